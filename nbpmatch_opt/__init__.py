@@ -1,0 +1,1 @@
+"""Optimal non-bipartite full matching on a continuous dose."""

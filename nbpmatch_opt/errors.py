@@ -1,0 +1,24 @@
+"""The three ways a request can fail, and the wording their messages share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The data or an argument cannot be used. The message names it and the way out."""
+
+
+class InfeasibleError(RuntimeError):
+    """It is proved that no design meets the request."""
+
+
+class SolverError(RuntimeError):
+    """No design was found, and none was proved impossible."""
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """Name the first few items and count the rest."""
+    everything = list(items)
+    shown = ", ".join(repr(str(item)) if isinstance(item, str) else str(item) for item in everything[:most])
+    return shown if len(everything) <= most else f"{shown} and {len(everything) - most:,} more"
