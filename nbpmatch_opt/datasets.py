@@ -10,7 +10,7 @@ from nbpmatch_opt.errors import InputError
 
 __all__ = ["HOSPITAL_COVARIATES", "hospitals", "simulated"]
 
-# Share of a hospital's patients: typical value, spread between hospitals (logit scale), link to case severity.
+# Share of a hospital's patients: typical value, spread between hospitals (logit scale), link to severity.
 _CASE_MIX = {
     "male": (0.68, 0.25, -0.1),
     "white": (0.88, 0.80, -0.2),
@@ -34,8 +34,8 @@ def hospitals(seed: int = 0) -> pd.DataFrame:
     [0, 1]; the 16 ``HOSPITAL_COVARIATES``; ``region``; the number of ``patients``; the share of them who were
     monitored, ``treatment_rate``; and the share who died, ``mortality_rate``.
 
-    Large hospitals and those with sicker patients prefer monitoring, and both traits bear on mortality. Region
-    bears on preference alone. Monitoring lowers every patient's risk by 0.01: that is the true effect.
+    Large hospitals and those with sicker patients prefer monitoring, and both traits bear on mortality.
+    Region bears on preference alone. Monitoring lowers every patient's risk by 0.01, the true effect.
     """
     _require_whole("seed", seed, least=0)
     # RandomState's stream is frozen, so the table stays the same under every NumPy release.
@@ -93,7 +93,7 @@ def simulated(n: int, *, n_covariates: int = 5, confounding: float = -2.0, seed:
     dose = rng.uniform(size=n)
     covariates = rng.standard_normal((n, n_covariates))
     covariates[:, 0] = 2 * covariates[:, 0] + confounding * dose
-    region = np.clip(6 * (0.3 * dose + 0.7 * rng.uniform(-0.15, 1.15, size=n)), 0, 5).astype(np.int64)
+    region = np.digitize(dose + 0.9 * rng.standard_normal(n), [-0.4, 0.1, 0.5, 0.9, 1.4])
     width = len(str(n))
     return pd.DataFrame(
         {
