@@ -1,0 +1,165 @@
+"""Balance between the high-dose and the low-dose ends of the comparisons."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arguments import number, whole_number
+from ..arrays import Floats
+from ..errors import InputError, listed
+from ..inputs.columns import indicators
+from ..problem.rules import Row, Rules
+from ..problem.sample import Sample
+from ..problem.stars import Stars
+from .base import TOLERANCE, Constraint, Dial, Finding, column_names, shown
+
+MOST_LEVELS = 5000
+
+
+@dataclass(frozen=True, repr=False)
+class FineBalance(Constraint):
+    """At each level, as many comparisons have their high end there as their low end, give or take `slack`.
+
+    Several `columns` balance their interaction. `slack="min"` finds the least slack that any design
+    meets, and then the least distance.
+    """
+
+    columns: Any
+    slack: int | str = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", column_names("FineBalance", self.columns))
+        if self.slack != "min":
+            object.__setattr__(self, "slack", whole_number('FineBalance: slack, if not "min",', self.slack))
+
+    def __repr__(self) -> str:
+        return f"FineBalance({shown(self.columns)}, slack={self.slack!r})"
+
+    def _columns(self) -> tuple[Hashable, ...]:
+        return self.columns
+
+    def _impose(self, rules: Rules, sample: Sample) -> None:
+        sample.doses("FineBalance")
+        level = sample.cells(self.columns, "FineBalance")
+        levels = int(level.max()) + 1
+        if levels > MOST_LEVELS or (levels == sample.n and levels > 20):
+            raise InputError(
+                f"FineBalance: {shown(self.columns)} has {levels:,} levels in {sample.n:,} rows. "
+                "Group its values, or use MeanBalance for a continuous column."
+            )
+        if isinstance(self.slack, str):
+            return  # the search tries one whole number after another in its place
+        rules.traits.append(level)
+        for members in np.split(np.argsort(level, kind="stable"), np.cumsum(np.bincount(level))[:-1]):
+            rules.rows.append(Row(-self.slack, self.slack, contrast=(members, np.ones(len(members)))))
+
+    def _imbalance(self, stars: Stars, sample: Sample) -> int:
+        level, dose = sample.cells(self.columns, "FineBalance"), sample.doses("FineBalance")
+        unequal = dose[stars.high] > dose[stars.low]
+        high, low = (np.bincount(level[end[unequal]], minlength=sample.n) for end in (stars.high, stars.low))
+        return int(np.abs(high - low).max())
+
+    def _check(self, stars: Stars, sample: Sample) -> Finding:
+        worst = self._imbalance(stars, sample)
+        if isinstance(self.slack, str):
+            return Finding("the least imbalance possible", f"largest imbalance {worst}", True)
+        return Finding(
+            f"imbalance at most {self.slack} a level", f"largest imbalance {worst}", worst <= self.slack
+        )
+
+    def _dial(self, sample: Sample) -> Dial | None:
+        slack = self.slack
+        return (
+            None if isinstance(slack, str) else Dial(lambda step: replace(self, slack=slack + step), sample.n)
+        )
+
+    def _obstacle(self, rules: Rules, sample: Sample, settings: Any) -> str | None:
+        apart = settings.caliper is not None and math.isinf(settings.caliper_penalty)
+        if self.slack != 0 or rules.max_size > 2 or not (apart or np.diff(sample.doses("FineBalance")).all()):
+            return None
+        odd = int((np.bincount(sample.cells(self.columns, "FineBalance")) % 2).sum())
+        if odd <= rules.max_discards:
+            return None
+        return (
+            f"Pairs cannot split a level with an odd number of units evenly, and there are {odd} such levels."
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class MeanBalance(Constraint):
+    """The mean of (high end - low end) over comparisons is within `tol` standard deviations of zero.
+
+    `tol` is one number, or one for each column as a list or a dict. A category is balanced level by level.
+    """
+
+    columns: Any
+    tol: float | Sequence[float] | Mapping[Hashable, float]
+
+    def __post_init__(self) -> None:
+        names = column_names("MeanBalance", self.columns)
+        tol: Any = self.tol
+        if not hasattr(tol, "items") and np.ndim(tol) == 0:
+            tol = number("MeanBalance: tol", tol)
+        else:
+            if len(tol) != len(names) or (hasattr(tol, "items") and set(dict(tol)) != set(names)):
+                raise InputError(f"MeanBalance: tol must be one number, or one for each of {listed(names)}.")
+            given = dict(tol) if hasattr(tol, "items") else dict(zip(names, tol, strict=True))
+            tol = {name: number(f"MeanBalance: tol for {name!r}", given[name]) for name in names}
+        object.__setattr__(self, "columns", names)
+        object.__setattr__(self, "tol", tol)
+
+    def __repr__(self) -> str:
+        return f"MeanBalance({list(self.columns)!r}, tol={self.tol!r})"
+
+    def _columns(self) -> tuple[Hashable, ...]:
+        return self.columns
+
+    def _tol(self, name: Hashable) -> float:
+        tol: Any = self.tol
+        return tol[name] if isinstance(tol, dict) else tol
+
+    def _standardized(self, sample: Sample) -> Iterator[tuple[str, Floats, float]]:
+        for name in self.columns:
+            values = sample.column(name, "MeanBalance")
+            if values.dtype != float and values.nunique() > MOST_LEVELS:
+                raise InputError(f"MeanBalance: {name!r} has {values.nunique():,} levels. Group its values.")
+            matrix, labels = indicators(values)
+            skipped = len(labels) == 2  # one of two levels says it all
+            for label, x in zip(labels[skipped:], matrix.T[skipped:], strict=True):
+                if np.ptp(x) > 0:
+                    yield label, (x - x.min()) / x.std(ddof=1), self._tol(name)
+
+    def _impose(self, rules: Rules, sample: Sample) -> None:
+        sample.doses("MeanBalance")
+        for _, x, tol in self._standardized(sample):
+            contrast = (np.flatnonzero(x), x[x != 0])
+            rules.traits.append(x)
+            rules.rows.append(Row(upper=0, contrast=contrast, per_comparison=-tol))
+            rules.rows.append(Row(lower=0, contrast=contrast, per_comparison=tol))
+
+    def _check(self, stars: Stars, sample: Sample) -> Finding:
+        dose = sample.doses("MeanBalance")
+        unequal = dose[stars.high] > dose[stars.low]
+        differences = [
+            (abs((x[stars.high] - x[stars.low])[unequal].sum()) / max(len(stars.leaves), 1), tol, label)
+            for label, x, tol in self._standardized(sample)
+        ]
+        if not differences:
+            return Finding("equal means", "the columns are constant", True)
+        difference, tol, label = max(differences, key=lambda each: each[0] - each[1])
+        achieved = f"{difference:.4g} SD on {label}" + ", the tightest" * (len(differences) > 1)
+        return Finding(f"means within {tol:g} SD", achieved, bool(difference <= tol + TOLERANCE))
+
+    def _dial(self, sample: Sample) -> Dial:
+        def widened(step: int) -> MeanBalance:
+            tol = {name: round(self._tol(name) + step / 100, 10) for name in self.columns}
+            return replace(self, tol=tol if isinstance(self.tol, dict) else tol[self.columns[0]])
+
+        return Dial(
+            widened, math.ceil(100 * max((x.max() for _, x, _ in self._standardized(sample)), default=0))
+        )

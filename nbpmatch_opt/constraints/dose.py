@@ -1,0 +1,64 @@
+"""Constraints on the doses within sets."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arguments import number
+from ..problem.rules import Row, Rules
+from ..problem.sample import Sample
+from ..problem.stars import Stars
+from .base import TOLERANCE, Constraint, Dial, Finding
+
+
+@dataclass(frozen=True, repr=False)
+class DoseSeparation(Constraint):
+    """The mean dose difference over comparisons is at least `minimum`. It strengthens an instrument."""
+
+    minimum: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "minimum", number("DoseSeparation: minimum", self.minimum))
+
+    def __repr__(self) -> str:
+        return f"DoseSeparation({self.minimum:.10g})"
+
+    def _impose(self, rules: Rules, sample: Sample) -> None:
+        dose = sample.doses("DoseSeparation")
+        scale = dose.std() or self.minimum or 1.0
+        contrast = (np.arange(sample.n), (dose - dose[0]) / scale)
+        rules.rows.append(Row(lower=0, contrast=contrast, per_comparison=-self.minimum / scale))
+
+    def _check(self, stars: Stars, sample: Sample) -> Finding:
+        dose, limit = sample.doses("DoseSeparation"), f"mean dose difference at least {self.minimum:g}"
+        if not stars.n_sets:
+            return Finding(limit, "no comparisons", True)
+        mean = float((dose[stars.high] - dose[stars.low]).mean())
+        return Finding(limit, f"{mean:.6g}", bool(mean >= self.minimum - TOLERANCE * dose.std()))
+
+    def _dial(self, sample: Sample) -> Dial | None:
+        if self.minimum == 0:
+            return None
+        unit = 10.0 ** (math.floor(math.log10(self.minimum)) - 1)  # two significant digits
+        steps = math.ceil(round(self.minimum / unit, 6))
+        return Dial(lambda step: DoseSeparation(float(f"{(steps - step) * unit:.6g}")), steps)
+
+
+@dataclass(frozen=True)
+class OneSided(Constraint):
+    """Each center has the highest or the lowest dose in its set."""
+
+    def _impose(self, rules: Rules, sample: Sample) -> None:
+        sample.doses("OneSided")
+        rules.one_sided = True
+
+    def _check(self, stars: Stars, sample: Sample) -> Finding:
+        dose, centers = sample.doses("OneSided"), stars.center[stars.leaves]
+        above, below = (
+            centers[side] for side in (dose[stars.leaves] > dose[centers], dose[stars.leaves] < dose[centers])
+        )
+        both = len(np.intersect1d(above, below))
+        return Finding("no center between its leaves", f"{both:,} between", both == 0)

@@ -1,0 +1,151 @@
+"""Constraints on which two units are compared."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arguments import number
+from ..arrays import Bools, Floats, Ints
+from ..errors import InputError
+from ..inputs.columns import require_numbers
+from ..problem.rules import Row, Rules
+from ..problem.sample import Sample, within
+from ..problem.stars import Stars
+from .base import Constraint, Finding, column_names, shown
+
+
+@dataclass(frozen=True, repr=False)
+class ExactMatch(Constraint):
+    """All units of a set agree in these columns."""
+
+    columns: Any
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", column_names("ExactMatch", self.columns))
+
+    def __repr__(self) -> str:
+        return f"ExactMatch({shown(self.columns)})"
+
+    def _columns(self) -> tuple[Hashable, ...]:
+        return self.columns
+
+    def _impose(self, rules: Rules, sample: Sample) -> None:
+        rules.strata.append(sample.cells(self.columns, "ExactMatch"))
+
+    def _check(self, stars: Stars, sample: Sample) -> Finding:
+        cell = sample.cells(self.columns, "ExactMatch")
+        mixed = int((cell[stars.high] != cell[stars.low]).sum())
+        return Finding("no comparison across strata", f"{mixed:,} across", mixed == 0)
+
+
+@dataclass(frozen=True, repr=False)
+class Near(Constraint):
+    """A covariate caliper: each leaf is `within` this much of its center, in the column's own units."""
+
+    column: Hashable
+    within: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "within", number("Near: within", self.within))
+
+    def __repr__(self) -> str:
+        return f"Near({self.column!r}, within={self.within:.10g})"
+
+    def _columns(self) -> tuple[Hashable, ...]:
+        return (self.column,)
+
+    def _values(self, sample: Sample) -> Floats:
+        return require_numbers(sample.column(self.column, "Near"), "Near")
+
+    def _impose(self, rules: Rules, sample: Sample) -> None:
+        rules.traits.append(self._values(sample))
+        rules.allowed.append(partial(_near, self._values(sample), self.within))
+
+    def _check(self, stars: Stars, sample: Sample) -> Finding:
+        x = self._values(sample)
+        widest = np.abs(x[stars.high] - x[stars.low]).max(initial=0)
+        met = bool(within(x[stars.high], x[stars.low], self.within).all())
+        return Finding(f"differences at most {self.within:g}", f"largest {widest:.6g}", met)
+
+
+def _near(values: Floats, width: float, i: Ints, j: Ints) -> Bools:
+    return within(values[i], values[j], width)
+
+
+@dataclass(frozen=True, repr=False)
+class _NamedPairs(Constraint):
+    pairs: Any
+
+    def __post_init__(self) -> None:
+        pairs = self.pairs.itertuples(index=False) if hasattr(self.pairs, "itertuples") else self.pairs
+        try:
+            named = tuple((a, b) for a, b in (() if isinstance(pair, str) else pair for pair in pairs))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{type(self).__name__} takes a list of pairs of ids, such as [('a', 'b')]."
+            ) from None
+        for a, b in named:
+            if a == b:
+                raise InputError(f"{type(self).__name__} pairs unit {a!r} with itself. Name two units.")
+        object.__setattr__(self, "pairs", named)
+
+    def __repr__(self) -> str:
+        more = f", and {len(self.pairs) - 3:,} more" * (len(self.pairs) > 3)
+        return f"{type(self).__name__}([{', '.join(map(repr, self.pairs[:3]))}{more}])"
+
+    def _units(self, sample: Sample) -> Ints:
+        """The distinct pairs, each as (low, high)."""
+        units = sample.units_of([label for pair in self.pairs for label in pair], type(self).__name__)
+        return np.unique(np.sort(units.reshape(-1, 2)), axis=0)
+
+    def _single_out(self, rules: Rules, sample: Sample) -> Ints:
+        """Keep the named units apart from their twins, and return a key for each pair."""
+        units, trait = self._units(sample), np.full(sample.n, -1)
+        trait[units] = units
+        rules.traits.append(trait)
+        return units[:, 0] * sample.n + units[:, 1]
+
+    def _compared(self, stars: Stars, sample: Sample) -> Bools:
+        low, high = self._units(sample).T
+        return (stars.center[low] == high) | (stars.center[high] == low)
+
+
+def _is_listed(keys: Ints, n: int, invert: bool, i: Ints, j: Ints) -> Bools:
+    named = np.zeros(n, bool)
+    named[keys // n] = named[keys % n] = True
+    found = named[i] & named[j]
+    i, j = (ends[found] for ends in np.broadcast_arrays(i, j))
+    found[found] = np.isin(np.minimum(i, j) * n + np.maximum(i, j), keys)
+    return found ^ invert
+
+
+class Forbid(_NamedPairs):
+    """None of these pairs of ids is a comparison. Both may still be leaves of one center."""
+
+    def _impose(self, rules: Rules, sample: Sample) -> None:
+        rules.allowed.append(partial(_is_listed, self._single_out(rules, sample), sample.n, True))
+
+    def _check(self, stars: Stars, sample: Sample) -> Finding:
+        compared = self._compared(stars, sample)
+        return Finding(
+            f"none of {len(compared):,} pairs compared", f"{compared.sum():,} compared", not compared.any()
+        )
+
+
+class Force(_NamedPairs):
+    """Each of these pairs of ids is a comparison. Its set may have other leaves too."""
+
+    def _impose(self, rules: Rules, sample: Sample) -> None:
+        keys = self._single_out(rules, sample)
+        rules.rows.append(Row(lower=len(keys), coefficient=partial(_is_listed, keys, sample.n, False)))
+
+    def _check(self, stars: Stars, sample: Sample) -> Finding:
+        compared = self._compared(stars, sample)
+        return Finding(
+            f"all {len(compared):,} pairs compared", f"{compared.sum():,} compared", bool(compared.all())
+        )

@@ -1,0 +1,136 @@
+"""Constraints on the sizes and the number of sets, and on leaving units out."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from ..arguments import number, whole_number
+from ..errors import InputError
+from ..problem.rules import Row, Rules
+from ..problem.sample import Sample
+from ..problem.stars import Stars
+from .base import Constraint, Dial, Finding, between
+
+
+@dataclass(frozen=True, repr=False)
+class MaxSize(Constraint):
+    """No set has more than `size` units, its center included. `MaxSize(2)` is pair matching."""
+
+    size: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "size", whole_number("MaxSize: size", self.size, 2))
+
+    def __repr__(self) -> str:
+        return f"MaxSize({self.size})"
+
+    def _impose(self, rules: Rules, sample: Sample) -> None:
+        rules.max_size = min(rules.max_size, self.size)
+
+    def _check(self, stars: Stars, sample: Sample) -> Finding:
+        largest = int(stars.sizes.max(initial=0))
+        return Finding(f"at most {self.size} units a set", f"largest {largest}", largest <= self.size)
+
+    def _dial(self, sample: Sample) -> Dial:
+        return Dial(lambda step: MaxSize(self.size + step), sample.n - self.size)
+
+
+@dataclass(frozen=True, repr=False)
+class MinSize(Constraint):
+    """No set has fewer than `size` units, its center included."""
+
+    size: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "size", whole_number("MinSize: size", self.size, 2))
+
+    def __repr__(self) -> str:
+        return f"MinSize({self.size})"
+
+    def _impose(self, rules: Rules, sample: Sample) -> None:
+        rules.min_size = max(rules.min_size, self.size)
+
+    def _check(self, stars: Stars, sample: Sample) -> Finding:
+        smallest = f"smallest {stars.sizes.min()}" if stars.n_sets else "no sets"
+        return Finding(f"at least {self.size} units a set", smallest, bool((stars.sizes >= self.size).all()))
+
+    def _dial(self, sample: Sample) -> Dial:
+        return Dial(lambda step: MinSize(self.size - step), self.size - 2)
+
+
+@dataclass(frozen=True, repr=False)
+class SetCount(Constraint):
+    """The number of sets lies between `minimum` and `maximum`."""
+
+    minimum: int | None = None
+    maximum: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("minimum", "maximum"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole_number(f"SetCount: {name}", getattr(self, name)))
+        if self.minimum is None and self.maximum is None:
+            raise InputError("SetCount needs a minimum, a maximum or both.")
+        if self._range[0] > self._range[1]:
+            raise InputError(f"{self!r}: the minimum is above the maximum. Swap them.")
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value}" for name, value in vars(self).items() if value is not None)
+        return f"SetCount({', '.join(given)})"
+
+    @property
+    def _range(self) -> tuple[float, float]:
+        return (
+            -math.inf if self.minimum is None else self.minimum,
+            math.inf if self.maximum is None else self.maximum,
+        )
+
+    def _impose(self, rules: Rules, sample: Sample) -> None:
+        rules.rows.append(Row(*self._range, per_set=1))
+
+    def _check(self, stars: Stars, sample: Sample) -> Finding:
+        lower, upper = self._range
+        return Finding(
+            f"{between(lower, upper)} sets", f"{stars.n_sets:,} sets", lower <= stars.n_sets <= upper
+        )
+
+    def _dial(self, sample: Sample) -> Dial:
+        def widened(step: int) -> SetCount:
+            lower = None if self.minimum is None else max(self.minimum - step, 0)
+            return SetCount(lower, None if self.maximum is None else self.maximum + step)
+
+        return Dial(widened, max(self.minimum or 0, sample.n // 2))
+
+
+@dataclass(frozen=True, repr=False)
+class Discard(Constraint):
+    """Units may be left out: at most `max_units` of them, at `price` each in the objective, or both."""
+
+    max_units: int | None = None
+    price: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "price", number("Discard: price", self.price))
+        if self.max_units is not None:
+            object.__setattr__(self, "max_units", whole_number("Discard: max_units", self.max_units))
+        elif self.price == 0:
+            raise InputError("Discard needs `max_units` or a `price` above 0, or it would drop every unit.")
+
+    def __repr__(self) -> str:
+        given = [] if self.max_units is None else [f"max_units={self.max_units}"]
+        return f"Discard({', '.join(given + [f'price={self.price:.10g}'] * (self.price > 0))})"
+
+    def _impose(self, rules: Rules, sample: Sample) -> None:
+        rules.max_discards = sample.n if self.max_units is None else min(self.max_units, sample.n)
+        rules.discard_price = self.price
+
+    def _check(self, stars: Stars, sample: Sample) -> Finding:
+        achieved = f"{stars.n_discarded:,} discarded"
+        if self.max_units is None:
+            return Finding("any number discarded", achieved, True)
+        return Finding(f"at most {self.max_units:,} discarded", achieved, stars.n_discarded <= self.max_units)
+
+    def _dial(self, sample: Sample) -> Dial:
+        most = sample.n if self.max_units is None else self.max_units
+        return Dial(lambda step: replace(self, max_units=most + step), sample.n - most)

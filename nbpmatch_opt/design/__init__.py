@@ -1,0 +1,1 @@
+"""A checked design: its verifier, its summary and its saved form."""

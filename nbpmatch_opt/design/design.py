@@ -1,0 +1,120 @@
+"""The result of a match."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..problem.sample import Sample
+from ..problem.settings import Settings
+from ..problem.stars import Stars
+from .summary import Summary, summarize
+from .verify import Audit
+
+EVERY_COMPARISON = "all admissible comparisons"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design:
+    """Matched sets that the verifier has checked, with a lower bound on the best objective.
+
+    Attributes:
+        bound: No design that meets the constraints has a lower objective.
+        gap: (objective - bound) / objective, leaving unavoidable caliper penalties out of the divisor.
+        status: "optimal", "within_gap" or "time_limit"; "supplied" for sets that were found elsewhere.
+        engine: What found the sets.
+        bound_scope: What the bound covers.
+        unconstrained_objective: The optimum without the side constraints, if there are any and it is known.
+        notes: Anything else worth knowing, such as dropped rows or an interrupted search.
+    """
+
+    _sample: Sample
+    _stars: Stars
+    _audit: Audit
+    settings: Settings
+    bound: float
+    gap: float
+    status: str
+    engine: str
+    seconds: float
+    bound_scope: str = EVERY_COMPARISON
+    unconstrained_objective: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def objective(self) -> float:
+        """Distances plus caliper penalties, size penalties and discard prices, from the raw data."""
+        return self._audit.objective
+
+    @property
+    def n_units(self) -> int:
+        """The units of the problem, discarded ones included."""
+        return self._sample.n
+
+    @property
+    def n_sets(self) -> int:
+        return self._stars.n_sets
+
+    @property
+    def constraints(self) -> pd.DataFrame:
+        """Each constraint's limit beside what was achieved."""
+        return self._audit.constraints.copy()
+
+    @property
+    def violations(self) -> tuple[str, ...]:
+        """Empty, unless `evaluate(..., strict=False)` was given sets that break something."""
+        return self._audit.violations
+
+    @property
+    def sets(self) -> pd.Series:
+        """Each row's set number, on the input's index and in its order; <NA> for a row in no set."""
+        labels = np.full(len(self._sample.data), -1)
+        labels[self._sample.rows] = self._stars.labels
+        return pd.Series(pd.arrays.IntegerArray(labels, labels < 0), self._sample.data.index, name="set")
+
+    @property
+    def comparisons(self) -> pd.DataFrame:
+        """One row for each center and leaf: their ids, their distance without penalties, and their set."""
+        return self._comparisons.copy()
+
+    @cached_property
+    def _comparisons(self) -> pd.DataFrame:
+        stars, ids = self._stars, self._sample.ids.to_flat_index()
+        order = np.argsort(stars.labels[stars.leaves], kind="stable")
+        leaves = stars.leaves[order]
+        return pd.DataFrame(
+            {
+                "center": ids[stars.center[leaves]],
+                "leaf": ids[leaves],
+                "distance": self._audit.distance[order],
+                "set": stars.labels[leaves],
+            }
+        )
+
+    def matched_data(self, *, set_column: str = "set", center_column: str = "center") -> pd.DataFrame:
+        """Every input row, in order, with its set number (<NA> if it has none) and whether it is a center."""
+        data = self._sample.data.copy()
+        for argument, name in (("set_column", set_column), ("center_column", center_column)):
+            if name in data.columns:
+                raise InputError(
+                    f"The data already has a column {name!r}. Pass another name as `{argument}`."
+                )
+            data[name] = False
+        is_center = np.zeros(len(data), bool)
+        is_center[self._sample.rows[self._stars.centers]] = True
+        data[set_column], data[center_column] = self.sets.array, is_center
+        return data
+
+    def summary(self) -> Summary:
+        """Set sizes, dose separation, the proof, and each constraint beside what was achieved."""
+        return summarize(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Design: {self.n_units:,} units in {self.n_sets:,} sets, objective {self.objective:,.6f}, "
+            f"{self.status}, gap {self.gap:.2%}>"
+        )

@@ -1,0 +1,30 @@
+"""The gap, and the status that follows from it."""
+
+from __future__ import annotations
+
+import math
+
+OPTIMAL_GAP = 1e-6
+
+
+def unavoidable_penalties(bound: float, caliper_penalty: float, caliper_breaks: int) -> float:
+    """The part of a design's soft-caliper penalties that the bound has already paid for."""
+    if caliper_penalty == 0:
+        return 0.0
+    return caliper_penalty * min(caliper_breaks, math.floor(max(bound, 0) / caliper_penalty + 1e-9))
+
+
+def relative_gap(
+    objective: float, bound: float, caliper_penalty: float = 0.0, caliper_breaks: int = 0
+) -> float:
+    """(objective - bound) / objective, with unavoidable penalties taken out of the divisor."""
+    if math.isinf(objective):
+        return math.inf
+    if objective - bound <= 1e-11 * objective:
+        return 0.0  # all that is left is the rounding of a long sum
+    rest = objective - unavoidable_penalties(bound, caliper_penalty, caliper_breaks)
+    return (objective - bound) / max(rest, objective - bound)
+
+
+def status_of(gap: float, requested: float) -> str:
+    return "optimal" if gap <= OPTIMAL_GAP else "within_gap" if gap <= requested else "time_limit"

@@ -1,0 +1,117 @@
+"""A design in a few lines, for a terminal or a notebook."""
+
+from __future__ import annotations
+
+import html
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from .design import Design
+
+Section = tuple[str, list[tuple[str, str]]]
+
+
+class Summary(str):
+    """Text that also shows as a table in a notebook. `sections` holds its (title, [(label, value)])."""
+
+    sections: list[Section]
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = []
+        for title, lines in self.sections:
+            rows.append(f'<tr><th colspan="2" {left}>{html.escape(title)}</th></tr>')
+            for line in lines:
+                rows.append(
+                    "<tr>" + "".join(f"<td {left}>{html.escape(cell)}</td>" for cell in line) + "</tr>"
+                )
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+
+
+def summarize(design: Design) -> Summary:
+    sections = [
+        ("Non-bipartite full match", _sets(design) + _doses(design)),
+        ("Proof", _proof(design)),
+        ("Constraints", _constraints(design)),
+        (
+            "Notes",
+            [("violation", text) for text in design.violations] + [("note", text) for text in design.notes],
+        ),
+    ]
+    sections = [section for section in sections if section[1]]
+    blocks = []
+    for title, lines in sections:
+        width = max(16, *(min(len(label), 36) for label, _ in lines))
+        blocks.append("\n".join([title, *(f"  {label:<{width}}  {value}" for label, value in lines)]))
+    summary = Summary("\n\n".join(blocks))
+    summary.sections = sections
+    return summary
+
+
+def _sets(design: Design) -> list[tuple[str, str]]:
+    stars = design._stars
+    sizes, counts = np.unique(stars.sizes, return_counts=True)
+    shown = [f"{count:,} of size {size:,}" for size, count in zip(sizes[:8], counts[:8], strict=True)]
+    if len(sizes) > 8:
+        shown.append(f"{counts[8:].sum():,} larger, up to {sizes[-1]:,}")
+    discarded = f", of which {stars.n_discarded:,} discarded" * (stars.n_discarded > 0)
+    lines = [("units", f"{design.n_units:,}{discarded}"), ("sets", f"{design.n_sets:,}")]
+    if stars.n_sets:
+        distance, name = design._audit.distance, design.settings.distance
+        named = name if isinstance(name, str) else "callable"
+        lines.append(("set sizes", ", ".join(shown)))
+        lines.append(("distance", f"mean {distance.mean():.4g}, largest {distance.max():.4g} ({named})"))
+    return lines
+
+
+def _doses(design: Design) -> list[tuple[str, str]]:
+    dose, stars, settings = design._sample.dose, design._stars, design.settings
+    if dose is None or not stars.n_sets:
+        return []
+    apart = dose[stars.high] - dose[stars.low]
+    if settings.caliper is None:
+        caliper = "none"
+    elif math.isinf(settings.caliper_penalty):
+        caliper = f"{settings.caliper:g}, hard"
+    else:
+        broken = f"broken by {design._audit.caliper_breaks:,} of {len(apart):,} comparisons"
+        caliper = f"{settings.caliper:g}, soft with penalty {settings.caliper_penalty:,g}; {broken}"
+    separation = f"mean {apart.mean():.4g}, median {np.median(apart):.4g}, smallest {apart.min():.4g}"
+    return [("dose separation", separation), ("caliper", caliper)]
+
+
+def _proof(design: Design) -> list[tuple[str, str]]:
+    settings = design.settings
+    criterion = " (pairwise)" * (settings.objective == "pairwise")
+    lines = [
+        ("status", design.status),
+        ("objective", f"{design.objective:,.6f}{criterion}"),
+        ("bound", f"{design.bound:,.6f}, over {design.bound_scope}"),
+        ("gap", f"{design.gap:.4%}"),
+        ("engine", design.engine),
+    ]
+    if settings.size_penalty:
+        lines.insert(
+            2, ("size penalty", f"{settings.size_penalty:g}, on {design._stars.extra_leaves:,} extra leaves")
+        )
+    return lines
+
+
+def _constraints(design: Design) -> list[tuple[str, str]]:
+    lines = [
+        (row.constraint, f"{'met' if row.met else 'BROKEN'}: {row.limit}; achieved {row.achieved}")
+        for row in design.constraints.itertuples()
+    ]
+    free = design.unconstrained_objective
+    if lines and free is not None:
+        share = f" ({design.objective / free - 1:+.2%})" if free > 0 else ""
+        lines.append(
+            ("their cost", f"{design.objective - free:+,.6f}{share} on the unconstrained optimum {free:,.6f}")
+        )
+    return lines

@@ -1,0 +1,105 @@
+"""Distances that the user brings: a square matrix or a table of allowed edges."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Bools, Floats, Ints
+from ..errors import InputError, listed
+from .frames import as_frame
+
+
+@dataclass(frozen=True)
+class GivenDistances:
+    """Either `matrix` or `edges`, over the positions of `labels`."""
+
+    labels: pd.Index
+    labelled: bool
+    matrix: Floats | None = None
+    edges: tuple[Ints, Ints, Floats] | None = None
+
+
+def read_distances(distances: Any) -> GivenDistances:
+    if not hasattr(distances, "columns"):
+        matrix = _numbers(distances)
+        labels = pd.RangeIndex(len(matrix) if matrix.ndim else 0)
+        return GivenDistances(labels, False, matrix=_checked(matrix, labels))
+    table = distances if isinstance(distances, pd.DataFrame) else as_frame(distances, "distances")
+    rows, columns = [str(label) for label in table.index], [str(label) for label in table.columns]
+    if len(rows) == len(columns) and set(rows) == set(columns):
+        if len(set(rows)) < len(rows):
+            repeated = listed(table.index[pd.Index(rows).duplicated()])
+            raise InputError(f"distances: the matrix has duplicate ids: {repeated}. Give each unit its own.")
+        matrix = _numbers(table.iloc[:, pd.Index(columns).get_indexer(pd.Index(rows))])
+        return GivenDistances(table.index, True, matrix=_checked(matrix, table.index))
+    if len(columns) == 3 and not (len(rows) == 3 and _has_zero_diagonal(table)):
+        return _edge_table(table)
+    if len(rows) == len(columns) and table.index.equals(pd.RangeIndex(len(rows))) and table.columns.is_unique:
+        return GivenDistances(table.columns, True, matrix=_checked(_numbers(table), table.columns))
+    raise InputError(
+        f"distances is a table of {len(rows)} rows and {len(columns)} columns. Pass a square matrix with the "
+        "same labels on its rows and columns, or three columns: one id, the other id and their distance."
+    )
+
+
+def _has_zero_diagonal(table: pd.DataFrame) -> bool:
+    """Tells a 3 × 3 matrix with column labels only from a table of three edges."""
+    numeric = all(pd.api.types.is_numeric_dtype(dtype) for dtype in table.dtypes)
+    return numeric and not np.diag(_numbers(table)).any() and np.array_equal(table, table.T)
+
+
+def _numbers(values: Any) -> Floats:
+    try:
+        if isinstance(values, pd.DataFrame | pd.Series):
+            return values.to_numpy(float, na_value=np.nan, copy=True)
+        return np.array(values, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"distances must be numbers ({error}). Use inf to forbid a pair.") from None
+
+
+def _checked(matrix: Floats, labels: pd.Index) -> Floats:
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(
+            f"distances must be a square matrix, not of shape {matrix.shape}. Pass an edge table as a DataFrame."
+        )
+    np.fill_diagonal(matrix, 0)
+
+    def refuse(faulty: Bools, start: int, fault: str, way_out: str) -> None:
+        if faulty.any():
+            i, j = np.argwhere(faulty)[0] + (start, 0)
+            raise InputError(
+                f"distances: the matrix is {fault} at row {labels[i]}, column {labels[j]} "
+                f"({matrix[i, j]:g}, mirrored by {matrix[j, i]:g}). {way_out}"
+            )
+
+    refuse(np.isnan(matrix), 0, "NaN", "Use inf to forbid a pair.")
+    refuse(matrix < 0, 0, "negative", "Distances must be at least 0.")
+    for start in range(0, len(matrix), 512):
+        rows, mirror = matrix[start : start + 512], matrix[:, start : start + 512].T
+        unequal = ~np.isclose(rows, mirror, rtol=1e-9, atol=1e-12)
+        refuse(unequal, start, "not symmetric", "Make it symmetric, for example as (D + D.T) / 2.")
+        rows[:] = np.minimum(rows, mirror)
+    return matrix
+
+
+def _edge_table(table: pd.DataFrame) -> GivenDistances:
+    names = [str(name).strip().lower() for name in table.columns]
+    at = next((k for k, name in enumerate(names) if name in ("distance", "cost")), 2)
+    distance = _numbers(table.iloc[:, at])
+    codes, labels = pd.factorize(pd.concat([table.iloc[:, k] for k in range(3) if k != at]))
+    i, j = codes.reshape(2, -1)
+    by_pair = pd.Series(distance).groupby(np.minimum(i, j) * len(labels) + np.maximum(i, j))
+    for faulty, fault in (
+        ((i < 0) | (j < 0), "lack an id"),
+        (np.isnan(distance), "have a NaN distance"),
+        (distance < 0, "have a negative distance"),
+        (~np.isclose(distance, by_pair.transform("min"), rtol=1e-9), "repeat a pair with another distance"),
+    ):
+        if faulty.any():
+            rows = listed(table.index[faulty])
+            raise InputError(f"distances: rows {rows} of the edge table {fault}. Correct or remove them.")
+    return GivenDistances(pd.Index(labels), True, edges=(i, j, by_pair.transform("min").to_numpy()))

@@ -1,0 +1,85 @@
+"""Join distances that the user brings to their doses and their table."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listed
+from ..inputs.columns import read_covariates, read_dose, read_ids
+from ..inputs.frames import as_frame
+from ..inputs.matrices import GivenDistances, read_distances
+from .metrics import EdgeMetric, MatrixMetric, Metric
+from .sample import Sample, unit_order
+from .settings import Settings
+
+
+def sample_from_distances(
+    distances: Any, data: Any, dose: Any, settings: Settings
+) -> tuple[Sample, Settings]:
+    given = read_distances(distances)
+    if data is not None:
+        table = as_frame(data)
+    else:
+        table = pd.DataFrame(index=dose.index if isinstance(dose, pd.Series) else given.labels)
+    ids = read_ids(table, settings.id)
+    if dose is not None and np.ndim(dose) > 0:
+        dose = _add_dose(table, ids, dose)
+    if dose is None and settings.caliper:
+        raise InputError("caliper needs a dose. Pass `dose` with the distances, or leave the caliper out.")
+    doses = None if dose is None else read_dose(table, dose, "error")
+    settings = replace(settings, dose=dose, caliper=None if dose is None else settings.caliper)
+
+    rows = unit_order(doses, ids if given.labelled or settings.id is not None else None, len(table))
+    covariates = read_covariates(table, settings.covariates, "error").iloc[rows].reset_index(drop=True)
+    metric = _metric(given, ids, rows)
+    return Sample(
+        table, rows, ids[rows], None if doses is None else doses[rows], covariates, metric
+    ), settings
+
+
+def _add_dose(table: pd.DataFrame, ids: pd.Index, dose: Any) -> str:
+    if isinstance(dose, pd.Series) and not dose.index.equals(table.index):
+        if not dose.index.is_unique:
+            raise InputError("dose has repeated index labels. Pass an array in the order of the rows.")
+        dose = dose.reindex(ids)
+    if len(dose) != len(table):
+        raise InputError(f"dose has {len(dose):,} values for {len(table):,} units. Give one for each.")
+    name = "dose"
+    while name in table:
+        name += "_"
+    table[name] = dose.array if isinstance(dose, pd.Series) else dose
+    return name
+
+
+def _metric(given: GivenDistances, ids: pd.Index, rows: Any) -> Metric:
+    """The distances by unit."""
+    n = len(ids)
+    if not given.labelled:
+        if len(given.labels) != n:
+            raise InputError(f"distances has {len(given.labels):,} rows for {n:,} units. Give one for each.")
+        row_of_label = np.arange(n)
+    elif not ids.is_unique:
+        raise InputError("The index has repeated labels, so it cannot be joined to the distances. Pass `id`.")
+    else:
+        row_of_label = ids.get_indexer(given.labels)
+        if (row_of_label < 0).all():
+            row_of_label = ids.astype(str).get_indexer(given.labels.astype(str))
+        if (row_of_label < 0).any():
+            raise InputError(
+                f"distances names units that have no row or dose: {listed(given.labels[row_of_label < 0])}. "
+                "Label the rows with the same ids, or name their column with `id`."
+            )
+    unit_of_label = np.argsort(rows)[row_of_label]
+    if given.edges is not None:
+        i, j, distance = given.edges
+        return EdgeMetric(n, unit_of_label[i], unit_of_label[j], distance)
+    if len(given.labels) < n:
+        absent = listed(ids.delete(row_of_label))
+        raise InputError(f"distances has no row for units {absent}. Add them, or remove them from the data.")
+    assert given.matrix is not None
+    order = np.argsort(unit_of_label)
+    return MatrixMetric(given.matrix[np.ix_(order, order)])

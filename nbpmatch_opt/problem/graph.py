@@ -1,0 +1,102 @@
+"""The admissible comparisons and their costs, computed on demand."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from .metrics import Metric
+from .rules import PairTest
+from .sample import Sample, within
+from .settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Nodes ascend by dose, so node i's caliper covers the run below[i] <= j < above[i]."""
+
+    metric: Metric
+    below: Ints
+    above: Ints
+    penalty: float  # added inside the caliper
+    units: Ints  # the sample's number for each node
+    allowed: tuple[PairTest, ...] = ()
+
+    @classmethod
+    def of(cls, sample: Sample, settings: Settings) -> Graph:
+        nodes = np.arange(sample.n)
+        if sample.dose is None or settings.caliper is None or settings.caliper_penalty == 0:
+            return cls(sample.metric, nodes, nodes + 1, math.inf, nodes)
+        above = _first_outside(sample.dose, settings.caliper)
+        return cls(
+            sample.metric, np.searchsorted(above, nodes, "right"), above, settings.caliper_penalty, nodes
+        )
+
+    @property
+    def n(self) -> int:
+        return len(self.units)
+
+    @property
+    def soft_penalty(self) -> float:
+        return self.penalty if math.isfinite(self.penalty) else 0.0
+
+    def subgraph(self, nodes: Ints) -> Graph:
+        """The graph among these nodes, which ascend."""
+        if len(nodes) == self.n:
+            return self
+        below, above = np.searchsorted(nodes, self.below[nodes]), np.searchsorted(nodes, self.above[nodes])
+        return replace(
+            self, metric=self.metric.subset(nodes), below=below, above=above, units=self.units[nodes]
+        )
+
+    def inside_caliper(self, i: Ints, j: Ints) -> Bools:
+        return (self.below[i] <= j) & (j < self.above[i])
+
+    def cost(self, i: Ints, j: Ints) -> Floats:
+        """The cost of each comparison; inf where it is not admissible."""
+        cost = self.metric.between(i, j) + np.where(self.inside_caliper(i, j), self.penalty, 0.0)
+        cost[i == j] = np.inf
+        for allows in self.allowed:
+            cost[~allows(self.units[i], self.units[j])] = np.inf
+        return cost
+
+    def block(self, rows: Ints) -> tuple[Floats, Ints]:
+        """Costs from these nodes to every node that any of them may be compared with, and those nodes."""
+        below, above = self.below[rows], self.above[rows]
+        left, right = int(below.max()), int(above.min())
+        all_inside = left < right
+        if all_inside and math.isinf(self.penalty):
+            runs = [slice(0, left), slice(right, self.n)]
+        else:
+            runs = [slice(0, self.n)]
+        columns = np.concatenate([np.arange(run.start, run.stop) for run in runs])
+        costs = np.empty((len(rows), len(columns)))
+        at = 0
+        for run in runs:
+            self.metric.fill(costs[:, at : at + run.stop - run.start], rows, run)
+            at += run.stop - run.start
+        starts, stops = np.searchsorted(columns, below), np.searchsorted(columns, above)
+        for row, start, stop in zip(costs, starts.tolist(), stops.tolist(), strict=True):
+            row[start:stop] += self.penalty
+        if len(runs) == 1:
+            costs[np.arange(len(rows)), rows] = np.inf
+        for allows in self.allowed:
+            np.putmask(costs, ~allows(self.units[rows, None], self.units[None, columns]), np.inf)
+        return costs, columns
+
+
+def _first_outside(dose: Floats, caliper: float) -> Ints:
+    """For each of the ascending doses, the first one more than a caliper above it."""
+    n = len(dose)
+    reach = 8 * np.finfo(float).eps * (np.abs(dose) + caliper)
+    inside = np.maximum(np.searchsorted(dose, dose + caliper - reach, "left") - 1, np.arange(n))
+    outside = np.searchsorted(dose, dose + caliper + reach, "right")
+    # Only doses within rounding of the caliper's edge are left to bisect.
+    while len(open_ := np.flatnonzero(outside - inside > 1)):
+        middle = (inside[open_] + outside[open_]) // 2
+        close = within(dose[middle], dose[open_], caliper)
+        inside[open_[close]], outside[open_[~close]] = middle[close], middle[~close]
+    return np.maximum.accumulate(outside)

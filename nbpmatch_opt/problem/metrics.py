@@ -1,0 +1,185 @@
+"""The raw distance between two units, from points, a matrix, an edge table or a function."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..limits import require_memory
+
+PAIRS_AT_ONCE = 1 << 16
+
+
+class Metric(ABC):
+    """Distances among units 0 .. n-1; inf where a pair is not allowed."""
+
+    @abstractmethod
+    def between(self, i: Ints, j: Ints) -> Floats:
+        """The distance of each pair (i[k], j[k]), computed directly."""
+
+    @abstractmethod
+    def subset(self, units: Ints) -> Metric:
+        """The same distances among these units, which ascend, numbered from 0."""
+
+    @abstractmethod
+    def fill(self, out: Floats, rows: Ints, columns: slice) -> None:
+        """Write a block of distances, each within `noise` of the direct value."""
+
+    def noise(self) -> Floats | float:
+        return 0.0
+
+    def profile(self) -> Floats | None:
+        """Values such that units which share them are interchangeable, if there are any."""
+        return None
+
+
+class PointMetric(Metric):
+    """Euclidean distance between points, or its square."""
+
+    def __init__(self, points: Floats, squared: bool) -> None:
+        self.points = np.ascontiguousarray(points)
+        self.squared = squared
+
+    def between(self, i: Ints, j: Ints) -> Floats:
+        i, j = np.broadcast_arrays(i, j)
+        first, second, squares = i.ravel(), j.ravel(), np.empty(i.size)
+        for start in range(0, i.size, PAIRS_AT_ONCE):
+            part = slice(start, start + PAIRS_AT_ONCE)
+            difference = self.points.take(first[part], axis=0) - self.points.take(second[part], axis=0)
+            squares[part] = np.einsum("ij,ij->i", difference, difference)
+        return (squares if self.squared else np.sqrt(squares)).reshape(i.shape)
+
+    def subset(self, units: Ints) -> PointMetric:
+        return PointMetric(self.points[units], self.squared)
+
+    @cached_property
+    def _norms(self) -> Floats:
+        return np.einsum("ij,ij->i", self.points, self.points)
+
+    @cached_property
+    def _right_factor(self) -> Floats:
+        return np.ascontiguousarray(
+            np.column_stack([-2 * self.points, np.ones(len(self.points)), self._norms]).T
+        )
+
+    def fill(self, out: Floats, rows: Ints, columns: slice) -> None:
+        left = np.column_stack([self.points[rows], self._norms[rows], np.ones(len(rows))])
+        np.matmul(left, self._right_factor[:, columns], out=out)
+        if not self.squared:
+            # A square root would magnify the product's rounding error near zero.
+            row, column = np.nonzero(out <= 1e-4 * self._norms[rows, None])
+            out[row, column] = 0
+            np.sqrt(out, out=out)
+            out[row, column] = self.between(rows[row], column + columns.start)
+
+    def noise(self) -> Floats:
+        rounding = 4 * np.finfo(float).eps * (self.points.shape[1] + 2)
+        return rounding * (self._norms if self.squared else 100 * np.sqrt(self._norms))
+
+    def profile(self) -> Floats:
+        return self.points
+
+
+class MatrixMetric(Metric):
+    def __init__(self, matrix: Floats) -> None:
+        self.matrix = matrix
+
+    def between(self, i: Ints, j: Ints) -> Floats:
+        return self.matrix[i, j]
+
+    def subset(self, units: Ints) -> MatrixMetric:
+        return MatrixMetric(self.matrix[np.ix_(units, units)])
+
+    def fill(self, out: Floats, rows: Ints, columns: slice) -> None:
+        out[:] = self.matrix[rows, columns]
+
+
+class EdgeMetric(Metric):
+    """Distances for listed pairs only, held in both directions and sorted."""
+
+    def __init__(self, n: int, i: Ints, j: Ints, distance: Floats) -> None:
+        keys, first = np.unique(np.r_[i * n + j, j * n + i].astype(np.int64), return_index=True)
+        self.n, self.keys, self.distance = n, keys, np.r_[distance, distance][first]
+        self.source, self.target = np.divmod(keys, n)
+
+    def between(self, i: Ints, j: Ints) -> Floats:
+        wanted = np.asarray(i, np.int64) * self.n + j
+        if not len(self.keys):
+            return np.full(wanted.shape, np.inf)
+        at = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
+        return np.where(self.keys[at] == wanted, self.distance[at], np.inf)
+
+    def subset(self, units: Ints) -> EdgeMetric:
+        renumbered = np.full(self.n, -1)
+        renumbered[units] = np.arange(len(units))
+        i, j = renumbered[self.source], renumbered[self.target]
+        kept = (i >= 0) & (j >= 0)
+        return EdgeMetric(len(units), i[kept], j[kept], self.distance[kept])
+
+    def fill(self, out: Floats, rows: Ints, columns: slice) -> None:
+        out[:] = np.inf
+        starts = np.searchsorted(self.keys, rows * self.n + columns.start)
+        stops = np.searchsorted(self.keys, rows * self.n + columns.stop)
+        for row, start, stop in zip(out, starts, stops, strict=True):
+            row[self.target[start:stop] - columns.start] = self.distance[start:stop]
+
+
+class FunctionMetric(Metric):
+    """A user's function of two covariate vectors. A search remembers each value, as calls are slow."""
+
+    def __init__(self, function: Callable[..., Any], values: Floats, ids: Any) -> None:
+        n = len(values)
+        require_memory(
+            8.0 * n * n,
+            f"A callable distance on {n:,} rows ({n * (n - 1) // 2:,} calls)",
+            "Use a built-in distance, or pass the pairs worth comparing to Problem.from_distances.",
+        )
+        self.function, self.values, self.ids = function, values, ids
+        self.values.flags.writeable = False
+        some = np.arange(min(n, 20))
+        if not np.allclose(self.between(some, some[::-1]), self.between(some[::-1], some)):
+            raise InputError("distance: the function is not symmetric. It must give f(a, b) == f(b, a).")
+
+    def between(self, i: Ints, j: Ints) -> Floats:
+        i, j = np.broadcast_arrays(i, j)
+        found = [self._call(a, b) for a, b in zip(i.ravel().tolist(), j.ravel().tolist(), strict=True)]
+        return np.array(found, float).reshape(i.shape)
+
+    def _call(self, a: int, b: int) -> float:
+        if a == b:
+            return 0.0
+        try:
+            distance = float(self.function(self.values[a], self.values[b]))
+        except Exception as error:
+            raise InputError(
+                f"distance: the function failed on units {self.ids[a]} and {self.ids[b]} ({error}). "
+                "It must take two 1-D arrays of covariates and return one number."
+            ) from error
+        if not distance >= 0:
+            raise InputError(
+                f"distance: the function gave {distance} for units {self.ids[a]} and {self.ids[b]}. "
+                "Return a number of at least 0, or inf to forbid the pair."
+            )
+        return distance
+
+    def subset(self, units: Ints) -> FunctionMetric:
+        return FunctionMetric(self.function, self.values[units], self.ids[units])
+
+    @cached_property
+    def _known(self) -> Floats:
+        return np.full((len(self.values),) * 2, np.nan)
+
+    def fill(self, out: Floats, rows: Ints, columns: slice) -> None:
+        for row in rows:
+            unknown = np.flatnonzero(np.isnan(self._known[row, columns])) + columns.start
+            self._known[row, unknown] = self._known[unknown, row] = self.between(row, unknown)
+        out[:] = self._known[rows, columns]
+
+    def profile(self) -> Floats:
+        return self.values

@@ -1,0 +1,155 @@
+"""The public description of a matching problem."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+from ..arguments import number
+from ..constraints.base import Constraint, as_constraints
+from ..errors import InputError, listed
+from ..inputs.frames import as_frame, as_names
+from .given import sample_from_distances
+from .graph import Graph
+from .rules import Rules
+from .sample import Sample, sample_from_data
+from .settings import Settings
+
+Weights = Mapping[Hashable, float] | Sequence[float] | None
+REPLACEABLE = ("caliper", "caliper_penalty", "size_penalty", "constraints", "objective", "set_weight")
+
+
+class Problem:
+    """Units, the cost of comparing them, and constraints. Make one with `from_data` or `from_distances`."""
+
+    def __init__(self, sample: Sample, settings: Settings) -> None:
+        self._sample = sample
+        self.settings = settings
+        self._rules = Rules()
+        for constraint in settings.constraints:
+            constraint._impose(self._rules, sample)
+        if (
+            settings.objective == "pairwise"
+            and settings.set_weight is None
+            and math.isinf(self._rules.max_size)
+        ):
+            self._rules.max_size = 3
+        self._graph = dataclasses.replace(Graph.of(sample, settings), allowed=tuple(self._rules.allowed))
+
+    @classmethod
+    def from_data(
+        cls,
+        data: Any,
+        dose: Hashable,
+        covariates: Iterable[Hashable] | str,
+        *,
+        id: Hashable | None = None,
+        distance: str | Callable[..., float] = "mahalanobis",
+        weights: Weights = None,
+        missing: str = "error",
+        caliper: float | None = 0.0,
+        caliper_penalty: float = math.inf,
+        size_penalty: float = 0.0,
+        constraints: Iterable[Constraint] = (),
+        objective: str = "star",
+        set_weight: Callable[[int], float] | None = None,
+    ) -> Problem:
+        """A problem from a table with a dose and covariates. `match` describes the arguments."""
+        table = as_frame(data)
+        names = tuple(dict.fromkeys(as_names(covariates))) if covariates is not None else ()
+        if not names:
+            raise InputError("covariates is empty. Name at least one column to match on.")
+        for role, name in (("dose", dose), ("id", id)):
+            if name in names:
+                raise InputError(f"covariates includes the {role} column {name!r}. Take it out of the list.")
+        if weights is not None and callable(distance):
+            raise InputError("weights do not apply to a callable distance. Weigh inside the function.")
+        settings = Settings(
+            dose=dose,
+            covariates=names,
+            id=id,
+            distance=distance,
+            weights=_named_weights(weights, names),
+            missing=missing,
+            caliper=caliper,
+            caliper_penalty=caliper_penalty,
+            size_penalty=size_penalty,
+            objective=objective,
+            set_weight=set_weight,
+            constraints=as_constraints(constraints),
+        )
+        return cls(sample_from_data(table, settings), settings)
+
+    @classmethod
+    def from_distances(
+        cls,
+        distances: Any,
+        *,
+        dose: Any = None,
+        data: Any = None,
+        id: Hashable | None = None,
+        covariates: Iterable[Hashable] | str = (),
+        caliper: float | None = 0.0,
+        caliper_penalty: float = math.inf,
+        size_penalty: float = 0.0,
+        constraints: Iterable[Constraint] = (),
+        objective: str = "star",
+        set_weight: Callable[[int], float] | None = None,
+    ) -> Problem:
+        """A problem from distances computed elsewhere.
+
+        Args:
+            distances: A square matrix (an array, or a DataFrame labelled with ids; inf forbids a pair),
+                or a DataFrame of allowed edges with three columns: id, id, distance.
+            dose: A column of `data`, a Series by id, or an array in the order of the rows.
+                Without a dose there is no caliper.
+            data: A table with a row for each unit, for constraints and diagnostics. Labelled distances
+                join it by `id`, or else by its index; an array joins it by position.
+            covariates: Columns of `data` for the diagnostics. They do not affect the match.
+        """
+        settings = Settings(
+            covariates=as_names(covariates),
+            id=id,
+            distance="given",
+            caliper=caliper,
+            caliper_penalty=caliper_penalty,
+            size_penalty=size_penalty,
+            objective=objective,
+            set_weight=set_weight,
+            constraints=as_constraints(constraints),
+        )
+        return cls(*sample_from_distances(distances, data, dose, settings))
+
+    def replace(self, **changes: Any) -> Problem:
+        """The same units and distances under another caliper, penalty, objective or list of constraints."""
+        if unknown := [name for name in changes if name not in REPLACEABLE]:
+            raise InputError(f"replace cannot change {listed(unknown)}. It takes {listed(REPLACEABLE)}.")
+        if "constraints" in changes:
+            changes["constraints"] = as_constraints(changes["constraints"])
+        if self._sample.dose is None and changes.pop("caliper", None):
+            self._sample.doses("caliper")
+        return Problem(self._sample, dataclasses.replace(self.settings, **changes))
+
+    @property
+    def n_units(self) -> int:
+        return self._sample.n
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={getattr(self.settings, name)!r}" for name in REPLACEABLE[:4])
+        return f"<Problem of {self.n_units:,} units: {shown}>"
+
+
+def _named_weights(weights: Any, names: tuple[Hashable, ...]) -> dict[Hashable, float] | None:
+    if weights is None:
+        return None
+    if not hasattr(weights, "items"):
+        if len(values := as_names(weights)) != len(names):
+            raise InputError(
+                f"weights has {len(values)} values for {len(names)} covariates. Give one for each."
+            )
+        weights = dict(zip(names, values, strict=True))
+    if unknown := [name for name, _ in weights.items() if name not in names]:
+        raise InputError(f"weights names {listed(unknown)}, but the covariates are {listed(names, 20)}.")
+    return {name: number(f"weights[{name!r}]", weight) for name, weight in weights.items()}

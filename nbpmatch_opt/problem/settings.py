@@ -1,0 +1,60 @@
+"""What the user asked for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ..arguments import choice, number
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..constraints.base import Constraint
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of a problem, under the names that `match` gives them."""
+
+    dose: Hashable | None = None
+    covariates: tuple[Hashable, ...] = ()
+    id: Hashable | None = None
+    distance: str | Callable[..., Any] = "mahalanobis"  # "given" for a matrix or an edge table
+    weights: Mapping[Hashable, float] | None = None
+    missing: str = "error"
+    caliper: float | None = 0.0
+    caliper_penalty: float = math.inf
+    size_penalty: float = 0.0
+    objective: str = "star"
+    set_weight: Callable[[int], float] | None = None
+    constraints: tuple[Constraint, ...] = ()
+
+    def __post_init__(self) -> None:
+        choice("objective", self.objective, ("star", "pairwise"))
+        for name in ("caliper_penalty", "size_penalty"):
+            object.__setattr__(self, name, number(name, getattr(self, name), infinite=True))
+        if self.caliper is not None:
+            object.__setattr__(self, "caliper", number("caliper", self.caliper))
+        if self.set_weight is not None and not callable(self.set_weight):
+            raise InputError("set_weight must be a function of a set's size, such as `lambda size: 1`.")
+
+    @property
+    def is_edge_sum(self) -> bool:
+        """Whether a set's distance is the plain sum over its comparisons."""
+        return self.objective == "star" and self.set_weight is None
+
+    @property
+    def finite_size_penalty(self) -> float:
+        """What an extra leaf adds to the objective. An infinite penalty ranks designs but adds nothing."""
+        return self.size_penalty if math.isfinite(self.size_penalty) else 0.0
+
+    @property
+    def soft_penalty(self) -> float:
+        """What a comparison inside a soft caliper adds to the objective."""
+        soft = self.caliper is not None and math.isfinite(self.caliper_penalty)
+        return self.caliper_penalty if soft else 0.0
+
+    def weight_of(self, size: int) -> float:
+        return size - 1.0 if self.set_weight is None else number(f"set_weight({size})", self.set_weight(size))

@@ -1,0 +1,62 @@
+"""The deadline of one call, and the lines that show a long call is alive."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+
+QUIET_SECONDS = 5.0
+SECONDS_BETWEEN_LINES = 2.0
+
+
+class Progress:
+    """Throttled lines on standard error. With `enabled=None` they start once a call has run long."""
+
+    def __init__(self, enabled: bool | None = None) -> None:
+        self.started = time.monotonic()
+        self._next_line = self.started + {True: 0.0, None: QUIET_SECONDS, False: math.inf}[enabled]
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    def report(self, text: str) -> None:
+        now = time.monotonic()
+        if now >= self._next_line:
+            self._next_line = now + SECONDS_BETWEEN_LINES
+            print(f"[{self.elapsed:5.0f} s] {text}", file=sys.stderr, flush=True)
+
+
+class OutOfTime(Exception):
+    """Unwinds a search to the place that holds its best design."""
+
+
+class Clock(Progress):
+    """A time limit shared by every step of a call."""
+
+    def __init__(self, time_limit: float = math.inf, progress: bool | None = False) -> None:
+        super().__init__(progress)
+        self.time_limit = time_limit
+        self.interrupted = False
+        self.standing = ""  # the incumbent and the gap, once there are any
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self.time_limit - self.elapsed)
+
+    def note(self, step: str) -> None:
+        self.report(f"{step}; {self.standing}" if self.standing else step)
+
+    def tick(self, step: str) -> None:
+        """Show the step under way, or stop it if the time is up."""
+        if self.remaining <= 0:
+            raise OutOfTime
+        self.note(step)
+
+    def stop(self, cause: BaseException) -> None:
+        """Ctrl-C ends the whole call just as the time limit does."""
+        self.interrupted |= isinstance(cause, KeyboardInterrupt)
+
+
+STOPPED = (OutOfTime, KeyboardInterrupt)
