@@ -1,0 +1,139 @@
+"""A flag for each built-in side constraint."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+import nbpmatch_opt as nbp
+from nbpmatch_opt.cli import values
+from nbpmatch_opt.errors import InputError
+from nbpmatch_opt.files.reader import read_file
+from nbpmatch_opt.files.table import Table
+
+
+def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("side constraints").add_argument
+    add("--max-size", type=int, metavar="K", help="at most K units in a set")
+    add("--min-size", type=int, metavar="K", help="at least K units in a set")
+    add("--min-sets", type=int, metavar="N", help="at least N sets")
+    add("--max-sets", type=int, metavar="N", help="at most N sets")
+    add(
+        "--fine-balance",
+        type=values.names,
+        action="append",
+        metavar="COL",
+        help="balance each level between the high and low dose ends; a,b balances their interaction; "
+        "repeat the flag for separate columns",
+    )
+    add(
+        "--slack",
+        type=values.slack,
+        metavar="N|min",
+        help="imbalance that --fine-balance allows at a level; min finds the least possible (default 0)",
+    )
+    add(
+        "--mean-balance",
+        type=values.names_with_optional_numbers,
+        action="extend",
+        metavar="COL[=TOL],...",
+        help="keep the mean high-minus-low difference within TOL standard deviations",
+    )
+    add("--tol", type=values.number, help="TOL for the --mean-balance columns that give none")
+    add(
+        "--exact",
+        "--exact-match",
+        type=values.names,
+        action="extend",
+        metavar="COL,...",
+        help="compare only units that agree on these columns",
+    )
+    add(
+        "--near",
+        type=values.names_with_numbers,
+        action="extend",
+        metavar="COL=WITHIN,...",
+        help="compare only units this close on a column",
+    )
+    for name, verb in (("forbid", "never"), ("force", "always")):
+        add(
+            f"--{name}",
+            type=values.pair,
+            action="append",
+            metavar="ID,ID",
+            help=f"{verb} compare these two units (ids, else row numbers from 1); repeatable",
+        )
+        add(f"--{name}-file", metavar="FILE", help=f"a table whose two columns are pairs to --{name}")
+    add("--dose-separation", type=values.number, metavar="D", help="a floor on the mean dose difference")
+    add("--one-sided", action="store_true", help="each center has its set's highest or lowest dose")
+    add("--discard", type=int, metavar="N", help="leave at most N units unmatched")
+    add("--discard-price", type=values.number, metavar="P", help="the cost of leaving a unit unmatched")
+
+
+def constraints_from(args: argparse.Namespace, table: Table | None, ids: Iterable[Any]) -> list[Any]:
+    """The constraints that the flags ask for. `ids` are the labels that pairs may name."""
+
+    def column(name: str) -> str:
+        if table is None:
+            raise InputError(f"A constraint on the column {name!r} needs a data file beside the distances.")
+        return table.column(name)
+
+    if args.slack is not None and not args.fine_balance:
+        raise InputError("--slack goes with --fine-balance.")
+    if args.tol is not None and not args.mean_balance:
+        raise InputError("--tol goes with --mean-balance.")
+
+    constraints: list[Any] = []
+    if args.max_size is not None:
+        constraints.append(nbp.MaxSize(args.max_size))
+    if args.min_size is not None:
+        constraints.append(nbp.MinSize(args.min_size))
+    if args.min_sets is not None or args.max_sets is not None:
+        constraints.append(nbp.SetCount(minimum=args.min_sets, maximum=args.max_sets))
+    for names in args.fine_balance or ():
+        constraints.append(nbp.FineBalance([column(name) for name in names], slack=args.slack or 0))
+    if args.mean_balance:
+        tolerances = {column(name): args.tol if tol is None else tol for name, tol in args.mean_balance}
+        if None in tolerances.values():
+            raise InputError("--mean-balance needs a tolerance: add --tol 0.05, or write COLUMN=0.05.")
+        distinct = set(tolerances.values())
+        constraints.append(
+            nbp.MeanBalance(list(tolerances), tol=distinct.pop() if len(distinct) == 1 else tolerances)
+        )
+    if args.exact:
+        constraints.append(nbp.ExactMatch([column(name) for name in args.exact]))
+    constraints.extend(nbp.Near(column(name), within) for name, within in args.near or ())
+    if args.forbid or args.forbid_file:
+        constraints.append(nbp.Forbid(_pairs(args.forbid, args.forbid_file, ids)))
+    if args.force or args.force_file:
+        constraints.append(nbp.Force(_pairs(args.force, args.force_file, ids)))
+    if args.dose_separation is not None:
+        constraints.append(nbp.DoseSeparation(args.dose_separation))
+    if args.one_sided:
+        constraints.append(nbp.OneSided())
+    if args.discard is not None or args.discard_price is not None:
+        constraints.append(nbp.Discard(max_units=args.discard, price=args.discard_price or 0.0))
+    return constraints
+
+
+def labels_as_in(ids: Iterable[Any], typed: Iterable[Any]) -> list[Any]:
+    """Give labels typed in a flag or another file the types of `ids`. Unknown ones stay as they are."""
+    by_text = {str(label): label for label in ids}
+    return [by_text.get(str(label), label) for label in typed]
+
+
+def _pairs(typed: list[list[str]] | None, path: str | None, ids: Iterable[Any]) -> list[tuple[Any, Any]]:
+    labels = [label for pair in typed or () for label in pair]
+    if path:
+        pairs: pd.DataFrame = read_file(path, labels=(0, 1)).values
+        if pairs.shape[1] != 2:
+            raise InputError(f"{path} should have a header and two columns of ids, not {pairs.shape[1]}.")
+        known = {str(label) for label in ids}
+        if known.issuperset(pairs.columns):
+            raise InputError(f"{path} starts with a pair of ids. Put a header such as first,second above it.")
+        labels += pairs.to_numpy(dtype=object).ravel().tolist()
+    labels = labels_as_in(ids, labels)
+    return list(zip(labels[::2], labels[1::2], strict=True))

@@ -1,0 +1,44 @@
+"""`nbpmatch example`: a first match, with nothing to prepare."""
+
+from __future__ import annotations
+
+import argparse
+
+import nbpmatch_opt as nbp
+from nbpmatch_opt.cli import options
+from nbpmatch_opt.cli.flag_names import in_flags
+from nbpmatch_opt.cli.output import design_record, print_json
+from nbpmatch_opt.datasets import HOSPITAL_COVARIATES, hospitals
+from nbpmatch_opt.files.table import Table
+from nbpmatch_opt.files.writer import check_output, write_table
+
+_CALIPER = 0.1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--write", metavar="FILE", help="also write the table, to try the other commands on")
+    options.add_json_argument(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    table = Table("the example", hospitals())
+    if args.write:
+        options.check_outputs(args, args.write)
+        check_output(args.write, table)
+        write_table(args.write, table)
+    design = nbp.match(
+        table.values, dose="preference", covariates=HOSPITAL_COVARIATES, id="id", caliper=_CALIPER
+    )
+    if args.json:
+        print_json(design_record(design))
+        return 0
+
+    print(f"{len(table.values):,} synthetic hospitals. The dose is each one's preference for a treatment.\n")
+    print(in_flags(str(design.summary())))
+    path = args.write or "hospitals.csv"
+    print("\nThe same match from a file:")
+    if not args.write:
+        print(f"  nbpmatch example --write {path}")
+    print(f"  nbpmatch match {path} --id id --dose preference --caliper {_CALIPER} \\")
+    print(f"    --covariates {','.join(HOSPITAL_COVARIATES)}")
+    return 0

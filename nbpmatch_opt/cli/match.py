@@ -1,0 +1,89 @@
+"""`nbpmatch match`: from a table to matched sets."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+import nbpmatch_opt as nbp
+from nbpmatch_opt.cli import options, values
+from nbpmatch_opt.cli.flag_names import in_flags
+from nbpmatch_opt.cli.output import design_record, print_json
+from nbpmatch_opt.errors import InputError
+from nbpmatch_opt.files.table import Table
+from nbpmatch_opt.files.writer import check_output, write_table
+
+if TYPE_CHECKING:
+    from nbpmatch_opt import Design
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_match_arguments(parser)
+    add = parser.add_argument_group("results").add_argument
+    add(
+        "--out",
+        metavar="FILE",
+        help="write the input's rows with set and center added: .csv, .tsv, .xlsx, .parquet, or - for stdout",
+    )
+    add(
+        "--out-columns",
+        type=values.names,
+        default=["set", "center"],
+        metavar="SET,CENTER",
+        help="other names for those two columns",
+    )
+    add("--save", metavar="FILE", help="save the design as JSON, for report, test and check")
+    add("--no-save-covariates", action="store_true", help="keep the covariates out of the saved design")
+    options.add_json_argument(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from nbpmatch_opt.design.storage import save
+
+    if args.out == "-" and args.json:
+        raise InputError("--out - and --json both need standard output: give --out a file name.")
+    if args.no_save_covariates and not args.save:
+        raise InputError("--no-save-covariates goes with --save.")
+    options.check_outputs(args, None if args.out == "-" else args.out, args.save)
+    table = options.read_data(args)
+    if args.out:
+        _check_new_columns(args.out_columns, table)
+        check_output(args.out, table)
+    design = nbp.solve(options.problem_from(args, table), **options.solve_options(args))
+
+    if args.save:
+        save(design, args.save, covariates=not args.no_save_covariates)
+    if args.out:
+        if table is None:
+            table = Table("the distances", pd.DataFrame({"id": design.sets.index}))
+        write_table(args.out, table, set_columns(design, args.out_columns))
+    if args.json:
+        print_json(design_record(design))
+    else:
+        print(in_flags(str(design.summary())), file=sys.stderr if args.out == "-" else sys.stdout)
+    return 0
+
+
+def set_columns(design: Design, names: list[str]) -> pd.DataFrame:
+    """For each row of the input, its set and whether it is that set's center."""
+    is_center = np.zeros(len(design.sets), dtype=bool)
+    centers = design._stars.center
+    is_center[design._sample.rows] = centers == np.arange(len(centers))
+    return pd.DataFrame({names[0]: design.sets.array, names[1]: is_center})
+
+
+def _check_new_columns(names: list[str], table: Table | None) -> None:
+    if len(names) != 2 or names[0].casefold() == names[1].casefold():
+        raise InputError("--out-columns takes two different names, such as matched_set,is_center.")
+    # Stata, SAS and Excel tables do not tell Set from set.
+    wanted = {name.casefold() for name in names}
+    for column in ["id"] if table is None else table.values.columns:
+        if column.casefold() in wanted:
+            raise InputError(
+                f"The input already has a column {column!r}, which --out would add. Rename it, or name "
+                "the new columns with --out-columns matched_set,is_center."
+            )

@@ -1,0 +1,307 @@
+"""Flags that several commands share, and the step from flags to a table, a problem or a design.
+
+A command that solves calls `add_match_arguments`, then `read_data`, `problem_from` and `solve_options`.
+A command that needs only a design calls `add_design_arguments`, then `design_from`.
+"""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+import nbpmatch_opt as nbp
+from nbpmatch_opt.cli import values
+from nbpmatch_opt.cli.constraint_flags import add_constraint_arguments, constraints_from, labels_as_in
+from nbpmatch_opt.errors import InputError
+from nbpmatch_opt.files.atomic import check_writable
+from nbpmatch_opt.files.distances import read_distances, read_edges
+from nbpmatch_opt.files.reader import read_file
+from nbpmatch_opt.files.source import FORMATS
+from nbpmatch_opt.files.table import Table
+
+if TYPE_CHECKING:
+    from nbpmatch_opt import Design, Problem
+
+# Flags left out are left out of the call too, so that the library's defaults are the only ones.
+_UNSET = argparse.SUPPRESS
+_READING = ("format", "sep", "decimal", "encoding", "sheet", "header_row", "na", "categorical")
+_COSTS = ("caliper", "caliper_penalty", "size_penalty")
+_MEASURES = ("distance", "missing", "objective")
+_SOLVING = ("method", "solver", "gap", "time_limit", "progress")
+_INPUT_FILES = ("file", "data", "matrix", "edges", "forbid_file", "force_file")
+
+
+def add_match_arguments(parser: argparse.ArgumentParser) -> None:
+    """FILE, and the flags that read it, state the problem and solve it."""
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE", help="a table with a row for each unit; - is stdin"
+    )
+    _add_match_flags(parser)
+
+
+def add_design_arguments(parser: argparse.ArgumentParser) -> None:
+    """FILE as a saved design, a table with a column of set labels, or a table to match now."""
+    parser.add_argument(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a saved design, a table with a --sets column, or a table to match now",
+    )
+    add = parser.add_argument_group("an existing design").add_argument
+    add("--data", metavar="FILE", help="a table to join by id to the saved design, such as one with outcomes")
+    add("--sets", metavar="COL", help="the column of set labels; empty for an unmatched unit")
+    add("--centers", metavar="COL", help="the column that marks each set's center (default: the cheapest)")
+    _add_match_flags(parser)
+
+
+def add_json_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object instead of text")
+
+
+def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the problem").add_argument
+    add("--dose", metavar="COL", help="the column of doses")
+    add("--covariates", type=values.names, action="extend", metavar="COL,...", help="the columns to match on")
+    add("--id", metavar="COL", help="the column that names the units (default: row numbers from 1)")
+    add(
+        "--distance",
+        default=_UNSET,
+        metavar="NAME",
+        help="mahalanobis (squared; the default), mahalanobis_root, rank_mahalanobis or euclidean",
+    )
+    add(
+        "--weights",
+        type=values.names_with_numbers,
+        action="extend",
+        metavar="COL=W,...",
+        help="the importance of covariates (default 1)",
+    )
+    add(
+        "--missing",
+        choices=("error", "indicator", "drop"),
+        default=_UNSET,
+        help="missing covariates: stop (the default), impute and match on missingness, or drop the rows",
+    )
+    add("--matrix", metavar="FILE", help="a square matrix of distances, in place of --covariates")
+    add("--edges", metavar="FILE", help="a table of the allowed pairs: id, id, distance")
+    add(
+        "--caliper",
+        type=values.number_or_none,
+        default=_UNSET,
+        metavar="T|none",
+        help="do not compare units whose doses differ by T or less (default 0)",
+    )
+    add(
+        "--caliper-penalty",
+        type=values.number,
+        default=_UNSET,
+        metavar="P",
+        help="allow comparisons within the caliper, at this extra cost",
+    )
+    add(
+        "--size-penalty",
+        type=values.number,
+        default=_UNSET,
+        metavar="L",
+        help="the cost of each unit beyond two in a set; inf gives pairs where it can (default 0)",
+    )
+    add(
+        "--objective",
+        choices=("star", "pairwise"),
+        default=_UNSET,
+        help="sum the distances to the center (the default), or average those of all pairs in a set",
+    )
+
+
+def add_solve_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("solving").add_argument
+    add("--method", choices=("auto", "mip", "blossom"), default=_UNSET, help="default auto")
+    add("--solver", default=_UNSET, metavar="NAME", help="a MIP solver that Pyomo knows (default highs)")
+    add(
+        "--gap",
+        type=values.number,
+        default=_UNSET,
+        metavar="G",
+        help="stop at this relative gap (default 0, or 0.001 with side constraints beyond --max-size)",
+    )
+    add("--time-limit", type=values.number, default=_UNSET, metavar="SECONDS", help="default 600")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        default=_UNSET,
+        help="report progress on standard error (default: only in long solves)",
+    )
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the table").add_argument
+    add(
+        "--categorical",
+        type=values.names,
+        action="extend",
+        metavar="COL,...",
+        help="columns whose values are codes for categories",
+    )
+    add(
+        "--numeric",
+        type=values.names,
+        action="extend",
+        metavar="COL,...",
+        help="columns to keep as numbers although they have value labels or leading zeros",
+    )
+    add(
+        "--na",
+        type=values.names,
+        action="extend",
+        metavar="TEXT,...",
+        help="more spellings of a missing value, in any column; write --na=-99 for a negative code",
+    )
+    add("--sep", metavar="CHAR", help="the field separator, or tab or space (default: detected)")
+    add("--decimal", choices=(".", ","), metavar="CHAR", help="the decimal mark (default: detected)")
+    add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis (default: detected)")
+    add("--header-row", type=int, metavar="N", help="the line of column names, from 1 (default: detected)")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, by name or by number from 1")
+    add("--format", choices=FORMATS, help="default: detected")
+
+
+def _add_match_flags(parser: argparse.ArgumentParser) -> None:
+    add_problem_arguments(parser)
+    add_constraint_arguments(parser)
+    add_solve_arguments(parser)
+    add_reading_arguments(parser)
+
+
+def read_data(args: argparse.Namespace) -> Table | None:
+    """The table in FILE, or None when only distances are given."""
+    if args.file is None:
+        if args.matrix or args.edges:
+            return None
+        raise InputError("Name a data file, as in: nbpmatch match data.csv --dose dose --covariates age,sex")
+    return _read(args, args.file, args.id)
+
+
+def problem_from(args: argparse.Namespace, table: Table | None) -> Problem:
+    """The problem that the flags state."""
+    arguments = problem_arguments(args, table)
+    if args.matrix or args.edges:
+        return nbp.Problem.from_distances(arguments.pop("distances"), **arguments)
+    assert table is not None
+    return nbp.Problem.from_data(table.values, **arguments)
+
+
+def problem_arguments(args: argparse.Namespace, table: Table | None) -> dict[str, Any]:
+    """The keyword arguments of `Problem.from_data`, or with --matrix or --edges of `from_distances`."""
+    arguments = {name: getattr(args, name) for name in _COSTS + _MEASURES if hasattr(args, name)}
+    ids = pd.Index([])
+    if table is not None:
+        arguments |= {name: table.column(value) for name in ("dose", "id") if (value := getattr(args, name))}
+        ids = pd.Index(table.values[arguments["id"]]) if args.id else table.values.index
+    elif args.dose or args.id:
+        raise InputError("--dose and --id name columns of a data file: give one beside the distances.")
+
+    if args.matrix or args.edges:
+        arguments["distances"], ids = _distances(args, ids)
+        arguments["data"] = None if table is None else table.values
+    else:
+        assert table is not None
+        # Sets that already exist can be tested without covariates.
+        for name in ("dose",) if getattr(args, "sets", None) else ("dose", "covariates"):
+            if not getattr(args, name):
+                raise InputError(f"--{name} is required. {table.describe_columns()}")
+        arguments["covariates"] = [table.column(name) for name in args.covariates or ()]
+        if args.weights:
+            arguments["weights"] = {table.column(name): weight for name, weight in args.weights}
+    return arguments | {"constraints": constraints_from(args, table, ids)}
+
+
+def solve_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `solve`."""
+    return {name: getattr(args, name) for name in _SOLVING if hasattr(args, name)}
+
+
+def design_from(args: argparse.Namespace, *, strict: bool = True) -> Design:
+    """The design that `add_design_arguments` describes. `strict` refuses sets that break a rule."""
+    if is_saved_design(args.file):
+        return _load(args)
+    if args.data:
+        raise InputError(f"--data goes with a saved design, and {args.file} is not one.")
+    if args.centers and not args.sets:
+        raise InputError("--centers goes with --sets.")
+    table = read_data(args)
+    problem = problem_from(args, table)
+    if not args.sets:
+        return nbp.solve(problem, **solve_options(args))
+    if table is None:
+        raise InputError("--sets names a column of a data file: give one beside the distances.")
+    centers = table.column(args.centers) if args.centers else None
+    return nbp.evaluate(problem, table.column(args.sets), centers=centers, strict=strict)
+
+
+def is_saved_design(path: str | None) -> bool:
+    from nbpmatch_opt.design.storage import looks_saved
+
+    return path is not None and path != "-" and looks_saved(path)
+
+
+def check_outputs(args: argparse.Namespace, *paths: str | None) -> None:
+    """Before the solve, refuse a path that cannot be written, is an input, or is named twice."""
+    taken = [path for name in _INPUT_FILES if (path := getattr(args, name, None))]
+    for path in filter(None, paths):
+        check_writable(path, not_over=taken)
+        taken.append(path)
+
+
+def _read(args: argparse.Namespace, path: str, id: str | None) -> Table:
+    options = {name: value for name in _READING if (value := getattr(args, name)) is not None}
+    labels = [name for name in (id, getattr(args, "sets", None)) if name]
+    options["numeric"] = [*(args.numeric or ()), *filter(None, [args.dose])]
+    table = read_file(path, labels=labels, **options)
+    # People count a file's rows from 1, and these labels appear in messages and stand in for ids.
+    table.values.index = pd.RangeIndex(1, len(table.values) + 1)
+    return table
+
+
+def _distances(args: argparse.Namespace, ids: pd.Index) -> tuple[Any, pd.Index]:
+    """The matrix or edge table with its labels typed as the data's ids, and the labels of the units."""
+    if args.matrix and args.edges:
+        raise InputError("Give --matrix or --edges, not both.")
+    for name in ("covariates", "weights", *_MEASURES):
+        if getattr(args, name, None):
+            raise InputError(f"--{name} does not apply when --matrix or --edges gives the distances.")
+    path = args.matrix or args.edges
+    options = {name: getattr(args, name) for name in ("sep", "decimal", "encoding")}
+    if args.edges:
+        edges = read_edges(path, **options)
+        for end in edges.columns[:2]:
+            edges[end] = labels_as_in(ids, edges[end])
+        return edges, ids if len(ids) else pd.Index(pd.unique(edges.iloc[:, :2].to_numpy().ravel()))
+    matrix = read_distances(path, **options)
+    if isinstance(matrix, pd.DataFrame):
+        matrix.index = pd.Index(labels_as_in(ids, matrix.index))
+        matrix.columns = pd.Index(labels_as_in(ids, matrix.columns))
+    elif len(ids) == 0:
+        rows = pd.RangeIndex(1, len(matrix) + 1)
+        matrix = pd.DataFrame(matrix, index=rows, columns=rows)
+    return matrix, ids if len(ids) else matrix.index
+
+
+def _load(args: argparse.Namespace) -> Design:
+    from nbpmatch_opt.design.storage import load
+
+    blank = argparse.ArgumentParser()
+    add_problem_arguments(blank)
+    add_constraint_arguments(blank)
+    defaults = vars(blank.parse_args([])) | {"sets": None, "centers": None}
+    given = [name for name, default in defaults.items() if getattr(args, name) != default]
+    given += [name for name in _COSTS + _MEASURES if hasattr(args, name)]
+    if given:
+        raise InputError(
+            f"{args.file} is a saved design, which holds its own settings: "
+            f"leave out --{given[0].replace('_', '-')}."
+        )
+    design = load(args.file)
+    if not args.data:
+        return design
+    return load(args.file, data=_read(args, args.data, design.settings.id).values)

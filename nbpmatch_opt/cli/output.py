@@ -1,0 +1,45 @@
+"""What the commands print on standard output."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from nbpmatch_opt import Design
+
+
+def design_record(design: Design) -> dict[str, Any]:
+    """The facts about a design that --json prints."""
+    names = ("objective", "bound", "gap", "status", "n_units", "n_sets", "engine", "bound_scope")
+    sizes = design.sets.value_counts().value_counts().sort_index()
+    return {name: getattr(design, name) for name in names} | {
+        "n_unmatched": design.sets.isna().sum(),
+        "set_sizes": sizes.to_dict(),
+        "constraints": design.constraints,
+        "notes": design.notes,
+    }
+
+
+def print_json(record: Mapping[str, Any]) -> None:
+    """Print strict JSON: a table becomes a list of rows, and a missing or infinite number null."""
+    print(json.dumps(_plain(record), indent=2, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return _plain(value.to_dict("records"))
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray | pd.Series):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value if isinstance(value, int | float | str) else str(value)

@@ -1,0 +1,59 @@
+"""Parsers for the values of flags."""
+
+from __future__ import annotations
+
+import csv
+import math
+from argparse import ArgumentTypeError
+
+
+def names(text: str) -> list[str]:
+    """Split `a,b,c`. A name that holds a comma goes in double quotes, as in a CSV file."""
+    found = [name.strip() for name in next(csv.reader([text], skipinitialspace=True), []) if name.strip()]
+    if not found:
+        raise ArgumentTypeError("expected one or more names, separated by commas")
+    return found
+
+
+def number(text: str) -> float:
+    """A number, or `inf`."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if math.isnan(value):
+        raise ArgumentTypeError(f"expected a number such as 0.25, not {text!r}")
+    return value
+
+
+def number_or_none(text: str) -> float | None:
+    return None if text.strip().lower() == "none" else number(text)
+
+
+def slack(text: str) -> int | str:
+    if text == "min":
+        return text
+    if not text.isdecimal():
+        raise ArgumentTypeError(f"expected a whole number or 'min', not {text!r}")
+    return int(text)
+
+
+def names_with_optional_numbers(text: str) -> list[tuple[str, float | None]]:
+    """Split `a,b=0.1`."""
+    parts = [item.rpartition("=") for item in names(text)]
+    return [(name.strip(), number(last)) if equals else (last, None) for name, equals, last in parts]
+
+
+def names_with_numbers(text: str) -> list[tuple[str, float | None]]:
+    """Split `a=2,b=0.1`."""
+    found = names_with_optional_numbers(text)
+    if any(value is None for _, value in found):
+        raise ArgumentTypeError(f"expected COLUMN=NUMBER, not {text!r}")
+    return found
+
+
+def pair(text: str) -> list[str]:
+    found = names(text)
+    if len(found) != 2:
+        raise ArgumentTypeError(f"expected two ids such as 17,42, not {text!r}")
+    return found

@@ -1,0 +1,109 @@
+"""Decide what each column of text holds: numbers, truth values, dates or labels."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nbpmatch_opt.arrays import Bools, Floats
+from nbpmatch_opt.errors import InputError
+from nbpmatch_opt.files.numbers import parse_numbers
+from nbpmatch_opt.inputs.spellings import MISSING_SPELLINGS
+
+_ZERO_PADDED = re.compile(r"0\d+")
+_WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?)?")
+_GUARDED_FORMULA = re.compile(r"'(?=[=+\-@])")
+_TRUTH = {"true": True, "false": False}
+
+
+@dataclass
+class TextColumn:
+    """One column's trimmed cells. `na` holds the spellings that are missing whatever the column holds."""
+
+    name: str
+    texts: list[str]
+    na: Collection[str]
+
+    def __post_init__(self) -> None:
+        absent = {text for text in set(self.texts) if len(text) < 8 and text.lower() in MISSING_SPELLINGS}
+        absent.update(self.na)
+        self.known: Bools = np.array([text not in absent for text in self.texts], dtype=bool)
+        self.present = [text for text in self.texts if text not in absent]
+        self.readings: dict[str, Floats] = {}
+
+    def read_numbers(self, marks: str) -> None:
+        """Keep the numbers under each decimal mark that fits every cell."""
+        self.readings = {
+            mark: numbers for mark in marks if (numbers := parse_numbers(self.present, mark)) is not None
+        }
+
+    def doubtful_cell(self) -> int | None:
+        """The first cell, such as 1,234, that the two decimal marks read differently."""
+        if len(self.readings) < 2:
+            return None
+        differ = np.flatnonzero(~np.isclose(self.readings["."], self.readings[","], atol=0, equal_nan=True))
+        return int(np.flatnonzero(self.known)[differ[0]]) if len(differ) else None
+
+    def as_labels(self) -> pd.Series:
+        """Ids and codes: integers only where that loses nothing, so 007 and 1.10 stay text."""
+        given = [text for text in self.texts if text and text not in self.na]
+        if given and all(map(_WHOLE.fullmatch, self.present)) and len(given) == len(self.present):
+            return self._whole_numbers()
+        return self.as_text()
+
+    def as_text(self) -> pd.Series:
+        tidy = {text: _tidy(text) for text in set(self.texts) if text and text not in self.na}
+        return pd.Series([tidy.get(text) for text in self.texts])
+
+    def as_values(self, decimal: str, *, numeric: bool) -> pd.Series:
+        if not self.present and len(set(self.texts) - {""}) > 1:
+            return self.as_text()  # Such as None and NA: a category, and not a column of nothing.
+        if self.readings:
+            if not numeric and any(map(_ZERO_PADDED.fullmatch, self.present)):
+                return self.as_text()
+            if self.known.all() and all(map(_WHOLE.fullmatch, self.present)):
+                return self._whole_numbers()
+            numbers = np.full(len(self.texts), np.nan)
+            numbers[self.known] = self.readings.get(decimal, next(iter(self.readings.values())))
+            return pd.Series(numbers)
+        if all(text.lower() in _TRUTH for text in self.present):
+            truths = [_TRUTH.get(text.lower()) for text in self.texts]
+            return pd.Series(truths, dtype=bool if self.known.all() else "boolean")
+        if all(map(_ISO_DATE.fullmatch, self.present)):
+            zoned = any(text.endswith("Z") or re.search(r":.*[-+]", text) for text in self.present)
+            spelt = pd.Series(self.texts).where(self.known)
+            dates = pd.to_datetime(spelt, format="ISO8601", errors="coerce", utc=zoned)
+            if dates.count() == len(self.present):
+                return dates
+        return self.as_text()
+
+    def _whole_numbers(self) -> pd.Series:
+        numbers = np.zeros(len(self.texts), dtype=np.int64)
+        numbers[self.known] = list(map(int, self.present))
+        return pd.Series(numbers if self.known.all() else pd.arrays.IntegerArray(numbers, ~self.known))
+
+
+def decimal_mark(columns: Sequence[TextColumn], where: str, *, point_is_usual: bool) -> str:
+    """The file's decimal mark: the one that its unambiguous columns use."""
+    seen = {next(iter(column.readings)) for column in columns if len(column.readings) == 1}
+    if len(seen) == 1:
+        return seen.pop()
+    for column in columns:
+        row = column.doubtful_cell()
+        if row is not None and ("," in column.texts[row] or not point_is_usual):
+            raise InputError(
+                f"{where}, column {column.name!r}, row {row + 1}: {column.texts[row]!r} may have a decimal "
+                'mark or a thousands separator. Say which is the decimal mark: decimal="." or decimal=",".'
+            )
+    return "."
+
+
+def _tidy(text: str) -> str:
+    text = unicodedata.normalize("NFC", text)
+    return text[1:] if _GUARDED_FORMULA.match(text) else text

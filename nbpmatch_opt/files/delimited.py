@@ -1,0 +1,126 @@
+"""From the bytes of a CSV or TSV file to rows of text."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from nbpmatch_opt.errors import InputError
+from nbpmatch_opt.files.table import Dialect
+
+Row = tuple[int, list[str]]  # The line on which a row starts, and its cells.
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",  # First, because it starts with UTF-16's mark.
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_SAMPLE_ROWS = 50
+
+
+def decode(content: bytes, name: str, *, encoding: str | None, sep: str | None) -> tuple[str, Dialect]:
+    """The file's text and how it was saved."""
+    text, encoding = _text(content, name, encoding)
+    marked = text.startswith("\ufeff")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")  # Old Windows programs end a file with Ctrl-Z.
+    if "\0" in text:
+        raise InputError(
+            f"{name} is not text, nor a format that can be read. Save it as CSV, or if it is text, "
+            "say how it is encoded with encoding=."
+        )
+    if declared := _EXCEL_SEPARATOR_LINE.match(text):
+        sep, text = sep or declared[1], text[declared.end() :]
+    sep = _detect_separator(text) if sep is None else _SEPARATOR_NAMES.get(sep, sep)
+    if len(sep) != 1 or sep in '"\r\n':
+        raise InputError(f"The separator must be one character, or 'tab' or 'space', not sep={sep!r}.")
+    newline = "\r\n" if "\r\n" in text[:100_000] else "\n"
+    return text, Dialect(sep=sep, encoding=encoding, byte_order_mark=marked, newline=newline)
+
+
+def split_rows(text: str, sep: str, name: str) -> Iterator[Row]:
+    """The rows that hold something."""
+    lines = io.StringIO(text, newline="")
+    unclosed = True
+
+    def until_end() -> Iterator[str]:
+        nonlocal unclosed
+        unclosed = False
+        yield from (line.strip(" \r\n") + "\n" for line in lines) if sep == " " else lines
+        unclosed = True  # The parser gives another row after this only if a quote was left open.
+
+    reader = csv.reader(
+        until_end(), delimiter=sep, skipinitialspace=sep == " " or f'{sep} "' in text[:100_000]
+    )
+    line = 1
+    try:
+        for cells in reader:
+            if unclosed:
+                raise csv.Error
+            if cells and (cells[0].strip() or "".join(cells).strip()):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{name}, line {line}: a quotation mark is never closed, or a cell is over "
+            f"{csv.field_size_limit():,} characters long."
+        ) from None
+
+
+def _text(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
+    marked = next((codec for mark, codec in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(content)
+    try:
+        return content.decode(known or "utf-8"), known or "utf-8"
+    except LookupError:
+        raise InputError(f"encoding={encoding!r} is unknown. Try utf-8, cp1252 or shift_jis.") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+    if known:
+        raise InputError(f"{name}, line {line}, is not valid {known}. Name its encoding with encoding=.")
+    # Any code page keeps different labels different, so a wrong guess misspells them but moves no unit.
+    guess = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"
+    warnings.warn(
+        f"{name} is not UTF-8 (line {line}), so it was read as {guess}, for Western European languages. "
+        "For another code page, give its name, such as encoding='cp1250'.",
+        stacklevel=2,
+    )
+    return content.decode(guess), guess
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    start = content[:2000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _detect_separator(text: str) -> str:
+    """The separator that cuts the most of the first rows into the same number of cells."""
+    sample = text[:1_000_000]
+
+    def regular_share(sep: str) -> float:
+        reader = csv.reader(io.StringIO(sample, newline=""), delimiter=sep, skipinitialspace=sep == " ")
+        try:
+            widths = [len(cells) for cells in islice(filter(None, reader), _SAMPLE_ROWS)]
+        except csv.Error:
+            return 0.0
+        counts = Counter(width for width in widths if width > 1)
+        return max(counts.values()) / len(widths) if counts else 0.0
+
+    # Decimal commas and spaces in labels can be just as regular, so those two come last.
+    shares = {sep: regular_share(sep) for sep in "\t;|,"}
+    best = max(shares.values())
+    if best < 0.5 and regular_share(" ") >= 0.5:
+        return " "
+    return next((sep for sep, share in shares.items() if share > 0 and share >= best - 0.1), ",")

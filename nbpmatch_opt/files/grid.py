@@ -1,0 +1,110 @@
+"""Find the table among the rows of a text file or a sheet: its header, its columns and its edges."""
+
+from __future__ import annotations
+
+import unicodedata
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import chain, dropwhile, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nbpmatch_opt.errors import InputError
+from nbpmatch_opt.inputs.spellings import is_number
+
+Row = tuple[int, Sequence[Any]]
+
+_SAMPLE_ROWS = 200
+
+
+def table_cells(rows: Iterable[Row], name: str, *, header_row: int | None, ragged: bool) -> pd.DataFrame:
+    """The cells under the header, as they are. `ragged` lets a row stop early, as a sheet's rows do."""
+    rows = iter(rows)
+    if header_row is not None:
+        rows = dropwhile(lambda row: row[0] < header_row, rows)
+    first = list(islice(rows, _SAMPLE_ROWS))
+    if not first:
+        raise InputError(f"{name} is empty" + (f" from header_row={header_row} on." if header_row else "."))
+    start = _find_header(first, name) if header_row is None else 0
+    header_line, header = first[start][0], list(first[start][1])
+    body = first[start + 1 :]
+    if not body:
+        raise InputError(f"{name} has column names on line {header_line}, and no rows under them.")
+    if ragged:
+        header += [""] * (max(len(cells) for _, cells in body) - len(header))
+    elif _starts_with_row_names(header, body):
+        header.insert(0, "")
+
+    width, named = len(header), _reach(header)
+    flat: list[Any] = []
+    for line, cells in chain(body, rows):
+        if len(cells) != width:
+            if _reach(cells) > width or (len(cells) < named and not ragged):
+                raise InputError(
+                    f"{name}, line {line}, has {len(cells)} cells, but the header on line {header_line} has "
+                    f"{width}. Mend or remove the line, or if the file was misread, give sep= or header_row=."
+                )
+            cells = [*cells, *[""] * width][:width]
+        flat += cells
+    grid = np.array(flat, dtype=object).reshape(-1, width)
+    used = [k for k in range(width) if _filled(header[k]) or any(map(_filled, grid[:, k]))]
+    return pd.DataFrame(grid[:, used], columns=[str(header[k]) for k in used], dtype=object)
+
+
+def tidy_names(names: Iterable[Any]) -> list[str]:
+    """Trim the names, and give one to a column that has none, such as R's row names."""
+    trimmed = (
+        " ".join(unicodedata.normalize("NFC", str(name)).replace("\u200b", "").split()) for name in names
+    )
+    return [name or f"column_{number}" for number, name in enumerate(trimmed, start=1)]
+
+
+def _find_header(rows: list[Row], name: str) -> int:
+    """Titles are narrower than the table, and the header is the widest row before numbers start."""
+    counts = [sum(map(_filled, cells)) for _, cells in rows]
+    usual = max(Counter(counts).items(), key=lambda item: (item[1], item[0]))[0]
+    wide = [
+        k
+        for k, count in enumerate(counts)
+        if 2 * count > usual or (count == usual - 1 and not _filled(rows[k][1][0]))
+    ]
+    numeric = next((k for k in wide if any(is_number(str(cell)) for cell in rows[k][1])), wide[0])
+    start = max([k for k in wide if k < numeric] or wide[:1], key=lambda k: _header_width(rows[k][1]))
+    line, header = rows[start]
+    if all(is_number(str(cell)) for cell in header if _filled(cell)):
+        raise InputError(
+            f"{name} has numbers on line {line}, where column names should be. Add a line of names, or if "
+            f"these are the names, give header_row={line}."
+        )
+    if start:
+        warnings.warn(
+            f"{name}: took line {line} as the column names and skipped what is above it. "
+            "If that is wrong, give header_row=.",
+            stacklevel=2,
+        )
+    return start
+
+
+def _header_width(cells: Sequence[Any]) -> int:
+    # The first column may have no name.
+    return sum(map(_filled, cells[1:]))
+
+
+def _starts_with_row_names(header: list[Any], body: list[Row]) -> bool:
+    """R's write.table puts a name before each row, and nothing for it in the header."""
+    return (
+        all(len(cells) == len(header) + 1 for _, cells in body)
+        and any(_filled(cells[-1]) for _, cells in body)
+        and len({cells[0] for _, cells in body}) == len(body)
+    )
+
+
+def _filled(cell: Any) -> bool:
+    return not isinstance(cell, str) or bool(cell.strip())
+
+
+def _reach(cells: Sequence[Any]) -> int:
+    return max((k + 1 for k, cell in enumerate(cells) if _filled(cell)), default=0)

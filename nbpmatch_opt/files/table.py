@@ -1,0 +1,53 @@
+"""A table as read, with what is needed to write it back unchanged."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import pandas as pd
+
+from nbpmatch_opt.errors import InputError, listed
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a text file was saved."""
+
+    sep: str = ","
+    decimal: str = "."
+    encoding: str = "utf-8"
+    byte_order_mark: bool = False
+    newline: str = "\n"
+
+
+@dataclass(frozen=True)
+class Table:
+    """`values` has tidy names and typed columns; `cells` has the same shape and the file's own text."""
+
+    name: str
+    values: pd.DataFrame
+    cells: pd.DataFrame | None = None
+    dialect: Dialect | None = None
+
+    def column(self, name: str) -> str:
+        """The table's spelling of a column's name."""
+        return str(self.values.columns[position_of(name, self.values.columns, self.name)])
+
+    def describe_columns(self) -> str:
+        return f"The columns of {self.name} are {listed(self.values.columns, most=30)}."
+
+
+def position_of(name: str, columns: Iterable[Hashable], where: str) -> int:
+    names = list(columns)
+    found = [k for k, column in enumerate(names) if column == name] or [
+        k for k, column in enumerate(names) if str(column).strip().casefold() == name.strip().casefold()
+    ]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InputError(f"{where} has {len(found)} columns named {name!r}. Rename all but one.")
+    close = get_close_matches(name, map(str, names), n=1)
+    hint = f"Did you mean {close[0]!r}?" if close else f"Its columns are {listed(names, most=30)}."
+    raise InputError(f"{where} has no column {name!r}. {hint}")
