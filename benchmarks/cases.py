@@ -21,7 +21,7 @@ class Study:
     data: pd.DataFrame
     covariates: list[str]
     dose: str = "dose"
-    caliper: float = 0.3
+    caliper: float | None = 0.3
     caliper_penalty: float = math.inf
 
     @property

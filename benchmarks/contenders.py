@@ -1,0 +1,77 @@
+"""The package's calls as the benchmarks time them. Each imports it anew, so a cold time includes that."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from benchmarks.answer import Answer
+from benchmarks.baselines import whitened
+from benchmarks.cases import Study, simulation
+
+Contender = Callable[[Study], Answer]
+
+
+def match(
+    cap: int | None = None, fine_balance: str | None = None, mean_balance: float | None = None, **options: Any
+) -> Contender:
+    """`mean_balance` is a tolerance on every covariate, a category's first level left out."""
+
+    def run(study: Study) -> Answer:
+        import pandas as pd
+
+        import nbpmatch_opt as nbp
+
+        data, constraints = study.data, []
+        if cap:
+            constraints.append(nbp.MaxSize(cap))
+        if fine_balance:
+            constraints.append(nbp.FineBalance(fine_balance))
+        if mean_balance:
+            columns = pd.get_dummies(data[study.covariates], drop_first=True, dtype=float)
+            data = data.assign(**columns)
+            constraints.append(nbp.MeanBalance(list(columns), tol=mean_balance))
+        design = nbp.match(data, constraints=constraints, **(study.arguments | options))
+        return Answer(design.objective, design.bound, f"{design.status}, {design.engine}", design)
+
+    return run
+
+
+def cross_check(study: Study) -> Answer:
+    import nbpmatch_opt as nbp
+
+    check = nbp.cross_check(nbp.Problem.from_data(study.data, **study.arguments))
+    verdicts = ", ".join(
+        f"{count} {verdict}" for verdict, count in check.table["verdict"].value_counts().items()
+    )
+    return Answer(float(check.table["objective"].min()), note=f"agree: {check.agree} ({verdicts})")
+
+
+def homogeneity_ratio(distance: str, samples: int) -> Contender:
+    """ν of the star optimum over the least ν, which the paper proves to be below 2 for a metric.
+
+    Sets weigh size - 1 and there is no caliper. The squared form of the distance is not a metric.
+    """
+
+    def run(study: Study) -> Answer:
+        from scipy.spatial.distance import pdist
+
+        import nbpmatch_opt as nbp
+
+        metric = {"mahalanobis": "sqeuclidean", "mahalanobis_root": "euclidean"}[distance]
+        ratios = []
+        for seed in range(samples):
+            sample = simulation(len(study.data), seed=seed)
+            arguments = sample.arguments | {"caliper": None, "distance": distance}
+            x, sets = whitened(sample), nbp.match(sample.data, **arguments).sets
+            nu = sum(
+                (len(rows) - 1) * pdist(x[rows], metric).mean()
+                for rows in sets.groupby(sets).indices.values()
+            )
+            # Dividing by the bound can only overstate the ratio.
+            ratios.append(nu / nbp.match(sample.data, objective="pairwise", gap=1e-4, **arguments).bound)
+        return Answer(
+            note=f"ν ratio over {samples} samples: mean {np.mean(ratios):.4f}, worst {max(ratios):.4f}"
+        )
+
+    return run

@@ -1,0 +1,101 @@
+"""Every benchmark, named suite/case. Ratios in a case are to its first contender."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from benchmarks import baselines, cases, contenders
+from benchmarks.cases import Study
+from benchmarks.contenders import Contender, homogeneity_ratio, match
+
+SMOKE_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    name: str
+    make: Callable[[int], Study]
+    rows: int
+    contenders: dict[str, Contender]
+    analyses: bool = False  # also time summary, balance and test on the design
+
+    def size(self, smoke: bool) -> int:
+        return min(self.rows, SMOKE_ROWS) if smoke else self.rows
+
+
+def first_rows(load: Callable[[], Study]) -> Callable[[int], Study]:
+    def make(rows: int) -> Study:
+        study = load()
+        return replace(study, data=study.data.head(rows))
+
+    return make
+
+
+sim500, sim2000 = (first_rows(partial(cases.reference, n)) for n in (500, 2000))
+nhefs = first_rows(cases.nhefs)
+simulation = cases.simulation
+
+AUTO = {"match": match()}
+METHODS = AUTO | {"match, blossom": match(method="blossom"), "match, mip": match(method="mip")}
+TUNED = {"cKDTree + LEMON": baselines.tree_and_lemon}
+PYOMO = {"whole-graph Pyomo": baselines.pyomo_edge_cover}
+NETWORKX = {"NetworkX": baselines.networkx_doubled_graph}
+PAIRS = {"match": match(size_penalty=math.inf)}
+BALANCED = {"match": match(4, "region")}
+PLAIN_STAR_MODEL = {"whole-graph Pyomo": partial(baselines.pyomo_star_model, gap=1e-3)}
+
+AWKWARD = {
+    "16-covariates": partial(simulation, dimensions=16),
+    "30-covariates": partial(simulation, dimensions=30),
+    "all-discrete": cases.survey,
+    "all-discrete-continuous-dose": partial(cases.survey, continuous_dose=True),
+    "mostly-zero-dose": cases.mostly_zero_dose,
+    "wide-caliper": cases.wide_caliper,
+    "outlier": cases.outlier,
+    "broken-soft-caliper": cases.broken_soft_caliper,
+    "ordinary": simulation,
+}
+
+BENCHMARKS = [
+    Benchmark("study/sim500", sim500, 500, METHODS | TUNED | PYOMO | NETWORKX),
+    Benchmark("study/sim2000", sim2000, 2000, METHODS | TUNED | PYOMO),
+    Benchmark("study/nhefs", nhefs, 1566, METHODS),
+    Benchmark("scale/20k", simulation, 20_000, METHODS | TUNED),
+    Benchmark("scale/100k", simulation, 100_000, AUTO | TUNED | {"cross_check": contenders.cross_check}),
+    Benchmark("scale/1m", simulation, 1_000_000, AUTO | TUNED),
+    Benchmark("pairs/sim2000", sim2000, 2000, PAIRS),
+    Benchmark("pairs/20k", simulation, 20_000, PAIRS),
+    # Cap 4 and fine balance, to the default gap of 0.1%, unless the name or the options say otherwise.
+    Benchmark("constrained/sim500", sim500, 500, BALANCED | PLAIN_STAR_MODEL),
+    Benchmark("constrained/sim2000", sim2000, 2000, BALANCED),
+    Benchmark("constrained/sim2000-no-cap", sim2000, 2000, {"match": match(None, "region")}),
+    Benchmark("constrained/nhefs", nhefs, 1566, {"match": match(4, "education")}),
+    Benchmark("constrained/nhefs-no-cap", nhefs, 1566, {"match": match(None, "education")}),
+    Benchmark("constrained/nhefs-mean-balance", nhefs, 1566, {"match": match(4, "education", 0.02)}),
+    Benchmark("constrained/survey-3k", cases.survey, 3000, BALANCED),
+    Benchmark("constrained/survey-5k", cases.survey, 5000, BALANCED),
+    Benchmark("constrained/survey-5k-on-a-covariate", cases.survey, 5000, {"match": match(4, "education")}),
+    Benchmark("constrained/20k", simulation, 20_000, {"match, gap 0.25%": match(4, "region", gap=0.0025)}),
+    *(
+        Benchmark(f"awkward-{rows // 1000}k/{name}", make, rows, AUTO, analyses=True)
+        for rows in (20_000, 200_000)
+        for name, make in AWKWARD.items()
+    ),
+    Benchmark("pairwise/1k", simulation, 1000, {"match": match(objective="pairwise")}),
+    Benchmark(
+        "pairwise/1k-no-caliper", simulation, 1000, {"match": match(objective="pairwise", caliper=None)}
+    ),
+    *(
+        Benchmark(
+            f"ratio/{rows}",
+            simulation,
+            rows,
+            {
+                distance: homogeneity_ratio(distance, samples)
+                for distance in ("mahalanobis_root", "mahalanobis")
+            },
+        )
+        for rows, samples in [(20, 100), (500, 10)]
+    ),
+]
