@@ -1,0 +1,267 @@
+"""Brute force over every partition and every choice of centers, for up to nine units.
+
+Written from the definitions alone. Of the package it uses only the constraint classes, as descriptions.
+
+A design is a row of unit numbers: each unit's center, the unit itself if it is a center, or DISCARDED.
+All the designs on n units are the rows of one array, and each definition is one array expression.
+"""
+
+import math
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+import nbpmatch_opt as nbp
+
+DISCARDED = -1
+ROUNDING = 1e-9
+
+
+@cache
+def all_designs(n, discards=False):
+    """Unit 0 is discarded or joins some of the others; the rest is a smaller problem."""
+    if n == 0:
+        return np.zeros((1, 0), dtype=np.int8)
+    blocks = [np.zeros((0, n), dtype=np.int8)]
+    for size in range(1 if discards else 2, n + 1):
+        for others in combinations(range(1, n), size - 1):
+            members = [0, *others]
+            rest = [unit for unit in range(n) if unit not in members]
+            renumbered = np.array([*rest, DISCARDED], dtype=np.int8)[all_designs(len(rest), discards)]
+            # A pair is the same design whichever end is called its center.
+            for center in {1: [DISCARDED], 2: [0]}.get(size, members):
+                block = np.full((len(renumbered), n), center, dtype=np.int8)
+                block[:, rest] = renumbered
+                blocks.append(block)
+    return np.concatenate(blocks)
+
+
+def mahalanobis(covariates):
+    """Squared Mahalanobis distances between the rows of a table, with indicators for categories."""
+    x = pd.get_dummies(covariates).to_numpy(dtype=float)
+    precision = np.linalg.pinv(np.atleast_2d(np.cov(x, rowvar=False)), rcond=1e-10, hermitian=True)
+    difference = x[:, None] - x[None]
+    return np.maximum(np.einsum("ijk,kl,ijl->ij", difference, precision, difference), 0)
+
+
+def within(values, limit):
+    """Which pairs of values differ by at most the limit, in decimal arithmetic, as the user typed them."""
+    typed = np.array([Decimal(repr(float(value))) for value in values])
+    return abs(typed[:, None] - typed[None]) <= Decimal(repr(float(limit)))
+
+
+class Designs:
+    """Some designs on the same units, one a row."""
+
+    def __init__(self, center):
+        self.center = center
+        self.units = np.arange(center.shape[1])
+        self.is_center = center == self.units
+        self.is_leaf = ~self.is_center & (center != DISCARDED)
+        self.n_sets = self.is_center.sum(axis=1)
+        self.n_comparisons = self.is_leaf.sum(axis=1)
+        self.n_discarded = len(self.units) - self.n_sets - self.n_comparisons
+        self.extra_leaves = self.n_comparisons - self.n_sets
+
+    def at_leaves(self, matrix):
+        """matrix[center, leaf] at each leaf, and zero at the other units."""
+        return np.where(self.is_leaf, matrix[self.center, self.units], 0)
+
+    def total(self, matrix):
+        """The sum of matrix[center, leaf] over the comparisons."""
+        return self.at_leaves(matrix).sum(axis=1)
+
+    def by_set(self, matrix):
+        """The same sum for each set, at its center."""
+        values = self.at_leaves(matrix)
+        return np.stack([np.where(self.center == unit, values, 0).sum(axis=1) for unit in self.units], axis=1)
+
+    def sizes(self):
+        """Each set's size at its center, and zero at the other units."""
+        return np.stack([(self.center == unit).sum(axis=1) for unit in self.units], axis=1)
+
+
+@dataclass(frozen=True)
+class Optimum:
+    objective: float
+    most_sets: int  # among the equally cheap designs
+    extra_leaves: int
+    least_slacks: dict  # for each FineBalance(slack="min")
+
+
+@dataclass(frozen=True)
+class Case:
+    """A problem in full. `data` has a column "dose", and its index holds the ids."""
+
+    data: pd.DataFrame
+    distances: np.ndarray
+    caliper: float | None = 0
+    caliper_penalty: float = math.inf
+    size_penalty: float = 0
+    constraints: tuple = ()
+    objective: str = "star"
+    set_weight: object = None
+    covariates: list = field(default_factory=list)  # what the distances came from, if from the data
+
+    def optimum(self):
+        """None if no design is feasible."""
+        designs = Designs(all_designs(len(self.data), self._discard is not None))
+        designs = self._feasible(designs)
+        if not len(designs.center):
+            return None
+        least_slacks = {}
+        for constraint in self.constraints:
+            if isinstance(constraint, nbp.FineBalance) and constraint.slack == "min":
+                imbalance = self.imbalance(designs, constraint.columns)
+                least_slacks[constraint] = int(imbalance.min())
+                designs = Designs(designs.center[imbalance == imbalance.min()])
+        if self.size_penalty == math.inf:
+            designs = Designs(designs.center[designs.extra_leaves == designs.extra_leaves.min()])
+        cost = self.cost(designs)
+        cheapest = cost <= cost.min() + ROUNDING
+        return Optimum(
+            float(cost.min()),
+            int(designs.n_sets[cheapest].max()),
+            int(designs.extra_leaves[cheapest].min()),
+            least_slacks,
+        )
+
+    def allows(self, design):
+        return len(self._feasible(design).center) == len(design.center)
+
+    def cost(self, designs):
+        """The objective of each design."""
+        cost = designs.total(self.caliper_costs()) + self._distance(designs)
+        if self.size_penalty < math.inf:
+            cost = cost + self.size_penalty * designs.extra_leaves
+        if self._discard is not None:
+            cost = cost + self._discard.price * designs.n_discarded
+        return cost
+
+    def caliper_costs(self):
+        if self.caliper is None:
+            return np.zeros(self.distances.shape)
+        return np.where(within(self.data["dose"], self.caliper), float(self.caliper_penalty), 0.0)
+
+    def imbalance(self, designs, columns):
+        """The largest difference, over the levels, between the numbers of high and of low ends."""
+        level = self._levels(columns)
+        differences = [designs.total(self._high_minus_low(level == value)) for value in np.unique(level)]
+        return np.abs(differences).max(axis=0)
+
+    @property
+    def _discard(self):
+        return next((c for c in self.constraints if isinstance(c, nbp.Discard)), None)
+
+    def _feasible(self, designs):
+        admissible = np.isfinite(self.distances + self.caliper_costs())
+        designs = Designs(designs.center[designs.total(~admissible) == 0])
+        constraints = list(self.constraints)
+        if self.objective == "pairwise" and not any(isinstance(c, nbp.MaxSize) for c in constraints):
+            constraints.append(nbp.MaxSize(3))
+        for constraint in constraints:
+            designs = Designs(designs.center[self._meets(designs, constraint)])
+        return Designs(designs.center[np.isfinite(self._distance(designs))])
+
+    def _distance(self, designs):
+        if self.objective == "star" and self.set_weight is None:
+            return designs.total(self.distances)
+        weight = self.set_weight or (lambda size: size - 1)
+        terms = (lambda size: size - 1) if self.objective == "star" else (lambda size: math.comb(size, 2))
+        weight_of_term = np.array([0, 0] + [weight(k) / terms(k) for k in range(2, len(self.data) + 1)])
+        weight_at_unit = np.take_along_axis(weight_of_term[designs.sizes()], designs.center, axis=1)
+        total = np.zeros(len(designs.center))
+        for i, j in combinations(designs.units, 2):
+            counted = (designs.center[:, i] == designs.center[:, j]) & (designs.center[:, i] != DISCARDED)
+            if self.objective == "star":
+                counted &= designs.is_center[:, i] | designs.is_center[:, j]
+            distance = self.distances[i, j]
+            total[counted] += weight_at_unit[counted, i] * distance if distance < math.inf else math.inf
+        return total
+
+    def _meets(self, designs, constraint):
+        dose = self.data["dose"].to_numpy(dtype=float)
+        match constraint:
+            case nbp.MaxSize(size=size):
+                return designs.sizes().max(axis=1) <= size
+            case nbp.MinSize(size=size):
+                return (~designs.is_center | (designs.sizes() >= size)).all(axis=1)
+            case nbp.SetCount(minimum=minimum, maximum=maximum):
+                return _between(designs.n_sets, minimum, maximum)
+            case nbp.FineBalance(columns=columns, slack=slack):
+                return self.imbalance(designs, columns) <= (math.inf if slack == "min" else slack)
+            case nbp.MeanBalance(columns=columns, tol=tol):
+                met = np.ones(len(designs.center), dtype=bool)
+                for column in _names(columns):
+                    limit = tol[column] if isinstance(tol, dict) else tol
+                    for x in pd.get_dummies(self.data[[column]]).to_numpy(dtype=float).T:
+                        spread = limit * x.std(ddof=1)
+                        met &= _mean_between(designs, self._high_minus_low(x), -spread, spread)
+                return met
+            case nbp.ExactMatch(columns=columns):
+                level = self._levels(columns)
+                return designs.total(level[:, None] != level) == 0
+            case nbp.Near(column=column, within=limit):
+                return designs.total(~within(self.data[column], limit)) == 0
+            case nbp.Forbid(pairs=pairs):
+                return designs.total(self._named(pairs)) == 0
+            case nbp.Force(pairs=pairs):
+                return designs.total(self._named(pairs)) == self._named(pairs).sum() // 2
+            case nbp.DoseSeparation(minimum=minimum):
+                return _mean_between(designs, abs(dose[:, None] - dose), minimum, None)
+            case nbp.OneSided():
+                above, below = designs.by_set(dose[:, None] < dose), designs.by_set(dose[:, None] > dose)
+                return ((above == 0) | (below == 0)).all(axis=1)
+            case nbp.Discard(max_units=max_units):
+                return _between(designs.n_discarded, None, max_units)
+            case nbp.LinearConstraint(lower=lower, upper=upper):
+                coefficients = self._coefficients(constraint)
+                if constraint.mean:
+                    return _mean_between(designs, coefficients, lower, upper)
+                return _between(designs.total(coefficients), lower, upper)
+        raise TypeError(f"The oracle has no definition of {constraint!r}.")
+
+    def _direction(self):
+        dose = self.data["dose"].to_numpy(dtype=float)
+        return np.sign(dose[:, None] - dose)
+
+    def _high_minus_low(self, x):
+        x = np.asarray(x, dtype=float)
+        return self._direction() * (x[:, None] - x)
+
+    def _levels(self, columns):
+        return self.data.groupby(_names(columns), observed=True).ngroup().to_numpy()
+
+    def _named(self, pairs):
+        named = np.zeros(self.distances.shape, dtype=bool)
+        for pair in pairs:
+            i, j = self.data.index.get_indexer(list(pair))
+            named[i, j] = named[j, i] = True
+        return named
+
+    def _coefficients(self, constraint):
+        n = len(self.data)
+        high, low = (
+            {c: self.data[c].to_numpy()[end] for c in self.data} for end in np.divmod(range(n * n), n)
+        )
+        row_is_high = np.asarray(constraint.coefficients(high, low), dtype=float).reshape(n, n)
+        share = (1 + self._direction()) / 2  # a half on equal doses: the mean of both orientations
+        return share * row_is_high + (1 - share) * row_is_high.T
+
+
+def _names(columns):
+    return [columns] if isinstance(columns, str) else list(columns)
+
+
+def _between(values, lower, upper):
+    lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
+    return (values >= lower - ROUNDING) & (values <= upper + ROUNDING)
+
+
+def _mean_between(designs, matrix, lower, upper):
+    mean = designs.total(matrix) / np.maximum(designs.n_comparisons, 1)
+    return _between(mean, lower, upper) | (designs.n_comparisons == 0)

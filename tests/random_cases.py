@@ -1,0 +1,158 @@
+"""Hypothesis strategies for problems small enough for `tests.oracle`.
+
+Values come from short lists on purpose: ties, zeros and limits that are met exactly are where solvers slip.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+
+import nbpmatch_opt as nbp
+from tests.oracle import Case, mahalanobis
+
+DOSE_GRIDS = [[k * 5 / 100 for k in range(21)], [0.0, 0.15, 0.3, 0.45, 0.6], [0.0, 1.0]]
+COST_GRIDS = [
+    [k / 97 for k in range(1, 1000)],
+    [0.0, 1.0, 2.0, 3.0],
+    [0.0, 0.0, 0.0, 1.0],
+    [0.0, 0.25, 0.5, 1.0, 4.0, 30.0, math.inf],
+    [0.0, 1.0, math.inf, math.inf],
+    [1.0, 1.001, 1.002, 2.0, math.inf],
+]
+
+
+@dataclass(frozen=True)
+class TotalGain(nbp.LinearConstraint):
+    """A sum whose coefficients change with the orientation, and not only in sign."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def coefficients(self, high, low):
+        return 2 * high["age"] - low["age"]
+
+
+@dataclass(frozen=True)
+class ShareInSameRegion(nbp.LinearConstraint):
+    lower: float = -math.inf
+    upper: float = math.inf
+    mean = True
+
+    def coefficients(self, high, low):
+        return np.asarray(high["region"]) == np.asarray(low["region"])
+
+
+def weight_constant(size):
+    return 1.0
+
+
+def weight_size(size):
+    return float(size)
+
+
+def weight_favouring_large_sets(size):
+    return 1 / size
+
+
+def one_of(*values):
+    return st.sampled_from(values)
+
+
+@st.composite
+def cases(draw, max_units=9, calipers=(0, None, 0.15, 0.3, 0.45)):
+    """A problem without side constraints, given by a matrix or by covariates."""
+    n = draw(one_of(*range(max_units, 1, -1), max_units, max_units - 1, max_units - 2))
+    # Drawing each number through Hypothesis would make most tables nearly constant.
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    data = pd.DataFrame(
+        {
+            "dose": rng.choice(draw(st.sampled_from(DOSE_GRIDS)), n),
+            "age": rng.integers(0, 5, n).astype(float),
+            "score": rng.normal(size=n).round(1),
+            "region": rng.choice(list("ABC")[: draw(one_of(2, 3))], n),
+            "sex": rng.choice(["f", "m"], n),
+        }
+    )
+    rows = rng.integers(0, (n + 1) // 2, n) if draw(one_of(False, False, True)) else np.arange(n)
+    twins = data.iloc[rows].set_axis(data.index)
+    data = twins if draw(st.booleans()) else twins.assign(dose=data["dose"])
+    data.index = [f"u{k}" for k in rng.permutation(n)]
+
+    covariates = draw(one_of([], [], [], ["age", "score"], ["age", "region"], ["sex"]))
+    if covariates:
+        distances = mahalanobis(data[covariates])
+    else:
+        distances = np.triu(rng.choice(draw(st.sampled_from(COST_GRIDS)), (n, n)), 1)
+        distances = (distances + distances.T)[np.ix_(rows, rows)]
+    caliper = draw(st.sampled_from(calipers))
+    return Case(
+        data,
+        distances,
+        caliper=caliper,
+        caliper_penalty=math.inf if caliper is None else draw(one_of(math.inf, math.inf, 0.5, 100_000)),
+        size_penalty=draw(one_of(0, 0, 0, 0.25, 1, 50, math.inf)),
+        covariates=covariates,
+    )
+
+
+def constraint_kinds(ids):
+    """A strategy for each kind of side constraint."""
+    pairs = st.lists(st.sampled_from(list(combinations(ids, 2))), min_size=1, max_size=2, unique=True)
+    half = len(ids) // 2
+    return {
+        "MaxSize": st.builds(nbp.MaxSize, one_of(3, 2, 4, 5)),
+        "MinSize": st.builds(nbp.MinSize, one_of(3, 3, 2, 4)),
+        "SetCount": one_of(
+            nbp.SetCount(minimum=half),
+            nbp.SetCount(maximum=max(1, half - 1)),
+            nbp.SetCount(maximum=1),
+            nbp.SetCount(minimum=2, maximum=3),
+        ),
+        "FineBalance": st.builds(
+            nbp.FineBalance, one_of("region", "sex", ["region", "sex"]), slack=one_of(0, 1, "min")
+        ),
+        "MeanBalance": st.builds(
+            nbp.MeanBalance, one_of(["age"], ["age", "score"], ["region"]), tol=one_of(0.3, 0.1, 0.6, 0.0)
+        )
+        | st.just(nbp.MeanBalance(["score", "sex"], tol={"score": 0.2, "sex": 0.7})),
+        "ExactMatch": st.builds(nbp.ExactMatch, one_of("sex", "region", ["region", "sex"])),
+        "Near": one_of(nbp.Near("age", 2), nbp.Near("age", 1), nbp.Near("score", 1.1)),
+        "Forbid": st.builds(nbp.Forbid, pairs),
+        "Force": st.builds(nbp.Force, pairs),
+        "DoseSeparation": st.builds(nbp.DoseSeparation, one_of(0.3, 0.15, 0.45, 0.6)),
+        "OneSided": st.just(nbp.OneSided()),
+        "Discard": st.builds(nbp.Discard, max_units=one_of(1, 2, 0, len(ids)), price=one_of(1.5, 0.0, 0.25))
+        | st.builds(nbp.Discard, price=one_of(1.5, 0.25, 20.0)),
+        "LinearConstraint": one_of(
+            TotalGain(upper=len(ids) - 2),
+            TotalGain(lower=2 * len(ids)),
+            TotalGain(lower=6, upper=8),
+            ShareInSameRegion(lower=0.5),
+            ShareInSameRegion(upper=0.25),
+        ),
+    }
+
+
+KINDS = list(constraint_kinds("ab"))
+
+
+@st.composite
+def constrained_cases(draw, kinds=None, max_units=9):
+    """A problem with constraints of the given kinds, or else with a random mix of two to five."""
+    case = draw(cases(max_units, calipers=(None, 0, None, 0.15)))
+    kinds = kinds or draw(st.permutations(KINDS))[: draw(one_of(2, 3, 2, 3, 4, 5))]
+    strategies = constraint_kinds(list(case.data.index))
+    return replace(case, constraints=tuple(draw(strategies[kind]) for kind in kinds))
+
+
+@st.composite
+def weighted_cases(draw, objective):
+    """A problem under a weighting of set size, with a cap and perhaps one more constraint."""
+    others = [kind for kind in KINDS if kind != "MaxSize"]
+    case = draw(constrained_cases(["MaxSize", *draw(st.lists(st.sampled_from(others), max_size=1))], 8))
+    weight = draw(one_of(weight_constant, weight_size, weight_favouring_large_sets))
+    return replace(case, objective=objective, set_weight=weight)

@@ -1,0 +1,149 @@
+"""Every method against brute force on random problems of up to nine units.
+
+Set NBPMATCH_EXAMPLES to run more examples of each test than the default.
+"""
+
+import math
+import os
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, note, settings
+from hypothesis import strategies as st
+
+import nbpmatch_opt as nbp
+from tests.oracle import DISCARDED, Designs
+from tests.random_cases import KINDS, cases, constrained_cases, weighted_cases
+
+
+def examples(default):
+    return settings(
+        max_examples=int(os.environ.get("NBPMATCH_EXAMPLES", default)),
+        derandomize=True,
+        deadline=None,
+        suppress_health_check=list(HealthCheck),
+    )
+
+
+def solve(case, **options):
+    arguments = {
+        "dose": "dose",
+        "id": "id",
+        "caliper": case.caliper,
+        "caliper_penalty": case.caliper_penalty,
+        "size_penalty": case.size_penalty,
+        "constraints": case.constraints,
+        "objective": case.objective,
+        "set_weight": case.set_weight,
+    }
+    data = case.data.rename_axis("id").reset_index()
+    if case.covariates:
+        problem = nbp.Problem.from_data(data, covariates=case.covariates, **arguments)
+    else:
+        problem = nbp.Problem.from_distances(case.distances, data=data, **arguments)
+    return nbp.solve(problem, **options)
+
+
+def as_stars(case, design):
+    """The design in the oracle's form, once it is seen to be made of stars that agree with `design.sets`."""
+    centers, leaves = (case.data.index.get_indexer(design.comparisons[end]) for end in ("center", "leaf"))
+    assert len(set(leaves)) == len(leaves)
+    assert not set(leaves) & set(centers)
+    center = np.full(len(case.data), DISCARDED)
+    center[leaves] = center[centers] = centers
+
+    labels = design.sets.fillna(DISCARDED).to_numpy(dtype=int)
+    assert np.array_equal(labels == DISCARDED, center == DISCARDED)
+    assert np.array_equal(labels[:, None] == labels, center[:, None] == center)
+    if not any(isinstance(constraint, nbp.Discard) for constraint in case.constraints):
+        assert DISCARDED not in center
+
+    stars = Designs(center[None])
+    in_pair = stars.sizes()[0, centers] == 2
+    dose = case.data["dose"].to_numpy()
+    assert (dose[centers] >= dose[leaves])[in_pair].all()
+    assert design.n_sets == stars.n_sets[0]
+    return stars
+
+
+def check(case, gap=0, **options):
+    """Hold the package's answer to the oracle's, and return both (None if infeasible)."""
+    note(f"{case.data.to_csv()}\n{case.distances.tolist()}")
+    best = case.optimum()
+    if best is None:
+        with pytest.raises(nbp.InfeasibleError):
+            solve(case, gap=gap, **options)
+        return None, None
+    design = solve(case, gap=gap, **options)
+    stars = as_stars(case, design)
+
+    assert case.allows(stars)
+    for constraint, slack in best.least_slacks.items():
+        assert case.imbalance(stars, constraint.columns)[0] == slack
+    if case.size_penalty == math.inf:
+        assert stars.extra_leaves[0] == best.extra_leaves
+    assert design.objective == pytest.approx(case.cost(stars)[0], rel=1e-12, abs=1e-8)
+
+    # Relative to what is left without penalties of 100,000, which would hide any error in the distances.
+    tolerance = 1e-6 * max(1, best.objective % 100_000)
+    assert design.objective - best.objective <= tolerance + gap * design.objective
+    assert design.bound <= best.objective + 1e-8
+    assert design.gap <= max(gap, 1e-6)
+    assert design.status == ("optimal" if design.gap <= 1e-6 else "within_gap")
+    return design, best
+
+
+@pytest.mark.parametrize(
+    ("method", "solver"),
+    [("auto", "highs"), ("blossom", "highs"), ("mip", "highs"), ("mip", "scip")],
+    ids=["auto", "blossom", "mip-highs", "mip-scip"],
+)
+@examples(60)
+@given(case=cases())
+def test_unconstrained_optimum_has_the_most_sets_among_the_cheapest(method, solver, case):
+    design, best = check(case, method=method, solver=solver)
+    if best is not None:
+        assert design.n_sets == best.most_sets
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@examples(10)
+@given(data=st.data())
+def test_each_constraint_alone(kind, data):
+    check(data.draw(constrained_cases([kind])))
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+@examples(60)
+@given(case=constrained_cases())
+def test_mixes_of_constraints(solver, case):
+    check(case, solver=solver)
+
+
+@examples(25)
+@given(case=constrained_cases())
+def test_bound_holds_when_the_search_stops_at_a_wide_gap(case):
+    check(case, gap=0.2)
+
+
+@examples(25)
+@given(case=cases() | constrained_cases())
+def test_pairwise_objective(case):
+    check(replace(case, objective="pairwise"))
+
+
+@examples(20)
+@given(case=cases(calipers=[None]))
+def test_pairs_and_triples_reach_the_pairwise_optimum_over_sets_of_any_size(case):
+    case = replace(case, objective="pairwise", distances=np.minimum(case.distances, 100))
+    any_size = replace(case, constraints=(nbp.MaxSize(9),)).optimum()
+    design, _ = check(case)
+    assert design.objective == pytest.approx(any_size.objective, rel=1e-6, abs=1e-8)
+
+
+@pytest.mark.parametrize("objective", ["star", "pairwise"])
+@examples(20)
+@given(data=st.data())
+def test_other_weightings_of_set_size(objective, data):
+    check(data.draw(weighted_cases(objective)))
