@@ -9,6 +9,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from hypothesis import assume
 from hypothesis import strategies as st
 
 import nbpmatch_opt as nbp
@@ -87,7 +88,10 @@ def cases(draw, max_units=9, calipers=(0, None, 0.15, 0.3, 0.45)):
         distances = mahalanobis(data[covariates])
     else:
         distances = np.triu(rng.choice(draw(st.sampled_from(COST_GRIDS)), (n, n)), 1)
-        distances = (distances + distances.T)[np.ix_(rows, rows)]
+        distances = distances + distances.T
+        # A hub is close to everyone, so that large sets are worth forming.
+        closeness = np.where(np.arange(n) < draw(one_of(1, 0, 0, 2)), 0.125, 1)
+        distances = (distances * np.outer(closeness, closeness))[np.ix_(rows, rows)]
     caliper = draw(st.sampled_from(calipers))
     return Case(
         data,
@@ -147,6 +151,23 @@ def constrained_cases(draw, kinds=None, max_units=9):
     kinds = kinds or draw(st.permutations(KINDS))[: draw(one_of(2, 3, 2, 3, 4, 5))]
     strategies = constraint_kinds(list(case.data.index))
     return replace(case, constraints=tuple(draw(strategies[kind]) for kind in kinds))
+
+
+def constraints_matter(case):
+    """Whether the constraints change the optimum, or rule out every design. Most random ones do neither."""
+    free, constrained = replace(case, constraints=()).optimum(), case.optimum()
+    if free is None or constrained is None:
+        return free is not constrained
+    return not math.isclose(free.objective, constrained.objective, abs_tol=1e-9)
+
+
+@st.composite
+def binding_cases(draw, kinds=None):
+    """A constrained case whose constraints matter, and which is more often feasible than by chance."""
+    may_be_infeasible = draw(one_of(False, False, True))
+    case = draw(constrained_cases(kinds))
+    assume(constraints_matter(case) and (may_be_infeasible or case.optimum() is not None))
+    return case
 
 
 @st.composite

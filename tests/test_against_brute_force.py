@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import nbpmatch_opt as nbp
 from tests.oracle import DISCARDED, Designs
-from tests.random_cases import KINDS, cases, constrained_cases, weighted_cases
+from tests.random_cases import KINDS, binding_cases, cases, constrained_cases, weighted_cases
 
 
 def examples(default):
@@ -111,18 +111,18 @@ def test_unconstrained_optimum_has_the_most_sets_among_the_cheapest(method, solv
 @examples(10)
 @given(data=st.data())
 def test_each_constraint_alone(kind, data):
-    check(data.draw(constrained_cases([kind])))
+    check(data.draw(binding_cases([kind])))
 
 
 @pytest.mark.parametrize("solver", ["highs", "scip"])
 @examples(60)
-@given(case=constrained_cases())
+@given(case=binding_cases() | constrained_cases())
 def test_mixes_of_constraints(solver, case):
     check(case, solver=solver)
 
 
 @examples(25)
-@given(case=constrained_cases())
+@given(case=binding_cases())
 def test_bound_holds_when_the_search_stops_at_a_wide_gap(case):
     check(case, gap=0.2)
 
