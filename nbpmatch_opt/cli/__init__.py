@@ -9,8 +9,8 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module, metadata
 
-from nbpmatch_opt.cli.flag_names import in_flags
-from nbpmatch_opt.errors import InfeasibleError, InputError, SolverError
+from ..errors import InfeasibleError, InputError, SolverError
+from .flag_names import in_flags
 
 COMMANDS = {
     "example": "match a bundled synthetic table of hospitals",

@@ -5,10 +5,11 @@ from __future__ import annotations
 import argparse
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.cli import FAILED, options
-from nbpmatch_opt.cli.flag_names import in_flags
-from nbpmatch_opt.cli.output import design_record, print_json
-from nbpmatch_opt.errors import InputError
+
+from ..errors import InputError
+from . import FAILED, options
+from .flag_names import in_flags
+from .output import design_record, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

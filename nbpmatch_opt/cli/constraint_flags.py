@@ -9,10 +9,11 @@ from typing import Any
 import pandas as pd
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.cli import values
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.files.reader import read_file
-from nbpmatch_opt.files.table import Table
+
+from ..errors import InputError
+from ..files.reader import read_file
+from ..files.table import Table
+from . import values
 
 
 def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import argparse
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.cli import options
-from nbpmatch_opt.cli.flag_names import in_flags
-from nbpmatch_opt.cli.output import design_record, print_json
-from nbpmatch_opt.datasets import HOSPITAL_COVARIATES, hospitals
-from nbpmatch_opt.files.table import Table
-from nbpmatch_opt.files.writer import check_output, write_table
+
+from ..datasets import HOSPITAL_COVARIATES, hospitals
+from ..files.table import Table
+from ..files.writer import check_output, write_table
+from . import options
+from .flag_names import in_flags
+from .output import design_record, print_json
 
 _CALIPER = 0.1
 

@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.cli import options, values
-from nbpmatch_opt.cli.flag_names import in_flags
-from nbpmatch_opt.cli.output import design_record, print_json
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.files.table import Table
-from nbpmatch_opt.files.writer import check_output, write_table
+
+from ..errors import InputError
+from ..files.table import Table
+from ..files.writer import check_output, write_table
+from . import options, values
+from .flag_names import in_flags
+from .output import design_record, print_json
 
 if TYPE_CHECKING:
-    from nbpmatch_opt import Design
+    from .. import Design
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nbpmatch_opt.design.storage import save
+    from ..design.storage import save
 
     if args.out == "-" and args.json:
         raise InputError("--out - and --json both need standard output: give --out a file name.")

@@ -12,17 +12,18 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.cli import values
-from nbpmatch_opt.cli.constraint_flags import add_constraint_arguments, constraints_from, labels_as_in
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.files.atomic import check_writable
-from nbpmatch_opt.files.distances import read_distances, read_edges
-from nbpmatch_opt.files.reader import read_file
-from nbpmatch_opt.files.source import FORMATS
-from nbpmatch_opt.files.table import Table
+
+from ..errors import InputError
+from ..files.atomic import check_writable
+from ..files.distances import read_distances, read_edges
+from ..files.reader import read_file
+from ..files.source import FORMATS
+from ..files.table import Table
+from . import values
+from .constraint_flags import add_constraint_arguments, constraints_from, labels_as_in
 
 if TYPE_CHECKING:
-    from nbpmatch_opt import Design, Problem
+    from .. import Design, Problem
 
 # Flags left out are left out of the call too, so that the library's defaults are the only ones.
 _UNSET = argparse.SUPPRESS
@@ -240,7 +241,7 @@ def design_from(args: argparse.Namespace, *, strict: bool = True) -> Design:
 
 
 def is_saved_design(path: str | None) -> bool:
-    from nbpmatch_opt.design.storage import looks_saved
+    from ..design.storage import looks_saved
 
     return path is not None and path != "-" and looks_saved(path)
 
@@ -288,7 +289,7 @@ def _distances(args: argparse.Namespace, ids: pd.Index) -> tuple[Any, pd.Index]:
 
 
 def _load(args: argparse.Namespace) -> Design:
-    from nbpmatch_opt.design.storage import load
+    from ..design.storage import load
 
     blank = argparse.ArgumentParser()
     add_problem_arguments(blank)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
-    from nbpmatch_opt import Design
+    from .. import Design
 
 
 def design_record(design: Design) -> dict[str, Any]:

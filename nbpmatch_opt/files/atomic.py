@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from nbpmatch_opt.errors import InputError
+from ..errors import InputError
 
 PathLike = str | os.PathLike[str]
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.arrays import Bools, Floats
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.files.numbers import parse_numbers
-from nbpmatch_opt.inputs.spellings import MISSING_SPELLINGS
+from ..arrays import Bools, Floats
+from ..errors import InputError
+from ..inputs.spellings import MISSING_SPELLINGS
+from .numbers import parse_numbers
 
 _ZERO_PADDED = re.compile(r"0\d+")
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)

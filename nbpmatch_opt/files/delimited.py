@@ -11,8 +11,8 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.files.table import Dialect
+from ..errors import InputError
+from .table import Dialect
 
 Row = tuple[int, list[str]]  # The line on which a row starts, and its cells.
 

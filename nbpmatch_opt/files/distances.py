@@ -9,15 +9,15 @@ from itertools import chain, dropwhile, islice
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.arrays import Floats
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.files.column_types import TextColumn
-from nbpmatch_opt.files.delimited import Row, decode, split_rows
-from nbpmatch_opt.files.numbers import parse_numbers
-from nbpmatch_opt.files.reader import check_decimal, read_file, reporting_damage
-from nbpmatch_opt.files.source import Source, detect_format, read_bytes
-from nbpmatch_opt.files.workbook import cell_text, sheet_rows
-from nbpmatch_opt.inputs.spellings import is_number
+from ..arrays import Floats
+from ..errors import InputError
+from ..inputs.spellings import is_number
+from .column_types import TextColumn
+from .delimited import Row, decode, split_rows
+from .numbers import parse_numbers
+from .reader import check_decimal, read_file, reporting_damage
+from .source import Source, detect_format, read_bytes
+from .workbook import cell_text, sheet_rows
 
 
 def read_distances(

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.inputs.spellings import is_number
+from ..errors import InputError
+from ..inputs.spellings import is_number
 
 Row = tuple[int, Sequence[Any]]
 

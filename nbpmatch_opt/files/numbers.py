@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nbpmatch_opt.arrays import Floats
+from ..arrays import Floats
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:

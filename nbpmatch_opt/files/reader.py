@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from nbpmatch_opt.errors import InputError, listed
-from nbpmatch_opt.files.column_types import TextColumn, decimal_mark
-from nbpmatch_opt.files.delimited import decode, split_rows
-from nbpmatch_opt.files.grid import table_cells, tidy_names
-from nbpmatch_opt.files.source import FORMATS, Source, detect_format, read_bytes
-from nbpmatch_opt.files.table import Table, position_of
-from nbpmatch_opt.files.typed_formats import read_typed, with_labels
-from nbpmatch_opt.files.workbook import cell_text, sheet_rows
+from ..errors import InputError, listed
+from .column_types import TextColumn, decimal_mark
+from .delimited import decode, split_rows
+from .grid import table_cells, tidy_names
+from .source import FORMATS, Source, detect_format, read_bytes
+from .table import Table, position_of
+from .typed_formats import read_typed, with_labels
+from .workbook import cell_text, sheet_rows
 
 
 def read_table(

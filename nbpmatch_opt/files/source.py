@@ -9,7 +9,7 @@ import zlib
 from pathlib import Path
 from typing import IO, Any
 
-from nbpmatch_opt.errors import InputError
+from ..errors import InputError
 
 Source = str | os.PathLike[str] | IO[Any]
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 import pandas as pd
 
-from nbpmatch_opt.errors import InputError, listed
+from ..errors import InputError, listed
+from ..inputs.frames import folded, suggestion
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,10 @@ class Table:
 def position_of(name: str, columns: Iterable[Hashable], where: str) -> int:
     names = list(columns)
     found = [k for k, column in enumerate(names) if column == name] or [
-        k for k, column in enumerate(names) if str(column).strip().casefold() == name.strip().casefold()
+        k for k, column in enumerate(names) if folded(column) == folded(name)
     ]
     if len(found) == 1:
         return found[0]
     if found:
         raise InputError(f"{where} has {len(found)} columns named {name!r}. Rename all but one.")
-    close = get_close_matches(name, map(str, names), n=1)
-    hint = f"Did you mean {close[0]!r}?" if close else f"Its columns are {listed(names, most=30)}."
-    raise InputError(f"{where} has no column {name!r}. {hint}")
+    raise InputError(f"{where} has no column {name!r}. {suggestion(name, names)}")

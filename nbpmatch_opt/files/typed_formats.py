@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from nbpmatch_opt.errors import InputError, listed
+from ..errors import InputError, listed
 
 ValueLabels = dict[str, Mapping[Any, str]]  # By column: the label of each numeric code.
 

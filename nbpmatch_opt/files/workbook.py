@@ -8,7 +8,7 @@ import re
 import warnings
 from typing import Any
 
-from nbpmatch_opt.errors import InputError, listed
+from ..errors import InputError, listed
 
 
 def sheet_rows(content: bytes, name: str, sheet: str | int | None) -> list[tuple[int, list[Any]]]:

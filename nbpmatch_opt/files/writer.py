@@ -14,12 +14,12 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.files.atomic import atomic_write
-from nbpmatch_opt.files.table import Dialect, Table
-from nbpmatch_opt.files.typed_formats import require
-from nbpmatch_opt.files.workbook import cell_text
-from nbpmatch_opt.inputs.spellings import is_number
+from ..errors import InputError
+from ..inputs.spellings import is_number
+from .atomic import atomic_write
+from .table import Dialect, Table
+from .typed_formats import require
+from .workbook import cell_text
 
 _NOT_WRITTEN = {".dta", ".sav", ".zsav", ".sas7bdat", ".xpt", ".xls", ".xlsm", ".ods", ".rds", ".rdata"} | {
     ".json",

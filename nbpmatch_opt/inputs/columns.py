@@ -2,45 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from ..errors import InputError, listed
+from .conversion import FEW_LEVELS, as_numbers, is_declared_category, numbers_as_text, plain, rows_of
 from .frames import column
+from .spellings import MISSING_SPELLINGS, is_number
 
 MISSING_POLICIES = ("error", "indicator", "drop")
+MOST_LEVELS = 2000  # of a covariate: each is a dimension of the distance
 
 
-def plain(values: pd.Series) -> pd.Series:
-    """Numbers as float64, anything else as a category whose levels do not depend on the row order."""
-    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
-        numbers = pd.Series(values.to_numpy(float, na_value=np.nan), index=values.index, name=values.name)
-        if np.isinf(numbers).any():
-            rows = listed(values.index[np.isinf(numbers)])
-            raise InputError(f"Column {values.name!r} is infinite in rows {rows}. Correct or remove them.")
-        return numbers
-    codes, levels = pd.factorize(values)
-    order = sorted(range(len(levels)), key=lambda level: str(levels[level]))
-    categories = pd.Categorical.from_codes(codes, pd.Index(list(levels), dtype=object))
-    return pd.Series(
-        categories.reorder_categories(categories.categories[order]), values.index, name=values.name
-    )
-
-
-def require_complete(values: pd.Series, role: str) -> None:
-    if values.isna().any():
-        rows = listed(values.index[values.isna()])
-        raise InputError(f"{role}: column {values.name!r} is missing in rows {rows}. Fill or remove them.")
+def require_complete(values: pd.Series, role: str, way_out: str = "Fill or remove them.") -> None:
+    if (gaps := values.isna().to_numpy()).any():
+        raise InputError(f"{role}: column {values.name!r} is missing in {rows_of(values, gaps)}. {way_out}")
 
 
 def require_numbers(values: pd.Series, role: str) -> Floats:
     """A column that `plain` returned, as numbers."""
-    if values.dtype != float:
-        raise InputError(f"{role}: column {values.name!r} must hold numbers. Recode it.")
-    return values.to_numpy()
+    return (values if values.dtype == float else as_numbers(values, role)).to_numpy()
 
 
 def read_ids(data: pd.DataFrame, id: Hashable | None) -> pd.Index:
@@ -49,54 +33,125 @@ def read_ids(data: pd.DataFrame, id: Hashable | None) -> pd.Index:
         return data.index
     values = column(data, id, "id")
     require_complete(values, "id")
-    ids = pd.Index(values)
+    ids = pd.Index(values, tupleize_cols=False)
     if not ids.is_unique:
-        repeated = listed(ids[ids.duplicated()].unique())
-        raise InputError(f"id: column {id!r} has duplicate ids: {repeated}. Give each row its own.")
+        repeated = ids.duplicated(keep=False)
+        raise InputError(
+            f"id: column {id!r} has duplicate ids: {listed(ids[repeated].unique())}, in "
+            f"{rows_of(values, repeated)}. Give each row its own."
+        )
     return ids
 
 
 def read_dose(data: pd.DataFrame, dose: Hashable, missing: str) -> Floats:
     """The dose of each row; NaN only under `missing="drop"`."""
-    values = plain(column(data, dose, "dose"))
+    values = as_numbers(column(data, dose, "dose"), "dose")
     if missing != "drop":
-        require_complete(values, "dose")
-    return require_numbers(values, "dose")
+        require_complete(values, "dose", 'A dose is never imputed: fill it in, or use missing="drop".')
+    return values.to_numpy()
 
 
 def read_covariates(data: pd.DataFrame, names: Sequence[Hashable], missing: str) -> pd.DataFrame:
     """Plain covariates by row position; gaps remain unless `missing="error"`."""
     if missing not in MISSING_POLICIES:
         raise InputError(f"missing must be one of {listed(MISSING_POLICIES)}, not {missing!r}.")
-    columns = {name: plain(column(data, name, "covariates")) for name in names}
-    if missing == "error":
-        for values in columns.values():
-            require_complete(values, "covariates")
+    columns = {name: _covariate(column(data, name, "covariates")) for name in names}
+    gaps = {name: values.isna().to_numpy() for name, values in columns.items() if values.hasnans}
+    if empty := [name for name, where in gaps.items() if where.all()]:
+        raise InputError(f"covariates: every value of {listed(empty)} is missing. Take it out of the list.")
+    if gaps and missing == "error":
+        counts = [
+            f"{name!r} has {where.sum():,} ({rows_of(columns[name], where)})" for name, where in gaps.items()
+        ]
+        raise InputError(
+            f'covariates have missing values: {"; ".join(counts)}. Use missing="indicator" to impute them '
+            'and match on missingness too, or missing="drop" to leave those rows out.'
+        )
     return pd.DataFrame({name: values.array for name, values in columns.items()}, pd.RangeIndex(len(data)))
+
+
+def _covariate(given: pd.Series) -> pd.Series:
+    values = plain(given)
+    if values.dtype == float:
+        return values
+    levels, n = values.cat.categories, len(values)
+    if not is_declared_category(given) and all(is_number(str(level)) for level in levels):
+        # A few strings of digits are codes. Anything else is a measurement that was read as text.
+        odd = [level for level in levels if not str(level).strip().isdecimal()]
+        if odd or len(levels) > FEW_LEVELS:
+            raise numbers_as_text(given, str((odd or levels)[0]))
+    if len(levels) > MOST_LEVELS or len(levels) > max(10, 0.9 * n):
+        raise InputError(
+            f"covariates: the category {given.name!r} has {len(levels):,} levels in {n:,} rows, such as "
+            f"{listed(levels[:3])}. Its indicators would take {8e-6 * n * len(levels):,.1f} MB, and the limit "
+            f"is {MOST_LEVELS:,} levels and fewer than one a row. If it names the units, take it out of the "
+            "list and pass it as id=. Otherwise merge its rare levels, or use ExactMatch on it."
+        )
+    return values
 
 
 def complete_rows(
     ids: pd.Index, dose: Floats | None, covariates: pd.DataFrame, missing: str
 ) -> tuple[Ints, tuple[str, ...]]:
-    """The positions of the rows to match, and a note on any that are dropped."""
-    dropped: Bools = np.zeros(len(ids), bool)
-    if missing == "drop":
-        dropped = covariates.isna().any(axis=1).to_numpy() | (False if dose is None else np.isnan(dose))
-    notes = (f"Dropped {dropped.sum():,} rows with missing values: {listed(ids[dropped])}.",)
-    return np.flatnonzero(~dropped), notes if dropped.any() else ()
+    """The positions of the rows to match, and notes on what was dropped, imputed or taken for a category."""
+    notes = list(_category_notes(covariates))
+    dropped = np.zeros(len(ids), bool)
+    gaps = {repr(name): values.isna().to_numpy() for name, values in covariates.items() if values.hasnans}
+    if dose is not None and np.isnan(dose).any():
+        gaps["the dose"] = np.isnan(dose)
+    counts = ", ".join(f"{where.sum():,} in {name}" for name, where in gaps.items())
+    if gaps and missing == "drop":
+        dropped = np.logical_or.reduce(list(gaps.values()))
+        if len(ids) - dropped.sum() < 2:
+            raise InputError(
+                f'missing="drop" leaves fewer than two units: the missing values are {counts}. '
+                'Take out the emptiest covariates, or use missing="indicator".'
+            )
+        notes.append(
+            f"Dropped {dropped.sum():,} of {len(ids):,} rows for missing values ({counts}): {listed(ids[dropped])}."
+        )
+    elif gaps:
+        notes.append(f"Imputed missing values ({counts}), and matched on whether each is missing.")
+    return np.flatnonzero(~dropped), tuple(notes)
+
+
+def _category_notes(covariates: pd.DataFrame) -> Iterator[str]:
+    for name, values in covariates.items():
+        if values.dtype == float:
+            continue
+        texts = [level for level in values.cat.categories if isinstance(level, str)]
+        if doubtful := [text for text in texts if text.strip().lower() in MISSING_SPELLINGS]:
+            yield (
+                f"In {name!r}, {listed(doubtful)} is matched as a category. If it means missing, empty it "
+                f"or read the file with na={doubtful[0]!r}."
+            )
+        elif texts and all(map(is_number, texts)):
+            yield f"{name!r} holds digits as text, such as {texts[0]!r}, and is matched as a category."
 
 
 def fill_gaps(covariates: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, Hashable]]:
     """Impute what is still missing. Also returns the covariate that each added indicator stands for."""
-    filled, added = covariates.copy(), {}
+    filled: dict[Hashable, pd.Series] = {}
+    flags: dict[Hashable, pd.Series] = {}
+    added: dict[Hashable, Hashable] = {}
     for name, values in covariates.items():
-        if values.hasnans and values.dtype == float:
-            filled[name] = values.fillna(values.mean())
-            filled[f"{name} (missing)"] = values.isna().astype(float)
-            added[f"{name} (missing)"] = name
+        if values.dtype != float:
+            values = values.cat.remove_unused_categories()  # Dropped rows may have taken a level with them.
+            if values.hasnans:
+                level = _unused("(missing)", values.cat.categories)
+                values = values.cat.add_categories(level).fillna(level)
         elif values.hasnans:
-            filled[name] = values.cat.add_categories("(missing)").fillna("(missing)")
-    return filled, dict(added)
+            flag = _unused(f"{name} (missing)", covariates.columns)
+            flags[flag], added[flag] = values.isna().astype(float), name
+            values = values.fillna(values.mean())
+        filled[name] = values
+    return pd.DataFrame(filled | flags, index=covariates.index), added
+
+
+def _unused(label: str, taken: pd.Index) -> str:
+    while label in taken:
+        label += "'"
+    return label
 
 
 def indicators(values: pd.Series) -> tuple[Floats, list[str]]:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Hashable, Iterable
+import os
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed
@@ -15,7 +17,30 @@ def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
     """A private copy of the table, so that neither side sees the other's later changes."""
     if isinstance(data, pd.DataFrame):
         return data.copy()
-    raise InputError(f"`{argument}` must be a DataFrame, not {type(data).__name__}.")
+    library, kind = type(data).__module__.partition(".")[0], type(data).__name__
+    if library == "polars" and kind in ("DataFrame", "LazyFrame"):
+        return pd.DataFrame({each.name: _from_polars(each) for each in data.lazy().collect().get_columns()})
+    if library == "pyarrow" and kind in ("Table", "RecordBatch"):
+        return data.to_pandas(integer_object_nulls=True)
+    if isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
+        try:
+            return pd.DataFrame(data, copy=True)
+        except ValueError as error:
+            raise InputError(f"`{argument}` is not a table of equally long columns: {error}.") from None
+    hint = " Read the file first, with nbp.read_table." if isinstance(data, str | os.PathLike) else ""
+    raise InputError(f"`{argument}` must be a pandas or Polars DataFrame, not {kind}.{hint}")
+
+
+def _from_polars(values: Any) -> Any:
+    """Polars' own `to_pandas` needs pyarrow, which its users may not have."""
+    kind = values.dtype.base_type().__name__
+    if kind in ("Categorical", "Enum"):
+        return pd.Categorical(values.to_list())
+    if values.null_count() and (values.dtype.is_integer() or kind == "Boolean"):
+        return pd.array(values.to_list(), dtype="boolean" if kind == "Boolean" else "Int64")
+    if values.dtype.is_nested() or getattr(values.dtype, "time_zone", None):
+        return pd.Series(values.to_list())
+    return values.to_numpy()
 
 
 def as_names(names: Any) -> tuple[Any, ...]:
@@ -25,11 +50,27 @@ def as_names(names: Any) -> tuple[Any, ...]:
 
 def column(data: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
     """The named column. `role` is the argument that asked for it."""
-    if not isinstance(name, Hashable) or name not in data.columns:
-        close = difflib.get_close_matches(str(name), [str(each) for each in data.columns], n=1)
-        hint = f"Did you mean {close[0]!r}?" if close else f"The columns are {listed(data.columns, 20)}."
+    if not isinstance(name, Hashable):
+        raise InputError(f"{role} takes the name of a column, not a {type(name).__name__}.")
+    if name not in data.columns:
+        in_index = name is not None and name in data.index.names
+        hint = "It is in the index: call reset_index() first." if in_index else suggestion(name, data.columns)
         raise InputError(f"{role}: there is no column {name!r}. {hint}")
     values = data[name]
     if isinstance(values, pd.DataFrame):
         raise InputError(f"{role}: {values.shape[1]} columns are named {name!r}. Rename all but one.")
     return values
+
+
+def folded(name: Hashable) -> str:
+    """A name without the differences of case and spacing that files pick up."""
+    return " ".join(str(name).split()).casefold()
+
+
+def suggestion(name: Hashable, columns: Iterable[Hashable]) -> str:
+    """The nearest column name, or else all of them."""
+    spellings = {folded(each): each for each in columns}
+    close = difflib.get_close_matches(folded(name), spellings, n=1)
+    if close:
+        return f"Did you mean {spellings[close[0]]!r}?"
+    return f"The columns are {listed(spellings.values(), 30)}."

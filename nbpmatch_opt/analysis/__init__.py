@@ -1,0 +1,1 @@
+"""What is done with a design: diagnostics, tuning, inference and the report."""

@@ -1,0 +1,83 @@
+"""The headline figures of several designs in one table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from nbpmatch_opt.analysis.balance import balance_on
+from nbpmatch_opt.analysis.balance_columns import Columns, Names, chosen_columns
+from nbpmatch_opt.analysis.homogeneity import measure_sets, overall_measures
+from nbpmatch_opt.analysis.table import with_notes
+from nbpmatch_opt.errors import InputError
+
+if TYPE_CHECKING:
+    from nbpmatch_opt.design.design import Design
+
+COUNTS = ("n_sets", "largest_set", "n_discarded")
+_HOMOGENEITY = ("HM1", "HM2", "HM3", "HM4", "nu_median", "dose_gap_mean", "dose_gap_min", "SS")
+_BALANCE = ("max_std_diff", "min_ks_p", "max_std_diff_comparisons")
+FIGURES = (*COUNTS, "objective", "gap", *_HOMOGENEITY, *_BALANCE)
+BALANCE_NOTE = (
+    "max_std_diff, min_ks_p: the worst covariate in the paper's high/low view. "
+    "max_std_diff_comparisons: the worst over center-leaf comparisons."
+)
+
+
+def compare(designs: Mapping[Any, Design] | Iterable[Design], *, covariates: Names = None) -> pd.DataFrame:
+    """A column for each design, as in ``compare({"full": full, "pair": pair})``.
+
+    Balance is judged on ``covariates``: by default, every column that any of the designs matches on or
+    balances. Homogeneity is in each design's own distance.
+    """
+    named = named_designs(designs)
+    columns = chosen_columns(named.values(), covariates)
+    figures = {name: headline_figures(design, columns) for name, design in named.items()}
+    rows = ["status", "n_units", *FIGURES]
+    table = pd.DataFrame({name: [found[row] for row in rows] for name, found in figures.items()}, index=rows)
+    notes = [BALANCE_NOTE]
+    notes += [f"{name}: homogeneity is sampled in large sets." for name in named if figures[name]["sampled"]]
+    measured_by = [(d.settings.distance, d.settings.covariates, d.settings.weights) for d in named.values()]
+    if any(repr(other) != repr(measured_by[0]) for other in measured_by):
+        notes.append("The designs differ in distance or covariates: do not compare objective, HM, nu or SS.")
+    return with_notes(table.rename_axis("measure"), notes)
+
+
+def headline_figures(design: Design, columns: Columns) -> dict[str, Any]:
+    figures: dict[str, Any] = dict.fromkeys(FIGURES, np.nan) | {
+        "status": design.status,
+        "n_units": design.n_units,
+        "n_sets": design.n_sets,
+        "largest_set": int(design._stars.sizes.max(initial=0)),
+        "n_discarded": design._stars.n_discarded,
+        "objective": design.objective,
+        "gap": design.gap,
+        "sampled": False,
+    }
+    if design.n_sets == 0:
+        return figures
+    sets = measure_sets(design)
+    measures = overall_measures(design, sets)
+    figures |= {name: measures[name] for name in _HOMOGENEITY} | {"sampled": bool(sets["sampled"].any())}
+    if columns and design._sample.dose is not None:
+        table = balance_on(design, columns)
+        figures["max_std_diff"] = table["after", "std_diff"].abs().max()
+        figures["min_ks_p"] = table["after", "ks_p"].min()
+        figures["max_std_diff_comparisons"] = table["comparisons", "std_diff"].abs().max()
+    return figures
+
+
+def named_designs(designs: Mapping[Any, Design] | Iterable[Design]) -> dict[Any, Design]:
+    from nbpmatch_opt.design.design import Design
+
+    named: dict[Any, Design] = {}
+    if isinstance(designs, Mapping):
+        named = dict(designs)
+    elif isinstance(designs, Iterable):
+        named = {f"design {number}": design for number, design in enumerate(designs, 1)}
+    if not named or not all(isinstance(design, Design) for design in named.values()):
+        raise InputError("designs must be a dict or list of designs, such as {'full': full, 'pair': pair}.")
+    return named

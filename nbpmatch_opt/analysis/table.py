@@ -1,0 +1,88 @@
+"""A DataFrame that prints whole, rounded, and with the notes needed to read it."""
+
+from __future__ import annotations
+
+import html
+import shutil
+import textwrap
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+_UNITLESS = ("std_diff", "correlation")
+
+
+class Table(pd.DataFrame):
+    """An ordinary DataFrame but for how it prints. Anything derived from it is a plain DataFrame.
+
+    pandas would hide the middle columns in a terminal, and has nowhere to say that a figure is sampled.
+    The notes are in ``attrs["notes"]``.
+    """
+
+    def __repr__(self) -> str:
+        width = max(shutil.get_terminal_size((110, 24)).columns, 60)
+        is_long = len(self) > 200
+        body = repr(pd.DataFrame(self)) if is_long else "\n\n".join(_blocks(formatted(self), width))
+        notes = [textwrap.fill(note, min(width, 110), subsequent_indent="  ") for note in notes_of(self)]
+        return "\n".join([body, "", *notes]) if notes else body
+
+    def _repr_html_(self) -> str:
+        body = pd.DataFrame(self).to_html(max_rows=20) if len(self) > 200 else formatted(self).to_html()
+        notes = "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes_of(self))
+        # The classes stop notebooks from typesetting what lies between two dollar signs.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}{notes}</div>'
+
+
+def with_notes(frame: pd.DataFrame, notes: Iterable[str]) -> pd.DataFrame:
+    table = Table(frame)
+    table.attrs["notes"] = list(notes)
+    return table
+
+
+def notes_of(frame: pd.DataFrame) -> list[str]:
+    return list(frame.attrs.get("notes", ()))
+
+
+def formatted(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with every cell as text."""
+    by_row = frame.index.name == "measure"
+    cells = [
+        [format_cell(value, str(row if by_row else name)) for name, value in zip(frame, values, strict=True)]
+        for row, *values in frame.itertuples(name=None)
+    ]
+    return pd.DataFrame(cells, index=frame.index, columns=frame.columns, dtype=object)
+
+
+def format_cell(value: Any, label: str = "") -> str:
+    """Round a figure for reading; `label` tells p-values and unitless figures from the rest."""
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return "-"
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}"
+    if not isinstance(value, Real):
+        return str(value)
+    number = float(value)
+    if "ks_p" in label:
+        return "<0.001" if number < 0.001 else f"{number:.3f}"
+    if any(word in label for word in _UNITLESS):
+        return f"{number:z.3f}"
+    if number != 0 and not 0.01 <= abs(number) < 1e12:
+        return f"{number:.3g}"
+    return f"{number:z,.{0 if abs(number) >= 10_000 else 1 if abs(number) >= 100 else 3}f}"
+
+
+def _blocks(text: pd.DataFrame, width: int) -> list[str]:
+    """Break a wide table between groups of columns, never inside one."""
+    if text.columns.nlevels == 1 or text.empty:
+        return [text.to_string(line_width=width)]
+    blocks: list[list[Any]] = [[]]
+    for group in text.columns.unique(0):
+        wider = text[[*blocks[-1], group]].to_string()
+        if blocks[-1] and max(map(len, wider.splitlines())) > width:
+            blocks.append([])
+        blocks[-1].append(group)
+    return [text[groups].to_string() for groups in blocks]

@@ -1,0 +1,40 @@
+"""`nbpmatch report`: one HTML page about a design."""
+
+from __future__ import annotations
+
+import argparse
+
+from nbpmatch_opt.analysis.balance_columns import chosen_columns
+from nbpmatch_opt.analysis.report import TITLE, check_report_path, report
+from nbpmatch_opt.cli import options, values
+from nbpmatch_opt.cli.output import design_record, print_json
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_design_arguments(parser)
+    add = parser.add_argument_group("results").add_argument
+    add("--out", default="report.html", metavar="FILE", help="the page to write (default report.html)")
+    add("--title", default=TITLE, metavar="TEXT", help="the page's heading")
+    add(
+        "--also-balance",
+        type=values.names,
+        action="extend",
+        metavar="COL,...",
+        help="show the balance of these columns too, without matching on them",
+    )
+    options.add_json_argument(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    options.check_outputs(args, args.out)
+    check_report_path(args.out)
+    # Sets that break a rule still get their report, which says what they break.
+    design = options.design_from(args, strict=False)
+    report(
+        design, args.out, title=args.title, covariates=[*chosen_columns([design]), *(args.also_balance or ())]
+    )
+    if args.json:
+        print_json(design_record(design) | {"report": args.out})
+    else:
+        print(f"Wrote {args.out}: {design.n_units:,} units, {design.n_sets:,} sets, status {design.status}.")
+    return 0

@@ -1,0 +1,100 @@
+"""`nbpmatch sweep`: a design for each setting of a grid, and the pick among them."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from typing import Any
+
+import nbpmatch_opt as nbp
+from nbpmatch_opt.analysis.tuning import MAX_STD_DIFF, MIN_KS_P, Sweep, sweep
+from nbpmatch_opt.cli import options, values
+from nbpmatch_opt.cli.flag_names import in_flags
+from nbpmatch_opt.cli.output import design_record, print_json
+from nbpmatch_opt.errors import InputError, SolverError
+from nbpmatch_opt.files.atomic import atomic_write
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.conflict_handler = "resolve"  # Three of the shared flags take lists here.
+    options.add_match_arguments(parser)
+    add = parser.add_argument_group("the grid (every combination is solved)").add_argument
+    for flag, dest, parse, purpose in (
+        ("--caliper", "calipers", values.number_or_none, "dose calipers, such as 0,0.1,0.2"),
+        ("--size-penalty", "size_penalties", values.number, "size penalties, such as 0,1,inf"),
+        ("--max-size", "max_sizes", _size_or_none, "caps on the size of a set, such as 3,4,none"),
+    ):
+        add(flag, dest=dest, type=_list_of(parse), action="extend", metavar="A,B,...", help=purpose)
+    add("--also-unconstrained", action="store_true", help="try each setting without side constraints too")
+    add("--jobs", type=int, metavar="N", help="solve N settings at once; -1 uses every core (default 1)")
+    parser.set_defaults(max_size=None)
+
+    add = parser.add_argument_group("the rule (the widest mean dose gap among balanced designs)").add_argument
+    for flag, default, purpose in (
+        ("--max-std-diff", MAX_STD_DIFF, "every absolute standardized difference is under this"),
+        ("--min-ks-p", MIN_KS_P, "no Kolmogorov-Smirnov p-value is under this"),
+    ):
+        add(flag, type=values.number, default=default, metavar="X", help=f"{purpose} (default {default})")
+
+    add = parser.add_argument_group("results").add_argument
+    add("--out", metavar="FILE", help="write the whole table, a row for each setting, as CSV")
+    add("--save", metavar="FILE", help="save the picked design as JSON, for report, test and check")
+    options.add_json_argument(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.out and not args.out.lower().endswith(".csv"):
+        raise InputError(f"--out writes CSV: give a name that ends in .csv, not {args.out!r}.")
+    options.check_outputs(args, args.out, args.save)
+    problem = options.problem_from(args, options.read_data(args))
+    axes = {"caliper": args.calipers, "size_penalty": args.size_penalties}
+    result = sweep(
+        problem,
+        **{name: given for name, given in axes.items() if given},
+        constraints=_alternatives(args, list(problem.settings.constraints)),
+        max_std_diff=args.max_std_diff,
+        min_ks_p=args.min_ks_p,
+        n_jobs=args.jobs,
+        **options.solve_options(args),
+    )
+    if args.out:
+        with atomic_write(args.out) as file:
+            result.table.to_csv(file, index_label="row")
+    if args.save and result.best is not None:
+        result.best.save(args.save)
+    if args.json:
+        print_json(_record(result))
+    else:
+        print(in_flags(repr(result)))
+    if args.save and result.best is None:
+        raise SolverError(f"No design qualifies, so {args.save} was not written.")
+    return 0
+
+
+def _alternatives(args: argparse.Namespace, constraints: list[Any]) -> list[list[Any]]:
+    caps = [[] if size is None else [nbp.MaxSize(size)] for size in args.max_sizes or [None]]
+    alternatives = [cap + constraints for cap in caps]
+    return [[], *alternatives] if args.also_unconstrained and [] not in alternatives else alternatives
+
+
+def _record(result: Sweep) -> dict[str, Any]:
+    """The picked design's facts, null if there is none, then the table."""
+    nothing = dict.fromkeys(("objective", "bound", "gap", "status", "n_units", "n_sets"))
+    table = result.table
+    # JSON has no infinity, and null would read as no penalty.
+    table["size_penalty"] = ["inf" if value == float("inf") else value for value in table["size_penalty"]]
+    return (nothing if result.best is None else design_record(result.best)) | {
+        "picked": next(iter(table.index[table["picked"]]), None),
+        "verdict": result.verdict,
+        "table": table,
+    }
+
+
+def _list_of(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda text: [parse(item) for item in values.names(text)]
+
+
+def _size_or_none(text: str) -> int | None:
+    if not text.isdecimal() and text.lower() != "none":
+        raise argparse.ArgumentTypeError(f"expected a whole number or 'none', not {text!r}")
+    return int(text) if text.isdecimal() else None

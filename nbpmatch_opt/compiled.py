@@ -1,0 +1,26 @@
+"""Compile a module of plain loops with Numba, only when a problem is large enough to repay it."""
+
+from __future__ import annotations
+
+import inspect
+from functools import cache
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+
+@cache
+def compiled(module: ModuleType) -> Any:
+    """The module's public functions, compiled on first call and cached on disk."""
+    import numba
+    from numba.extending import register_jitable
+
+    public = {}
+    for name, function in inspect.getmembers(module, inspect.isfunction):
+        if name.startswith("_"):
+            register_jitable(function)
+            continue
+        try:
+            public[name] = numba.njit(function, cache=True, nogil=True)
+        except RuntimeError:  # no folder can be written, so each process compiles for itself
+            public[name] = numba.njit(function, nogil=True)
+    return SimpleNamespace(**public)

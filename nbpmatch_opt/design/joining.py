@@ -1,0 +1,170 @@
+"""Join a table to a saved design, and notice when it is not the table that was matched."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from ..errors import InputError, listed
+from ..inputs.columns import read_ids
+from ..inputs.conversion import as_numbers, plain
+from ..inputs.frames import column, folded
+
+_SIGNIFICANT_BITS = 24  # about seven digits: a trip through a spreadsheet keeps the fingerprint
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """A digest of one column over the units, in the design's order."""
+
+    holds: str  # "numbers" or "labels"
+    sha256: str
+
+    @classmethod
+    def of(cls, values: pd.Series, holds: str) -> Fingerprint:
+        comparable = _comparable(values, holds)
+        if holds == "labels":
+            return cls(holds, hashlib.sha256(json.dumps(comparable.tolist()).encode()).hexdigest())
+        fraction, power = np.frexp(comparable)
+        rounded = np.ldexp(np.round(np.ldexp(fraction, _SIGNIFICANT_BITS)), power - _SIGNIFICANT_BITS)
+        # -0.0 becomes 0.0, and infinity, which no column holds, stands for every kind of NaN.
+        content = np.where(np.isnan(rounded), np.inf, rounded + 0.0).astype("<f8").tobytes()
+        return cls(holds, hashlib.sha256(content).hexdigest())
+
+
+def kind_of(values: pd.Series) -> str:
+    return "numbers" if plain(values).dtype == float else "labels"
+
+
+@dataclass(frozen=True)
+class SavedRows:
+    """The saved columns by row, the row of each unit, and what to expect of every column that was used."""
+
+    table: pd.DataFrame
+    rows: Ints
+    id: Hashable | None
+    fingerprints: Mapping[Hashable, Fingerprint]
+
+    def join(self, data: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
+        """`data`, which may be changed, with the saved columns in it, and the row of each unit there."""
+        used = [*self.fingerprints, *([] if self.id is None else [self.id])]
+        data = data.rename(columns=_respellings(data.columns, used))
+        faults = []
+        for rows in self._alignments(data):
+            if (fault := self._fault(data, rows)) is None:
+                return self._merged(data, rows), rows
+            faults.append(fault)
+        raise InputError(f"data is not the table that this design was made from: {faults[0]}")
+
+    def _alignments(self, data: pd.DataFrame) -> Iterator[Ints]:
+        """Where each unit may be in `data`, the likeliest way first; -1 where it is absent."""
+        saved = self._ids()
+        if self.id is not None:
+            if self.id not in data and self.id in data.index.names:
+                yield _positions(saved[self.rows], read_ids(data.index.to_frame(), self.id))
+            else:
+                yield _positions(saved[self.rows], read_ids(data, self.id))
+            return
+        named = saved.name is not None and saved.name in data
+        labels = read_ids(data, saved.name) if named else data.index
+        checkable = any(name in data for name in self.fingerprints)
+        if (
+            self.fingerprints
+            and not checkable
+            and not named
+            and saved.dtype.kind in "iu"
+            and saved.name is None
+        ):
+            raise InputError(
+                "This design was made without an id column, so only its row numbers tie data to it. "
+                f"Include the column {next(iter(self.fingerprints))!r}, so that the order can be checked."
+            )
+        if saved.is_unique and labels.is_unique:
+            if _counts_rows(saved) and _counts_rows(labels) and len(saved) == len(labels):
+                labels = labels - labels.min() + saved.min()  # The command line counts from 1, pandas from 0.
+            yield _positions(saved[self.rows], labels)
+        elif len(data) != len(saved) or not (checkable or labels.equals(saved)):
+            raise InputError(
+                "The index has repeated labels, so data must have the same rows in the same order."
+            )
+        if len(data) == len(saved) and (checkable or labels.equals(saved)):
+            yield self.rows  # A file does not keep an index, but it keeps the order.
+
+    def _ids(self) -> pd.Index:
+        return read_ids(self.table, self.id)
+
+    def _fault(self, data: pd.DataFrame, rows: Ints) -> str | None:
+        ids = self._ids()[self.rows]
+        if (rows < 0).any():
+            return f"it has no row for {(rows < 0).sum():,} of the units: {listed(ids[rows < 0])}."
+        for name, expected in self.fingerprints.items():
+            if name not in data:
+                continue
+            given = column(data, name, "data").iloc[rows]
+            if name not in self.table:
+                if Fingerprint.of(given, expected.holds) != expected:
+                    return f"column {name!r} does not match the saved fingerprint."
+                continue
+            now, then = (
+                _comparable(each, expected.holds) for each in (given, self.table[name].iloc[self.rows])
+            )
+            same = now == then
+            if expected.holds == "numbers":
+                same = np.isclose(now, then, rtol=2.0 ** (1 - _SIGNIFICANT_BITS), atol=0, equal_nan=True)
+            if not same.all():
+                first = int(np.argmin(same))
+                return (
+                    f"column {name!r} differs from the saved one for {listed(ids[~same])} "
+                    f"({now[first]}, and it was {then[first]})."
+                )
+        return None
+
+    def _merged(self, data: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+        for name, expected in self.fingerprints.items():
+            if name not in data and name in self.table:
+                by_unit = self.table[name].iloc[self.rows].set_axis(rows)
+                data[name] = by_unit.reindex(range(len(data))).array
+            elif name in data and expected.holds == "labels" and data[name].dtype.kind in "biuf":
+                data[name] = data[name].astype("category")  # A file forgets that numbers were codes.
+        return data
+
+
+def _comparable(values: pd.Series, holds: str) -> Floats:
+    if holds == "numbers":
+        return as_numbers(values, "data").to_numpy()
+    codes, levels = pd.factorize(values.astype(object))
+    return np.array([*map(_text, levels), None], dtype=object)[codes]
+
+
+def _text(label: Any) -> str:
+    return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
+
+
+def _positions(wanted: pd.Index, labels: pd.Index) -> Ints:
+    """By value, or failing that by spelling, since a file does not tell the id 17 from "17"."""
+    found = labels.to_flat_index().get_indexer(wanted.to_flat_index())
+    if (found < 0).any():
+        wanted_texts, texts = (pd.Index([_text(label) for label in each]) for each in (wanted, labels))
+        if texts.is_unique and wanted_texts.is_unique:
+            return np.where(found < 0, texts.get_indexer(wanted_texts), found)
+    return found
+
+
+def _counts_rows(labels: pd.Index) -> bool:
+    return (
+        labels.dtype.kind in "iu"
+        and labels.min() in (0, 1)
+        and labels.max() - labels.min() + 1 == len(labels)
+    )
+
+
+def _respellings(columns: pd.Index, wanted: list[Hashable]) -> dict[Hashable, Hashable]:
+    absent = {folded(name): name for name in wanted if name not in columns}
+    return {name: absent[folded(name)] for name in columns if folded(name) in absent and name not in wanted}

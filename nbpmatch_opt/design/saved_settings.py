@@ -1,0 +1,79 @@
+"""Settings and constraints in a saved design. A user's own code is kept as a description and never run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, NoReturn
+
+from .. import constraints
+from ..constraints.base import Constraint
+from ..errors import InputError
+from ..problem.settings import Settings
+from .json_values import decode, encode
+
+
+@dataclass(frozen=True, repr=False)
+class Described(Constraint):
+    """Stands in a loaded design for a user's function or constraint class."""
+
+    description: str
+
+    def __repr__(self) -> str:
+        return self.description
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError(
+            f"A saved design holds only a description of {self.description}, not its code. "
+            "State the problem again in Python, and give the design's sets to nbp.evaluate."
+        )
+
+    __call__ = _impose = _check = _refuse
+
+
+def encode_settings(settings: Settings) -> dict[str, Any]:
+    record = {
+        field.name: {"described": _describe(value)} if callable(value) else encode(value)
+        for field in fields(settings)
+        if field.name != "constraints"
+        for value in [getattr(settings, field.name)]
+    }
+    return record | {"constraints": [_encode_constraint(each) for each in settings.constraints]}
+
+
+def decode_settings(record: Mapping[str, Any]) -> Settings:
+    values: dict[str, Any] = {
+        name: Described(value["described"])
+        if isinstance(value, dict) and "described" in value
+        else decode(value)
+        for name, value in record.items()
+        if name != "constraints"
+    }
+    return Settings(**values, constraints=tuple(map(_decode_constraint, record["constraints"])))
+
+
+def _describe(function: Any) -> str:
+    if isinstance(function, Described):
+        return function.description
+    return f"the function {getattr(function, '__qualname__', type(function).__qualname__)}"
+
+
+def _built_in(name: str) -> Any:
+    return getattr(constraints, name) if name in constraints.__all__ else None
+
+
+def _encode_constraint(constraint: Any) -> dict[str, Any]:
+    name = type(constraint).__name__
+    if type(constraint) is not _built_in(name):
+        return {"described": repr(constraint)}
+    arguments = {field.name: encode(getattr(constraint, field.name)) for field in fields(constraint)}
+    return {"type": name, "arguments": arguments}
+
+
+def _decode_constraint(record: Mapping[str, Any]) -> Constraint:
+    if "described" in record:
+        return Described(record["described"])
+    kind = _built_in(record["type"])
+    if kind is None:
+        raise InputError(f"This release has no constraint {record['type']!r}. Upgrade nbpmatch-opt.")
+    return kind(**{name: decode(value) for name, value in record["arguments"].items()})

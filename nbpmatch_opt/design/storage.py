@@ -1,0 +1,245 @@
+"""Designs in files: versioned JSON, which docs/files.md describes field by field."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import platform
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import asdict
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Ints
+from ..errors import InputError
+from ..files.atomic import PathLike, atomic_write
+from ..files.source import read_bytes
+from ..inputs.columns import fill_gaps, read_covariates, read_dose, read_ids
+from ..inputs.frames import as_frame
+from ..problem.distances import DISTANCES, covariate_metric
+from ..problem.metrics import EdgeMetric, Metric
+from ..problem.sample import Sample
+from ..problem.settings import Settings
+from ..problem.stars import Stars
+from .joining import Fingerprint, SavedRows, kind_of
+from .json_values import decode, decode_column, decode_index, encode, encode_column, encode_index
+from .saved_settings import decode_settings, encode_settings
+from .verify import Audit
+
+if TYPE_CHECKING:
+    from .design import Design
+
+FORMAT, VERSION = "nbpmatch-opt design", 1
+LARGEST_SET_IN_FULL = 200  # a larger set keeps only its comparisons' distances
+_RESULT = ("bound", "gap", "status", "engine", "seconds", "bound_scope", "unconstrained_objective")
+_PACKAGES = ("nbpmatch-opt", "numpy", "pandas", "scipy", "pyomo", "highspy", "ortools", "pyscipopt")
+
+
+def save(design: Design, path: PathLike, *, covariates: bool = True) -> None:
+    """Write the design as JSON, with the ids, the dose and the covariates that it used, and no other column.
+
+    With `covariates=False` the file holds only a fingerprint of the covariates and the constraints'
+    columns, and balance needs `load(path, data=...)`.
+    """
+    sample, settings, audit = design._sample, design.settings, design._audit
+    data = sample.data
+    constrained = [name for constraint in settings.constraints for name in constraint._columns()]
+    used = _present(data, [settings.dose, *settings.covariates, *constrained])
+    stored = _present(data, [settings.id, *(used if covariates else [settings.dose])])
+    fingerprints = _fingerprints(design, used)
+    recomputable = settings.distance in DISTANCES and set(settings.covariates) <= set(stored)
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "software": _versions(),
+        "settings": encode_settings(settings),
+        "result": {name: encode(getattr(design, name)) for name in ("objective", *_RESULT)}
+        | {
+            "notes": list(design.notes),
+            "caliper_breaks": audit.caliper_breaks,
+            "constraints": audit.constraints.to_dict("records"),
+            "violations": list(audit.violations),
+        },
+        "fingerprint": [{"column": encode(name), **asdict(each)} for name, each in fingerprints.items()],
+        "units": {
+            "row": sample.rows.tolist(),
+            "set": design._stars.labels.tolist(),
+            "center": design._stars.center.tolist(),
+        },
+        "leaf_distances": encode_column(pd.Series(audit.distance, dtype=float))["values"],
+        "set_distances": None if recomputable else _set_distances(design),
+        "index": encode_index(data.index),
+        "columns": [encode_column(data[name]) for name in stored],
+    }
+    document["checksum"] = _checksum(document)
+    # One line for each part keeps the head of a large file readable.
+    parts = (f"{json.dumps(key)}: {json.dumps(part, allow_nan=False)}" for key, part in document.items())
+    with atomic_write(path) as file:
+        file.write(("{\n" + ",\n".join(parts) + "\n}\n").encode())
+
+
+def load(path: PathLike, data: Any = None) -> Design:
+    """Read a design that `Design.save` wrote. Nothing in the file is executed.
+
+    `data` is a table to join to it, by id and in any row order. Its other columns can then serve as
+    outcomes, and `sets` follows its index. Columns that the design used must be unchanged.
+    """
+    table = None if data is None else as_frame(data)
+    document, name = _read_document(path)
+    try:
+        return _design(document, table)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{name} is not a valid saved design ({error!r}). Use an intact copy.") from error
+
+
+def looks_saved(path: PathLike) -> bool:
+    """Whether a file starts as JSON does. A pipe is not looked at, since that would consume it."""
+    target = Path(os.path.expanduser(path))
+    if target.name.lower().endswith((".json", ".json.gz")):
+        return True
+    with suppress(OSError):
+        if target.is_file():
+            with target.open("rb") as file:
+                return file.read(64).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+    return False
+
+
+def _present(data: pd.DataFrame, names: list[Hashable | None]) -> list[Hashable]:
+    return [name for name in dict.fromkeys(names) if name is not None and name in data]
+
+
+def _fingerprints(design: Design, used: list[Hashable]) -> dict[Hashable, Fingerprint]:
+    sample = design._sample
+    found = {}
+    for name in used:
+        values = sample.data[name].iloc[sample.rows]
+        found[name] = Fingerprint.of(values, "numbers" if name == design.settings.dose else kind_of(values))
+    return found
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    content = {key: part for key, part in document.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def _set_distances(design: Design) -> dict[str, list[Any]]:
+    """The distances between leaves of one set, which the homogeneity within sets needs."""
+    stars = design._stars
+    leaves = stars.leaves[np.argsort(stars.labels[stars.leaves], kind="stable")]
+    sizes = stars.sizes[stars.labels[leaves]]
+    pairs = [np.empty((2, 0), np.int64)]
+    for size in np.unique(sizes[sizes <= LARGEST_SET_IN_FULL]).tolist():
+        members = leaves[sizes == size].reshape(-1, size - 1)
+        pairs.append(np.array([members[:, end].ravel() for end in np.triu_indices(size - 1, 1)]))
+    first, second = np.hstack(pairs)
+    distance = design._sample.metric.between(first, second)
+    known = np.isfinite(distance)
+    return {
+        "first": first[known].tolist(),
+        "second": second[known].tolist(),
+        "distance": distance[known].tolist(),
+    }
+
+
+def _read_document(path: PathLike) -> tuple[dict[str, Any], str]:
+    content, name = read_bytes(path)
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        if FORMAT.encode() in content[:200] or content.lstrip()[:1] in (b"{", b""):
+            raise InputError(f"{name} is truncated or damaged ({error}). Use an intact copy.") from None
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(
+            f"{name} is not a saved design. `design.save` and `nbpmatch match --save` write one."
+        )
+    version = document.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(
+            f"{name} is in format version {version}, which is newer than the version {VERSION} that this "
+            "release reads. Upgrade nbpmatch-opt."
+        )
+    if document.get("checksum") != _checksum(document):
+        raise InputError(
+            f"{name} was edited or damaged after it was saved: its checksum is wrong. Use an intact copy."
+        )
+    return document, name
+
+
+def _design(document: dict[str, Any], data: pd.DataFrame | None) -> Design:
+    from .design import Design
+
+    settings, result = decode_settings(document["settings"]), document["result"]
+    stars = Stars(np.array(document["units"]["center"], dtype=np.int64))
+    audit = Audit(
+        objective=decode(result["objective"]),
+        distance=np.array([decode(each) for each in document["leaf_distances"]], dtype=float),
+        caliper_breaks=result["caliper_breaks"],
+        constraints=pd.DataFrame(result["constraints"], columns=["constraint", "limit", "achieved", "met"]),
+        violations=tuple(result["violations"]),
+    )
+    sample = _sample(document, settings, _saved_metric(document, stars, audit), data)
+    return Design(
+        _sample=sample,
+        _stars=stars,
+        _audit=audit,
+        settings=settings,
+        notes=(*result["notes"], *sample.notes),
+        **{name: decode(result[name]) for name in _RESULT},
+    )
+
+
+def _saved_metric(document: dict[str, Any], stars: Stars, audit: Audit) -> Metric:
+    within = document["set_distances"] or {"first": [], "second": [], "distance": []}
+    first = np.r_[stars.leaves, within["first"]].astype(np.int64)
+    second = np.r_[stars.center[stars.leaves], within["second"]].astype(np.int64)
+    return EdgeMetric(len(stars.center), first, second, np.r_[audit.distance, within["distance"]])
+
+
+def _sample(
+    document: dict[str, Any], settings: Settings, metric: Metric, data: pd.DataFrame | None
+) -> Sample:
+    columns = {values.name: values for values in map(decode_column, document["columns"])}
+    index = decode_index(document["index"])
+    table = pd.DataFrame(columns, index=pd.RangeIndex(len(index))).set_axis(index)
+    rows: Ints = np.array(document["units"]["row"], dtype=np.int64)
+    ids, used = read_ids(table, settings.id)[rows], table.iloc[rows].reset_index(drop=True)
+    notes: tuple[str, ...] = ()
+    if data is not None:
+        fingerprints = {
+            decode(each["column"]): Fingerprint(each["holds"], each["sha256"])
+            for each in document["fingerprint"]
+        }
+        if len(data) > len(table):
+            notes = (
+                f"The joined table has {len(data) - len(table):,} more rows than the one that was matched; they are in no set.",
+            )
+        table, rows = SavedRows(table, rows, settings.id, fingerprints).join(data)
+        for name in _present(table, [name for name in settings.covariates if name not in used]):
+            used[name] = table[name].array[rows]
+
+    dose = None if settings.dose is None else read_dose(used, settings.dose, "error")
+    covariates = pd.DataFrame(index=used.index)
+    if settings.covariates and all(name in used for name in settings.covariates):
+        covariates, added = fill_gaps(read_covariates(used, settings.covariates, "indicator"))
+        if settings.distance in DISTANCES:
+            weights = dict(settings.weights or {})
+            weights |= {flag: weights.get(name, 1.0) for flag, name in added.items()}
+            metric = covariate_metric(covariates, settings.distance, weights, ids)
+    return Sample(table, rows, ids, dose, covariates, metric, notes)

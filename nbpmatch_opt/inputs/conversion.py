@@ -1,0 +1,169 @@
+"""Any column, however it is stored, as float64 numbers or as a category."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from ..arrays import Bools, Floats
+from ..errors import InputError, listed
+from .spellings import is_number
+
+# What pandas calls a column of Python objects that are all numbers.
+_NUMBER_OBJECTS = {"integer", "floating", "mixed-integer-float", "integer-na", "decimal", "boolean", "empty"}
+_DATE_OBJECTS = {"date", "datetime", "datetime64"}
+_DATE_TEXT = re.compile(
+    r"\d{1,4}[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+\d{2,4}|[a-z]{3,9}\.? \d{1,2},? \d{4}", re.I
+)
+FEW_LEVELS = 20  # up to this many distinct numbers or dates, text may well be codes
+
+DECLARE_CATEGORY = 'If it is a category, say so with .astype("category").'
+
+
+def plain(values: pd.Series) -> pd.Series:
+    """Numbers as float64, anything else as a category whose levels do not depend on the row order.
+
+    True and False count as 1 and 0, and dates and durations as days.
+    """
+    numbers = _numbers(values)
+    if numbers is None:
+        return _category(values)
+    if np.isinf(numbers).any():
+        raise InputError(
+            f"Column {values.name!r} is infinite in {rows_of(values, np.isinf(numbers))}. Correct or remove them."
+        )
+    return pd.Series(numbers, index=values.index, name=values.name)
+
+
+def as_numbers(values: pd.Series, role: str) -> pd.Series:
+    """A column that can only mean numbers, so that digits stored as text or as a category will do."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    if _numbers(values) is not None:
+        return plain(values)
+    codes, levels = _levels(values)
+    numbers = np.full(len(levels) + 1, np.nan)  # The last is for the code -1, a missing value.
+    for k, level in enumerate(levels):
+        try:
+            numbers[k] = float(str(level).replace("_", "?"))  # Python reads 1_2 as 12.
+        except ValueError:
+            raise InputError(
+                f"{role}: column {values.name!r} must hold numbers, but has {level!r} in "
+                f"{rows_of(values, codes == k)}. Correct it, empty it, or recode the column as numbers."
+            ) from None
+    return plain(pd.Series(numbers[codes], index=values.index, name=values.name))
+
+
+def rows_of(values: pd.Series, which: Bools | pd.Series) -> str:
+    labels = values.index[np.asarray(which)]
+    return f"row{'s' * (len(labels) > 1)} {listed(labels)}"
+
+
+def is_declared_category(values: pd.Series) -> bool:
+    return isinstance(values.dtype, pd.CategoricalDtype) or str(values.dtype).startswith("dictionary")
+
+
+def _numbers(values: pd.Series) -> Floats | None:
+    dtype = values.dtype
+    if is_declared_category(values):
+        return None
+    if dtype.kind == "c":
+        raise InputError(f"Column {values.name!r} holds complex numbers. Use real ones.")
+    if dtype.kind in "biuf":
+        numbers = values.to_numpy(float, na_value=np.nan)
+        return _as_typed(numbers) if dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4 else numbers
+    if isinstance(dtype, pd.PeriodDtype):
+        return _numbers(values.dt.to_timestamp())
+    held = infer_dtype(values, skipna=True) if dtype.kind == "O" else None
+    if dtype.kind == "M" or held in _DATE_OBJECTS:
+        return _days(
+            pd.DatetimeIndex(pd.to_datetime(values, utc=True)).tz_localize(None).to_numpy()
+            - np.datetime64(0, "s")
+        )
+    if dtype.kind == "m" or held == "timedelta":
+        return _days(pd.TimedeltaIndex(values).to_numpy())
+    if held in _NUMBER_OBJECTS or values.isna().all():
+        return values.astype(object).where(values.notna(), np.nan).to_numpy(float)
+    return None
+
+
+def _days(durations: np.ndarray) -> Floats:
+    whole, rest = np.divmod(
+        np.where(np.isnat(durations), np.timedelta64(0, "s"), durations), np.timedelta64(1, "D")
+    )
+    return np.where(np.isnat(durations), np.nan, whole + rest / np.timedelta64(1, "D"))
+
+
+def _as_typed(widened: Floats) -> Floats:
+    """Stata keeps 0.3 as the float32 0.30000001, which would fall on the wrong side of a caliper.
+
+    If every value is a decimal of seven digits or fewer, those decimals are what was meant.
+    """
+    ordinary = np.isfinite(widened) & (widened != 0)
+    stored = widened[ordinary]
+    magnitude = np.floor(np.log10(np.abs(stored)))
+    typed = np.full(len(stored), np.nan)
+    for digits in (7, 6):
+        shift = digits - 1 - magnitude
+        up, down = 10.0 ** np.maximum(shift, 0), 10.0 ** np.maximum(-shift, 0)
+        rounded = np.round(stored * up / down) * down / up
+        typed = np.where(rounded.astype(np.float32) == stored, rounded, typed)
+    if np.isnan(typed).any():
+        return widened
+    restored = widened.copy()
+    restored[ordinary] = typed
+    return restored
+
+
+def _levels(values: pd.Series) -> tuple[np.ndarray, list[object]]:
+    try:
+        if str(values.dtype).startswith("dictionary"):  # Arrow keeps its unused levels when it factorizes.
+            values = values.astype(object)
+        codes, levels = pd.factorize(values)
+    except (TypeError, NotImplementedError):
+        raise InputError(
+            f"Column {values.name!r} holds lists or other containers. Give each value its own column."
+        ) from None
+    return codes, levels.tolist()
+
+
+def _category(values: pd.Series) -> pd.Series:
+    codes, levels = _levels(values)
+    texts = [str(level) for level in levels]
+    if not is_declared_category(values):
+        _refuse_disguised(values, codes, texts)
+    order = sorted(range(len(levels)), key=texts.__getitem__)
+    rank = np.append(np.argsort(order), -1).astype(np.int64)
+    categories = pd.Index([levels[k] for k in order], dtype=object, tupleize_cols=False)
+    return pd.Series(pd.Categorical.from_codes(rank[codes], categories), values.index, name=values.name)
+
+
+def _refuse_disguised(values: pd.Series, codes: np.ndarray, texts: list[str]) -> None:
+    """Numbers and dates stored as text must not turn into a level each."""
+    numeric = np.array([is_number(text) for text in texts], dtype=bool)
+    strays = (codes >= 0) & ~numeric[codes]
+    n_strays, n_known = int(strays.sum()), int((codes >= 0).sum())
+    mostly_numbers = n_strays <= max(1, n_known // 5) and n_known > 2 * n_strays
+    if n_strays and (mostly_numbers or numeric.sum() > max(FEW_LEVELS, (~numeric).sum())):
+        words = [text for text, is_numeric in zip(texts, numeric, strict=True) if not is_numeric]
+        raise InputError(
+            f"Column {values.name!r} holds numbers, but has {listed(words, 4)} in {rows_of(values, strays)}. "
+            f"Correct it, or empty it if it is missing. {DECLARE_CATEGORY}"
+        )
+    if not n_strays and len(texts) > FEW_LEVELS and not all(text.strip().isdecimal() for text in texts):
+        raise numbers_as_text(values, texts[0])
+    if len(texts) > FEW_LEVELS and 2 * sum(_DATE_TEXT.match(text) is not None for text in texts) > len(texts):
+        raise InputError(
+            f"Column {values.name!r} holds dates as text, such as {texts[0]!r}. Write every one as "
+            f"YYYY-MM-DD in the file, or convert them with pd.to_datetime. {DECLARE_CATEGORY}"
+        )
+
+
+def numbers_as_text(values: pd.Series, example: str) -> InputError:
+    return InputError(
+        f"Column {values.name!r} holds numbers as text, such as {example!r}. Convert it with pd.to_numeric, "
+        f"or read the file with numeric= and the right decimal=. {DECLARE_CATEGORY}"
+    )

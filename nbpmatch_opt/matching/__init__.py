@@ -1,0 +1,1 @@
+"""Without side constraints: a minimum edge cover by weighted matching."""

@@ -1,0 +1,99 @@
+"""The cheapest matching among all pairs, when each node may instead stay single at a price.
+
+Match on the nearest partners, ask the duals which other pairs could help, add those, and repeat. When no
+pair can help, the duals are a proof for the whole graph (Applegate and Cook's price and repair).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..neighbours.nearest import PARTNERS, Nearest, distinct, edge_keys
+from ..neighbours.partners import Query
+from ..progress import STOPPED, Clock
+from .blossom import Matching, max_gain_matching
+
+TIE_BREAK = 1e-9  # staying single costs this share of a typical cost more, which favours more sets
+TIE_ROUNDS = 30  # how long to go on when only the tie-break is at stake
+LARGEST_GAIN = 2.0**56
+
+
+@dataclass(frozen=True, eq=False)
+class PricedMatching:
+    """`bound` holds for the pairs' costs plus the singles' prices, over all pairs."""
+
+    matching: Matching
+    bound: float
+    edges: Ints  # the keys of the edges that were matched on
+    finished: bool
+
+    @property
+    def singles(self) -> int:
+        return int((self.matching.mate < 0).sum())
+
+
+def priced_matching(nearest: Nearest, price: Floats, clock: Clock, known: Ints | None = None) -> PricedMatching:
+    """`known` holds edge keys that an earlier matching needed."""
+    graph, n = nearest.graph, nearest.graph.n
+    nudge = max(TIE_BREAK * nearest.typical_cost(), 8 * float(np.median(nearest.noise)))
+    keys = nearest.listed_edges(price + nudge)
+    keys = keys if known is None else distinct(np.r_[keys, known])
+    gain = _gains(nearest, price, keys)
+    matching, quantum, tie_rounds = None, 0.0, 0
+    while True:
+        keys, gain = keys[gain >= 0], gain[gain >= 0]
+        if matching is None or gain.max(initial=0) > quantum * LARGEST_GAIN:
+            nudge = max(nudge, gain.max(initial=0) * 2.0**-45)
+            matching, quantum = None, 2.0 ** np.ceil(np.log2(4 * (gain.max(initial=0) + nudge) / LARGEST_GAIN))
+        i, j = np.divmod(keys, n)
+        whole_gain = 4 * np.ceil((gain + 2 * nudge) / (4 * quantum)).astype(np.int64)
+        matching = max_gain_matching(n, i, j, whole_gain, clock, matching)
+
+        paired = np.flatnonzero(matching.mate > nearest.nodes)
+        cost = float(graph.cost(paired, matching.mate[paired]).sum() + price[matching.mate < 0].sum())
+        worth = price + nudge - quantum * matching.dual
+        try:
+            new_keys, shortfall = _violated(nearest, price, worth, matching, quantum)
+        except STOPPED as cause:
+            clock.stop(cause)
+            return PricedMatching(matching, trivial_bound(nearest, price), keys, False)
+        new_keys = np.setdiff1d(distinct(new_keys), keys, assume_unique=True)
+        new_gain = _gains(nearest, price, new_keys)
+        only_ties = shortfall.max() <= 4 * nudge
+        tie_rounds += only_ties
+        finished = not (new_gain >= 0).any() or (only_ties and tie_rounds >= TIE_ROUNDS)
+        if finished or clock.remaining <= 0:
+            # Raising each dual by its worst shortfall makes the duals feasible for every pair.
+            unproved = quantum * (matching.duality_gap(i, j, whole_gain) + 2 * n) + float(shortfall.sum())
+            singles_at_most = n if price.min() <= 0 else min(n, cost / price.min())
+            bound = max(cost - unproved - nudge * singles_at_most, trivial_bound(nearest, price))
+            return PricedMatching(matching, bound, keys, finished and clock.remaining > 0)
+        keys, gain = np.r_[keys, new_keys], np.r_[gain, new_gain]
+
+
+def trivial_bound(nearest: Nearest, price: Floats) -> float:
+    """Each node pays at least its price or half its cheapest edge."""
+    return float(np.minimum(price, np.maximum(nearest.cheapest - nearest.noise, 0) / 2).sum())
+
+
+def _gains(nearest: Nearest, price: Floats, keys: Ints) -> Floats:
+    """What each pair saves over two singles. A loss within rounding is a tie."""
+    i, j = np.divmod(keys, nearest.graph.n)
+    smaller = np.minimum(price[i], price[j])
+    gain = (np.maximum(price[i], price[j]) - nearest.graph.cost(i, j)) + smaller
+    return np.where(gain >= -1e-12 * smaller, np.maximum(gain, 0), -1.0)
+
+
+def _violated(nearest: Nearest, price: Floats, worth: Floats, matching: Matching, quantum: float) -> tuple[Ints, Floats]:
+    """Pairs that cost less than their ends are worth, and for each node the most by which one might."""
+    nodes = np.flatnonzero(2 * worth > nearest.reach)
+    resolution = nearest.search.resolution(np.maximum(price, np.abs(worth)))
+    limit = (worth - resolution)[nodes]
+    query = Query(nodes, PARTNERS, worth, limit, one_way=True, odd_sets=matching.blossoms, scale=quantum)
+    partners, values = nearest.search.best(query, "proving the match")
+    shortfall = nearest.noise.copy()
+    shortfall[nodes] += 2 * resolution[nodes] + np.maximum(limit - values[:, 0], 0)
+    return edge_keys(nearest.graph.n, nodes, partners), shortfall

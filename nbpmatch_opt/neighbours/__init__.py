@@ -1,0 +1,1 @@
+"""Find each unit's best partners without an n × n matrix."""

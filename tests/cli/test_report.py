@@ -1,0 +1,40 @@
+import json
+
+import pytest
+
+from nbpmatch_opt.cli import main
+from nbpmatch_opt.datasets import simulated
+
+FLAGS = ["--dose", "dose", "--covariates", "x1,x2", "--id", "id", "--caliper", "0.2"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    simulated(60, n_covariates=2).to_csv("units.csv", index=False)
+    return tmp_path
+
+
+def test_a_table_its_sets_and_its_saved_design_give_the_same_balance(folder, capsys):
+    assert main(["match", "units.csv", *FLAGS, "--out", "sets.csv", "--save", "design.json", "--json"]) == 0
+    objective = json.loads(capsys.readouterr().out)["objective"]
+    sections = set()
+    for source in (["units.csv", *FLAGS], ["sets.csv", *FLAGS, "--sets", "set"], ["design.json"]):
+        assert main(["report", *source, "--json"]) == 0
+        assert json.loads(capsys.readouterr().out)["objective"] == pytest.approx(objective)
+        page = (folder / "report.html").read_text(encoding="utf-8")
+        sections.add(page[page.index("<h3>High-dose") : page.index("<h2>Matched sets")])
+    assert len(sections) == 1
+
+
+def test_other_columns_can_be_shown(folder):
+    assert main(["report", "units.csv", *FLAGS, "--also-balance", "region", "--out", "page.html"]) == 0
+    assert "region = C" in (folder / "page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "flags", [["--out", "page.pdf"], ["--out", "units.csv"], ["--also-balance", "z"]], ids=str
+)
+def test_bad_flags_exit_with_2(flags, folder):
+    assert main(["report", "units.csv", *FLAGS, *flags]) == 2
+    assert [path.name for path in folder.iterdir()] == ["units.csv"]

@@ -1,0 +1,62 @@
+import json
+
+import pandas as pd
+import pytest
+
+import nbpmatch_opt as nbp
+from nbpmatch_opt.cli import main
+from nbpmatch_opt.datasets import simulated
+
+DATA = simulated(60, n_covariates=2)
+SWEEP = ["sweep", "units.csv", "--dose", "dose", "--covariates", "x1,x2", "--id", "id"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    DATA.to_csv("units.csv", index=False)
+    return tmp_path
+
+
+def test_the_table_and_the_pick_are_the_librarys(capsys):
+    grid = ["--caliper", "none,0.2,3", "--size-penalty", "0,inf", "--max-std-diff", "0.5"]
+    assert main([*SWEEP, *grid, "--json", "--out", "table.csv", "--save", "best.json"]) == 0
+    record = json.loads(capsys.readouterr().out)
+    expected = nbp.sweep(
+        DATA,
+        dose="dose",
+        covariates=["x1", "x2"],
+        caliper=[None, 0.2, 3],
+        size_penalty=[0, float("inf")],
+        max_std_diff=0.5,
+    )
+    assert [row["status"] for row in record["table"]] == ["optimal"] * 4 + ["infeasible"] * 2
+    assert record["table"][1]["size_penalty"] == "inf"
+    assert record["picked"] == expected.table["picked"].idxmax()
+    assert record["objective"] == pytest.approx(expected.best.objective)
+    assert nbp.load("best.json").objective == pytest.approx(expected.best.objective)
+    pd.testing.assert_series_equal(pd.read_csv("table.csv")["HM1"], expected.table["HM1"])
+
+
+def test_caps_and_constraints_are_varied(capsys):
+    assert main([*SWEEP, "--max-size", "2,none", "--one-sided", "--also-unconstrained", "--json"]) == 0
+    table = json.loads(capsys.readouterr().out)["table"]
+    tried = [[], [nbp.MaxSize(2), nbp.OneSided()], [nbp.OneSided()]]
+    assert [row["constraints"] for row in table] == [" + ".join(map(repr, each)) or "none" for each in tried]
+
+
+def test_nothing_is_saved_when_nothing_qualifies(capsys, folder):
+    strict = [*SWEEP, "--caliper", "0,0.2", "--max-std-diff", "1e-9"]
+    assert main(strict) == 0
+    assert "No design qualifies" in capsys.readouterr().out
+    assert main([*strict, "--save", "best.json"]) == 1
+    assert not (folder / "best.json").exists()
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [["--caliper", "0,wide"], ["--max-size", "2.5"], ["--out", "units.csv"], ["--jobs", "0"]],
+    ids=str,
+)
+def test_bad_flags_exit_with_2(flags):
+    assert main([*SWEEP, *flags]) == 2
