@@ -1,1 +1,109 @@
-"""Optimal non-bipartite full matching on a continuous dose."""
+"""Optimal non-bipartite full matching on a continuous dose, with side constraints.
+
+Start with `match`. Each name is loaded on first use, so that the import itself is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import InfeasibleError, InputError, SolverError
+
+if TYPE_CHECKING:
+    from . import datasets, plots, simulation
+    from .analysis.side_by_side import compare
+    from .analysis.tuning import sweep
+    from .constraints import (
+        Discard,
+        DoseSeparation,
+        ExactMatch,
+        FineBalance,
+        Forbid,
+        Force,
+        LinearConstraint,
+        MaxSize,
+        MeanBalance,
+        MinSize,
+        Near,
+        OneSided,
+        SetCount,
+    )
+    from .design.design import Design
+    from .design.storage import load
+    from .files.distances import read_distances, read_edges
+    from .files.reader import read_table
+    from .problem.problem import Problem
+    from .solving.checking import cross_check
+    from .solving.entry import match, solve
+    from .solving.evaluation import evaluate
+    from .solving.modelling import build_model, design_from_model, lp_bound
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Design",
+    "Discard",
+    "DoseSeparation",
+    "ExactMatch",
+    "FineBalance",
+    "Forbid",
+    "Force",
+    "InfeasibleError",
+    "InputError",
+    "LinearConstraint",
+    "MaxSize",
+    "MeanBalance",
+    "MinSize",
+    "Near",
+    "OneSided",
+    "Problem",
+    "SetCount",
+    "SolverError",
+    "build_model",
+    "compare",
+    "cross_check",
+    "datasets",
+    "design_from_model",
+    "evaluate",
+    "load",
+    "lp_bound",
+    "match",
+    "plots",
+    "read_distances",
+    "read_edges",
+    "read_table",
+    "simulation",
+    "solve",
+    "sweep",
+]
+
+_SUBMODULES = ("datasets", "plots", "simulation")
+_HOMES = {  # every other name in __all__ is a constraint
+    "Design": "design.design",
+    "Problem": "problem.problem",
+    "build_model": "solving.modelling",
+    "compare": "analysis.side_by_side",
+    "cross_check": "solving.checking",
+    "design_from_model": "solving.modelling",
+    "evaluate": "solving.evaluation",
+    "load": "design.storage",
+    "lp_bound": "solving.modelling",
+    "match": "solving.entry",
+    "read_distances": "files.distances",
+    "read_edges": "files.distances",
+    "read_table": "files.reader",
+    "solve": "solving.entry",
+    "sweep": "analysis.tuning",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name in _SUBMODULES:
+            return import_module(f".{name}", __name__)
+        return getattr(import_module(f".{_HOMES.get(name, 'constraints')}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

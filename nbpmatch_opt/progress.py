@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 QUIET_SECONDS = 5.0
 SECONDS_BETWEEN_LINES = 2.0
@@ -44,6 +46,33 @@ class Clock(Progress):
     @property
     def remaining(self) -> float:
         return 0.0 if self.interrupted else max(0.0, self.time_limit - self.elapsed)
+
+    @property
+    def deadline(self) -> float:
+        """The limit as a time of day, which another process can read."""
+        return time.time() + self.remaining
+
+    @classmethod
+    def until(cls, deadline: float) -> Clock:
+        return cls(deadline - time.time())
+
+    @contextmanager
+    def share(self, fraction: float, most_seconds: float = math.inf) -> Iterator[None]:
+        """Give one step only this fraction of the time that is left."""
+        whole = self.time_limit
+        self.time_limit = min(whole, self.elapsed + min(fraction * self.remaining, most_seconds))
+        try:
+            yield
+        finally:
+            self.time_limit = whole
+
+    @contextmanager
+    def absorbing(self) -> Iterator[None]:
+        """Go on after this step even if the time limit or Ctrl-C cuts it short."""
+        try:
+            yield
+        except STOPPED as cause:
+            self.stop(cause)
 
     def note(self, step: str) -> None:
         self.report(f"{step}; {self.standing}" if self.standing else step)

@@ -35,6 +35,8 @@ class Dial:
 
 
 class Constraint(ABC):
+    _removes_comparisons = False
+
     @abstractmethod
     def _impose(self, rules: Rules, sample: Sample) -> None:
         """Add this constraint to what the solvers see."""

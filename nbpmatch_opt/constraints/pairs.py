@@ -24,6 +24,7 @@ class ExactMatch(Constraint):
     """All units of a set agree in these columns."""
 
     columns: Any
+    _removes_comparisons = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", column_names("ExactMatch", self.columns))
@@ -49,6 +50,7 @@ class Near(Constraint):
 
     column: Hashable
     within: float
+    _removes_comparisons = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "within", number("Near: within", self.within))
@@ -126,6 +128,8 @@ def _is_listed(keys: Ints, n: int, invert: bool, i: Ints, j: Ints) -> Bools:
 
 class Forbid(_NamedPairs):
     """None of these pairs of ids is a comparison. Both may still be leaves of one center."""
+
+    _removes_comparisons = True
 
     def _impose(self, rules: Rules, sample: Sample) -> None:
         rules.allowed.append(partial(_is_listed, self._single_out(rules, sample), sample.n, True))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,26 @@ from ..problem.stars import Stars
 from .summary import Summary, summarize
 from .verify import Audit
 
+if TYPE_CHECKING:
+    from ..analysis.balance import balance as _balance
+    from ..analysis.homogeneity import homogeneity as _homogeneity
+    from ..analysis.inference import confidence_set as _confidence_set
+    from ..analysis.inference import randomization_test as _test
+    from ..analysis.inference import regress as _regress
+    from ..analysis.report import report as _report
+    from .storage import save as _save
+
 EVERY_COMPARISON = "all admissible comparisons"
+
+
+class _Analysis:
+    """A method written as a function in a module that is imported only when the method is used."""
+
+    def __init__(self, module: str, function: str) -> None:
+        self.module, self.function = module, function
+
+    def __get__(self, design: Design | None, owner: type) -> Any:
+        return getattr(import_module(self.module, __package__), self.function).__get__(design, owner)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,6 +133,23 @@ class Design:
     def summary(self) -> Summary:
         """Set sizes, dose separation, the proof, and each constraint beside what was achieved."""
         return summarize(self)
+
+    if TYPE_CHECKING:
+        balance = _balance
+        homogeneity = _homogeneity
+        report = _report
+        test = _test
+        confidence_set = _confidence_set
+        regress = _regress
+        save = _save
+    else:
+        balance = _Analysis("..analysis.balance", "balance")
+        homogeneity = _Analysis("..analysis.homogeneity", "homogeneity")
+        report = _Analysis("..analysis.report", "report")
+        test = _Analysis("..analysis.inference", "randomization_test")
+        confidence_set = _Analysis("..analysis.inference", "confidence_set")
+        regress = _Analysis("..analysis.inference", "regress")
+        save = _Analysis(".storage", "save")
 
     def __repr__(self) -> str:
         return (

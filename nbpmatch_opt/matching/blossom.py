@@ -47,7 +47,9 @@ def _exact_sum(values: Ints) -> int:
     return (int((values >> 31).sum()) << 31) + int((values & (2**31 - 1)).sum())
 
 
-def max_gain_matching(n: int, i: Ints, j: Ints, gain: Ints, clock: Clock, start: Matching | None = None) -> Matching:
+def max_gain_matching(
+    n: int, i: Ints, j: Ints, gain: Ints, clock: Clock, start: Matching | None = None
+) -> Matching:
     """Edges are distinct and their gains are positive multiples of 4. `start` solved some of the same edges."""
     dual, mate = _cold_start(n, i, j, gain) if start is None else _warm_start(start, i, j, gain)
     sources = np.r_[i, j].astype(np.int64)
@@ -61,7 +63,9 @@ def max_gain_matching(n: int, i: Ints, j: Ints, gain: Ints, clock: Clock, start:
     fast = len(gain) >= COMPILED_FROM_EDGES
     vertices = _records(fast, n, blossom_kernel.VERTEX_FIELDS, dual=dual, mate=mate, group=nodes, top=nodes)
     itself = dict.fromkeys(("base", "group", "head", "tail"), names)
-    blossoms = _records(fast, len(names), blossom_kernel.BLOSSOM_FIELDS, size=names < n, sibling=names + 1, **itself)
+    blossoms = _records(
+        fast, len(names), blossom_kernel.BLOSSOM_FIELDS, size=names < n, sibling=names + 1, **itself
+    )
     states = _records(fast, 1, blossom_kernel.STATE_FIELDS, spare=n)
     kernel = compiled(blossom_kernel) if fast else blossom_kernel
     if not fast:
@@ -83,7 +87,9 @@ def max_gain_matching(n: int, i: Ints, j: Ints, gain: Ints, clock: Clock, start:
     size, head, blossom_dual = (_field(blossoms[n:], name) for name in ("size", "head", "dual"))
     useful = (size > 0) & (blossom_dual != 0)
     dual = _field(vertices, "dual") + _field(vertices, "offset")[_field(vertices, "group")]
-    return Matching(_field(vertices, "mate"), dual, OddSets(n, order, head[useful], size[useful], blossom_dual[useful]))
+    return Matching(
+        _field(vertices, "mate"), dual, OddSets(n, order, head[useful], size[useful], blossom_dual[useful])
+    )
 
 
 def _cold_start(n: int, i: Ints, j: Ints, gain: Ints) -> tuple[Ints, Ints]:
@@ -112,7 +118,9 @@ def _records(fast: bool, count: int, fields: tuple[str, ...], **given: Any) -> A
     table = np.zeros(count, np.dtype([(name, np.int64) for name in fields], align=True))
     for name, values in given.items():
         table[name] = values
-    return table if fast else [SimpleNamespace(**dict(zip(fields, row, strict=True))) for row in table.tolist()]
+    return (
+        table if fast else [SimpleNamespace(**dict(zip(fields, row, strict=True))) for row in table.tolist()]
+    )
 
 
 def _field(records: Any, name: str) -> Ints:

@@ -160,7 +160,9 @@ def _scan_free(vertices: Any, blossoms: Any, state: Any, graph: Any, events: Any
         for edge in range(starts[v], starts[v + 1]):
             u = targets[edge]
             if vertices[vertices[u].group].rate == OUTER:
-                _schedule(state, events, now + dual + _dual(vertices, u, now) - gains[edge], u, v, gains[edge])
+                _schedule(
+                    state, events, now + dual + _dual(vertices, u, now) - gains[edge], u, v, gains[edge]
+                )
         v = vertices[v].next_member
 
 
@@ -188,7 +190,9 @@ def _common_ancestor(vertices: Any, blossoms: Any, state: Any, first: int, secon
     return first
 
 
-def _shrink(vertices: Any, blossoms: Any, state: Any, graph: Any, events: Any, groups: Any, u: int, v: int) -> None:
+def _shrink(
+    vertices: Any, blossoms: Any, state: Any, graph: Any, events: Any, groups: Any, u: int, v: int
+) -> None:
     """The edge (u, v) closes an odd cycle: make it one outer blossom."""
     ancestor = _common_ancestor(vertices, blossoms, state, _top(vertices, u), _top(vertices, v))
     _link(blossoms, _top(vertices, u), _top(vertices, v), u, v)
@@ -245,7 +249,9 @@ def _step(blossoms: Any, child: int, forward: bool) -> tuple[int, int, int]:
     return previous, blossoms[previous].link_to, blossoms[previous].link_from
 
 
-def _expand(vertices: Any, blossoms: Any, state: Any, graph: Any, events: Any, groups: Any, name: int) -> None:
+def _expand(
+    vertices: Any, blossoms: Any, state: Any, graph: Any, events: Any, groups: Any, name: int
+) -> None:
     """Open an inner blossom. The even path from its entry to its base stays in the tree."""
     old = blossoms[name]
     _set_rate(vertices, blossoms, name, FREE, state.now)

@@ -35,7 +35,9 @@ class PricedMatching:
         return int((self.matching.mate < 0).sum())
 
 
-def priced_matching(nearest: Nearest, price: Floats, clock: Clock, known: Ints | None = None) -> PricedMatching:
+def priced_matching(
+    nearest: Nearest, price: Floats, clock: Clock, known: Ints | None = None
+) -> PricedMatching:
     """`known` holds edge keys that an earlier matching needed."""
     graph, n = nearest.graph, nearest.graph.n
     nudge = max(TIE_BREAK * nearest.typical_cost(), 8 * float(np.median(nearest.noise)))
@@ -47,7 +49,10 @@ def priced_matching(nearest: Nearest, price: Floats, clock: Clock, known: Ints |
         keys, gain = keys[gain >= 0], gain[gain >= 0]
         if matching is None or gain.max(initial=0) > quantum * LARGEST_GAIN:
             nudge = max(nudge, gain.max(initial=0) * 2.0**-45)
-            matching, quantum = None, 2.0 ** np.ceil(np.log2(4 * (gain.max(initial=0) + nudge) / LARGEST_GAIN))
+            matching, quantum = (
+                None,
+                2.0 ** np.ceil(np.log2(4 * (gain.max(initial=0) + nudge) / LARGEST_GAIN)),
+            )
         i, j = np.divmod(keys, n)
         whole_gain = 4 * np.ceil((gain + 2 * nudge) / (4 * quantum)).astype(np.int64)
         matching = max_gain_matching(n, i, j, whole_gain, clock, matching)
@@ -87,7 +92,9 @@ def _gains(nearest: Nearest, price: Floats, keys: Ints) -> Floats:
     return np.where(gain >= -1e-12 * smaller, np.maximum(gain, 0), -1.0)
 
 
-def _violated(nearest: Nearest, price: Floats, worth: Floats, matching: Matching, quantum: float) -> tuple[Ints, Floats]:
+def _violated(
+    nearest: Nearest, price: Floats, worth: Floats, matching: Matching, quantum: float
+) -> tuple[Ints, Floats]:
     """Pairs that cost less than their ends are worth, and for each node the most by which one might."""
     nodes = np.flatnonzero(2 * worth > nearest.reach)
     resolution = nearest.search.resolution(np.maximum(price, np.abs(worth)))

@@ -39,7 +39,9 @@ class Nearest:
         self.noise = self.search.resolution(np.nan_to_num(self.costs[:, 0], posinf=0))
         self.reach = self.costs[:, -1] - self.noise
         # A scan's costs are rounded, so settle near-ties directly.
-        rows, ranks = np.nonzero((self.costs <= (self.costs[:, 0] + self.noise)[:, None]) & (self.partners >= 0))
+        rows, ranks = np.nonzero(
+            (self.costs <= (self.costs[:, 0] + self.noise)[:, None]) & (self.partners >= 0)
+        )
         self.costs[rows, ranks] = graph.cost(rows, self.partners[rows, ranks])
         best = self.costs.argmin(axis=1)
         self.partner, self.cheapest = self.partners[self.nodes, best], self.costs[self.nodes, best]

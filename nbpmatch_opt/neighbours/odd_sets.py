@@ -42,16 +42,23 @@ class OddSets:
         return self._running_total(self.sizes)[self.position]
 
     def dual_objective(self) -> int:
-        return sum(dual * (size // 2) for dual, size in zip(self.duals.tolist(), self.sizes.tolist(), strict=True))
+        return sum(
+            dual * (size // 2) for dual, size in zip(self.duals.tolist(), self.sizes.tolist(), strict=True)
+        )
 
     def shared(self, i: Ints, j: Ints) -> Ints:
         """The total dual of the sets that hold both ends of each pair."""
-        first, last = np.minimum(self.position[i], self.position[j]), np.maximum(self.position[i], self.position[j])
+        first, last = (
+            np.minimum(self.position[i], self.position[j]),
+            np.maximum(self.position[i], self.position[j]),
+        )
         both = np.flatnonzero(first >= 0)
         first, last = first[both], last[both]
         level = np.minimum(np.frexp(last - first)[1] - 1, len(self.table) - 1)
         total = np.zeros(len(i), np.int64)
-        total[both] = np.minimum(self.table[level, first], self.table[level, last - (1 << level.astype(np.int64))])
+        total[both] = np.minimum(
+            self.table[level, first], self.table[level, last - (1 << level.astype(np.int64))]
+        )
         return total
 
     def add_shared(self, block: Floats, rows: Ints, columns: Ints, scale: float) -> None:
@@ -65,6 +72,9 @@ class OddSets:
         for row, at in zip(inside.tolist(), self.position[rows[inside]].tolist(), strict=True):
             after = np.searchsorted(self._breaks, at)
             first, last = self._breaks[after - 1] + 1, self._breaks[after]
-            left, right = np.minimum.accumulate(adjacent[first:at][::-1]), np.minimum.accumulate(adjacent[at:last])
+            left, right = (
+                np.minimum.accumulate(adjacent[first:at][::-1]),
+                np.minimum.accumulate(adjacent[at:last]),
+            )
             shared, where = np.concatenate([left[::-1], [0], right]), column_of[first : last + 1]
             block[row, where[where >= 0]] += scale * shared[where >= 0]

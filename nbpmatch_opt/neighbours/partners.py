@@ -20,6 +20,7 @@ from .scan import row_blocks, smallest
 
 TREE_FROM_NODES = 12_000
 QUERIES_A_BATCH = 2048
+SHUT_OUT = -1e300  # the reward of a node that is nobody's partner
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ class PartnerSearch(ABC):
 
     def resolution(self, reward: Floats) -> Floats:
         """For each node, how far apart two values must be for a search to tell them apart."""
-        return 2 * self.graph.metric.noise() + 16 * np.finfo(float).eps * np.abs(reward) + 1e-300
+        size = np.where(reward > SHUT_OUT, np.abs(reward), 0)
+        return 2 * self.graph.metric.noise() + 16 * np.finfo(float).eps * size + 1e-300
 
     def best(self, query: Query, step: str) -> tuple[Ints, Floats]:
         """Partners and their values, a row for each node, best first; -1 and inf pad a short row."""
@@ -117,7 +119,12 @@ class TreeSearch(PartnerSearch):
         reward, peaks = query.reward[nodes], np.empty(len(branches))
         self.kernel.find_peaks(branches, reward, peaks)
         sets = query.odd_sets or OddSets.none(0)
-        common = (self.tree, self.costs, (reward, peaks, query.one_way), (sets.position, sets.table, query.scale))
+        common = (
+            self.tree,
+            self.costs,
+            (reward, peaks, query.one_way),
+            (sets.position, sets.table, query.scale),
+        )
         slots, tie = self.slot_of[query.nodes], self.resolution(query.reward)[query.nodes] / 2
         order, seed = np.argsort(slots), int(self.random.integers(2**31))
 
@@ -125,7 +132,9 @@ class TreeSearch(PartnerSearch):
             self.clock.tick(f"{step}: {start / len(order):.0%} of {len(order):,} units")
             rows = order[start : start + QUERIES_A_BATCH]
             found = (partners[rows], values[rows])
-            examined: int = self.kernel.search(*common, (slots[rows], query.limit[rows], tie[rows]), seed, found)
+            examined: int = self.kernel.search(
+                *common, (slots[rows], query.limit[rows], tie[rows]), seed, found
+            )
             partners[rows], values[rows] = found
             return examined
 

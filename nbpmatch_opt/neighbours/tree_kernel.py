@@ -20,7 +20,7 @@ def build(points: Any, nodes: Any, branches: Any, boxes: Any) -> int:
         axis = _measure(points, nodes, branches, boxes, branch)
         if stop - start > LEAF_SIZE and count + 2 <= len(branches):
             middle = _split(points, nodes, start, stop, axis)
-            if middle == start or middle == stop:
+            if not start < middle < stop:
                 middle = (start + stop) // 2
             branches[branch, CHILD] = count
             branches[count, START], branches[count, STOP] = start, middle
@@ -132,7 +132,10 @@ def search(tree: Any, costs: Any, rewards: Any, odd_sets: Any, queries: Any, see
                     continue
                 rank = last
                 while rank and values[query, rank - 1] > value:
-                    values[query, rank], partners[query, rank] = values[query, rank - 1], partners[query, rank - 1]
+                    values[query, rank], partners[query, rank] = (
+                        values[query, rank - 1],
+                        partners[query, rank - 1],
+                    )
                     rank -= 1
                 values[query, rank], partners[query, rank] = value, other
                 worst = min(worst, values[query, last] - tie)

@@ -115,6 +115,9 @@ class EdgeMetric(Metric):
         at = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
         return np.where(self.keys[at] == wanted, self.distance[at], np.inf)
 
+    def free_of_charge(self) -> EdgeMetric:
+        return EdgeMetric(self.n, self.source, self.target, np.where(np.isinf(self.distance), np.inf, 0.0))
+
     def subset(self, units: Ints) -> EdgeMetric:
         renumbered = np.full(self.n, -1)
         renumbered[units] = np.arange(len(units))

@@ -1,0 +1,126 @@
+"""A problem as the engines see it, and what they hand back."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from .graph import Graph
+from .rules import Rules
+from .sample import combined
+from .settings import Settings
+from .stars import Stars
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A graph and its rules. `dose` is by node, and the rules are by the sample's units, `graph.units`."""
+
+    graph: Graph
+    rules: Rules
+    settings: Settings
+    dose: Floats
+
+    @classmethod
+    def of(cls, problem: Problem) -> Task:
+        dose = problem._sample.dose
+        dose = np.zeros(problem.n_units) if dose is None else dose
+        return cls(problem._graph, problem._rules, problem.settings, dose)
+
+    @property
+    def n(self) -> int:
+        return self.graph.n
+
+    @property
+    def stratum(self) -> Ints:
+        return combined([codes[self.graph.units] for codes in self.rules.strata], self.n)
+
+    @property
+    def discards_are_rationed(self) -> bool:
+        return 0 < self.rules.max_discards < self.n
+
+    @property
+    def is_cover(self) -> bool:
+        """Whether the rules at most remove edges or put a price on leaving a unit out."""
+        rules = self.rules
+        any_shape = rules.min_size == 2 and rules.max_size >= self.n and not rules.one_sided
+        return self.settings.is_edge_sum and any_shape and not rules.rows and not self.discards_are_rationed
+
+    @property
+    def is_pairing(self) -> bool:
+        rules = self.rules
+        return rules.min_size == rules.max_size == 2 and not rules.rows and self.settings.set_weight is None
+
+    def among(self, nodes: Ints) -> Task:
+        """The task within one stratum."""
+        return Task(
+            self.graph.subgraph(nodes), replace(self.rules, strata=[]), self.settings, self.dose[nodes]
+        )
+
+    def with_strata_as_edges(self) -> Task:
+        allowed = (*self.graph.allowed, *(partial(_agree, codes) for codes in self.rules.strata))
+        rules = replace(self.rules, strata=[], traits=[*self.rules.traits, *self.rules.strata])
+        return replace(self, graph=replace(self.graph, allowed=allowed), rules=rules)
+
+    def relaxed(self) -> Task:
+        """Only the rules that a matching can hold. Its optimum is a floor under this task's."""
+        rules = self.rules
+        if self.is_cover or self.is_pairing:
+            return self
+        if rules.max_size == 2:
+            return self.with_rules(min_size=2, rows=[])
+        any_discards = self.n if rules.max_discards else 0
+        loose = self.with_rules(
+            min_size=2, max_size=math.inf, one_sided=False, rows=[], max_discards=any_discards
+        )
+        return loose.with_size_penalty(self.settings.finite_size_penalty)
+
+    def with_rules(self, **changes: object) -> Task:
+        return replace(self, rules=replace(self.rules, **changes))  # type: ignore[arg-type]
+
+    def with_size_penalty(self, size_penalty: float) -> Task:
+        return replace(self, settings=replace(self.settings, size_penalty=size_penalty))
+
+
+def _agree(codes: Ints, i: Ints, j: Ints) -> Bools:
+    return codes[i] == codes[j]
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to solve. With an infinite `gap`, any design will do."""
+
+    method: str = "auto"
+    solver: str = "highs"
+    gap: float = 0.0
+
+    @property
+    def any_design(self) -> bool:
+        return math.isinf(self.gap)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`settled` is False if time ran out on a goal that ranks before the objective, such as fewest leaves."""
+
+    stars: Stars
+    bound: float
+    engine: str
+    notes: tuple[str, ...] = ()
+    settled: bool = True
+
+
+class Impossible(Exception):
+    """It is proved that the task has no design. `stranded` lists units without a partner, if that is why."""
+
+    def __init__(self, reason: str = "", stranded: Ints | None = None) -> None:
+        super().__init__(reason, stranded)
+        self.reason, self.stranded = reason, stranded

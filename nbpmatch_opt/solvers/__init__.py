@@ -1,0 +1,1 @@
+"""Adapters to outside solvers. Each runs in a worker process and knows nothing of doses."""
