@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.arrays import Floats
-from nbpmatch_opt.errors import InputError
+from .arguments import whole_number
+from .arrays import Floats
+from .errors import InputError
 
 __all__ = ["HOSPITAL_COVARIATES", "hospitals", "simulated"]
 
@@ -37,9 +38,8 @@ def hospitals(seed: int = 0) -> pd.DataFrame:
     Large hospitals and those with sicker patients prefer monitoring, and both traits bear on mortality.
     Region bears on preference alone. Monitoring lowers every patient's risk by 0.01, the true effect.
     """
-    _require_whole("seed", seed, least=0)
     # RandomState's stream is frozen, so the table stays the same under every NumPy release.
-    rng = np.random.RandomState(np.random.MT19937(seed))
+    rng = np.random.RandomState(np.random.MT19937(whole_number("seed", seed)))
     n = 1217
     size, severity = rng.standard_normal((2, n))
 
@@ -84,12 +84,10 @@ def simulated(n: int, *, n_covariates: int = 5, confounding: float = -2.0, seed:
     ``x2``, ``x3``, ... are standard normal. Added to the paper's model are an ``id`` and a ``region``, "A" to
     "F", whose later letters go with higher doses.
     """
-    _require_whole("n", n, least=2)
-    _require_whole("n_covariates", n_covariates, least=1)
-    _require_whole("seed", seed, least=0)
+    n, n_covariates = whole_number("n", n, 2), whole_number("n_covariates", n_covariates, 1)
     if not isinstance(confounding, int | float | np.number) or not np.isfinite(confounding):
         raise InputError(f"confounding must be a finite number, not {confounding!r}.")
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(whole_number("seed", seed))
     dose = rng.uniform(size=n)
     covariates = rng.standard_normal((n, n_covariates))
     covariates[:, 0] = 2 * covariates[:, 0] + confounding * dose
@@ -107,8 +105,3 @@ def simulated(n: int, *, n_covariates: int = 5, confounding: float = -2.0, seed:
 
 def _logistic(logit: Floats) -> Floats:
     return 1 / (1 + np.exp(-logit))
-
-
-def _require_whole(name: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")

@@ -6,12 +6,12 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
-from nbpmatch_opt.cli import options, values
-from nbpmatch_opt.cli.output import print_json
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.files.table import Table
-from nbpmatch_opt.files.writer import check_output, write_table
-from nbpmatch_opt.simulation import Study, bias_study, pairs_study
+from ..errors import InputError
+from ..files.table import Table
+from ..files.writer import check_output, write_table
+from ..simulation import Study, bias_study, pairs_study
+from . import options, values
+from .output import print_json
 
 _STUDIES: dict[str, Callable[..., Study]] = {"bias": bias_study, "pairs": pairs_study}
 _BIAS_ONLY = ("n_covariates", "dose_model")

@@ -15,15 +15,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import nbpmatch_opt as nbp
-from nbpmatch_opt.analysis.inference.statistic import Sets
-from nbpmatch_opt.analysis.table import with_notes
-from nbpmatch_opt.arrays import Floats
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.files.atomic import PathLike
-from nbpmatch_opt.simulation import runner
-from nbpmatch_opt.simulation.checkpoint import Rows
-from nbpmatch_opt.simulation.study import Figure, Study, figures_table, means_with_errors
+from ..analysis.inference.statistic import Sets
+from ..analysis.table import with_notes
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..files.atomic import PathLike
+from ..solving.entry import match
+from . import runner
+from .checkpoint import Rows
+from .study import Figure, Study, figures_table, means_with_errors
 
 EFFECT = 1.0
 READINGS = ("printed", "truncated")
@@ -72,19 +72,24 @@ def bias_study(
     ``n_jobs`` is joblib's: -1 uses every core, and None follows ``joblib.parallel_config``. Finished samples
     are added to the file ``checkpoint``, and are not run again. Neither changes the results.
     """
-    changes = {
-        "replicates": replicates,
-        "n": n,
-        "n_covariates": n_covariates,
-        "dose_model": dose_model,
-        "confounding": confounding,
-    }
+    cases, replicates = runner.plan(
+        SETTINGS,
+        setting,
+        replicates=replicates,
+        n=n,
+        n_covariates=n_covariates,
+        dose_model=dose_model,
+        confounding=confounding,
+    )
+    for case in cases:
+        # Up to n / 2 fixed effects must leave enough degrees of freedom for the slopes.
+        if case["n"] < (least := 3 * (case["n_covariates"] + 1)):
+            raise InputError(f"n must be {least} or more for {case['n_covariates']} covariates.")
     table = runner.run(
         "bias",
         replicate,
-        SETTINGS,
-        setting,
-        changes,
+        cases,
+        replicates,
         seed=seed,
         n_jobs=n_jobs,
         checkpoint=checkpoint,
@@ -119,12 +124,10 @@ def sample(
 
 def replicate(seed: int, n: int, n_covariates: int, dose_model: str, confounding: float) -> Rows:
     """Both estimates under every response model. A match never sees outcomes, so one serves them all."""
-    if n < 3 * (n_covariates + 1):
-        raise InputError(f"n must be {3 * (n_covariates + 1)} or more for {n_covariates} covariates.")
     data, outcomes = sample(seed, n, n_covariates, dose_model, confounding)
     # The paper brings in a dose caliper only in its second study.
-    design = nbp.match(
-        data, dose="dose", covariates=list(data)[1:], caliper=None, time_limit=math.inf, progress=False
+    design = match(
+        data, dose="dose", covariates=list(data)[1:], caliper=None, time_limit=None, progress=False
     )
     plain = _slopes(data.to_numpy(), outcomes, np.zeros(n, dtype=int))
     matched = _slopes(data.to_numpy(), outcomes, design.sets.to_numpy(dtype=int))
@@ -134,7 +137,7 @@ def replicate(seed: int, n: int, n_covariates: int, dose_model: str, confounding
     ]
 
 
-def _slopes(regressors: Floats, outcomes: Floats, labels: Floats) -> Floats:
+def _slopes(regressors: Floats, outcomes: Floats, labels: Ints) -> Floats:
     """The first regressor's coefficient for each outcome, with an intercept for each label."""
     order, sets = np.argsort(labels, kind="stable"), Sets(np.unique(labels, return_counts=True)[1])
     return np.linalg.lstsq(sets.demeaned(regressors[order]), sets.demeaned(outcomes[order]))[0][0]

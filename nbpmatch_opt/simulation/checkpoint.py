@@ -7,8 +7,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.files.atomic import PathLike, check_writable
+from ..errors import InputError
+from ..files.atomic import PathLike, check_writable
 
 Rows = list[dict[str, Any]]
 

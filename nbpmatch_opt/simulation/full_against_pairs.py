@@ -7,14 +7,16 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-import nbpmatch_opt as nbp
-from nbpmatch_opt.analysis.homogeneity import homogeneity, measure_sets, overall_measures
-from nbpmatch_opt.analysis.table import with_notes
-from nbpmatch_opt.datasets import simulated
-from nbpmatch_opt.files.atomic import PathLike
-from nbpmatch_opt.simulation import runner
-from nbpmatch_opt.simulation.checkpoint import Rows
-from nbpmatch_opt.simulation.study import Figure, Study, figures_table, means_with_errors
+from ..analysis.homogeneity import homogeneity, measure_sets, overall_measures
+from ..analysis.table import with_notes
+from ..datasets import simulated
+from ..errors import InputError
+from ..files.atomic import PathLike
+from ..problem.problem import Problem
+from ..solving.entry import solve
+from . import runner
+from .checkpoint import Rows
+from .study import Figure, Study, figures_table, means_with_errors
 
 CALIPERS = (0.0, 0.1, 0.2, 0.3, 0.4)
 CALIPER_PENALTY = 100_000.0
@@ -57,13 +59,15 @@ def pairs_study(
     ``"quick"`` is 3 replicates of the case that the paper quotes (n = 2,000, ``confounding`` c = -2);
     ``"full"`` is 1,000 of all its eight cases. Other arguments are those of `bias_study`.
     """
-    changes = {"replicates": replicates, "n": n, "confounding": confounding}
+    cases, replicates = runner.plan(SETTINGS, setting, replicates=replicates, n=n, confounding=confounding)
+    for case in cases:
+        if case["n"] % 2:
+            raise InputError(f"n must be even, so that every unit can be paired, not {case['n']}.")
     table = runner.run(
         "pairs",
         replicate,
-        SETTINGS,
-        setting,
-        changes,
+        cases,
+        replicates,
         seed=seed,
         n_jobs=n_jobs,
         checkpoint=checkpoint,
@@ -79,16 +83,16 @@ def pairs_study(
 def replicate(seed: int, n: int, confounding: float) -> Rows:
     """One sample, matched in all ten ways."""
     data = simulated(n, confounding=confounding, seed=seed)
-    problem = nbp.Problem.from_data(
+    problem = Problem.from_data(
         data, dose="dose", covariates=["x1", "x2", "x3", "x4", "x5"], caliper_penalty=CALIPER_PENALTY
     )
     rows: Rows = []
     for name, size_penalty in (("full", 0.0), ("pairs", math.inf)):
         for caliper in CALIPERS:
             # Under a time limit the result would depend on the machine.
-            design = nbp.solve(
+            design = solve(
                 problem.replace(caliper=caliper, size_penalty=size_penalty),
-                time_limit=math.inf,
+                time_limit=None,
                 progress=False,
             )
             measured = overall_measures(design, measure_sets(design))

@@ -13,42 +13,50 @@ from typing import Any
 
 import pandas as pd
 
-from nbpmatch_opt.errors import InputError, listed
-from nbpmatch_opt.files.atomic import PathLike
-from nbpmatch_opt.progress import Progress
-from nbpmatch_opt.simulation.checkpoint import Checkpoint, Rows
+from ..arguments import choice, whole_number
+from ..errors import InputError, listed
+from ..files.atomic import PathLike
+from ..progress import Progress
+from .checkpoint import Checkpoint, Rows
 
 # From a seed and one value of each factor, rows of measurements.
 Replicate = Callable[..., Rows]
+# One value of each factor.
+Case = dict[str, Any]
 
 _LEAST = {"n": 20, "n_covariates": 2}
+
+
+def plan(settings: Mapping[str, Mapping[str, Any]], setting: str, **changes: Any) -> tuple[list[Case], int]:
+    """Each combination of the setting's factors after ``changes``, and the number of replicates."""
+    choice("setting", setting, settings)
+    factors = {**settings[setting], **{name: value for name, value in changes.items() if value is not None}}
+    replicates = whole_number("replicates", factors.pop("replicates"), 1)
+    levels = [_levels(name, given, settings["full"][name]) for name, given in factors.items()]
+    return [dict(zip(factors, values, strict=True)) for values in itertools.product(*levels)], replicates
 
 
 def run(
     study: str,
     replicate: Replicate,
-    settings: Mapping[str, Mapping[str, Any]],
-    setting: str,
-    changes: Mapping[str, Any],
+    cases: list[Case],
+    replicates: int,
     *,
     seed: int,
     n_jobs: int | None,
     checkpoint: PathLike | None,
     progress: bool | None,
 ) -> pd.DataFrame:
-    """Every replicate's rows, for each combination of the setting's factors after ``changes``."""
+    """Every replicate's rows, for each case."""
     from joblib import Parallel, delayed
 
-    if not isinstance(setting, str) or setting not in settings:
-        raise InputError(f"setting must be one of {listed(settings)}, not {setting!r}.")
-    plan = {**settings[setting], **{name: value for name, value in changes.items() if value is not None}}
-    replicates, seed = _whole("replicates", plan.pop("replicates"), 1), _whole("seed", seed, 0)
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+    seed = whole_number("seed", seed)
+    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of workers, or -1 for every core, not {n_jobs!r}.")
-    levels = [_levels(name, given, settings["full"][name]) for name, given in plan.items()]
-    cells = [dict(zip(plan, values, strict=True)) for values in itertools.product(*levels)]
-    # Replicate by replicate, so that a run stopped early has covered every cell alike.
-    tasks = [cell | {"replicate": number} for number in range(replicates) for cell in cells]
+    if progress not in (True, False, None):
+        raise InputError(f"progress must be True, False or None, not {progress!r}.")
+    # Replicate by replicate, so that a run stopped early has covered every case alike.
+    tasks = [case | {"replicate": number} for number in range(replicates) for case in cases]
     names = [json.dumps(task, sort_keys=True) for task in tasks]
 
     saved = Checkpoint(
@@ -71,10 +79,10 @@ def run(
 
 def _run_task(replicate: Replicate, name: str, seed: int) -> tuple[str, Rows]:
     """A task's random numbers depend on the seed and its own name: not on order, workers or other tasks."""
-    cell = json.loads(name)
-    del cell["replicate"]
+    case = json.loads(name)
+    del case["replicate"]
     digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
-    return name, replicate(int.from_bytes(digest[:16]), **cell)
+    return name, replicate(int.from_bytes(digest[:16]), **case)
 
 
 def _levels(name: str, given: Any, in_paper: list[Any]) -> list[Any]:
@@ -83,17 +91,11 @@ def _levels(name: str, given: Any, in_paper: list[Any]) -> list[Any]:
     if not values:
         raise InputError(f"{name} needs at least one value.")
     if name in _LEAST:
-        return list(dict.fromkeys(_whole(name, value, _LEAST[name]) for value in values))
+        return list(dict.fromkeys(whole_number(name, value, _LEAST[name]) for value in values))
     for value in values:
         if isinstance(in_paper[0], str):
             if value not in in_paper:
                 raise InputError(f"{name} must be among {listed(in_paper)}, not {value!r}.")
-        elif not isinstance(value, Real) or not math.isfinite(value):
+        elif isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
             raise InputError(f"{name} must be finite numbers, not {value!r}.")
     return list(dict.fromkeys(value if isinstance(value, str) else float(value) + 0.0 for value in values))
-
-
-def _whole(name: str, value: Any, least: int) -> int:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from nbpmatch_opt.analysis.table import with_notes
+from ..analysis.table import with_notes
 
 # A figure's name, the paper's value, ours, and the Monte Carlo standard error of ours.
 Figure = tuple[str, float, float, float]
@@ -44,7 +44,7 @@ class Study:
 
 def figures_table(figures: list[Figure], notes: list[str]) -> pd.DataFrame:
     table = pd.DataFrame(figures, columns=["figure", "paper", "ours", "ours_se"]).set_index("figure")
-    return with_notes(table, notes)
+    return with_notes(table, [*notes, "The summary (--out on the command line) holds every case."])
 
 
 def means_with_errors(table: pd.DataFrame, by: list[str], measures: list[str]) -> pd.DataFrame:
