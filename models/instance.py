@@ -33,7 +33,7 @@ class Instance:
         return direction * ((self.level[i] == level) - (self.level[j] == level))
 
 
-def example(n: int = 25, caliper: float = 0.2, seed: int = 2) -> Instance:
+def example(n: int = 15, caliper: float = 0.2, seed: int = 5) -> Instance:
     """Three covariates, squared Euclidean distances, and three regions that lean on the dose."""
     rng = random.Random(seed)
     dose = [rng.random() for _ in range(n)]

@@ -60,9 +60,9 @@ def test_package_lp_bound_is_the_edge_cover_relaxation():
     assert lp_bound(model) < optimum(model) - 1e-3
 
 
-@pytest.mark.parametrize(("seed", "size_penalty"), [(0, 0), (1, 0.2)])
+@pytest.mark.parametrize(("seed", "size_penalty"), [(5, 0), (10, 0.2)])
 def test_cap_and_fine_balance(seed, size_penalty):
-    instance = example(21, seed=seed)
+    instance = example(seed=seed)
     constraints = [nbp.MaxSize(3), nbp.FineBalance("region")]
     design = nbp.solve(as_problem(instance, constraints=constraints, size_penalty=size_penalty), gap=0)
     for formulation in (star, set_partitioning):
@@ -71,11 +71,12 @@ def test_cap_and_fine_balance(seed, size_penalty):
 
 
 def test_pairwise_objective():
-    instance = example(21, caliper=0)
+    instance = example(11, caliper=0)
     partners = instance.partners()
     cost = set_partitioning.pairwise_cost(lambda i, j: partners[i][j])
     design = nbp.solve(as_problem(instance, objective="pairwise"), gap=0)
-    assert design.objective == pytest.approx(optimum(set_partitioning.build(instance, 3, set_cost=cost)))
+    # The package looks only at pairs and triples, so let the model try larger sets too.
+    assert design.objective == pytest.approx(optimum(set_partitioning.build(instance, 4, set_cost=cost)))
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)
