@@ -28,6 +28,7 @@ class PricedMatching:
     matching: Matching
     bound: float
     edges: Ints  # the keys of the edges that were matched on
+    slack: Ints  # how far each of them is from being worth a place
     finished: bool
 
     @property
@@ -57,6 +58,7 @@ def priced_matching(
         whole_gain = 4 * np.ceil((gain + 2 * nudge) / (4 * quantum)).astype(np.int64)
         matching = max_gain_matching(n, i, j, whole_gain, clock, matching)
 
+        slack = matching.slack(i, j, whole_gain)
         paired = np.flatnonzero(matching.mate > nearest.nodes)
         cost = float(graph.cost(paired, matching.mate[paired]).sum() + price[matching.mate < 0].sum())
         worth = price + nudge - quantum * matching.dual
@@ -64,7 +66,7 @@ def priced_matching(
             new_keys, shortfall = _violated(nearest, price, worth, matching, quantum)
         except STOPPED as cause:
             clock.stop(cause)
-            return PricedMatching(matching, trivial_bound(nearest, price), keys, False)
+            return PricedMatching(matching, trivial_bound(nearest, price), keys, slack, False)
         new_keys = np.setdiff1d(distinct(new_keys), keys, assume_unique=True)
         new_gain = _gains(nearest, price, new_keys)
         only_ties = shortfall.max() <= 4 * nudge
@@ -75,7 +77,7 @@ def priced_matching(
             unproved = quantum * (matching.duality_gap(i, j, whole_gain) + 2 * n) + float(shortfall.sum())
             singles_at_most = n if price.min() <= 0 else min(n, cost / price.min())
             bound = max(cost - unproved - nudge * singles_at_most, trivial_bound(nearest, price))
-            return PricedMatching(matching, bound, keys, finished and clock.remaining > 0)
+            return PricedMatching(matching, bound, keys, slack, finished and clock.remaining > 0)
         keys, gain = np.r_[keys, new_keys], np.r_[gain, new_gain]
 
 

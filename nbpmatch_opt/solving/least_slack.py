@@ -32,16 +32,22 @@ def solve_problem(problem: Problem, options: Options, clock: Clock) -> Outcome:
     return solve_task(Task.of(problem), options, clock)
 
 
+def open_slacks(problem: Problem) -> dict[int, FineBalance]:
+    """Each `FineBalance(slack="min")`, by its place among the constraints."""
+    places = enumerate(problem.settings.constraints)
+    return {place: each for place, each in places if isinstance(each, FineBalance) and each.slack == "min"}
+
+
 def solve_with_least_slack(problem: Problem, options: Options, clock: Clock) -> Outcome:
     constraints = list(problem.settings.constraints)
-    open_places = [k for k, c in enumerate(constraints) if isinstance(c, FineBalance) and c.slack == "min"]
+    open_places = open_slacks(problem)
     if not open_places:
         return solve_problem(problem, options, clock)
     witness, proved = any_design(problem, constraints, options, clock), True
-    for place in open_places:
+    for place, balance in open_places.items():
         least = _least_slack(problem, constraints, place, witness, options, clock)
         assert least.found is not None
-        constraints[place] = replace(constraints[place], slack=least.highest)  # type: ignore[type-var]
+        constraints[place] = replace(balance, slack=least.highest)
         witness, proved = least.found, proved and least.proved
     outcome = replace(witness, bound=0.0)
     with clock.absorbing():

@@ -1,0 +1,1 @@
+"""Side constraints: a bound by column generation, then integer models on the sets that can matter."""

@@ -1,0 +1,67 @@
+"""The best design and the best bound so far."""
+
+from __future__ import annotations
+
+import math
+
+from ..design.gap import OPTIMAL_GAP, relative_gap, unavoidable_penalties
+from ..progress import Clock
+from .rows import Rows
+from .sets import Sets
+
+
+class Incumbent:
+    """`cost` includes `nudge` for each extra leaf, as every model's objective does. `objective` does not."""
+
+    def __init__(self, rows: Rows, nudge: float, gap: float, floor: float, clock: Clock) -> None:
+        self.rows, self.twins, self.nudge, self.clock = rows, rows.twins, nudge, clock
+        self.gap = max(gap, 0.9 * OPTIMAL_GAP)
+        self.design: Sets | None = None
+        self.cost = self.objective = math.inf
+        self.bound, self.breaks, self.solver_ran = max(floor, 0.0), self.twins.task.n, False
+
+    def offer(self, design: Sets) -> None:
+        """Keep this design if it meets every rule and is the cheapest yet."""
+        twins, rules, left_out = self.twins, self.twins.task.rules, self.twins.left_out(design)
+        if left_out.min() < 0 or left_out.sum() > rules.max_discards or not twins.fits(design).all():
+            return
+        cost = float(twins.cost_of(design).sum() + rules.discard_price * left_out.sum())
+        if cost < self.cost and self.rows.are_met(design):
+            stars = twins.stars_of(design)
+            self.breaks = int(twins.task.graph.inside_caliper(stars.high, stars.low).sum())
+            self.design, self.cost, self.objective = design, cost, cost - self.nudge * stars.extra_leaves
+            self._publish()
+
+    def raise_bound(self, bound_on_cost: float) -> None:
+        self.bound = max(self.bound, min(bound_on_cost, self.cost) - self._nudges)
+        self._publish()
+
+    @property
+    def _nudges(self) -> float:
+        return self.nudge * (self.twins.task.n - 2)
+
+    @property
+    def achieved_gap(self) -> float:
+        return relative_gap(self.objective, self.bound, self.twins.graph.soft_penalty, self.breaks)
+
+    @property
+    def good_enough(self) -> bool:
+        return self.design is not None and self.achieved_gap <= self.gap
+
+    @property
+    def allowance(self) -> float:
+        """How far above the bound a design may be, on the models' objective."""
+        avoidable = self.bound - unavoidable_penalties(self.bound, self.twins.graph.soft_penalty, self.breaks)
+        return max(min(self.gap, 1.0) * avoidable - self._nudges, 0.0)
+
+    @property
+    def target(self) -> float:
+        """A bound on the models' objective that would be good enough."""
+        return self.cost - self.allowance
+
+    def _publish(self) -> None:
+        self.clock.standing = f"bound {self.bound:,.4f}, no design yet"
+        if self.design is not None:
+            self.clock.standing = (
+                f"best {self.objective:,.4f}, bound {self.bound:,.4f}, gap {self.achieved_gap:.3%}"
+            )

@@ -1,0 +1,70 @@
+"""Find odd sets whose cut the LP breaks.
+
+The cut for a set S with an odd count says that the comparisons that leave S, the extra leaves of its centers
+and its discards add up to at least 1. Clusters grow by merging along the heaviest ties, and each is tried.
+"""
+
+from __future__ import annotations
+
+import heapq
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Ints
+from .master import Relaxation
+from .twins import Twins
+
+LEAST_VIOLATION = 0.02
+MOST_NODES = 200
+
+
+def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> list[Ints]:
+    n, sets, amount = twins.n, relaxation.sets, relaxation.amount
+    ties = sparse.csr_array((amount[sets.owner], (sets.center[sets.owner], sets.leaves)), (n, n))
+    ties = ties + ties.T
+    spare = np.bincount(sets.center, amount * (sets.n_leaves - 1), n) + relaxation.discarded
+    # A whole comparison cannot cross a violated cut, so its ends start in one cluster.
+    count, cluster = connected_components(ties >= 1 - LEAST_VIOLATION, directed=False)
+    merging = sparse.csr_array((np.ones(n), (cluster, np.arange(n))), (count, n))
+    between = (merging @ ties @ merging.T).tocoo()
+    outer = between.row != between.col
+    i, j, weight = between.row[outer], between.col[outer], between.data[outer]
+
+    spares = (merging @ spare).tolist()
+    leaving = np.bincount(i, weight, count).tolist()
+    odd = ((merging @ twins.counts) % 2 == 1).tolist()
+    members = [nodes.tolist() for nodes in np.split(merging.indices, merging.indptr[1:-1])]
+    neighbours: list[dict[int, float]] = [{} for _ in range(count)]
+    for a, b, tie in zip(i.tolist(), j.tolist(), weight.tolist(), strict=True):
+        neighbours[a][b] = tie
+    heap = [(-tie, a, b) for a, near in enumerate(neighbours) for b, tie in near.items() if a < b]
+    heapq.heapify(heap)
+
+    def is_violated(a: int) -> bool:
+        return odd[a] and leaving[a] + spares[a] < 1 - LEAST_VIOLATION
+
+    found = [np.array(members[a]) for a in range(count) if is_violated(a)]
+    while heap:
+        tie, a, b = heapq.heappop(heap)
+        too_much = (
+            spares[a] + spares[b] >= 1 - LEAST_VIOLATION or len(members[a]) + len(members[b]) > MOST_NODES
+        )
+        if neighbours[a].get(b) != -tie or too_much:
+            continue
+        if len(neighbours[a]) < len(neighbours[b]):
+            a, b = b, a
+        del neighbours[a][b], neighbours[b][a]
+        for other, more in neighbours[b].items():
+            del neighbours[other][b]
+            neighbours[a][other] = neighbours[other][a] = neighbours[a].get(other, 0) + more
+            heapq.heappush(heap, (-neighbours[a][other], a, other))
+        neighbours[b] = {}
+        members[a] += members[b]
+        leaving[a] += leaving[b] + 2 * tie
+        spares[a] += spares[b]
+        odd[a] ^= odd[b]
+        if is_violated(a):
+            found.append(np.array(members[a]))
+    return found

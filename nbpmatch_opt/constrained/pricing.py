@@ -1,0 +1,100 @@
+"""What column generation needs from a search for sets of low reduced cost."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..neighbours.scan import row_blocks
+from ..problem.metrics import FunctionMetric
+from ..progress import Clock
+from .prices import Prices
+from .rows import Rows
+from .sets import Sets
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What is known of every set in the whole graph under some prices."""
+
+    bound: float
+    covered: float  # every set with a lower reduced cost can be built from the pool
+
+
+def _no_nodes() -> Ints:
+    return np.empty(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Whole sets, and center-to-leaf arcs for sets of three or more.
+
+    Each has a level: a floor under the reduced cost of any set that uses it.
+    """
+
+    sets: Sets
+    set_level: Floats
+    center: Ints = field(default_factory=_no_nodes)
+    side: Ints = field(default_factory=_no_nodes)
+    leaf: Ints = field(default_factory=_no_nodes)
+    arc_level: Floats = field(default_factory=_no_nodes)
+
+    @property
+    def levels(self) -> Floats:
+        return np.r_[self.set_level, self.arc_level]
+
+    def where(self, sets: Bools, arcs: Bools) -> Candidates:
+        by_arc = (self.center, self.side, self.leaf, self.arc_level)
+        return Candidates(self.sets[sets], self.set_level[sets], *(values[arcs] for values in by_arc))
+
+    def up_to(self, level: float) -> Candidates:
+        return self.where(self.set_level <= level, self.arc_level <= level)
+
+    def among(self, free: Bools) -> Candidates:
+        inside = free[self.sets.center] & (self.sets.total(~free[self.sets.leaves]) == 0)
+        return self.where(inside, free[self.center] & free[self.leaf])
+
+
+class Pricer(ABC):
+    """Keeps a pool of promising comparisons or sets, and widens it by scanning the whole graph."""
+
+    def __init__(self, rows: Rows, clock: Clock, tolerance: float) -> None:
+        self.rows, self.twins, self.clock, self.tolerance = rows, rows.twins, clock, tolerance
+        self.random = np.random.default_rng(0)
+
+    @abstractmethod
+    def __len__(self) -> int:
+        """The size of the pool."""
+
+    @abstractmethod
+    def improving(self, prices: Prices) -> Sets:
+        """Some of the pool's sets with a negative reduced cost, if it has any."""
+
+    @abstractmethod
+    def widen(self, prices: Prices, level: float, room: int) -> Survey:
+        """Add up to about `room` entries to the pool, to cover every set with a reduced cost below `level`."""
+
+    @abstractmethod
+    def candidates(self, prices: Prices) -> Candidates: ...
+
+    def blocks(self, centers: Ints) -> Iterator[tuple[Ints, Floats, Ints]]:
+        """Centers, their costs, and the leaves that those are costs to."""
+        graph = self.twins.graph
+        slow = isinstance(graph.metric, FunctionMetric)
+        for part in row_blocks(centers, graph.n, self.clock, "pricing every comparison", slow):
+            costs, leaves = graph.block(centers[part])
+            if len(leaves):
+                yield centers[part], costs, leaves
+
+    def on_side(self, block: Floats, centers: Ints, leaves: Ints, side: int) -> Floats:
+        dose = self.twins.dose
+        return np.where(side * (dose[leaves] - dose[centers, None]) >= 0, block, np.inf) if side else block
+
+    def noise(self, prices: Prices) -> Floats:
+        """How far the entries of a block may be from their exact values, for each center."""
+        rounding = 16 * np.finfo(float).eps * np.abs(prices.by_node)
+        return 2 * prices.weight * self.twins.graph.metric.noise() + rounding + 1e-300

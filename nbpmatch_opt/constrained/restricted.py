@@ -1,0 +1,102 @@
+"""The star model on chosen candidates, for the units that some fixed sets leave free, and the way back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints
+from ..formulations.star import StarModel
+from .pricing import Candidates
+from .rows import TOLERANCE, Rows
+from .sets import Sets, occurrence
+
+
+class Restricted:
+    """`hopeless` says that some unit or row has no variable to meet it with."""
+
+    def __init__(self, rows: Rows, candidates: Candidates, fixed: Sets, also: Sets) -> None:
+        """`also` holds sets that must be in the model, such as those of a design to start from."""
+        twins, rules = rows.twins, rows.twins.task.rules
+        self.twins, self.fixed, self.counts = twins, fixed, twins.left_out(fixed)
+        candidates = candidates.among(self.counts > 0)
+        sets = Sets.joined([also, _least_centers(candidates.sets, rows)]).distinct()
+        pairs = sets[sets.n_leaves == 1]
+        self.sets = Sets.joined([Sets.pairs(pairs.center, pairs.leaves), sets[sets.n_leaves > 1]])
+        self.n_pairs, self.fewest = len(pairs), max(twins.fewest_leaves, 2)
+
+        supply = self.counts[candidates.leaf] - (candidates.center == candidates.leaf)
+        hub_key = 3 * candidates.center + candidates.side + 1
+        usable = (np.bincount(hub_key, supply, 1)[hub_key] >= self.fewest) & (supply > 0)
+        hub_keys, self.hub = np.unique(hub_key[usable], return_inverse=True)
+        self.hub_node, self.hub_side = hub_keys // 3, hub_keys % 3 - 1
+        center, self.leaf = candidates.center[usable], candidates.leaf[usable]
+        self.discards = np.flatnonzero((self.counts > 0) & (rules.max_discards > 0))
+
+        singly = sparse.eye_array(twins.n, format="csr")[np.r_[self.hub_node, self.leaf, self.discards]]
+        self.placing = sparse.vstack([self.sets.members(twins.n), singly], format="csr")
+        self.cost = np.r_[
+            twins.cost_of(self.sets),
+            np.full(len(hub_keys), -twins.size_penalty),
+            twins.cost(center, self.leaf) + twins.size_penalty,
+            np.full(len(self.discards), rules.discard_price),
+        ]
+        self.fixed_cost = float(twins.cost_of(fixed).sum())
+        parts = rows.on_sets(self.sets), rows.on_centers(self.hub_node), rows.on_leaves(center, self.leaf)
+        on_rows = sparse.vstack([*parts, rows.on_discards(len(self.discards))], format="csr").T.tocsr()
+        on_rows.eliminate_zeros()
+        used = rows.on_sets(fixed).sum(axis=0)
+        lower, upper, filled = rows.lower - used, rows.upper - used, np.diff(on_rows.indptr) > 0
+        self.side, self.side_range = on_rows[np.flatnonzero(filled)], (lower[filled], upper[filled])
+        unplaced = (self.counts > 0) & (self.placing.sum(axis=0) == 0)
+        self.hopeless = unplaced.any() or (np.maximum(lower, -upper)[~filled] > TOLERANCE).any()
+
+    def formulation(self, scale: float, names: Sequence[Any] | None = None) -> StarModel:
+        free = np.flatnonzero(self.counts > 0)
+        place, placing, pairs = np.cumsum(self.counts > 0) - 1, self.placing, slice(0, self.n_pairs)
+        placed = placing.T.tocsr()[free]
+        return StarModel(
+            names=range(len(free)) if names is None else names,
+            counts=self.counts[free],
+            pairs=(place[self.sets.center[pairs]], place[self.sets.leaves[pairs]]),
+            n_listed=len(self.sets) - self.n_pairs,
+            hubs=(place[self.hub_node], self.hub_side),
+            arcs=(self.hub, place[self.leaf]),
+            discards=place[self.discards],
+            leaves_range=(self.fewest, self.twins.most_leaves),
+            cost=scale * self.cost,
+            most=np.minimum.reduceat(self.counts[placing.indices] // placing.data, placing.indptr[:-1]),
+            placed=(placed.indptr, placed.indices, placed.data),
+            side=(self.side.indptr, self.side.indices, self.side.data),
+            side_range=self.side_range,
+        )
+
+    def values_of(self, free_sets: Sets) -> Floats:
+        """The variables' values for these sets, which must be among `also`."""
+        order = np.argsort(self.sets.keys)
+        times = np.bincount(
+            order[np.searchsorted(self.sets.keys[order], free_sets.keys)], minlength=len(order)
+        )
+        left_out = self.twins.left_out(Sets.joined([self.fixed, free_sets]))[self.discards]
+        return np.r_[times, np.zeros(len(self.hub_node) + len(self.leaf)), left_out]
+
+    def design(self, values: Floats) -> Sets:
+        """The fixed sets with those that the values stand for. Twin centers share their leaves evenly."""
+        ends = np.cumsum([len(self.sets), len(self.hub_node), len(self.leaf)])
+        times, centers, leaves, _ = np.split(np.maximum(np.rint(values), 0).astype(np.int64), ends)
+        leaves = leaves * (centers[self.hub] > 0)
+        hub = np.repeat(self.hub, leaves)
+        owner = (np.cumsum(centers) - centers)[hub] + occurrence(hub) % centers[hub]
+        larger = Sets.from_owners(np.repeat(self.hub_node, centers), owner, np.repeat(self.leaf, leaves))
+        return Sets.joined([self.fixed, self.sets.repeated(times), larger])
+
+
+def _least_centers(sets: Sets, rows: Rows) -> Sets:
+    """Where no row depends on which member is the center, one cheapest choice is enough."""
+    if rows.twins.task.rules.rows or (sets.n_leaves == 1).all():
+        return sets
+    order: Ints = np.lexsort((-sets.center, rows.twins.cost_of(sets).astype(np.float32)))
+    return sets[np.sort(order[np.unique(sets.member_keys[order], return_index=True)[1]])]

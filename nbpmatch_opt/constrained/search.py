@@ -1,0 +1,141 @@
+"""The best design under side constraints, with a bound over the whole graph."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from ..cover.full import full_match, require_partners
+from ..cover.pairing import BuiltInMatcher
+from ..cover.pairs import pair_match
+from ..least import Least
+from ..neighbours.nearest import Nearest
+from ..problem.rules import Row
+from ..problem.task import Impossible, Options, Outcome, Task
+from ..progress import Clock, OutOfTime
+from ..solvers.mip import warm_up
+from ..solvers.worker import borrowed
+from .generation import Generation
+from .incumbent import Incumbent
+from .integer import IntegerSearch
+from .listed_pricing import ListedPricer
+from .master import Master
+from .rows import Rows
+from .sets import Sets
+from .star_pricing import StarPricer
+from .twins import Twins
+
+TIE_BREAK = 2e-7  # added to λ, as a share of a unit's mean cost, to favour more sets
+LP_SHARE_OF_TIME = 0.6
+LP_SHARE_OF_GAP = 0.05
+
+
+def constrained_match(task: Task, options: Options, clock: Clock) -> Outcome:
+    if task.rules.min_size > min(task.rules.max_size, task.n):
+        if task.rules.max_discards < task.n:
+            raise Impossible("No set can have an allowed size.")
+        task = task.with_rules(min_size=2, max_size=2, rows=[*task.rules.rows, Row(upper=0, per_set=1)])
+    nearest = Nearest(task.graph, clock)
+    if math.isinf(task.settings.size_penalty):
+        return _fewest_leaves_first(task.with_size_penalty(0), nearest, options, clock)
+    return _cheapest(task, nearest, options, clock)
+
+
+def _fewest_leaves_first(task: Task, nearest: Nearest, options: Options, clock: Clock) -> Outcome:
+    step = 1 if task.rules.max_discards else 2  # without discards, extra leaves = n - 2 · sets
+
+    def limited(count: int) -> Task:
+        extra_leaves = count * step + task.n % step
+        if extra_leaves == 0 and task.rules.min_size == 2:
+            return task.with_rules(max_size=2)
+        return task.with_rules(rows=[*task.rules.rows, Row(upper=extra_leaves, per_comparison=1, per_set=-1)])
+
+    def some_design(of: Task) -> tuple[int, Outcome]:
+        outcome = _cheapest(of, nearest, replace(options, gap=math.inf), clock)
+        return outcome.stars.extra_leaves // step, outcome
+
+    def trial(count: int) -> tuple[int, Outcome] | None:
+        try:
+            return some_design(limited(count))
+        except Impossible:
+            return None
+
+    # A high finite penalty usually gives the fewest at once, and one more trial proves it.
+    least = Least(0, *some_design(task.with_size_penalty(20 * nearest.typical_cost())))
+    with clock.share(LP_SHARE_OF_TIME), clock.absorbing():
+        if not least.proved and trial(least.highest - 1) is None:
+            least.lowest = least.highest
+        least.search(trial)
+    assert least.found is not None
+    outcome = replace(least.found, bound=0.0)
+    with clock.absorbing():
+        outcome = _cheapest(limited(least.highest), nearest, options, clock, least.found)
+    if least.proved:
+        return outcome
+    return replace(
+        outcome, settled=False, notes=("Time ran out before the extra leaves were proved fewest.",)
+    )
+
+
+def _cheapest(
+    task: Task, nearest: Nearest, options: Options, clock: Clock, known: Outcome | None = None
+) -> Outcome:
+    relaxed, typical = _relaxed(task, nearest, clock), nearest.typical_cost()
+    # With method="mip" the solver finds and proves the design itself, so that it checks the other engines.
+    floor = relaxed.bound if task.settings.is_edge_sum and options.method != "mip" else 0.0
+    nudge = TIE_BREAK * min(typical, relaxed.bound / task.n or typical)
+    while True:
+        rows = Rows(Twins(task, task.settings.size_penalty + nudge))
+        twins, best = rows.twins, Incumbent(rows, nudge, options.gap, floor, clock)
+        if options.method != "mip":
+            best.offer(twins.sets_of(relaxed.stars))
+        if best.good_enough:
+            return replace(relaxed, bound=floor)
+        if known is not None:
+            best.offer(twins.sets_of(known.stars))
+        with clock.absorbing():
+            warm_up()
+            with _generation(rows, nearest, [relaxed, known or relaxed], clock) as generation:
+                precision = LP_SHARE_OF_GAP * min(best.gap, 0.1) * min(relaxed.bound, typical * task.n)
+                IntegerSearch(generation, best, options).run(precision)
+        clock.standing = ""
+        if best.design is None:
+            raise OutOfTime
+        engine = "column generation" + f" and star MIP, {options.solver}" * best.solver_ran
+        known = Outcome(twins.stars_of(best.design), best.bound, engine)
+        if best.good_enough or not nudge or clock.remaining <= 0:
+            return known
+        # Only the allowance for the tie-break is left in the gap, so prove the design without it.
+        floor, nudge = known.bound, 0.0
+
+
+def relaxation_bound(task: Task, clock: Clock) -> float:
+    nearest = Nearest(task.graph, clock)
+    rows = Rows(Twins(task, task.settings.size_penalty), implied=False)
+    require_partners(nearest, task.rules.max_discards)
+    with _generation(rows, nearest, [], clock) as generation:
+        generation.converge(0.0, cuts=False)
+    return max(generation.survey.bound, 0.0)
+
+
+def _relaxed(task: Task, nearest: Nearest, clock: Clock) -> Outcome:
+    require_partners(nearest, task.rules.max_discards)
+    relaxed = task.relaxed()
+    return (pair_match if relaxed.is_pairing else full_match)(relaxed, BuiltInMatcher(nearest, clock))
+
+
+@contextmanager
+def _generation(rows: Rows, nearest: Nearest, starts: list[Outcome], clock: Clock) -> Iterator[Generation]:
+    twins, typical = rows.twins, nearest.typical_cost()
+    pricer = (StarPricer if twins.task.settings.is_edge_sum else ListedPricer)(rows, clock, 1e-9 * typical)
+    seeds = Sets.joined([twins.sets_of(start.stars) for start in starts])
+    cheapest = np.zeros(twins.n)
+    cheapest[twins.node_of] = np.minimum(np.nan_to_num(nearest.cheapest, posinf=0), 1e3 * typical)
+    with borrowed("lp") as worker, closing(Master(rows, typical, worker, clock)) as master:
+        generation = Generation(master, pricer, typical, clock)
+        generation.start(seeds[twins.fits(seeds)], cheapest)
+        yield generation

@@ -1,0 +1,88 @@
+"""Merge units that nothing tells apart into one node with a count, and price sets of such nodes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..problem.sample import combined
+from ..problem.stars import Stars
+from ..problem.task import Task
+from .sets import Sets, occurrence
+
+
+class Twins:
+    """Nodes ascend by dose. A node compared with itself means two of its units."""
+
+    def __init__(self, task: Task, size_penalty: float, merge: bool = True) -> None:
+        self.task, self.size_penalty = task, size_penalty
+        graph, rules, profile = task.graph, task.rules, task.graph.metric.profile()
+        if merge and profile is not None and task.settings.is_edge_sum:
+            self.node_of = combined([task.dose, *profile.T, *(t[graph.units] for t in rules.traits)], task.n)
+        else:
+            self.node_of = np.arange(task.n)
+        self.counts = np.bincount(self.node_of)
+        self.n = len(self.counts)
+        self._by_node = np.argsort(self.node_of, kind="stable")
+        self._starts = np.cumsum(self.counts) - self.counts
+        self._first = self._by_node[self._starts]
+        self._second = self._by_node[self._starts + (self.counts > 1)]
+        self.graph, self.dose = graph.subgraph(self._first), task.dose[self._first]
+        self.fewest_leaves, self.most_leaves = rules.min_size - 1, int(min(rules.max_size, task.n)) - 1
+        self.sides = (1, -1) if rules.one_sided and self.most_leaves > 1 else (0,)
+
+    def _ends(self, i: Ints, j: Ints) -> tuple[Ints, Ints]:
+        return self._first[i], np.where(i == j, self._second[j], self._first[j])
+
+    def cost(self, i: Ints, j: Ints) -> Floats:
+        return self.task.graph.cost(*self._ends(i, j))
+
+    def high_and_low(self, i: Ints, j: Ints) -> tuple[Ints, Ints]:
+        """The sample's units at the two ends of each comparison."""
+        first, second = (self.task.graph.units[end] for end in self._ends(i, j))
+        return np.maximum(first, second), np.minimum(first, second)
+
+    def weights(self, size: int) -> tuple[float, float]:
+        """In a set of this size, the weights of a center-to-leaf distance and of a leaf-to-leaf distance."""
+        weight = self.task.settings.weight_of(size) / (size - 1)
+        return (2 * weight / size,) * 2 if self.task.settings.objective == "pairwise" else (weight, 0.0)
+
+    def cost_of(self, sets: Sets) -> Floats:
+        centers = sets.center[sets.owner]
+        total = sets.total(self.cost(centers, sets.leaves)) + self.size_penalty * (sets.n_leaves - 1)
+        if self.task.settings.is_edge_sum:
+            return total
+        distance = self.graph.metric.between
+        for n_leaves in np.unique(sets.n_leaves).tolist():
+            which = np.flatnonzero((sets.n_leaves == n_leaves) & np.isfinite(total))
+            leaves = sets[which].leaves.reshape(-1, n_leaves)
+            to_center, between_leaves = self.weights(n_leaves + 1)
+            total[which] += (to_center - 1) * distance(sets.center[which, None], leaves).sum(axis=1)
+            if self.task.settings.objective == "pairwise":
+                first, second = np.triu_indices(n_leaves, 1)
+                total[which] += weighed(
+                    distance(leaves[:, first], leaves[:, second]).sum(axis=1), between_leaves
+                )
+        return total
+
+    def left_out(self, design: Sets) -> Ints:
+        return self.counts - np.bincount(np.r_[design.center, design.leaves], minlength=self.n)
+
+    def fits(self, sets: Sets) -> Ints:
+        """Whether each set has an allowed size and shape."""
+        side = np.sign(self.dose[sets.leaves] - self.dose[sets.center[sets.owner]])
+        two_sided = (sets.total(side > 0) > 0) & (sets.total(side < 0) > 0) & self.task.rules.one_sided
+        return (self.fewest_leaves <= sets.n_leaves) & (sets.n_leaves <= self.most_leaves) & ~two_sided
+
+    def sets_of(self, stars: Stars) -> Sets:
+        return Sets.from_owners(self.node_of, stars.center[stars.leaves], self.node_of[stars.leaves])
+
+    def stars_of(self, design: Sets) -> Stars:
+        slots = np.r_[design.center, design.leaves]
+        units = self._by_node[self._starts[slots] + occurrence(slots)]
+        return Stars.from_comparisons(self.task.n, units[design.owner], units[len(design) :])
+
+
+def weighed(cost: Floats, weight: float) -> Floats:
+    """weight × cost, where an inadmissible cost stays infinite even at weight 0."""
+    return cost * weight if weight else np.where(np.isinf(cost), np.inf, 0.0)

@@ -1,0 +1,45 @@
+"""The edges to hand to an outside solver."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..matching.priced import PricedMatching
+from ..neighbours.nearest import distinct, edge_keys
+from .pairing import Matcher
+
+EDGES_A_UNIT = 12
+PRICED_EDGES_A_UNIT = 3
+EDGES_ANYWAY = 20_000
+PRICED_NOTE = (
+    "The exact edge reduction left too many comparisons, so the solver was given those that the built-in "
+    "engine priced, and that engine's duals carry the bound to the rest."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """`bound` holds for every pairing that needs an edge outside these."""
+
+    low: Ints
+    high: Ints
+    cost: Floats
+    bound: float
+    priced: PricedMatching | None
+
+
+def candidate_edges(matcher: Matcher, price: Floats) -> Candidates:
+    nearest, n = matcher.nearest, matcher.nearest.graph.n
+    keys, priced = nearest.reduced_edges(price, EDGES_ANYWAY + EDGES_A_UNIT * n), None
+    if keys is None:
+        priced = matcher.priced(price)
+        keys = priced.edges[np.argsort(priced.slack, kind="stable")[: 1000 + PRICED_EDGES_A_UNIT * n]]
+        keys = np.r_[keys, edge_keys(n, nearest.nodes, priced.matching.mate)]
+        matcher.notes[PRICED_NOTE] = None
+    low, high = np.divmod(distinct(np.r_[keys, edge_keys(n, nearest.nodes, nearest.partner)]), n)
+    return Candidates(
+        low, high, nearest.graph.cost(low, high), np.inf if priced is None else priced.bound, priced
+    )

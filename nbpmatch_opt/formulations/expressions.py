@@ -1,0 +1,25 @@
+"""Linear expressions from arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+
+
+def weighted_sum(variables: Sequence[Any], weights: Floats, at: Ints | None = None) -> Any:
+    """Σ weights[k] · variables[at[k]], built at once, which is many times quicker than by `sum`."""
+    from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+    chosen = variables if at is None else [variables[k] for k in at.tolist()]
+    return LinearExpression(
+        [MonomialTermExpression(term) for term in zip(weights.tolist(), chosen, strict=True)]
+    )
+
+
+def grouped(owners: Ints, count: int) -> list[Ints]:
+    """For each owner from 0 to count - 1, the positions that it owns."""
+    return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=count))[:-1])

@@ -1,0 +1,65 @@
+"""One linear programme that grows by rows and columns, held by HiGHS inside a worker."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+
+Entries = tuple[Ints, Ints, Floats]  # compressed rows or columns: starts, indices, values
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+
+_highs: Any = None
+
+
+def start() -> None:
+    global _highs
+    import highspy
+
+    _highs = highspy.Highs()
+    _highs.setOptionValue("output_flag", False)
+    _highs.setOptionValue("threads", 1)
+
+
+def finish() -> None:
+    global _highs
+    _highs = None
+
+
+def _flat(entries: Entries) -> tuple[int, Ints, Ints, Floats]:
+    starts, indices, values = entries
+    return len(values), starts[:-1].astype(np.int32), indices.astype(np.int32), values.astype(float)
+
+
+def add_rows(lower: Floats, upper: Floats, entries: Entries) -> None:
+    _highs.addRows(len(lower), lower, upper, *_flat(entries))
+
+
+def add_columns(cost: Floats, entries: Entries) -> None:
+    _highs.addCols(len(cost), cost, np.zeros(len(cost)), np.full(len(cost), np.inf), *_flat(entries))
+
+
+def set_costs(cost: Floats) -> None:
+    _highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+
+
+def set_lower_bounds(lower: Floats) -> None:
+    every = np.arange(len(lower), dtype=np.int32)
+    _highs.changeColsBounds(len(lower), every, lower, np.full(len(lower), np.inf))
+
+
+def solve(from_feasible: bool) -> tuple[Floats, Floats]:
+    """The columns' values and the rows' duals. The programme must be feasible and bounded."""
+    _highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX if from_feasible else DUAL_SIMPLEX)
+    _highs.run()
+    if _highs.getModelStatus().name != "kOptimal":
+        # A basis carried through many changes can go bad; a fresh start nearly always recovers.
+        _highs.clearSolver()
+        _highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+        _highs.run()
+    solution = _highs.getSolution()
+    if not (solution.value_valid and solution.dual_valid):
+        raise ArithmeticError(f"HiGHS ended a linear programme with {_highs.getModelStatus().name}")
+    return np.array(solution.col_value), np.array(solution.row_dual)

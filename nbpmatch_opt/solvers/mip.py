@@ -1,0 +1,71 @@
+"""Solve a Pyomo model in a worker, with any solver, and report its design and its bound apart."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ..arrays import Floats
+from ..progress import Clock
+from .worker import borrowed
+
+
+class Formulation(Protocol):
+    def build(self) -> tuple[Any, list[Any]]:
+        """The model, and its variables in the order that `Answer.values` gives them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    solver: str
+    absolute_gap: float = 0.0
+    most_nodes: int | None = None  # unlike a time limit, this stops every run at the same design
+    start: Floats | None = None
+    relax: bool = False
+    first_design: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """`bound` is inf if the model is proved infeasible, and -inf if nothing is proved."""
+
+    values: Floats | None = None
+    bound: float = -math.inf
+
+
+def warm_up() -> None:
+    """Have a worker load Pyomo while the caller does something else."""
+    with borrowed("mip") as worker:
+        worker.post(_load)
+
+
+def solve_mip(
+    formulation: Formulation,
+    request: Request,
+    clock: Clock,
+    step: str,
+    on_design: Callable[[Answer], None] = lambda answer: None,
+) -> Answer:
+    """The last answer, even if the time limit or Ctrl-C ends the solve."""
+    latest = Answer()
+
+    def hear(answer: Answer) -> None:
+        nonlocal latest
+        latest = answer
+        on_design(answer)
+
+    with clock.absorbing(), borrowed("mip") as worker:
+        latest = worker.call(clock, step, _run, formulation, request, clock.deadline, on_news=hear)
+    return latest
+
+
+def _load() -> None:
+    from . import pyomo_solvers  # noqa: F401
+
+
+def _run(formulation: Formulation, request: Request, deadline: float) -> Answer:
+    from .pyomo_solvers import run
+
+    return run(formulation, request, deadline)

@@ -1,0 +1,198 @@
+"""Solve one problem by every method that applies, and hold each answer against the others."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+
+from ..arguments import number
+from ..cover.doubled import ENGINE as OR_TOOLS
+from ..design.design import Design
+from ..design.gap import unavoidable_penalties
+from ..design.verify import audit
+from ..errors import SolverError
+from ..inputs.frames import as_names
+from ..problem.problem import Problem
+from ..problem.task import Impossible, Options, Outcome, Task
+from ..progress import STOPPED, Clock
+from ..solvers.available import installed_solvers, require_solver
+from .brute_force import best_by_brute_force, is_tiny, priorities
+from .entry import default_gap, require_problem, start_clock
+from .finishing import finished_design
+from .least_slack import open_slacks, solve_with_least_slack
+from .routing import solve_task
+
+TOLERANCE = 1e-6
+# Beyond so many units these take minutes and add little. A solver that the user names is always run.
+MOST_UNITS = {"blossom": 50_000, "scip": 30_000, "cbc": 5_000, "glpk": 5_000}
+COLUMNS = ["method", "engine", "objective", "bound", "status", "seconds", "verdict", "note"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossCheck:
+    """`agree` is True if at least two runs finished, and no run failed or contradicts another.
+
+    `table` has a row for each run. Its verdict is "agrees", "disagrees", "failed", "inconclusive" or "skipped".
+    """
+
+    agree: bool
+    table: pd.DataFrame
+
+    def _headline(self) -> str:
+        counts = self.table["verdict"].value_counts(sort=False)
+        tally = ", ".join(f"{verdict}: {count}" for verdict, count in counts.items())
+        if self.agree:
+            return f"The methods agree ({tally})."
+        wrong = {"disagrees", "failed"} & set(counts.index)
+        return f"The methods DO NOT agree ({tally})." if wrong else f"The check is inconclusive ({tally})."
+
+    def __repr__(self) -> str:
+        table = self.table.drop(columns="note")
+        formats = {"objective": "{:,.6f}".format, "bound": "{:,.6f}".format, "seconds": "{:.2f}".format}
+        notes = [f"{row.method}: {row.note}" for row in self.table.itertuples() if row.note]
+        return "\n".join(
+            [table.to_string(index=False, formatters=formats, na_rep=""), *notes, self._headline()]
+        )
+
+    def _repr_html_(self) -> str:
+        return f"{self.table.to_html(index=False, na_rep='')}<p>{self._headline()}</p>"
+
+
+@dataclass
+class _Run:
+    method: str
+    status: str
+    engine: str = ""
+    objective: float = math.nan
+    bound: float = math.nan
+    seconds: float = math.nan
+    note: str = ""
+    priorities: tuple[int, ...] = ()
+    tolerance: float = 0.0
+
+    @property
+    def finished(self) -> bool:
+        return self.status in ("optimal", "within_gap", "infeasible")
+
+    def rules_out(self, other: _Run) -> bool:
+        """Whether this run's proof denies a design that the other run has, and the verifier has passed."""
+        if math.isnan(other.objective) or math.isnan(self.bound):
+            return False
+        if self.status not in ("infeasible", "floor") and self.priorities != other.priorities:
+            return self.finished and other.priorities < self.priorities
+        return self.bound > other.objective + other.tolerance
+
+
+def cross_check(
+    problem: Problem,
+    *,
+    solvers: Iterable[str] | None = None,
+    gap: float | None = None,
+    time_limit: float | None = 600,
+    progress: bool | None = None,
+) -> CrossCheck:
+    """Run every method and installed solver that applies, and compare their designs and bounds.
+
+    Each objective is recomputed from the raw data, so different designs of equal cost agree. A run that is
+    out of time is inconclusive. `solvers` names the MIP solvers to use; `time_limit` is for all runs together.
+    """
+    require_problem(problem)
+    clock = start_clock(time_limit, progress)
+    gap = default_gap(problem) if gap is None else number("gap", gap)
+    named = None if solvers is None else [str(solver) for solver in as_names(solvers)]
+    for solver in named or ():
+        require_solver(solver)
+
+    def by(method: str, solver: str = "highs") -> _Run:
+        outcome = solve_with_least_slack(problem, Options(method, solver, gap), clock)
+        return _run_of(problem, finished_design(problem, outcome, gap, clock))
+
+    task = Task.of(problem)
+    plan: dict[str, tuple[str, Callable[[], _Run]]] = {"auto": ("", partial(by, "auto"))}
+    if (task.is_cover or task.is_pairing) and not open_slacks(problem):
+        plan["blossom"] = ("blossom", partial(by, "blossom"))
+    elif task.settings.is_edge_sum:
+        plan["blossom, relaxed"] = ("blossom", partial(_floor, problem, gap, clock))
+    if is_tiny(problem):
+        plan["brute force"] = ("", partial(_brute_force, problem, clock))
+    for solver in installed_solvers() if named is None else named:
+        plan[f"mip, {solver}"] = (solver if named is None else "", partial(by, "mip", solver))
+
+    runs = []
+    for method, (limited, work) in plan.items():
+        if problem.n_units > MOST_UNITS.get(limited, math.inf):
+            runs.append(_Run(method, "skipped", note=f"too slow beyond {MOST_UNITS[limited]:,} units"))
+            continue
+        with clock.share(min(1.0, 2 / (len(plan) - len(runs)))):
+            runs.append(_timed(method, work, clock))
+    verdicts = [_verdict(run, runs) for run in runs]
+    table = pd.DataFrame([vars(run) for run in runs]).assign(verdict=verdicts)[COLUMNS]
+    finished = sum(run.finished and verdict == "agrees" for run, verdict in zip(runs, verdicts, strict=True))
+    return CrossCheck(finished >= 2 and not {"disagrees", "failed"} & set(verdicts), table)
+
+
+def _timed(method: str, work: Callable[[], _Run], clock: Clock) -> _Run:
+    started = clock.elapsed
+    try:
+        run = work()
+    except Impossible:
+        run = _Run(method, "infeasible", bound=math.inf)
+    except SolverError as error:
+        run = _Run(method, "failed", note=str(error))
+    except STOPPED as cause:
+        clock.stop(cause)
+        run = _Run(method, "time_limit")
+    if method.startswith("blossom") and run.engine and OR_TOOLS not in run.engine:
+        run = _Run(
+            method, "skipped", note="OR-Tools could not be used, and the built-in engine has already run"
+        )
+    run.method, run.seconds = method, clock.elapsed - started
+    return run
+
+
+def _run_of(problem: Problem, design: Design) -> _Run:
+    penalties = unavoidable_penalties(
+        design.objective, design.settings.soft_penalty, design._audit.caliper_breaks
+    )
+    return _Run(
+        "",
+        design.status,
+        design.engine,
+        design.objective,
+        design.bound,
+        priorities=priorities(problem, design._stars),
+        tolerance=TOLERANCE * (design.objective - penalties) + 1e-11 * design.objective + 1e-12,
+    )
+
+
+def _floor(problem: Problem, gap: float, clock: Clock) -> _Run:
+    """The optimum without the rules that a matching cannot hold. It is exact if it happens to meet them."""
+    outcome = solve_task(Task.of(problem).relaxed(), Options("blossom"), clock)
+    broken = audit(outcome.stars, problem._sample, problem.settings).violations
+    if not broken and not any(priorities(problem, outcome.stars)):
+        return _run_of(problem, finished_design(problem, outcome, gap, clock))
+    return _Run(
+        "", "floor", outcome.engine, bound=outcome.bound, note="a floor under the constrained optimum"
+    )
+
+
+def _brute_force(problem: Problem, clock: Clock) -> _Run:
+    stars = best_by_brute_force(problem, clock)
+    if stars is None:
+        raise Impossible
+    objective = audit(stars, problem._sample, problem.settings).objective
+    return _run_of(problem, finished_design(problem, Outcome(stars, objective, "every design"), 0.0, clock))
+
+
+def _verdict(run: _Run, runs: list[_Run]) -> str:
+    if run.status in ("failed", "skipped"):
+        return run.status
+    # A design that has passed the verifier is a fact, so the fault lies with the proof that denies it.
+    if any(run.rules_out(other) for other in runs):
+        return "disagrees"
+    confirmed = any(other.finished for other in runs if other is not run)
+    return "agrees" if confirmed and run.status != "time_limit" else "inconclusive"
