@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from .errors import InputError
 
-ASSUMED_MEMORY = 16e9
+ASSUMED_MEMORY = 16e9  # where the system does not say
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def memory_budget() -> float:
     """Half of the memory of this machine or container, in bytes."""
-    total = (
-        float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-        if os.name == "posix"
-        else ASSUMED_MEMORY
-    )
-    try:
-        total = min(total, float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return total / 2  # no container limit
+    total = ASSUMED_MEMORY
+    with suppress(AttributeError, OSError, ValueError):  # Windows has no sysconf.
+        total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            total = min(total, float(Path(path).read_text()))
     return total / 2
 
 
@@ -28,6 +27,11 @@ def require_memory(needed: float, what: str, way_out: str) -> None:
     budget = memory_budget()
     if needed > budget:
         raise InputError(
-            f"{what} would need about {needed / 1e9:,.0f} GB, and the limit here is {budget / 1e9:,.0f} GB "
+            f"{what} would need about {in_bytes(needed)}, and the limit here is {in_bytes(budget)} "
             f"(half of the memory). {way_out}"
         )
+
+
+def in_bytes(size: float) -> str:
+    unit, scale = ("GB", 1e9) if size >= 1e9 else ("MB", 1e6) if size >= 1e6 else ("kB", 1e3)
+    return f"{size / scale:,.{int(size < 100 * scale)}f} {unit}"

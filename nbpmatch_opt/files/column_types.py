@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -13,12 +12,13 @@ import pandas as pd
 from ..arrays import Bools, Floats
 from ..errors import InputError
 from ..inputs.spellings import MISSING_SPELLINGS
+from .dates import parse_dates
+from .grid import tidy_text
 from .numbers import parse_numbers
 
 _ZERO_PADDED = re.compile(r"0\d+")
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?)?")
-_GUARDED_FORMULA = re.compile(r"'(?=[=+\-@])")
+_PLAIN = re.compile(r"-?(0|[1-9]\d*)(\.\d+|,(0|00))?", re.ASCII)
 _TRUTH = {"true": True, "false": False}
 
 
@@ -31,7 +31,10 @@ class TextColumn:
     na: Collection[str]
 
     def __post_init__(self) -> None:
-        absent = {text for text in set(self.texts) if len(text) < 8 and text.lower() in MISSING_SPELLINGS}
+        distinct = set(self.texts)
+        if codes := {_plain_number(text) for text in self.na} - {None}:  # -99 also stands for -99.0
+            self.na = {*self.na, *(text for text in distinct if _plain_number(text) in codes)}
+        absent = {text for text in distinct if len(text) < 8 and text.lower() in MISSING_SPELLINGS}
         absent.update(self.na)
         self.known: Bools = np.array([text not in absent for text in self.texts], dtype=bool)
         self.present = [text for text in self.texts if text not in absent]
@@ -50,15 +53,22 @@ class TextColumn:
         differ = np.flatnonzero(~np.isclose(self.readings["."], self.readings[","], atol=0, equal_nan=True))
         return int(np.flatnonzero(self.known)[differ[0]]) if len(differ) else None
 
-    def as_labels(self) -> pd.Series:
-        """Ids and codes: integers only where that loses nothing, so 007 and 1.10 stay text."""
-        given = [text for text in self.texts if text and text not in self.na]
-        if given and all(map(_WHOLE.fullmatch, self.present)) and len(given) == len(self.present):
+    def as_labels(self, *, gaps: bool = False) -> pd.Series:
+        """Ids and codes: integers only where that loses nothing, so 007 and 1.10 stay text.
+
+        With `gaps`, NA among whole numbers is missing. None may be the lowest level, so it never is.
+        """
+        words = {text.lower() for text in set(self.texts) - {"", *self.present, *self.na}}
+        if (
+            self.present
+            and all(map(_WHOLE.fullmatch, self.present))
+            and not (words & {"none"} if gaps else words)
+        ):
             return self._whole_numbers()
         return self.as_text()
 
     def as_text(self) -> pd.Series:
-        tidy = {text: _tidy(text) for text in set(self.texts) if text and text not in self.na}
+        tidy = {text: tidy_text(text) for text in set(self.texts) if text and text not in self.na}
         return pd.Series([tidy.get(text) for text in self.texts])
 
     def as_values(self, decimal: str, *, numeric: bool) -> pd.Series:
@@ -75,12 +85,8 @@ class TextColumn:
         if all(text.lower() in _TRUTH for text in self.present):
             truths = [_TRUTH.get(text.lower()) for text in self.texts]
             return pd.Series(truths, dtype=bool if self.known.all() else "boolean")
-        if all(map(_ISO_DATE.fullmatch, self.present)):
-            zoned = any(text.endswith("Z") or re.search(r":.*[-+]", text) for text in self.present)
-            spelt = pd.Series(self.texts).where(self.known)
-            dates = pd.to_datetime(spelt, format="ISO8601", errors="coerce", utc=zoned)
-            if dates.count() == len(self.present):
-                return dates
+        if (dates := parse_dates(self.present)) is not None:
+            return dates.set_axis(np.flatnonzero(self.known)).reindex(range(len(self.texts)))
         return self.as_text()
 
     def _whole_numbers(self) -> pd.Series:
@@ -104,6 +110,5 @@ def decimal_mark(columns: Sequence[TextColumn], where: str, *, point_is_usual: b
     return "."
 
 
-def _tidy(text: str) -> str:
-    text = unicodedata.normalize("NFC", text)
-    return text[1:] if _GUARDED_FORMULA.match(text) else text
+def _plain_number(text: str) -> float | None:
+    return float(text.replace(",", ".")) if _PLAIN.fullmatch(text) else None

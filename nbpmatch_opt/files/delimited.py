@@ -25,6 +25,7 @@ _BYTE_ORDER_MARKS = {
 }
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 _SAMPLE_ROWS = 50
 
 
@@ -34,9 +35,10 @@ def decode(content: bytes, name: str, *, encoding: str | None, sep: str | None) 
     marked = text.startswith("\ufeff")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # Old Windows programs end a file with Ctrl-Z.
     if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
-            f"{name} is not text, nor a format that can be read. Save it as CSV, or if it is text, "
-            "say how it is encoded with encoding=."
+            f"{name} is not text, nor a format that can be read: line {line} has a NUL byte. Save it as "
+            "CSV, or if it is text, say how it is encoded with encoding=."
         )
     if declared := _EXCEL_SEPARATOR_LINE.match(text):
         sep, text = sep or declared[1], text[declared.end() :]
@@ -87,6 +89,13 @@ def _text(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
         line = content.count(b"\n", 0, error.start) + 1
     if known:
         raise InputError(f"{name}, line {line}, is not valid {known}. Name its encoding with encoding=.")
+    if in_utf8 := _UTF8_LETTER.search(content):
+        # Under either reading, one label would have two spellings and so become two categories.
+        other = content.count(b"\n", 0, in_utf8.start()) + 1
+        raise InputError(
+            f"{name} seems to mix UTF-8 (line {other}) with another encoding (line {line}). Retype the "
+            f"letters on line {line}, or name the file's encoding, such as encoding='shift_jis'."
+        )
     # Any code page keeps different labels different, so a wrong guess misspells them but moves no unit.
     guess = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"
     warnings.warn(

@@ -11,10 +11,12 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..inputs.spellings import is_number
+from ..inputs.frames import folded
+from ..inputs.matrices import distance_column, require_matrix_memory
+from ..inputs.spellings import MISSING_SPELLINGS, is_number
 from .column_types import TextColumn
 from .delimited import Row, decode, split_rows
-from .numbers import parse_numbers
+from .numbers import parse_numbers, parse_plain
 from .reader import check_decimal, read_file, reporting_damage
 from .source import Source, detect_format, read_bytes
 from .workbook import cell_text, sheet_rows
@@ -40,42 +42,58 @@ def read_distances(
     if format == "csv":
         text, dialect = decode(content, name, encoding=encoding, sep=sep)
         rows = split_rows(text, dialect.sep, name)
-        if (
-            decimal is None
-            and dialect.sep != ","
-            and re.search(r"\d,\d", text)
-            and not re.search(r"\d\.\d", text)
-        ):
-            decimal = ","
+        spelt = "" if dialect.sep == "," else text
     elif format == "xlsx":
         with reporting_damage(name, format):
-            rows = ((line, list(map(cell_text, cells))) for line, cells in sheet_rows(content, name, sheet))
+            found = [(line, list(map(cell_text, cells))) for line, cells in sheet_rows(content, name, sheet)]
+        margin = min(
+            (next(k for k, cell in enumerate(cells) if cell.strip()) for _, cells in found), default=0
+        )
+        rows = ((line, cells[margin:]) for line, cells in found)
+        spelt = " ".join(" ".join(cells) for _, cells in found)
     else:
         raise InputError(f"{name} is a {format} file. Save the matrix as CSV or xlsx.")
+    if decimal is None and re.search(r"\d,\d", spelt) and not re.search(r"\d\.\d", spelt):
+        if not re.search(r"\d,(\d\d?|\d{4,})\b|\b(0|\d{4,}),\d", spelt):
+            raise InputError(
+                f"{name}: its commas may be decimal marks or thousands separators. "
+                'Say which is the decimal mark: decimal="." or decimal=",".'
+            )
+        decimal = ","
     return _matrix(((line, _trimmed(cells)) for line, cells in rows), name, decimal or ".")
 
 
 def read_edges(
-    source: Source, *, sep: str | None = None, decimal: str | None = None, encoding: str | None = None
+    source: Source,
+    *,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
 ) -> pd.DataFrame:
-    """A table whose columns are two ids and a distance, after R's row names if it has them."""
-    table = read_file(source, sep=sep, decimal=decimal, encoding=encoding)
-    start = int(table.values.shape[1] == 4 and table.values.columns[0] == "column_1")
-    edges = table.values.iloc[:, start:].copy()
-    if edges.shape[1] != 3:
+    """Read a table of allowed pairs, for `Problem.from_distances`. Its rows are numbered from 1.
+
+    It has two columns of ids and one of distances: the last, unless another is named distance or cost.
+    """
+    table = read_file(source, sep=sep, decimal=decimal, encoding=encoding, sheet=sheet)
+    start = int(table.values.shape[1] == 4 and table.values.columns[0] == "column_1")  # R's row names
+    names = table.values.columns[start:]
+    if len(names) != 3:
         raise InputError(f"Edges have three columns: two ids and a distance. {table.describe_columns()}")
-    if is_number(edges.columns[2]):
+    if is_number(names[2]):
         raise InputError(
             f"{table.name} starts with an edge. Put a header such as first,second,distance above it."
         )
+    at = start + distance_column(names)
+    ends = [k for k in range(start, start + 3) if k != at]
     # Type both ends together, so that 7 in one column is not "7" in the other.
     assert table.cells is not None
-    ends = table.cells.iloc[:, start : start + 2].to_numpy(dtype=object).ravel()
     spelt = [
         "" if pd.isna(end) else str(int(end) if isinstance(end, float) and end % 1 == 0 else end)
-        for end in ends
+        for end in table.cells.iloc[:, ends].to_numpy(dtype=object).ravel()
     ]
     labels = _labels(spelt).to_numpy()
+    edges = table.values.iloc[:, [*ends, at]].set_axis(pd.RangeIndex(1, len(table.values) + 1))
     edges.isetitem(0, labels[::2])
     edges.isetitem(1, labels[1::2])
     return edges
@@ -85,56 +103,74 @@ def _matrix(rows: Iterator[Row], name: str, decimal: str) -> pd.DataFrame | Floa
     """Convert row by row: a large matrix would not fit in memory as separate strings."""
     start = list(islice(rows, 20))
     width = max((len(cells) for _, cells in start), default=0)
-    start = list(
-        dropwhile(lambda row: len(row[1]) < width - 1 and not is_number(row[1][-1]), start)
-    )  # Titles.
+    require_matrix_memory(width)
+
+    def is_title(row: Row) -> bool:
+        return len(row[1]) < width - 1 and not is_number(row[1][-1])
+
+    start = list(dropwhile(is_title, start))
     if len(start) < 2 or width < 2:
         raise InputError(f"{name} does not hold a matrix of two or more units. If it does, give sep=.")
     (header_line, header), *body = start
-    width = len(body[0][1])
-    firsts, lines, rests = [], [], []
+    width = max(len(cells) for _, cells in body)
+    firsts: list[str] = []
+    rests: list[Floats] = []
     for line, cells in chain(body, rows):
+        if len(cells) == width - 1 and len(rests) >= width - 3:
+            cells.append("")  # The end of an empty diagonal.
         if len(cells) != width:
             raise InputError(
-                f"{name}, line {line}, has {len(cells)} cells, and line {body[0][0]} has {width}. "
+                f"{name}, line {line}, has {len(cells)} cells, and other lines have {width}. "
                 "Give the whole square matrix; in R, write as.matrix(distances)."
             )
         firsts.append(cells[0])
-        lines.append(line)
         rests.append(_numbers(cells[1:], f"{name}, line {line}", decimal))
 
     n = len(rests)
+    named_rows = not all(is_number(text) or _is_gap(text) for text in firsts)
+
+    def with_first_column() -> Floats:
+        return np.column_stack([_numbers(firsts, f"{name}, first column", decimal), rests])
+
     # Names can be numbers, but the corner above the row names cannot.
-    if width == n + 1 == len(header) and is_number(header[0]):
-        first_column = _numbers(firsts, f"{name}, first column", decimal)
-        return np.vstack([_numbers(header, name, decimal), np.column_stack([first_column, rests])])
+    corner = header[0].strip()
+    if width == n + 1 == len(header) and not named_rows and corner and (is_number(corner) or _is_gap(corner)):
+        return np.vstack([_numbers(header, f"{name}, line {header_line}", decimal), with_first_column()])
+    if width == n + 1 == len(header) and not (named_rows or corner or body[0][1][1].strip()):
+        raise InputError(
+            f"{name} has an empty diagonal, so its first line could be names or distances. "
+            "Write 0 on the diagonal."
+        )
     if width == n + 1 and len(header) in (n, n + 1):
         return _labelled(np.array(rests), firsts, header[-n:])
-    if width == n == len(header):
-        return _labelled(
-            np.column_stack([_numbers(firsts, f"{name}, first column", decimal), rests]), None, header
-        )
+    if width == n == len(header) and not named_rows:
+        return _labelled(with_first_column(), None, header)
     if width == n + 2 == len(header):
         first_row = _numbers(header[1:], f"{name}, line {header_line}", decimal)
         return _labelled(np.array([first_row, *rests]), [header[0], *firsts], None)
     raise InputError(
-        f"{name} has {n + 1} lines of {width} cells, which is not a square matrix and its names."
+        f"{name} has {n + 1} lines of {width} cells, which is not a square matrix and its names. "
+        "Give it one row and one column for each unit."
     )
 
 
+def _is_gap(text: str) -> bool:
+    return text.strip().lower() in MISSING_SPELLINGS
+
+
 def _numbers(cells: list[str], where: str, decimal: str) -> Floats:
-    numbers = parse_numbers(cells, decimal)
-    if numbers is None or np.isnan(numbers).any():
-        bad = next(
-            (cell for cell in cells if (one := parse_numbers([cell], decimal)) is None or np.isnan(one[0])),
-            cells[0],
-        )
-        advice = (
-            "Give decimal= if it is one."
-            if is_number(bad)
-            else "Write Inf to forbid a pair, and 0 on the diagonal."
-        )
+    """A gap becomes NaN, which a problem accepts on the diagonal alone."""
+    numbers = parse_plain(cells, decimal)
+    if numbers is not None:
+        return numbers
+    given = [k for k, cell in enumerate(cells) if not _is_gap(cell)]
+    known = parse_numbers([cells[k] for k in given], decimal)
+    if known is None:
+        bad = next((cells[k] for k in given if parse_numbers([cells[k]], decimal) is None), cells[given[0]])
+        advice = "Give decimal= if it is one." if is_number(bad) else "Write Inf to forbid a pair."
         raise InputError(f"{where}: {bad!r} is not a distance. {advice}")
+    numbers = np.full(len(cells), np.nan)
+    numbers[given] = known
     return numbers
 
 
@@ -146,14 +182,15 @@ def _labelled(matrix: Floats, rows: list[str] | None, columns: list[str] | None)
         if rows in (None, counted):
             return matrix
         columns = None
-    if (
-        rows
-        and columns
-        and (rows == counted or columns == [_as_r_name(row) for row in rows])
-        and set(rows) != set(columns)
-    ):
-        # R numbered the rows itself, or rewrote the column names on the way through a data frame.
-        rows = columns = rows if columns == [_as_r_name(row) for row in rows] else columns
+    if rows and columns and set(rows) != set(columns):
+        by_spelling = {folded(row): row for row in rows}
+        respelt = [by_spelling.get(folded(column), column) for column in columns]
+        if columns == [_as_r_name(row) for row in rows]:  # R rewrites names on the way through a data frame.
+            columns = rows
+        elif sorted(respelt) == sorted(rows):
+            columns = respelt
+        elif rows == counted:  # R numbered the rows itself.
+            rows = columns
     return pd.DataFrame(matrix, index=_labels(rows or columns or []), columns=_labels(columns or rows or []))
 
 

@@ -36,6 +36,11 @@ def table_cells(rows: Iterable[Row], name: str, *, header_row: int | None, ragge
     if ragged:
         header += [""] * (max(len(cells) for _, cells in body) - len(header))
     elif _starts_with_row_names(header, body):
+        warnings.warn(
+            f"{name}: each row has one cell more than the header, so the first was taken as a row name, as "
+            "R writes it. If that is wrong, name the extra column, or give sep=.",
+            stacklevel=2,
+        )
         header.insert(0, "")
 
     width, named = len(header), _reach(header)
@@ -54,11 +59,15 @@ def table_cells(rows: Iterable[Row], name: str, *, header_row: int | None, ragge
     return pd.DataFrame(grid[:, used], columns=[str(header[k]) for k in used], dtype=object)
 
 
+def tidy_text(text: str) -> str:
+    """One spelling for each accent, and no apostrophe left from guarding a formula."""
+    text = unicodedata.normalize("NFC", text)
+    return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
+
+
 def tidy_names(names: Iterable[Any]) -> list[str]:
     """Trim the names, and give one to a column that has none, such as R's row names."""
-    trimmed = (
-        " ".join(unicodedata.normalize("NFC", str(name)).replace("\u200b", "").split()) for name in names
-    )
+    trimmed = (" ".join(tidy_text(str(name)).replace("\u200b", "").split()) for name in names)
     return [name or f"column_{number}" for number, name in enumerate(trimmed, start=1)]
 
 

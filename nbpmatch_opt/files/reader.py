@@ -10,13 +10,18 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from ..errors import InputError, listed
+from ..inputs.frames import folded
+from ..limits import require_memory
 from .column_types import TextColumn, decimal_mark
 from .delimited import decode, split_rows
 from .grid import table_cells, tidy_names
 from .source import FORMATS, Source, detect_format, read_bytes
 from .table import Table, position_of
+from .totals import refuse_totals
 from .typed_formats import read_typed, with_labels
 from .workbook import cell_text, sheet_rows
+
+_BYTES_PER_CELL = 100  # each is a Python string until its column is typed
 
 
 def read_table(
@@ -40,7 +45,7 @@ def read_table(
 
     `id` names a column to keep as it is spelt. `categorical` names columns of codes for categories, and
     `numeric` columns to keep as numbers although they have value labels or leading zeros. `na` adds
-    spellings of a missing value, in every column; without it, NA and None among words are categories.
+    spellings of a missing value, in every column but `id`. Without it, NA among words is a category.
     """
     return read_file(
         source,
@@ -86,12 +91,18 @@ def read_file(
         names = tidy_names(cells.columns)
 
         def positions(wanted: Iterable[str | int]) -> set[int]:
-            return {item if isinstance(item, int) else position_of(item, names, name) for item in wanted}
+            return {item if isinstance(item, int) else _position(item, names, cells, name) for item in wanted}
 
         return _Roles(names, positions(labels), positions(categorical), positions(numeric), set(na))
 
     if format == "csv":
         text, dialect = decode(content, name, encoding=encoding, sep=sep)
+        n_cells = text.count(dialect.sep) + text.count("\n")
+        require_memory(
+            _BYTES_PER_CELL * n_cells + 6 * len(content),
+            f"Reading the {n_cells:,} cells of {name}",
+            "Keep only the columns that the study needs, or save it as Parquet.",
+        )
         cells = table_cells(split_rows(text, dialect.sep, name), name, header_row=header_row, ragged=False)
         roles = roles_in(cells)
         columns = _text_columns(_without_bare_na(cells, text, dialect.sep, header_row), roles)
@@ -111,10 +122,8 @@ def read_file(
     roles = roles_in(cells)
     series = []
     for k, (column_name, column) in enumerate(cells.items()):
-        column = _without(column, roles.na)
-        if k in roles.labels:
-            column = _whole_if_possible(column)
-        elif column_name in value_labels and k not in roles.numeric:
+        column = _whole_if_possible(column) if k in roles.labels else _without(column, roles.na)
+        if column_name in value_labels and k not in roles.labels | roles.numeric:
             column = with_labels(column, value_labels[column_name])
         series.append(column)
     return Table(name, _frame(series, roles), cells)
@@ -149,9 +158,20 @@ class _Roles:
     na: set[str]
 
 
+def _position(wanted: str, names: list[str], cells: pd.DataFrame, where: str) -> int:
+    try:
+        return position_of(wanted, names, where)
+    except InputError as error:
+        if folded(wanted) not in map(folded, cells.head(20).to_numpy().ravel()):
+            raise
+        raise InputError(f"{error} That name is on a later line: give the line as header_row=.") from None
+
+
 def _text_columns(cells: pd.DataFrame, roles: _Roles) -> list[TextColumn]:
     return [
-        TextColumn(name, list(map(str.strip, cells.iloc[:, k].tolist())), roles.na)
+        TextColumn(
+            name, list(map(str.strip, cells.iloc[:, k].tolist())), () if k in roles.labels else roles.na
+        )
         for k, name in enumerate(roles.names)
     ]
 
@@ -172,10 +192,14 @@ def _typed(
     spelt = [column for k, column in enumerate(columns) if k not in stored_as_numbers]
     decimal = decimal or decimal_mark(spelt, name, point_is_usual=point_is_usual)
     series = [
-        column.as_labels() if k in labels else column.as_values(decimal, numeric=k in roles.numeric)
+        column.as_labels(gaps=k not in roles.labels)
+        if k in labels
+        else column.as_values(decimal, numeric=k in roles.numeric)
         for k, column in enumerate(columns)
     ]
-    return _frame(series, roles), decimal
+    values = _frame(series, roles)
+    refuse_totals(values, name)
+    return values, decimal
 
 
 def _frame(series: list[pd.Series], roles: _Roles) -> pd.DataFrame:
@@ -193,7 +217,8 @@ def _without_bare_na(cells: pd.DataFrame, text: str, sep: str, header_row: int |
     if '"' not in text or not (has_na := (cells == "NA").any().to_numpy()).any():
         return cells
     # The CSV parser does not say which cells were quoted: mark them and parse again.
-    marked_text = re.sub(r'"((?:[^"]|"")+)"', '"\\1\x01"', text)
+    mark = "\x01"
+    marked_text = re.sub(r'"([^"]*(?:""[^"]*)*)"', lambda cell: f'"{cell[1]}{mark * bool(cell[1])}"', text)
     line = header_row or next(
         line
         for line, row in split_rows(text, sep, "")
@@ -205,7 +230,7 @@ def _without_bare_na(cells: pd.DataFrame, text: str, sep: str, header_row: int |
     cells = cells.copy()
     for k in has_na.nonzero()[0]:
         others = set(marked.iloc[:, k]) - {"NA", ""}
-        if others and all(cell.endswith("\x01") for cell in others):
+        if others and all(cell.endswith(mark) for cell in others):
             cells.iloc[(marked.iloc[:, k] == "NA").to_numpy(), k] = ""
     return cells
 

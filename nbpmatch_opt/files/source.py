@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..errors import InputError
+from ..limits import require_memory
 
 Source = str | os.PathLike[str] | IO[Any]
 
@@ -40,7 +41,13 @@ def read_bytes(source: Source) -> tuple[bytes, str]:
     elif isinstance(source, str | os.PathLike):
         name = os.fspath(source)
         try:
-            content = Path(os.path.expanduser(name)).read_bytes()
+            path = Path(os.path.expanduser(name))
+            require_memory(
+                2 * path.stat().st_size,
+                f"Reading {name}",
+                "Keep only the columns that the study needs, or list the allowed pairs in place of a matrix.",
+            )
+            content = path.read_bytes()
         except OSError as error:
             raise InputError(f"Cannot read {name}: {error.strerror}.") from None
     elif hasattr(source, "read"):

@@ -35,6 +35,8 @@ def read_typed(content: bytes, format: str, encoding: str | None) -> tuple[pd.Da
         frame = pd.read_parquet(io.BytesIO(content), dtype_backend="numpy_nullable")
         named_index = any(name is not None and name not in frame for name in frame.index.names)
         return frame.reset_index(drop=not named_index), {}
+    if format == "xport" and len(content) % 80:  # It records no count of rows to check against.
+        raise ValueError("its last 80-byte record is incomplete")
     frame, labels = _stata(content) if format == "stata" else _sas_or_spss(content, format, encoding)
     for name in frame:
         if pd.api.types.is_string_dtype(frame[name].dropna()):

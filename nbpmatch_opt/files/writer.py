@@ -6,6 +6,7 @@ import csv
 import datetime
 import io
 import math
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -21,12 +22,7 @@ from .table import Dialect, Table
 from .typed_formats import require
 from .workbook import cell_text
 
-_NOT_WRITTEN = {".dta", ".sav", ".zsav", ".sas7bdat", ".xpt", ".xls", ".xlsm", ".ods", ".rds", ".rdata"} | {
-    ".json",
-    ".gz",
-    ".zip",
-    ".feather",
-}
+_NOT_WRITTEN = re.compile(r"\.(dta|z?sav|sas7bdat|xpt|xls[mb]?|ods|rds|rdata|json|gz|zip|feather)")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _SHEET_ROWS, _SHEET_COLUMNS, _SHEET_DIGITS = 1_048_576, 16_384, 15
 
@@ -34,7 +30,7 @@ _SHEET_ROWS, _SHEET_COLUMNS, _SHEET_DIGITS = 1_048_576, 16_384, 15
 def check_output(path: str, table: Table | None) -> None:
     """Refuse now what `write_table` could not do after a long solve."""
     suffix = Path(path).suffix.lower()
-    if suffix in _NOT_WRITTEN:
+    if _NOT_WRITTEN.fullmatch(suffix):
         raise InputError(f"Cannot write {path}: choose .csv, .tsv, .xlsx or .parquet.")
     if suffix == ".parquet":
         require("pyarrow", "parquet", "Writing Parquet")
@@ -107,13 +103,8 @@ def _write_text(file: BinaryIO, table: Table, added: pd.DataFrame, suffix: str) 
 
 def _texts(column: pd.Series) -> list[str]:
     # NumPy's own scalars print a float32 as it was typed; Python's would add digits.
-    cells = (
-        column.to_numpy()
-        if column.dtype == np.float32
-        else column.array
-        if column.dtype == "Float32"
-        else column.tolist()
-    )
+    single = str(column.dtype).lower() == "float32"
+    cells = column.to_numpy(np.float32, na_value=np.nan) if single else column.tolist()
     return [
         "" if missing else _guarded(cell if isinstance(cell, str) else cell_text(cell))
         for cell, missing in zip(cells, column.isna().tolist(), strict=True)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..errors import InputError, listed
+from ..limits import in_bytes
 from .conversion import FEW_LEVELS, as_numbers, is_declared_category, numbers_as_text, plain, rows_of
-from .frames import column
+from .frames import column, folded
 from .spellings import MISSING_SPELLINGS, is_number
 
 MISSING_POLICIES = ("error", "indicator", "drop")
@@ -83,8 +85,8 @@ def _covariate(given: pd.Series) -> pd.Series:
     if len(levels) > MOST_LEVELS or len(levels) > max(10, 0.9 * n):
         raise InputError(
             f"covariates: the category {given.name!r} has {len(levels):,} levels in {n:,} rows, such as "
-            f"{listed(levels[:3])}. Its indicators would take {8e-6 * n * len(levels):,.1f} MB, and the limit "
-            f"is {MOST_LEVELS:,} levels and fewer than one a row. If it names the units, take it out of the "
+            f"{listed(levels[:3])}. Its indicators would take {in_bytes(8 * n * len(levels))}. The limit is "
+            f"{MOST_LEVELS:,} levels, and nine for every ten rows. If it names the units, take it out of the "
             "list and pass it as id=. Otherwise merge its rare levels, or use ExactMatch on it."
         )
     return values
@@ -108,7 +110,8 @@ def complete_rows(
                 'Take out the emptiest covariates, or use missing="indicator".'
             )
         notes.append(
-            f"Dropped {dropped.sum():,} of {len(ids):,} rows for missing values ({counts}): {listed(ids[dropped])}."
+            f"Dropped {dropped.sum():,} of {len(ids):,} rows for missing values ({counts}): "
+            f"{listed(ids[dropped])}."
         )
     elif gaps:
         notes.append(f"Imputed missing values ({counts}), and matched on whether each is missing.")
@@ -127,6 +130,9 @@ def _category_notes(covariates: pd.DataFrame) -> Iterator[str]:
             )
         elif texts and all(map(is_number, texts)):
             yield f"{name!r} holds digits as text, such as {texts[0]!r}, and is matched as a category."
+        spellings = pd.Index(map(folded, texts))
+        if alike := list(compress(texts, spellings.duplicated(keep=False))):
+            yield f"In {name!r}, {listed(alike)} are separate categories, told apart by case or spaces alone."
 
 
 def fill_gaps(covariates: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, Hashable]]:

@@ -16,7 +16,10 @@ from .spellings import is_number
 _NUMBER_OBJECTS = {"integer", "floating", "mixed-integer-float", "integer-na", "decimal", "boolean", "empty"}
 _DATE_OBJECTS = {"date", "datetime", "datetime64"}
 _DATE_TEXT = re.compile(
-    r"\d{1,4}[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+\d{2,4}|[a-z]{3,9}\.? \d{1,2},? \d{4}", re.I
+    r"\d{1,4}([-/.])\d\d?\1(\d\d|\d{4})\b|\d\d?[- ]MONTH[- ]\d\d|MONTH \d\d?,? \d{4}".replace(
+        "MONTH", r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+    ),
+    re.IGNORECASE,
 )
 FEW_LEVELS = 20  # up to this many distinct numbers or dates, text may well be codes
 
@@ -31,19 +34,24 @@ def plain(values: pd.Series) -> pd.Series:
     numbers = _numbers(values)
     if numbers is None:
         return _category(values)
-    if np.isinf(numbers).any():
+    return _as_column(numbers, values)
+
+
+def _as_column(numbers: Floats, values: pd.Series, *, infinite: bool = False) -> pd.Series:
+    if not infinite and np.isinf(numbers).any():
         raise InputError(
-            f"Column {values.name!r} is infinite in {rows_of(values, np.isinf(numbers))}. Correct or remove them."
+            f"Column {values.name!r} is infinite in {rows_of(values, np.isinf(numbers))}. "
+            "Correct or remove them."
         )
     return pd.Series(numbers, index=values.index, name=values.name)
 
 
-def as_numbers(values: pd.Series, role: str) -> pd.Series:
+def as_numbers(values: pd.Series, role: str, *, infinite: bool = False) -> pd.Series:
     """A column that can only mean numbers, so that digits stored as text or as a category will do."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
-    if _numbers(values) is not None:
-        return plain(values)
+    if (numbers := _numbers(values)) is not None:
+        return _as_column(numbers, values, infinite=infinite)
     codes, levels = _levels(values)
     numbers = np.full(len(levels) + 1, np.nan)  # The last is for the code -1, a missing value.
     for k, level in enumerate(levels):
@@ -54,7 +62,7 @@ def as_numbers(values: pd.Series, role: str) -> pd.Series:
                 f"{role}: column {values.name!r} must hold numbers, but has {level!r} in "
                 f"{rows_of(values, codes == k)}. Correct it, empty it, or recode the column as numbers."
             ) from None
-    return plain(pd.Series(numbers[codes], index=values.index, name=values.name))
+    return _as_column(numbers[codes], values, infinite=infinite)
 
 
 def rows_of(values: pd.Series, which: Bools | pd.Series) -> str:
@@ -143,11 +151,16 @@ def _category(values: pd.Series) -> pd.Series:
 
 def _refuse_disguised(values: pd.Series, codes: np.ndarray, texts: list[str]) -> None:
     """Numbers and dates stored as text must not turn into a level each."""
+    if len(texts) > FEW_LEVELS and 2 * sum(_DATE_TEXT.match(text) is not None for text in texts) > len(texts):
+        raise InputError(
+            f"Column {values.name!r} holds dates as text, such as {texts[0]!r}. Write every one as "
+            f"YYYY-MM-DD in the file, or convert them with pd.to_datetime. {DECLARE_CATEGORY}"
+        )
     numeric = np.array([is_number(text) for text in texts], dtype=bool)
     strays = (codes >= 0) & ~numeric[codes]
     n_strays, n_known = int(strays.sum()), int((codes >= 0).sum())
     mostly_numbers = n_strays <= max(1, n_known // 5) and n_known > 2 * n_strays
-    if n_strays and (mostly_numbers or numeric.sum() > max(FEW_LEVELS, (~numeric).sum())):
+    if n_strays and (mostly_numbers or FEW_LEVELS < len(texts) < 3 * numeric.sum()):
         words = [text for text, is_numeric in zip(texts, numeric, strict=True) if not is_numeric]
         raise InputError(
             f"Column {values.name!r} holds numbers, but has {listed(words, 4)} in {rows_of(values, strays)}. "
@@ -155,11 +168,6 @@ def _refuse_disguised(values: pd.Series, codes: np.ndarray, texts: list[str]) ->
         )
     if not n_strays and len(texts) > FEW_LEVELS and not all(text.strip().isdecimal() for text in texts):
         raise numbers_as_text(values, texts[0])
-    if len(texts) > FEW_LEVELS and 2 * sum(_DATE_TEXT.match(text) is not None for text in texts) > len(texts):
-        raise InputError(
-            f"Column {values.name!r} holds dates as text, such as {texts[0]!r}. Write every one as "
-            f"YYYY-MM-DD in the file, or convert them with pd.to_datetime. {DECLARE_CATEGORY}"
-        )
 
 
 def numbers_as_text(values: pd.Series, example: str) -> InputError:

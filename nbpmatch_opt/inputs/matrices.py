@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,9 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listed
-from .frames import as_frame
+from ..limits import require_memory
+from .conversion import as_numbers, rows_of
+from .frames import as_frame, folded
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,9 @@ class GivenDistances:
 
 
 def read_distances(distances: Any) -> GivenDistances:
+    shape: tuple[int, ...] = getattr(distances, "shape", ())
+    if len(shape) == 2 and shape[0] == shape[1]:
+        require_matrix_memory(shape[0])
     if not hasattr(distances, "columns"):
         matrix = _numbers(distances)
         labels = pd.RangeIndex(len(matrix) if matrix.ndim else 0)
@@ -40,10 +46,28 @@ def read_distances(distances: Any) -> GivenDistances:
         return _edge_table(table)
     if len(rows) == len(columns) and table.index.equals(pd.RangeIndex(len(rows))) and table.columns.is_unique:
         return GivenDistances(table.columns, True, matrix=_checked(_numbers(table), table.columns))
+    if len(rows) == len(columns) and (unknown := sorted(set(columns) - set(rows))):
+        raise InputError(
+            f"distances: the matrix has columns {listed(unknown, 4)} and no such rows; its rows are "
+            f"{listed(rows, 4)}. Give the rows and the columns the same labels."
+        )
     raise InputError(
         f"distances is a table of {len(rows)} rows and {len(columns)} columns. Pass a square matrix with the "
         "same labels on its rows and columns, or three columns: one id, the other id and their distance."
     )
+
+
+def require_matrix_memory(n: int) -> None:
+    require_memory(
+        17.0 * n * n,  # a checked copy, and one in the order of the doses
+        f"A distance matrix of {n:,} units",
+        "Use a built-in distance on the covariates, or a table of the allowed pairs.",
+    )
+
+
+def distance_column(names: Iterable[Hashable]) -> int:
+    """Which of an edge table's three columns holds the distance: the one so named, or else the last."""
+    return next((k for k, name in enumerate(names) if folded(name) in ("distance", "cost")), 2)
 
 
 def _has_zero_diagonal(table: pd.DataFrame) -> bool:
@@ -64,7 +88,8 @@ def _numbers(values: Any) -> Floats:
 def _checked(matrix: Floats, labels: pd.Index) -> Floats:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
-            f"distances must be a square matrix, not of shape {matrix.shape}. Pass an edge table as a DataFrame."
+            f"distances must be a square matrix, not of shape {matrix.shape}. "
+            "Pass an edge table as a DataFrame."
         )
     np.fill_diagonal(matrix, 0)
 
@@ -87,19 +112,18 @@ def _checked(matrix: Floats, labels: pd.Index) -> Floats:
 
 
 def _edge_table(table: pd.DataFrame) -> GivenDistances:
-    names = [str(name).strip().lower() for name in table.columns]
-    at = next((k for k, name in enumerate(names) if name in ("distance", "cost")), 2)
-    distance = _numbers(table.iloc[:, at])
+    at = distance_column(table.columns)
+    distance = as_numbers(table.iloc[:, at], "distances", infinite=True).to_numpy()
     codes, labels = pd.factorize(pd.concat([table.iloc[:, k] for k in range(3) if k != at]))
     i, j = codes.reshape(2, -1)
     by_pair = pd.Series(distance).groupby(np.minimum(i, j) * len(labels) + np.maximum(i, j))
     for faulty, fault in (
-        ((i < 0) | (j < 0), "lack an id"),
-        (np.isnan(distance), "have a NaN distance"),
-        (distance < 0, "have a negative distance"),
-        (~np.isclose(distance, by_pair.transform("min"), rtol=1e-9), "repeat a pair with another distance"),
+        ((i < 0) | (j < 0), "a missing id"),
+        (np.isnan(distance), "a NaN or missing distance"),
+        (distance < 0, "a negative distance"),
+        (~np.isclose(distance, by_pair.transform("min"), rtol=1e-9), "a second distance for a pair"),
     ):
         if faulty.any():
-            rows = listed(table.index[faulty])
-            raise InputError(f"distances: rows {rows} of the edge table {fault}. Correct or remove them.")
+            rows = rows_of(table.iloc[:, at], faulty)
+            raise InputError(f"distances: the edge table has {fault} in {rows}. Correct or remove them.")
     return GivenDistances(pd.Index(labels), True, edges=(i, j, by_pair.transform("min").to_numpy()))

@@ -1,0 +1,80 @@
+"""A request that cannot fit is refused with an estimate and a way out, before anything large is made."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nbpmatch_opt as nbp
+from nbpmatch_opt import limits
+
+
+@pytest.fixture
+def budget(monkeypatch):
+    """A machine of 16 GB, unless a test sets another budget."""
+
+    def set_to(size):
+        monkeypatch.setattr(limits, "memory_budget", lambda: size)
+
+    set_to(8e9)
+    return set_to
+
+
+def units(n, **more):
+    return pd.DataFrame({"dose": np.linspace(0, 1, n), "x": np.random.default_rng(0).normal(size=n)} | more)
+
+
+def test_a_callable_distance_on_a_million_rows(budget):
+    with pytest.raises(nbp.InputError, match=r"1,000,000 rows.*8,000 GB.*8\.0 GB.*built-in distance"):
+        nbp.match(units(10**6), "dose", "x", distance=lambda a, b: pytest.fail("called"))
+
+
+@pytest.mark.parametrize(("n", "size"), [(30, "7.2 kB"), (100_000, "80.0 GB")])
+def test_a_category_with_a_level_for_each_row(n, size):
+    table = units(n, name=[f"p{k}" for k in range(n)])
+    with pytest.raises(nbp.InputError, match=f"'name' has {n:,} levels.*{size}.*id=.*ExactMatch"):
+        nbp.match(table, "dose", ["x", "name"])
+    with pytest.raises(nbp.InputError, match=f"'name' has {n:,} levels.*Group its values"):
+        nbp.match(table, "dose", "x", constraints=[nbp.FineBalance("name")])
+
+
+def test_many_rows_times_many_levels(budget):
+    table = units(200_000, county=pd.Categorical(np.arange(200_000) % 1500))
+    with pytest.raises(nbp.InputError, match=r"1,500 numbers and category levels.*GB.*ExactMatch"):
+        nbp.match(table, "dose", "county")
+
+
+def test_a_category_as_wide_as_real_studies_bring_is_taken():
+    table = units(900, hospital=[f"h{k % 300}" for k in range(900)])
+    design = nbp.match(table, "dose", "hospital")
+    assert (design.objective, design.n_sets) == (0, 300)
+
+
+def test_a_whole_graph_model_of_50_000_units(budget):
+    problem = nbp.Problem.from_data(units(50_000), "dose", "x", constraints=[nbp.MaxSize(4)])
+    with pytest.raises(nbp.InputError, match=r"50,000.*GB"):
+        nbp.build_model(problem)
+
+
+def test_a_matrix_too_large_to_copy(budget):
+    with pytest.raises(nbp.InputError, match=r"matrix of 100,000 units.*170 GB.*allowed pairs"):
+        nbp.Problem.from_distances(np.broadcast_to(1.0, (100_000, 100_000)))
+    with pytest.raises(nbp.InputError, match="matrix of 100,000 units"):
+        nbp.read_distances(io.StringIO("1," * 99_999 + "1\n"))
+
+
+def test_a_file_too_large_to_read(budget, tmp_path):
+    units(1000).to_csv(tmp_path / "units.csv")
+    for size, message in ((1e4, "Reading .*units.csv would need"), (2e5, "3,003 cells.*Parquet")):
+        budget(size)
+        with pytest.raises(nbp.InputError, match=message):
+            nbp.read_table(tmp_path / "units.csv")
+
+
+def test_a_containers_limit_counts(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "_CONTAINER_LIMITS", [tmp_path / "memory.max"])
+    (tmp_path / "memory.max").write_text("1000000\n")
+    assert limits.memory_budget() == 500_000
+    (tmp_path / "memory.max").write_text("max\n")
+    assert limits.memory_budget() > 500_000
