@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import gzip
 import hashlib
 import json
 import os
 import platform
-from collections.abc import Hashable
+import zlib
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +20,7 @@ import pandas as pd
 
 from ..arrays import Ints
 from ..errors import InputError
-from ..files.atomic import PathLike, atomic_write
+from ..files.atomic import PathLike, atomic_write, check_writable
 from ..files.source import read_bytes
 from ..inputs.columns import fill_gaps, read_covariates, read_dose, read_ids
 from ..inputs.frames import as_frame
@@ -41,12 +43,20 @@ _RESULT = ("bound", "gap", "status", "engine", "seconds", "bound_scope", "uncons
 _PACKAGES = ("nbpmatch-opt", "numpy", "pandas", "scipy", "pyomo", "highspy", "ortools", "pyscipopt")
 
 
+@dataclass(frozen=True, eq=False)
+class _LoadedSample(Sample):
+    """Remembers the fingerprints of columns that the file did not hold, for when it is saved again."""
+
+    fingerprints: Mapping[Hashable, Fingerprint] = field(default_factory=dict)
+
+
 def save(design: Design, path: PathLike, *, covariates: bool = True) -> None:
     """Write the design as JSON, with the ids, the dose and the covariates that it used, and no other column.
 
     With `covariates=False` the file holds only a fingerprint of the covariates and the constraints'
     columns, and balance needs `load(path, data=...)`.
     """
+    check_target(path)
     sample, settings, audit = design._sample, design.settings, design._audit
     data = sample.data
     constrained = [name for constraint in settings.constraints for name in constraint._columns()]
@@ -80,8 +90,19 @@ def save(design: Design, path: PathLike, *, covariates: bool = True) -> None:
     document["checksum"] = _checksum(document)
     # One line for each part keeps the head of a large file readable.
     parts = (f"{json.dumps(key)}: {json.dumps(part, allow_nan=False)}" for key, part in document.items())
+    content = ("{\n" + ",\n".join(parts) + "\n}\n").encode()
     with atomic_write(path) as file:
-        file.write(("{\n" + ",\n".join(parts) + "\n}\n").encode())
+        file.write(gzip.compress(content, mtime=0) if os.fspath(path).endswith(".gz") else content)
+
+
+def check_target(path: PathLike) -> None:
+    """Refuse a path that cannot be written, or that holds something else, such as the study's data."""
+    check_writable(path)
+    target = Path(os.path.expanduser(path))
+    if target.is_file() and target.stat().st_size and not looks_saved(path):
+        raise InputError(
+            f"{path} exists and is not a saved design. Choose another name, such as design.json."
+        )
 
 
 def load(path: PathLike, data: Any = None) -> Design:
@@ -105,9 +126,9 @@ def looks_saved(path: PathLike) -> bool:
     target = Path(os.path.expanduser(path))
     if target.name.lower().endswith((".json", ".json.gz")):
         return True
-    with suppress(OSError):
+    with suppress(OSError, EOFError, zlib.error):
         if target.is_file():
-            with target.open("rb") as file:
+            with (gzip.open if target.suffix == ".gz" else open)(target, "rb") as file:
                 return file.read(64).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
     return False
 
@@ -118,7 +139,7 @@ def _present(data: pd.DataFrame, names: list[Hashable | None]) -> list[Hashable]
 
 def _fingerprints(design: Design, used: list[Hashable]) -> dict[Hashable, Fingerprint]:
     sample = design._sample
-    found = {}
+    found = dict(sample.fingerprints) if isinstance(sample, _LoadedSample) else {}
     for name in used:
         values = sample.data[name].iloc[sample.rows]
         found[name] = Fingerprint.of(values, "numbers" if name == design.settings.dose else kind_of(values))
@@ -221,15 +242,13 @@ def _sample(
     rows: Ints = np.array(document["units"]["row"], dtype=np.int64)
     ids, used = read_ids(table, settings.id)[rows], table.iloc[rows].reset_index(drop=True)
     notes: tuple[str, ...] = ()
+    fingerprints = {
+        decode(each["column"]): Fingerprint(each["holds"], each["sha256"]) for each in document["fingerprint"]
+    }
     if data is not None:
-        fingerprints = {
-            decode(each["column"]): Fingerprint(each["holds"], each["sha256"])
-            for each in document["fingerprint"]
-        }
         if len(data) > len(table):
-            notes = (
-                f"The joined table has {len(data) - len(table):,} more rows than the one that was matched; they are in no set.",
-            )
+            more = len(data) - len(table)
+            notes = (f"The joined table has {more:,} more rows than the matched one; they are in no set.",)
         table, rows = SavedRows(table, rows, settings.id, fingerprints).join(data)
         for name in _present(table, [name for name in settings.covariates if name not in used]):
             used[name] = table[name].array[rows]
@@ -242,4 +261,4 @@ def _sample(
             weights = dict(settings.weights or {})
             weights |= {flag: weights.get(name, 1.0) for flag, name in added.items()}
             metric = covariate_metric(covariates, settings.distance, weights, ids)
-    return Sample(table, rows, ids, dose, covariates, metric, notes)
+    return _LoadedSample(table, rows, ids, dose, covariates, metric, notes, fingerprints)
