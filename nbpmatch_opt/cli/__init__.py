@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -10,7 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module, metadata
 
 from ..errors import InfeasibleError, InputError, SolverError
-from .flag_names import in_flags
+from .flag_names import error_in_flags, in_flags
 
 COMMANDS = {
     "example": "match a bundled synthetic table of hospitals",
@@ -26,6 +27,8 @@ FAILED, BAD_INPUT, INFEASIBLE = 1, 2, 3
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. Only a bug ends in a traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # A Windows pipe cannot take every letter.
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         args = _parser(words).parse_args(words)
@@ -38,15 +41,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except InputError as error:
-        return _fail(f"error: {error}", BAD_INPUT)
+        return _fail(f"error: {error_in_flags(str(error))}", BAD_INPUT)
     except InfeasibleError as error:
-        return _fail(f"infeasible: {error}", INFEASIBLE)
+        return _fail(f"infeasible: {error_in_flags(str(error))}", INFEASIBLE)
     except BrokenPipeError:
         # The reader, such as `head`, has left. Keep Python's last flush from complaining too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except (SolverError, OSError) as error:
-        return _fail(f"failed: {error}", FAILED)
+        return _fail(f"failed: {error_in_flags(str(error))}", FAILED)
     except MemoryError:
         return _fail("failed: out of memory", FAILED)
     except KeyboardInterrupt:
@@ -74,7 +77,7 @@ def _parser(words: list[str]) -> argparse.ArgumentParser:
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"nbpmatch: {in_flags(message)}", file=sys.stderr)
+    print(f"nbpmatch: {message}", file=sys.stderr)
     return status
 
 

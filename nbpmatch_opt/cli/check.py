@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import math
+from dataclasses import replace
 
 import nbpmatch_opt as nbp
 
-from ..errors import InputError
+from ..design.design import Design
+from ..design.verify import audit
+from ..errors import InputError, listed
 from . import FAILED, options
-from .flag_names import in_flags
-from .output import design_record, print_json
+from .output import print_design, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,12 +27,32 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _verify(args: argparse.Namespace) -> int:
-    design = options.design_from(args)
-    if args.json:
-        print_json(design_record(design))
-    else:
-        print(in_flags(str(design.summary())))
-    return 0
+    if unused := list(options.solve_options(args)):
+        raise InputError(
+            f"Existing sets are verified, not solved: leave out --{unused[0].replace('_', '-')}."
+        )
+    design = options.design_from(args, strict=False)
+    if options.is_saved_design(args.file):
+        design = _audited_again(design, args.file)
+    print_design(design, as_json=args.json)
+    return FAILED if design.violations else 0
+
+
+def _audited_again(design: Design, path: str) -> Design:
+    """Score a saved design from its raw columns, and take none of its recorded findings on trust."""
+    settings, sample = design.settings, design._sample
+    needed = [*settings.covariates, *(name for each in settings.constraints for name in each._columns())]
+    if absent := [name for name in dict.fromkeys(needed) if name not in sample.data]:
+        raise InputError(
+            f"{path} was saved without the columns {listed(absent)}. Give the table with --data."
+        )
+    found = audit(design._stars, sample, settings)
+    if not math.isclose(found.objective, design.objective, rel_tol=1e-6, abs_tol=1e-9):
+        mismatch = (
+            f"the recorded objective is {design.objective:.6f}, and the sets cost {found.objective:.6f}"
+        )
+        found = replace(found, violations=(*found.violations, mismatch))
+    return replace(design, _audit=found)
 
 
 def _cross_check(args: argparse.Namespace) -> int:

@@ -13,6 +13,7 @@ import nbpmatch_opt as nbp
 from ..errors import InputError
 from ..files.reader import read_file
 from ..files.table import Table
+from ..inputs.columns import require_complete
 from . import values
 
 
@@ -97,7 +98,9 @@ def constraints_from(args: argparse.Namespace, table: Table | None, ids: Iterabl
     for names in args.fine_balance or ():
         constraints.append(nbp.FineBalance([column(name) for name in names], slack=args.slack or 0))
     if args.mean_balance:
-        tolerances = {column(name): args.tol if tol is None else tol for name, tol in args.mean_balance}
+        tolerances: dict[Any, Any] = {
+            column(name): args.tol if tol is None else tol for name, tol in args.mean_balance
+        }
         if None in tolerances.values():
             raise InputError("--mean-balance needs a tolerance: add --tol 0.05, or write COLUMN=0.05.")
         distinct = set(tolerances.values())
@@ -135,6 +138,8 @@ def _pairs(typed: list[list[str]] | None, path: str | None, ids: Iterable[Any]) 
         known = {str(label) for label in ids}
         if known.issuperset(pairs.columns):
             raise InputError(f"{path} starts with a pair of ids. Put a header such as first,second above it.")
+        for _, ends in pairs.set_axis(range(1, len(pairs) + 1)).items():
+            require_complete(ends, path)
         labels += pairs.to_numpy(dtype=object).ravel().tolist()
     labels = labels_as_in(ids, labels)
     return list(zip(labels[::2], labels[1::2], strict=True))

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 
 import nbpmatch_opt as nbp
 
 from ..datasets import HOSPITAL_COVARIATES, hospitals
+from ..errors import InputError
 from ..files.table import Table
 from ..files.writer import check_output, write_table
 from . import options
-from .flag_names import in_flags
-from .output import design_record, print_json
+from .output import print_design
 
 _CALIPER = 0.1
 
@@ -23,6 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     table = Table("the example", hospitals())
+    if args.write == "-":
+        raise InputError("--write takes a file name, such as hospitals.csv.")
     if args.write:
         options.check_outputs(args, args.write)
         check_output(args.write, table)
@@ -31,12 +34,12 @@ def run(args: argparse.Namespace) -> int:
         table.values, dose="preference", covariates=HOSPITAL_COVARIATES, id="id", caliper=_CALIPER
     )
     if args.json:
-        print_json(design_record(design))
+        print_design(design, as_json=True)
         return 0
 
     print(f"{len(table.values):,} synthetic hospitals. The dose is each one's preference for a treatment.\n")
-    print(in_flags(str(design.summary())))
-    path = args.write or "hospitals.csv"
+    print_design(design, as_json=False)
+    path = shlex.quote(args.write or "hospitals.csv")
     print("\nThe same match from a file:")
     if not args.write:
         print(f"  nbpmatch example --write {path}")

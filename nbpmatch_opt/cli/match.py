@@ -15,8 +15,7 @@ from ..errors import InputError
 from ..files.table import Table
 from ..files.writer import check_output, write_table
 from . import options, values
-from .flag_names import in_flags
-from .output import design_record, print_json
+from .output import print_design
 
 if TYPE_CHECKING:
     from .. import Design
@@ -43,13 +42,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..design.storage import save
+    from ..design.storage import check_target, save
 
     if args.out == "-" and args.json:
         raise InputError("--out - and --json both need standard output: give --out a file name.")
+    if args.save == "-":
+        raise InputError("--save takes a file name, such as design.json.")
     if args.no_save_covariates and not args.save:
         raise InputError("--no-save-covariates goes with --save.")
     options.check_outputs(args, None if args.out == "-" else args.out, args.save)
+    if args.save:
+        check_target(args.save)
     table = options.read_data(args)
     if args.out:
         _check_new_columns(args.out_columns, table)
@@ -62,18 +65,14 @@ def run(args: argparse.Namespace) -> int:
         if table is None:
             table = Table("the distances", pd.DataFrame({"id": design.sets.index}))
         write_table(args.out, table, set_columns(design, args.out_columns))
-    if args.json:
-        print_json(design_record(design))
-    else:
-        print(in_flags(str(design.summary())), file=sys.stderr if args.out == "-" else sys.stdout)
+    print_design(design, as_json=args.json, file=sys.stderr if args.out == "-" else None)
     return 0
 
 
 def set_columns(design: Design, names: list[str]) -> pd.DataFrame:
     """For each row of the input, its set and whether it is that set's center."""
     is_center = np.zeros(len(design.sets), dtype=bool)
-    centers = design._stars.center
-    is_center[design._sample.rows] = centers == np.arange(len(centers))
+    is_center[design._sample.rows[design._stars.centers]] = True
     return pd.DataFrame({names[0]: design.sets.array, names[1]: is_center})
 
 

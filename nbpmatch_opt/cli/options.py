@@ -19,6 +19,7 @@ from ..files.distances import read_distances, read_edges
 from ..files.reader import read_file
 from ..files.source import FORMATS
 from ..files.table import Table
+from ..inputs.spellings import MISSING_SPELLINGS
 from . import values
 from .constraint_flags import add_constraint_arguments, constraints_from, labels_as_in
 
@@ -157,7 +158,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         type=values.names,
         action="extend",
         metavar="TEXT,...",
-        help="more spellings of a missing value, in any column; write --na=-99 for a negative code",
+        help="more spellings of a missing value, in any column but --id; write --na=-99 for a negative code",
     )
     add("--sep", metavar="CHAR", help="the field separator, or tab or space (default: detected)")
     add("--decimal", choices=(".", ","), metavar="CHAR", help="the decimal mark (default: detected)")
@@ -259,6 +260,10 @@ def _read(args: argparse.Namespace, path: str, id: str | None) -> Table:
     labels = [name for name in (id, getattr(args, "sets", None)) if name]
     options["numeric"] = [*(args.numeric or ()), *filter(None, [args.dose])]
     table = read_file(path, labels=labels, **options)
+    if getattr(args, "sets", None):  # Unlike an id, a set's label can be missing.
+        sets = table.values[table.column(args.sets)]
+        absent = MISSING_SPELLINGS | {text.lower() for text in args.na or ()}
+        table.values[sets.name] = sets.mask(sets.astype(str).str.lower().isin(absent))
     # People count a file's rows from 1, and these labels appear in messages and stand in for ids.
     table.values.index = pd.RangeIndex(1, len(table.values) + 1)
     return table
@@ -273,12 +278,14 @@ def _distances(args: argparse.Namespace, ids: pd.Index) -> tuple[Any, pd.Index]:
             raise InputError(f"--{name} does not apply when --matrix or --edges gives the distances.")
     path = args.matrix or args.edges
     options = {name: getattr(args, name) for name in ("sep", "decimal", "encoding")}
+    if args.file is None:  # Otherwise --sheet is the table's.
+        options["sheet"] = args.sheet
     if args.edges:
         edges = read_edges(path, **options)
         for end in edges.columns[:2]:
             edges[end] = labels_as_in(ids, edges[end])
         return edges, ids if len(ids) else pd.Index(pd.unique(edges.iloc[:, :2].to_numpy().ravel()))
-    matrix = read_distances(path, **options)
+    matrix: Any = read_distances(path, **options)
     if isinstance(matrix, pd.DataFrame):
         matrix.index = pd.Index(labels_as_in(ids, matrix.index))
         matrix.columns = pd.Index(labels_as_in(ids, matrix.columns))
@@ -305,4 +312,5 @@ def _load(args: argparse.Namespace) -> Design:
     design = load(args.file)
     if not args.data:
         return design
-    return load(args.file, data=_read(args, args.data, design.settings.id).values)
+    id = design.settings.id
+    return load(args.file, data=_read(args, args.data, None if id is None else str(id)).values)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 import pandas as pd
+
+from .flag_names import in_flags
 
 if TYPE_CHECKING:
     from .. import Design
@@ -22,8 +24,16 @@ def design_record(design: Design) -> dict[str, Any]:
         "n_unmatched": design.sets.isna().sum(),
         "set_sizes": sizes.to_dict(),
         "constraints": design.constraints,
+        "violations": design.violations,
         "notes": design.notes,
     }
+
+
+def print_design(design: Design, *, as_json: bool, file: TextIO | None = None) -> None:
+    if as_json:
+        print_json(design_record(design))
+    else:
+        print(in_flags(str(design.summary())), file=file)
 
 
 def print_json(record: Mapping[str, Any]) -> None:
