@@ -17,7 +17,7 @@ def match(table=None, **changes):
 
 def spoilt(column, value, n=24):
     table = study(n).astype({column: object})
-    table.loc[3, column] = value
+    table.at[3, column] = value
     return table
 
 
