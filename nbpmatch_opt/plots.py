@@ -9,30 +9,31 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.analysis import high_low
-from nbpmatch_opt.analysis.balance import balance_on
-from nbpmatch_opt.analysis.balance_columns import Names, chosen_columns, numeric_terms
-from nbpmatch_opt.analysis.drawing import (
+from .analysis import high_low
+from .analysis.balance import balance_on
+from .analysis.balance_columns import Names, chosen_columns, numeric_terms
+from .analysis.drawing import (
     COLORS,
     GREY,
     LITERAL,
+    LOVE_ROWS,
     MARKERS,
     add_legend,
     axes_or_new,
     label,
     love_size,
 )
-from nbpmatch_opt.analysis.side_by_side import named_designs
-from nbpmatch_opt.analysis.tuning import Sweep
-from nbpmatch_opt.arguments import choice, number, whole_number
-from nbpmatch_opt.arrays import Floats
-from nbpmatch_opt.errors import InputError
+from .analysis.side_by_side import named_designs
+from .analysis.tuning import Sweep
+from .arguments import choice, number, whole_number
+from .arrays import Floats
+from .errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from nbpmatch_opt.analysis.inference import RandomizationTest
-    from nbpmatch_opt.design.design import Design
+    from .analysis.inference import RandomizationTest
+    from .design.design import Design
 
 __all__ = ["dose_gaps", "love", "null_distribution", "set_sizes", "structure", "trade_off"]
 
@@ -46,34 +47,43 @@ def love(
     view: str = "after",
     covariates: Names = None,
     threshold: float | None = 0.1,
+    max_rows: int = LOVE_ROWS,
 ) -> Axes:
     """Standardized differences before and after matching, the largest imbalance before at the top.
 
     ``design`` may be a dict of named designs on the same data. ``view`` is "after" or "comparisons", as in
-    `Design.balance`.
+    `Design.balance`. Of more than ``max_rows`` covariates and levels, the least balanced after matching are
+    drawn, and the axis label says so.
     """
     choice("view", view, _VIEWS)
     threshold = None if threshold is None else number("threshold", threshold)
+    max_rows = whole_number("max_rows", max_rows, least=1)
     designs = named_designs(design if isinstance(design, Iterable) else {"After matching": design})
     columns = chosen_columns(designs.values(), covariates)
     tables = {name: balance_on(each, columns) for name, each in designs.items()}
     before = next(iter(tables.values()))["before", "std_diff"]
     if not all(table.index.equals(before.index) for table in tables.values()):
         raise InputError("These designs have different covariates or levels. Plot each on its own axes.")
-    order = np.argsort(before.abs().to_numpy(), kind="stable")
+    worst = np.nan_to_num([table[view, "std_diff"].abs() for table in tables.values()]).max(axis=0)
+    shown = np.sort(np.argsort(-worst, kind="stable")[:max_rows])
+    order = shown[np.argsort(before.abs().to_numpy()[shown], kind="stable")]
     rows = np.arange(len(order))
 
-    ax = axes_or_new(ax, love_size(before.index))
+    ax = axes_or_new(ax, love_size(before.index[order], max_rows))
     ax.axvline(0, color="black", linewidth=0.8)
     for edge in () if threshold is None else (-threshold, threshold):
         ax.axvline(edge, color=GREY, linewidth=0.8, linestyle="--")
     handles = ax.plot(before.iloc[order], rows, "o", color=GREY, markerfacecolor="white")
-    for table, color, marker in zip(tables.values(), itertools.cycle(COLORS), itertools.cycle(MARKERS)):
-        handles += ax.plot(table[view, "std_diff"].iloc[order], rows, marker, color=color)
+    # Each design has its own height within a row, or like designs would hide each other.
+    heights = np.linspace(0.45, -0.45, len(tables) + 2)[1:-1]
+    styles = zip(itertools.cycle(COLORS), itertools.cycle(MARKERS))
+    for table, height, (color, marker) in zip(tables.values(), heights, styles, strict=False):
+        handles += ax.plot(table[view, "std_diff"].iloc[order], rows + height, marker, color=color)
     ax.set_yticks(rows, [label(name) for name in before.index[order]], **LITERAL)
     ax.set_ylim(-0.6, len(rows) - 0.4)
     ax.grid(axis="y", color="0.92")
-    ax.set_xlabel(f"Standardized difference, high minus low dose\n(after: {_VIEWS[view]})")
+    cut = f"\nThe {len(rows):,} least balanced after matching, of {len(before):,}" * (len(rows) < len(before))
+    ax.set_xlabel(f"Standardized difference, high minus low dose\n(after: {_VIEWS[view]}){cut}")
     add_legend(ax, handles, ["Before matching", *tables])
     return ax
 
@@ -198,15 +208,10 @@ def trade_off(
         curve = table.loc[rows]
         (line,) = ax.plot(curve[x], curve[y], "o-", color=color, linewidth=1, markerfacecolor="white")
         ax.plot(curve[x][curve["qualifies"]], curve[y][curve["qualifies"]], "o", color=color)
-        for row in rows if len(curves) <= 3 or rows is next(iter(curves.values())) else ():
-            text = label(sweep._setting(row, along), width=24)
-            place = (curve[x][row], curve[y][row])
-            ax.annotate(
-                text, place, xytext=(-6, 6), textcoords="offset points", color=color, ha="right", **LITERAL
-            )
         if name:
             handles.append(line)
             names.append(name)
+    _label_points(ax, table[[x, y]], [sweep._setting(row, along) for row in table.index])
     handles += [
         Line2D([], [], color=GREY, marker="o", linestyle="", markerfacecolor=face) for face in (GREY, "w")
     ]
@@ -255,6 +260,17 @@ def null_distribution(test: RandomizationTest, *, ax: Axes | None = None) -> Axe
     return ax
 
 
+def _label_points(ax: Axes, points: pd.DataFrame, texts: list[str]) -> None:
+    """Label each point, unless the label would land on an earlier one."""
+    places = ((points - points.min()) / (points.max() - points.min())).fillna(0).to_numpy()
+    labelled: list[int] = []
+    for row, text in enumerate(texts):
+        if not (abs(places[labelled] - places[row]) < (0.07, 0.06)).all(axis=1).any():
+            labelled.append(row)
+            offset: dict[str, Any] = {"xytext": (0, 9), "textcoords": "offset points", "ha": "center"}
+            ax.annotate(label(text, width=24), tuple(points.iloc[row]), **offset, **LITERAL)
+
+
 def _dose_name(design: Design) -> str:
     return design.settings.dose if isinstance(design.settings.dose, str) else "dose"
 
@@ -262,7 +278,7 @@ def _dose_name(design: Design) -> str:
 def _first_component(covariates: pd.DataFrame) -> Floats:
     if covariates.shape[1] == 0:
         raise InputError("This plot needs covariates, and the design has none. Use dose_gaps or set_sizes.")
-    terms = [(values - values.mean()) / (values.std() or 1.0) for _, values in numeric_terms(covariates)]
+    terms = [(values - values.mean()) / (values.std() or 1.0) for values in numeric_terms(covariates)]
     scaled = np.column_stack(terms)
     direction = np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
     # An eigenvector's sign is arbitrary; fixing it keeps the picture the same on every machine.

@@ -46,6 +46,20 @@ def test_sixteen_long_names_fit_and_do_not_overlap(ax):
     assert drawn.get_position().width > 0.5
 
 
+def test_a_long_love_plot_keeps_the_least_balanced_and_says_so(design, ax):
+    nbp.plots.love(design, ax=ax, covariates=["x", "y", "kind"], max_rows=2)
+    worst = design.balance(covariates=["x", "y", "kind"])["after", "std_diff"].abs().nlargest(2)
+    assert {text.get_text() for text in ax.get_yticklabels()} == set(worst.index)
+    assert "2 least balanced after matching, of 5" in ax.get_xlabel()
+
+
+def test_like_designs_and_labels_do_not_hide_each_other(design, ax):
+    first, second = nbp.plots.love({"a": design, "b": design}, ax=ax).lines[-2:]
+    assert min(abs(first.get_ydata() - second.get_ydata())) > 0.2
+    found = nbp.sweep(simulated(60), dose="dose", covariates=["x1"], caliper=[0, 0.4], size_penalty=[0, 1e-6])
+    assert [text.get_text() for text in nbp.plots.trade_off(found).texts] == ["0", "0.4"]
+
+
 def test_structure_joins_each_leaf_to_its_center(design, ax):
     nbp.plots.structure(design, ax=ax)
     data = design.matched_data()

@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
-import warnings
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.analysis.balance_columns import Columns, Names, chosen_columns, numeric_terms, read_columns
-from nbpmatch_opt.analysis.high_low import HighLow, split_sample, split_sets
-from nbpmatch_opt.analysis.table import with_notes
-from nbpmatch_opt.arrays import Bools, Floats, Ints
-from nbpmatch_opt.errors import listed
+from ..arrays import Bools
+from ..errors import listed
+from .balance_columns import Columns, Names, chosen_columns, read_columns
+from .balance_figures import COLUMNS, Levels, Number, Views
+from .high_low import HighLow, split_sample, split_sets
+from .table import with_notes
 
 if TYPE_CHECKING:
-    from nbpmatch_opt.design.design import Design
-
-_MEANS = ("low", "high", "std_diff")
-_COLUMNS = [
-    *(("before", name) for name in (*_MEANS, "ks_p")),
-    *(("after", name) for name in (*_MEANS, "ks_p")),
-    *(("comparisons", name) for name in _MEANS),
-    ("dose_correlation", "overall"),
-    ("dose_correlation", "within_sets"),
-]
+    from ..design.design import Design
 
 
 def balance(design: Design, *, covariates: Names = None) -> pd.DataFrame:
@@ -44,74 +36,27 @@ def balance(design: Design, *, covariates: Names = None) -> pd.DataFrame:
 
 
 def balance_on(design: Design, chosen: Columns) -> pd.DataFrame:
-    dose, stars, labels = design._sample.doses("Balance"), design._stars, design._stars.labels
+    dose, stars = design._sample.doses("Balance"), design._stars
     columns = read_columns(design, chosen)
-    before, after = split_sample(dose), split_sets(dose, labels)
     tied = dose[stars.high] == dose[stars.low]
-    names, rows = [], []
-    for name, values in numeric_terms(columns):
-        known = values[~np.isnan(values)]
-        spread = float(known.std(ddof=1)) if len(known) and np.ptp(known) > 0 else 0.0
-        names.append(name)
-        rows.append(
-            [
-                *_two_groups(values, before, spread),
-                *_two_groups(values, after, spread),
-                *_paired(values[stars.low], values[stars.high], tied, spread),
-                _correlation(values, dose, before.labels),
-                _correlation(values, dose, labels),
-            ]
-        )
-    table = pd.DataFrame(
-        rows,
-        index=pd.Index(names, name="covariate"),
-        columns=pd.MultiIndex.from_tuples(_COLUMNS),
-        dtype=float,
-    )
-    return with_notes(table, _notes(before, after, tied, columns))
+    views = Views(dose, split_sample(dose), split_sets(dose, stars.labels), stars.low, stars.high, tied)
+    parts = [
+        pd.DataFrame(views.figures(column), index=names, columns=pd.MultiIndex.from_tuples(COLUMNS))
+        for names, column in _terms(columns)
+    ]
+    table = pd.concat(parts).rename_axis("covariate")
+    return with_notes(table, _notes(views.before, views.after, tied, columns))
 
 
-def _two_groups(values: Floats, sides: HighLow, spread: float) -> list[float]:
-    from scipy.stats import ks_2samp
-
-    low, high = (side[~np.isnan(side)] for side in (values[sides.low], values[sides.high]))
-    if not len(low) or not len(high):
-        return [np.nan] * 4
-    with warnings.catch_warnings():
-        # SciPy's exact recursion gives up when p rounds above 1, and rightly uses the limiting law.
-        warnings.filterwarnings("ignore", "ks_2samp: Exact calculation unsuccessful")
-        p_value = ks_2samp(low, high).pvalue
-    return [*_means(low, high, spread), p_value]
-
-
-def _paired(low: Floats, high: Floats, tied: Bools, spread: float) -> list[float]:
-    # Equal doses favor neither side. As in MeanBalance, such a comparison adds zero to the mean difference.
-    middle = (low + high) / 2
-    low, high = (np.where(tied, middle, end)[~np.isnan(middle)] for end in (low, high))
-    return _means(low, high, spread) if len(low) else [np.nan] * 3
-
-
-def _means(low: Floats, high: Floats, spread: float) -> list[float]:
-    return [low.mean(), high.mean(), (high.mean() - low.mean()) / spread if spread else 0.0]
-
-
-def _correlation(values: Floats, dose: Floats, labels: Ints) -> float:
-    """With set means removed. Zero for a covariate that is constant in every set: it is matched exactly."""
-    units = np.flatnonzero((labels >= 0) & ~np.isnan(values))
-    covariate, dose = (_deviations(column[units], labels[units]) for column in (values, dose))
-    if not dose.any():
-        return np.nan
-    if not covariate.any():
-        return 0.0
-    return float(covariate @ dose / (np.linalg.norm(covariate) * np.linalg.norm(dose)))
-
-
-def _deviations(values: Floats, labels: Ints) -> Floats:
-    # Subtracting one member's value first leaves exact zeros, not rounding noise, in a constant set.
-    member = np.zeros(labels.max(initial=0) + 1)
-    member[labels] = values
-    shifted = values - member[labels]
-    return shifted - np.bincount(labels, shifted)[labels] / np.bincount(labels)[labels]
+def _terms(columns: pd.DataFrame) -> Iterator[tuple[list[str], Number | Levels]]:
+    for name, values in columns.items():
+        if not isinstance(values.dtype, pd.CategoricalDtype):
+            yield [str(name)], Number(values.to_numpy(dtype=float))
+        elif values.notna().any():
+            codes, levels = pd.factorize(values, sort=True)
+            yield [f"{name} = {level}" for level in levels], Levels(codes, len(levels))
+        if values.hasnans:
+            yield [f"{name} (missing)"], Number(values.isna().to_numpy(dtype=float))
 
 
 def _notes(before: HighLow, after: HighLow, tied: Bools, columns: pd.DataFrame) -> list[str]:

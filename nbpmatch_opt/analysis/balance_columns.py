@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.arrays import Floats
-from nbpmatch_opt.constraints import FineBalance, MeanBalance
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.inputs.columns import plain
-from nbpmatch_opt.inputs.frames import as_names, column
+from ..arrays import Floats
+from ..constraints import FineBalance, MeanBalance
+from ..errors import InputError
+from ..inputs.columns import plain
+from ..inputs.frames import as_names, column
 
 if TYPE_CHECKING:
-    from nbpmatch_opt import Design, Problem
+    from .. import Design, Problem
 
 Names = Hashable | Iterable[Hashable] | None
 # Column names, each with whether to show it level by level even if it holds numbers.
@@ -53,15 +53,11 @@ def read_columns(design: Design, columns: Columns) -> pd.DataFrame:
     return pd.DataFrame(read)
 
 
-def numeric_terms(columns: pd.DataFrame) -> Iterator[tuple[str, Floats]]:
-    """Each number as it is and each level as an indicator; one at a time, as levels may be many."""
-    for name, values in columns.items():
-        missing = values.isna().to_numpy()
+def numeric_terms(columns: pd.DataFrame) -> Iterator[Floats]:
+    """Of complete columns, each number as it is and each level as an indicator, one at a time."""
+    for _, values in columns.items():
         if isinstance(values.dtype, pd.CategoricalDtype):
             codes = values.cat.codes.to_numpy()
-            for code in np.unique(codes[~missing]):
-                yield f"{name} = {values.cat.categories[code]}", np.where(missing, np.nan, codes == code)
+            yield from ((codes == code).astype(float) for code in np.unique(codes))
         else:
-            yield str(name), values.to_numpy(dtype=float)
-        if missing.any():
-            yield f"{name} (missing)", missing.astype(float)
+            yield values.to_numpy(dtype=float)

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from nbpmatch_opt.errors import InputError
+from ..errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colors, which colorblind readers can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^v"
+LOVE_ROWS = 60
 GREY = "#6b6b6b"
 # Without these, Matplotlib reads "cost ($) per $1" as a formula.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -35,14 +36,17 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
 
 def label(name: object, width: int = 44) -> str:
     """A name wrapped to `width`, without control characters, which no font has and SVG forbids."""
-    return textwrap.fill("".join(char if char.isprintable() else " " for char in str(name)), width)
+    text = "".join(char if char.isprintable() else " " for char in str(name))
+    # A tab marks where a long_name_like_this may break, and goes once the lines are chosen.
+    lines = textwrap.wrap(text.replace("_", "_\t"), width, expand_tabs=False, replace_whitespace=False)
+    return "\n".join(lines).replace("\t", "")
 
 
-def love_size(names: Iterable[object]) -> tuple[float, float]:
+def love_size(names: Iterable[object], most_rows: int = LOVE_ROWS) -> tuple[float, float]:
     """Inches for a Love plot, so that names neither overlap nor squeeze the data."""
     labels = [label(name).split("\n") for name in names]
     widest = max(len(line) for lines in labels for line in lines)
-    return 5.6 + 0.08 * widest, 1.5 + len(labels) * (0.1 + 0.16 * max(map(len, labels)))
+    return 5.6 + 0.08 * widest, 1.5 + min(len(labels), most_rows) * (0.1 + 0.16 * max(map(len, labels)))
 
 
 def add_legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> None:

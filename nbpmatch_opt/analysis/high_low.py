@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nbpmatch_opt.arrays import Floats, Ints
-from nbpmatch_opt.errors import InputError
+from ..arrays import Floats, Ints
+from ..errors import InputError
 
 if TYPE_CHECKING:
-    from nbpmatch_opt.design.design import Design
+    from ..design.design import Design
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.analysis import set_distances
-from nbpmatch_opt.analysis.balance_columns import numeric_terms
-from nbpmatch_opt.analysis.high_low import HighLow, dose_gaps, require_sets, split_sample, split_sets
-from nbpmatch_opt.analysis.table import with_notes
-from nbpmatch_opt.arrays import Floats, Ints
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.problem.metrics import PointMetric
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..problem.metrics import PointMetric
+from . import set_distances
+from .balance_columns import numeric_terms
+from .high_low import HighLow, dose_gaps, require_sets, split_sample, split_sets
+from .table import with_notes
 
 if TYPE_CHECKING:
-    from nbpmatch_opt.design.design import Design
-    from nbpmatch_opt.problem.sample import Sample
+    from ..design.design import Design
+    from ..problem.sample import Sample
 
 _QUANTILES = {"q25": 0.25, "median": 0.5, "q75": 0.75, "q90": 0.9}
 _GAP_QUANTILES = {"min": 0.0, "q25": 0.25, "median": 0.5, "q75": 0.75}
@@ -151,7 +151,7 @@ def _sum_of_squares(sample: Sample, split: Callable[[Floats], HighLow]) -> float
     if sample.dose is None or sample.covariates.shape[1] == 0:
         return np.nan
     sides = split(sample.dose)
-    return sum(sides.mean_difference(values) ** 2 for _, values in numeric_terms(sample.covariates))
+    return sum(sides.mean_difference(values) ** 2 for values in numeric_terms(sample.covariates))
 
 
 def _quantiles(name: str, values: Floats, levels: dict[str, float]) -> dict[str, float]:

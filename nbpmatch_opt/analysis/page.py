@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from nbpmatch_opt.analysis.table import formatted
+from .table import formatted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

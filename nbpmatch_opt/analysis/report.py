@@ -13,23 +13,28 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from nbpmatch_opt import plots
-from nbpmatch_opt.analysis import page
-from nbpmatch_opt.analysis.balance import balance_on
-from nbpmatch_opt.analysis.balance_columns import Columns, Names, chosen_columns
-from nbpmatch_opt.analysis.drawing import love_size
-from nbpmatch_opt.analysis.high_low import dose_gaps, require_sets
-from nbpmatch_opt.analysis.homogeneity import homogeneity, measure_sets
-from nbpmatch_opt.analysis.table import format_cell, notes_of
-from nbpmatch_opt.analysis.tuning import MAX_STD_DIFF, MIN_KS_P
-from nbpmatch_opt.errors import InputError, listed
-from nbpmatch_opt.files.atomic import atomic_write, check_writable
+from .. import plots
+from ..errors import InputError, listed
+from ..files.atomic import atomic_write, check_writable
+from . import page
+from .balance import balance_on
+from .balance_columns import Columns, Names, chosen_columns
+from .drawing import love_size
+from .high_low import dose_gaps, require_sets
+from .homogeneity import homogeneity, measure_sets
+from .table import format_cell, notes_of
+from .tuning import MAX_STD_DIFF, MIN_KS_P
 
 if TYPE_CHECKING:
-    from nbpmatch_opt.design.design import Design
+    from ..design.design import Design
 
 TITLE = "Matched design report"
 _PACKAGES = ("nbpmatch-opt", "numpy", "scipy", "pandas", "pyomo", "highspy", "ortools", "numba", "matplotlib")
+_MISSING = {
+    "error": "none",
+    "indicator": "imputed, and matched on whether they are missing",
+    "drop": "their rows are left out",
+}
 _HEADINGS = {
     "before": "Before matching",
     "after": "After matching",
@@ -98,8 +103,9 @@ def check_report_path(path: str | os.PathLike[str]) -> None:
 def _overview(design: Design, table: pd.DataFrame | None) -> Iterator[str]:
     sizes, unmatched = design._stars.sizes, int(design.sets.isna().sum())
     span = f"{sizes.min():,}" + (f" to {sizes.max():,}" if sizes.max() > sizes.min() else "")
+    sets = f"{len(sizes):,} sets" if len(sizes) > 1 else "one set"
     points = [
-        f"{sizes.sum():,} units are matched in {len(sizes):,} set{'s' if len(sizes) > 1 else ''} of size {span}; "
+        f"{sizes.sum():,} units are matched in {sets} of size {span}; "
         + (f"left unmatched: {unmatched:,}." if unmatched else "none is left out."),
         _proof(design),
     ]
@@ -121,7 +127,8 @@ def _overview(design: Design, table: pd.DataFrame | None) -> Iterator[str]:
     yield page.element(
         "p",
         "Each matched set has one center and one or more leaves, similar in covariates and different in "
-        "dose. A comparison is a center with one of its leaves.",
+        "dose. A comparison is a center with one of its leaves. The method is that of a paper by Zhang, "
+        "Mackay and Baiocchi, “Statistical matching and subclassification with a continuous dose”.",
     )
 
 
@@ -142,7 +149,7 @@ def _settings(design: Design) -> Iterator[str]:
         "Id": settings.id,
         "Distance": "mahalanobis (squared)" if settings.distance == "mahalanobis" else settings.distance,
         "Covariate weights": settings.weights,
-        "Missing covariates": settings.missing,
+        "Missing covariates": _MISSING[settings.missing],
         "Dose caliper": settings.caliper,
         "Caliper penalty": "inf (a hard caliper)"
         if settings.caliper_penalty == math.inf
@@ -161,7 +168,8 @@ def _in_words(value: Any) -> str:
     if isinstance(value, Mapping):
         value = [f"{key} = {_in_words(item)}" for key, item in value.items()]
     if isinstance(value, list | tuple):
-        return ", ".join(map(_in_words, value)) or "none"
+        words = [_in_words(item) for item in value]
+        return ("; " if "," in "".join(words) else ", ").join(words) or "none"
     return "none" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
@@ -186,8 +194,8 @@ def _optimality(design: Design) -> Iterator[str]:
     if design.status != "supplied":
         explanation += (
             " The objective is the design's total distance, with any penalties. No design under these "
-            "settings costs less than the lower bound, and the gap is the relative difference between the two, "
-            "leaving out caliper penalties that no design avoids."
+            "settings costs less than the lower bound, and the gap is the relative difference between the "
+            "two, leaving out caliper penalties that no design avoids."
         )
         values |= {
             "Lower bound": f"{design.bound:,.10g}",
@@ -248,7 +256,7 @@ def _sets(design: Design) -> Iterator[str]:
         caption = "Match structure: a line joins each leaf to its center. A steep line is a close match."
         yield page.figure(lambda ax: plots.structure(design, ax=ax), (9.5, 4.8), caption)
     if len(unmatched := sample.ids[design._stars.labels < 0]):
-        yield page.element("p", f"Discarded: {listed(unmatched, most=50)}.")
+        yield page.element("p", f"Discarded: {listed(unmatched, most=20)}.")
 
 
 def _homogeneity(design: Design) -> Iterator[str]:
@@ -270,8 +278,3 @@ def _software() -> Iterator[str]:
             versions.append(f"{package} {metadata.version(package)}")
     yield page.element("h2", "Software")
     yield page.element("p", f"This report was written with {', '.join(versions)}.")
-    yield page.element(
-        "p",
-        "The method is that of Zhang, Mackay and Baiocchi, “Statistical matching and subclassification with "
-        "a continuous dose”.",
-    )

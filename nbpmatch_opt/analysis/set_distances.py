@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nbpmatch_opt.arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints
 
 Between = Callable[[Ints, Ints], Floats]
 

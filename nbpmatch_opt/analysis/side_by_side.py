@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.analysis.balance import balance_on
-from nbpmatch_opt.analysis.balance_columns import Columns, Names, chosen_columns
-from nbpmatch_opt.analysis.homogeneity import measure_sets, overall_measures
-from nbpmatch_opt.analysis.table import with_notes
-from nbpmatch_opt.errors import InputError
+from ..errors import InputError
+from .balance import balance_on
+from .balance_columns import Columns, Names, chosen_columns
+from .homogeneity import measure_sets, overall_measures
+from .table import with_notes
 
 if TYPE_CHECKING:
-    from nbpmatch_opt.design.design import Design
+    from ..design.design import Design
 
 COUNTS = ("n_sets", "largest_set", "n_discarded")
 _HOMOGENEITY = ("HM1", "HM2", "HM3", "HM4", "nu_median", "dose_gap_mean", "dose_gap_min", "SS")
@@ -71,7 +71,7 @@ def headline_figures(design: Design, columns: Columns) -> dict[str, Any]:
 
 
 def named_designs(designs: Mapping[Any, Design] | Iterable[Design]) -> dict[Any, Design]:
-    from nbpmatch_opt.design.design import Design
+    from ..design.design import Design
 
     named: dict[Any, Design] = {}
     if isinstance(designs, Mapping):

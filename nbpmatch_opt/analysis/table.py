@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+_MOST_ROWS, _FIRST_ROWS = 200, 20
 _UNITLESS = ("std_diff", "correlation")
 
 
@@ -23,16 +24,18 @@ class Table(pd.DataFrame):
 
     def __repr__(self) -> str:
         width = max(shutil.get_terminal_size((110, 24)).columns, 60)
-        is_long = len(self) > 200
-        body = repr(pd.DataFrame(self)) if is_long else "\n\n".join(_blocks(formatted(self), width))
-        notes = [textwrap.fill(note, min(width, 110), subsequent_indent="  ") for note in notes_of(self)]
+        text, notes = _shown(self)
+        body = "\n\n".join(_blocks(text, width))
+        notes = [textwrap.fill(note, min(width, 110), subsequent_indent="  ") for note in notes]
         return "\n".join([body, "", *notes]) if notes else body
 
     def _repr_html_(self) -> str:
-        body = pd.DataFrame(self).to_html(max_rows=20) if len(self) > 200 else formatted(self).to_html()
-        notes = "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes_of(self))
+        text, notes = _shown(self)
+        with pd.option_context("display.max_colwidth", None):
+            body = text.to_html()
+        body += "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes)
         # The classes stop notebooks from typesetting what lies between two dollar signs.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}{notes}</div>'
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
 def with_notes(frame: pd.DataFrame, notes: Iterable[str]) -> pd.DataFrame:
@@ -73,6 +76,14 @@ def format_cell(value: Any, label: str = "") -> str:
     if number != 0 and not 0.01 <= abs(number) < 1e12:
         return f"{number:.3g}"
     return f"{number:z,.{0 if abs(number) >= 10_000 else 1 if abs(number) >= 100 else 3}f}"
+
+
+def _shown(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The cells to print and the notes under them. Of a long table, only the first rows."""
+    if len(frame) <= _MOST_ROWS:
+        return formatted(frame), notes_of(frame)
+    cut = f"The first {_FIRST_ROWS} of {len(frame):,} rows. to_string() and to_csv() give them all."
+    return formatted(frame.head(_FIRST_ROWS)), [cut, *notes_of(frame)]
 
 
 def _blocks(text: pd.DataFrame, width: int) -> list[str]:

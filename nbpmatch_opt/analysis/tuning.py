@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from nbpmatch_opt.analysis.balance_columns import Columns, chosen_columns
-from nbpmatch_opt.analysis.side_by_side import COUNTS, FIGURES, headline_figures
-from nbpmatch_opt.analysis.table import format_cell, with_notes
-from nbpmatch_opt.errors import InfeasibleError, InputError, SolverError
-from nbpmatch_opt.progress import Progress
+from ..errors import InfeasibleError, InputError, SolverError, listed
+from ..progress import Progress
+from .balance_columns import Columns, chosen_columns
+from .side_by_side import COUNTS, FIGURES, headline_figures
+from .table import format_cell, with_notes
 
 if TYPE_CHECKING:
-    from nbpmatch_opt import Design, Problem
+    from .. import Design, Problem
 
 MAX_STD_DIFF, MIN_KS_P = 0.1, 0.05
 _AXES = ("caliper", "size_penalty", "constraints")
@@ -108,7 +108,11 @@ class Sweep:
     def _digest(self) -> pd.DataFrame:
         table = self.table
         settings = {axis: [self._setting(row, axis) for row in table.index] for axis in self._varied()}
-        notes = [f"Row {row}: {message}" for row, message in table["message"].items() if message]
+        notes = [
+            f"Row{'s' * (len(rows) > 1)} {listed(rows.index, len(rows))}: {message}"
+            for message, rows in table.groupby("message", sort=False)
+            if message
+        ]
         return with_notes(pd.DataFrame(settings).join(table[list(_PRINTED)]), [*notes, self.verdict])
 
 
@@ -188,7 +192,7 @@ class _Task:
     options: dict[str, Any]
 
     def run(self) -> tuple[Design | None, dict[str, Any]]:
-        from nbpmatch_opt import solve
+        from .. import solve
 
         try:
             design = solve(self.problem, progress=False, **self.options)
@@ -196,6 +200,8 @@ class _Task:
             return None, {"status": "infeasible", "message": str(error)}
         except SolverError as error:
             return None, {"status": "failed", "message": str(error)}
+        if any(note.startswith("Ctrl-C") for note in design.notes):
+            raise KeyboardInterrupt  # A solve hands back its best design so far, but the sweep must stop too.
         figures = headline_figures(design, self.columns)
         return design, figures | {
             "message": "Homogeneity is sampled in large sets." if figures["sampled"] else ""
@@ -203,7 +209,7 @@ class _Task:
 
 
 def _base_problem(data: Any, arguments: dict[str, Any]) -> Problem:
-    from nbpmatch_opt import Problem
+    from .. import Problem
 
     if not isinstance(data, Problem):
         return Problem.from_data(data, **arguments)

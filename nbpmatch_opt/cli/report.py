@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import argparse
 
-from nbpmatch_opt.analysis.balance_columns import chosen_columns
-from nbpmatch_opt.analysis.report import TITLE, check_report_path, report
-from nbpmatch_opt.cli import options, values
-from nbpmatch_opt.cli.output import design_record, print_json
+from ..analysis.balance_columns import chosen_columns
+from ..analysis.report import TITLE, check_report_path, report
+from . import options, values
+from .output import design_record, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

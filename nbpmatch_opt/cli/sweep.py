@@ -7,12 +7,13 @@ from collections.abc import Callable
 from typing import Any
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.analysis.tuning import MAX_STD_DIFF, MIN_KS_P, Sweep, sweep
-from nbpmatch_opt.cli import options, values
-from nbpmatch_opt.cli.flag_names import in_flags
-from nbpmatch_opt.cli.output import design_record, print_json
-from nbpmatch_opt.errors import InputError, SolverError
-from nbpmatch_opt.files.atomic import atomic_write
+
+from ..analysis.tuning import MAX_STD_DIFF, MIN_KS_P, Sweep, sweep
+from ..errors import InputError, SolverError
+from ..files.atomic import atomic_write
+from . import options, values
+from .flag_names import in_flags
+from .output import design_record, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

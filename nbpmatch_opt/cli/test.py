@@ -6,16 +6,17 @@ import argparse
 import math
 from typing import TYPE_CHECKING, Any
 
-from nbpmatch_opt.analysis.inference import arguments, confidence_set, randomization_test, regress
-from nbpmatch_opt.analysis.inference.null import ALTERNATIVES, METHODS
-from nbpmatch_opt.analysis.inference.observations import MISSING
-from nbpmatch_opt.cli import options, values
-from nbpmatch_opt.cli.output import design_record, print_json
-from nbpmatch_opt.errors import InputError
-from nbpmatch_opt.files.table import position_of
+from ..analysis.inference import arguments, confidence_set, randomization_test, regress
+from ..analysis.inference.null import ALTERNATIVES, METHODS
+from ..analysis.inference.observations import MISSING
+from ..arguments import whole_number
+from ..errors import InputError
+from ..files.table import position_of
+from . import options, values
+from .output import design_record, print_json
 
 if TYPE_CHECKING:
-    from nbpmatch_opt import Design
+    from .. import Design
 
 # --method, --missing and --id belong to the match here, so the test's own have longer names.
 _AS_FLAGS = {
@@ -99,7 +100,7 @@ def _check_flags(args: argparse.Namespace) -> None:
     if args.draws is not None:
         arguments.checked_draws(args.draws)
     arguments.checked_effect(args.effect)
-    arguments.checked_seed(args.seed)
+    whole_number("seed", args.seed)
 
 
 def _analyse(args: argparse.Namespace, design: Design) -> dict[str, Any]:
@@ -112,8 +113,8 @@ def _analyse(args: argparse.Namespace, design: Design) -> dict[str, Any]:
             raise InputError(
                 "--data is joined by id: match with --id, or name its row numbers with --data-id."
             )
-        table = options._read(args, args.data, id)
-        variables |= {"data": table.values, "id": table.column(id), "aggregate": args.aggregate}
+        table = options._read(_for_outcomes(args), args.data, str(id))
+        variables |= {"data": table.values, "id": table.column(str(id)), "aggregate": args.aggregate}
         columns = list(dict.fromkeys([*table.values.columns, *columns]))
 
     def spelled(name: str) -> Any:
@@ -135,6 +136,14 @@ def _analyse(args: argparse.Namespace, design: Design) -> dict[str, Any]:
         adjust = args.adjust and [spelled(name) for name in args.adjust if args.adjust != ["none"]]
         results["regression"] = regress(design, covariates=adjust, **variables, **level)
     return results
+
+
+def _for_outcomes(args: argparse.Namespace) -> argparse.Namespace:
+    """The flags for reading --data. Beside a table in FILE, those on columns and layout are FILE's alone."""
+    if options.is_saved_design(args.file):
+        return args
+    of_file = ("dose", "sets", "categorical", "numeric", "format", "sheet", "header_row")
+    return argparse.Namespace(**vars(args) | dict.fromkeys(of_file))
 
 
 def _record(design: Design, results: dict[str, Any]) -> dict[str, Any]:

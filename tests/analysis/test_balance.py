@@ -74,9 +74,31 @@ def test_a_mostly_zero_dose_still_has_a_low_side():
 
 def test_discarded_units_count_before_matching_only():
     data = pd.DataFrame({"dose": [1, 2, 3, 4], "x": [1, 2, 4, 8], "group": [1, None, 1, None]})
-    row = brought(data, ["x"], constraints=[nbp.Discard()]).balance().loc["x"]
+    row = brought(data, ["x"], constraints=[nbp.Discard(price=1)]).balance().loc["x"]
     assert row["before"][["low", "high"]].tolist() == [1.5, 6]
     assert row["after"][["low", "high"]].tolist() == [1, 4]
+
+
+@pytest.mark.parametrize("sizes", [SIZES, [2] * 8000 + [3] * 4000], ids=["exact KS", "limiting KS"])
+def test_a_level_has_the_figures_of_its_indicator(sizes):
+    data = grouped(sizes).assign(dose=lambda data: data["dose"].round(1))
+    data.loc[[0, 5, 9], "kind"] = None
+    data["group"] = data["group"].mask(data["group"] == 1)
+    indicators = pd.get_dummies(data["kind"], dtype=float).mask(data["kind"].isna())
+    design = brought(data.join(indicators), ["x"], constraints=[nbp.Discard(price=1)])
+    levels = design.balance(covariates="kind").drop("kind (missing)")
+    numbers = design.balance(covariates=list("abc")).loc[list("abc")]
+    is_p = levels.columns.get_level_values(1) == "ks_p"
+    np.testing.assert_allclose(levels.loc[:, ~is_p], numbers.loc[:, ~is_p], atol=1e-12)
+    np.testing.assert_allclose(levels.loc[:, is_p], numbers.loc[:, is_p], atol=1e-4)
+
+
+def test_a_long_table_prints_its_first_rows_and_says_so():
+    data = grouped([2] * 150).assign(site=[f"s{number:03}" for number in range(300)])
+    table = brought(data, ["x"]).balance(covariates="site")
+    for text in (repr(table), table._repr_html_()):
+        assert "first 20 of 300 rows" in text
+        assert ("s019" in text, "s020" in text, "within_sets" in text) == (True, False, True)
 
 
 def test_a_fine_balance_column_is_shown_by_level():

@@ -1,6 +1,7 @@
 """Sweeps and strata on a real Dask cluster: worker processes on this machine's loopback interface."""
 
 import os
+import signal
 
 import joblib
 import pandas as pd
@@ -8,11 +9,13 @@ import pytest
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.datasets import simulated
+from nbpmatch_opt.solving import routing
 
 distributed = pytest.importorskip("distributed")
 
 DATA = simulated(200, n_covariates=2, seed=2)
 COLUMNS = {"dose": "dose", "covariates": ["x1", "x2"], "id": "id"}
+STRATIFIED = COLUMNS | {"caliper": 0.05, "constraints": [nbp.ExactMatch("region")]}
 CALIPERS = [0, 0.1, 0.2, 0.3, 0.35, 2]
 
 
@@ -41,43 +44,60 @@ def assert_same(found, serial):
         assert design is expected is None or design.comparisons.equals(expected.comparisons)
 
 
-def test_a_sweep_equals_the_serial_one(client):
-    before = tasks_run(client)
-    with joblib.parallel_config(backend="dask"):
-        found = nbp.sweep(DATA, **COLUMNS, caliper=CALIPERS)
-    assert tasks_run(client) - before >= len(CALIPERS)
-    assert_same(found, nbp.sweep(DATA, **COLUMNS, caliper=CALIPERS))
+def kill_a_worker_midway(client, victim):
+    """The first worker to start its second solve is killed, with no farewell to the scheduler."""
+
+    def arm():
+        solve, started = routing._solve_whole, []
+
+        def solve_or_die(*arguments):
+            started.append(None)
+            if len(started) == 2 and not victim.exists():
+                victim.write_text(str(os.getpid()))
+                os.kill(os.getpid(), signal.SIGKILL)
+            return solve(*arguments)
+
+        routing._solve_whole = solve_or_die
+        return os.getpid()
+
+    client.wait_for_workers(2, timeout=60)
+    return client.run(arm).values()
 
 
-def test_exact_match_strata_equal_the_serial_ones(client):
-    arguments = COLUMNS | {"caliper": 0.05, "constraints": [nbp.ExactMatch("region")]}
-    before = tasks_run(client)
-    with joblib.parallel_config(backend="dask"):
-        found = nbp.match(DATA, **arguments)
-    serial = nbp.match(DATA, **arguments)
-    assert tasks_run(client) > before
+def assert_same_design(found, serial):
     assert found.comparisons.equals(serial.comparisons)
-    assert (found.objective, found.bound) == (serial.objective, serial.bound)
+    assert (found.objective, found.bound, found.status) == (serial.objective, serial.bound, serial.status)
+
+
+def test_a_sweep_equals_the_serial_one(client):
+    # With ExactMatch, each worker hands its setting's strata back to the cluster.
+    arguments = COLUMNS | {"caliper": [0, 0.1, 2], "constraints": [[], [nbp.ExactMatch("region")]]}
+    before = tasks_run(client)
+    with joblib.parallel_config(backend="dask"):
+        found = nbp.sweep(DATA, **arguments)
+    assert tasks_run(client) - before >= 6
+    assert_same(found, nbp.sweep(DATA, **arguments))
+
+
+def test_strata_equal_the_serial_ones(client):
+    before = tasks_run(client)
+    with joblib.parallel_config(backend="dask"):
+        found = nbp.match(DATA, **STRATIFIED)
+    assert tasks_run(client) > before
+    assert_same_design(found, nbp.match(DATA, **STRATIFIED))
 
 
 def test_a_sweep_survives_a_worker_killed_midway(client, tmp_path):
-    serial = nbp.sweep(DATA, **COLUMNS, caliper=CALIPERS)
-    victim = tmp_path / "victim"
-
-    def die_once_in_the_middle():
-        solve = nbp.solve
-
-        def solve_or_die(problem, **options):
-            if problem.settings.caliper == 0.3 and not victim.exists():
-                victim.write_text(str(os.getpid()))
-                os._exit(1)  # No farewell to the scheduler, as after a power cut.
-            return solve(problem, **options)
-
-        nbp.solve = solve_or_die
-        return os.getpid()
-
-    workers = client.run(die_once_in_the_middle)
+    workers = kill_a_worker_midway(client, tmp_path / "victim")
     with joblib.parallel_config(backend="dask"):
         found = nbp.sweep(DATA, **COLUMNS, caliper=CALIPERS)
-    assert int(victim.read_text()) in workers.values()
-    assert_same(found, serial)
+    assert int((tmp_path / "victim").read_text()) in workers
+    assert_same(found, nbp.sweep(DATA, **COLUMNS, caliper=CALIPERS))
+
+
+def test_strata_survive_a_worker_killed_midway(client, tmp_path):
+    workers = kill_a_worker_midway(client, tmp_path / "victim")
+    with joblib.parallel_config(backend="dask"):
+        found = nbp.match(DATA, **STRATIFIED)
+    assert int((tmp_path / "victim").read_text()) in workers
+    assert_same_design(found, nbp.match(DATA, **STRATIFIED))

@@ -115,7 +115,7 @@ def least_pairwise_cost(matrix, units):
 @given(points(3, 7))
 def test_the_star_optimum_is_within_twice_the_pairwise_optimum(places):
     data = units_at(places)
-    design = nbp.match(data, dose="dose", covariates=["x", "y"], distance="euclidean", method="mip")
+    design = nbp.match(data, dose="dose", covariates=["x", "y"], distance="euclidean")
     sets = design.homogeneity(by_set=True)
     best = least_pairwise_cost(distance_matrix(data, "euclidean"), list(range(len(data))))
     assert best - SLACK <= sets["nu"] @ (sets["size"] - 1) <= 2 * best + SLACK

@@ -1,10 +1,12 @@
 import math
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.datasets import simulated
+from nbpmatch_opt.solving import entry
 
 DATA = simulated(120, n_covariates=2, seed=1)
 COLUMNS = {"dose": "dose", "covariates": ["x1", "x2"], "id": "id"}
@@ -31,6 +33,7 @@ def test_an_infeasible_setting_is_a_row(result):
     assert rows["message"].str.contains("caliper").all()
     assert rows["objective"].isna().all()
     assert result.designs[-1] is None
+    assert "Rows 8, 9: " in repr(result)
 
 
 @pytest.mark.parametrize(("max_std_diff", "min_ks_p"), [(0.1, 0.05), (0.2, 0.0), (math.inf, 0.9)])
@@ -81,9 +84,21 @@ def test_a_flat_list_applies_to_every_design_and_a_problem_keeps_its_settings():
 
 
 def test_a_design_that_discards_everyone_is_a_row():
-    found = nbp.sweep(DATA[:10], **COLUMNS, constraints=[[], [nbp.Discard()]])
+    found = nbp.sweep(DATA[:10], **COLUMNS, constraints=[[], [nbp.Discard(price=1e-9)]])
     assert found.table["n_discarded"].tolist() == [0, 10]
     assert not found.table["qualifies"][1]
+
+
+def test_ctrl_c_in_one_solve_stops_the_sweep(monkeypatch):
+    finished = entry.finished_design
+
+    def cut_short(problem, outcome, gap, clock, *rest):
+        clock.stop(KeyboardInterrupt())
+        return finished(problem, replace(outcome, settled=False), gap, clock, *rest)
+
+    monkeypatch.setattr(entry, "finished_design", cut_short)
+    with pytest.raises(KeyboardInterrupt):
+        nbp.sweep(DATA, **COLUMNS, caliper=[0, 0.1])
 
 
 def test_progress_goes_to_standard_error(capsys):

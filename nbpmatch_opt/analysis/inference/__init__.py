@@ -1,8 +1,8 @@
 """Inference from a matched design: a randomization test, its inversion, and regression within sets."""
 
-from nbpmatch_opt.analysis.inference.confidence import ConfidenceSet, confidence_set
-from nbpmatch_opt.analysis.inference.randomization import RandomizationTest, randomization_test
-from nbpmatch_opt.analysis.inference.regression import Regression, regress
+from .confidence import ConfidenceSet, confidence_set
+from .randomization import RandomizationTest, randomization_test
+from .regression import Regression, regress
 
 __all__ = [
     "ConfidenceSet",

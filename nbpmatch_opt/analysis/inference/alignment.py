@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.arrays import Ints
-from nbpmatch_opt.errors import InputError, listed
-from nbpmatch_opt.inputs.frames import as_frame, column
+from ...arrays import Ints
+from ...errors import InputError, listed
+from ...inputs.frames import as_frame, column
 
 if TYPE_CHECKING:
-    from nbpmatch_opt.design.design import Design
+    from ...design.design import Design
 
 UNMATCHED, UNKNOWN = -1, -2
 
@@ -116,7 +116,7 @@ def _aligned(source: Source, series: pd.Series, role: str) -> pd.Series:
             f"The {role}'s index ({listed(series.index, 3)}) does not identify the table's rows "
             f"({listed(index, 3)}). Index it as the table is or by id, or pass an array in the table's order."
         )
-    if len(readings) == 2 and not np.array_equal(*readings):
+    if len(readings) == 2 and not np.array_equal(readings[0], readings[1]):
         raise InputError(
             f"The {role}'s index could hold row labels or ids. If ids, say so with .rename_axis("
             f"{source.id_name!r}); if row labels, .reindex() it to the table's index."

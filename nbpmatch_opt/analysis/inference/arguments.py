@@ -3,18 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
-from nbpmatch_opt.errors import InputError, listed
+from ...errors import InputError
 
 _MOST_DRAWS = 50_000_000
-
-
-def check_choice(name: str, value: object, choices: Sequence[str | None]) -> None:
-    if not isinstance(value, str | None) or value not in choices:
-        raise InputError(f"{name} must be one of {listed(choices)}, not {value!r}.")
 
 
 def checked_effect(effect: Any) -> float:
@@ -34,9 +28,3 @@ def checked_draws(draws: Any) -> int:
     if isinstance(draws, Real) and 1 <= float(draws) <= _MOST_DRAWS and float(draws).is_integer():
         return int(float(draws))
     raise InputError(f"draws must be a whole number from 1 to {_MOST_DRAWS:,}, not {draws!r}.")
-
-
-def checked_seed(seed: Any) -> int:
-    if not isinstance(seed, Integral) or int(seed) < 0:
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
-    return int(seed)

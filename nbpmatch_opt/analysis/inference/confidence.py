@@ -12,19 +12,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.analysis.inference import arguments
-from nbpmatch_opt.analysis.inference.inversion import EffectLine
-from nbpmatch_opt.analysis.inference.monte_carlo import cost_of_a_draw
-from nbpmatch_opt.analysis.inference.null import ALTERNATIVES, COSTLY_DRAW, METHODS, exact_within, null_by
-from nbpmatch_opt.analysis.inference.observations import Observations, observe
-from nbpmatch_opt.analysis.inference.randomization import ROUGHLY_NORMAL, direction_notes
-from nbpmatch_opt.analysis.inference.result import METHOD_NAMES, Result
-from nbpmatch_opt.analysis.inference.scores import Scores, adjusted_scores, score
-from nbpmatch_opt.analysis.inference.statistic import Statistic
-from nbpmatch_opt.errors import InputError
+from ...arguments import choice, whole_number
+from ...errors import InputError
+from . import arguments
+from .inversion import EffectLine
+from .monte_carlo import cost_of_a_draw
+from .null import ALTERNATIVES, COSTLY_DRAW, METHODS, exact_within, null_by
+from .observations import Observations, observe
+from .randomization import ROUGHLY_NORMAL, direction_notes
+from .result import METHOD_NAMES, Result
+from .scores import Scores, adjusted_scores, is_ranks, score
+from .statistic import Statistic
 
 if TYPE_CHECKING:
-    from nbpmatch_opt.design.design import Design
+    from ...design.design import Design
 
 # A search runs hundreds of tests, so "auto" allows each less work than it allows a lone test.
 _AUTO_EXACT_WORK = 3e6
@@ -119,17 +120,17 @@ def confidence_set(
     ``method="auto"`` is exact for a few small sets, normal when no unit dominates the statistic, and
     otherwise Monte Carlo, with the same seed for every effect. Other arguments are those of `Design.test`.
     """
-    arguments.check_choice("alternative", alternative, ALTERNATIVES)
-    arguments.check_choice("method", method, METHODS)
+    choice("alternative", alternative, ALTERNATIVES)
+    choice("method", method, METHODS)
     level, draws = arguments.checked_level(level), arguments.checked_draws(draws)
-    seed = arguments.checked_seed(seed)
+    seed = whole_number("seed", seed)
     seen = observe(design, outcome, treatment, data=data, id=id, aggregate=aggregate, missing=missing)
     if not seen.sets.varies(seen.treatment).any():
         raise InputError(
             f"{seen.treatment_name!r} varies within no matched set, so its effect has no estimate."
         )
     doses = score(seen.dose, dose_scores, "dose_scores")
-    ranked = isinstance(outcome_scores, str) and outcome_scores == "rank"
+    ranked = is_ranks(outcome_scores)
     line = EffectLine(seen.outcome, seen.treatment, ranked)
 
     def statistic_at(effect: float) -> Statistic:

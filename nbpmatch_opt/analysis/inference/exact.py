@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from nbpmatch_opt.analysis.inference.statistic import Statistic
-from nbpmatch_opt.arrays import Floats, Ints
+from ...arrays import Floats, Ints
+from .statistic import Statistic
 
 # Values in ascending order, and their probabilities.
 Distribution = tuple[Floats, Floats]

@@ -15,7 +15,7 @@ from itertools import groupby, pairwise
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.arrays import Floats
+from ...arrays import Floats
 
 _MOST_POINTS = 1000
 _MOST_SLOPES = 500
@@ -47,10 +47,12 @@ class EffectLine:
         else:
             self._known_slopes = set()
             inner = np.quantile(distinct, np.linspace(0, 1, _QUANTILES + 1))
+            # A slope that many pairs share can be kept when all around it is rejected.
+            common = np.quantile(np.append(slopes, 0.0), np.linspace(0.05, 0.95, 19), method="lower")
             # The outermost quantiles are far apart, so a geometric series fills the tails.
             start = max(float(np.quantile(abs(distinct), 0.8)), self._scale * 1e-3)
             tail = np.append(np.geomspace(start, reach, 12), reach * np.array([4, 32, 1e3, 1e5]))
-            probes = [inner, tail, -tail, [0.0]]
+            probes = [inner, common, tail, -tail, [0.0]]
         self.probes: list[float] = _distinct(np.concatenate(probes)).tolist()
 
     def runs(self, verdict: Callable[[float], int]) -> list[tuple[int, pd.Interval]]:
@@ -68,8 +70,8 @@ class EffectLine:
             if following is None:
                 right, closed_right = math.inf, False
             else:
-                # The change happens at a slope, which belongs to the run that shares its verdict.
-                closed_right = run[-1] in slopes or following[0] not in slopes
+                # A slope belongs to the run that shares its verdict, and any other edge to verdict 0.
+                closed_right = run[-1] in slopes or (following[0] not in slopes and found[following[0]] != 0)
                 right = run[-1] if closed_right else following[0]
             closed = [["neither", "right"], ["left", "both"]][closed_left][closed_right]
             runs.append((found[run[0]], pd.Interval(left, right, closed=closed)))
@@ -99,7 +101,7 @@ class EffectLine:
             near = self._slopes(order[1:], order[:-1])
             near = near[(low - resolution <= near) & (near <= high + resolution)]
             if len(near):
-                slope = float(near[np.argmin(abs(near - (low + high) / 2))]) + 0.0
+                slope = float(np.sort(near)[len(near) // 2]) + 0.0
                 found[slope] = verdict(slope)
                 slopes.add(slope)
 
@@ -116,6 +118,10 @@ class EffectLine:
 
 
 def _distinct(values: Floats) -> Floats:
-    """Sorted, with one of each group that differs by rounding alone. Adding 0.0 turns -0.0 into 0.0."""
-    values = np.unique(values) + 0.0
-    return values[np.append(True, np.diff(values) > 1e-12 * abs(values[1:]))]
+    """Sorted, with the middle one of each group that differs by rounding alone.
+
+    A group's ends are its least accurate members: they can miss the very ties that it stands for.
+    """
+    values = np.sort(values) + 0.0  # Adding 0.0 turns -0.0 into 0.0.
+    starts = np.flatnonzero(np.append(True, np.diff(values) > 1e-12 * abs(values[1:])))
+    return values[(starts + np.append(starts[1:], len(values))) // 2]

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from nbpmatch_opt.analysis.inference.exact import every_assignment
-from nbpmatch_opt.analysis.inference.statistic import Statistic
-from nbpmatch_opt.arrays import Floats
+from ...arrays import Floats
+from .exact import every_assignment
+from .statistic import Statistic
 
 # Small sets share a table of all their joint assignments, so one random index draws ten pairs at once.
 _LARGEST_TABULATED = 7

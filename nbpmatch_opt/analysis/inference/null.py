@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nbpmatch_opt.analysis.inference.exact import Distribution, TooLargeError, exact_distribution
-from nbpmatch_opt.analysis.inference.monte_carlo import draw
-from nbpmatch_opt.analysis.inference.statistic import Statistic
-from nbpmatch_opt.arrays import Floats
-from nbpmatch_opt.errors import InputError
+from ...arrays import Floats
+from ...errors import InputError
+from .exact import Distribution, TooLargeError, exact_distribution
+from .monte_carlo import draw
+from .statistic import Statistic
 
 METHODS = ("auto", "exact", "monte_carlo", "normal")
 ALTERNATIVES = ("two-sided", "less", "greater")

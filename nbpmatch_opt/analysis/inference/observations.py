@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.analysis.inference import alignment
-from nbpmatch_opt.analysis.inference.alignment import Source
-from nbpmatch_opt.analysis.inference.arguments import check_choice
-from nbpmatch_opt.analysis.inference.statistic import Sets
-from nbpmatch_opt.arrays import Bools, Floats, Ints
-from nbpmatch_opt.errors import InputError, listed
-from nbpmatch_opt.inputs.columns import plain
+from ...arguments import choice
+from ...arrays import Bools, Floats, Ints
+from ...errors import InputError, listed
+from ...inputs.columns import plain
+from . import alignment
+from .alignment import Source
+from .statistic import Sets
 
 if TYPE_CHECKING:
-    from nbpmatch_opt.design.design import Design
+    from ...design.design import Design
 
 MISSING = ("error", "drop", "drop_sets")
 
@@ -52,8 +52,9 @@ def observe(
     covariates: Sequence[Hashable] = (),
 ) -> Observations:
     """``covariates`` name further columns, which must be complete too and may hold categories."""
-    check_choice("missing", missing, MISSING)
-    check_choice("aggregate", aggregate, (None, "mean"))
+    choice("missing", missing, MISSING)
+    if aggregate is not None:
+        choice("aggregate", aggregate, ("mean",))
     sample, labels = design._sample, design._stars.labels
     if sample.dose is None:
         raise InputError("Inference needs doses, and this design has only distances. Give dose= with them.")
@@ -68,7 +69,8 @@ def observe(
     variables = [("outcome", outcome), *([] if treatment is None else [("treatment", treatment)])]
     variables += [("covariate", name) for name in covariates]
     # A name that the joined table lacks may be a column of the design's own, such as a hospital's treatment.
-    from_own, from_joined = [], []
+    from_own: list[tuple[str, Any]] = []
+    from_joined: list[tuple[str, Any]] = []
     for role, variable in variables:
         only_own = alignment.is_name(variable) and variable not in source.table and variable in own.table
         (from_own if data is None or only_own else from_joined).append((role, variable))
@@ -122,7 +124,7 @@ def _unit_means(
     ids, matched = design._sample.ids, design._stars.labels >= 0
     used = source.unit >= 0
     unit, rows = source.unit[used], source.table.index[used]
-    columns = {}
+    columns: dict[_Term, Floats] = {}
     for role, variable in variables:
         called = f"The {role} {_name(variable, role)!r}" if _name(variable, role) != role else f"The {role}"
         given = alignment.values_by_row(source, variable, role)[used].infer_objects()

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from nbpmatch_opt.analysis.inference import arguments
-from nbpmatch_opt.analysis.inference.monte_carlo import cost_of_a_draw
-from nbpmatch_opt.analysis.inference.null import (
+from ...arguments import choice, whole_number
+from ...arrays import Floats
+from . import arguments
+from .monte_carlo import cost_of_a_draw
+from .null import (
     ALTERNATIVES,
     COSTLY_DRAW,
     METHODS,
@@ -18,14 +20,13 @@ from nbpmatch_opt.analysis.inference.null import (
     exact_within,
     null_by,
 )
-from nbpmatch_opt.analysis.inference.observations import Observations, observe
-from nbpmatch_opt.analysis.inference.result import METHOD_NAMES, Result
-from nbpmatch_opt.analysis.inference.scores import Scores, adjusted_scores, score
-from nbpmatch_opt.analysis.inference.statistic import Statistic
-from nbpmatch_opt.arrays import Floats
+from .observations import Observations, observe
+from .result import METHOD_NAMES, Result
+from .scores import Scores, adjusted_scores, score
+from .statistic import Statistic
 
 if TYPE_CHECKING:
-    from nbpmatch_opt.design.design import Design
+    from ...design.design import Design
 
 ROUGHLY_NORMAL = (
     "A few units carry much of the statistic's variance, so the normal approximation may be poor. "
@@ -124,10 +125,10 @@ def randomization_test(
     missing
         "error"; "drop" incomplete rows, and any unit left alone in its set; or "drop_sets" with any.
     """
-    arguments.check_choice("alternative", alternative, ALTERNATIVES)
-    arguments.check_choice("method", method, METHODS)
+    choice("alternative", alternative, ALTERNATIVES)
+    choice("method", method, METHODS)
     effect, draws = arguments.checked_effect(effect), arguments.checked_draws(draws)
-    seed = arguments.checked_seed(seed)
+    seed = whole_number("seed", seed)
     seen = observe(design, outcome, treatment, data=data, id=id, aggregate=aggregate, missing=missing)
     doses = score(seen.dose, dose_scores, "dose_scores")
     statistic = Statistic(

@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from nbpmatch_opt.analysis.inference import alignment, arguments
-from nbpmatch_opt.analysis.inference.observations import indicators_of, observe
-from nbpmatch_opt.analysis.inference.result import Result
-from nbpmatch_opt.analysis.inference.statistic import Sets
-from nbpmatch_opt.arrays import Floats, Ints
-from nbpmatch_opt.errors import InputError, listed
-from nbpmatch_opt.inputs.frames import as_names
+from ...arrays import Floats, Ints
+from ...errors import InputError, listed
+from ...inputs.frames import as_names
+from ..table import with_notes
+from . import alignment, arguments
+from .observations import indicators_of, observe
+from .result import Result
+from .statistic import Sets
 
 if TYPE_CHECKING:
-    from nbpmatch_opt.design.design import Design
+    from ...design.design import Design
 
 _COLLINEAR = 1e-9
 _FEW_SETS = 30
@@ -150,7 +151,7 @@ def regress(
         first_stage_f=first_stage_f,
         n_units=n_units,
         n_sets=n_sets,
-        table=table,
+        table=with_notes(table, []),
         notes=tuple(notes),
     )
 
@@ -167,7 +168,7 @@ def _covariate_names(design: Design, covariates: Iterable[Hashable] | None) -> t
 
 def _matched_terms(design: Design, units: Ints) -> dict[str, Floats]:
     """The covariates as they were matched, with any imputed values and their indicators."""
-    terms = {}
+    terms: dict[str, Floats] = {}
     for name, column in design._sample.covariates.iloc[units].items():
         terms |= {str(name): column.to_numpy()} if column.dtype == float else indicators_of(column)
     return terms

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from nbpmatch_opt.arrays import Floats
-from nbpmatch_opt.errors import InputError
+from ...arrays import Floats, Ints
+from ...errors import InputError
 
 Scores = str | Callable[[Floats], Any]
 
@@ -28,18 +28,32 @@ def score(values: Floats, scores: Scores, argument: str, magnitude: Floats | Non
 def adjusted_scores(outcome: Floats, treatment: Floats, effect: float, scores: Scores) -> Floats:
     """Scores of outcome - effect × treatment, which no dose would change if the null hypothesis held."""
     caused = effect * treatment
-    return score(outcome - caused, scores, "outcome_scores", abs(outcome) + abs(caused))
+    adjusted, magnitude = outcome - caused, abs(outcome) + abs(caused)
+    if effect and not is_ranks(scores):
+        # Other scores must not see the rounding of this subtraction as a difference either.
+        order, edges = _ties(adjusted, magnitude)
+        adjusted[order] = np.repeat(adjusted[order[edges[:-1]]], np.diff(edges))
+    return score(adjusted, scores, "outcome_scores", magnitude)
+
+
+def is_ranks(scores: Scores) -> bool:
+    return isinstance(scores, str) and scores == "rank"
 
 
 def mid_ranks(values: Floats, magnitude: Floats) -> Floats:
     """Ranks from 1, averaged over ties. Values apart by rounding alone, like 0.3 - 0.1 and 0.2, are tied."""
-    order = np.argsort(values)
-    slack = _ROUNDING * magnitude[order]
-    steps = np.flatnonzero(np.diff(values[order]) > np.maximum(slack[1:], slack[:-1])) + 1
-    edges = np.concatenate([[0], steps, [len(values)]])
+    order, edges = _ties(values, magnitude)
     ranks = np.empty(len(values))
     ranks[order] = np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
     return ranks
+
+
+def _ties(values: Floats, magnitude: Floats) -> tuple[Ints, Ints]:
+    """The ascending order, and the edges in it of each run of tied values."""
+    order = np.argsort(values)
+    slack = _ROUNDING * magnitude[order]
+    steps = np.flatnonzero(np.diff(values[order]) > np.maximum(slack[1:], slack[:-1])) + 1
+    return order, np.concatenate([[0], steps, [len(values)]])
 
 
 def _checked(returned: Any, n: int, argument: str) -> Floats:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nbpmatch_opt.arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints
 
 
 class Sets:

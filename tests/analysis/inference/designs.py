@@ -10,10 +10,10 @@ from scipy.stats import rankdata
 import nbpmatch_opt as nbp
 
 
-def given(table, covariates=(), **arguments):
+def given(table, covariates=("group",), centers=None, **arguments):
     """The design whose sets are the table's column `group`."""
     problem = nbp.Problem.from_data(table, dose="z", covariates=list(covariates), caliper=None, **arguments)
-    return nbp.evaluate(problem, "group")
+    return nbp.evaluate(problem, "group", centers=centers)
 
 
 def experiment(sizes, seed=0, effect=0.0, strength=1.0):

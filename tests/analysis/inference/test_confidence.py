@@ -36,7 +36,7 @@ def test_the_ends_are_where_the_test_changes_its_verdict(method):
     assert above.statistic < above.null_mean
 
 
-@pytest.mark.parametrize(("strength", "seed", "pieces"), [(1, 0, 1), (0, 0, 1), (0.1, 4, 2)])
+@pytest.mark.parametrize(("strength", "seed", "pieces"), [(1, 0, 1), (0, 0, 1), (0.1, 11, 2)])
 def test_raw_scores_give_the_roots_of_fiellers_quadratic(strength, seed, pieces):
     table = experiment([2] * 80, seed, effect=1, strength=strength)
     z, d, y = (np.diff(table[name].to_numpy().reshape(-1, 2))[:, 0] for name in "zdy")
@@ -53,6 +53,7 @@ def test_raw_scores_give_the_roots_of_fiellers_quadratic(strength, seed, pieces)
     assert ends == pytest.approx(sorted(roots[np.isreal(roots)].real), rel=1e-7)
     assert result.estimate == pytest.approx(u.sum() / v.sum(), rel=1e-7)
     assert len(result.intervals) == pieces
+    assert all(end in result for end in ends)
     assert result.shape == ("interval" if strength == 1 else "unbounded")
     assert any("weak instrument" in note for note in result.notes) == (strength < 1)
 
@@ -99,10 +100,14 @@ def test_a_binary_outcome_can_leave_one_point_or_nothing_and_says_why():
     assert design.confidence_set("related", outcome_scores="raw").lower > 0
 
 
-def test_a_noiseless_effect_is_found_exactly():
-    table = experiment([2] * 100)
-    result = given(table).confidence_set(0.3 * table["z"], method="normal")
-    assert (result.estimate, result.lower, result.upper) == pytest.approx((0.3, 0.3, 0.3))
+@pytest.mark.parametrize("pairs", [10, 100, 700])
+@pytest.mark.parametrize(("effect", "intercept"), [(0.3, 0), (-1 / 7, 0), (0.3, 100)])
+@pytest.mark.parametrize("scores", ["rank", "raw"])
+def test_a_noiseless_effect_is_found_exactly(pairs, effect, intercept, scores):
+    table = experiment([2] * pairs)
+    outcome = intercept + effect * table["z"]
+    result = given(table).confidence_set(outcome, method="normal", outcome_scores=scores)
+    assert (result.estimate, result.lower, result.upper) == pytest.approx((effect,) * 3)
 
 
 def test_units_and_a_wild_outcome_do_not_upset_the_search():

@@ -105,7 +105,7 @@ def test_missing_outcomes_are_an_error_until_the_user_chooses(table):
 def test_rows_in_no_set_need_no_outcome(table):
     outside = table["group"] == 3
     partial = table.assign(group=table["group"].mask(outside), y=table["y"].mask(outside))
-    design = given(partial, constraints=[nbp.Discard()])
+    design = given(partial, ["d"], constraints=[nbp.Discard(price=1)])
     assert figures(design.test("y")) == figures(given(table[~outside]).test("y"))
 
 

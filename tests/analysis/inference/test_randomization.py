@@ -121,7 +121,7 @@ def test_monte_carlo_is_seeded_never_zero_and_blind_to_row_order():
 def test_the_size_is_near_five_percent(method, sizes):
     table = experiment(sizes)
     design, rng = given(table), np.random.default_rng(1)
-    # The outcome shares the sets' differences in dose, so a test that ignored the sets would nearly always reject.
+    # The outcome shares the sets' differences in dose, so a test that ignored the sets would reject.
     confounder = table.groupby("group")["z"].transform("mean").to_numpy()
     outcomes = 2 * confounder + 0.7 * table["z"].to_numpy() + rng.standard_t(3, size=(500, len(table)))
     p_values = [
@@ -135,13 +135,15 @@ def test_the_hospitals_show_the_benefit_built_into_them():
     result = design.test("mortality_rate", "treatment_rate", alternative="less")
     assert (result.method, result.draws) == ("monte_carlo", 100_000)
     assert result.p_value < 0.01
-    assert -0.01 in design.confidence_set("mortality_rate", "treatment_rate")
+    assert design.confidence_set("mortality_rate", "treatment_rate").upper < 0
+    fit = design.regress("mortality_rate", "treatment_rate")
+    assert fit.lower < -0.01 < fit.upper
     assert "Monte Carlo, 100,000 draws" in repr(result)
 
 
 def test_huge_sets_need_little_memory_and_auto_says_what_it_did():
     table = experiment([80_000, 70_000] + [2] * 25_000)
-    design = given(table)
+    design = given(table, centers=~table["group"].duplicated())
     tracemalloc.start()
     automatic = design.test("y")
     drawn = design.test("y", method="monte_carlo", draws=100)
@@ -158,7 +160,7 @@ def test_huge_sets_need_little_memory_and_auto_says_what_it_did():
 def test_auto_does_not_trust_the_normal_law_with_a_rare_outcome():
     table = experiment([3000, 3000])
     table["y"] = table.index.isin([5, 3500, 4000])
-    design = given(table)
+    design = given(table, centers=~table["group"].duplicated())
     assert design.test("y", draws=500).method == "monte_carlo"
     assert "may be poor" in design.test("y", method="normal").notes[0]
 

@@ -57,7 +57,7 @@ def test_a_treatment_is_instrumented_by_the_dose(table):
     np.testing.assert_allclose(result.table["estimate"], expected.params)
     np.testing.assert_allclose(result.table["standard_error"], second.bse)
     assert result.first_stage_f == pytest.approx(first.tvalues["z"] ** 2)
-    assert "weak" in given(experiment([2] * 40, strength=0)).regress("y", "d").notes[0]
+    assert "weak" in given(experiment([2] * 40, strength=0)).regress("y", "d", covariates=[]).notes[0]
 
 
 def test_redundant_covariates_are_named_and_units_change_nothing(table):

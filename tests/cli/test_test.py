@@ -1,0 +1,111 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nbpmatch_opt as nbp
+from nbpmatch_opt.cli import main
+from nbpmatch_opt.datasets import simulated
+
+FLAGS = ["--dose", "dose", "--covariates", "x1,x2", "--id", "id", "--caliper", "0.2"]
+TEST = ["test", "units.csv", *FLAGS, "--outcome", "y"]
+
+
+@pytest.fixture(autouse=True)
+def units(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table, rng = simulated(100, n_covariates=2), np.random.default_rng(0)
+    table["taken"] = table["dose"] + 0.1 * rng.normal(size=100)
+    table["y"] = table["taken"] + table["x1"] + rng.normal(size=100)
+    table["unmoved"] = rng.normal(size=100)
+    table["gappy"] = table["y"].mask(table.index == 6)
+    table.round(4).to_csv("units.csv", index=False)
+    return pd.read_csv("units.csv")
+
+
+@pytest.fixture
+def design(units):
+    return nbp.match(units, dose="dose", covariates=["x1", "x2"], id="id", caliper=0.2)
+
+
+def printed(capsys, *words):
+    capsys.readouterr()
+    assert main([*words, "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_every_flag_reaches_the_library(design, capsys):
+    flags = "--treatment taken --effect -0.5 --alternative greater --test-method monte_carlo --draws 200"
+    flags += " --seed 3 --dose-scores raw --confidence-set --regress --adjust x1 --level 0.9"
+    record = printed(capsys, *TEST, *flags.split())
+    options = {
+        "alternative": "greater",
+        "method": "monte_carlo",
+        "draws": 200,
+        "seed": 3,
+        "dose_scores": "raw",
+    }
+    test = design.test("y", "taken", -0.5, **options)
+    assert (record["statistic"], record["p_value"]) == (test.statistic, test.p_value)
+    assert record["n_sets"] == design.n_sets
+    found = record["confidence_set"]
+    assert found["lower"] == design.confidence_set("y", "taken", level=0.9, **options).lower
+    assert found["upper"] == "inf"
+    assert record["regression"]["lower"] == design.regress("y", "taken", covariates=["x1"], level=0.9).lower
+
+
+def test_a_table_its_sets_and_its_saved_design_agree(design, capsys):
+    assert main(["match", "units.csv", *FLAGS, "--out", "sets.csv", "--save", "design.json"]) == 0
+    for source in (
+        ["units.csv", *FLAGS],
+        ["sets.csv", *FLAGS, "--sets", "set"],
+        ["sets.csv", "--dose", "dose", "--sets", "set"],
+        ["design.json", "--data", "units.csv"],
+    ):
+        record = printed(capsys, "test", *source, "--outcome", "y", "--test-method", "normal")
+        assert record["p_value"] == pytest.approx(design.test("y", method="normal").p_value)
+
+
+def test_patient_rows_are_averaged_only_on_request(units, design, capsys):
+    patients = pd.concat([pd.DataFrame({"site": units["id"], "score": units["y"] + k}) for k in (-1, 1)])
+    patients.to_csv("patients.csv", index=False)
+    words = ["test", "units.csv", *FLAGS, "--data", "patients.csv", "--data-id", "site", "--outcome", "score"]
+    assert main(words) == 2
+    assert "--aggregate mean" in capsys.readouterr().err
+    record = printed(capsys, *words, "--aggregate", "mean")
+    assert record["p_value"] == pytest.approx(design.test("y").p_value)
+
+
+def test_a_missing_outcome_is_named_until_a_flag_says_what_to_do(design, capsys):
+    assert main([*TEST[:-1], "gappy"]) == 2
+    message = capsys.readouterr().err
+    assert all(words in message for words in ("rows 7", "u006", "--missing-outcomes drop"))
+    record = printed(capsys, *TEST[:-1], "gappy", "--missing-outcomes", "drop_sets")
+    assert record["test"]["n_sets"] == design.n_sets - 1
+
+
+def test_a_weak_instrument_is_said_in_words(capsys):
+    assert main([*TEST, "--treatment", "unmoved", "--confidence-set", "--test-method", "normal"]) == 0
+    text = capsys.readouterr().out
+    assert "inf)" in text
+    assert "unbounded" in text
+
+
+@pytest.mark.parametrize(
+    ("flags", "named"),
+    [
+        ("--outcome z", "'z'"),
+        ("--outcome region", "must be numbers"),
+        ("--adjust x1", "--regress"),
+        ("--level 95 --regress", "level"),
+        ("--level 0.9", "--confidence-set"),
+        ("--draws 0.5", "draws"),
+        ("--seed -1", "seed"),
+        ("--effect inf", "effect"),
+        ("--aggregate mean", "--data"),
+    ],
+)
+def test_bad_flags_are_named_and_exit_with_2(flags, named, capsys):
+    assert main([*TEST, *flags.split()]) == 2
+    assert named in capsys.readouterr().err
