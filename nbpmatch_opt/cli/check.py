@@ -11,7 +11,7 @@ import nbpmatch_opt as nbp
 from ..design.design import Design
 from ..design.verify import audit
 from ..errors import InputError, listed
-from . import FAILED, options
+from . import FAILED, INFEASIBLE, options
 from .output import print_design, print_json
 
 
@@ -65,4 +65,6 @@ def _cross_check(args: argparse.Namespace) -> int:
         print_json({"agree": check.agree, "table": check.table})
     else:
         print(check)
-    return 0 if check.agree else FAILED
+    if not check.agree:
+        return FAILED
+    return INFEASIBLE if (check.table["status"] == "infeasible").any() else 0

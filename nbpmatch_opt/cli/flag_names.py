@@ -45,7 +45,7 @@ _PHRASES = {
     "Pass None for no limit": "Give inf for no limit",
 }
 _SUBJECT = re.compile(
-    r"^(caliper_penalty|size_penalty|time_limit|caliper|gap|distance|solver)(?= must| is a | needs| ')"
+    r"^(caliper(_penalty)?|size_penalty|time_limit|gap|distance|solver|weights)(?= must| is a | n[ae]| ')"
 )
 
 
@@ -59,6 +59,7 @@ def in_flags(message: str) -> str:
 def error_in_flags(message: str) -> str:
     """Also turn `MaxSize(4)` into `--max-size 4`, which in a summary would break the columns."""
     message = _SUBJECT.sub(lambda found: f"--{found[1].replace('_', '-')}", message)
+    message = re.sub(r"constraints=\[(\w+\([^()]*\))\]", r"\1", message)
     return _CALL.sub(_constraint_as_flags, in_flags(message))
 
 

@@ -181,6 +181,8 @@ def read_data(args: argparse.Namespace) -> Table | None:
         if args.matrix or args.edges:
             return None
         raise InputError("Name a data file, as in: nbpmatch match data.csv --dose dose --covariates age,sex")
+    if is_saved_design(args.file):
+        raise InputError(f"{args.file} is JSON, not a table. A saved design goes to check, report or test.")
     return _read(args, args.file, args.id)
 
 
@@ -249,6 +251,8 @@ def is_saved_design(path: str | None) -> bool:
 
 def check_outputs(args: argparse.Namespace, *paths: str | None) -> None:
     """Before the solve, refuse a path that cannot be written, is an input, or is named twice."""
+    if "" in paths:
+        raise InputError("The name of an output file is empty. Give one, or leave out its flag.")
     taken = [path for name in _INPUT_FILES if (path := getattr(args, name, None))]
     for path in filter(None, paths):
         check_writable(path, not_over=taken)

@@ -26,7 +26,14 @@ def require_complete(values: pd.Series, role: str, way_out: str = "Fill or remov
 
 def require_numbers(values: pd.Series, role: str) -> Floats:
     """A column that `plain` returned, as numbers."""
-    return (values if values.dtype == float else as_numbers(values, role)).to_numpy()
+    if values.dtype == float:
+        return values.to_numpy()
+    if words := [level for level in values.cat.categories if not is_number(str(level))]:
+        raise InputError(
+            f"{role}: column {values.name!r} must hold numbers, but is a category with levels such as "
+            f"{listed(words[:3])}. Use ExactMatch, or recode it as numbers."
+        )
+    return as_numbers(values, role).to_numpy()
 
 
 def read_ids(data: pd.DataFrame, id: Hashable | None) -> pd.Index:

@@ -17,6 +17,11 @@ def test_methods_agree_on_the_optimum(nbpmatch):
     assert "highs" in nbpmatch("check", "study.csv", *FLAGS, "--max-size", "2").out.lower()
 
 
+def test_agreement_that_no_design_exists_exits_with_3(nbpmatch):
+    run = nbpmatch("check", "study.csv", *FLAGS, "--caliper", "0.9", "--json")
+    assert (run.status, run.record["agree"]) == (3, True)
+
+
 def test_a_check_that_runs_out_of_time_does_not_pass(nbpmatch):
     assert nbpmatch("check", "study.csv", *FLAGS, "--time-limit", "1e-9").status == 1
 

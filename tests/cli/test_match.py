@@ -130,6 +130,8 @@ def test_each_flag_gives_the_brute_force_optimum(flags, settings, nbpmatch):
         ("--caliper 0,3", "expected a number"),
         ("--caliper=-1", "--caliper must be"),
         ("--max-size 1", "--max-size: size must be"),
+        ("--near city=1", "--near: column 'city' must hold numbers, but is a category"),
+        ("--out=", "output file is empty"),
         ("--slack 1", "--slack goes with --fine-balance"),
         ("--mean-balance age", "needs a tolerance"),
         ("--forbid 0001,0099", "no unit '0099'"),
@@ -151,6 +153,11 @@ def test_matching_an_output_again_reports_the_clash(nbpmatch):
     assert run.status == 2
     assert "already has a column 'set'" in run.err
     assert nbpmatch("match", "sets.csv", *FLAGS, "--out", "again.csv", "--out-columns", "s,c").status == 0
+
+
+def test_a_saved_design_is_not_taken_for_a_table(nbpmatch):
+    nbpmatch("match", "study.csv", *FLAGS, "--save", "design")
+    assert "goes to check, report or test" in nbpmatch("match", "design", *FLAGS).err
 
 
 def test_infeasible_exits_with_3_and_speaks_in_flags(nbpmatch):
