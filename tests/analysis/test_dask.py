@@ -11,6 +11,7 @@ import nbpmatch_opt as nbp
 from nbpmatch_opt.datasets import simulated
 from nbpmatch_opt.solving import routing
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 DATA = simulated(200, n_covariates=2, seed=2)
@@ -22,6 +23,8 @@ CALIPERS = [0, 0.1, 0.2, 0.3, 0.35, 2]
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
     with (
+        # By default the cluster gives up on a killed worker whose successor takes 15 seconds to start.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "300s"}),
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -60,7 +63,7 @@ def kill_a_worker_midway(client, victim):
         routing._solve_whole = solve_or_die
         return os.getpid()
 
-    client.wait_for_workers(2, timeout=60)
+    client.wait_for_workers(2, timeout=300)
     return client.run(arm).values()
 
 

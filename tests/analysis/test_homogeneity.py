@@ -140,15 +140,19 @@ def test_sampled_figures_are_marked_and_close(monkeypatch):
 
 
 @pytest.mark.parametrize("distance", ["mahalanobis", "euclidean"])
-def test_200_000_rows_with_a_few_huge_sets_need_little_memory(distance):
+def test_200_000_rows_with_a_few_huge_sets_need_little_memory(distance, tmp_path):
     design = brought(grouped([2] * 10_000 + [60_000] * 3), ["x", "y"], distance=distance, centers="first")
     tracemalloc.start()
     try:
         table, balance = design.homogeneity(), design.balance()
+        summary = design.summary()
+        if distance == "mahalanobis":
+            assert design.report(tmp_path / "design.html").stat().st_size < 1e6
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
     assert peak < 150e6
+    assert "3 of size 60,000" in summary
     assert balance.notna().all(axis=None)
     assert "before" in table.loc["nu_median", "sampled"]
     if distance == "mahalanobis":
