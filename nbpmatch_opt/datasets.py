@@ -46,7 +46,7 @@ def hospitals(seed: int = 0) -> pd.DataFrame:
     def leaning_on(trait: Floats, correlation: float) -> Floats:
         return correlation * trait + np.sqrt(1 - correlation**2) * rng.standard_normal(n)
 
-    covariates = {"mean_age": np.round(75.2 + 1.5 * leaning_on(severity, 0.4), 1)}
+    covariates: dict[str, np.ndarray] = {"mean_age": np.round(75.2 + 1.5 * leaning_on(severity, 0.4), 1)}
     for name, (typical, spread, link) in _CASE_MIX.items():
         logit = np.log(typical / (1 - typical)) + spread * leaning_on(severity, link)
         covariates[name] = np.round(_logistic(logit), 3)

@@ -145,7 +145,7 @@ def _slopes(regressors: Floats, outcomes: Floats, labels: Ints) -> Floats:
 
 def _summary(table: pd.DataFrame) -> pd.DataFrame:
     by = ["reading", *_FACTORS]
-    measures = {}
+    measures: dict[str, pd.Series] = {}
     for estimator in _ESTIMATORS:
         error = table[estimator] - EFFECT
         measures |= {
@@ -165,8 +165,8 @@ def _against_paper(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
             for (estimator, n), printed in _PAPER_BIAS.items():
                 key = (reading, 5, n, "exponential", 2.0, 0.5, -0.5)
                 if key in summary.index:
-                    ours = summary.loc[key, [f"{estimator}_{measure}", f"{estimator}_{measure}_se"]]
-                    figures.append((f"{reading}: {label}, {estimator}, n = {n}", printed, *ours))
+                    ours, error = summary.loc[key, [f"{estimator}_{measure}", f"{estimator}_{measure}_se"]]
+                    figures.append((f"{reading}: {label}, {estimator}, n = {n}", printed, ours, error))
         in_paper = table[(table["reading"] == reading) & table[list(_FULL)].isin(_FULL).all(axis=1)]
         if in_paper.groupby(_FACTORS).ngroups == 96:
             figures += _improved(in_paper, reading)

@@ -110,7 +110,8 @@ def _against_paper(summary: pd.DataFrame) -> pd.DataFrame:
     if (2000, -2.0, "before", 0.0) in summary.index:
         quoted = summary.loc[(2000, -2.0)]
         for label, design, caliper, measure, printed in _PAPER:
-            figures.append((label, printed, *quoted.loc[(design, caliper), [measure, f"{measure}_se"]]))
+            ours, error = quoted.loc[(design, caliper), [measure, f"{measure}_se"]]
+            figures.append((label, printed, ours, error))
         for caliper in (0.3, 0.4):
             gain = quoted.loc[("full", caliper)] - quoted.loc[("pairs", caliper)]
             wins = (gain[_SMALL_IS_GOOD] < 0).sum() + (gain[_LARGE_IS_GOOD] > 0).sum()
