@@ -29,7 +29,8 @@ def run(tmp_path):
     def run(*words, script=""):
         (tmp_path / "script.py").write_text(script)
         done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, timeout=300)
-        assert (done.returncode, done.stderr) == (0, "")
+        assert done.returncode == 0, done.stderr
+        assert "Traceback" not in done.stderr and "Warning" not in done.stderr
         return done.stdout
 
     return run

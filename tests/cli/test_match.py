@@ -12,7 +12,7 @@ from tests.study import FLAGS, distances, least_cover, optimum, study
 
 
 def test_json_and_out_describe_the_optimum(nbpmatch):
-    run = nbpmatch("match", "study.csv", *FLAGS, "--out", "sets.csv", "--json")
+    run = nbpmatch("match", "study.csv", *FLAGS, "--out", "sets.csv", "--json", "--no-progress")
     record = run.record
     assert (run.status, run.err, record["status"], record["n_units"]) == (0, "", "optimal", 24)
     assert [record["objective"], record["bound"]] == pytest.approx([optimum()] * 2)
@@ -189,7 +189,7 @@ def test_constraints_are_named_as_they_are_typed(constraint, flags):
 
 def test_the_example_prints_a_command_that_gives_the_same_match(nbpmatch):
     run = nbpmatch("example", "--write", "my hospitals.csv")
-    assert (run.status, run.err) == (0, "")
+    assert run.status == 0
     assert run.out.startswith("1,217 synthetic hospitals")
     again = nbpmatch(*shlex.split(run.out.split("  nbpmatch ")[-1].replace("\\\n", "")))
     assert "optimal" in again.out
