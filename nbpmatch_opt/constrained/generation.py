@@ -28,14 +28,18 @@ class Generation:
     def __init__(self, master: Master, pricer: Pricer, typical: float, clock: Clock) -> None:
         self.master, self.pricer, self.typical, self.clock = master, pricer, typical, clock
         self.twins = master.rows.twins
+        self.room = 2000 + ROOM_A_NODE * self.twins.n
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop what was learnt under other limits."""
         self.relaxation: Relaxation | None = None
         self.prices: Prices | None = None
         self.survey = Survey(-np.inf, -np.inf)
-        self.room = 2000 + ROOM_A_NODE * self.twins.n
 
     def start(self, seeds: Sets, cheapest: np.ndarray) -> None:
         """Begin from prices at which each node pays about its cheapest comparison."""
-        guess = Prices(self.master.rows, 1.0, cheapest + self.twins.size_penalty, np.empty(0))
+        guess = Prices.of_nodes(self.master.rows, cheapest + self.twins.size_penalty)
         self.pricer.widen(guess, self.typical / 2, self.room // 4)
         self.master.set_goal(1.0, FIRST_ELASTIC_COST * self.typical + 2 * self.twins.size_penalty)
         self.master.add(Sets.joined([seeds, self.pricer.improving(guess)]))
@@ -57,13 +61,11 @@ class Generation:
                 return
             relaxation = self._feasible_on_pool()
 
-    def _on_pool(self) -> Relaxation:
+    def on_pool(self) -> Relaxation:
         while True:
             relaxation = self.master.solve()
-            if relaxation.shortfall <= FEASIBLE:
-                if not self.master.weight:
-                    return relaxation
-                self.relaxation = relaxation
+            if relaxation.shortfall <= FEASIBLE and not self.master.weight:
+                return relaxation
             if not self.master.add(self.pricer.improving(relaxation.prices)):
                 return relaxation
 
@@ -82,7 +84,7 @@ class Generation:
     def _feasible_on_pool(self) -> Relaxation:
         """Raise the elastic cost until the LP needs no elastic column. Raises `Impossible` if it must."""
         master, raised = self.master, 0
-        while (relaxation := self._on_pool()).shortfall > FEASIBLE:
+        while (relaxation := self.on_pool()).shortfall > FEASIBLE:
             if self._scan(relaxation, 0.05 * min(relaxation.shortfall, 1) * master.elastic_cost):
                 continue
             elastic_cost, raised = master.elastic_cost * ELASTIC_GROWTH, raised + 1
@@ -90,9 +92,18 @@ class Generation:
                 raise SolverError(
                     "The constraints are so near to impossible that the LP cannot settle them. Loosen one a little."
                 )
-            if raised == 2:
-                master.set_goal(0.0, self.typical)
-                while (trial := self._on_pool()).shortfall > FEASIBLE and self._scan(trial, 0.0):
-                    pass
+            if raised % 3 == 2:
+                self._prove_if_infeasible()
             master.set_goal(1.0, elastic_cost)
+        self.relaxation = relaxation
         return relaxation
+
+    def _prove_if_infeasible(self) -> None:
+        """Minimize the shortfall alone. The scan raises `Impossible` once its bound is above zero."""
+        elastic_cost = self.master.elastic_cost
+        self.master.set_goal(0.0, self.typical)
+        try:
+            while (trial := self.on_pool()).shortfall > FEASIBLE and self._scan(trial, 0.0):
+                pass
+        finally:
+            self.master.set_goal(1.0, elastic_cost)

@@ -13,10 +13,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Floats
-from ..errors import SolverError
+from ..arrays import Floats, Ints
 from ..problem.task import Impossible, Options
 from ..solvers.mip import Answer, Request, solve_mip
+from .branching import round_totals
+from .diving import dive
 from .generation import Generation
 from .incumbent import Incumbent
 from .master import TYPICAL_COST, Relaxation
@@ -29,6 +30,7 @@ FIRST_VARIABLES_A_NODE = 4
 VARIABLES_ANYWAY = 300
 MOST_VARIABLES = 3_000_000
 HEURISTIC_NODES = 200
+BRANCHING_GAP = 1e-3
 
 
 class IntegerSearch:
@@ -37,12 +39,16 @@ class IntegerSearch:
         self.rows, self.twins, self.clock = generation.master.rows, generation.twins, generation.clock
         self.tolerance = 100 * generation.pricer.tolerance
 
-    def run(self, precision: float) -> None:
-        generation = self.generation
+    def run(self, precision: float, may_branch: bool) -> None:
+        generation, self.shut_out = self.generation, math.inf
         try:
             generation.converge(precision)
         finally:
             self.best.raise_bound(generation.survey.bound)
+        if may_branch and not self.best.good_enough and self.twins.n > 2 * FIRST_FREE_NODES:
+            allowance = max(self.best.allowance, BRANCHING_GAP * self.best.bound)
+            self.shut_out = round_totals(generation, allowance, precision)
+            self.best.raise_bound(min(generation.survey.bound, self.shut_out))
         assert generation.prices is not None and generation.relaxation is not None
         self.prices, self.relaxation, self.survey = (
             generation.prices,
@@ -50,20 +56,22 @@ class IntegerSearch:
             generation.survey,
         )
         self.candidates = generation.pricer.candidates(self.prices)
-        whole = self.relaxation.sets.repeated(np.floor(self.relaxation.amount + 1e-6).astype(np.int64))
         if self.options.method != "mip":
-            self.best.offer(whole)
-        self._search_near(whole)
+            self.best.offer(self.relaxation.whole)
+        if not self.best.good_enough and self.twins.n > 2 * FIRST_FREE_NODES:
+            self._search_near(dive(generation, max(self.best.allowance, 0.01 * generation.typical)))
         variables = VARIABLES_ANYWAY + FIRST_VARIABLES_A_NODE * self.twins.n
         while not self.best.good_enough and not self._search_all(variables):
             variables *= 3
 
-    def _search_near(self, whole: Sets) -> None:
-        """Free the units that the LP leaves split, and ever more of those that are cheap to reach from them."""
-        n = self.twins.n
-        reach = _reach(self.relaxation, self.candidates, self.twins.left_out(whole))
-        rank = np.argsort(np.argsort(reach, kind="stable"))
-        size, density = FIRST_FREE_NODES + 2 * int((reach == 0).sum()), 2 * FIRST_VARIABLES_A_NODE
+    def _search_near(self, relaxation: Relaxation) -> None:
+        """Free the units that the LP leaves split, and ever more of those that are cheap to reach."""
+        n, whole, split = self.twins.n, relaxation.whole, relaxation.split
+        if self.options.method != "mip":
+            self.best.offer(whole)
+        self.candidates = self.generation.pricer.candidates(self.prices)
+        rank = np.argsort(np.argsort(_reach(n, split, self.candidates), kind="stable"))
+        size, density = FIRST_FREE_NODES + len(split), 2 * FIRST_VARIABLES_A_NODE
         while size < n / 2 and not self.best.good_enough:
             fixed = whole[(rank[whole.center] >= size) & (whole.total(rank[whole.leaves] < size) == 0)]
             free = self.twins.left_out(fixed) > 0
@@ -92,13 +100,10 @@ class IntegerSearch:
         beyond = self.survey.bound + max(covered, 0)
         last = beyond >= self.best.target or variables > MOST_VARIABLES
         bound = self._solve(self.candidates.up_to(level), Sets.none(), None if last else 10 * HEURISTIC_NODES)
-        if math.isinf(min(bound, beyond)) and bound > 0 and self.best.design is None:
+        bound = min(bound, beyond, self.shut_out)
+        if bound == math.inf and self.best.design is None:
             raise Impossible
-        self.best.raise_bound(min(bound, beyond))
-        if last and self.best.design is None and self.clock.remaining > 0:
-            raise SolverError(
-                f"{self.options.solver} found no design and proved none impossible. Try another solver."
-            )
+        self.best.raise_bound(bound)
         return last
 
     def _solve(self, candidates: Candidates, fixed: Sets, most_nodes: int | None) -> float:
@@ -137,10 +142,9 @@ def _less(design: Sets, fixed: Sets) -> Sets | None:
     return rest if len(rest) + len(fixed) == len(design) else None
 
 
-def _reach(relaxation: Relaxation, candidates: Candidates, unplaced: Floats) -> Floats:
+def _reach(n: int, split: Ints, candidates: Candidates) -> Floats:
     """For each node, the least sum of reduced costs along a path from a node that the LP leaves split."""
-    n, sets = len(unplaced), candidates.sets
-    split = np.flatnonzero(unplaced > np.floor(relaxation.discarded + 1e-6))
+    sets = candidates.sets
     i, j = np.r_[sets.center[sets.owner], candidates.center], np.r_[sets.leaves, candidates.leaf]
     level = np.maximum(np.r_[candidates.set_level[sets.owner], candidates.arc_level], 0)
     if not len(split) or not len(level):

@@ -6,6 +6,7 @@ Elastic columns can make up any shortfall at a high cost, so the programme is al
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,13 @@ from ..arrays import Floats, Ints
 from ..progress import Clock
 from ..solvers import highs_lp
 from ..solvers.worker import Worker
-from .prices import Prices
+from .prices import Bonus, Prices
 from .rows import Rows
 from .sets import Sets
 
 TYPICAL_COST = 100.0  # in the solver's units
+IPM_FROM_NODES = 5000
+IPM_SOLVES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,42 +31,76 @@ class Relaxation:
 
     sets: Sets
     amount: Floats
+    totals: Floats
     discarded: Floats
     shortfall: float
     objective: float
     prices: Prices
 
+    @cached_property
+    def whole(self) -> Sets:
+        """The sets as often as they are used in full."""
+        return self.sets.repeated(np.floor(self.amount + 1e-6).astype(np.int64))
+
+    @cached_property
+    def split(self) -> Ints:
+        """The nodes with a unit that is shared among sets."""
+        return np.flatnonzero(self.prices.rows.twins.left_out(self.whole) > np.floor(self.discarded + 1e-6))
+
 
 class Master:
+    """Its rows are the side rows, the nodes, the totals and the cuts.
+
+    Its columns are the totals, the discards, the elastic columns and the sets.
+    """
+
     def __init__(self, rows: Rows, typical: float, worker: Worker, clock: Clock) -> None:
         self.rows, self.worker, self.clock, self.scale = rows, worker, clock, TYPICAL_COST / typical
-        twins, rules = rows.twins, rows.twins.task.rules
-        self.sets, self._set_cost = Sets.none(), np.empty(0)
+        twins, n, n_side = rows.twins, rows.twins.n, len(rows.lower)
+        self.sets, self._set_cost, self.bonus = Sets.none(), np.empty(0), Bonus.none(n)
         self.weight, self.elastic_cost, self._from_feasible = 1.0, 0.0, False
-        n, height = twins.n, twins.n + len(rows)
-        self._n_discards = n if rules.max_discards else 0
-        every = sparse.eye_array(height, format="csr")
-        too_high = every[n + np.flatnonzero(rows.upper < np.inf)]
-        too_low = every[np.r_[np.arange(n), n + np.flatnonzero(rows.lower > -np.inf)]]
-        discards = sparse.hstack([sparse.eye_array(n), rows.on_discards(n)], format="csr")[: self._n_discards]
-        first = sparse.vstack([discards, too_low, -too_high], format="csr")
-        self._n_first = first.shape[0]
+        self._solves = 0
+        every = sparse.eye_array(n_side + n + len(rows), format="csr")
+        totals = rows.mix.T @ every[:n_side] - every[n_side + n :]
+        discards = self._columns(sparse.eye_array(n), rows.on_discards(n))[
+            : n * (twins.task.rules.max_discards > 0)
+        ]
+        first = sparse.vstack([totals, discards, every[: n_side + n], -every[:n_side]], format="csr")
+        self._discards = slice(rows.n_totals, rows.n_totals + discards.shape[0])
+        self._elastic = slice(self._discards.stop, first.shape[0])
         worker.post(highs_lp.start)
-        limits = (np.r_[twins.counts, limit].astype(float) for limit in (rows.lower, rows.upper))
-        worker.post(highs_lp.add_rows, *limits, _entries(sparse.csr_array((height, 0))))
-        worker.post(highs_lp.add_columns, np.zeros(self._n_first), _entries(first))
+        limits = (np.r_[limit, twins.counts, np.zeros(len(rows))] for limit in (rows.lower, rows.upper))
+        worker.post(highs_lp.add_rows, *limits, _entries(sparse.csr_array((first.shape[1], 0))))
+        worker.post(highs_lp.add_columns, np.zeros(first.shape[0]), _entries(first))
+        worker.post(highs_lp.free_columns, rows.n_totals)
 
     def close(self) -> None:
         self.worker.post(highs_lp.finish)
 
+    def _columns(self, members: Any, on_rows: Any) -> sparse.csr_array:
+        on_side = sparse.csr_array((members.shape[0], len(self.rows.lower)))
+        return sparse.hstack([on_side, members, on_rows], format="csr")
+
     def _costs(self) -> Floats:
-        discarding = np.full(self._n_discards, self.weight * self.rows.twins.task.rules.discard_price)
-        elastic = np.full(self._n_first - self._n_discards, self.elastic_cost)
-        return np.r_[discarding, elastic, self.weight * self._set_cost]
+        costs = np.r_[np.zeros(self._elastic.stop), self.weight * self._set_cost]
+        costs[self._discards] = self.weight * self.rows.twins.task.rules.discard_price
+        costs[self._elastic] = self.elastic_cost
+        return costs
 
     def set_goal(self, weight: float, elastic_cost: float) -> None:
         self.weight, self.elastic_cost = weight, elastic_cost
         self.worker.post(highs_lp.set_costs, self.scale * self._costs())
+
+    def limit(self, row: int, lower: float, upper: float) -> None:
+        self.rows.lower[row], self.rows.upper[row] = lower, upper
+        self.worker.post(highs_lp.set_row_bounds, row, lower, upper)
+        self._from_feasible = False
+
+    def favour(self, bonus: Bonus) -> None:
+        self.bonus = bonus
+        costs = self._costs()
+        costs[self._elastic.stop :] -= bonus.of_sets(self.sets)
+        self.worker.post(highs_lp.set_costs, self.scale * costs)
 
     def add(self, sets: Sets) -> int:
         """Add those that are new and admissible, and return how many."""
@@ -71,37 +108,42 @@ class Master:
         cost = self.rows.twins.cost_of(sets)
         sets, cost = sets[cost < np.inf], cost[cost < np.inf]
         if len(sets):
-            columns = sparse.hstack([sets.members(self.rows.twins.n), self.rows.on_sets(sets)], format="csr")
-            self.worker.post(highs_lp.add_columns, self.scale * self.weight * cost, _entries(columns))
+            columns = self._columns(sets.members(self.rows.twins.n), self.rows.on_sets(sets))
+            steered = self.weight * cost - self.bonus.of_sets(sets)
+            self.worker.post(highs_lp.add_columns, self.scale * steered, _entries(columns))
             self.sets, self._set_cost = Sets.joined([self.sets, sets]), np.r_[self._set_cost, cost]
         return len(sets)
 
     def cut(self, odd_sets: list[Ints]) -> None:
-        rows, first = self.rows, len(self.rows)
+        rows, count = self.rows, len(odd_sets)
         rows.add_cuts(odd_sets)
-        on_others = sparse.csr_array((len(odd_sets), self._n_first))
-        new = sparse.hstack([on_others, rows.on_sets(self.sets)[:, first:].T], format="csr")
-        self.worker.post(highs_lp.add_rows, rows.lower[first:], rows.upper[first:], _entries(new))
+        on_others = sparse.csr_array((count, self._elastic.stop))
+        new = sparse.hstack([on_others, rows.on_sets(self.sets)[:, -count:].T], format="csr")
+        self.worker.post(highs_lp.add_rows, np.full(count, -np.inf), rows.cut_limits[-count:], _entries(new))
         self._from_feasible = False
 
     def solve(self) -> Relaxation:
         rows, n = self.rows, self.rows.twins.n
+        algorithm = "primal" if self._from_feasible else "dual"
+        if n >= IPM_FROM_NODES and self._solves < IPM_SOLVES:
+            algorithm = "ipm"  # the first rounds change so much that the old basis is of little use
         step = f"solving the LP over {len(self.sets):,} sets"
-        values, duals = self.worker.call(self.clock, step, highs_lp.solve, self._from_feasible)
-        self._from_feasible = True
-        duals = duals / self.scale
-        by_row = np.clip(
-            duals[n:], np.where(rows.upper < np.inf, -np.inf, 0), np.where(rows.lower > -np.inf, np.inf, 0)
+        values, duals = self.worker.call(self.clock, step, highs_lp.solve, algorithm)
+        self._from_feasible, self._solves = True, self._solves + 1
+        by_side, by_node, _, by_cut = np.split(
+            duals / self.scale, np.cumsum([len(rows.lower), n, rows.n_totals])
         )
-        amount = values[self._n_first :]
+        by_side[np.where(by_side > 0, rows.lower, -rows.upper) == -np.inf] = 0
+        amount = values[self._elastic.stop :]
         used = np.flatnonzero(amount > 1e-7)
         return Relaxation(
             self.sets[used],
             amount[used],
-            values[:n] if self._n_discards else np.zeros(n),
-            float(values[self._n_discards : self._n_first].sum()),
+            values[: rows.n_totals],
+            values[self._discards] if rows.twins.task.rules.max_discards else np.zeros(n),
+            float(values[self._elastic].sum()),
             float(values @ self._costs()),
-            Prices(rows, self.weight, duals[:n], by_row),
+            Prices(rows, self.weight, by_node, by_side, np.minimum(by_cut, 0), self.bonus),
         )
 
 

@@ -48,11 +48,24 @@ class Restricted:
         parts = rows.on_sets(self.sets), rows.on_centers(self.hub_node), rows.on_leaves(center, self.leaf)
         on_rows = sparse.vstack([*parts, rows.on_discards(len(self.discards))], format="csr").T.tocsr()
         on_rows.eliminate_zeros()
-        used = rows.on_sets(fixed).sum(axis=0)
-        lower, upper, filled = rows.lower - used, rows.upper - used, np.diff(on_rows.indptr) > 0
-        self.side, self.side_range = on_rows[np.flatnonzero(filled)], (lower[filled], upper[filled])
-        unplaced = (self.counts > 0) & (self.placing.sum(axis=0) == 0)
-        self.hopeless = unplaced.any() or (np.maximum(lower, -upper)[~filled] > TOLERANCE).any()
+        self._state_rows(rows, on_rows, rows.on_sets(fixed).sum(axis=0))
+        self.hopeless |= bool(((self.counts > 0) & (self.placing.sum(axis=0) == 0)).any())
+
+    def _state_rows(self, rows: Rows, on_rows: sparse.csr_array, used: Floats) -> None:
+        """A total's variable counts only the free units' part; the limits allow for the fixed sets' part."""
+        filled = np.diff(on_rows.indptr) > 0
+        totals = np.flatnonzero(filled[: rows.n_totals])
+        cuts = rows.n_totals + np.flatnonzero(filled[rows.n_totals :])
+        self.sums, self.whole_totals, mix = on_rows[totals], rows.is_whole[totals], rows.mix[:, totals]
+        lower, upper = (limit - rows.mix @ used[: rows.n_totals] for limit in (rows.lower, rows.upper))
+        open_ = (np.diff(mix.indptr) > 0) & (np.isfinite(lower) | np.isfinite(upper))
+        self.hopeless = bool((np.maximum(lower, -upper)[~open_] > TOLERANCE).any())
+        blocks = [[self.sums, -sparse.eye_array(len(totals))], [None, mix[open_]], [on_rows[cuts], None]]
+        self.side, zeros = sparse.block_array(blocks, format="csr"), np.zeros(len(totals))
+        self.side_range = (
+            np.r_[zeros, lower[open_], np.full(len(cuts), -np.inf)],
+            np.r_[zeros, upper[open_], rows.cut_limits[cuts - rows.n_totals] - used[cuts]],
+        )
 
     def formulation(self, scale: float, names: Sequence[Any] | None = None) -> StarModel:
         free = np.flatnonzero(self.counts > 0)
@@ -69,6 +82,7 @@ class Restricted:
             leaves_range=(self.fewest, self.twins.most_leaves),
             cost=scale * self.cost,
             most=np.minimum.reduceat(self.counts[placing.indices] // placing.data, placing.indptr[:-1]),
+            whole_totals=self.whole_totals,
             placed=(placed.indptr, placed.indices, placed.data),
             side=(self.side.indptr, self.side.indices, self.side.data),
             side_range=self.side_range,
@@ -81,7 +95,8 @@ class Restricted:
             order[np.searchsorted(self.sets.keys[order], free_sets.keys)], minlength=len(order)
         )
         left_out = self.twins.left_out(Sets.joined([self.fixed, free_sets]))[self.discards]
-        return np.r_[times, np.zeros(len(self.hub_node) + len(self.leaf)), left_out]
+        values = np.r_[times, np.zeros(len(self.hub_node) + len(self.leaf)), left_out]
+        return np.r_[values, self.sums @ values]
 
     def design(self, values: Floats) -> Sets:
         """The fixed sets with those that the values stand for. Twin centers share their leaves evenly."""

@@ -1,4 +1,4 @@
-"""The linear rows beside the partition: the user's, and odd-set cuts. All are sums over comparisons and sets.
+"""The linear rows beside the partition: the user's, and odd-set cuts.
 
 The cut for a set S of nodes with an odd count m is: comparisons inside S, less the extra leaves of centers in
 S, are at most (m - 1) / 2. It holds for every design, and keeps the LP from splitting odd cycles in halves.
@@ -18,10 +18,17 @@ from .sets import Sets
 from .twins import Twins
 
 TOLERANCE = 2e-9  # for each comparison; a little stricter than the verifier
+COMPARISONS, SETS, DISCARDS, COUNTS = range(4)
+ENDS = ("lower", "upper")
+MOST_STEPS = 20  # beyond this, rounding a total gains too little
 
 
 class Rows:
-    """The user's rows come first, then the cuts."""
+    """A design adds up to some totals, and each row limits a combination of them, given by `mix`.
+
+    The totals are the counts of comparisons, sets and discards, then the contrasts, the coefficient functions
+    and the cuts. With a variable for each, a model stays sparse and can round those that are whole numbers.
+    """
 
     def __init__(self, twins: Twins, implied: bool = True) -> None:
         self.twins, task = twins, twins.task
@@ -32,60 +39,62 @@ class Rows:
         if implied and rules.min_size > 2:  # rounding that the LP would not do
             fewest = math.ceil(max(task.n - rules.max_discards, 0) / (twins.most_leaves + 1))
             rows += [Row(lower=fewest, per_set=1), Row(upper=task.n // rules.min_size, per_set=1)]
-        self.n_side = len(rows)
-        self.lower, self.upper, self._per_comparison, self._per_set, self._per_discard = (
-            np.array([getattr(row, name) for row in rows], float)
-            for name in ("lower", "upper", "per_comparison", "per_set", "per_discard")
-        )
-        self._contrast = self._contrasts(rows)
-        self._coefficients = {k: row.coefficient for k, row in enumerate(rows) if row.coefficient}
-        self.cuts = sparse.csr_array((twins.n, 0))
+        self.lower, self.upper = (np.array([getattr(row, end) for row in rows], float) for end in ENDS)
+        contrasts = {id(row.contrast): row.contrast for row in rows if row.contrast is not None}
+        coefficients = {id(row.coefficient): row.coefficient for row in rows if row.coefficient}
+        self._coefficients = list(coefficients.values())
+        self._contrast, steps = _contrasts(list(contrasts.values()), twins.graph.units)
+        self.is_whole = np.r_[np.ones(COUNTS, bool), steps > 0, np.zeros(len(coefficients), bool)]
+        self.n_totals = len(self.is_whole)
 
-    def _contrasts(self, rows: list[Row]) -> sparse.csr_array:
-        units = self.twins.graph.units
-        nodes, places, values = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)]
-        for place, row in enumerate(rows):
-            if row.contrast is not None:
-                at = np.minimum(np.searchsorted(units, row.contrast[0]), len(units) - 1)
-                here = units[at] == row.contrast[0]
-                nodes.append(at[here])
-                places.append(np.full(here.sum(), place))
-                values.append(row.contrast[1][here])
-        entries = np.concatenate(values), (np.concatenate(nodes), np.concatenate(places))
-        return sparse.csr_array(entries, shape=(len(units), len(rows)))
+        place = {key: COUNTS + k for k, key in enumerate([*contrasts, *coefficients])}
+        unit = np.r_[np.ones(COUNTS), np.where(steps > 0, steps, 1), np.ones(len(coefficients))]
+        mix = sparse.dok_array((len(rows), self.n_totals))
+        for k, row in enumerate(rows):
+            mix[k, :COUNTS] = row.per_comparison, row.per_set, row.per_discard
+            for total in (place[id(part)] for part in (row.contrast, row.coefficient) if part is not None):
+                mix[k, total] = unit[total]
+        # Rows that mix a whole total with a count can leave it fractional. Each gets a row to round it with.
+        mixed = abs(mix.tocsr()).T @ (np.diff(mix.tocsr().indptr) > 1) > 0
+        self.roundable = np.flatnonzero(mixed & self.is_whole & (np.arange(self.n_totals) >= COUNTS))
+        self.first_rounding, free = len(rows), np.full(len(self.roundable), np.inf)
+        self.mix = sparse.vstack([mix, sparse.eye_array(self.n_totals, format="csr")[self.roundable]], "csr")
+        self.lower, self.upper = np.r_[self.lower, -free], np.r_[self.upper, free]
+        self._counted = (abs(self.mix).sum(axis=0) > 0) * (np.arange(self.n_totals) < COUNTS)
+        self.cuts, self.cut_limits = sparse.csr_array((twins.n, 0)), np.empty(0)
 
     def __len__(self) -> int:
-        return len(self.lower)
+        """The number of totals and cuts."""
+        return self.n_totals + len(self.cut_limits)
 
     def add_cuts(self, odd_sets: Sequence[Ints]) -> None:
-        sizes = [len(nodes) for nodes in odd_sets]
-        places = np.repeat(np.arange(len(sizes)), sizes)
-        new = sparse.csr_array(
-            (np.ones(len(places)), (np.concatenate(odd_sets), places)), (self.twins.n, len(sizes))
-        )
+        places = np.repeat(np.arange(len(odd_sets)), [len(nodes) for nodes in odd_sets])
+        entries = np.ones(len(places)), (np.concatenate(odd_sets), places)
+        new = sparse.csr_array(entries, (self.twins.n, len(odd_sets)))
         self.cuts = sparse.hstack([self.cuts, new], format="csr")
-        self.lower = np.r_[self.lower, np.full(len(sizes), -np.inf)]
-        self.upper = np.r_[self.upper, (self.twins.counts @ new) // 2]
+        self.cut_limits = np.r_[self.cut_limits, (self.twins.counts @ new) // 2]
 
-    @property
-    def on_discard(self) -> Floats:
-        return np.r_[self._per_discard, np.zeros(self.cuts.shape[1])]
+    def _count(self, total: int, times: int, width: int) -> sparse.csr_array:
+        """Each of `times` things adds 1 to a count, unless no row looks at that count."""
+        filled = int(self._counted[total])
+        entries = np.ones(times * filled), np.full(times * filled, total), np.arange(times + 1) * filled
+        return sparse.csr_array(entries, (times, width))
 
     def on_leaves(self, center: Ints, leaf: Ints) -> sparse.csr_array:
-        """What each comparison adds to each row."""
+        """What each comparison adds to each total and cut."""
         sign = np.sign(self.twins.dose[center] - self.twins.dose[leaf])
-        side = sparse.diags_array(sign) @ (self._contrast[center] - self._contrast[leaf])
-        side = side + _in_every_row(self._per_comparison, len(center))
-        for place, coefficient in self._coefficients.items():
-            values = np.asarray(coefficient(*self.twins.high_and_low(center, leaf)), float)
-            some = np.flatnonzero(values)
-            side = side + sparse.csr_array((values[some], (some, np.full(len(some), place))), side.shape)
+        contrasts = (self._contrast[center] - self._contrast[leaf]) * sign[:, None]
+        ends = self.twins.high_and_low(center, leaf)
+        own = [sparse.csr_array(np.asarray(each(*ends), float)[:, None]) for each in self._coefficients]
         at_center = self.cuts[center]
-        return sparse.hstack([side, at_center * self.cuts[leaf] - at_center], format="csr")
+        cuts = at_center * self.cuts[leaf] - at_center
+        return sparse.hstack(
+            [self._count(COMPARISONS, len(leaf), COUNTS), contrasts, *own, cuts], format="csr"
+        )
 
     def on_centers(self, center: Ints) -> sparse.csr_array:
-        """What a set adds to each row apart from its comparisons."""
-        return sparse.hstack([_in_every_row(self._per_set, len(center)), self.cuts[center]], format="csr")
+        """What a set adds apart from its comparisons."""
+        return sparse.hstack([self._count(SETS, len(center), self.n_totals), self.cuts[center]], format="csr")
 
     def on_sets(self, sets: Sets) -> sparse.csr_array:
         leaves = np.arange(len(sets.leaves))
@@ -96,28 +105,45 @@ class Rows:
         return total
 
     def on_discards(self, count: int) -> sparse.csr_array:
-        return _in_every_row(self.on_discard, count)
+        return self._count(DISCARDS, count, len(self))
 
     def are_met(self, design: Sets) -> bool:
-        total = self.on_sets(design).sum(axis=0) + self.on_discard * self.twins.left_out(design).sum()
-        slack = TOLERANCE * max(len(design.leaves), 1)
-        return bool((self.lower - slack <= total).all() and (total <= self.upper + slack).all())
+        totals = self.on_sets(design).sum(axis=0)[: self.n_totals]
+        totals[DISCARDS] = self.twins.left_out(design).sum()
+        rows, slack = self.mix @ totals, TOLERANCE * max(len(design.leaves), 1)
+        return bool(
+            ((self.lower - slack <= rows) & (rows <= self.upper + slack))[: self.first_rounding].all()
+        )
 
-    def subtract_from_block(self, block: Floats, centers: Ints, leaves: Ints, duals: Floats) -> None:
-        """Take the duals' worth of each comparison from a block, or more: cuts that hold both ends are left out."""
-        side, dose = duals[: self.n_side], self.twins.dose
-        block -= (side @ self._per_comparison - self.cuts[centers] @ duals[self.n_side :])[:, None]
-        if (worth := self._contrast @ side).any():
-            difference = worth[centers, None] - worth[leaves]
+    def subtract_from_block(self, block: Floats, centers: Ints, leaves: Ints, worth: Floats) -> None:
+        """Take each comparison's worth from a block, or more: a cut that holds both its ends is left out."""
+        dose, units = self.twins.dose, self.twins.graph.units
+        by_contrast, by_own, by_cut = np.split(
+            worth, [COUNTS, COUNTS + self._contrast.shape[1], self.n_totals]
+        )[1:]
+        block -= (worth[COMPARISONS] - self.cuts[centers] @ by_cut)[:, None]
+        if by_contrast.any():
+            by_node = self._contrast @ by_contrast
+            difference = by_node[centers, None] - by_node[leaves]
             difference *= np.sign(dose[centers, None] - dose[leaves])
             block -= difference
-        if priced := [place for place in self._coefficients if side[place]]:
-            ends = self.twins.graph.units[centers, None], self.twins.graph.units[None, leaves]
-            for place in priced:
-                block -= side[place] * self._coefficients[place](np.maximum(*ends), np.minimum(*ends))
+        for each, coefficient in zip(by_own, self._coefficients, strict=True):
+            if each:
+                ends = units[centers, None], units[None, leaves]
+                block -= each * coefficient(np.maximum(*ends), np.minimum(*ends))
 
 
-def _in_every_row(values: Floats, count: int) -> sparse.csr_array:
-    some = np.flatnonzero(values)
-    entries = np.tile(values[some], count), np.tile(some, count), np.arange(count + 1) * len(some)
-    return sparse.csr_array(entries, (count, len(values)))
+def _contrasts(contrasts: list[tuple[Ints, Floats]], units: Ints) -> tuple[sparse.csr_array, Floats]:
+    """A column for each contrast. One of whole multiples of a step is divided by it; other steps are 0."""
+    columns, steps = [sparse.csc_array((len(units), 0))], []
+    for named, values in contrasts:
+        at = np.minimum(np.searchsorted(units, named), len(units) - 1)
+        at, values = at[units[at] == named], values[units[at] == named]
+        step = np.diff(np.unique(np.r_[0.0, values])).min(initial=np.inf)
+        multiples = values / step
+        whole = 0 < np.abs(multiples).max(initial=0) <= MOST_STEPS
+        whole = whole and np.abs(multiples - np.rint(multiples)).max() < 1e-11
+        steps.append(step if whole else 0.0)
+        entries = np.rint(multiples) if whole else values, at, [0, len(at)]
+        columns.append(sparse.csc_array(entries, (len(units), 1)))
+    return sparse.hstack(columns, format="csr"), np.array(steps)

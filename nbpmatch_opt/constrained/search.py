@@ -12,6 +12,7 @@ import numpy as np
 from ..cover.full import full_match, require_partners
 from ..cover.pairing import BuiltInMatcher
 from ..cover.pairs import pair_match
+from ..errors import SolverError
 from ..least import Least
 from ..neighbours.nearest import Nearest
 from ..problem.rules import Row
@@ -101,16 +102,20 @@ def _cheapest(
             warm_up()
             with _generation(rows, nearest, [relaxed, known or relaxed], clock) as generation:
                 precision = LP_SHARE_OF_GAP * min(best.gap, 0.1) * min(relaxed.bound, typical * task.n)
-                IntegerSearch(generation, best, options).run(precision)
+                IntegerSearch(generation, best, options).run(precision, may_branch=nudge > 0)
         clock.standing = ""
-        if best.design is None:
-            raise OutOfTime
-        engine = "column generation" + f" and star MIP, {options.solver}" * best.solver_ran
-        known = Outcome(twins.stars_of(best.design), best.bound, engine)
+        if best.design is not None:
+            engine = "column generation" + f" and star MIP, {options.solver}" * best.solver_ran
+            known = Outcome(twins.stars_of(best.design), best.bound, engine)
         if best.good_enough or not nudge or clock.remaining <= 0:
-            return known
-        # Only the allowance for the tie-break is left in the gap, so prove the design without it.
-        floor, nudge = known.bound, 0.0
+            break
+        # What is left of the gap is due to the tie-break or to a branch set aside, so go again without them.
+        floor, nudge = best.bound, 0.0
+    if known is not None:
+        return known
+    if clock.remaining <= 0:
+        raise OutOfTime
+    raise SolverError(f"{options.solver} found no design and proved none impossible. Try another solver.")
 
 
 def relaxation_bound(task: Task, clock: Clock) -> float:

@@ -68,7 +68,7 @@ class StarPricer(Pricer):
     def _values(self, prices: Prices) -> Floats:
         if self._on_rows.shape != (len(self), len(self.rows)):
             self._on_rows = self.rows.on_leaves(self.center, self.leaf)
-        return prices.of_leaves(self.leaf, self.cost, self._on_rows @ prices.by_row)
+        return prices.of_leaves(self.center, self.leaf, self.cost, self._on_rows @ prices.by_row)
 
     def _ranking(
         self, value: Floats, side: int, beyond: Floats | None = None, below: float = np.inf

@@ -83,7 +83,9 @@ class Design:
     @property
     def constraints(self) -> pd.DataFrame:
         """Each constraint's limit beside what was achieved."""
-        return self._audit.constraints.copy()
+        from ..analysis.table import with_notes
+
+        return with_notes(self._audit.constraints.copy(), [])
 
     @property
     def violations(self) -> tuple[str, ...]:

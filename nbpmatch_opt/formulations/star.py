@@ -5,13 +5,14 @@
     leaf[i, j]    j is a leaf of that set
     listed[k]     the k-th listed set is used whole; for objectives that are not sums over comparisons
     discard[i]    i is left out
+    total[k]      a sum over the comparisons and sets, such as the imbalance at one level
 
     minimize    the cost of each variable times its value
     subject to  placed[i]        i's pairs, leaves, centers, listed sets and discards add up to its count
                 enough_leaves    Σ_j leaf[i, j] >= fewest_leaves · center[i]
                 few_leaves       Σ_j leaf[i, j] <= most_leaves · center[i]
                 needs_center     leaf[i, j] <= count[j] · center[i]
-                side             lower <= each side row <= upper
+                side             each total equals its sum, and lower <= each row of totals <= upper
 
 A pair has one variable, so the model has no symmetry. A node may stand for several identical units, and the
 variables then count. If centers must be one-sided, `center` and `leaf` take a last index, "low" or "high".
@@ -26,7 +27,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from .expressions import grouped, weighted_sum
 
 Compressed = tuple[Ints, Ints, Floats]  # rows as starts, columns and values
@@ -35,7 +36,7 @@ SIDE_NAMES = {0: (), 1: ("low",), -1: ("high",)}
 
 @dataclass(frozen=True, eq=False)
 class StarModel:
-    """Variables are numbered in the order pair, listed, center, leaf, discard."""
+    """Variables are numbered in the order pair, listed, center, leaf, discard, total."""
 
     names: Sequence[Any]  # of the nodes
     counts: Ints
@@ -47,6 +48,7 @@ class StarModel:
     leaves_range: tuple[int, int]
     cost: Floats
     most: Ints  # each variable's upper bound
+    whole_totals: Bools
     placed: Compressed
     side: Compressed
     side_range: tuple[Floats, Floats]
@@ -71,6 +73,9 @@ class StarModel:
             variables[k].domain = pyo.NonNegativeIntegers
             variables[k].setub(int(self.most[k]))
         model.cost = pyo.Objective(expr=weighted_sum(variables, self.cost))
+        domains = [pyo.Integers if whole else pyo.Reals for whole in self.whole_totals]
+        model.total = pyo.Var(range(len(domains)), domain=lambda _, k: domains[k])
+        variables += model.total.values()
 
         placed = zip(names, _sums(variables, self.placed), self.counts.tolist(), strict=True)
         model.placed = pyo.Constraint(names, rule={name: (total, count) for name, total, count in placed})

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Ints
-from ..compiled import compiled
+from ..compiled import compiled, worth_compiling
 from ..neighbours.odd_sets import OddSets
 from ..progress import STOPPED, Clock
 from . import blossom_kernel
 
-COMPILED_FROM_EDGES = 40_000  # below this, plain Python is done before Numba has loaded
+SECONDS_AN_EDGE = 1e-5  # in plain Python; a repair, which grows larger trees, takes longer
 EVENTS_BETWEEN_TICKS = 200_000
 
 
@@ -60,7 +60,7 @@ def max_gain_matching(
         np.r_[gain, gain][by_source],
     )
     nodes, names = np.arange(n), np.arange(n + n // 2 + 1)
-    fast = len(gain) >= COMPILED_FROM_EDGES
+    fast = worth_compiling(len(gain) * SECONDS_AN_EDGE * (1 if start is None else 3))
     vertices = _records(fast, n, blossom_kernel.VERTEX_FIELDS, dual=dual, mate=mate, group=nodes, top=nodes)
     itself = dict.fromkeys(("base", "group", "head", "tail"), names)
     blossoms = _records(

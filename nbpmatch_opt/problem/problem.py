@@ -59,8 +59,6 @@ class Problem:
         """A problem from a table with a dose and covariates. `match` describes the arguments."""
         table = as_frame(data)
         names = tuple(dict.fromkeys(as_names(covariates))) if covariates is not None else ()
-        if not names:
-            raise InputError("covariates is empty. Name at least one column to match on.")
         for role, name in (("dose", dose), ("id", id)):
             if name in names:
                 raise InputError(f"covariates includes the {role} column {name!r}. Take it out of the list.")

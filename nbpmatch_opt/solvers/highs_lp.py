@@ -45,18 +45,26 @@ def set_costs(cost: Floats) -> None:
     _highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
 
-def set_lower_bounds(lower: Floats) -> None:
-    every = np.arange(len(lower), dtype=np.int32)
-    _highs.changeColsBounds(len(lower), every, lower, np.full(len(lower), np.inf))
+def set_row_bounds(row: int, lower: float, upper: float) -> None:
+    _highs.changeRowBounds(row, lower, upper)
 
 
-def solve(from_feasible: bool) -> tuple[Floats, Floats]:
-    """The columns' values and the rows' duals. The programme must be feasible and bounded."""
-    _highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX if from_feasible else DUAL_SIMPLEX)
+def free_columns(count: int) -> None:
+    """Let the first columns take any sign."""
+    _highs.changeColsBounds(
+        count, np.arange(count, dtype=np.int32), *np.outer([-1, 1], np.full(count, np.inf))
+    )
+
+
+def solve(algorithm: str) -> tuple[Floats, Floats]:
+    """The columns' values and the rows' duals, by "primal", "dual" or "ipm". The LP must have an optimum."""
+    _highs.setOptionValue("solver", "ipm" if algorithm == "ipm" else "simplex")
+    _highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX if algorithm == "primal" else DUAL_SIMPLEX)
     _highs.run()
     if _highs.getModelStatus().name != "kOptimal":
         # A basis carried through many changes can go bad; a fresh start nearly always recovers.
         _highs.clearSolver()
+        _highs.setOptionValue("solver", "simplex")
         _highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
         _highs.run()
     solution = _highs.getSolution()

@@ -21,7 +21,7 @@ from ..problem.task import Impossible, Options, Outcome, Task
 from ..progress import STOPPED, Clock
 from ..solvers.available import installed_solvers, require_solver
 from .brute_force import best_by_brute_force, is_tiny, priorities
-from .entry import default_gap, require_problem, start_clock
+from .entry import default_gap, require_distances, require_problem, start_clock
 from .finishing import finished_design
 from .least_slack import open_slacks, solve_with_least_slack
 from .routing import solve_task
@@ -101,6 +101,7 @@ def cross_check(
     out of time is inconclusive. `solvers` names the MIP solvers to use; `time_limit` is for all runs together.
     """
     require_problem(problem)
+    require_distances(problem)
     clock = start_clock(time_limit, progress)
     gap = default_gap(problem) if gap is None else number("gap", gap)
     named = None if solvers is None else [str(solver) for solver in as_names(solvers)]

@@ -128,12 +128,19 @@ def require_problem(problem: Any) -> None:
         )
 
 
+def require_distances(problem: Problem) -> None:
+    """A problem without covariates can score a user's sets, but has nothing to match on."""
+    if not problem.settings.covariates and problem.settings.distance != "given":
+        raise InputError("covariates is empty. Name at least one column to match on.")
+
+
 def default_gap(problem: Problem) -> float:
     return 0.0 if all(isinstance(each, MaxSize) for each in problem.settings.constraints) else DEFAULT_GAP
 
 
 def _solve(problem: Problem, method: str, solver: str, gap: float | None, clock: Clock) -> Design:
     require_problem(problem)
+    require_distances(problem)
     choice("method", method, METHODS)
     require_solver(solver)
     gap = default_gap(problem) if gap is None else number("gap", gap)

@@ -16,6 +16,7 @@ from ..design.gap import relative_gap
 from ..design.verify import audit
 from ..errors import InputError, listed
 from ..inputs.frames import column
+from ..problem.metrics import PointMetric
 from ..problem.problem import Problem
 from ..problem.sample import Sample
 from ..problem.stars import Stars
@@ -27,6 +28,8 @@ from .routing import solve_task
 
 FLOOR_SECONDS = 60.0
 PAIRS_AT_ONCE = 1 << 21
+LARGE_SET = 2000
+CENTERS_TRIED = 100
 
 
 def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool = True) -> Design:
@@ -38,7 +41,7 @@ def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool =
         sets: Each row's set label: a column of the data, a Series on its index or ids, or an array in
             the order of the rows. A missing label leaves the row out.
         centers: Which rows are centers, as true or false, in the same forms. By default each set gets the
-            center that makes it cheapest.
+            center that makes it cheapest; a set of over 2,000 tries only the likely ones.
         strict: If False, sets that break the caliper or a constraint are accepted, and
             `design.violations` lists what they break.
     """
@@ -146,10 +149,16 @@ def _cheapest_centers(problem: Problem, number: Ints, sizes: Ints) -> Ints:
     faults, cost = np.zeros(graph.n), np.zeros(graph.n)
     for size in np.unique(sizes[sizes > 2]).tolist():
         members = by_set[sizes[number[by_set]] == size].reshape(-1, size)
+        if size > LARGE_SET and isinstance(graph.metric, PointMetric):
+            tried = np.concatenate([_likely_centers(graph.metric, each) for each in members])
+        else:
+            tried = members.ravel()
+        faults[members], row_of = np.inf, np.full(graph.n, -1)
+        row_of[members] = np.arange(len(members))[:, None]
         step = max(1, PAIRS_AT_ONCE // size)
-        for start in range(0, members.size, step):
-            places = np.arange(start, min(start + step, members.size))
-            units, others = members.ravel()[places], members[places // size]
+        for start in range(0, len(tried), step):
+            units = tried[start : start + step]
+            others = members[row_of[units]]
             i, j = np.repeat(units, size), others.ravel()
             costs = np.where(i == j, 0.0, graph.cost(i, j))
             barred = np.isinf(costs)
@@ -159,3 +168,10 @@ def _cheapest_centers(problem: Problem, number: Ints, sizes: Ints) -> Ints:
                 faults[units] += (dose[others[:, 0]] < dose[units]) & (dose[units] < dose[others[:, -1]])
     order = by_set[np.lexsort((-by_set, cost[by_set], faults[by_set], number[by_set]))]
     return order[np.cumsum(sizes) - sizes]
+
+
+def _likely_centers(metric: PointMetric, members: Ints) -> Ints:
+    """The members nearest the set's mean, and its extremes of dose, which a caliper may call for."""
+    points = metric.points[members]
+    central = np.argsort(((points - points.mean(axis=0)) ** 2).sum(axis=1), kind="stable")[:CENTERS_TRIED]
+    return np.unique(members[np.r_[central, 0, -1]])

@@ -82,11 +82,14 @@ class _Conflict:
         if not names:
             names = ["the limit of three units a set of objective='pairwise'"]
         lines = [f"No design meets {' together with '.join(names)}.", self.reason]
-        loosened = [(constraint, self._nearest_working(constraint)) for constraint in conflict]
-        ways = [f"{looser!r} in place of {constraint!r}" for constraint, looser in loosened if looser]
-        lines.append(
-            f"The nearest that works: {'; or '.join(ways)}." if ways else "Loosen or drop one of them."
-        )
+        searches = [(constraint, self._nearest_working(constraint)) for constraint in conflict]
+        ways = [
+            f"{least.found!r} in place of {constraint!r}" + " (a nearer one may exist)" * (not least.proved)
+            for constraint, least in searches
+            if least.found is not None
+        ]
+        advice = f"The nearest that works: {'; or '.join(ways)}." if ways else "Loosen or drop one of them."
+        lines.append(advice)
         return " ".join(line for line in lines if line)
 
     def _ruled_out(self, problem: Problem, constraints: list[Constraint]) -> bool:
@@ -110,10 +113,10 @@ class _Conflict:
                 conflict = rest
         return conflict
 
-    def _nearest_working(self, constraint: Constraint) -> Constraint | None:
+    def _nearest_working(self, constraint: Constraint) -> Least[Constraint]:
         dial = constraint._dial(self.problem._sample)
-        if dial is None or dial.steps < 1:
-            return None
+        if dial is None:
+            return Least(1, 0)
 
         def trial(step: int) -> tuple[int, Constraint] | None:
             looser = dial.at(step)
@@ -130,4 +133,4 @@ class _Conflict:
                 least.search(trial)
         except (*STOPPED, SolverError) as cause:
             self.clock.stop(cause)
-        return least.found if least.proved else None
+        return least

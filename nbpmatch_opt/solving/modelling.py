@@ -199,7 +199,7 @@ def _star_model(problem: Problem, task: Task, keys: Ints | None) -> tuple[Any, _
         pricer = ListedPricer(rows, Clock(), 0.0)
         count = n * sum(math.comb(n - 1, k) for k in range(twins.fewest_leaves, twins.most_leaves + 1))
         require_memory(count * BYTES_A_VARIABLE, f"A model that lists {count:,} sets", "Use `solve`.")
-        pricer.widen(Prices(rows, 1.0, np.zeros(n), np.empty(0)), math.inf, count)
+        pricer.widen(Prices.of_nodes(rows, np.zeros(n)), math.inf, count)
         sets = pricer.pool
         stated = is_among(edge_keys(n, sets.center[sets.owner], sets.leaves), low * n + high)
         sets = sets[sets.total(~stated) == 0]

@@ -1,0 +1,56 @@
+"""Round a total that must be whole, such as the imbalance of an indicator under `MeanBalance`.
+
+The LP may use 6.75 where a design can use only 6, or 7 at a far higher cost. If one of the two branches is
+clearly dearer, its bound is noted and the search goes on in the other alone.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..problem.task import Impossible
+from .generation import Generation
+
+MOST_TRIES = 4
+WORTH_TRYING = 0.1  # of the allowance
+
+
+def round_totals(generation: Generation, allowance: float, precision: float) -> float:
+    """Narrow the rows, and return a bound on the designs that this shuts out."""
+    rows, shut_out = generation.master.rows, math.inf
+    untried = np.ones(len(rows.roundable), bool)
+    for _ in range(MOST_TRIES):
+        relaxation = generation.relaxation
+        assert relaxation is not None
+        value = relaxation.totals[rows.roundable]
+        worth = relaxation.prices.by_row[rows.roundable]
+        gain = untried * np.abs(worth) * ((np.where(worth > 0, -value, value) + 1e-6) % 1)
+        if gain.max(initial=0) <= WORTH_TRYING * allowance:
+            break
+        k = int(gain.argmax())
+        untried[k] = False
+        row, before = rows.first_rounding + k, (generation.prices, generation.survey)
+        below, above = (-math.inf, math.floor(value[k])), (math.ceil(value[k]), math.inf)
+        # A positive worth means that the total presses against a lower limit.
+        dear, cheap = (below, above) if worth[k] > 0 else (above, below)
+        dear_bound = _bound_within(generation, row, dear, precision)
+        if dear_bound > relaxation.objective + allowance / 2:
+            cheap_bound = _bound_within(generation, row, cheap, precision)
+            if cheap_bound + allowance / 2 < dear_bound:
+                shut_out = min(shut_out, dear_bound)
+                continue
+        generation.master.limit(row, -math.inf, math.inf)
+        generation.relaxation, (generation.prices, generation.survey) = relaxation, before
+    return shut_out
+
+
+def _bound_within(generation: Generation, row: int, limits: tuple[float, float], precision: float) -> float:
+    generation.master.limit(row, *limits)
+    generation.forget()
+    try:
+        generation.converge(precision)
+    except Impossible:
+        return math.inf
+    return generation.survey.bound
