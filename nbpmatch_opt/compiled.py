@@ -7,6 +7,16 @@ from functools import cache
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+SECONDS_TO_LOAD = 0.6  # Numba and its cached code
+_plain_seconds = 0.0
+
+
+def worth_compiling(seconds: float) -> bool:
+    """Whether this much plain Python, on top of what the process has run so far, would outlast the load."""
+    global _plain_seconds
+    _plain_seconds += seconds
+    return _plain_seconds > SECONDS_TO_LOAD
+
 
 @cache
 def compiled(module: ModuleType) -> Any:

@@ -38,7 +38,7 @@ class Incumbent:
 
     @property
     def _nudges(self) -> float:
-        return self.nudge * (self.twins.task.n - 2)
+        return self.nudge * max(self.twins.task.n - 2, 0)
 
     @property
     def achieved_gap(self) -> float:
