@@ -7,14 +7,14 @@ from functools import cache
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
-SECONDS_TO_LOAD = 0.6  # Numba and its cached code
+SECONDS_TO_LOAD = 0.4  # Numba and its cached code
 _plain_seconds = 0.0
 
 
-def worth_compiling(seconds: float) -> bool:
-    """Whether this much plain Python, on top of what the process has run so far, would outlast the load."""
+def worth_compiling(just_spent: float = 0.0) -> bool:
+    """Whether this process has by now spent longer in plain loops than compiled ones take to load."""
     global _plain_seconds
-    _plain_seconds += seconds
+    _plain_seconds += just_spent
     return _plain_seconds > SECONDS_TO_LOAD
 
 

@@ -90,7 +90,7 @@ class Generation:
             elastic_cost, raised = master.elastic_cost * ELASTIC_GROWTH, raised + 1
             if elastic_cost > LARGEST_ELASTIC_COST * self.typical:
                 raise SolverError(
-                    "The constraints are so near to impossible that the LP cannot settle them. Loosen one a little."
+                    "The constraints are too near to impossible for the LP to settle. Loosen one a little."
                 )
             if raised % 3 == 2:
                 self._prove_if_infeasible()

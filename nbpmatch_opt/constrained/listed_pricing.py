@@ -97,7 +97,7 @@ class ListedPricer(Pricer):
         level: float,
         share: float,
     ) -> tuple[Sets, Floats]:
-        """The sets of `n_leaves` of these sorted leaves below `level`, and a floor under those that are not."""
+        """The sets of `n_leaves` of these sorted leaves below `level`, and a floor under the others."""
         twins, width = self.twins, values.shape[1]
         between_leaves = prices.weight * twins.weights(n_leaves + 1)[1]
         row, chosen = np.arange(len(centers)), np.empty((len(centers), 0), np.int64)

@@ -84,7 +84,7 @@ class Prices:
     def bound(self, lowest: Floats) -> float:
         """Lagrange's bound, given for each node a floor under the reduced cost of the sets centered there.
 
-        A design that uses a set with a reduced cost of θ > 0 costs at least this bound plus θ. The bound holds
+        A design that uses a set with a reduced cost of θ > 0 costs at least this bound plus θ. It holds
         whatever the duals are, so it does not rest on the LP solver.
         """
         rows, twins, side = self.rows, self.rows.twins, self.by_side

@@ -76,7 +76,7 @@ class Pricer(ABC):
 
     @abstractmethod
     def widen(self, prices: Prices, level: float, room: int) -> Survey:
-        """Add up to about `room` entries to the pool, to cover every set with a reduced cost below `level`."""
+        """Add up to about `room` entries to the pool, to cover each set of reduced cost below `level`."""
 
     @abstractmethod
     def candidates(self, prices: Prices) -> Candidates: ...

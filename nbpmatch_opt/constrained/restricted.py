@@ -54,7 +54,7 @@ class Restricted:
     def _state_rows(self, rows: Rows, on_rows: sparse.csr_array, used: Floats) -> None:
         """A total's variable counts only the free units' part; the limits allow for the fixed sets' part."""
         filled = np.diff(on_rows.indptr) > 0
-        totals = np.flatnonzero(filled[: rows.n_totals])
+        totals = self.totals = np.flatnonzero(filled[: rows.n_totals])
         cuts = rows.n_totals + np.flatnonzero(filled[rows.n_totals :])
         self.sums, self.whole_totals, mix = on_rows[totals], rows.is_whole[totals], rows.mix[:, totals]
         lower, upper = (limit - rows.mix @ used[: rows.n_totals] for limit in (rows.lower, rows.upper))
@@ -67,7 +67,7 @@ class Restricted:
             np.r_[zeros, upper[open_], rows.cut_limits[cuts - rows.n_totals] - used[cuts]],
         )
 
-    def formulation(self, scale: float, names: Sequence[Any] | None = None) -> StarModel:
+    def formulation(self, cost: Floats, names: Sequence[Any] | None = None) -> StarModel:
         free = np.flatnonzero(self.counts > 0)
         place, placing, pairs = np.cumsum(self.counts > 0) - 1, self.placing, slice(0, self.n_pairs)
         placed = placing.T.tocsr()[free]
@@ -80,7 +80,7 @@ class Restricted:
             arcs=(self.hub, place[self.leaf]),
             discards=place[self.discards],
             leaves_range=(self.fewest, self.twins.most_leaves),
-            cost=scale * self.cost,
+            cost=cost,
             most=np.minimum.reduceat(self.counts[placing.indices] // placing.data, placing.indptr[:-1]),
             whole_totals=self.whole_totals,
             placed=(placed.indptr, placed.indices, placed.data),

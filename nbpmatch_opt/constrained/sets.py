@@ -14,7 +14,7 @@ from ..arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Sets:
-    """Set k has `center[k]` and the next `n_leaves[k]` of `leaves`. A node that stands for twins may repeat."""
+    """Set k has `center[k]` and the next `n_leaves[k]` of `leaves`. A node of twins may repeat."""
 
     center: Ints
     n_leaves: Ints
@@ -80,6 +80,10 @@ class Sets:
 
     def distinct(self) -> Sets:
         return self[np.sort(np.unique(self.keys, return_index=True)[1])]
+
+    def are_in(self, others: Sets) -> Bools:
+        """Which of these sets the others hold too, where a set that repeats must repeat there as well."""
+        return is_among(*(each.keys + occurrence(each.keys).astype(np.uint64) for each in (self, others)))
 
     def without(self, others: Sets) -> Sets:
         return self[~is_among(self.keys, others.keys)]

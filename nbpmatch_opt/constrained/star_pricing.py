@@ -70,12 +70,10 @@ class StarPricer(Pricer):
             self._on_rows = self.rows.on_leaves(self.center, self.leaf)
         return prices.of_leaves(self.center, self.leaf, self.cost, self._on_rows @ prices.by_row)
 
-    def _ranking(
-        self, value: Floats, side: int, beyond: Floats | None = None, below: float = np.inf
-    ) -> _Ranking:
+    def _ranking(self, value: Floats, side: int, beyond: Floats | None = None) -> _Ranking:
         """`beyond` adds to each center an endless supply of leaves from outside the pool, at that value."""
         twins = self.twins
-        usable = value < below
+        usable = value < np.inf
         if side:
             usable &= side * (twins.dose[self.leaf] - twins.dose[self.center]) >= 0
         center, leaf, value = self.center[usable], self.leaf[usable], value[usable]
@@ -150,7 +148,7 @@ class StarPricer(Pricer):
         return Survey(prices.bound(lowest) - rounding * twins.task.n, float(outside.min())), outside
 
     def _scan(self, prices: Prices, centers: Ints, count: int) -> dict[int, tuple[Ints, Floats]]:
-        """For each side, the centers' `count` + 1 best leaves outside the pool, and floors under their values."""
+        """By side, the centers' `count` + 1 best leaves outside the pool, and floors on their values."""
         twins, noise = self.twins, self.noise(prices)
         shape = (len(centers), count + 1)
         found = {side: (np.zeros(shape, np.int64), np.full(shape, np.inf)) for side in twins.sides}

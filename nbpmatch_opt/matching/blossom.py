@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -14,8 +15,9 @@ from ..neighbours.odd_sets import OddSets
 from ..progress import STOPPED, Clock
 from . import blossom_kernel
 
-SECONDS_AN_EDGE = 1e-5  # in plain Python; a repair, which grows larger trees, takes longer
-EVENTS_BETWEEN_TICKS = 200_000
+# Plain Python and Numba run the same code and give the same matching. Only the time differs.
+PLAIN_BELOW_EDGES, COMPILED_FROM_EDGES = 500, 40_000
+EVENTS_BETWEEN_TICKS = {True: 200_000, False: 2_000}  # compiled or not
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ def _exact_sum(values: Ints) -> int:
 def max_gain_matching(
     n: int, i: Ints, j: Ints, gain: Ints, clock: Clock, start: Matching | None = None
 ) -> Matching:
-    """Edges are distinct and their gains are positive multiples of 4. `start` solved some of the same edges."""
+    """Edges are distinct and gains are positive multiples of 4. `start` solved some of the same edges."""
     dual, mate = _cold_start(n, i, j, gain) if start is None else _warm_start(start, i, j, gain)
     sources = np.r_[i, j].astype(np.int64)
     by_source = np.sort(sources << 32 | np.arange(len(sources))) & (2**32 - 1)
@@ -60,7 +62,7 @@ def max_gain_matching(
         np.r_[gain, gain][by_source],
     )
     nodes, names = np.arange(n), np.arange(n + n // 2 + 1)
-    fast = worth_compiling(len(gain) * SECONDS_AN_EDGE * (1 if start is None else 3))
+    fast = len(gain) >= COMPILED_FROM_EDGES or (len(gain) >= PLAIN_BELOW_EDGES and worth_compiling())
     vertices = _records(fast, n, blossom_kernel.VERTEX_FIELDS, dual=dual, mate=mate, group=nodes, top=nodes)
     itself = dict.fromkeys(("base", "group", "head", "tail"), names)
     blossoms = _records(
@@ -76,7 +78,11 @@ def max_gain_matching(
     try:
         while root < n:
             clock.tick(f"matching: {root / n:.0%} of {n:,} units on {len(gain):,} edges")
-            root = kernel.grow_trees(vertices, blossoms, states, graph, root, EVENTS_BETWEEN_TICKS)
+            started = time.process_time()
+            root = kernel.grow_trees(vertices, blossoms, states, graph, root, EVENTS_BETWEEN_TICKS[fast])
+            may_switch = not fast and len(gain) >= PLAIN_BELOW_EDGES
+            if may_switch and worth_compiling(time.process_time() - started) and root < n:
+                return max_gain_matching(n, i, j, gain, clock, start)
     except STOPPED as cause:
         clock.stop(cause)
         if clock.interrupted and not fast:  # Ctrl-C may have struck in the middle of a tree

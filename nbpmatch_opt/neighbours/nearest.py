@@ -19,7 +19,7 @@ def distinct(keys: Ints) -> Ints:
 
 
 def edge_keys(n: int, nodes: Ints, partners: Ints) -> Ints:
-    """A number for each undirected edge from a node to a row of its partners. `np.divmod(key, n)` undoes it."""
+    """A number for each edge from a node to a row of its partners. `np.divmod(key, n)` undoes it."""
     i, j = np.broadcast_arrays(nodes.reshape(len(nodes), *[1] * (partners.ndim - 1)), partners)
     i, j = i[j >= 0], j[j >= 0]
     return np.minimum(i, j) * n + np.maximum(i, j)

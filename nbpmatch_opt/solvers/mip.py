@@ -23,8 +23,8 @@ class Request:
     absolute_gap: float = 0.0
     most_nodes: int | None = None  # unlike a time limit, this stops every run at the same design
     start: Floats | None = None
-    relax: bool = False
     first_design: bool = False
+    target: float = -math.inf  # an objective that is good enough, whatever the solver's own bound
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,9 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "glpk": {},
 }
 NODE_LIMIT = {"highs": "mip_max_nodes", "scip": "limits/nodes", "cbc": "maxNodes"}
-DESIGN_LIMIT = {"highs": "mip_max_improving_sols", "scip": "limits/solutions"}
+# Cuts serve the bound, and only delay a first design.
+FIRST_DESIGN = {"highs": {"mip_max_improving_sols": 1, "mip_pool_soft_limit": 1}, "scip": {"limits/solutions": 1}}
+TARGET = {"highs": "objective_target", "scip": "limits/primal"}
 TIME_LIMIT = {"cbc": "seconds", "glpk": "tmlim"}
 UNKNOWN_SOLVERS_GAP = 1e-4  # the usual default, assumed of a solver that reports no bound
 INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
@@ -37,13 +39,13 @@ def run(formulation: Formulation, request: Request, deadline: float) -> Answer:
     if request.start is not None:
         for variable, value in zip(variables, request.start.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
-    if request.relax:
-        pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
     options = dict(OPTIONS.get(request.solver, {}))
     if request.most_nodes is not None and request.solver in NODE_LIMIT:
         options[NODE_LIMIT[request.solver]] = request.most_nodes
-    if request.first_design and request.solver in DESIGN_LIMIT:
-        options[DESIGN_LIMIT[request.solver]] = 1
+    if request.first_design:
+        options |= FIRST_DESIGN.get(request.solver, {})
+    if request.target > 0 and request.solver in TARGET:
+        options[TARGET[request.solver]] = request.target
     modern = PYOMO_NAMES.get(request.solver, request.solver) in SolverFactory
     return (_run_modern if modern else _run_legacy)(model, variables, request, options, deadline)
 

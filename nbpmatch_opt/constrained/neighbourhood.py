@@ -1,0 +1,47 @@
+"""The units around those that the LP leaves split. An integer model can rematch them with the rest fixed."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ..arrays import Floats, Ints
+from .master import Relaxation
+from .pricing import Candidates
+from .sets import Sets
+
+
+class Neighbourhood:
+    def __init__(self, relaxation: Relaxation, candidates: Candidates) -> None:
+        self.whole, self.n_split, self.candidates = relaxation.whole, len(relaxation.split), candidates
+        self.twins = relaxation.prices.rows.twins
+        self.rank = np.argsort(np.argsort(_reach(self.twins.n, relaxation.split, candidates), kind="stable"))
+
+    def within(self, size: int, design: Sets | None = None) -> tuple[Sets, Candidates, int]:
+        """Free the nearest `size` nodes. Gives the fixed sets, the free candidates and the free count.
+
+        If `design` differs only a little more, that is freed too, so that the solver can start from it.
+        """
+        near = self.rank < size
+        fixed = self.whole[~near[self.whole.center] & (self.whole.total(near[self.whole.leaves]) == 0)]
+        if design is not None and (~(shared := fixed.are_in(design))).sum() <= size:
+            fixed = fixed[shared]
+        free = self.twins.left_out(fixed) > 0
+        return fixed, self.candidates.among(free), int(free.sum())
+
+
+def _reach(n: int, split: Ints, candidates: Candidates) -> Floats:
+    """For each node, the least sum of reduced costs along a path from a node that the LP leaves split."""
+    sets = candidates.sets
+    i, j = np.r_[sets.center[sets.owner], candidates.center], np.r_[sets.leaves, candidates.leaf]
+    level = np.maximum(np.r_[candidates.set_level[sets.owner], candidates.arc_level], 0)
+    if not len(split) or not len(level):
+        return np.ones(n)
+    order = np.argsort(level, kind="stable")
+    order = order[np.unique((i * n + j)[order], return_index=True)[1]]
+    step = 0.02 * float(np.median(level)) + 1e-12  # so that among free paths, short ones come first
+    lengths = sparse.csr_array(
+        (level[order] + step, (i[order].astype(np.int32), j[order].astype(np.int32))), (n, n)
+    )
+    return dijkstra(lengths, directed=False, indices=split, min_only=True)

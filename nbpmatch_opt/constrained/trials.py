@@ -1,0 +1,79 @@
+"""Solve one restricted integer model, and offer its designs to the incumbent."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..problem.task import Options
+from ..solvers.mip import Answer, Request, solve_mip
+from .incumbent import Incumbent
+from .master import TYPICAL_COST
+from .prices import Prices
+from .pricing import Candidates
+from .restricted import Restricted
+from .sets import Sets
+
+ROUNDING_NODES = 20
+
+
+class Trials:
+    def __init__(self, best: Incumbent, options: Options, typical: float) -> None:
+        self.best, self.options, self.clock = best, options, best.clock
+        self.scale, self.tolerance = TYPICAL_COST / typical, 1e-7 * typical
+
+    def level(self, levels: Floats, count: int, bound: float) -> float:
+        """The reduced cost that admits about `count` variables, and none that cannot improve the design."""
+        level = np.partition(levels, count)[count] if count < len(levels) else math.inf
+        return max(min(float(level), self.best.cost - bound), 0.0) + self.tolerance
+
+    def improve(self, candidates: Candidates, fixed: Sets, most_nodes: int | None) -> float:
+        """Look for the cheapest design that has the fixed sets. Returns a bound on those of this model."""
+        self.clock.tick("building the integer model")
+        best = self.best
+        start = None if best.design is None else _less(best.design, fixed)
+        model = Restricted(best.rows, candidates, fixed, start or Sets.none())
+        if model.hopeless:
+            return math.inf
+        request = Request(
+            self.options.solver,
+            self.scale * best.allowance * (0.5 if len(fixed) else 0.9),
+            most_nodes,
+            None if start is None else model.values_of(start),
+            first_design=self.options.any_design,
+            target=self.scale * (best.bound + best.allowance - model.fixed_cost),
+        )
+        bound = self._solve(model, model.cost, request).bound
+        if bound == math.inf and start is not None:
+            return -math.inf  # it was given a design, so this verdict is its rounding, and proves nothing
+        return bound / self.scale + model.fixed_cost
+
+    def round(self, candidates: Candidates, fixed: Sets, prices: Prices) -> bool:
+        """Look for any design near the LP that gave these prices. Returns whether there was one."""
+        self.clock.tick("building the integer model")
+        model = Restricted(self.best.rows, candidates, fixed, Sets.none())
+        if model.hopeless:
+            return False
+        # With the rows' worth taken out of the costs, nothing draws the solver to the rows' limits.
+        cost = model.cost - prices.by_row[model.totals] @ model.sums
+        request = Request(self.options.solver, TYPICAL_COST, ROUNDING_NODES, first_design=True)
+        return self._solve(model, cost, request).values is not None
+
+    def _solve(self, model: Restricted, cost: Floats, request: Request) -> Answer:
+        def offer(answer: Answer) -> None:
+            if answer.values is not None:
+                self.best.offer(model.design(answer.values))
+
+        step = f"{self.options.solver} on {len(cost):,} variables for {model.counts.sum():,} units"
+        answer = solve_mip(model.formulation(self.scale * cost), request, self.clock, step, offer)
+        offer(answer)
+        self.best.solver_ran = True
+        return answer
+
+
+def _less(design: Sets, fixed: Sets) -> Sets | None:
+    """The design's sets other than the fixed ones, or None if it lacks some of those."""
+    rest = design[~design.are_in(fixed)]
+    return rest if len(rest) + len(fixed) == len(design) else None
