@@ -16,7 +16,7 @@ from ..problem.metrics import EdgeMetric, FunctionMetric, PointMetric
 from ..progress import Clock
 from . import tree_kernel
 from .odd_sets import OddSets
-from .scan import row_blocks, smallest
+from .scan import block_height, row_blocks, smallest
 
 TREE_FROM_NODES = 12_000
 QUERIES_A_BATCH = 2048
@@ -68,9 +68,11 @@ class BlockScan(PartnerSearch):
     def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None:
         tie, rewarded = self.resolution(query.reward) / 2, query.reward.any()
         slow = isinstance(self.graph.metric, FunctionMetric)
+        # Fresh memory for each block would cost as much as filling it.
+        scratch = np.empty(min(len(query.nodes), block_height(self.graph.n)) * self.graph.n)
         for part in row_blocks(query.nodes, self.graph.n, self.clock, step, slow):
             rows = query.nodes[part]
-            block, columns = self.graph.block(rows)
+            block, columns = self.graph.block(rows, scratch)
             if not len(columns):
                 continue
             if rewarded:

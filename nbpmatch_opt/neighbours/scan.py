@@ -11,11 +11,17 @@ from ..arrays import Floats, Ints
 from ..progress import Clock
 
 ENTRIES_A_BLOCK = 1 << 19
+WIDE, MOST_ENTRIES = 40_000, 1 << 25
+
+
+def block_height(width: int) -> int:
+    """Few enough rows to stay in the cache; or, if none would, enough for a quick matrix product."""
+    return max(32, ENTRIES_A_BLOCK // width) if width < WIDE else max(8, min(128, MOST_ENTRIES // width))
 
 
 def row_blocks(rows: Ints, width: int, clock: Clock, step: str, slow: bool = False) -> Iterator[slice]:
-    """Runs of rows small enough to stay in the cache. With `slow` entries, the clock is read more often."""
-    height = max(1, 20_000 // width) if slow else max(32, ENTRIES_A_BLOCK // width)
+    """Runs of rows to scan together. With `slow` entries, the clock is read more often."""
+    height = max(1, min(20_000 // width, block_height(width))) if slow else block_height(width)
     for start in range(0, len(rows), height):
         clock.tick(f"{step}: {start / len(rows):.0%} of {len(rows):,} units")
         yield slice(start, start + height)

@@ -63,7 +63,7 @@ class Graph:
             cost[~allows(self.units[i], self.units[j])] = np.inf
         return cost
 
-    def block(self, rows: Ints) -> tuple[Floats, Ints]:
+    def block(self, rows: Ints, scratch: Floats | None = None) -> tuple[Floats, Ints]:
         """Costs from these nodes to every node that any of them may be compared with, and those nodes."""
         below, above = self.below[rows], self.above[rows]
         left, right = int(below.max()), int(above.min())
@@ -73,7 +73,8 @@ class Graph:
         else:
             runs = [slice(0, self.n)]
         columns = np.concatenate([np.arange(run.start, run.stop) for run in runs])
-        costs = np.empty((len(rows), len(columns)))
+        size = len(rows) * len(columns)
+        costs = (np.empty(size) if scratch is None else scratch[:size]).reshape(len(rows), len(columns))
         at = 0
         for run in runs:
             self.metric.fill(costs[:, at : at + run.stop - run.start], rows, run)
