@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..neighbours.nearest import PARTNERS, Nearest, distinct, edge_keys
-from ..neighbours.partners import Query
+from ..neighbours.partners import SHUT_OUT, Query
 from ..progress import STOPPED, Clock
 from .blossom import Matching, max_gain_matching
 
@@ -42,8 +42,8 @@ def priced_matching(
     """`known` holds edge keys that an earlier matching needed."""
     graph, n = nearest.graph, nearest.graph.n
     nudge = max(TIE_BREAK * nearest.typical_cost(), 8 * float(np.median(nearest.noise)))
-    keys = nearest.listed_edges(price + nudge)
-    keys = keys if known is None else distinct(np.r_[keys, known])
+    seeds = [nearest.listed_edges(price + nudge), _among_penalized(nearest, price) if known is None else known]
+    keys = distinct(np.concatenate(seeds))
     gain = _gains(nearest, price, keys)
     matching, quantum, tie_rounds = None, 0.0, 0
     while True:
@@ -79,6 +79,17 @@ def priced_matching(
             bound = max(cost - unproved - nudge * singles_at_most, trivial_bound(nearest, price))
             return PricedMatching(matching, bound, keys, slack, finished and clock.remaining > 0)
         keys, gain = np.r_[keys, new_keys], np.r_[gain, new_gain]
+
+
+def _among_penalized(nearest: Nearest, price: Floats) -> Ints:
+    """Edges among the nodes that must break a soft caliper. Two of them can share one penalty.
+
+    Left to pricing, these edges would come only after each such node had searched the whole graph in vain.
+    """
+    penalized = (nearest.cheapest >= nearest.graph.penalty) & (nearest.partner >= 0)
+    nodes, reward = np.flatnonzero(penalized), np.where(penalized, 0.0, SHUT_OUT)
+    partners, _ = nearest.search.best(Query(nodes, PARTNERS, reward, 2 * price[nodes]), "nearest partners")
+    return edge_keys(nearest.graph.n, nodes, partners)
 
 
 def trivial_bound(nearest: Nearest, price: Floats) -> float:
