@@ -57,6 +57,7 @@ class FineBalance(Constraint):
         rules.traits.append(level)
         for members in np.split(np.argsort(level, kind="stable"), np.cumsum(np.bincount(level))[:-1]):
             rules.rows.append(Row(-self.slack, self.slack, contrast=(members, np.ones(len(members)))))
+            rules.even_levels += [members] * (self.slack == 0)
 
     def _imbalance(self, stars: Stars, sample: Sample) -> int:
         level, dose = sample.cells(self.columns, "FineBalance"), sample.doses("FineBalance")

@@ -86,7 +86,7 @@ class _NamedPairs(Constraint):
     def __post_init__(self) -> None:
         pairs = self.pairs.itertuples(index=False) if hasattr(self.pairs, "itertuples") else self.pairs
         try:
-            named = tuple((a, b) for a, b in (() if isinstance(pair, str) else pair for pair in pairs))
+            named = tuple((a, b) for a, b in ([pair] if isinstance(pair, str) else pair for pair in pairs))
         except (TypeError, ValueError):
             raise InputError(
                 f"{type(self).__name__} takes a list of pairs of ids, such as [('a', 'b')]."

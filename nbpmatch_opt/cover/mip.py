@@ -14,12 +14,13 @@ from ..progress import Clock
 from ..solvers.mip import Request, solve_mip, warm_up
 from .candidates import candidate_edges
 from .full import stars_of_cover
-from .pairing import Matcher, Pairing
+from .pairing import Matcher, Pairing, as_pairing
 
 TYPICAL_COST = 1000.0  # in the solver's units, far above its tolerances
 LARGEST_COST = 1e12
 TIE_BREAK = 1e-7  # added to λ, as a share of the typical cost, to favour more sets
 ODD_SET_MEMBERS_A_UNIT = 100
+CUT_SHORT = "The MIP solver was stopped before it finished, so these sets are the built-in engine's."
 
 
 class MipMatcher(Matcher):
@@ -32,7 +33,7 @@ class MipMatcher(Matcher):
 
     def pair(self, price: Floats) -> Pairing:
         nearest, n = self.nearest, len(price)
-        floor = trivial_bound(nearest, price)
+        floor, priced = trivial_bound(nearest, price), None
         with self.clock.absorbing():
             edges = candidate_edges(self, price)
             size_penalty = float((price - nearest.cheapest).min())
@@ -41,7 +42,8 @@ class MipMatcher(Matcher):
                 TYPICAL_COST / typical, LARGEST_COST / (edges.cost.max() + 2 * size_penalty + typical)
             )
             nudge = TIE_BREAK * typical
-            hints = _odd_sets(edges.priced or self.priced(price))
+            priced = edges.priced or self.priced(price)
+            hints = _odd_sets(priced)
             model = EdgeCover(
                 range(n), edges.high, edges.low, scale * edges.cost, scale * (size_penalty + nudge), hints
             )
@@ -50,14 +52,17 @@ class MipMatcher(Matcher):
             answer = solve_mip(
                 model, request, self.clock, f"{self.engine} on {len(edges.cost):,} comparisons"
             )
-            if answer.values is not None:
+            if answer.values is not None and (self.clock.remaining > 0 or not priced.finished):
                 used = answer.values > 0.5
                 mate = _one_pair_a_set(n, edges.low[used], edges.high[used])
                 bound = answer.bound / scale - nudge * _most_singles(mate, nearest, size_penalty)
                 return Pairing(mate, max(min(bound, edges.bound), floor), self.clock.remaining > 0)
             if self.clock.remaining > 0:
                 raise SolverError(f"{self.options.solver} ended without a design. Try another solver.")
-        return Pairing(np.full(n, -1), floor, False)
+        if priced is None:
+            return Pairing(np.full(n, -1), floor, False)
+        self.engine, self.notes[CUT_SHORT] = "built-in blossom", None
+        return as_pairing(priced)
 
 
 def _most_singles(mate: Ints, nearest: Nearest, size_penalty: float) -> float:

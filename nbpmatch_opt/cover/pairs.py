@@ -36,7 +36,7 @@ def pair_match(task: Task, matcher: Matcher) -> Outcome:
 
     fewest = fewest_singles(task.graph, matcher.clock)
     if fewest > allowed:
-        raise Impossible(f"At most {(n - fewest) // 2:,} pairs exist among the {n:,} units.")
+        raise Impossible(f"Pairs can hold at most {n - fewest:,} of the {n:,} units.")
     price = discard_price
     enough = too_few = pair_at(price) if allowed else Pairing(np.full(n, -1), 0.0, True)
     while enough.singles > allowed:

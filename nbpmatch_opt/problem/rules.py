@@ -38,6 +38,7 @@ class Rules:
     max_discards: int = 0
     discard_price: float = 0.0
     rows: list[Row] = field(default_factory=list)
+    even_levels: list[Ints] = field(default_factory=list)  # units with as many high ends as low ends
     strata: list[Ints] = field(default_factory=list)  # only units that agree in all of these are compared
     allowed: list[PairTest] = field(default_factory=list)
     traits: list[Floats] = field(default_factory=list)  # whatever else tells two units apart

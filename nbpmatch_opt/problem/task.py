@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .graph import Graph
-from .rules import Rules
+from .rules import PairTest, Rules
 from .sample import combined
 from .settings import Settings
 from .stars import Stars
@@ -66,7 +66,8 @@ class Task:
         )
 
     def with_strata_as_edges(self) -> Task:
-        allowed = (*self.graph.allowed, *(partial(_agree, codes) for codes in self.rules.strata))
+        agreeing: list[PairTest] = [partial(_agree, codes) for codes in self.rules.strata]
+        allowed = (*self.graph.allowed, *agreeing)
         rules = replace(self.rules, strata=[], traits=[*self.rules.traits, *self.rules.strata])
         return replace(self, graph=replace(self.graph, allowed=allowed), rules=rules)
 
@@ -119,8 +120,11 @@ class Outcome:
 
 
 class Impossible(Exception):
-    """It is proved that the task has no design. `stranded` lists units without a partner, if that is why."""
+    """It is proved that the task has no design.
 
-    def __init__(self, reason: str = "", stranded: Ints | None = None) -> None:
-        super().__init__(reason, stranded)
-        self.reason, self.stranded = reason, stranded
+    `stranded` lists the units without a partner, if that is why. `stratum` lists those of a stratum at fault.
+    """
+
+    def __init__(self, reason: str = "", stranded: Ints | None = None, stratum: Ints | None = None) -> None:
+        super().__init__(reason, stranded, stratum)
+        self.reason, self.stranded, self.stratum = reason, stranded, stratum

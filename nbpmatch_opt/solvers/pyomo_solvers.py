@@ -21,7 +21,8 @@ PYOMO_NAMES = {"highs": "highs", "scip": "scip_direct"}
 # A caliper penalty of 100,000 times the default integrality tolerance would hide whole distances.
 OPTIONS: dict[str, dict[str, Any]] = {
     "highs": {"mip_feasibility_tolerance": 1e-8},
-    "scip": {"numerics/feastol": 1e-8},
+    # SCIP holds the GIL, so a long log would fill its pipe; and it rejects sound duals beside a large penalty.
+    "scip": {"numerics/feastol": 1e-8, "display/verblevel": 0, "lp/checkdualfeas": False},
     "cbc": {"ratioGap": 0, "integerTolerance": 1e-8},
     "glpk": {},
 }
@@ -107,18 +108,22 @@ def _run_legacy(model: Any, variables: list[Any], request: Request, options: Any
     name, seconds, gap = request.solver, math.ceil(_seconds(deadline)), 0.0
     if name == "cbc":
         gap = options["allowableGap"] = request.absolute_gap
+        options["timeMode"] = "elapsed"
+    if request.first_design:
+        options |= {"cbc": {"maxSolutions": 1}, "glpk": {"mipgap": 1e9}}.get(name, {})
     timing = {} if name in TIME_LIMIT else {"timelimit": seconds}
     if name in TIME_LIMIT:
         options[TIME_LIMIT[name]] = seconds
     results = pyo.SolverFactory(name).solve(model, load_solutions=False, options=options, **timing)
     ending, endings = results.solver.termination_condition, pyo.TerminationCondition
     if ending == endings.infeasible:
-        return Answer(None, math.inf)
+        # CBC also says so when its time runs out in preprocessing.
+        return Answer(None, math.inf) if time.time() < deadline else Answer()
     if not len(results.solution) or ending == endings.intermediateNonInteger:
         return Answer()
     results.solver.status = pyo.SolverStatus.ok  # a solve that a limit stopped still holds a design
     model.solutions.load_from(results)
-    if ending != endings.optimal:
+    if ending != endings.optimal or request.first_design:
         return Answer(_values(variables))
     objective = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
     if name in OPTIONS:

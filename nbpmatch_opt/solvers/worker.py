@@ -39,6 +39,8 @@ class Worker:
     def __init__(self) -> None:
         self.log = tempfile.TemporaryFile()  # noqa: SIM115  It lives as long as the process.
         home = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))
+        lifeline = os.pipe() if sys.platform == "linux" else ()
+        self.lifeline = [os.fdopen(end, "wb") for end in lifeline[1:]]
         self.process = subprocess.Popen(
             [sys.executable, "-c", START, *filter(None, sys.path), home],
             stdin=subprocess.PIPE,
@@ -46,7 +48,10 @@ class Worker:
             stderr=self.log,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
             start_new_session=True,  # Ctrl-C is for the caller to handle
+            pass_fds=lifeline[:1],
         )
+        if lifeline:
+            _end_group_on_close(lifeline[0], self.process.pid)
         self.messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         threading.Thread(target=self._write, daemon=True).start()
@@ -64,14 +69,20 @@ class Worker:
         self.requests.put(pickle.dumps((function, args, False), pickle.HIGHEST_PROTOCOL))
 
     def call(
-        self, clock: Clock, step: str, function: Callable[..., Any], *args: Any, on_news: Any = None
+        self,
+        clock: Clock,
+        step: str,
+        function: Callable[..., Any],
+        *args: Any,
+        on_news: Any = None,
+        grace: float = GRACE_SECONDS,
     ) -> Any:
         """`function(*args)`. Whatever it passes to `tell` goes to `on_news`."""
         clock.tick(step)
-        deadline = time.monotonic() + clock.remaining + GRACE_SECONDS
+        deadline = clock.elapsed + clock.remaining + grace
         try:
             self.requests.put(pickle.dumps((function, args, True), pickle.HIGHEST_PROTOCOL))
-            while time.monotonic() < deadline:
+            while clock.elapsed < deadline:
                 try:
                     kind, content = self.messages.get(timeout=0.2)
                 except queue.Empty:
@@ -82,13 +93,17 @@ class Worker:
                 if kind != "news":
                     raise SolverError(content) if kind == "error" else WorkerDied(self._last_words(step))
                 on_news(content)
+                clock.note(step)
             raise OutOfTime
         except BaseException:
             self.kill()
             raise
 
     def _last_words(self, step: str) -> str:
-        code = self.process.wait()
+        try:
+            code = self.process.wait(timeout=2)
+        except subprocess.TimeoutExpired:
+            return f"The solver's process sent a garbled reply during: {step}."
         self.log.seek(0)
         said = self.log.read().decode(errors="replace").strip().splitlines()[-1:]
         return f"The solver's process ended with code {code} during: {step}. {''.join(said)}".strip()
@@ -103,7 +118,21 @@ class Worker:
                 _kill_group(self.process.pid)
         self.process.wait()
         self.requests.put(None)
-        self.log.close()
+        for file in (self.log, *self.lifeline):
+            file.close()
+
+
+def _end_group_on_close(read_end: int, leader: int) -> None:
+    """Have Linux end a worker, by SIGIO, when this pipe's other end closes with its caller.
+
+    `_leave_with` cannot run while a solver holds the interpreter's lock, as SCIP does.
+    """
+    import fcntl
+
+    with suppress(OSError):
+        fcntl.fcntl(read_end, fcntl.F_SETOWN, -leader)
+        fcntl.fcntl(read_end, fcntl.F_SETFL, os.O_ASYNC)
+    os.close(read_end)
 
 
 def _kill_group(leader: int) -> None:
@@ -140,7 +169,7 @@ def _dismiss() -> None:
 
 
 def _read(pipe: IO[bytes], into: queue.SimpleQueue[Any]) -> None:
-    with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
+    with pipe, suppress(Exception):  # the end of the pipe, or bytes that are no pickle
         while True:
             into.put(pickle.load(pipe))
     into.put(("ended", None))

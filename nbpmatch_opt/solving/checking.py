@@ -9,8 +9,8 @@ from functools import partial
 
 import pandas as pd
 
-from ..arguments import number
-from ..cover.doubled import ENGINE as OR_TOOLS
+from ..cover.doubled import FELL_BACK, TOO_SLOW, WRONG
+from ..cover.mip import CUT_SHORT
 from ..design.design import Design
 from ..design.gap import unavoidable_penalties
 from ..design.verify import audit
@@ -21,7 +21,7 @@ from ..problem.task import Impossible, Options, Outcome, Task
 from ..progress import STOPPED, Clock
 from ..solvers.available import installed_solvers, require_solver
 from .brute_force import best_by_brute_force, is_tiny, priorities
-from .entry import default_gap, require_distances, require_problem, start_clock
+from .entry import require_distances, require_problem, start_clock, wanted_gap
 from .finishing import finished_design
 from .least_slack import open_slacks, solve_with_least_slack
 from .routing import solve_task
@@ -36,7 +36,8 @@ COLUMNS = ["method", "engine", "objective", "bound", "status", "seconds", "verdi
 class CrossCheck:
     """`agree` is True if at least two runs finished, and no run failed or contradicts another.
 
-    `table` has a row for each run. Its verdict is "agrees", "disagrees", "failed", "inconclusive" or "skipped".
+    `table` has a row for each run, with the verdict "agrees", "disagrees", "failed", "inconclusive"
+    or "skipped".
     """
 
     agree: bool
@@ -98,12 +99,12 @@ def cross_check(
     """Run every method and installed solver that applies, and compare their designs and bounds.
 
     Each objective is recomputed from the raw data, so different designs of equal cost agree. A run that is
-    out of time is inconclusive. `solvers` names the MIP solvers to use; `time_limit` is for all runs together.
+    out of time is inconclusive. `solvers` names the MIP solvers to use; `time_limit` covers all the runs.
     """
     require_problem(problem)
     require_distances(problem)
     clock = start_clock(time_limit, progress)
-    gap = default_gap(problem) if gap is None else number("gap", gap)
+    gap = wanted_gap(problem, gap)
     named = None if solvers is None else [str(solver) for solver in as_names(solvers)]
     for solver in named or ():
         require_solver(solver)
@@ -147,19 +148,27 @@ def _timed(method: str, work: Callable[[], _Run], clock: Clock) -> _Run:
     except STOPPED as cause:
         clock.stop(cause)
         run = _Run(method, "time_limit")
-    if method.startswith("blossom") and run.engine and OR_TOOLS not in run.engine:
-        run = _Run(
-            method, "skipped", note="OR-Tools could not be used, and the built-in engine has already run"
-        )
     run.method, run.seconds = method, clock.elapsed - started
     return run
+
+
+def _fallen_back(notes: tuple[str, ...]) -> _Run | None:
+    """Where the built-in engine stood in for another, its design would only repeat that of "auto"."""
+    if CUT_SHORT in notes:
+        return _Run("", "time_limit")
+    for note in notes:
+        if note.startswith(FELL_BACK):
+            cause = note.removeprefix(FELL_BACK).strip()
+            status = "time_limit" if cause == TOO_SLOW else "failed" if cause.startswith(WRONG) else "skipped"
+            return _Run("", status, note=f"OR-Tools could not be used. {cause}")
+    return None
 
 
 def _run_of(problem: Problem, design: Design) -> _Run:
     penalties = unavoidable_penalties(
         design.objective, design.settings.soft_penalty, design._audit.caliper_breaks
     )
-    return _Run(
+    return _fallen_back(design.notes) or _Run(
         "",
         design.status,
         design.engine,
@@ -176,7 +185,7 @@ def _floor(problem: Problem, gap: float, clock: Clock) -> _Run:
     broken = audit(outcome.stars, problem._sample, problem.settings).violations
     if not broken and not any(priorities(problem, outcome.stars)):
         return _run_of(problem, finished_design(problem, outcome, gap, clock))
-    return _Run(
+    return _fallen_back(outcome.notes) or _Run(
         "", "floor", outcome.engine, bound=outcome.bound, note="a floor under the constrained optimum"
     )
 

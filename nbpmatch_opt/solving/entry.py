@@ -134,8 +134,12 @@ def require_distances(problem: Problem) -> None:
         raise InputError("covariates is empty. Name at least one column to match on.")
 
 
-def default_gap(problem: Problem) -> float:
-    return 0.0 if all(isinstance(each, MaxSize) for each in problem.settings.constraints) else DEFAULT_GAP
+def wanted_gap(problem: Problem, gap: float | None) -> float:
+    if gap is None:
+        return 0.0 if all(isinstance(each, MaxSize) for each in problem.settings.constraints) else DEFAULT_GAP
+    if (gap := number("gap", gap)) >= 1:
+        raise InputError(f"gap is a share of the objective, so it must be below 1, not {gap:g}. 1% is 0.01.")
+    return gap
 
 
 def _solve(problem: Problem, method: str, solver: str, gap: float | None, clock: Clock) -> Design:
@@ -143,9 +147,7 @@ def _solve(problem: Problem, method: str, solver: str, gap: float | None, clock:
     require_distances(problem)
     choice("method", method, METHODS)
     require_solver(solver)
-    gap = default_gap(problem) if gap is None else number("gap", gap)
-    if gap >= 1:
-        raise InputError(f"gap is a share of the objective, so it must be below 1, not {gap:g}. 1% is 0.01.")
+    gap = wanted_gap(problem, gap)
     options = Options(method, solver, gap)
     unconstrained = _unconstrained_objective(problem, clock)
     try:

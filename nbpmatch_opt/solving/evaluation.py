@@ -76,7 +76,7 @@ def supplied_design(
             f"These sets break the problem's rules: {'; '.join(checked.violations)}. "
             "Change the problem to match them, or pass strict=False to score them as they are."
         )
-    bound = min(max(bound, _floor(problem, stars, clock)), checked.objective)
+    bound = float(min(max(bound, _floor(problem, stars, clock)), checked.objective))
     return Design(
         sample,
         stars,
@@ -108,7 +108,7 @@ def _floor(problem: Problem, stars: Stars, clock: Clock) -> float:
 
 def _by_unit(sample: Sample, given: Any, role: str) -> pd.Series:
     data = sample.data
-    if isinstance(given, Hashable) and np.ndim(given) == 0:
+    if np.ndim(given) == 0 and isinstance(given, Hashable):
         given = column(data, given, role)
     if isinstance(given, pd.Series) and not given.index.equals(data.index):
         for labels in (sample.ids, data.index[sample.rows]):

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arguments import choice
-from ..arrays import Ints
+from ..arrays import Bools, Ints
 from ..constrained.listed_pricing import ListedPricer
 from ..constrained.prices import Prices
 from ..constrained.pricing import Candidates
@@ -21,20 +21,23 @@ from ..constrained.twins import Twins
 from ..constraints.pairs import Forbid
 from ..cover.full import require_partners, stars_of_cover
 from ..design.design import Design
+from ..design.verify import audit
 from ..errors import InputError, SolverError
 from ..formulations.edge_cover import EdgeCover
-from ..limits import memory_budget, require_memory
+from ..limits import in_bytes, memory_budget, require_memory
 from ..neighbours.nearest import Nearest, distinct, edge_keys
 from ..problem.metrics import EdgeMetric
 from ..problem.problem import Problem
+from ..problem.stars import Stars
 from ..problem.task import Impossible, Options, Task
 from ..progress import Clock, OutOfTime
-from .entry import require_problem, start_clock
+from .entry import require_distances, require_problem, start_clock
 from .evaluation import supplied_design
 from .infeasibility import explain
 from .least_slack import open_slacks
 
 BYTES_A_VARIABLE = 1200.0
+ROWS_SAMPLED = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class _WayBack:
     whole_graph: bool
     star: Restricted | None = None
     edges: tuple[Ints, Ints] | None = None
+    objective_form: Any = None
 
     def __deepcopy__(self, memo: Any) -> _WayBack:
         return self  # a cloned model shares it
@@ -77,7 +81,7 @@ def build_model(problem: Problem, formulation: str = "auto", *, edges: Any = Non
         raise InputError(
             "edges leaves some unit or constraint without any admissible comparison. Add more pairs."
         ) from None
-    model._way_back = way_back
+    model._way_back = replace(way_back, objective_form=_objective_form(model))
     return model
 
 
@@ -87,8 +91,6 @@ def design_from_model(model: Any, results: Any = None) -> Design:
     Pass the solver's `results` to use its bound. Without them, or if the model holds only some comparisons,
     the bound is the optimum without side constraints, and a note gives the solver's narrower one.
     """
-    import pyomo.environ as pyo
-
     way_back = getattr(model, "_way_back", None)
     if not isinstance(way_back, _WayBack):
         raise InputError("model did not come from build_model. For sets found another way, use evaluate.")
@@ -101,7 +103,14 @@ def design_from_model(model: Any, results: Any = None) -> Design:
         raise InputError("model holds a fractional solution. Solve it with its integer variables intact.")
     if way_back.star is None:
         assert way_back.edges is not None
-        stars = stars_of_cover(way_back.problem.n_units, *(ends[values > 0.5] for ends in way_back.edges))
+        high, low = way_back.edges
+        stars = stars_of_cover(way_back.problem.n_units, high[values > 0.5], low[values > 0.5])
+        dropped = (values > 0.5) & (stars.center[high] != low) & (stars.center[low] != high)
+        if dropped.any() and not _holds_without(model, dropped):
+            raise InputError(
+                "model's solution meets an added constraint only by comparisons that join two sets. "
+                "Add the constraint to build_model(problem, 'star') instead."
+            )
     else:
         sets = way_back.star.design(values)
         if way_back.star.twins.left_out(sets).min() < 0:
@@ -110,8 +119,8 @@ def design_from_model(model: Any, results: Any = None) -> Design:
             )
         stars = way_back.star.twins.stars_of(sets)
     bound, notes = _reported_bound(results), tuple[str, ...]()
-    if bound is not None and list(model.component_data_objects(pyo.Objective, active=True)) != [model.cost]:
-        bound, notes = None, ("The model's objective was replaced, so the solver's bound is not used.",)
+    if bound is not None and not _keeps_its_objective(model, way_back, stars):
+        bound, notes = None, ("The model's objective was changed, so the solver's bound is not used.",)
     elif bound is not None and not way_back.whole_graph:
         bound, notes = None, (f"Over the model's own comparisons alone, the solver's bound is {bound:,.6f}.",)
     elif bound is not None:
@@ -132,6 +141,7 @@ def lp_bound(problem: Problem, *, time_limit: float | None = 600, progress: bool
 
 def _stated_task(problem: Problem, caller: str) -> Task:
     require_problem(problem)
+    require_distances(problem)
     if math.isinf(problem.settings.size_penalty):
         raise InputError(
             f"{caller} needs a finite size_penalty, as inf takes several models. For pairs, use MaxSize(2)."
@@ -167,12 +177,18 @@ def _admissible(task: Task, keys: Ints) -> tuple[Ints, Ints]:
 def _edge_cover(problem: Problem, task: Task, keys: Ints | None) -> tuple[Any, _WayBack]:
     size_penalty = task.settings.size_penalty
     if keys is None:
+        way_out = "Lower size_penalty, pass `edges`, or use `solve`."
+        if not isinstance(task.graph.metric, EdgeMetric):
+            count = _reduced_edges_at_least(task)
+            what = f"The edge cover of {task.n:,} units, on about {count:,} comparisons or more,"
+            require_memory(count * BYTES_A_VARIABLE, what, way_out)
         nearest = Nearest(task.graph, Clock())
         require_partners(nearest)
         most = int(memory_budget() / BYTES_A_VARIABLE)
         if (keys := nearest.reduced_edges(nearest.cheapest + size_penalty, most)) is None:
             raise InputError(
-                f"The reduced graph has over {most:,} comparisons. Pass `edges`, or use `solve`."
+                f"The edge cover of {task.n:,} units, on over {most:,} comparisons, would need over "
+                f"{in_bytes(most * BYTES_A_VARIABLE)} (half of the memory). {way_out}"
             )
         keys = distinct(np.r_[keys, edge_keys(task.n, nearest.nodes, nearest.partner)])
     low, high = _admissible(task, keys)
@@ -180,6 +196,16 @@ def _edge_cover(problem: Problem, task: Task, keys: Ints | None) -> tuple[Any, _
         raise Impossible
     model, _ = EdgeCover(_names(problem), high, low, task.graph.cost(high, low), size_penalty).build()
     return model, _WayBack(problem, False, edges=(high, low))
+
+
+def _reduced_edges_at_least(task: Task) -> int:
+    """An estimate from a few units' costs, to two digits. It takes each partner's cheapest cost as zero."""
+    counts = []
+    for unit in np.unique(np.linspace(0, task.n - 1, ROWS_SAMPLED).astype(np.int64)):
+        costs, _ = task.graph.block(np.array([unit]))
+        limit = costs.min(initial=np.inf) + 2 * task.settings.size_penalty
+        counts.append((np.isfinite(costs) & (costs <= limit)).sum())
+    return int(float(f"{np.mean(counts) * task.n / 2:.2g}"))
 
 
 def _star_model(problem: Problem, task: Task, keys: Ints | None) -> tuple[Any, _WayBack]:
@@ -207,7 +233,7 @@ def _star_model(problem: Problem, task: Task, keys: Ints | None) -> tuple[Any, _
     star = Restricted(rows, candidates, Sets.none(), Sets.none())
     if star.hopeless:
         raise Impossible
-    return star.formulation(1.0, _names(problem)).build()[0], _WayBack(problem, whole_graph, star)
+    return star.formulation(star.cost, _names(problem)).build()[0], _WayBack(problem, whole_graph, star)
 
 
 def _every_edge(task: Task, way_out: str) -> Ints:
@@ -230,6 +256,37 @@ def _every_arc(twins: Twins, low: Ints, high: Ints) -> Candidates:
     return Candidates(
         pairs, np.zeros(len(pairs)), center[arc], np.take(twins.sides, side), leaf[arc], 0.0 * arc
     )
+
+
+def _objective_form(model: Any) -> Any:
+    import pyomo.environ as pyo
+
+    active = model.component_data_objects(pyo.Objective, active=True)
+    return [(each.name, each.sense, type(each.expr), len(getattr(each.expr, "args", ()))) for each in active]
+
+
+def _keeps_its_objective(model: Any, way_back: _WayBack, stars: Stars) -> bool:
+    if _objective_form(model) != way_back.objective_form:
+        return False
+    objective = audit(stars, way_back.problem._sample, way_back.problem.settings).objective
+    # An edge cover may also pay for comparisons that its stars do without.
+    return way_back.star is None or math.isclose(model.cost(), objective, rel_tol=1e-6, abs_tol=1e-6)
+
+
+def _holds_without(model: Any, dropped: Bools) -> bool:
+    """Whether an edge cover's constraints still hold with these comparisons set to zero."""
+    import pyomo.environ as pyo
+
+    variables = [variable for variable, drop in zip(model.compare.values(), dropped, strict=True) if drop]
+    if any(variable.fixed or variable.lb for variable in variables):
+        return False
+    try:
+        for variable in variables:
+            variable.set_value(0)
+        return all(row.slack() >= -1e-6 for row in model.component_data_objects(pyo.Constraint, active=True))
+    finally:
+        for variable in variables:
+            variable.set_value(1)
 
 
 def _reported_bound(results: Any) -> float | None:

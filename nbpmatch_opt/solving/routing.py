@@ -31,7 +31,7 @@ def solve_task(task: Task, options: Options, clock: Clock) -> Outcome:
     ):
         if isinstance(outcome, Impossible):
             if outcome.stranded is None:
-                raise Impossible(f"In one stratum: {outcome.reason}" if outcome.reason else "")
+                raise Impossible(outcome.reason, stratum=task.graph.units[nodes])
             stranded.append(outcome.stranded)
             continue
         center[nodes] = np.where(outcome.stars.center >= 0, nodes[outcome.stars.center], -1)

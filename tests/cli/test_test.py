@@ -60,6 +60,7 @@ def test_a_table_its_sets_and_its_saved_design_agree(design, capsys):
     for source in (
         ["units.csv", *FLAGS],
         ["sets.csv", *FLAGS, "--sets", "set"],
+        ["sets.csv", "--dose", "dose", "--sets", "set"],
         ["design.json", "--data", "units.csv"],
     ):
         record = printed(capsys, "test", *source, "--outcome", "y", "--test-method", "normal")

@@ -1,0 +1,52 @@
+"""Pair matching with discards, against NetworkX on the graph with the paper's sinks."""
+
+from functools import cache
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import nbpmatch_opt as nbp
+
+
+def units(n, tied):
+    rng = np.random.default_rng(n)
+    if tied:
+        return pd.DataFrame({name: rng.integers(0, k, n) for name, k in [("dose", 4), ("x", 9), ("y", 9)]})
+    return pd.DataFrame({"dose": 3.8 * rng.random(n), "x": 9 * rng.random(n), "y": 9 * rng.random(n)})
+
+
+@cache
+def with_sinks(n, tied, most, price):
+    """Sinks take units at the price, and each other for nothing. Whole weights keep NetworkX exact."""
+    dose, x, y = units(n, tied).to_numpy(float).T
+    cost = np.hypot(x[:, None] - x, y[:, None] - y)
+    graph, sinks = nx.Graph(), range(n, n + most - (n + most) % 2)
+    admissible = np.triu(np.abs(dose[:, None] - dose) > 1.5)
+    edges = [(i, j, cost[i, j]) for i, j in np.argwhere(admissible).tolist()]
+    edges += [(i, sink, price * (i < n)) for sink in sinks for i in range(sink)]
+    graph.add_weighted_edges_from((i, j, round(1e9 * (100 - weight))) for i, j, weight in edges)
+    matching = nx.max_weight_matching(graph, maxcardinality=True)
+    assert 2 * len(matching) == n + len(sinks)
+    return sum(100 - graph.edges[pair]["weight"] / 1e9 for pair in matching)
+
+
+@pytest.mark.parametrize("method", ["auto", "blossom"])
+@pytest.mark.parametrize(
+    ("n", "tied", "most", "price"),
+    [(201, False, 20, 0), (200, True, 31, 0), (90, True, 40, 0.6), (91, False, 9, 1)],
+)
+def test_against_sinks(method, n, tied, most, price):
+    constraints = [nbp.MaxSize(2), nbp.Discard(most, price)]
+    design = nbp.match(
+        units(n, tied),
+        "dose",
+        ["x", "y"],
+        distance="euclidean",
+        caliper=1.5,
+        constraints=constraints,
+        method=method,
+    )
+    assert (design.objective, design.status) == (pytest.approx(with_sinks(n, tied, most, price)), "optimal")
+    assert design.sets.isna().sum() <= most

@@ -1,0 +1,54 @@
+"""Stand-ins for OR-Tools. A worker imports them by name, so this module stays light."""
+
+import os
+import signal
+import time
+
+import numpy as np
+
+from nbpmatch_opt.solvers import or_tools, worker
+
+
+def crash(*graph):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def hang(*graph):
+    time.sleep(3600)
+
+
+def no_library(*graph):
+    find_spec, or_tools.find_spec = or_tools.find_spec, lambda name: None
+    try:
+        return or_tools._library.__wrapped__()
+    finally:
+        or_tools.find_spec = find_spec
+
+
+def nothing(*graph):
+    return None
+
+
+def out_of_range(n, *edges):
+    return np.arange(n) + 7
+
+
+def absent_edges(n, *edges):
+    return np.arange(n) ^ 1
+
+
+def valid_but_dear(n, *edges):
+    return np.roll(np.arange(n), n // 2)
+
+
+def garbled_reply(*graph):
+    worker._replies.write(b"cno_such_module\nname\n.")
+    worker._replies.flush()
+    os._exit(0)
+
+
+def hang_holding_the_lock():
+    import ctypes
+
+    worker.tell(os.getpid())
+    ctypes.PyDLL(None).sleep(3600)

@@ -1,0 +1,107 @@
+"""One body of tests for each MIP solver that is installed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import nbpmatch_opt as nbp
+from nbpmatch_opt.formulations.edge_cover import EdgeCover
+from nbpmatch_opt.progress import Clock
+from nbpmatch_opt.solvers import available, pyomo_solvers
+from nbpmatch_opt.solvers.mip import Request, solve_mip
+from tests.solving.problems import SOLVERS, brute_force, costs, problem
+from tests.study import least_cover
+
+each_solver = pytest.mark.parametrize("solver", SOLVERS)
+
+
+@each_solver
+@pytest.mark.parametrize("settings", [{}, {"caliper": 0.7, "caliper_penalty": 1e5}], ids=["hard", "soft"])
+def test_edge_cover(solver, settings):
+    design = nbp.solve(problem(40, **settings), method="mip", solver=solver, time_limit=20)
+    assert (design.status, design.engine) == ("optimal", f"edge-cover MIP, {solver}")
+    assert design.objective == pytest.approx(least_cover(costs(40, **settings)), abs=1e-6)
+
+
+@each_solver
+@pytest.mark.parametrize(
+    "constraints",
+    [(nbp.MaxSize(3), nbp.FineBalance("half", 1)), (nbp.MeanBalance("x1", 0.3), nbp.Discard(1, 2.0))],
+    ids=["fine", "mean"],
+)
+def test_constrained_optimum(solver, constraints):
+    best = brute_force(8, caliper=0, constraints=constraints)
+    design = nbp.solve(problem(8, caliper=0, constraints=constraints), method="mip", solver=solver, gap=0)
+    assert design.engine.endswith(solver)
+    assert design.bound <= best + 1e-9
+    assert (design.objective, design.status) == (pytest.approx(best), "optimal")
+
+
+@dataclass(frozen=True)
+class HalfAComparison(nbp.LinearConstraint):
+    """Halves of comparisons could meet it, and whole ones cannot."""
+
+    lower = upper = 0.55
+
+    def coefficients(self, high, low):
+        return 1.1 * (high["half"] != low["half"])
+
+
+@each_solver
+def test_infeasible_although_the_lp_is_not(solver):
+    impossible = problem(8, caliper=0, constraints=[HalfAComparison()])
+    assert nbp.lp_bound(impossible) > 0
+    with pytest.raises(nbp.InfeasibleError, match="No design meets HalfAComparison"):
+        nbp.solve(impossible, method="mip", solver=solver)
+
+
+class Halves:
+    """2x + 2y = total, in binaries."""
+
+    def __init__(self, total):
+        self.total = total
+
+    def build(self):
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var([0, 1], domain=pyo.Binary)
+        model.cost = pyo.Objective(expr=3 * model.x[0] + 5 * model.x[1])
+        model.row = pyo.Constraint(expr=2 * model.x[0] + 2 * model.x[1] == self.total)
+        return model, list(model.x.values())
+
+
+def run(model, request):
+    return solve_mip(model, request, Clock(), "")
+
+
+@each_solver
+@pytest.mark.parametrize("total", [1, 6], ids=["in integers", "even in fractions"])
+def test_infeasibility_is_reported_as_a_proof(solver, total):
+    answer = run(Halves(total), Request(solver))
+    assert (answer.values, answer.bound) == (None, math.inf)
+
+
+@pytest.mark.parametrize("solver", SOLVERS[2:])
+def test_a_program_that_ran_past_its_deadline_proves_no_infeasibility(solver):
+    assert pyomo_solvers.run(Halves(1), Request(solver), deadline=0.0).bound == -math.inf
+
+
+@each_solver
+@pytest.mark.parametrize("early", [{"first_design": True}, {"absolute_gap": 5.0}, {"most_nodes": 1}], ids=str)
+def test_a_solve_stopped_early_gives_a_cover_and_a_true_bound(solver, early):
+    cost = costs(25)
+    high, low = np.nonzero(np.tril(np.isfinite(cost)))
+    answer = run(EdgeCover(range(25), high, low, cost[high, low], 0.0), Request(solver, **early))
+    used = answer.values > 0.5
+    assert len(np.union1d(high[used], low[used])) == 25
+    assert answer.bound <= least_cover(cost) + 1e-7
+
+
+def test_a_solver_that_is_missing_is_named_with_the_way_to_get_it(monkeypatch):
+    monkeypatch.setattr(available, "which", lambda program: None)
+    with pytest.raises(nbp.InputError, match=r"'cbc' is not installed.*coinor-cbc.*'highs'"):
+        nbp.solve(problem(8), method="mip", solver="cbc")
+    with pytest.raises(nbp.SolverError, match="'hihgs' is not installed"):
+        nbp.cross_check(problem(8), solvers=["hihgs"])
