@@ -1,4 +1,4 @@
-"""Round a total that must be whole, such as the imbalance of an indicator under `MeanBalance`.
+"""Round a total that must be whole, such as an indicator's imbalance or the breaks of a soft caliper.
 
 The LP may use 6.75 where a design can use only 6, or 7 at a far higher cost. If one of the two branches is
 clearly dearer, its bound is noted and the search goes on in the other alone.
@@ -17,15 +17,15 @@ MOST_TRIES = 4
 WORTH_TRYING = 0.1  # of the allowance
 
 
-def round_totals(generation: Generation, allowance: float, precision: float) -> float:
-    """Narrow the rows, and return a bound on the designs that this shuts out."""
+def round_totals(generation: Generation, allowance: float, precision: float, may_shut_out: bool) -> float:
+    """Narrow the rows, and return a bound on the designs that this shuts out; inf if there are none."""
     rows, shut_out = generation.master.rows, math.inf
     untried = np.ones(len(rows.roundable), bool)
     for _ in range(MOST_TRIES):
         relaxation = generation.relaxation
         assert relaxation is not None
         value = relaxation.totals[rows.roundable]
-        worth = relaxation.prices.by_row[rows.roundable]
+        worth = (relaxation.prices.by_row[: rows.n_totals] + rows.built_in_worth)[rows.roundable]
         gain = untried * np.abs(worth) * ((np.where(worth > 0, -value, value) + 1e-6) % 1)
         if gain.max(initial=0) <= WORTH_TRYING * allowance:
             break
@@ -36,8 +36,10 @@ def round_totals(generation: Generation, allowance: float, precision: float) -> 
         # A positive worth means that the total presses against a lower limit.
         dear, cheap = (below, above) if worth[k] > 0 else (above, below)
         dear_bound = _bound_within(generation, row, dear, precision)
-        if dear_bound > relaxation.objective + allowance / 2:
+        if dear_bound > relaxation.objective + allowance / 2 and (may_shut_out or dear_bound == math.inf):
             cheap_bound = _bound_within(generation, row, cheap, precision)
+            if cheap_bound == dear_bound == shut_out == math.inf:
+                raise Impossible
             if cheap_bound + allowance / 2 < dear_bound:
                 shut_out = min(shut_out, dear_bound)
                 continue

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import SolverError
 from ..problem.task import Impossible
 from ..progress import Clock
@@ -37,17 +38,25 @@ class Generation:
         self.prices: Prices | None = None
         self.survey = Survey(-np.inf, -np.inf)
 
-    def start(self, seeds: Sets, cheapest: np.ndarray) -> None:
+    def start(self, seeds: Sets, cheapest: Floats) -> None:
         """Begin from prices at which each node pays about its cheapest comparison."""
-        guess = Prices.of_nodes(self.master.rows, cheapest + self.twins.size_penalty)
-        self.pricer.widen(guess, self.typical / 2, self.room // 4)
-        self.master.set_goal(1.0, FIRST_ELASTIC_COST * self.typical + 2 * self.twins.size_penalty)
-        self.master.add(Sets.joined([seeds, self.pricer.improving(guess)]))
+        master, twins, penalty = self.master, self.twins, self.twins.graph.soft_penalty
+        penalized = (cheapest >= penalty) & (penalty > FIRST_ELASTIC_COST * self.typical)
+        # Two nodes that must break a soft caliper can share its penalty, unless their number is odd.
+        guess = np.where(penalized, cheapest - penalty / 2, np.minimum(cheapest, 1e3 * self.typical))
+        prices = Prices.of_nodes(master.rows, guess + min(twins.size_penalty, self.typical))
+        self.pricer.widen(prices, self.typical / 2, self.room // 4)
+        master.elastic_base = cheapest
+        master.set_goal(1.0, FIRST_ELASTIC_COST * self.typical + 2 * twins.size_penalty)
+        master.add(Sets.joined([seeds, self.pricer.improving(prices)]))
+        self._first_cuts = [np.flatnonzero(penalized)] * int(twins.counts[penalized].sum() % 2)
 
     def converge(self, precision: float, cuts: bool = True) -> None:
         """Go on until the bound is within `precision` of the LP, and more cuts would add less than that."""
         values: list[float] = []
         precision += self.pricer.tolerance
+        if cuts and self._first_cuts:
+            self.master.cut([self._first_cuts.pop()])
         relaxation = self._feasible_on_pool()
         while True:
             values.append(relaxation.objective)
@@ -58,15 +67,16 @@ class Generation:
             elif self._scan(relaxation, precision):
                 values.clear()
             else:
+                self.master.settled = True
                 return
             relaxation = self._feasible_on_pool()
 
     def on_pool(self) -> Relaxation:
         while True:
             relaxation = self.master.solve()
-            if relaxation.shortfall <= FEASIBLE and not self.master.weight:
-                return relaxation
-            if not self.master.add(self.pricer.improving(relaxation.prices)):
+            feasibility_shown = relaxation.shortfall <= FEASIBLE and not self.master.weight
+            improved = not feasibility_shown and self.master.add(self.pricer.improving(relaxation.prices))
+            if not improved and self.master.at_vertex:
                 return relaxation
 
     def _scan(self, relaxation: Relaxation, precision: float) -> bool:
@@ -87,7 +97,8 @@ class Generation:
         while (relaxation := self.on_pool()).shortfall > FEASIBLE:
             if self._scan(relaxation, 0.05 * min(relaxation.shortfall, 1) * master.elastic_cost):
                 continue
-            elastic_cost, raised = master.elastic_cost * ELASTIC_GROWTH, raised + 1
+            elastic_cost = max(master.elastic_cost * ELASTIC_GROWTH, 4 * self.twins.graph.soft_penalty)
+            raised += 1
             if elastic_cost > LARGEST_ELASTIC_COST * self.typical:
                 raise SolverError(
                     "The constraints are too near to impossible for the LP to settle. Loosen one a little."

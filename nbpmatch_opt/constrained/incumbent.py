@@ -49,10 +49,14 @@ class Incumbent:
         return self.design is not None and self.achieved_gap <= self.gap
 
     @property
+    def avoidable(self) -> float:
+        """The bound without the caliper penalties that it shows to be unavoidable."""
+        return self.bound - unavoidable_penalties(self.bound, self.twins.graph.soft_penalty, self.breaks)
+
+    @property
     def allowance(self) -> float:
         """How far above the bound a design may be, on the models' objective."""
-        avoidable = self.bound - unavoidable_penalties(self.bound, self.twins.graph.soft_penalty, self.breaks)
-        return max(min(self.gap, 1.0) * avoidable - self._nudges, 0.0)
+        return max(min(self.gap, 1.0) * self.avoidable - self._nudges, 0.0)
 
     @property
     def target(self) -> float:

@@ -13,10 +13,12 @@ from ..problem.task import Impossible, Options
 from .branching import round_totals
 from .diving import dive
 from .generation import Generation
+from .greedy import rounded_greedily
 from .incumbent import Incumbent
 from .margins import round_with_margins
 from .neighbourhood import Neighbourhood
-from .pricing import Survey
+from .polishing import polish
+from .pricing import Candidates, Survey
 from .sets import Sets
 from .trials import Trials
 
@@ -26,6 +28,8 @@ VARIABLES_ANYWAY = 300
 MOST_VARIABLES = 3_000_000
 HEURISTIC_NODES = 200
 BRANCHING_GAP = 1e-3
+DIVES = 3
+EASY_NODES = 400
 SMALL = 40  # nodes; the solver needs no help with so few
 
 
@@ -33,6 +37,7 @@ class IntegerSearch:
     def __init__(self, generation: Generation, best: Incumbent, options: Options) -> None:
         self.generation, self.best, self.n = generation, best, generation.twins.n
         self.trials, self.solver_must_run = Trials(best, options, generation.typical), options.method == "mip"
+        self.polished = False
         self.shut_out = math.inf  # a bound on the designs in branches that were set aside
 
     def run(self, precision: float, may_branch: bool) -> None:
@@ -41,9 +46,9 @@ class IntegerSearch:
             generation.converge(precision)
         finally:
             best.raise_bound(generation.survey.bound)
-        if may_branch and not best.good_enough and self.n > 2 * FIRST_FREE_NODES:
-            allowance = max(best.allowance, BRANCHING_GAP * best.bound)
-            self.shut_out = round_totals(generation, allowance, precision)
+        if not best.good_enough and (self.n > 2 * FIRST_FREE_NODES or generation.twins.graph.soft_penalty):
+            allowance = max(best.allowance, BRANCHING_GAP * min(best.avoidable, generation.typical * self.n))
+            self.shut_out = round_totals(generation, allowance + precision, precision, may_branch)
             best.raise_bound(min(generation.survey.bound, self.shut_out))
         assert generation.prices is not None and generation.relaxation is not None
         self.prices, self.survey = generation.prices, generation.survey
@@ -53,6 +58,7 @@ class IntegerSearch:
             round_with_margins(generation, self.trials)
         if not best.good_enough and self.n > 2 * FIRST_FREE_NODES:
             self._search_near()
+        self._polish()
         variables = VARIABLES_ANYWAY + FIRST_VARIABLES_A_NODE * self.n
         while not best.good_enough and not self._search_all(variables):
             variables *= 3
@@ -60,16 +66,36 @@ class IntegerSearch:
     def _search_near(self) -> None:
         """Free the units that the LP leaves split, and ever more of those that are cheap to reach."""
         generation = self.generation
-        relaxation = dive(generation, max(self.best.allowance, 0.01 * generation.typical))
-        if not self.solver_must_run:
-            self.best.offer(relaxation.whole)
-        near = Neighbourhood(relaxation, generation.pricer.candidates(self.prices))
-        size = FIRST_FREE_NODES + near.n_split
+        allowance = max(self.best.allowance, 0.01 * generation.typical)
+        for _ in range(DIVES):
+            relaxation = dive(generation, allowance)
+            if not self.solver_must_run:
+                self.best.offer(rounded_greedily(relaxation, generation.clock))
+            # Where the LP is far from whole, a design within the gap may not exist. Get any good one first.
+            if len(relaxation.split) <= self.n / 5 or self.best.good_enough:
+                break
+            allowance *= 8
+        generation.pricer.connect(relaxation.split)
+        near = Neighbourhood.of_split(relaxation, generation.pricer.candidates(self.prices))
+        size = FIRST_FREE_NODES + near.n_seeds
         while size < self.n / 2 and not self.best.good_enough:
             fixed, candidates, free = near.within(size, self.best.design)
-            level = self.trials.level(candidates.levels, 2 * FIRST_VARIABLES_A_NODE * free, self.survey.bound)
-            self.trials.improve(candidates.up_to(level), fixed, HEURISTIC_NODES)
+            if free > EASY_NODES:
+                self._polish()
+            if not self.best.good_enough:
+                self._rematch(fixed, candidates, free)
             size *= 2
+
+    def _rematch(self, fixed: Sets, candidates: Candidates, free: int) -> None:
+        level = self.trials.level(candidates.levels, 2 * FIRST_VARIABLES_A_NODE * free, self.survey.bound)
+        bound = self.trials.improve(candidates.up_to(level), fixed, HEURISTIC_NODES, gap_share=0.5)
+        if bound == math.inf and self.best.design is None:
+            self.trials.improve(candidates, fixed, HEURISTIC_NODES, gap_share=0.5)
+
+    def _polish(self) -> None:
+        if self.best.design is not None and not self.best.good_enough and not self.polished:
+            self.polished = True
+            polish(self.trials, self.prices, self.generation.pricer.candidates(self.prices))
 
     def _search_all(self, variables: int) -> bool:
         """Returns whether no larger model could say more."""

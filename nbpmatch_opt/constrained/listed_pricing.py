@@ -74,9 +74,12 @@ class ListedPricer(Pricer):
                         narrow[rows] |= unseen < np.minimum(level - self.tolerance, dropped)
                         found.append(sets)
             self.pool = Sets.joined(found).distinct()
+            reduced = prices.of_sets(self.pool)
+            if reduced.min(initial=0) < -1e3 * self.tolerance:
+                break  # these prices will not last, so a tight bound on them is not worth a wider search
             centers, width = np.flatnonzero(narrow), 4 * width
         lowest = outside.copy()
-        np.minimum.at(lowest, self.pool.center, prices.of_sets(self.pool))
+        np.minimum.at(lowest, self.pool.center, reduced)
         return Survey(prices.bound(lowest), float(outside.min()))
 
     def _leaf_values(self, prices: Prices, costs: Floats, rows: Ints, columns: Ints, n_leaves: int) -> Floats:

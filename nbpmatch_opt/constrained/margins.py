@@ -29,8 +29,8 @@ def round_with_margins(generation: Generation, trials: Trials) -> None:
         if relaxation.shortfall > FEASIBLE or relaxation.objective >= trials.best.cost:
             wide = margin
         else:
-            near = Neighbourhood(relaxation, generation.pricer.candidates(relaxation.prices))
-            fixed, candidates, free = near.within(near.n_split + EXTRA_NODES)
+            near = Neighbourhood.of_split(relaxation, generation.pricer.candidates(relaxation.prices))
+            fixed, candidates, free = near.within(near.n_seeds + EXTRA_NODES)
             level = trials.level(candidates.levels, VARIABLES_A_NODE * free, -np.inf)
             found = trials.round(candidates.up_to(level), fixed, relaxation.prices)
             narrow, wide = (narrow, margin) if found else (margin, wide)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints
+from ..design.gap import unavoidable_penalties
 from ..progress import Clock
 from ..solvers import highs_lp
 from ..solvers.worker import Worker
@@ -21,8 +22,8 @@ from .rows import Rows
 from .sets import Sets
 
 TYPICAL_COST = 100.0  # in the solver's units
-IPM_FROM_NODES = 5000
-IPM_SOLVES = 3
+INTERIOR_FROM_NODES = 800
+ROUGH_FALL = 0.003  # while the objective falls by more than this share a round, an old basis is of no use
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,19 +59,27 @@ class Master:
         self.rows, self.worker, self.clock, self.scale = rows, worker, clock, TYPICAL_COST / typical
         twins, n, n_side = rows.twins, rows.twins.n, len(rows.lower)
         self.sets, self._set_cost, self.bonus = Sets.none(), np.empty(0), Bonus.none(n)
-        self.weight, self.elastic_cost, self._from_feasible = 1.0, 0.0, False
-        self._solves = 0
+        self.weight, self.elastic_cost, self.at_vertex = 1.0, 0.0, False
+        self.settled = False  # once it is, every change is small enough for the simplex method
+        self._objective, self.elastic_base = np.inf, np.zeros(n)
+        self._next = "interior" if n >= INTERIOR_FROM_NODES else "dual"
         every = sparse.eye_array(n_side + n + len(rows), format="csr")
-        totals = rows.mix.T @ every[:n_side] - every[n_side + n :]
+        totals = rows.mix.T @ every[:n_side] - every[n_side + n :][: rows.n_totals]
         discards = self._columns(sparse.eye_array(n), rows.on_discards(n))[
             : n * (twins.task.rules.max_discards > 0)
         ]
-        first = sparse.vstack([totals, discards, every[: n_side + n], -every[:n_side]], format="csr")
+        first = sparse.vstack(
+            [totals, discards, every[: n_side + n], -every[:n_side], -every[n_side + n + rows.n_totals :]],
+            format="csr",
+        )
         self._discards = slice(rows.n_totals, rows.n_totals + discards.shape[0])
         self._elastic = slice(self._discards.stop, first.shape[0])
         worker.post(highs_lp.start)
-        limits = (np.r_[limit, twins.counts, np.zeros(len(rows))] for limit in (rows.lower, rows.upper))
-        worker.post(highs_lp.add_rows, *limits, _entries(sparse.csr_array((first.shape[1], 0))))
+        lower = np.r_[
+            rows.lower, twins.counts, np.zeros(rows.n_totals), np.full(len(rows.cut_limits), -np.inf)
+        ]
+        upper = np.r_[rows.upper, twins.counts, np.zeros(rows.n_totals), rows.cut_limits]
+        worker.post(highs_lp.add_rows, lower, upper, _entries(sparse.csr_array((first.shape[1], 0))))
         worker.post(highs_lp.add_columns, np.zeros(first.shape[0]), _entries(first))
         worker.post(highs_lp.free_columns, rows.n_totals)
 
@@ -85,6 +94,9 @@ class Master:
         costs = np.r_[np.zeros(self._elastic.stop), self.weight * self._set_cost]
         costs[self._discards] = self.weight * self.rows.twins.task.rules.discard_price
         costs[self._elastic] = self.elastic_cost
+        costs[self._elastic.start + len(self.rows.lower) :][: self.rows.twins.n] += (
+            self.weight * self.elastic_base
+        )
         return costs
 
     def set_goal(self, weight: float, elastic_cost: float) -> None:
@@ -94,7 +106,7 @@ class Master:
     def limit(self, row: int, lower: float, upper: float) -> None:
         self.rows.lower[row], self.rows.upper[row] = lower, upper
         self.worker.post(highs_lp.set_row_bounds, row, lower, upper)
-        self._from_feasible = False
+        self._next = self._next.replace("primal", "dual")
 
     def favour(self, bonus: Bonus) -> None:
         self.bonus = bonus
@@ -120,16 +132,24 @@ class Master:
         on_others = sparse.csr_array((count, self._elastic.stop))
         new = sparse.hstack([on_others, rows.on_sets(self.sets)[:, -count:].T], format="csr")
         self.worker.post(highs_lp.add_rows, np.full(count, -np.inf), rows.cut_limits[-count:], _entries(new))
-        self._from_feasible = False
+        self._next = self._next.replace("primal", "dual")
+
+    def _choose_algorithm(self, values: Floats) -> None:
+        """Central duals bring in good sets in few rounds. Near the end, the simplex method is quicker."""
+        twins, objective = self.rows.twins, float(values @ self._costs())
+        size = objective - unavoidable_penalties(objective, twins.graph.soft_penalty, twins.task.n)
+        falling = self._objective - objective > ROUGH_FALL * max(size, twins.n / self.scale)
+        self.at_vertex, self._objective = self._next != "interior", objective
+        if falling and twins.n >= INTERIOR_FROM_NODES and not len(self.bonus.keys) and not self.settled:
+            self._next = "interior"
+        else:
+            self._next = "primal" if self.at_vertex else "crossover"
 
     def solve(self) -> Relaxation:
         rows, n = self.rows, self.rows.twins.n
-        algorithm = "primal" if self._from_feasible else "dual"
-        if n >= IPM_FROM_NODES and self._solves < IPM_SOLVES:
-            algorithm = "ipm"  # the first rounds change so much that the old basis is of little use
         step = f"solving the LP over {len(self.sets):,} sets"
-        values, duals = self.worker.call(self.clock, step, highs_lp.solve, algorithm)
-        self._from_feasible, self._solves = True, self._solves + 1
+        values, duals = self.worker.call(self.clock, step, highs_lp.solve, self._next)
+        self._choose_algorithm(values)
         by_side, by_node, _, by_cut = np.split(
             duals / self.scale, np.cumsum([len(rows.lower), n, rows.n_totals])
         )

@@ -1,4 +1,4 @@
-"""The units around those that the LP leaves split. An integer model can rematch them with the rest fixed."""
+"""The units around some seeds. An integer model can rematch them while the other sets stay fixed."""
 
 from __future__ import annotations
 
@@ -10,13 +10,17 @@ from ..arrays import Floats, Ints
 from .master import Relaxation
 from .pricing import Candidates
 from .sets import Sets
+from .twins import Twins
 
 
 class Neighbourhood:
-    def __init__(self, relaxation: Relaxation, candidates: Candidates) -> None:
-        self.whole, self.n_split, self.candidates = relaxation.whole, len(relaxation.split), candidates
-        self.twins = relaxation.prices.rows.twins
-        self.rank = np.argsort(np.argsort(_reach(self.twins.n, relaxation.split, candidates), kind="stable"))
+    def __init__(self, twins: Twins, whole: Sets, seeds: Ints, candidates: Candidates) -> None:
+        self.twins, self.whole, self.n_seeds, self.candidates = twins, whole, len(seeds), candidates
+        self.rank = np.argsort(np.argsort(_reach(twins.n, seeds, candidates, whole), kind="stable"))
+
+    @classmethod
+    def of_split(cls, relaxation: Relaxation, candidates: Candidates) -> Neighbourhood:
+        return cls(relaxation.prices.rows.twins, relaxation.whole, relaxation.split, candidates)
 
     def within(self, size: int, design: Sets | None = None) -> tuple[Sets, Candidates, int]:
         """Free the nearest `size` nodes. Gives the fixed sets, the free candidates and the free count.
@@ -31,12 +35,13 @@ class Neighbourhood:
         return fixed, self.candidates.among(free), int(free.sum())
 
 
-def _reach(n: int, split: Ints, candidates: Candidates) -> Floats:
-    """For each node, the least sum of reduced costs along a path from a node that the LP leaves split."""
-    sets = candidates.sets
+def _reach(n: int, seeds: Ints, candidates: Candidates, whole: Sets) -> Floats:
+    """For each node, the least sum of reduced costs on a path from a seed. Steps within a set are free."""
+    sets = Sets.joined([candidates.sets, whole])
     i, j = np.r_[sets.center[sets.owner], candidates.center], np.r_[sets.leaves, candidates.leaf]
-    level = np.maximum(np.r_[candidates.set_level[sets.owner], candidates.arc_level], 0)
-    if not len(split) or not len(level):
+    set_level = np.r_[candidates.set_level, np.zeros(len(whole))]
+    level = np.maximum(np.r_[set_level[sets.owner], candidates.arc_level], 0)
+    if not len(seeds) or not len(level):
         return np.ones(n)
     order = np.argsort(level, kind="stable")
     order = order[np.unique((i * n + j)[order], return_index=True)[1]]
@@ -44,4 +49,4 @@ def _reach(n: int, split: Ints, candidates: Candidates) -> Floats:
     lengths = sparse.csr_array(
         (level[order] + step, (i[order].astype(np.int32), j[order].astype(np.int32))), (n, n)
     )
-    return dijkstra(lengths, directed=False, indices=split, min_only=True)
+    return dijkstra(lengths, directed=False, indices=seeds, min_only=True)

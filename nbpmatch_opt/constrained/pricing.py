@@ -81,6 +81,9 @@ class Pricer(ABC):
     @abstractmethod
     def candidates(self, prices: Prices) -> Candidates: ...
 
+    def connect(self, nodes: Ints) -> None:  # noqa: B027  A pool of whole sets has no cheap way to do it.
+        """Give each of these nodes its nearest few among them, so that they can be matched to each other."""
+
     def blocks(self, centers: Ints) -> Iterator[tuple[Ints, Floats, Ints]]:
         """Centers, their costs, and the leaves that those are costs to."""
         graph = self.twins.graph

@@ -60,6 +60,7 @@ class Restricted:
         lower, upper = (limit - rows.mix @ used[: rows.n_totals] for limit in (rows.lower, rows.upper))
         open_ = (np.diff(mix.indptr) > 0) & (np.isfinite(lower) | np.isfinite(upper))
         self.hopeless = bool((np.maximum(lower, -upper)[~open_] > TOLERANCE).any())
+        self.hopeless |= bool((rows.cut_limits < used[rows.n_totals :])[~filled[rows.n_totals :]].any())
         blocks = [[self.sums, -sparse.eye_array(len(totals))], [None, mix[open_]], [on_rows[cuts], None]]
         self.side, zeros = sparse.block_array(blocks, format="csr"), np.zeros(len(totals))
         self.side_range = (

@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints
+from ..problem.graph import Graph
 from ..problem.rules import Row
 from .sets import Sets
 from .twins import Twins
@@ -39,6 +41,8 @@ class Rows:
         if implied and rules.min_size > 2:  # rounding that the LP would not do
             fewest = math.ceil(max(task.n - rules.max_discards, 0) / (twins.most_leaves + 1))
             rows += [Row(lower=fewest, per_set=1), Row(upper=task.n // rules.min_size, per_set=1)]
+        counts_breaks = implied and task.graph.soft_penalty > 0
+        rows += [Row(coefficient=partial(_breaks, task.graph))] * counts_breaks
         self.lower, self.upper = (np.array([getattr(row, end) for row in rows], float) for end in ENDS)
         contrasts = {id(row.contrast): row.contrast for row in rows if row.contrast is not None}
         coefficients = {id(row.coefficient): row.coefficient for row in rows if row.coefficient}
@@ -46,6 +50,9 @@ class Rows:
         self._contrast, steps = _contrasts(list(contrasts.values()), twins.graph.units)
         self.is_whole = np.r_[np.ones(COUNTS, bool), steps > 0, np.zeros(len(coefficients), bool)]
         self.n_totals = len(self.is_whole)
+        self.built_in_worth = np.zeros(self.n_totals)  # what the objective itself charges for each total
+        if counts_breaks:
+            self.is_whole[-1], self.built_in_worth[-1] = True, task.graph.soft_penalty
 
         place = {key: COUNTS + k for k, key in enumerate([*contrasts, *coefficients])}
         unit = np.r_[np.ones(COUNTS), np.where(steps > 0, steps, 1), np.ones(len(coefficients))]
@@ -56,12 +63,16 @@ class Rows:
                 mix[k, total] = unit[total]
         # Rows that mix a whole total with a count can leave it fractional. Each gets a row to round it with.
         mixed = abs(mix.tocsr()).T @ (np.diff(mix.tocsr().indptr) > 1) > 0
+        mixed |= self.built_in_worth > 0
         self.roundable = np.flatnonzero(mixed & self.is_whole & (np.arange(self.n_totals) >= COUNTS))
         self.first_rounding, free = len(rows), np.full(len(self.roundable), np.inf)
         self.mix = sparse.vstack([mix, sparse.eye_array(self.n_totals, format="csr")[self.roundable]], "csr")
         self.lower, self.upper = np.r_[self.lower, -free], np.r_[self.upper, free]
         self._counted = (abs(self.mix).sum(axis=0) > 0) * (np.arange(self.n_totals) < COUNTS)
-        self.cuts, self.cut_limits = sparse.csr_array((twins.n, 0)), np.empty(0)
+        self.cuts, self.cut_limits, self._inside = sparse.csr_array((twins.n, 0)), np.empty(0), np.empty(0)
+        if implied and (levels := _odd_levels(twins)):
+            self.add_cuts(levels)
+            self.cut_limits[:], self._inside[:] = -1, 0
 
     def __len__(self) -> int:
         """The number of totals and cuts."""
@@ -72,6 +83,7 @@ class Rows:
         entries = np.ones(len(places)), (np.concatenate(odd_sets), places)
         new = sparse.csr_array(entries, (self.twins.n, len(odd_sets)))
         self.cuts = sparse.hstack([self.cuts, new], format="csr")
+        self._inside = np.r_[self._inside, np.ones(len(odd_sets))]
         self.cut_limits = np.r_[self.cut_limits, (self.twins.counts @ new) // 2]
 
     def _count(self, total: int, times: int, width: int) -> sparse.csr_array:
@@ -87,7 +99,7 @@ class Rows:
         ends = self.twins.high_and_low(center, leaf)
         own = [sparse.csr_array(np.asarray(each(*ends), float)[:, None]) for each in self._coefficients]
         at_center = self.cuts[center]
-        cuts = at_center * self.cuts[leaf] - at_center
+        cuts = at_center * self.cuts[leaf] * self._inside - at_center
         return sparse.hstack(
             [self._count(COMPARISONS, len(leaf), COUNTS), contrasts, *own, cuts], format="csr"
         )
@@ -116,12 +128,16 @@ class Rows:
         )
 
     def subtract_from_block(self, block: Floats, centers: Ints, leaves: Ints, worth: Floats) -> None:
-        """Take each comparison's worth from a block, or more: a cut that holds both its ends is left out."""
+        """Take from each entry of a block what its comparison is worth to the rows."""
         dose, units = self.twins.dose, self.twins.graph.units
         by_contrast, by_own, by_cut = np.split(
             worth, [COUNTS, COUNTS + self._contrast.shape[1], self.n_totals]
         )[1:]
         block -= (worth[COMPARISONS] - self.cuts[centers] @ by_cut)[:, None]
+        if len(active := np.flatnonzero(by_cut * self._inside)):
+            cuts = self.cuts[:, active]
+            shared = ((cuts[centers] * by_cut[active]) @ cuts[leaves].T).tocoo()
+            block[shared.row, shared.col] -= shared.data
         if by_contrast.any():
             by_node = self._contrast @ by_contrast
             difference = by_node[centers, None] - by_node[leaves]
@@ -131,6 +147,23 @@ class Rows:
             if each:
                 ends = units[centers, None], units[None, leaves]
                 block -= each * coefficient(np.maximum(*ends), np.minimum(*ends))
+
+
+def _breaks(graph: Graph, high: Ints, low: Ints) -> Floats:
+    """1 for a comparison of these units that lies inside the caliper."""
+    return graph.inside_caliper(np.searchsorted(graph.units, high), np.searchsorted(graph.units, low))
+
+
+def _odd_levels(twins: Twins) -> list[Ints]:
+    """A finely balanced level has an even number of ends, so an odd level has a center with an extra leaf."""
+    task, graph = twins.task, twins.task.graph
+    tied = np.flatnonzero(np.diff(task.dose) == 0)
+    if task.rules.max_discards or (
+        len(tied) and (math.isfinite(graph.penalty) or task.settings.caliper is None)
+    ):
+        return []  # a discard, or a comparison of equal doses, could make up the parity
+    levels = [np.flatnonzero(np.isin(twins.graph.units, units)) for units in task.rules.even_levels]
+    return [nodes for nodes in levels if twins.counts[nodes].sum() % 2]
 
 
 def _contrasts(contrasts: list[tuple[Ints, Floats]], units: Ints) -> tuple[sparse.csr_array, Floats]:

@@ -22,7 +22,7 @@ from ..solvers.mip import warm_up
 from ..solvers.worker import borrowed
 from .generation import Generation
 from .incumbent import Incumbent
-from .integer import IntegerSearch
+from .integer import SMALL, IntegerSearch
 from .listed_pricing import ListedPricer
 from .master import Master
 from .rows import Rows
@@ -40,6 +40,9 @@ def constrained_match(task: Task, options: Options, clock: Clock) -> Outcome:
         if task.rules.max_discards < task.n:
             raise Impossible("No set can have an allowed size.")
         task = task.with_rules(min_size=2, max_size=2, rows=[*task.rules.rows, Row(upper=0, per_set=1)])
+    rules = task.rules
+    if max(task.n - rules.max_discards, 0) > task.n // rules.min_size * min(rules.max_size, task.n):
+        raise Impossible(f"{task.n:,} units do not divide into sets of the allowed sizes.")
     nearest = Nearest(task.graph, clock)
     if math.isinf(task.settings.size_penalty):
         return _fewest_leaves_first(task.with_size_penalty(0), nearest, options, clock)
@@ -88,6 +91,12 @@ def _cheapest(
     relaxed, typical = _relaxed(task, nearest, clock), nearest.typical_cost()
     # With method="mip" the solver finds and proves the design itself, so that it checks the other engines.
     floor = relaxed.bound if task.settings.is_edge_sum and options.method != "mip" else 0.0
+    if known is None and not task.settings.is_edge_sum and task.n > SMALL:
+        # The plain objective has the same rules and is far quicker, so it gives the first design.
+        plain = replace(task, settings=replace(task.settings, objective="star", set_weight=None))
+        known = replace(
+            _cheapest(plain, nearest, Options("auto", options.solver, math.inf), clock), bound=0.0
+        )
     nudge = TIE_BREAK * min(typical, relaxed.bound / task.n or typical)
     while True:
         rows = Rows(Twins(task, task.settings.size_penalty + nudge))
@@ -104,6 +113,7 @@ def _cheapest(
                 precision = LP_SHARE_OF_GAP * min(best.gap, 0.1) * min(relaxed.bound, typical * task.n)
                 IntegerSearch(generation, best, options).run(precision, may_branch=nudge > 0)
         clock.standing = ""
+        known = None
         if best.design is not None:
             engine = "column generation" + f" and star MIP, {options.solver}" * best.solver_ran
             known = Outcome(twins.stars_of(best.design), best.bound, engine)
@@ -139,7 +149,7 @@ def _generation(rows: Rows, nearest: Nearest, starts: list[Outcome], clock: Cloc
     pricer = (StarPricer if twins.task.settings.is_edge_sum else ListedPricer)(rows, clock, 1e-9 * typical)
     seeds = Sets.joined([twins.sets_of(start.stars) for start in starts])
     cheapest = np.zeros(twins.n)
-    cheapest[twins.node_of] = np.minimum(np.nan_to_num(nearest.cheapest, posinf=0), 1e3 * typical)
+    cheapest[twins.node_of] = np.nan_to_num(nearest.cheapest, posinf=0)
     with borrowed("lp") as worker, closing(Master(rows, typical, worker, clock)) as master:
         generation = Generation(master, pricer, typical, clock)
         generation.start(seeds[twins.fits(seeds)], cheapest)

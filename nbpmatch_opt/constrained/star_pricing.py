@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints
-from ..neighbours.nearest import distinct
+from ..neighbours.nearest import Nearest, distinct
 from ..neighbours.scan import smallest
 from ..progress import Clock
 from .prices import Prices
@@ -64,6 +64,11 @@ class StarPricer(Pricer):
         order = np.argsort(keys, kind="stable")
         self.keys, self.cost = keys[order], cost[order]
         self.center, self.leaf = np.divmod(self.keys, n)
+
+    def connect(self, nodes: Ints) -> None:
+        if len(nodes) > 1:
+            partners = Nearest(self.twins.graph.subgraph(nodes), self.clock).partners
+            self.add(nodes[np.nonzero(partners >= 0)[0]], nodes[partners[partners >= 0]])
 
     def _values(self, prices: Prices) -> Floats:
         if self._on_rows.shape != (len(self), len(self.rows)):

@@ -29,7 +29,9 @@ class Trials:
         level = np.partition(levels, count)[count] if count < len(levels) else math.inf
         return max(min(float(level), self.best.cost - bound), 0.0) + self.tolerance
 
-    def improve(self, candidates: Candidates, fixed: Sets, most_nodes: int | None) -> float:
+    def improve(
+        self, candidates: Candidates, fixed: Sets, most_nodes: int | None, gap_share: float = 0.9
+    ) -> float:
         """Look for the cheapest design that has the fixed sets. Returns a bound on those of this model."""
         self.clock.tick("building the integer model")
         best = self.best
@@ -39,7 +41,7 @@ class Trials:
             return math.inf
         request = Request(
             self.options.solver,
-            self.scale * best.allowance * (0.5 if len(fixed) else 0.9),
+            self.scale * best.allowance * gap_share,
             most_nodes,
             None if start is None else model.values_of(start),
             first_design=self.options.any_design,

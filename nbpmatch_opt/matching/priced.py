@@ -42,7 +42,10 @@ def priced_matching(
     """`known` holds edge keys that an earlier matching needed."""
     graph, n = nearest.graph, nearest.graph.n
     nudge = max(TIE_BREAK * nearest.typical_cost(), 8 * float(np.median(nearest.noise)))
-    seeds = [nearest.listed_edges(price + nudge), _among_penalized(nearest, price) if known is None else known]
+    seeds = [
+        nearest.listed_edges(price + nudge),
+        _among_penalized(nearest, price) if known is None else known,
+    ]
     keys = distinct(np.concatenate(seeds))
     gain = _gains(nearest, price, keys)
     matching, quantum, tie_rounds = None, 0.0, 0

@@ -57,11 +57,16 @@ def free_columns(count: int) -> None:
 
 
 def solve(algorithm: str) -> tuple[Floats, Floats]:
-    """The columns' values and the rows' duals, by "primal", "dual" or "ipm". The LP must have an optimum."""
-    _highs.setOptionValue("solver", "ipm" if algorithm == "ipm" else "simplex")
+    """The columns' values and the rows' duals. The LP must have an optimum.
+
+    `algorithm` is "primal", "dual", "interior", or "crossover" for an interior point taken to a vertex.
+    """
+    _highs.setOptionValue("solver", "ipm" if algorithm in ("interior", "crossover") else "simplex")
+    _highs.setOptionValue("run_crossover", "off" if algorithm == "interior" else "on")
     _highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX if algorithm == "primal" else DUAL_SIMPLEX)
     _highs.run()
-    if _highs.getModelStatus().name != "kOptimal":
+    rough_will_do = algorithm == "interior" and _highs.getSolution().dual_valid
+    if _highs.getModelStatus().name != "kOptimal" and not rough_will_do:
         # A basis carried through many changes can go bad; a fresh start nearly always recovers.
         _highs.clearSolver()
         _highs.setOptionValue("solver", "simplex")

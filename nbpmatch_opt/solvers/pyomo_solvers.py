@@ -28,7 +28,10 @@ OPTIONS: dict[str, dict[str, Any]] = {
 }
 NODE_LIMIT = {"highs": "mip_max_nodes", "scip": "limits/nodes", "cbc": "maxNodes"}
 # Cuts serve the bound, and only delay a first design.
-FIRST_DESIGN = {"highs": {"mip_max_improving_sols": 1, "mip_pool_soft_limit": 1}, "scip": {"limits/solutions": 1}}
+FIRST_DESIGN = {
+    "highs": {"mip_max_improving_sols": 1, "mip_pool_soft_limit": 1},
+    "scip": {"limits/solutions": 1},
+}
 TARGET = {"highs": "objective_target", "scip": "limits/primal"}
 TIME_LIMIT = {"cbc": "seconds", "glpk": "tmlim"}
 UNKNOWN_SOLVERS_GAP = 1e-4  # the usual default, assumed of a solver that reports no bound
