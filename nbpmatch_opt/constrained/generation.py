@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import SolverError
+from ..neighbours.nearest import Nearest
 from ..problem.task import Impossible
 from ..progress import Clock
 from .master import Master, Relaxation
-from .odd_cuts import violated_odd_sets
+from .odd_cuts import odd_clusters, violated_odd_sets
 from .prices import Prices
 from .pricing import Pricer, Survey
 from .sets import Sets
@@ -38,9 +38,11 @@ class Generation:
         self.prices: Prices | None = None
         self.survey = Survey(-np.inf, -np.inf)
 
-    def start(self, seeds: Sets, cheapest: Floats) -> None:
+    def start(self, seeds: Sets, nearest: Nearest) -> None:
         """Begin from prices at which each node pays about its cheapest comparison."""
         master, twins, penalty = self.master, self.twins, self.twins.graph.soft_penalty
+        cheapest = np.zeros(twins.n)
+        cheapest[twins.node_of] = np.nan_to_num(nearest.cheapest, posinf=0)
         penalized = (cheapest >= penalty) & (penalty > FIRST_ELASTIC_COST * self.typical)
         # Two nodes that must break a soft caliper can share its penalty, unless their number is odd.
         guess = np.where(penalized, cheapest - penalty / 2, np.minimum(cheapest, 1e3 * self.typical))
@@ -50,13 +52,15 @@ class Generation:
         master.set_goal(1.0, FIRST_ELASTIC_COST * self.typical + 2 * twins.size_penalty)
         master.add(Sets.joined([seeds, self.pricer.improving(prices)]))
         self._first_cuts = [np.flatnonzero(penalized)] * int(twins.counts[penalized].sum() % 2)
+        self._first_cuts += odd_clusters(twins, nearest.partners)
 
     def converge(self, precision: float, cuts: bool = True) -> None:
         """Go on until the bound is within `precision` of the LP, and more cuts would add less than that."""
         values: list[float] = []
         precision += self.pricer.tolerance
         if cuts and self._first_cuts:
-            self.master.cut([self._first_cuts.pop()])
+            self.master.cut(self._first_cuts)
+            self._first_cuts = []
         relaxation = self._feasible_on_pool()
         while True:
             values.append(relaxation.objective)

@@ -13,11 +13,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Ints
+from ..formulations.expressions import grouped
 from .master import Relaxation
 from .twins import Twins
 
 LEAST_VIOLATION = 0.02
 MOST_NODES = 200
+MOST_CLUSTER_NODES = 2000
 
 
 def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> list[Ints]:
@@ -68,3 +70,17 @@ def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> list[Ints]:
         if is_violated(a):
             found.append(np.array(members[a]))
     return found
+
+
+def odd_clusters(twins: Twins, partners: Ints) -> list[Ints]:
+    """Groups with an odd count that are linked within by nearest partners, and to no other group.
+
+    The LP would find such a large set only after cutting off its smaller parts one by one.
+    """
+    units, ranks = np.nonzero(partners >= 0)
+    ends = twins.node_of[units], twins.node_of[partners[units, ranks]]
+    count, cluster = connected_components(
+        sparse.csr_array((np.ones(len(units)), ends), (twins.n, twins.n)), False
+    )
+    clusters = grouped(cluster, count) if count > 1 else []
+    return [nodes for nodes in clusters if twins.counts[nodes].sum() % 2 and len(nodes) <= MOST_CLUSTER_NODES]

@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from ..cover.full import full_match, require_partners
 from ..cover.pairing import BuiltInMatcher
 from ..cover.pairs import pair_match
@@ -148,9 +146,7 @@ def _generation(rows: Rows, nearest: Nearest, starts: list[Outcome], clock: Cloc
     twins, typical = rows.twins, nearest.typical_cost()
     pricer = (StarPricer if twins.task.settings.is_edge_sum else ListedPricer)(rows, clock, 1e-9 * typical)
     seeds = Sets.joined([twins.sets_of(start.stars) for start in starts])
-    cheapest = np.zeros(twins.n)
-    cheapest[twins.node_of] = np.nan_to_num(nearest.cheapest, posinf=0)
     with borrowed("lp") as worker, closing(Master(rows, typical, worker, clock)) as master:
         generation = Generation(master, pricer, typical, clock)
-        generation.start(seeds[twins.fits(seeds)], cheapest)
+        generation.start(seeds[twins.fits(seeds)], nearest)
         yield generation

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..design.gap import OPTIMAL_GAP, relative_gap
 from ..errors import SolverError
 from ..formulations.edge_cover import EdgeCover
 from ..matching.priced import PricedMatching, trivial_bound
@@ -12,7 +15,7 @@ from ..neighbours.nearest import Nearest
 from ..problem.task import Options
 from ..progress import Clock
 from ..solvers.mip import Request, solve_mip, warm_up
-from .candidates import candidate_edges
+from .candidates import Candidates, candidate_edges
 from .full import stars_of_cover
 from .pairing import Matcher, Pairing, as_pairing
 
@@ -36,27 +39,14 @@ class MipMatcher(Matcher):
         floor, priced = trivial_bound(nearest, price), None
         with self.clock.absorbing():
             edges = candidate_edges(self, price)
-            size_penalty = float((price - nearest.cheapest).min())
-            typical = nearest.typical_cost()
-            scale = min(
-                TYPICAL_COST / typical, LARGEST_COST / (edges.cost.max() + 2 * size_penalty + typical)
-            )
-            nudge = TIE_BREAK * typical
             priced = edges.priced or self.priced(price)
-            hints = _odd_sets(priced)
-            model = EdgeCover(
-                range(n), edges.high, edges.low, scale * edges.cost, scale * (size_penalty + nudge), hints
-            )
-            allowance = self.options.gap * float(np.minimum(nearest.cheapest, typical).sum()) / 2
-            request = Request(self.options.solver, scale * max(allowance, nudge / 4))
-            answer = solve_mip(
-                model, request, self.clock, f"{self.engine} on {len(edges.cost):,} comparisons"
-            )
-            if answer.values is not None and (self.clock.remaining > 0 or not priced.finished):
-                used = answer.values > 0.5
-                mate = _one_pair_a_set(n, edges.low[used], edges.high[used])
-                bound = answer.bound / scale - nudge * _most_singles(mate, nearest, size_penalty)
-                return Pairing(mate, max(min(bound, edges.bound), floor), self.clock.remaining > 0)
+            found = self._solve(price, edges, priced, TIE_BREAK * nearest.typical_cost())
+            if found is not None and found.finished and self._falls_short(found, price):
+                # The allowance for the tie-break is too large beside this objective, so prove it without.
+                proof = self._solve(price, edges, priced, 0.0)
+                found = replace(found, bound=max(found.bound, proof.bound if proof else 0.0))
+            if found is not None and (self.clock.remaining > 0 or not priced.finished):
+                return replace(found, bound=max(found.bound, floor))
             if self.clock.remaining > 0:
                 raise SolverError(f"{self.options.solver} ended without a design. Try another solver.")
         if priced is None:
@@ -64,12 +54,36 @@ class MipMatcher(Matcher):
         self.engine, self.notes[CUT_SHORT] = "built-in blossom", None
         return as_pairing(priced)
 
+    def _solve(
+        self, price: Floats, edges: Candidates, priced: PricedMatching, nudge: float
+    ) -> Pairing | None:
+        nearest, n, typical = self.nearest, len(price), self.nearest.typical_cost()
+        size_penalty = float((price - nearest.cheapest).min())
+        scale = min(TYPICAL_COST / typical, LARGEST_COST / (edges.cost.max() + 2 * size_penalty + typical))
+        costs = scale * edges.cost, scale * (size_penalty + nudge)
+        model = EdgeCover(range(n), edges.high, edges.low, *costs, _odd_sets(priced))
+        allowance = self.options.gap * float(np.minimum(nearest.cheapest, typical).sum()) / 2
+        request = Request(self.options.solver, scale * max(allowance, nudge / 4))
+        answer = solve_mip(model, request, self.clock, f"{self.engine} on {len(edges.cost):,} comparisons")
+        if answer.values is None:
+            return None
+        used = answer.values > 0.5
+        mate = _one_pair_a_set(n, edges.low[used], edges.high[used])
+        # A pairing with more singles would pay more for them alone than this one does in all.
+        singles = min(n, self._cost(mate, price) / size_penalty) if size_penalty > 0 else n
+        return Pairing(
+            mate, min(answer.bound / scale - nudge * singles, edges.bound), self.clock.remaining > 0
+        )
 
-def _most_singles(mate: Ints, nearest: Nearest, size_penalty: float) -> float:
-    """A pairing with more singles than this would pay more for them alone than this one does in all."""
-    n, paired = len(mate), np.flatnonzero(mate > nearest.nodes)
-    cost = nearest.graph.cost(paired, mate[paired]).sum() + (nearest.cheapest + size_penalty)[mate < 0].sum()
-    return min(n, cost / size_penalty) if size_penalty > 0 else n
+    def _cost(self, mate: Ints, price: Floats) -> float:
+        paired = np.flatnonzero(mate > self.nearest.nodes)
+        return float(self.nearest.graph.cost(paired, mate[paired]).sum() + price[mate < 0].sum())
+
+    def _falls_short(self, found: Pairing, price: Floats) -> bool:
+        gap = relative_gap(
+            self._cost(found.mate, price), found.bound, self.nearest.graph.soft_penalty, len(price)
+        )
+        return gap > max(self.options.gap, OPTIMAL_GAP / 2)
 
 
 def _odd_sets(priced: PricedMatching) -> list[Ints]:

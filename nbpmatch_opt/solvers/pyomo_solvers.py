@@ -21,7 +21,7 @@ PYOMO_NAMES = {"highs": "highs", "scip": "scip_direct"}
 # A caliper penalty of 100,000 times the default integrality tolerance would hide whole distances.
 OPTIONS: dict[str, dict[str, Any]] = {
     "highs": {"mip_feasibility_tolerance": 1e-8},
-    # SCIP holds the GIL, so a long log would fill its pipe; and it rejects sound duals beside a large penalty.
+    # SCIP holds the GIL, so a long log fills its pipe. It also rejects sound duals beside a large penalty.
     "scip": {"numerics/feastol": 1e-8, "display/verblevel": 0, "lp/checkdualfeas": False},
     "cbc": {"ratioGap": 0, "integerTolerance": 1e-8},
     "glpk": {},
