@@ -22,7 +22,8 @@ from .rows import Rows
 from .sets import Sets
 
 TYPICAL_COST = 100.0  # in the solver's units
-INTERIOR_FROM_NODES = 800
+INTERIOR_FROM_NODES = 5000
+MANY_PIVOTS = 3000
 ROUGH_FALL = 0.003  # while the objective falls by more than this share a round, an old basis is of no use
 
 
@@ -134,13 +135,14 @@ class Master:
         self.worker.post(highs_lp.add_rows, np.full(count, -np.inf), rows.cut_limits[-count:], _entries(new))
         self._next = self._next.replace("primal", "dual")
 
-    def _choose_algorithm(self, values: Floats) -> None:
+    def _choose_algorithm(self, values: Floats, pivots: int) -> None:
         """Central duals bring in good sets in few rounds. Near the end, the simplex method is quicker."""
         twins, objective = self.rows.twins, float(values @ self._costs())
         size = objective - unavoidable_penalties(objective, twins.graph.soft_penalty, twins.task.n)
         falling = self._objective - objective > ROUGH_FALL * max(size, twins.n / self.scale)
         self.at_vertex, self._objective = self._next != "interior", objective
-        if falling and twins.n >= INTERIOR_FROM_NODES and not len(self.bonus.keys) and not self.settled:
+        laboured = not self.at_vertex or pivots > max(2 * twins.n, MANY_PIVOTS)
+        if falling and laboured and not self.settled:
             self._next = "interior"
         else:
             self._next = "primal" if self.at_vertex else "crossover"
@@ -148,8 +150,8 @@ class Master:
     def solve(self) -> Relaxation:
         rows, n = self.rows, self.rows.twins.n
         step = f"solving the LP over {len(self.sets):,} sets"
-        values, duals = self.worker.call(self.clock, step, highs_lp.solve, self._next)
-        self._choose_algorithm(values)
+        values, duals, pivots = self.worker.call(self.clock, step, highs_lp.solve, self._next)
+        self._choose_algorithm(values, pivots)
         by_side, by_node, _, by_cut = np.split(
             duals / self.scale, np.cumsum([len(rows.lower), n, rows.n_totals])
         )

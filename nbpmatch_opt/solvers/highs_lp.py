@@ -56,8 +56,8 @@ def free_columns(count: int) -> None:
     )
 
 
-def solve(algorithm: str) -> tuple[Floats, Floats]:
-    """The columns' values and the rows' duals. The LP must have an optimum.
+def solve(algorithm: str) -> tuple[Floats, Floats, int]:
+    """The columns' values, the rows' duals and the number of pivots. The LP must have an optimum.
 
     `algorithm` is "primal", "dual", "interior", or "crossover" for an interior point taken to a vertex.
     """
@@ -75,4 +75,4 @@ def solve(algorithm: str) -> tuple[Floats, Floats]:
     solution = _highs.getSolution()
     if not (solution.value_valid and solution.dual_valid):
         raise ArithmeticError(f"HiGHS ended a linear programme with {_highs.getModelStatus().name}")
-    return np.array(solution.col_value), np.array(solution.row_dual)
+    return np.array(solution.col_value), np.array(solution.row_dual), _highs.getInfo().simplex_iteration_count
