@@ -13,7 +13,11 @@ Contender = Callable[[Study], Answer]
 
 
 def match(
-    cap: int | None = None, fine_balance: str | None = None, mean_balance: float | None = None, **options: Any
+    cap: int | None = None,
+    fine_balance: str | None = None,
+    mean_balance: float | None = None,
+    min_size: int | None = None,
+    **options: Any,
 ) -> Contender:
     """`mean_balance` is a tolerance on every covariate, a category's first level left out."""
 
@@ -25,6 +29,8 @@ def match(
         data, constraints = study.data, []
         if cap:
             constraints.append(nbp.MaxSize(cap))
+        if min_size:
+            constraints.append(nbp.MinSize(min_size))
         if fine_balance:
             constraints.append(nbp.FineBalance(fine_balance))
         if mean_balance:

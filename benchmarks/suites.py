@@ -45,8 +45,9 @@ PAIRS = {"match": match(size_penalty=math.inf)}
 BALANCED = {"match": match(4, "region")}
 PLAIN_STAR_MODEL = {"whole-graph Pyomo": partial(baselines.pyomo_star_model, gap=1e-3)}
 
+SIXTEEN = partial(simulation, dimensions=16)
 AWKWARD = {
-    "16-covariates": partial(simulation, dimensions=16),
+    "16-covariates": SIXTEEN,
     "30-covariates": partial(simulation, dimensions=30),
     "all-discrete": cases.survey,
     "all-discrete-continuous-dose": partial(cases.survey, continuous_dose=True),
@@ -81,6 +82,12 @@ BENCHMARKS = [
         Benchmark(f"awkward-{rows // 1000}k/{name}", make, rows, AUTO, analyses=True)
         for rows in (20_000, 200_000)
         for name, make in AWKWARD.items()
+    ),
+    # The gap that is left after 40 s, where 0.1% is out of quick reach.
+    Benchmark("hard/no-pairs", sim2000, 2000, {"match": match(min_size=3, time_limit=40)}),
+    Benchmark("hard/16-means", SIXTEEN, 400, {"match": match(3, "region", 0.05, time_limit=40)}),
+    Benchmark(
+        "hard/pairwise-ties", cases.survey, 3000, {"match": match(objective="pairwise", time_limit=40)}
     ),
     Benchmark("pairwise/1k", simulation, 1000, {"match": match(objective="pairwise")}),
     Benchmark(

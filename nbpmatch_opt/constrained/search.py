@@ -29,7 +29,7 @@ from .star_pricing import StarPricer
 from .twins import Twins
 
 TIE_BREAK = 2e-7  # added to λ, as a share of a unit's mean cost, to favour more sets
-LP_SHARE_OF_TIME = 0.6
+LEAVES_SHARE_OF_TIME = 0.6
 LP_SHARE_OF_GAP = 0.05
 
 
@@ -68,7 +68,7 @@ def _fewest_leaves_first(task: Task, nearest: Nearest, options: Options, clock: 
 
     # A high finite penalty usually gives the fewest at once, and one more trial proves it.
     least = Least(0, *some_design(task.with_size_penalty(20 * nearest.typical_cost())))
-    with clock.share(LP_SHARE_OF_TIME), clock.absorbing():
+    with clock.share(LEAVES_SHARE_OF_TIME), clock.absorbing():
         if not least.proved and trial(least.highest - 1) is None:
             least.lowest = least.highest
         least.search(trial)

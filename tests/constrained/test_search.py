@@ -1,0 +1,96 @@
+"""The steps that only larger problems reach, held to brute force and to the whole-graph model."""
+
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyomo.contrib.solver.common.factory import SolverFactory
+
+import nbpmatch_opt as nbp
+from nbpmatch_opt.constrained import branching, diving, integer, master, polishing
+from tests.random_cases import binding_cases, constrained_cases
+from tests.test_against_brute_force import check, examples
+
+COVARIATES = ["x1", "x2", "x3"]
+
+
+@examples(25)
+@given(case=constrained_cases() | constrained_cases(["MeanBalance"]), gap=st.sampled_from([0, 0.05]))
+def test_every_heuristic_leaves_the_optimum_and_the_bound_true(case, gap):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(integer, "SMALL", 0)
+        patch.setattr(integer, "FIRST_FREE_NODES", 1)
+        patch.setattr(diving, "FEW_SPLIT_NODES", 0)
+        patch.setattr(polishing, "SIZES", (3,))
+        patch.setattr(polishing, "SEEDS_A_NODE", 0.4)
+        patch.setattr(polishing, "FAILURES", 1)
+        patch.setattr(master, "INTERIOR_FROM_NODES", 0)
+        check(case, gap=gap)
+
+
+@examples(8)
+@given(case=binding_cases(["MeanBalance"]))
+def test_a_branch_that_is_set_aside_never_hides_the_optimum(case):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(integer, "FIRST_FREE_NODES", 1)
+        patch.setattr(branching, "WORTH_TRYING", 0)
+        check(case)
+
+
+def whole_graph_optimum(problem):
+    """The star model on every comparison has none of the search's cuts, pricing or branches."""
+    model = nbp.build_model(problem, "star")
+    SolverFactory("highs").solve(model, rel_gap=0)
+    return pyo.value(model.cost)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"caliper": 0.75, "caliper_penalty": 1000, "constraints": [nbp.MaxSize(3)]},
+        {"caliper": 0.2, "size_penalty": 2, "constraints": [nbp.MaxSize(3), nbp.FineBalance("region")]},
+        {"caliper": 0.2, "constraints": [nbp.MinSize(3), nbp.MaxSize(4)]},
+    ],
+    ids=["soft caliper", "odd levels", "no pairs"],
+)
+def test_where_the_lp_is_far_from_whole(settings):
+    data = nbp.datasets.simulated(22, seed=2)
+    problem = nbp.Problem.from_data(data, "dose", COVARIATES, **settings)
+    design = nbp.solve(problem, gap=0)
+    assert design.status == "optimal"
+    assert design.objective == pytest.approx(whole_graph_optimum(problem), abs=1e-4)
+
+
+def test_a_soft_caliper_with_a_cap_is_proved_although_the_lp_pays_for_half_a_break():
+    data = nbp.datasets.simulated(60, seed=2)
+    options = {"caliper": 0.75, "caliper_penalty": 1e5, "constraints": [nbp.MaxSize(3)]}
+    problem = nbp.Problem.from_data(data, "dose", COVARIATES, **options)
+    design = nbp.solve(problem, time_limit=60)
+    assert design.status == "optimal"
+    assert design.objective // 1e5 == math.ceil(nbp.lp_bound(problem) / 1e5) > nbp.lp_bound(problem) // 1e5
+
+
+def test_sizes_that_cannot_divide_the_units_are_ruled_out_by_counting():
+    data = nbp.datasets.simulated(31)
+    with pytest.raises(nbp.InfeasibleError, match="31 units do not divide"):
+        nbp.match(data, "dose", COVARIATES, constraints=[nbp.MinSize(3), nbp.MaxSize(3)])
+
+
+def test_a_stratum_of_one_discarded_unit_keeps_the_bound_below_the_objective():
+    data = nbp.datasets.simulated(7).assign(x1=0.0, site=list("aaaaaab"))
+    constraints = [nbp.ExactMatch("site"), nbp.OneSided(), nbp.Discard(price=1.5)]
+    design = nbp.match(data, "dose", ["x1"], constraints=constraints, objective="pairwise")
+    assert (design.objective, design.status) == (1.5, "optimal")
+
+
+def test_tied_survey_data_is_balanced_at_no_cost_in_small_sets():
+    # Each profile and region holds every dose twice, so pairs within them cost nothing and are balanced.
+    grid = np.array(np.meshgrid(range(6), range(4), range(15), range(2))).reshape(4, -1)
+    data = nbp.datasets.simulated(grid.shape[1]).assign(x1=grid[0], region=grid[1], dose=grid[2])
+    constraints = [nbp.MaxSize(4), nbp.FineBalance("region")]
+    design = nbp.match(data, "dose", ["x1"], caliper=3, constraints=constraints)
+    assert (design.objective, design.status) == (0, "optimal")
+    assert design.n_sets >= 0.95 * len(data) / 2
