@@ -135,9 +135,9 @@ class Master:
         self.worker.post(highs_lp.add_rows, np.full(count, -np.inf), rows.cut_limits[-count:], _entries(new))
         self._next = self._next.replace("primal", "dual")
 
-    def _choose_algorithm(self, values: Floats, pivots: int) -> None:
+    def _choose_algorithm(self, objective: float, pivots: int) -> None:
         """Central duals bring in good sets in few rounds. Near the end, the simplex method is quicker."""
-        twins, objective = self.rows.twins, float(values @ self._costs())
+        twins = self.rows.twins
         size = objective - unavoidable_penalties(objective, twins.graph.soft_penalty, twins.task.n)
         falling = self._objective - objective > ROUGH_FALL * max(size, twins.n / self.scale)
         self.at_vertex, self._objective = self._next != "interior", objective
@@ -151,7 +151,8 @@ class Master:
         rows, n = self.rows, self.rows.twins.n
         step = f"solving the LP over {len(self.sets):,} sets"
         values, duals, pivots = self.worker.call(self.clock, step, highs_lp.solve, self._next)
-        self._choose_algorithm(values, pivots)
+        objective = float(values @ self._costs())
+        self._choose_algorithm(objective, pivots)
         by_side, by_node, _, by_cut = np.split(
             duals / self.scale, np.cumsum([len(rows.lower), n, rows.n_totals])
         )
@@ -164,7 +165,7 @@ class Master:
             values[: rows.n_totals],
             values[self._discards] if rows.twins.task.rules.max_discards else np.zeros(n),
             float(values[self._elastic].sum()),
-            float(values @ self._costs()),
+            objective,
             Prices(rows, self.weight, by_node, by_side, np.minimum(by_cut, 0), self.bonus),
         )
 

@@ -28,8 +28,8 @@ MOST_STEPS = 20  # beyond this, rounding a total gains too little
 class Rows:
     """A design adds up to some totals, and each row limits a combination of them, given by `mix`.
 
-    The totals are the counts of comparisons, sets and discards, then the contrasts, the coefficient functions
-    and the cuts. With a variable for each, a model stays sparse and can round those that are whole numbers.
+    The totals are the counts of comparisons, sets and discards, then the contrasts and the coefficient
+    functions. The cuts follow them. With a variable for each total, a model stays sparse and can round.
     """
 
     def __init__(self, twins: Twins, implied: bool = True) -> None:

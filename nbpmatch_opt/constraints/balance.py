@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arguments import number, whole_number
-from ..arrays import Floats
+from ..arrays import Floats, grouped
 from ..errors import InputError, listed
 from ..inputs.columns import indicators
 from ..problem.rules import Row, Rules
@@ -55,7 +55,7 @@ class FineBalance(Constraint):
         if isinstance(self.slack, str):
             return  # the search tries one whole number after another in its place
         rules.traits.append(level)
-        for members in np.split(np.argsort(level, kind="stable"), np.cumsum(np.bincount(level))[:-1]):
+        for members in grouped(level, levels):
             rules.rows.append(Row(-self.slack, self.slack, contrast=(members, np.ones(len(members)))))
             rules.even_levels += [members] * (self.slack == 0)
 

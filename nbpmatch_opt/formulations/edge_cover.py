@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from .expressions import grouped, weighted_sum
+from ..arrays import Floats, Ints, grouped
+from .expressions import weighted_sum
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Floats, Ints
 
 
@@ -18,8 +16,3 @@ def weighted_sum(variables: Sequence[Any], weights: Floats, at: Ints | None = No
     return LinearExpression(
         [MonomialTermExpression(term) for term in zip(weights.tolist(), chosen, strict=True)]
     )
-
-
-def grouped(owners: Ints, count: int) -> list[Ints]:
-    """For each owner from 0 to count - 1, the positions that it owns."""
-    return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=count))[:-1])

@@ -27,8 +27,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from .expressions import grouped, weighted_sum
+from ..arrays import Bools, Floats, Ints, grouped
+from .expressions import weighted_sum
 
 Compressed = tuple[Ints, Ints, Floats]  # rows as starts, columns and values
 SIDE_NAMES = {0: (), 1: ("low",), -1: ("high",)}

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import grouped
 from ..cover.full import full_match
 from ..cover.pairing import BuiltInMatcher, Matcher
 from ..cover.pairs import pair_match
@@ -24,7 +25,7 @@ def solve_task(task: Task, options: Options, clock: Clock) -> Outcome:
     if task.rules.rows or task.discards_are_rationed:
         return _solve_whole(task.with_strata_as_edges(), options, clock)
     stratum = task.stratum
-    parts = np.split(np.argsort(stratum, kind="stable"), np.cumsum(np.bincount(stratum))[:-1])
+    parts = grouped(stratum, int(stratum.max()) + 1)
     center, outcomes, stranded = np.full(task.n, -1), [], []
     for nodes, outcome in zip(
         parts, _solve_each([task.among(p) for p in parts], options, clock), strict=True
