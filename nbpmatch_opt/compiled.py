@@ -22,15 +22,21 @@ def worth_compiling(just_spent: float = 0.0) -> bool:
 def compiled(module: ModuleType) -> Any:
     """The module's public functions, compiled on first call and cached on disk."""
     import numba
-    from numba.extending import register_jitable
 
     public = {}
     for name, function in inspect.getmembers(module, inspect.isfunction):
-        if name.startswith("_"):
-            register_jitable(function)
+        if name.startswith("_") or function.__module__ != module.__name__:
+            _make_callable_from_kernels(function)
             continue
         try:
             public[name] = numba.njit(function, cache=True, nogil=True)
         except RuntimeError:  # no folder can be written, so each process compiles for itself
             public[name] = numba.njit(function, nogil=True)
     return SimpleNamespace(**public)
+
+
+@cache
+def _make_callable_from_kernels(function: Any) -> None:
+    from numba.extending import register_jitable
+
+    register_jitable(function)

@@ -6,10 +6,23 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..problem.graph import Graph
+from ..problem.metrics import EdgeMetric, PointMetric
 from ..progress import Clock
-from .partners import Query, partner_search
+from .partners import BlockScan, EdgeList, PartnerSearch, Query
+from .points import Sieve, TreeSearch
 
 PARTNERS = 8
+COMPILED_FROM_NODES = 12_000
+
+
+def partner_search(graph: Graph, clock: Clock) -> PartnerSearch:
+    """The quickest way to find each node's partners."""
+    if isinstance(graph.metric, EdgeMetric):
+        return EdgeList(graph, clock)
+    if isinstance(graph.metric, PointMetric) and graph.n >= COMPILED_FROM_NODES and not graph.allowed:
+        tree = TreeSearch(graph, clock)
+        return tree if tree.beats_a_sieve(PARTNERS) else Sieve(graph, clock)
+    return BlockScan(graph, clock)
 
 
 def distinct(keys: Ints) -> Ints:
@@ -33,7 +46,7 @@ class Nearest:
 
     def __init__(self, graph: Graph, clock: Clock) -> None:
         self.graph, self.nodes = graph, np.arange(graph.n)
-        self.search = partner_search(graph, clock, PARTNERS)
+        self.search = partner_search(graph, clock)
         query = Query(self.nodes, PARTNERS, np.zeros(graph.n), np.full(graph.n, np.inf))
         self.partners, self.costs = self.search.best(query, "nearest partners")
         self.noise = self.search.resolution(np.nan_to_num(self.costs[:, 0], posinf=0))
@@ -54,6 +67,11 @@ class Nearest:
             return float(distance.mean())
         distance = self.graph.metric.between(self.nodes[:1000], self.nodes[::-1][:1000])
         return float(distance[(distance > 0) & np.isfinite(distance)].min(initial=1.0))
+
+    def typical_spread(self) -> float:
+        """How much more a node's last listed partner costs than its first, for the median node."""
+        full = self.partners[:, -1] >= 0
+        return float(np.median(self.costs[full, -1] - self.cheapest[full])) if full.any() else 0.0
 
     def listed_edges(self, price: Floats) -> Ints:
         """The keys of the listed edges that cost less than the prices of their ends, or hardly more."""

@@ -1,25 +1,19 @@
-"""Each node's best partners, by a tree, by scanning blocks, or from a list of edges."""
+"""Each node's best partners, by scanning blocks or from a list of edges."""
 
 from __future__ import annotations
 
-import os
 from abc import ABC, abstractmethod
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..compiled import compiled
 from ..problem.graph import Graph
-from ..problem.metrics import EdgeMetric, FunctionMetric, PointMetric
+from ..problem.metrics import EdgeMetric, FunctionMetric
 from ..progress import Clock
-from . import tree_kernel
 from .odd_sets import OddSets
 from .scan import block_height, row_blocks, smallest
 
-TREE_FROM_NODES = 12_000
-QUERIES_A_BATCH = 2048
 SHUT_OUT = -1e300  # the reward of a node that is nobody's partner
 
 
@@ -99,64 +93,3 @@ class EdgeList(PartnerSearch):
         rank = np.arange(len(i)) - np.searchsorted(i, i)
         order, rank = order[rank < query.count], rank[rank < query.count]
         partners[row_of[i[order]], rank], values[row_of[i[order]], rank] = j[order], value[order]
-
-
-class TreeSearch(PartnerSearch):
-    def __init__(self, graph: Graph, clock: Clock) -> None:
-        super().__init__(graph, clock)
-        assert isinstance(graph.metric, PointMetric)
-        self.kernel = compiled(tree_kernel)
-        points, nodes = graph.metric.points.copy(), np.arange(graph.n)
-        branches = np.zeros((graph.n // 4 + 3, 5), np.int64)
-        boxes = np.empty((len(branches), points.shape[1], 2))
-        count = self.kernel.build(points, nodes, branches, boxes)
-        self.tree = (points, nodes, branches[:count].copy(), boxes[:count].copy())
-        self.costs = (graph.below, graph.above, graph.penalty, graph.metric.squared)
-        self.slot_of = np.empty_like(nodes)
-        self.slot_of[nodes] = np.arange(graph.n)
-        self.examined = 0
-
-    def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None:
-        _, nodes, branches, _ = self.tree
-        reward, peaks = query.reward[nodes], np.empty(len(branches))
-        self.kernel.find_peaks(branches, reward, peaks)
-        sets = query.odd_sets or OddSets.none(0)
-        common = (
-            self.tree,
-            self.costs,
-            (reward, peaks, query.one_way),
-            (sets.position, sets.table, query.scale),
-        )
-        slots, tie = self.slot_of[query.nodes], self.resolution(query.reward)[query.nodes] / 2
-        order, seed = np.argsort(slots), int(self.random.integers(2**31))
-
-        def run(start: int) -> int:
-            self.clock.tick(f"{step}: {start / len(order):.0%} of {len(order):,} units")
-            rows = order[start : start + QUERIES_A_BATCH]
-            found = (partners[rows], values[rows])
-            examined: int = self.kernel.search(
-                *common, (slots[rows], query.limit[rows], tie[rows]), seed, found
-            )
-            partners[rows], values[rows] = found
-            return examined
-
-        with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
-            self.examined = sum(pool.map(run, range(0, len(order), QUERIES_A_BATCH)))
-
-    def beats_a_scan(self, count: int) -> bool:
-        """In many dimensions a tree examines most points, and matrix products do that faster."""
-        n, dimensions = self.tree[0].shape
-        some = np.linspace(0, n - 1, 128).astype(np.int64)
-        self.best(Query(some, count, np.zeros(n), np.full(len(some), np.inf)), "nearest partners")
-        return bool(self.examined / len(some) * (4 + dimensions / 2) < n)
-
-
-def partner_search(graph: Graph, clock: Clock, count: int) -> PartnerSearch:
-    """The quickest way to find about `count` partners a node."""
-    if isinstance(graph.metric, EdgeMetric):
-        return EdgeList(graph, clock)
-    if isinstance(graph.metric, PointMetric) and graph.n >= TREE_FROM_NODES and not graph.allowed:
-        tree = TreeSearch(graph, clock)
-        if tree.beats_a_scan(count):
-            return tree
-    return BlockScan(graph, clock)

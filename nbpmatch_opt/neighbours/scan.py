@@ -40,12 +40,12 @@ def smallest(block: Floats, count: int, tie: Floats, random: np.random.Generator
     depth = math.isqrt(width // (2 * count))
     if depth > 1:
         # Deal the columns into piles. The least entries lie in the piles with the least minima.
-        piles = width // depth
+        piles, left_over = divmod(width, depth)
         minima = block[:, : piles * depth].reshape(height, depth, piles).min(axis=1)
+        np.minimum(minima[:, :left_over], block[:, piles * depth :], out=minima[:, :left_over])
         best = _least(minima, count, tie, random)
-        dealt = (best[:, :, None] + piles * np.arange(depth)).reshape(height, -1)
-        columns = np.hstack([dealt, columns[:, piles * depth :]])
-        block = block[rows, columns]
+        columns = (best[:, :, None] + piles * np.arange(depth + 1)).reshape(height, -1)
+        block = np.where(columns < width, block[rows, np.minimum(columns, width - 1)], np.inf)
     best = _least(block, count, tie, random)
     best = best[rows, np.argsort(block[rows, best], axis=1, kind="stable")]
     return columns[rows, best], block[rows, best]

@@ -7,6 +7,8 @@ searches identical points one by one.
 import math
 from typing import Any
 
+from .ranking import insert, next_chance, shared_dual
+
 LEAF_SIZE = 32
 # Columns of `branches`: the run of slots, the first of two children (0 in a leaf), the extreme nodes.
 START, STOP, CHILD, FIRST_NODE, LAST_NODE = range(5)
@@ -79,7 +81,7 @@ def search(tree: Any, costs: Any, rewards: Any, odd_sets: Any, queries: Any, see
     position, table, scale = odd_sets
     slots, limits, ties = queries
     partners, values = found
-    last, examined = partners.shape[1] - 1, 0
+    examined = 0
     pending = [(0, 0.0)]
     for query in range(len(slots)):
         here, tie, worst = slots[query], ties[query], limits[query]
@@ -92,7 +94,7 @@ def search(tree: Any, costs: Any, rewards: Any, odd_sets: Any, queries: Any, see
             branch, floor = pending.pop()
             if floor >= worst:
                 continue
-            chance = (chance * 1103515245 + 12345) & 0x7FFFFFFF
+            chance = next_chance(chance)
             child = branches[branch, CHILD]
             if child:
                 near, far = 0.0, 0.0
@@ -127,27 +129,8 @@ def search(tree: Any, costs: Any, rewards: Any, odd_sets: Any, queries: Any, see
                 if low <= other < high:
                     value += penalty
                 if value < worst and scale:
-                    value += scale * _shared(table, position[node], position[other])
+                    value += scale * shared_dual(table, position[node], position[other])
                 if value >= worst:
                     continue
-                rank = last
-                while rank and values[query, rank - 1] > value:
-                    values[query, rank], partners[query, rank] = (
-                        values[query, rank - 1],
-                        partners[query, rank - 1],
-                    )
-                    rank -= 1
-                values[query, rank], partners[query, rank] = value, other
-                worst = min(worst, values[query, last] - tie)
+                worst = min(worst, insert(partners, values, query, other, value) - tie)
     return examined
-
-
-def _shared(table: Any, first: int, second: int) -> int:
-    """`OddSets.shared` for one pair of positions."""
-    first, second = min(first, second), max(first, second)
-    if first < 0:
-        return 0
-    level = 0
-    while level + 1 < len(table) and 2 << level <= second - first:
-        level += 1
-    return min(table[level, first], table[level, second - (1 << level)])

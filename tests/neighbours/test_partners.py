@@ -1,14 +1,18 @@
-"""The k-d tree against the block scan, and both against a full matrix."""
+"""The k-d tree and the sieve against the block scan, and all three against a full matrix."""
 
 import math
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cdist
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.neighbours import partners
-from nbpmatch_opt.neighbours.partners import BlockScan, Query, TreeSearch
+from nbpmatch_opt.neighbours import nearest
+from nbpmatch_opt.neighbours.partners import SHUT_OUT, BlockScan, Query
+from nbpmatch_opt.neighbours.points import Sieve, TreeSearch
+from nbpmatch_opt.problem.graph import Graph
+from nbpmatch_opt.problem.metrics import PointMetric
 from nbpmatch_opt.progress import Clock
 
 CALIPERS = [{"caliper": None}, {"caliper": 0.3}, {"caliper": 0.6, "caliper_penalty": 0.5}]
@@ -20,7 +24,7 @@ def problem(n, tied, distance="mahalanobis", **settings):
     return nbp.Problem.from_data(data, "dose", ["x", "y", "z"], distance=distance, **settings)
 
 
-@pytest.mark.parametrize("search", [TreeSearch, BlockScan])
+@pytest.mark.parametrize("search", [TreeSearch, Sieve, BlockScan])
 @pytest.mark.parametrize("tied", [False, True])
 @pytest.mark.parametrize("settings", CALIPERS, ids=str)
 def test_best_partners_under_rewards(search, tied, settings):
@@ -43,14 +47,50 @@ def test_best_partners_under_rewards(search, tied, settings):
     assert len(set(zip(rows, found[rows, ranks], strict=True))) == len(rows)
 
 
+def far_clusters(rng):
+    """Single precision cannot tell apart the distances within a cluster."""
+    return rng.normal(size=(600, 20)) + 1e4 * rng.integers(-1, 2, (600, 1))
+
+
+def with_an_outlier(rng):
+    """Beside it, the other rows' squares underflow in single precision."""
+    return np.vstack([rng.normal(size=(599, 20)), np.full(20, 1e25)])
+
+
+@pytest.mark.parametrize("squared", [True, False])
+@pytest.mark.parametrize("scale", [1e-40, 1, 1e40])
+@pytest.mark.parametrize("make", [far_clusters, with_an_outlier])
+@pytest.mark.parametrize("offset", [0, 1e7])
+def test_single_precision_loses_no_partner(squared, scale, make, offset):
+    rng = np.random.default_rng(0)
+    points, nodes = scale * make(rng), np.arange(600)
+    reward = (offset + rng.random(600)) * scale ** (1 + squared)
+    reward[::7] = SHUT_OUT
+    values = cdist(points, points, "sqeuclidean" if squared else "euclidean") - reward
+    np.fill_diagonal(values, np.inf)
+
+    graph = Graph(PointMetric(points, squared), nodes, nodes + 1, math.inf, nodes)
+    found, _ = Sieve(graph, Clock()).best(Query(nodes[:-1], 8, reward, np.full(599, np.inf)), "")
+    np.testing.assert_array_equal(found, np.argsort(values[:-1])[:, :8])
+
+
+@pytest.mark.parametrize("search", [TreeSearch, Sieve, BlockScan])
+def test_identical_rows_spread_over_their_partners(search):
+    nodes = np.arange(2000)
+    graph = Graph(PointMetric(np.ones((2000, 3)), True), nodes, nodes + 1, math.inf, nodes)
+    found, _ = search(graph, Clock()).best(Query(nodes, 8, np.zeros(2000), np.full(2000, np.inf)), "")
+    assert np.bincount(found.ravel()).max() < 80
+
+
+@pytest.mark.parametrize("by_tree", [True, False], ids=["tree", "sieve"])
 @pytest.mark.parametrize("tied", [False, True])
 @pytest.mark.parametrize("size_penalty", [0, math.inf])
 @pytest.mark.parametrize("settings", [*CALIPERS, {"caliper": 0.6, "caliper_penalty": 1e5}], ids=str)
-def test_the_tree_gives_the_scans_optimum(monkeypatch, tied, size_penalty, settings):
+def test_a_compiled_search_gives_the_scans_optimum(monkeypatch, by_tree, tied, size_penalty, settings):
     given = problem(201, tied, size_penalty=size_penalty, **settings)
     scanned = nbp.solve(given)
-    monkeypatch.setattr(partners, "TREE_FROM_NODES", 0)
-    monkeypatch.setattr(TreeSearch, "beats_a_scan", lambda search, count: True)
+    monkeypatch.setattr(nearest, "COMPILED_FROM_NODES", 0)
+    monkeypatch.setattr(TreeSearch, "beats_a_sieve", lambda search, count: by_tree)
     monkeypatch.setattr(BlockScan, "_fill", lambda *arguments: pytest.fail("scanned"))
     design = nbp.solve(given)
     assert (design.status, design.n_sets) == ("optimal", scanned.n_sets)

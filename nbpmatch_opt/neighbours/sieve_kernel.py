@@ -1,0 +1,91 @@
+"""Rule out nearly all pairs by small single-precision products, and value the rest exactly. For Numba."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .ranking import insert, next_chance, shared_dual
+
+# A product of this size stays in the nearest cache, and BLAS does not start threads of its own for it.
+HEIGHT, WIDTH = 16, 256
+FAR_BELOW = -1e18  # lower values are raised to this, so that no sum in single precision overflows downward
+
+
+def search(space: Any, costs: Any, rewards: Any, odd_sets: Any, queries: Any, tiles: Any, found: Any) -> None:
+    """Fill each query's row of `found` with its best partners."""
+    below, above, penalty, _ = costs
+    nodes, worst, _, left = queries
+    order, columns, right, _, peaks = tiles
+    floors = np.empty((HEIGHT, WIDTH), np.float32)
+    for tile in order:
+        first, last = columns[tile, 0], columns[tile, WIDTH - 1]
+        for start in range(0, len(nodes), HEIGHT):
+            multiplied = False
+            for query in range(start, min(start + HEIGHT, len(nodes))):
+                node = nodes[query]
+                room = worst[query] - (penalty if below[node] <= first and last < above[node] else 0.0)
+                if not room + peaks[tile] > 0:
+                    continue
+                if not multiplied:
+                    np.dot(left[start : start + HEIGHT], right[tile], floors)
+                    multiplied = True
+                if _any_passes(floors, query - start, tiles[3], tile, _rounded_up(room * space[1]), costs[3]):
+                    _value_tile(space, costs, rewards, odd_sets, queries, tiles, found, floors, query, tile)
+
+
+def _rounded_up(value: float) -> Any:
+    value = max(value, FAR_BELOW)
+    return np.float32(value + 2.0**-22 * abs(value))
+
+
+def _passes(floor: Any, reach: Any, squared: bool) -> bool:
+    return floor < (reach if squared else reach * reach)
+
+
+def _any_passes(floors: Any, row: int, rough_reward: Any, tile: int, room: Any, squared: bool) -> bool:
+    found = False
+    for column in range(WIDTH):  # no early exit, so that the loop is vectorized
+        found |= _passes(floors[row, column], room + rough_reward[tile, column], squared)
+    return found
+
+
+def _value_tile(
+    space: Any,
+    costs: Any,
+    rewards: Any,
+    odd_sets: Any,
+    queries: Any,
+    tiles: Any,
+    found: Any,
+    floors: Any,
+    query: int,
+    tile: int,
+) -> None:
+    points, unit = space
+    below, above, penalty, squared = costs
+    reward, one_way = rewards
+    position, table, scale = odd_sets
+    nodes, worst, ties, _ = queries
+    _, columns, _, rough_reward, _ = tiles
+    node, room = nodes[query], _rounded_up(worst[query] * unit)
+    shift = next_chance(node * 2654435761 + tile & 0x7FFFFFFF) >> 16
+    for step in range(WIDTH):
+        column = (step + shift) % WIDTH
+        if not _passes(floors[query % HEIGHT, column], room + rough_reward[tile, column], squared):
+            continue
+        other = columns[tile, column]
+        if other == node or other >= len(points) or (one_way and reward[other] > reward[node]):
+            continue
+        extra = penalty if below[node] <= other < above[node] else 0.0
+        if scale:
+            extra += scale * shared_dual(table, position[node], position[other])
+        if extra - reward[other] >= worst[query]:
+            continue
+        square = 0.0
+        for axis in range(points.shape[1]):
+            square += (points[other, axis] - points[node, axis]) ** 2
+        value = (square if squared else math.sqrt(square)) - reward[other] + extra
+        if value < worst[query]:
+            worst[query] = min(worst[query], insert(found[0], found[1], query, other, value) - ties[query])
+            room = _rounded_up(worst[query] * unit)
