@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,7 +15,7 @@ from ..arrays import Ints
 from ..compiled import compiled, worth_compiling
 from ..neighbours.odd_sets import OddSets
 from ..progress import STOPPED, Clock
-from . import blossom_kernel
+from . import blossom_kernel, fractional_kernel
 
 # Plain Python and Numba run the same code and give the same matching. Only the time differs.
 PLAIN_BELOW_EDGES, COMPILED_FROM_EDGES = 500, 40_000
@@ -61,8 +63,58 @@ def max_gain_matching(
         np.r_[j, i].astype(np.int64)[by_source],
         np.r_[gain, gain][by_source],
     )
-    nodes, names = np.arange(n), np.arange(n + n // 2 + 1)
     fast = len(gain) >= COMPILED_FROM_EDGES or (len(gain) >= PLAIN_BELOW_EDGES and worth_compiling())
+    try:
+        return _solve(graph if fast else tuple(part.tolist() for part in graph), dual, mate, fast, clock)
+    except _WorthCompiling:
+        return _solve(graph, dual, mate, True, clock)
+    except STOPPED as cause:  # Ctrl-C may have struck in the middle of a tree
+        clock.stop(cause)
+        return Matching(mate, dual, OddSets.none(n))
+
+
+class _WorthCompiling(Exception):
+    """Plain Python has by now taken longer than compiled code takes to load."""
+
+
+def _grow(grow_trees: Callable[[int, int], int], graph: Any, fast: bool, clock: Clock, step: str) -> None:
+    """Grow a tree from each unmatched vertex, reading the clock in between."""
+    root, n, edges = 0, len(graph[0]) - 1, len(graph[1]) // 2
+    try:
+        while root < n:
+            clock.tick(f"{step}: {root / n:.0%} of {n:,} units on {edges:,} edges")
+            started = time.process_time()
+            root = grow_trees(root, EVENTS_BETWEEN_TICKS[fast])
+            may_switch = not fast and edges >= PLAIN_BELOW_EDGES
+            if may_switch and worth_compiling(time.process_time() - started) and root < n:
+                raise _WorthCompiling
+    except STOPPED as cause:
+        clock.stop(cause)
+        if clock.interrupted and not fast:
+            raise
+
+
+def _rounded_fractional(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock) -> tuple[Ints, Ints]:
+    kernel = compiled(fractional_kernel) if fast else fractional_kernel
+    vertices = _records(
+        fast,
+        len(dual),
+        fractional_kernel.VERTEX_FIELDS,
+        dual=dual,
+        mate=mate,
+        ring=-1,
+        time=fractional_kernel.NEVER,
+    )
+    kernel.match_greedily(vertices, graph)
+    _grow(partial(kernel.grow_trees, vertices, graph), graph, fast, clock, "matching")
+    kernel.round_cycles(vertices)
+    return _field(vertices, "dual"), _field(vertices, "mate")
+
+
+def _solve(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock) -> Matching:
+    n = len(dual)
+    dual, mate = _rounded_fractional(graph, dual, mate, fast, clock)
+    nodes, names = np.arange(n), np.arange(n + n // 2 + 1)
     vertices = _records(fast, n, blossom_kernel.VERTEX_FIELDS, dual=dual, mate=mate, group=nodes, top=nodes)
     itself = dict.fromkeys(("base", "group", "head", "tail"), names)
     blossoms = _records(
@@ -70,23 +122,13 @@ def max_gain_matching(
     )
     states = _records(fast, 1, blossom_kernel.STATE_FIELDS, spare=n)
     kernel = compiled(blossom_kernel) if fast else blossom_kernel
-    if not fast:
-        graph = tuple(part.tolist() for part in graph)
-
-    kernel.match_greedily(vertices, graph)
-    root = 0
-    try:
-        while root < n:
-            clock.tick(f"matching: {root / n:.0%} of {n:,} units on {len(gain):,} edges")
-            started = time.process_time()
-            root = kernel.grow_trees(vertices, blossoms, states, graph, root, EVENTS_BETWEEN_TICKS[fast])
-            may_switch = not fast and len(gain) >= PLAIN_BELOW_EDGES
-            if may_switch and worth_compiling(time.process_time() - started) and root < n:
-                return max_gain_matching(n, i, j, gain, clock, start)
-    except STOPPED as cause:
-        clock.stop(cause)
-        if clock.interrupted and not fast:  # Ctrl-C may have struck in the middle of a tree
-            return Matching(mate, dual, OddSets.none(n))
+    _grow(
+        partial(kernel.grow_trees, vertices, blossoms, states, graph),
+        graph,
+        fast,
+        clock,
+        "matching odd cycles",
+    )
 
     order = np.empty(n, np.int64)
     order = order[: kernel.list_members(vertices, blossoms, order)]

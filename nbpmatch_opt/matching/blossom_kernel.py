@@ -29,23 +29,6 @@ BLOSSOM_FIELDS = (
 STATE_FIELDS = ("now", "end", "end_from", "end_to", "ticket", "spare")
 
 
-def match_greedily(vertices: Any, graph: Any) -> None:
-    """Lower each unmatched dual as far as it can go, and match along an edge that this makes tight."""
-    starts, targets, gains = graph
-    for u in range(len(vertices)):
-        if vertices[u].mate >= 0:
-            continue
-        least, partner = 0, -1
-        for edge in range(starts[u], starts[u + 1]):
-            other = vertices[targets[edge]]
-            needed = gains[edge] - other.dual
-            if needed > least or (needed == least and partner < 0):
-                least, partner = needed, targets[edge] if other.mate < 0 else -1
-        vertices[u].dual = least
-        if partner >= 0:
-            vertices[u].mate, vertices[partner].mate = partner, u
-
-
 def grow_trees(vertices: Any, blossoms: Any, states: Any, graph: Any, first: int, effort: int) -> int:
     """Settle unmatched vertices from `first` on, for about `effort` events. Returns where to resume."""
     state = states[0]

@@ -18,6 +18,7 @@ from .blossom import Matching, max_gain_matching
 
 TIE_BREAK = 1e-9  # staying single costs this share of a typical cost more, which favours more sets
 TIE_ROUNDS = 30  # how long to go on when only the tie-break is at stake
+CLOSE = 0.2  # of the typical spread: a pair this near to helping is taken in too
 LARGEST_GAIN = 2.0**56
 
 
@@ -66,22 +67,22 @@ def priced_matching(
         cost = float(graph.cost(paired, matching.mate[paired]).sum() + price[matching.mate < 0].sum())
         worth = price + nudge - quantum * matching.dual
         try:
-            new_keys, shortfall = _violated(nearest, price, worth, matching, quantum)
+            violated, close, shortfall = _violated(nearest, price, worth, matching, quantum)
         except STOPPED as cause:
             clock.stop(cause)
             return PricedMatching(matching, trivial_bound(nearest, price), keys, slack, False)
-        new_keys = np.setdiff1d(distinct(new_keys), keys, assume_unique=True)
-        new_gain = _gains(nearest, price, new_keys)
+        helps = _gains(nearest, price, np.setdiff1d(violated, keys, assume_unique=True)) >= 0
         only_ties = shortfall.max() <= 4 * nudge
         tie_rounds += only_ties
-        finished = not (new_gain >= 0).any() or (only_ties and tie_rounds >= TIE_ROUNDS)
+        finished = not helps.any() or (only_ties and tie_rounds >= TIE_ROUNDS)
         if finished or clock.remaining <= 0:
             # Raising each dual by its worst shortfall makes the duals feasible for every pair.
             unproved = quantum * (matching.duality_gap(i, j, whole_gain) + 2 * n) + float(shortfall.sum())
             singles_at_most = n if price.min() <= 0 else min(n, cost / price.min())
             bound = max(cost - unproved - nudge * singles_at_most, trivial_bound(nearest, price))
             return PricedMatching(matching, bound, keys, slack, finished and clock.remaining > 0)
-        keys, gain = np.r_[keys, new_keys], np.r_[gain, new_gain]
+        new_keys = np.setdiff1d(close, keys, assume_unique=True)
+        keys, gain = np.r_[keys, new_keys], np.r_[gain, _gains(nearest, price, new_keys)]
 
 
 def _among_penalized(nearest: Nearest, price: Floats) -> Ints:
@@ -110,13 +111,25 @@ def _gains(nearest: Nearest, price: Floats, keys: Ints) -> Floats:
 
 def _violated(
     nearest: Nearest, price: Floats, worth: Floats, matching: Matching, quantum: float
-) -> tuple[Ints, Floats]:
-    """Pairs that cost less than their ends are worth, and for each node the most by which one might."""
-    nodes = np.flatnonzero(2 * worth > nearest.reach)
+) -> tuple[Ints, Ints, Floats]:
+    """The pairs that cost less than their ends are worth, a wider list, and each node's worst shortfall.
+
+    The wider list adds the near misses. The next duals will differ a little, so taking those saves rounds.
+    """
+    n, nodes = nearest.graph.n, np.flatnonzero(2 * worth > nearest.reach)
     resolution = nearest.search.resolution(np.maximum(price, np.abs(worth)))
     limit = (worth - resolution)[nodes]
-    query = Query(nodes, PARTNERS, worth, limit, one_way=True, odd_sets=matching.blossoms, scale=quantum)
+    query = Query(
+        nodes,
+        PARTNERS,
+        worth,
+        limit + CLOSE * nearest.typical_spread(),
+        one_way=True,
+        odd_sets=matching.blossoms,
+        scale=quantum,
+    )
     partners, values = nearest.search.best(query, "proving the match")
     shortfall = nearest.noise.copy()
     shortfall[nodes] += 2 * resolution[nodes] + np.maximum(limit - values[:, 0], 0)
-    return edge_keys(nearest.graph.n, nodes, partners), shortfall
+    violated = edge_keys(n, nodes, np.where(values < limit[:, None], partners, -1))
+    return distinct(violated), distinct(edge_keys(n, nodes, partners)), shortfall

@@ -3,6 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 from nbpmatch_opt.matching import blossom
 from nbpmatch_opt.progress import Clock
@@ -36,6 +37,22 @@ def test_gain_and_duals_are_optimal_from_a_cold_or_a_warm_start(monkeypatch, com
             matching = blossom.max_gain_matching(n, i, j, gain, Clock(), given)
             assert gain[matching.mate[i] == j].sum() == best
             assert matching.duality_gap(i, j, gain) == 0
+
+
+def test_the_fractional_start_is_half_the_best_assignment(monkeypatch):
+    starts, real = [], blossom._rounded_fractional
+    monkeypatch.setattr(
+        blossom, "_rounded_fractional", lambda *given: starts.append(real(*given)) or starts[-1]
+    )
+    rng = np.random.default_rng(1)
+    for _ in range(60):
+        n, i, j, gain = random_graph(rng)
+        blossom.max_gain_matching(n, i, j, gain, Clock())
+        dual, _ = starts[-1]
+        matrix = np.zeros((n, n), np.int64)
+        matrix[i, j] = matrix[j, i] = gain
+        assert (dual[:, None] + dual >= matrix).all()
+        assert 2 * dual.sum() == matrix[linear_sum_assignment(matrix, maximize=True)].sum()
 
 
 def test_the_dual_check_rejects_a_matching_that_is_not_optimal():

@@ -1,0 +1,142 @@
+"""A maximum-gain fractional matching, in which an odd cycle may be matched by halves.
+
+It needs no blossoms, only shortest paths, and it leaves the blossom algorithm one unmatched vertex for each
+cycle. Started from less, that algorithm builds a huge blossom early and then scans it for every tree.
+The duals are as in `blossom_kernel`, and the code likewise runs plain or compiled.
+"""
+
+from heapq import heappop, heappush
+from typing import Any
+
+FREE, OUTER, INNER = range(3)
+NEVER = 2**62
+
+# `ring` is the next vertex round an odd cycle, or -1. The growing tree reaches a vertex at `time`, by way of
+# the outer vertex `parent`. An outer vertex's dual is held as it would have been at time 0.
+VERTEX_FIELDS = ("dual", "label", "time", "mate", "ring", "parent")
+
+
+def match_greedily(vertices: Any, graph: Any) -> None:
+    """Lower each unmatched dual as far as it can go, and match along an edge that this makes tight."""
+    starts, targets, gains = graph
+    for u in range(len(vertices)):
+        if vertices[u].mate >= 0:
+            continue
+        least, partner = 0, -1
+        for edge in range(starts[u], starts[u + 1]):
+            other = vertices[targets[edge]]
+            needed = gains[edge] - other.dual
+            if needed > least or (needed == least and partner < 0):
+                least, partner = needed, targets[edge] if other.mate < 0 else -1
+        vertices[u].dual = least
+        if partner >= 0:
+            vertices[u].mate, vertices[partner].mate = partner, u
+
+
+def grow_trees(vertices: Any, graph: Any, first: int, effort: int) -> int:
+    """Settle unmatched vertices from `first` on, reaching about `effort` others. Returns where to resume."""
+    for root in range(first, len(vertices)):
+        if effort < 0:
+            return root
+        if vertices[root].mate < 0 and vertices[root].ring < 0 and vertices[root].dual > 0:
+            effort -= _grow_tree(vertices, graph, root)
+    return len(vertices)
+
+
+def round_cycles(vertices: Any) -> None:
+    for v in range(len(vertices)):
+        if vertices[v].ring >= 0:
+            _open_cycle(vertices, v)
+
+
+def _grow_tree(vertices: Any, graph: Any, root: int) -> int:
+    starts, targets, gains = graph
+    end, end_from, end_to = NEVER, root, -1
+    reached, events = [root], [(NEVER, -1)]
+    now, u = 0, root
+    while True:
+        vertices[u].label = OUTER
+        vertices[u].dual += now
+        dual = vertices[u].dual
+        if dual < end:
+            end, end_from, end_to = dual, u, -1
+        for edge in range(starts[u], starts[u + 1]):
+            v = targets[edge]
+            other = vertices[v]
+            time = dual + other.dual - gains[edge]
+            if other.label == OUTER:
+                time //= 2
+            if time >= end or other.label == INNER:
+                continue
+            if other.label == OUTER or other.mate < 0:
+                end, end_from, end_to = time, u, v
+            elif time < other.time:
+                if other.time == NEVER:
+                    reached.append(v)
+                other.time, other.parent = time, u
+                heappush(events, (time, v))
+        while events[0][0] < end and vertices[events[0][1]].label != FREE:
+            heappop(events)
+        if events[0][0] >= end:
+            break
+        now, v = heappop(events)
+        vertices[v].label, u = INNER, vertices[v].mate
+        if vertices[u].time == NEVER:
+            reached.append(u)
+
+    closes_cycle = end_to >= 0 and vertices[end_to].label == OUTER
+    for v in reached:
+        vertex = vertices[v]
+        if vertex.label != FREE:
+            vertex.dual += -end if vertex.label == OUTER else end - vertex.time
+        vertex.label, vertex.time = FREE, NEVER
+    if closes_cycle:
+        _close_cycle(vertices, end_from, end_to)
+    else:
+        if end_to >= 0 and vertices[end_to].ring >= 0:
+            _open_cycle(vertices, end_to)
+        _flip_path(vertices, end_from, end_to)
+    return len(reached)
+
+
+def _flip_path(vertices: Any, u: int, partner: int) -> None:
+    """Give outer vertex u this partner, or none, and flip the tree's path from u to the root."""
+    while True:
+        inner, vertices[u].mate = vertices[u].mate, partner
+        if partner >= 0:
+            vertices[partner].mate = u
+        if inner < 0:
+            return
+        u, partner = vertices[inner].parent, inner
+
+
+def _path_to_root(vertices: Any, u: int) -> list[int]:
+    path = [u]
+    while vertices[path[-1]].mate >= 0:
+        path.append(vertices[path[-1]].mate)
+        path.append(vertices[path[-1]].parent)
+    return path
+
+
+def _close_cycle(vertices: Any, u: int, v: int) -> None:
+    """Match by halves the odd cycle that the edge between two outer vertices closes."""
+    first, second = _path_to_root(vertices, u), _path_to_root(vertices, v)
+    base = -1
+    while first and second and first[-1] == second[-1]:
+        base = first.pop()
+        second.pop()
+    _flip_path(vertices, base, -1)
+    previous = base
+    for member in first[::-1] + second + [base]:
+        vertices[previous].ring, vertices[member].mate, previous = member, -1, member
+
+
+def _open_cycle(vertices: Any, left_out: int) -> None:
+    """Pair the other vertices of its cycle."""
+    u, vertices[left_out].ring = vertices[left_out].ring, -1
+    while u != left_out:
+        v = vertices[u].ring
+        following = vertices[v].ring
+        vertices[u].mate, vertices[v].mate = v, u
+        vertices[u].ring = vertices[v].ring = -1
+        u = following
