@@ -1,6 +1,7 @@
 """The package's calls as the benchmarks time them. Each imports it anew, so a cold time includes that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ def match(
     fine_balance: str | None = None,
     mean_balance: float | None = None,
     min_size: int | None = None,
+    more: Sequence[Any] = (),
     **options: Any,
 ) -> Contender:
     """`mean_balance` is a tolerance on every covariate, a category's first level left out."""
@@ -26,7 +28,7 @@ def match(
 
         import nbpmatch_opt as nbp
 
-        data, constraints = study.data, []
+        data, constraints = study.data, list(more)
         if cap:
             constraints.append(nbp.MaxSize(cap))
         if min_size:
@@ -39,6 +41,30 @@ def match(
             constraints.append(nbp.MeanBalance(list(columns), tol=mean_balance))
         design = nbp.match(data, constraints=constraints, **(study.arguments | options))
         return Answer(design.objective, design.bound, f"{design.status}, {design.engine}", design)
+
+    return run
+
+
+def forbidding(pairs: int) -> Contender:
+    """Each of the first rows may not be compared with the next."""
+
+    def run(study: Study) -> Answer:
+        import nbpmatch_opt as nbp
+
+        named = [(row, row + 1) for row in range(min(pairs, len(study.data) - 1))]
+        return match(more=[nbp.Forbid(named)])(study)
+
+    return run
+
+
+def near_in_age(years: float) -> Contender:
+    """Age is uniform over 60 years and no part of the distance, so near rows are no nearer in age."""
+
+    def run(study: Study) -> Answer:
+        import nbpmatch_opt as nbp
+
+        aged = study.data.assign(age=np.random.default_rng(1).uniform(20, 80, len(study.data)))
+        return match(more=[nbp.Near("age", years)], caliper_penalty=100)(replace(study, data=aged))
 
     return run
 

@@ -67,6 +67,11 @@ BENCHMARKS = [
     Benchmark("scale/1m", simulation, 1_000_000, AUTO | TUNED),
     Benchmark("pairs/sim2000", sim2000, 2000, PAIRS),
     Benchmark("pairs/20k", simulation, 20_000, PAIRS),
+    Benchmark("pairs/200k", simulation, 200_000, PAIRS),
+    Benchmark("banned/50k", simulation, 50_000, AUTO),
+    Benchmark("banned/50k-forbid", simulation, 50_000, {"match": contenders.forbidding(1000)}),
+    Benchmark("banned/50k-near", simulation, 50_000, {"match": contenders.near_in_age(5)}),
+    Benchmark("banned/50k-very-near", simulation, 50_000, {"match": contenders.near_in_age(0.5)}),
     # Cap 4 and fine balance, to the default gap of 0.1%, unless the name or the options say otherwise.
     Benchmark("constrained/sim500", sim500, 500, BALANCED | PLAIN_STAR_MODEL),
     Benchmark("constrained/sim2000", sim2000, 2000, BALANCED),

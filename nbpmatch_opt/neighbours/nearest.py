@@ -8,6 +8,7 @@ from ..arrays import Floats, Ints
 from ..problem.graph import Graph
 from ..problem.metrics import EdgeMetric, PointMetric
 from ..progress import Clock
+from .filtered import Filtered
 from .partners import BlockScan, EdgeList, PartnerSearch, Query
 from .points import Sieve, TreeSearch
 
@@ -19,9 +20,10 @@ def partner_search(graph: Graph, clock: Clock) -> PartnerSearch:
     """The quickest way to find each node's partners."""
     if isinstance(graph.metric, EdgeMetric):
         return EdgeList(graph, clock)
-    if isinstance(graph.metric, PointMetric) and graph.n >= COMPILED_FROM_NODES and not graph.allowed:
+    if isinstance(graph.metric, PointMetric) and graph.n >= COMPILED_FROM_NODES:
         tree = TreeSearch(graph, clock)
-        return tree if tree.beats_a_sieve(PARTNERS) else Sieve(graph, clock)
+        search = tree if tree.beats_a_sieve(PARTNERS) else Sieve(graph, clock)
+        return Filtered(search) if graph.allowed else search
     return BlockScan(graph, clock)
 
 

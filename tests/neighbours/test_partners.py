@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.neighbours import nearest
+from nbpmatch_opt.neighbours.filtered import Filtered
 from nbpmatch_opt.neighbours.partners import SHUT_OUT, BlockScan, Query
 from nbpmatch_opt.neighbours.points import Sieve, TreeSearch
 from nbpmatch_opt.problem.graph import Graph
@@ -94,4 +95,36 @@ def test_a_compiled_search_gives_the_scans_optimum(monkeypatch, by_tree, tied, s
     monkeypatch.setattr(BlockScan, "_fill", lambda *arguments: pytest.fail("scanned"))
     design = nbp.solve(given)
     assert (design.status, design.n_sets) == ("optimal", scanned.n_sets)
+    assert design.objective == pytest.approx(scanned.objective, abs=1e-6)
+
+
+@pytest.mark.parametrize("search", [TreeSearch, Sieve])
+@pytest.mark.parametrize("limit", [0.05, np.inf])
+@pytest.mark.parametrize("share_allowed", [0, 0.02, 0.3, 0.95])
+def test_a_filter_finds_the_best_allowed_partners(search, limit, share_allowed):
+    rng, n = np.random.default_rng(0), 1500
+    points, reward, nodes, units = rng.random((n, 3)), rng.random(n) / 10, np.arange(n), rng.permutation(n)
+    allowed = np.triu(rng.random((n, n)) < share_allowed, 1)
+    allowed |= allowed.T
+    values = np.where(allowed[units[:, None], units], cdist(points, points) - reward, np.inf)[::2]
+    values[values >= limit] = np.inf
+    best = np.where(np.isinf(np.sort(values)), -1, np.argsort(values))[:, :4]
+
+    graph = Graph(
+        PointMetric(points, False), nodes, nodes + 1, math.inf, units, (lambda i, j: allowed[i, j],)
+    )
+    found, _ = Filtered(search(graph, Clock())).best(Query(nodes[::2], 4, reward, np.full(750, limit)), "")
+    np.testing.assert_array_equal(found, best)
+
+
+@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize("size_penalty", [0, math.inf])
+def test_banned_pairs_leave_a_compiled_search_exact(monkeypatch, tied, size_penalty):
+    constraints = [nbp.Near("x", 0.1), nbp.Forbid([(k, k + 1) for k in range(599)])]
+    given = problem(600, tied, caliper=0.2, size_penalty=size_penalty, constraints=constraints)
+    scanned = nbp.solve(given)
+    monkeypatch.setattr(nearest, "COMPILED_FROM_NODES", 0)
+    assert isinstance(nearest.partner_search(given._graph, Clock()), Filtered)
+    design = nbp.solve(given)
+    assert design.status == "optimal"
     assert design.objective == pytest.approx(scanned.objective, abs=1e-6)
