@@ -63,7 +63,9 @@ def near_in_age(years: float) -> Contender:
     def run(study: Study) -> Answer:
         import nbpmatch_opt as nbp
 
-        aged = study.data.assign(age=np.random.default_rng(1).uniform(20, 80, len(study.data)))
+        aged = study.data.assign(
+            age=np.random.default_rng(1).permutation(np.linspace(20, 80, len(study.data)))
+        )
         return match(more=[nbp.Near("age", years)], caliper_penalty=100)(replace(study, data=aged))
 
     return run

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..problem.task import Impossible
 from .generation import Generation
+from .rounding import fractional_part
 
 MOST_TRIES = 4
 WORTH_TRYING = 0.1  # of the allowance
@@ -26,7 +27,7 @@ def round_totals(generation: Generation, allowance: float, precision: float, may
         assert relaxation is not None
         value = relaxation.totals[rows.roundable]
         worth = (relaxation.prices.by_row[: rows.n_totals] + rows.built_in_worth)[rows.roundable]
-        gain = untried * np.abs(worth) * ((np.where(worth > 0, -value, value) + 1e-6) % 1)
+        gain = untried * np.abs(worth) * fractional_part(np.where(worth > 0, -value, value))
         if gain.max(initial=0) <= WORTH_TRYING * allowance:
             break
         k = int(gain.argmax())

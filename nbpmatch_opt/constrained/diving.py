@@ -14,6 +14,7 @@ from ..neighbours.nearest import edge_keys
 from .generation import FEASIBLE, Generation
 from .master import Relaxation
 from .prices import Bonus
+from .rounding import fractional_part
 
 FEW_SPLIT_NODES = 40
 MOST_STEPS = 60
@@ -32,7 +33,7 @@ def dive(generation: Generation, allowance: float) -> Relaxation:
         if len(best.split) <= FEW_SPLIT_NODES or stalled == STALLED_STEPS:
             break
         keys, amount = _comparisons(current)
-        part = (amount + 1e-6) % 1
+        part = fractional_part(amount)
         split = part > 2e-6
         earned = np.where(split & (bonus.of_keys(keys) > keep), 0.0, np.maximum(bonus.of_keys(keys), keep))
         earned[split & (amount < 1)] = 0

@@ -7,13 +7,14 @@ import numpy as np
 from ..neighbours.scan import row_blocks
 from ..progress import Clock
 from .master import Relaxation
+from .rounding import fractional_part
 from .sets import Sets
 
 
 def rounded_greedily(relaxation: Relaxation, clock: Clock) -> Sets:
     """Take the most used sets that still fit. Each unit that is left joins the nearest center with room."""
     twins, sets = relaxation.prices.rows.twins, relaxation.sets
-    left, part, taken = twins.left_out(relaxation.whole), (relaxation.amount + 1e-6) % 1, []
+    left, part, taken = twins.left_out(relaxation.whole), fractional_part(relaxation.amount), []
     for k in np.argsort(-part, kind="stable")[: (part > 2e-6).sum()].tolist():
         members = np.append(sets.leaves[sets.starts[k] : sets.starts[k] + sets.n_leaves[k]], sets.center[k])
         nodes, times = np.unique(members, return_counts=True)

@@ -18,6 +18,7 @@ from ..progress import Clock
 from ..solvers import highs_lp
 from ..solvers.worker import Worker
 from .prices import Bonus, Prices
+from .rounding import whole_part
 from .rows import Rows
 from .sets import Sets
 
@@ -42,12 +43,12 @@ class Relaxation:
     @cached_property
     def whole(self) -> Sets:
         """The sets as often as they are used in full."""
-        return self.sets.repeated(np.floor(self.amount + 1e-6).astype(np.int64))
+        return self.sets.repeated(whole_part(self.amount))
 
     @cached_property
     def split(self) -> Ints:
         """The nodes with a unit that is shared among sets."""
-        return np.flatnonzero(self.prices.rows.twins.left_out(self.whole) > np.floor(self.discarded + 1e-6))
+        return np.flatnonzero(self.prices.rows.twins.left_out(self.whole) > whole_part(self.discarded))
 
 
 class Master:
