@@ -5,36 +5,15 @@ import signal
 
 import joblib
 import pandas as pd
-import pytest
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.datasets import simulated
 from nbpmatch_opt.solving import routing
 
-dask = pytest.importorskip("dask")
-distributed = pytest.importorskip("distributed")
-
 DATA = simulated(200, n_covariates=2, seed=2)
 COLUMNS = {"dose": "dose", "covariates": ["x1", "x2"], "id": "id"}
 STRATIFIED = COLUMNS | {"caliper": 0.05, "constraints": [nbp.ExactMatch("region")]}
 CALIPERS = [0, 0.1, 0.2, 0.3, 0.35, 2]
-
-
-@pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    with (
-        # By default the cluster gives up on a killed worker whose successor takes 15 seconds to start.
-        dask.config.set({"distributed.deploy.lost-worker-timeout": "300s"}),
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            local_directory=tmp_path_factory.mktemp("dask"),
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        yield client
 
 
 def tasks_run(client):

@@ -105,8 +105,7 @@ def test_a_bad_argument_is_named(name, value):
         bias_study(**{name: value})
 
 
-def test_a_dask_cluster_gives_the_serial_results_even_when_a_worker_dies(serial, tmp_path):
-    distributed = pytest.importorskip("distributed")
+def test_a_dask_cluster_gives_the_serial_results_even_when_a_worker_dies(client, serial, tmp_path):
     victim, path = tmp_path / "victim", tmp_path / "run.jsonl"
 
     def die_once_in_the_middle():
@@ -123,12 +122,7 @@ def test_a_dask_cluster_gives_the_serial_results_even_when_a_worker_dies(serial,
 
         bias.match = match_or_die
 
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster) as client,
-        joblib.parallel_config(backend="dask"),
-    ):
+    with joblib.parallel_config(backend="dask"):
         pairs = pairs_study(n=20, replicates=3).replicates
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 3
         workers = client.run(os.getpid).values()
