@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     )
     from .design.design import Design
     from .design.storage import load
-    from .files.distances import read_distances, read_edges
-    from .files.reader import read_table
+    from .io.distances import read_distances, read_edges
+    from .io.reader import read_table
     from .problem.problem import Problem
     from .solving.checking import cross_check
     from .solving.entry import match, solve
@@ -88,9 +88,9 @@ _HOMES = {  # every other name in __all__ is a constraint
     "load": "design.storage",
     "lp_bound": "solving.modelling",
     "match": "solving.entry",
-    "read_distances": "files.distances",
-    "read_edges": "files.distances",
-    "read_table": "files.reader",
+    "read_distances": "io.distances",
+    "read_edges": "io.distances",
+    "read_table": "io.reader",
     "solve": "solving.entry",
     "sweep": "analysis.tuning",
 }

@@ -11,8 +11,8 @@ import pandas as pd
 from ..arrays import Floats
 from ..constraints import FineBalance, MeanBalance
 from ..errors import InputError
-from ..inputs.columns import plain
-from ..inputs.frames import as_names, column
+from ..io.columns import plain
+from ..io.frames import as_names, column
 
 if TYPE_CHECKING:
     from .. import Design, Problem

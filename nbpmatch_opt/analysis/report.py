@@ -15,7 +15,7 @@ import pandas as pd
 
 from .. import plots
 from ..errors import InputError, listed
-from ..files.atomic import atomic_write, check_writable
+from ..io.atomic import atomic_write, check_writable
 from . import page
 from .balance import balance_on
 from .balance_columns import Columns, Names, chosen_columns

@@ -11,9 +11,9 @@ import pandas as pd
 import nbpmatch_opt as nbp
 
 from ..errors import InputError
-from ..files.reader import read_file
-from ..files.table import Table
-from ..inputs.columns import require_complete
+from ..io.columns import require_complete
+from ..io.reader import read_file
+from ..io.table import Table
 from . import values
 
 

@@ -9,8 +9,8 @@ import nbpmatch_opt as nbp
 
 from ..datasets import HOSPITAL_COVARIATES, hospitals
 from ..errors import InputError
-from ..files.table import Table
-from ..files.writer import check_output, write_table
+from ..io.table import Table
+from ..io.writer import check_output, write_table
 from . import options
 from .output import print_design
 

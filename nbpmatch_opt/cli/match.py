@@ -12,8 +12,8 @@ import pandas as pd
 import nbpmatch_opt as nbp
 
 from ..errors import InputError
-from ..files.table import Table
-from ..files.writer import check_output, write_table
+from ..io.table import Table
+from ..io.writer import check_output, write_table
 from . import options, values
 from .output import print_design
 

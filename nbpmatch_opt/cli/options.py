@@ -14,12 +14,12 @@ import pandas as pd
 import nbpmatch_opt as nbp
 
 from ..errors import InputError
-from ..files.atomic import check_writable
-from ..files.distances import read_distances, read_edges
-from ..files.reader import read_file
-from ..files.source import FORMATS
-from ..files.table import Table
-from ..inputs.spellings import MISSING_SPELLINGS
+from ..io.atomic import check_writable
+from ..io.distances import read_distances, read_edges
+from ..io.reader import read_file
+from ..io.source import FORMATS
+from ..io.spellings import MISSING_SPELLINGS
+from ..io.table import Table
 from . import values
 from .constraint_flags import add_constraint_arguments, constraints_from, labels_as_in
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import InputError
-from ..files.table import Table
-from ..files.writer import check_output, write_table
+from ..io.table import Table
+from ..io.writer import check_output, write_table
 from ..simulation import Study, bias_study, pairs_study
 from . import options, values
 from .output import print_json

@@ -10,7 +10,7 @@ import nbpmatch_opt as nbp
 
 from ..analysis.tuning import MAX_STD_DIFF, MIN_KS_P, Sweep, sweep
 from ..errors import InputError, SolverError
-from ..files.atomic import atomic_write
+from ..io.atomic import atomic_write
 from . import options, values
 from .flag_names import in_flags
 from .output import design_record, print_json

@@ -11,7 +11,7 @@ from ..analysis.inference.null import ALTERNATIVES, METHODS
 from ..analysis.inference.observations import MISSING
 from ..arguments import whole_number
 from ..errors import InputError
-from ..files.table import position_of
+from ..io.table import position_of
 from . import options, values
 from .output import design_record, print_json
 

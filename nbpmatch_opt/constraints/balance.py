@@ -12,7 +12,7 @@ import numpy as np
 from ..arguments import number, whole_number
 from ..arrays import Floats, grouped
 from ..errors import InputError, listed
-from ..inputs.columns import indicators
+from ..io.columns import indicators
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
 from ..problem.stars import Stars

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
-from ..inputs.frames import as_names
+from ..io.frames import as_names
 from ..problem.rules import Rules
 from ..problem.sample import Sample
 from ..problem.stars import Stars

@@ -12,7 +12,7 @@ import numpy as np
 from ..arguments import number
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
-from ..inputs.columns import require_numbers
+from ..io.columns import require_numbers
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample, within
 from ..problem.stars import Stars

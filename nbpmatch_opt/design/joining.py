@@ -13,9 +13,9 @@ import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..errors import InputError, listed
-from ..inputs.columns import read_ids
-from ..inputs.conversion import as_numbers, plain
-from ..inputs.frames import column, folded
+from ..io.columns import read_ids
+from ..io.conversion import as_numbers, plain
+from ..io.frames import column, folded
 
 _SIGNIFICANT_BITS = 24  # about seven digits: a trip through a spreadsheet keeps the fingerprint
 

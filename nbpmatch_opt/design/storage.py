@@ -20,10 +20,10 @@ import pandas as pd
 
 from ..arrays import Ints
 from ..errors import InputError
-from ..files.atomic import PathLike, atomic_write, check_writable
-from ..files.source import read_bytes
-from ..inputs.columns import fill_gaps, read_covariates, read_dose, read_ids
-from ..inputs.frames import as_frame
+from ..io.atomic import PathLike, atomic_write, check_writable
+from ..io.columns import fill_gaps, read_covariates, read_dose, read_ids
+from ..io.frames import as_frame
+from ..io.source import read_bytes
 from ..problem.distances import DISTANCES, covariate_metric
 from ..problem.metrics import EdgeMetric, Metric
 from ..problem.sample import Sample

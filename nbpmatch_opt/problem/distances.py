@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arguments import choice
 from ..arrays import Floats
-from ..inputs.columns import indicators
+from ..io.columns import indicators
 from ..limits import require_memory
 from .metrics import FunctionMetric, Metric, PointMetric
 

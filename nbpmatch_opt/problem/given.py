@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed
-from ..inputs.columns import read_covariates, read_dose, read_ids
-from ..inputs.frames import as_frame
-from ..inputs.matrices import GivenDistances, read_distances
+from ..io.columns import read_covariates, read_dose, read_ids
+from ..io.frames import as_frame
+from ..io.matrices import GivenDistances, read_distances
 from .metrics import EdgeMetric, MatrixMetric, Metric
 from .sample import Sample, unit_order
 from .settings import Settings

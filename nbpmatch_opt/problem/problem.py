@@ -10,7 +10,7 @@ from typing import Any
 from ..arguments import number
 from ..constraints.base import Constraint, as_constraints
 from ..errors import InputError, listed
-from ..inputs.frames import as_frame, as_names
+from ..io.frames import as_frame, as_names
 from .given import sample_from_distances
 from .graph import Graph
 from .rules import Rules

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listed
-from ..inputs.columns import (
+from ..io.columns import (
     complete_rows,
     fill_gaps,
     plain,
@@ -20,7 +20,7 @@ from ..inputs.columns import (
     read_ids,
     require_complete,
 )
-from ..inputs.frames import column
+from ..io.frames import column
 from .distances import covariate_metric
 from .metrics import Metric
 from .settings import Settings

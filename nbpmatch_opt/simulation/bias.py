@@ -19,7 +19,7 @@ from ..analysis.inference.statistic import Sets
 from ..analysis.table import with_notes
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..files.atomic import PathLike
+from ..io.atomic import PathLike
 from ..solving.entry import match
 from . import runner
 from .checkpoint import Rows

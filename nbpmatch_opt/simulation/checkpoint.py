@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files.atomic import PathLike, check_writable
+from ..io.atomic import PathLike, check_writable
 
 Rows = list[dict[str, Any]]
 

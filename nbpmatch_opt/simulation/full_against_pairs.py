@@ -11,7 +11,7 @@ from ..analysis.homogeneity import homogeneity, measure_sets, overall_measures
 from ..analysis.table import with_notes
 from ..datasets import simulated
 from ..errors import InputError
-from ..files.atomic import PathLike
+from ..io.atomic import PathLike
 from ..problem.problem import Problem
 from ..solving.entry import solve
 from . import runner

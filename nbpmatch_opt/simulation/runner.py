@@ -15,7 +15,7 @@ import pandas as pd
 
 from ..arguments import choice, whole_number
 from ..errors import InputError, listed
-from ..files.atomic import PathLike
+from ..io.atomic import PathLike
 from ..progress import Progress
 from .checkpoint import Checkpoint, Rows
 

@@ -15,7 +15,7 @@ from ..design.design import Design
 from ..design.gap import unavoidable_penalties
 from ..design.verify import audit
 from ..errors import SolverError
-from ..inputs.frames import as_names
+from ..io.frames import as_names
 from ..problem.problem import Problem
 from ..problem.task import Impossible, Options, Outcome, Task
 from ..progress import STOPPED, Clock

@@ -15,7 +15,7 @@ from ..design.design import Design
 from ..design.gap import relative_gap
 from ..design.verify import audit
 from ..errors import InputError, listed
-from ..inputs.frames import column
+from ..io.frames import column
 from ..problem.metrics import PointMetric
 from ..problem.problem import Problem
 from ..problem.sample import Sample

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...arrays import Ints
 from ...errors import InputError, listed
-from ...inputs.frames import as_frame, column
+from ...io.frames import as_frame, column
 
 if TYPE_CHECKING:
     from ...design.design import Design

@@ -12,7 +12,7 @@ import pandas as pd
 from ...arguments import choice
 from ...arrays import Bools, Floats, Ints
 from ...errors import InputError, listed
-from ...inputs.columns import plain
+from ...io.columns import plain
 from . import alignment
 from .alignment import Source
 from .statistic import Sets

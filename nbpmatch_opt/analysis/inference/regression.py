@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...arrays import Floats, Ints
 from ...errors import InputError, listed
-from ...inputs.frames import as_names
+from ...io.frames import as_names
 from ..table import with_notes
 from . import alignment, arguments
 from .observations import indicators_of, observe

@@ -11,10 +11,10 @@ import pandas as pd
 
 from ..arrays import Bools, Floats
 from ..errors import InputError
-from ..inputs.spellings import MISSING_SPELLINGS
 from .dates import parse_dates
 from .grid import tidy_text
 from .numbers import parse_numbers
+from .spellings import MISSING_SPELLINGS
 
 _ZERO_PADDED = re.compile(r"0\d+")
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)

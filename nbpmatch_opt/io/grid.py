@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..inputs.spellings import is_number
+from .spellings import is_number
 
 Row = tuple[int, Sequence[Any]]
 

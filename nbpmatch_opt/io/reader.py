@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from ..errors import InputError, listed
-from ..inputs.frames import folded
 from ..limits import require_memory
 from .column_types import TextColumn, decimal_mark
 from .delimited import decode, split_rows
+from .frames import folded
 from .grid import table_cells, tidy_names
 from .source import FORMATS, Source, detect_format, read_bytes
 from .table import Table, position_of

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..errors import InputError, listed
-from ..inputs.frames import folded, suggestion
+from .frames import folded, suggestion
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,14 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..inputs.frames import folded
-from ..inputs.matrices import distance_column, require_matrix_memory
-from ..inputs.spellings import MISSING_SPELLINGS, is_number
 from .column_types import TextColumn
 from .delimited import Row, decode, split_rows
+from .frames import folded
+from .matrices import distance_column, require_matrix_memory
 from .numbers import parse_numbers, parse_plain
 from .reader import check_decimal, read_file, reporting_damage
 from .source import Source, detect_format, read_bytes
+from .spellings import MISSING_SPELLINGS, is_number
 from .workbook import cell_text, sheet_rows
 
 

@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..inputs.spellings import is_number
 from .atomic import atomic_write
+from .spellings import is_number
 from .table import Dialect, Table
 from .typed_formats import require
 from .workbook import cell_text

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.files.atomic import atomic_write, check_writable
-from nbpmatch_opt.files.reader import read_file
-from nbpmatch_opt.files.writer import write_table
+from nbpmatch_opt.io.atomic import atomic_write, check_writable
+from nbpmatch_opt.io.reader import read_file
+from nbpmatch_opt.io.writer import write_table
 
 ADDED = pd.DataFrame({"set": pd.array([0, None], dtype="Int64")})
 FORMULAS = 'id,x,=note\n007,-1.50,=1+2\n008,-2e-3,"@SUM(1,2)"\n009,+3,-a\n010,4,+b\n'

@@ -1,0 +1,1 @@
+"""Reading, checking and writing tables. This layer imports only the package's root helpers."""
