@@ -10,18 +10,18 @@ import numpy as np
 
 from ..arguments import choice
 from ..arrays import Bools, Ints
-from ..constrained.listed_pricing import ListedPricer
-from ..constrained.prices import Prices
-from ..constrained.pricing import Candidates
-from ..constrained.restricted import Restricted
-from ..constrained.rows import Rows
-from ..constrained.search import relaxation_bound
-from ..constrained.sets import Sets, is_among, runs
-from ..constrained.twins import Twins
 from ..constraints.pairs import Forbid
 from ..cover.full import require_partners, stars_of_cover
 from ..design.design import Design
 from ..design.verify import audit
+from ..engines.side_constraints.listed_pricing import ListedPricer
+from ..engines.side_constraints.prices import Prices
+from ..engines.side_constraints.pricing import Candidates
+from ..engines.side_constraints.restricted import Restricted
+from ..engines.side_constraints.rows import Rows
+from ..engines.side_constraints.search import relaxation_bound
+from ..engines.side_constraints.sets import Sets, is_among, runs
+from ..engines.side_constraints.twins import Twins
 from ..errors import InputError, SolverError
 from ..formulations.edge_cover import EdgeCover
 from ..limits import in_bytes, memory_budget, require_memory

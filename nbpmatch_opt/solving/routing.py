@@ -88,7 +88,7 @@ def _solve_whole(task: Task, options: Options, clock: Clock) -> Outcome:
             "method='blossom' takes only constraints that remove comparisons, a price on discards, or pairs, "
             "and only the star objective. Use method='auto'."
         )
-    from ..constrained.search import constrained_match
+    from ..engines.side_constraints.search import constrained_match
 
     return constrained_match(task, options, clock)
 

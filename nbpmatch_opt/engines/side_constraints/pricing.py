@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..neighbours.scan import row_blocks
-from ..problem.metrics import FunctionMetric
-from ..progress import Clock
+from ...arrays import Bools, Floats, Ints
+from ...neighbours.scan import row_blocks
+from ...problem.metrics import FunctionMetric
+from ...progress import Clock
 from .prices import Prices
 from .rows import Rows
 from .sets import Sets

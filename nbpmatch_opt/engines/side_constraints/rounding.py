@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ...arrays import Floats, Ints
 
 NEARLY_WHOLE = 1e-6  # a solver may return this much less than a whole number
 

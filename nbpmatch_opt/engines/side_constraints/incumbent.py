@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ..design.gap import OPTIMAL_GAP, relative_gap, unavoidable_penalties
-from ..progress import Clock
+from ...design.gap import OPTIMAL_GAP, relative_gap, unavoidable_penalties
+from ...progress import Clock
 from .rows import Rows
 from .sets import Sets
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..errors import SolverError
-from ..neighbours.nearest import Nearest
-from ..problem.task import Impossible
-from ..progress import Clock
+from ...errors import SolverError
+from ...neighbours.nearest import Nearest
+from ...problem.task import Impossible
+from ...progress import Clock
 from .master import Master, Relaxation
 from .odd_cuts import odd_clusters, violated_odd_sets
 from .prices import Prices

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.constrained import branching, diving, integer, master, polishing
+from nbpmatch_opt.engines.side_constraints import branching, diving, integer, master, polishing
 from tests.random_cases import binding_cases, constrained_cases
 from tests.test_against_brute_force import check, examples
 

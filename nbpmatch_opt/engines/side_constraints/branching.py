@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..problem.task import Impossible
+from ...problem.task import Impossible
 from .generation import Generation
 from .rounding import fractional_part
 

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..neighbours.nearest import edge_keys
+from ...arrays import Floats, Ints
+from ...neighbours.nearest import edge_keys
 from .rows import DISCARDS, Rows
 from .sets import Sets
 from .twins import weighed

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..neighbours.nearest import Nearest, distinct
-from ..neighbours.scan import smallest
-from ..progress import Clock
+from ...arrays import Floats, Ints
+from ...neighbours.nearest import Nearest, distinct
+from ...neighbours.scan import smallest
+from ...progress import Clock
 from .prices import Prices
 from .pricing import Candidates, Pricer, Survey
 from .rows import Rows

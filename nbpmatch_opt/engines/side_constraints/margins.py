@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats
+from ...arrays import Floats
 from .generation import FEASIBLE, Generation
 from .master import Relaxation
 from .neighbourhood import Neighbourhood

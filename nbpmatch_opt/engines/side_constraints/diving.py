@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..neighbours.nearest import edge_keys
+from ...arrays import Floats, Ints
+from ...neighbours.nearest import edge_keys
 from .generation import FEASIBLE, Generation
 from .master import Relaxation
 from .prices import Bonus

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Floats, Ints
+from ...arrays import Floats, Ints
 from .master import Relaxation
 from .pricing import Candidates
 from .sets import Sets

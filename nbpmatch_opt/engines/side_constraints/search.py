@@ -7,17 +7,17 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
-from ..cover.full import full_match, require_partners
-from ..cover.pairing import BuiltInMatcher
-from ..cover.pairs import pair_match
-from ..errors import SolverError
-from ..least import Least
-from ..neighbours.nearest import Nearest
-from ..problem.rules import Row
-from ..problem.task import Impossible, Options, Outcome, Task
-from ..progress import Clock, OutOfTime
-from ..solvers.mip import warm_up
-from ..solvers.worker import borrowed
+from ...cover.full import full_match, require_partners
+from ...cover.pairing import BuiltInMatcher
+from ...cover.pairs import pair_match
+from ...errors import SolverError
+from ...least import Least
+from ...neighbours.nearest import Nearest
+from ...problem.rules import Row
+from ...problem.task import Impossible, Options, Outcome, Task
+from ...progress import Clock, OutOfTime
+from ...solvers.mip import warm_up
+from ...solvers.worker import borrowed
 from .generation import Generation
 from .incumbent import Incumbent
 from .integer import SMALL, IntegerSearch

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

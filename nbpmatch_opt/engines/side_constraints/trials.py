@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
-from ..problem.task import Options
-from ..solvers.mip import Answer, Request, solve_mip
+from ...arrays import Floats
+from ...problem.task import Options
+from ...solvers.mip import Answer, Request, solve_mip
 from .incumbent import Incumbent
 from .master import TYPICAL_COST
 from .prices import Prices

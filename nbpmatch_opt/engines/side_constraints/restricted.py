@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..formulations.star import StarModel
+from ...arrays import Floats, Ints
+from ...formulations.star import StarModel
 from .pricing import Candidates
 from .rows import TOLERANCE, Rows
 from .sets import Sets, occurrence

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..design.gap import unavoidable_penalties
-from ..progress import Clock
-from ..solvers import highs_lp
-from ..solvers.worker import Worker
+from ...arrays import Floats, Ints
+from ...design.gap import unavoidable_penalties
+from ...progress import Clock
+from ...solvers import highs_lp
+from ...solvers.worker import Worker
 from .prices import Bonus, Prices
 from .rounding import whole_part
 from .rows import Rows

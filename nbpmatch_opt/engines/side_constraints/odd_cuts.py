@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Ints, grouped
+from ...arrays import Ints, grouped
 from .master import Relaxation
 from .twins import Twins
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..problem.sample import combined
-from ..problem.stars import Stars
-from ..problem.task import Task
+from ...arrays import Floats, Ints
+from ...problem.sample import combined
+from ...problem.stars import Stars
+from ...problem.task import Task
 from .sets import Sets, occurrence
 
 

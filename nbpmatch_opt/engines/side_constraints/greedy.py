@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..neighbours.scan import row_blocks
-from ..progress import Clock
+from ...neighbours.scan import row_blocks
+from ...progress import Clock
 from .master import Relaxation
 from .rounding import fractional_part
 from .sets import Sets

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 
-from ..problem.task import Impossible, Options
+from ...problem.task import Impossible, Options
 from .branching import round_totals
 from .diving import dive
 from .generation import Generation

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
-from ..neighbours.scan import smallest
-from ..progress import Clock
+from ...arrays import Floats, Ints
+from ...errors import InputError
+from ...neighbours.scan import smallest
+from ...progress import Clock
 from .prices import Prices
 from .pricing import Candidates, Pricer, Survey
 from .rows import Rows

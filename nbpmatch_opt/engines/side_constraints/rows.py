@@ -13,9 +13,9 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..problem.graph import Graph
-from ..problem.rules import Row
+from ...arrays import Floats, Ints
+from ...problem.graph import Graph
+from ...problem.rules import Row
 from .sets import Sets
 from .twins import Twins
 
