@@ -10,8 +10,7 @@ from .errors import InfeasibleError, InputError, SolverError
 
 if TYPE_CHECKING:
     from . import datasets, plots, simulation
-    from .analysis.side_by_side import compare
-    from .analysis.tuning import sweep
+    from .api.tuning import sweep
     from .constraints import (
         Discard,
         DoseSeparation,
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     )
     from .design.design import Design
     from .design.storage import load
+    from .diagnostics.side_by_side import compare
     from .io.distances import read_distances, read_edges
     from .io.reader import read_table
     from .problem.problem import Problem
@@ -81,7 +81,7 @@ _HOMES = {  # every other name in __all__ is a constraint
     "Design": "design.design",
     "Problem": "problem.problem",
     "build_model": "solving.modelling",
-    "compare": "analysis.side_by_side",
+    "compare": "diagnostics.side_by_side",
     "cross_check": "solving.checking",
     "design_from_model": "solving.modelling",
     "evaluate": "solving.evaluation",
@@ -92,7 +92,7 @@ _HOMES = {  # every other name in __all__ is a constraint
     "read_edges": "io.distances",
     "read_table": "io.reader",
     "solve": "solving.entry",
-    "sweep": "analysis.tuning",
+    "sweep": "api.tuning",
 }
 
 if not TYPE_CHECKING:

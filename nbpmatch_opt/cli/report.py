@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from ..analysis.balance_columns import chosen_columns
-from ..analysis.report import TITLE, check_report_path, report
+from ..diagnostics.balance_columns import chosen_columns
+from ..report.report import TITLE, check_report_path, report
 from . import options, values
 from .output import design_record, print_json
 

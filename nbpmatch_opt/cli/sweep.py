@@ -8,7 +8,8 @@ from typing import Any
 
 import nbpmatch_opt as nbp
 
-from ..analysis.tuning import MAX_STD_DIFF, MIN_KS_P, Sweep, sweep
+from ..api.tuning import sweep
+from ..diagnostics.sweep import MAX_STD_DIFF, MIN_KS_P, Sweep
 from ..errors import InputError, SolverError
 from ..io.atomic import atomic_write
 from . import options, values

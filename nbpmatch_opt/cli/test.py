@@ -6,11 +6,11 @@ import argparse
 import math
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.inference import arguments, confidence_set, randomization_test, regress
-from ..analysis.inference.null import ALTERNATIVES, METHODS
-from ..analysis.inference.observations import MISSING
 from ..arguments import whole_number
 from ..errors import InputError
+from ..inference import arguments, confidence_set, randomization_test, regress
+from ..inference.null import ALTERNATIVES, METHODS
+from ..inference.observations import MISSING
 from ..io.table import position_of
 from . import options, values
 from .output import design_record, print_json

@@ -18,12 +18,12 @@ from .summary import Summary, summarize
 from .verify import Audit
 
 if TYPE_CHECKING:
-    from ..analysis.balance import balance as _balance
-    from ..analysis.homogeneity import homogeneity as _homogeneity
-    from ..analysis.inference import confidence_set as _confidence_set
-    from ..analysis.inference import randomization_test as _test
-    from ..analysis.inference import regress as _regress
-    from ..analysis.report import report as _report
+    from ..diagnostics.balance import balance as _balance
+    from ..diagnostics.homogeneity import homogeneity as _homogeneity
+    from ..inference import confidence_set as _confidence_set
+    from ..inference import randomization_test as _test
+    from ..inference import regress as _regress
+    from ..report.report import report as _report
     from .storage import save as _save
 
 EVERY_COMPARISON = "all admissible comparisons"
@@ -83,7 +83,7 @@ class Design:
     @property
     def constraints(self) -> pd.DataFrame:
         """Each constraint's limit beside what was achieved."""
-        from ..analysis.table import with_notes
+        from ..diagnostics.table import with_notes
 
         return with_notes(self._audit.constraints.copy(), [])
 
@@ -145,12 +145,12 @@ class Design:
         regress = _regress
         save = _save
     else:
-        balance = _Analysis("..analysis.balance", "balance")
-        homogeneity = _Analysis("..analysis.homogeneity", "homogeneity")
-        report = _Analysis("..analysis.report", "report")
-        test = _Analysis("..analysis.inference", "randomization_test")
-        confidence_set = _Analysis("..analysis.inference", "confidence_set")
-        regress = _Analysis("..analysis.inference", "regress")
+        balance = _Analysis("..diagnostics.balance", "balance")
+        homogeneity = _Analysis("..diagnostics.homogeneity", "homogeneity")
+        report = _Analysis("..report.report", "report")
+        test = _Analysis("..inference", "randomization_test")
+        confidence_set = _Analysis("..inference", "confidence_set")
+        regress = _Analysis("..inference", "regress")
         save = _Analysis(".storage", "save")
 
     def __repr__(self) -> str:

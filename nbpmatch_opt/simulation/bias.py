@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.inference.statistic import Sets
-from ..analysis.table import with_notes
 from ..arrays import Floats, Ints
+from ..diagnostics.table import with_notes
 from ..errors import InputError
+from ..inference.statistic import Sets
 from ..io.atomic import PathLike
 from ..solving.entry import match
 from . import runner

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..analysis.homogeneity import homogeneity, measure_sets, overall_measures
-from ..analysis.table import with_notes
 from ..datasets import simulated
+from ..diagnostics.homogeneity import homogeneity, measure_sets, overall_measures
+from ..diagnostics.table import with_notes
 from ..errors import InputError
 from ..io.atomic import PathLike
 from ..problem.problem import Problem

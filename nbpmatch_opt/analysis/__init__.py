@@ -1,1 +1,0 @@
-"""What is done with a design: diagnostics, tuning, inference and the report."""

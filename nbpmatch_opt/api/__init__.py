@@ -1,0 +1,1 @@
+"""The front door: what users call, built on every layer below."""

@@ -1,0 +1,162 @@
+"""Solve a grid of settings, and pick among the designs by the paper's rule."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..diagnostics.balance_columns import Columns, chosen_columns
+from ..diagnostics.side_by_side import COUNTS, FIGURES, headline_figures
+from ..diagnostics.sweep import AXES, MAX_STD_DIFF, MIN_KS_P, Sweep, check_rule
+from ..errors import InfeasibleError, InputError, SolverError
+from ..progress import Progress
+
+if TYPE_CHECKING:
+    from .. import Design, Problem
+
+_SOLVE_OPTIONS = ("method", "solver", "gap", "time_limit")
+
+
+def sweep(
+    data: Any,
+    *,
+    max_std_diff: float = MAX_STD_DIFF,
+    min_ks_p: float = MIN_KS_P,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **arguments: Any,
+) -> Sweep:
+    """Solve every combination of ``caliper``, ``size_penalty`` and ``constraints``, and pick one design.
+
+    ``data`` and ``arguments`` are those of `match`, or ``data`` is a `Problem`. ``caliper`` and
+    ``size_penalty`` may be lists. Alternative ``constraints`` are a dict of named lists, or a list of lists;
+    one flat list applies to every design. A setting with no design is a row that says why.
+
+    The pick is the paper's: the widest mean dose gap among designs with every absolute standardized
+    difference under ``max_std_diff`` and no Kolmogorov-Smirnov p-value under ``min_ks_p``, in the ``after``
+    view of `Design.balance`. Only the dose, the covariates and the columns in constraints are read.
+
+    ``n_jobs`` is joblib's: -1 uses every core, and None follows ``joblib.parallel_config``, else one core.
+    """
+    from joblib import Parallel, delayed
+
+    check_rule(max_std_diff, min_ks_p)
+    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise InputError(f"n_jobs must be a number of workers, or -1 for every core, not {n_jobs!r}.")
+    if progress not in (True, False, None):
+        raise InputError(f"progress must be True, False or None, not {progress!r}.")
+    options = {name: arguments.pop(name) for name in _SOLVE_OPTIONS if name in arguments}
+    axes = {name: arguments.pop(name) for name in AXES if name in arguments}
+    base = _base_problem(data, arguments)
+    calipers = _values("caliper", axes.get("caliper", base.settings.caliper))
+    penalties = _values("size_penalty", axes.get("size_penalty", base.settings.size_penalty))
+    alternatives = _alternatives(axes.get("constraints", base.settings.constraints))
+
+    grid = list(itertools.product(calipers, penalties, alternatives))
+    # Every setting is checked here, so that a slip in the last one does not surface an hour later.
+    problems = [
+        base.replace(caliper=caliper, size_penalty=penalty, constraints=alternatives[name])
+        for caliper, penalty, name in grid
+    ]
+    # Every design answers for the same columns, including those that only its rivals balance.
+    columns = chosen_columns(problems)
+    base._sample.doses("A sweep")
+    if not columns:
+        raise InputError("A sweep judges balance. Pass `data` and `covariates` with the distances.")
+    tasks = [_Task(problem, columns, options) for problem in problems]
+    reporter = Progress(progress)
+    reporter.report(f"sweep: solving {len(grid)} settings")
+    designs, rows = [], []
+    outcomes = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(
+        delayed(task.run)() for task in tasks
+    )
+    for setting, (design, figures) in zip(grid, outcomes, strict=True):
+        # A worker returns its own copy of the data with each design; one copy serves them all.
+        designs.append(design and replace(design, _sample=base._sample))
+        rows.append(dict(zip(AXES, setting, strict=True)) | figures)
+        reporter.report(f"sweep: {len(rows)} of {len(grid)} settings done")
+    types = dict.fromkeys(("caliper", "size_penalty", *FIGURES), "float64") | dict.fromkeys(COUNTS, "Int64")
+    table = pd.DataFrame(rows, columns=[*AXES, "status", *FIGURES, "message"]).astype(types)
+    return Sweep(tuple(designs), max_std_diff, min_ks_p, table)
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One setting, with its data inside.
+
+    joblib scatters a large argument to one Dask worker, and it is lost for good if that worker dies. What a
+    task carries stays with the scheduler, which runs the task again elsewhere.
+    """
+
+    problem: Problem
+    columns: Columns
+    options: dict[str, Any]
+
+    def run(self) -> tuple[Design | None, dict[str, Any]]:
+        from .. import solve
+
+        try:
+            design = solve(self.problem, progress=False, **self.options)
+        except InfeasibleError as error:
+            return None, {"status": "infeasible", "message": str(error)}
+        except SolverError as error:
+            return None, {"status": "failed", "message": str(error)}
+        if any(note.startswith("Ctrl-C") for note in design.notes):
+            raise KeyboardInterrupt  # A solve hands back its best design so far, but the sweep must stop too.
+        figures = headline_figures(design, self.columns)
+        return design, figures | {
+            "message": "Homogeneity is sampled in large sets." if figures["sampled"] else ""
+        }
+
+
+def _base_problem(data: Any, arguments: dict[str, Any]) -> Problem:
+    from .. import Problem
+
+    if not isinstance(data, Problem):
+        return Problem.from_data(data, **arguments)
+    if arguments:
+        raise InputError(
+            f"{next(iter(arguments))!r} is not something a sweep can change in a Problem. "
+            "Vary caliper, size_penalty or constraints, or pass the data instead."
+        )
+    return data
+
+
+def _values(name: str, given: Any) -> list[Any]:
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not values:
+        raise InputError(f"{name} is an empty list. Give at least one value, or leave it out.")
+    return values
+
+
+def _alternatives(given: Any) -> dict[str, list[Any]]:
+    """The lists of constraints to try, by name."""
+
+    def as_list(constraints: Any) -> list[Any]:
+        return [] if constraints is None else list(constraints) if is_list(constraints) else [constraints]
+
+    def is_list(value: Any) -> bool:
+        return isinstance(value, Iterable) and not isinstance(value, str)
+
+    if isinstance(given, Mapping):
+        if not given:
+            raise InputError("constraints is an empty dict. Name at least one list, as in {'none': []}.")
+        return {str(name): as_list(constraints) for name, constraints in given.items()}
+    items = as_list(given)
+    if not any(map(is_list, items)):
+        items = [items]
+    elif not all(map(is_list, items)):
+        raise InputError(
+            "constraints mixes lists and single constraints. Give one list for every design, or a list of "
+            "lists to try in turn, such as [[], [MaxSize(3)]]."
+        )
+    alternatives: dict[str, list[Any]] = {}
+    for number, constraints in enumerate(map(as_list, items), 1):
+        name = " + ".join(map(repr, constraints)) or "none"
+        alternatives[f"{name} #{number}" if name in alternatives else name] = constraints
+    return alternatives

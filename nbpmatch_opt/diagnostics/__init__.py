@@ -1,0 +1,1 @@
+"""What a design achieves: balance, homogeneity, and several designs side by side."""

@@ -1,0 +1,134 @@
+"""Which unit of a design each value of a column, a Series or an array belongs to."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Ints
+from ..errors import InputError, listed
+from ..io.frames import as_frame, column
+
+if TYPE_CHECKING:
+    from ..design.design import Design
+
+UNMATCHED, UNKNOWN = -1, -2
+
+
+@dataclass(frozen=True)
+class Source:
+    """A table, and for each of its rows a unit, `UNMATCHED` (in no set) or `UNKNOWN` (not in the design)."""
+
+    table: pd.DataFrame
+    unit: Ints
+    ids: pd.Index | None
+    id_name: Hashable
+
+
+def own_source(design: Design) -> Source:
+    """The table that the design was built from."""
+    sample, id_name = design._sample, design.settings.id
+    matched = np.flatnonzero(design._stars.labels >= 0)
+    unit = np.full(len(sample.data), UNMATCHED)
+    unit[sample.rows[matched]] = matched
+    ids = pd.Index(sample.data[id_name]) if id_name is not None and id_name in sample.data else None
+    return Source(sample.data, unit, ids, id_name)
+
+
+def joined_source(own: Source, data: Any, id: Hashable) -> Source:
+    """Another table, joined to the design by id."""
+    table = as_frame(data)
+    name = own.id_name if id is None else id
+    if name is None:
+        if own.table.index.name is None and isinstance(table.index, pd.RangeIndex):
+            # Default row numbers survive a sort or a merge that has moved the rows, so they prove nothing.
+            raise InputError(
+                "The design has no id to join the table by. Name the table's column that holds the design's "
+                "row labels with id=, or match with id=."
+            )
+        keys = table.index
+    elif name not in table and name == table.index.name:
+        keys = table.index
+    else:
+        keys = pd.Index(_column(table, name, "id", " Name the column that holds the design's ids with id=."))
+    if keys.nlevels == 1 and keys.hasnans:
+        raise InputError(
+            f"The id is missing in rows {listed(table.index[keys.isna()])}. Fill or remove them."
+        )
+
+    known = own.table.index if own.ids is None else own.ids
+    if not known.is_unique:
+        raise InputError("The design's row labels repeat, so nothing can be joined to it. Match with id=.")
+    row = _positions(known, keys)
+    if not (row >= 0).any():
+        raise InputError(
+            f"None of the table's ids ({listed(keys.unique(), 3)}) is in the design ({listed(known, 3)})."
+        )
+    return Source(table, np.where(row >= 0, own.unit[row], UNKNOWN), keys, name)
+
+
+def values_by_row(source: Source, variable: Any, role: str) -> pd.Series:
+    """The variable in the order of the source's rows."""
+    if isinstance(variable, pd.Series):
+        return _aligned(source, variable, role)
+    if is_name(variable):
+        return _column(source.table, variable, role, " To join another table by id, give it with data=.")
+    shape = np.shape(variable)
+    if shape != (len(source.table),):
+        raise InputError(
+            f"The {role} must be a column name, a Series, or an array with a value for each of the table's "
+            f"{len(source.table):,} rows, matched or not; it has shape {shape}."
+        )
+    return pd.Series(variable)
+
+
+def is_name(variable: Any) -> bool:
+    return isinstance(variable, str | int | np.integer | tuple)
+
+
+def _column(table: pd.DataFrame, name: Hashable, role: str, advice: str) -> pd.Series:
+    try:
+        return column(table, name, role)
+    except InputError as error:
+        raise InputError(f"{error}{'' if name in table else advice}") from None
+
+
+def _aligned(source: Source, series: pd.Series, role: str) -> pd.Series:
+    """Align on the table's index or on its ids, and refuse to guess when the two disagree."""
+    index, ids = source.table.index, source.ids
+    by_id = ids is not None and series.index.name is not None and series.index.name == source.id_name
+    if series.index.equals(ids if by_id else index):
+        return series
+    if not series.index.is_unique:
+        raise InputError(
+            f"The {role}'s index repeats {listed(series.index[series.index.duplicated()].unique())}, so it "
+            "cannot be aligned. For several rows a unit, pass the table with data= and aggregate='mean'."
+        )
+    readings = [] if by_id or not index.is_unique else [_positions(series.index, index)]
+    readings += [] if ids is None else [_positions(series.index, ids)]
+    readings = [found for found in readings if (found >= 0).any()]
+    if not readings:
+        raise InputError(
+            f"The {role}'s index ({listed(series.index, 3)}) does not identify the table's rows "
+            f"({listed(index, 3)}). Index it as the table is or by id, or pass an array in the table's order."
+        )
+    if len(readings) == 2 and not np.array_equal(readings[0], readings[1]):
+        raise InputError(
+            f"The {role}'s index could hold row labels or ids. If ids, say so with .rename_axis("
+            f"{source.id_name!r}); if row labels, .reindex() it to the table's index."
+        )
+    return series.reset_index(drop=True).reindex(readings[0])
+
+
+def _positions(labels: pd.Index, wanted: pd.Index) -> Ints:
+    """Where each wanted label is, or -1. A file may have turned the id 17 into the text "17"."""
+    if labels.nlevels != wanted.nlevels:
+        return np.full(len(wanted), -1)
+    found = labels.get_indexer(wanted)
+    if labels.nlevels == 1 and not (found >= 0).any() and (text := labels.astype(str)).is_unique:
+        return text.get_indexer(wanted.astype(str))
+    return found

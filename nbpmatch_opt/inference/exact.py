@@ -1,0 +1,149 @@
+"""The exact null distribution: each set's own distribution, then their convolution.
+
+Work is counted in array elements, never in seconds, so that what is feasible is the same on every machine.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .statistic import Statistic
+
+# Values in ascending order, and their probabilities.
+Distribution = tuple[Floats, Floats]
+
+_LARGEST_ENUMERATED = 6
+_LARGEST_GRID = 20_000_000
+_LARGEST_SORT = 5_000_000
+# The cost of sorting an element, and of a round of NumPy calls, in elements added.
+_SORT = 60
+_CALLS = 20_000
+
+
+class TooLargeError(Exception):
+    """The exact distribution needs more work or memory than is allowed."""
+
+
+class _Budget:
+    def __init__(self, work: float) -> None:
+        self.left = work
+
+    def spend(self, work: float) -> None:
+        self.left -= work
+        if self.left < 0:
+            raise TooLargeError
+
+    def sort(self, elements: int) -> None:
+        self.spend(math.inf if elements > _LARGEST_SORT else _CALLS + _SORT * elements)
+
+
+def exact_distribution(statistic: Statistic, work: float) -> Distribution:
+    """The distribution of the statistic less its mean, or `TooLargeError` if ``work`` will not pay for it."""
+    budget = _Budget(work)
+    budget.spend(_CALLS * int(statistic.informative.sum()))
+    # Merging errs by up to this much a step, so it must be well inside the tolerance of the comparison.
+    tolerance = statistic.tolerance / 1000
+    parts = []
+    for members in statistic.members_by_size():
+        doses, outcomes = statistic.dose_deviations[members], statistic.outcome_deviations[members]
+        size = members.shape[1]
+        if size <= _LARGEST_ENUMERATED:
+            budget.spend(_SORT * len(members) * math.factorial(size))
+            equal = np.full(math.factorial(size), 1 / math.factorial(size))
+            parts += [_merged(row, equal, tolerance) for row in every_assignment(doses, outcomes)]
+        else:
+            parts += [_large_set(*pair, tolerance, budget) for pair in zip(doses, outcomes, strict=True)]
+    # Narrow parts first keep the running distribution small for longest.
+    parts.sort(key=lambda part: part[0][-1] - part[0][0])
+    step = _grid_step(statistic.dose_scores) * _grid_step(statistic.outcome_scores)
+    if step and parts:
+        points = sum(values[-1] - values[0] for values, _ in parts) / step
+        if points < min(2.0**53, _SORT * 2.0 ** min(60, sum(math.log2(len(values)) for values, _ in parts))):
+            return _convolve_on_grid(parts, step, budget)
+    return _convolve_by_sorting(parts, tolerance, budget)
+
+
+def every_assignment(doses: Floats, outcomes: Floats) -> Floats:
+    """For sets of one size, a row each: the sum of products under every permutation, a column each."""
+    size = doses.shape[1]
+    orders = np.array(list(itertools.permutations(range(size))))
+    total = np.zeros((len(doses), len(orders)))
+    for member in range(size):
+        total += doses[:, orders[:, member]] * outcomes[:, member, None]
+    return total
+
+
+def _large_set(first: Floats, second: Floats, tolerance: float, budget: _Budget) -> Distribution:
+    """Deal one side's values to the other's members in turn, merging deals that leave the same values over.
+
+    Ties leave few distinct remainders, so a set of hundreds with a binary outcome is within reach.
+    """
+
+    def log_remainders(side: Floats) -> float:
+        return float(np.log2(np.unique(side, return_counts=True)[1] + 1).sum())
+
+    dealt, members = sorted([first, second], key=log_remainders)
+    budget.spend(0 if log_remainders(dealt) < 24 else math.inf)
+    levels, counts = np.unique(dealt, return_counts=True)
+    # A remainder is one integer, whose digits are the numbers of each level still to deal.
+    place = np.cumprod(counts + 1) // (counts + 1)
+    remainder, total, chance = np.array([counts @ place]), np.zeros(1), np.ones(1)
+    for done, member in enumerate(np.sort(members)):
+        budget.sort(len(total) * len(levels))
+        left = remainder[:, None] // place % (counts + 1)
+        deal, level = np.nonzero(left)
+        chance = chance[deal] * left[deal, level] / (len(members) - done)
+        remainder, total = remainder[deal] - place[level], total[deal] + member * levels[level]
+        order = np.lexsort((total, remainder))
+        remainder, total = remainder[order], total[order]
+        new = np.flatnonzero(np.append(True, (np.diff(remainder) > 0) | (np.diff(total) > tolerance)))
+        remainder, total, chance = remainder[new], total[new], np.add.reduceat(chance[order], new)
+    return total, chance
+
+
+def _merged(values: Floats, chances: Floats, tolerance: float) -> Distribution:
+    order = np.argsort(values, kind="stable")
+    values = values[order]
+    new = np.flatnonzero(np.append(True, np.diff(values) > tolerance))
+    return values[new], np.add.reduceat(chances[order], new)
+
+
+def _grid_step(scores: Floats) -> float:
+    """A step of which all scores are multiples, as mid-ranks are of a half; 0 if none is found."""
+    for parts in (1, 2, 10, 100, 1000):
+        scaled = scores * parts
+        if np.all(abs(scaled - np.rint(scaled)) <= 1e-15 * abs(scaled)):
+            return 1 / parts
+    return 0.0
+
+
+def _convolve_on_grid(parts: list[Distribution], step: float, budget: _Budget) -> Distribution:
+    """Shift and add. Unlike a Fourier transform, this keeps the digits of a tiny tail."""
+    shifts: list[Ints] = [np.rint((values - values[0]) / step).astype(np.int64) for values, _ in parts]
+    common = max(1, int(np.gcd.reduce(np.concatenate(shifts))))
+    shifts = [shift // common for shift in shifts]
+    widths = np.cumsum([1, *(shift[-1] for shift in shifts)])
+    budget.spend(0 if widths[-1] <= _LARGEST_GRID else math.inf)
+    budget.spend(
+        sum(len(shift) * (_CALLS / 10 + width) for shift, width in zip(shifts, widths, strict=False))
+    )
+    mass = np.ones(1)
+    for shift, (_, chances) in zip(shifts, parts, strict=True):
+        wider = np.zeros(len(mass) + shift[-1])
+        for by, chance in zip(shift, chances, strict=True):
+            wider[by : by + len(mass)] += chance * mass
+        mass = wider
+    reached = np.flatnonzero(mass)
+    return math.fsum(values[0] for values, _ in parts) + reached * (common * step), mass[reached]
+
+
+def _convolve_by_sorting(parts: list[Distribution], tolerance: float, budget: _Budget) -> Distribution:
+    total, mass = np.zeros(1), np.ones(1)
+    for values, chances in parts:
+        budget.sort(len(total) * len(values))
+        total, mass = _merged(np.add.outer(values, total).ravel(), np.outer(chances, mass).ravel(), tolerance)
+    return total, mass

@@ -1,0 +1,197 @@
+"""The randomization test of a proportional effect (Zhang, Mackay and Baiocchi, section 8.4)."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..arguments import choice, whole_number
+from ..arrays import Floats
+from . import arguments
+from .monte_carlo import cost_of_a_draw
+from .null import (
+    ALTERNATIVES,
+    COSTLY_DRAW,
+    METHODS,
+    Null,
+    exact_within,
+    null_by,
+)
+from .observations import Observations, observe
+from .result import METHOD_NAMES, Result
+from .scores import Scores, adjusted_scores, score
+from .statistic import Statistic
+
+if TYPE_CHECKING:
+    from ..design.design import Design
+
+ROUGHLY_NORMAL = (
+    "A few units carry much of the statistic's variance, so the normal approximation may be poor. "
+    "Method 'monte_carlo' does not rest on it."
+)
+
+_AUTO_EXACT_WORK = 1e8
+_AUTO_MONTE_CARLO_WORK = 2e9
+_FEWEST_DRAWS = 999
+
+
+@dataclass(frozen=True, repr=False)
+class RandomizationTest(Result):
+    """What `Design.test` found. ``draws`` and ``standard_error`` (the p-value's) are for Monte Carlo only."""
+
+    outcome: str
+    treatment: str
+    effect: float
+    alternative: str
+    statistic: float
+    null_mean: float
+    null_sd: float
+    p_value: float
+    method: str
+    draws: int | None
+    standard_error: float | None
+    n_units: int
+    n_sets: int
+    notes: tuple[str, ...]
+    _null: Null = field(compare=False)
+
+    @property
+    def null_distribution(self) -> pd.Series:
+        """Probabilities, indexed by ascending values of the statistic; for "normal", on an even grid."""
+        excess, chances = self._null.distribution()
+        index = pd.Index(self.null_mean + excess / self.n_units**2, name="statistic")
+        return pd.Series(chances, index=index, name="probability")
+
+    def to_series(self) -> pd.Series:
+        """The figures as one labelled row."""
+        return pd.Series(
+            {name: value for name, value in vars(self).items() if name not in ("notes", "_null")}
+        )
+
+    def _facts(self) -> tuple[str, dict[str, str]]:
+        method = METHOD_NAMES[self.method]
+        if self.draws is not None:
+            method += f", {self.draws:,} draws; standard error of the p-value {self.standard_error:.2g}"
+        direction = {"less": "falls", "greater": "rises", "two-sided": "rises or falls"}[self.alternative]
+        adjusted = "the outcome" if self.effect == 0 else "outcome - effect × treatment"
+        return f"Randomization test: {self.n_units:,} units in {self.n_sets:,} sets", {
+            "null": f"the effect of {self.treatment} on {self.outcome} is {self.effect:g}",
+            "alternative": f"{self.alternative} ({adjusted} {direction} with the dose)",
+            "statistic": f"{self.statistic:.7g} (null mean {self.null_mean:.7g}, SD {self.null_sd:.3g})",
+            "p-value": f"{self.p_value:.4g}",
+            "method": method,
+        }
+
+
+def randomization_test(
+    design: Design,
+    outcome: Any,
+    treatment: Any = None,
+    effect: float = 0.0,
+    alternative: str = "two-sided",
+    method: str = "auto",
+    draws: int = 100_000,
+    seed: int = 0,
+    *,
+    dose_scores: Scores = "rank",
+    outcome_scores: Scores = "rank",
+    data: Any = None,
+    id: Hashable = None,
+    aggregate: str | None = None,
+    missing: str = "error",
+) -> RandomizationTest:
+    """Test that a change in dose changes each unit's outcome by ``effect`` × the change in its treatment.
+
+    The statistic is Σ rank(dose) × rank(outcome - effect × treatment) / N², with mid-ranks over all N
+    analysed units. Under the null hypothesis, every permutation of doses within sets is equally likely.
+
+    outcome, treatment
+        A column name, a Series (aligned on the index, or on ids) or an array in the table's row order.
+        Without a treatment, the dose is the treatment.
+    alternative
+        "less" or "greater": the adjusted outcome falls or rises with the dose. "two-sided" doubles the
+        smaller tail.
+    method
+        "exact", "monte_carlo" (``draws`` permutations from ``seed``) or "normal" (exact mean and variance).
+        "auto" takes the first of these that is quick; the result says which.
+    dose_scores, outcome_scores
+        "rank", "raw", or a function from the array of all analysed values to their scores.
+    data, id, aggregate
+        Another table that holds the variables, and its column of ids (default: named as the design's).
+        With several rows a unit, such as a hospital's patients, ``aggregate="mean"`` averages them.
+    missing
+        "error"; "drop" incomplete rows, and any unit left alone in its set; or "drop_sets" with any.
+    """
+    choice("alternative", alternative, ALTERNATIVES)
+    choice("method", method, METHODS)
+    effect, draws = arguments.checked_effect(effect), arguments.checked_draws(draws)
+    seed = whole_number("seed", seed)
+    seen = observe(design, outcome, treatment, data=data, id=id, aggregate=aggregate, missing=missing)
+    doses = score(seen.dose, dose_scores, "dose_scores")
+    statistic = Statistic(
+        seen.sets, doses, adjusted_scores(seen.outcome, seen.treatment, effect, outcome_scores)
+    )
+
+    notes = [*seen.notes, *direction_notes(seen, doses, alternative)]
+    null = (
+        _automatic(statistic, draws, seed, notes)
+        if method == "auto"
+        else null_by(method, statistic, draws, seed)
+    )
+    if statistic.sd == 0:
+        notes.append(
+            "In no set do both the dose and the outcome vary, so the data say nothing of the effect."
+        )
+    elif null.method == "normal" and not statistic.nearly_normal:
+        notes.append(ROUGHLY_NORMAL)
+    scale = len(seen.units) ** 2
+    return RandomizationTest(
+        outcome=seen.outcome_name,
+        treatment=seen.treatment_name,
+        effect=effect,
+        alternative=alternative,
+        statistic=statistic.total / scale,
+        null_mean=(statistic.total - statistic.excess) / scale,
+        null_sd=statistic.sd / scale,
+        p_value=null.p_value(alternative),
+        method=null.method,
+        draws=None if null.draws is None else len(null.draws),
+        standard_error=null.standard_error(alternative),
+        n_units=len(seen.units),
+        n_sets=len(seen.sets),
+        notes=tuple(notes),
+        _null=null,
+    )
+
+
+def direction_notes(seen: Observations, dose_scores: Floats, alternative: str) -> list[str]:
+    if (
+        alternative == "two-sided"
+        or seen.sets.demeaned(dose_scores) @ seen.sets.demeaned(seen.treatment) >= 0
+    ):
+        return []
+    other = "greater" if alternative == "less" else "less"
+    return [
+        f"The treatment falls as the dose rises, so {alternative!r} looks for a true effect that is {other}."
+    ]
+
+
+def _automatic(statistic: Statistic, draws: int, seed: int, notes: list[str]) -> Null:
+    if exact := exact_within(statistic, _AUTO_EXACT_WORK):
+        return exact
+    cost = cost_of_a_draw(statistic)
+    if cost <= COSTLY_DRAW:
+        return null_by("monte_carlo", statistic, draws, seed)
+    if statistic.nearly_normal:
+        notes.append("Monte Carlo is slow at this size and no unit dominates, so the normal law stands in.")
+        return null_by("normal", statistic, draws, seed)
+    affordable = min(draws, max(_FEWEST_DRAWS, int(_AUTO_MONTE_CARLO_WORK / cost)))
+    if affordable < draws:
+        notes.append(
+            f"The statistic is far from normal and draws are slow at this size, so {affordable:,} were made. "
+            f"Method 'monte_carlo' makes all {draws:,}."
+        )
+    return null_by("monte_carlo", statistic, affordable, seed)

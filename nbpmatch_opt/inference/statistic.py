@@ -1,0 +1,70 @@
+"""The statistic Σ dose score × outcome score, and its exact moments when doses are permuted within sets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+
+
+class Sets:
+    """Matched sets whose members lie side by side in an array."""
+
+    def __init__(self, sizes: Ints) -> None:
+        self.sizes = sizes
+        self.starts = np.cumsum(sizes) - sizes
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def sums(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.starts, axis=0)
+
+    def maxima(self, values: Floats) -> Floats:
+        return np.maximum.reduceat(values, self.starts)
+
+    def varies(self, values: Floats) -> Bools:
+        return self.maxima(values) > np.minimum.reduceat(values, self.starts)
+
+    def demeaned(self, values: Floats) -> Floats:
+        """A vector, or each column of a matrix, less its set means."""
+        # Measuring from the first member first leaves exact zeros in a set that does not vary.
+        shifted = values - np.repeat(values[self.starts], self.sizes, axis=0)
+        return shifted - np.repeat((self.sums(shifted).T / self.sizes).T, self.sizes, axis=0)
+
+
+class Statistic:
+    """The sum of score products, measured from its null mean so that large samples lose no digits."""
+
+    def __init__(self, sets: Sets, dose_scores: Floats, outcome_scores: Floats) -> None:
+        self.sets = sets
+        self.dose_scores = dose_scores
+        self.outcome_scores = outcome_scores
+        self.dose_deviations = sets.demeaned(dose_scores)
+        self.outcome_deviations = sets.demeaned(outcome_scores)
+        self.excess = float(self.dose_deviations @ self.outcome_deviations)
+        squares = sets.sums(self.dose_deviations**2) * sets.sums(self.outcome_deviations**2)
+        # Hoeffding's variance of a permuted sum of products, added over independent sets.
+        self.sd = float(np.sqrt(np.sum(squares / (sets.sizes - 1))))
+        # Two values of the statistic this close differ by rounding alone.
+        self.tolerance = 1e-11 * float(np.sqrt(squares).sum())
+        self.informative = squares > 0
+
+    @property
+    def total(self) -> float:
+        return float(self.dose_scores @ self.outcome_scores)
+
+    @cached_property
+    def nearly_normal(self) -> bool:
+        """Whether no one unit can sway the statistic, which is what the central limit theorem asks."""
+        sway = self.sets.maxima(abs(self.dose_deviations)) * self.sets.maxima(abs(self.outcome_deviations))
+        # For a pair, twice the sway is the standard deviation that it contributes.
+        return bool((2 * sway.max()) ** 2 <= 0.1 * self.sd**2)
+
+    def members_by_size(self) -> Iterator[Ints]:
+        """The positions of the informative sets' members: one matrix for each set size, one row a set."""
+        for size in np.unique(self.sets.sizes[self.informative]):
+            yield self.sets.starts[self.informative & (self.sets.sizes == size), None] + np.arange(size)

@@ -1,0 +1,82 @@
+"""The Love plot: standardized differences before and after matching."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arguments import choice, number, whole_number
+from ..diagnostics.balance import balance_on
+from ..diagnostics.balance_columns import Names, chosen_columns
+from ..diagnostics.side_by_side import named_designs
+from ..errors import InputError
+from .drawing import (
+    COLORS,
+    GREY,
+    LITERAL,
+    LOVE_ROWS,
+    MARKERS,
+    add_legend,
+    axes_or_new,
+    label,
+    love_size,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..design.design import Design
+
+
+_VIEWS = {"after": "high and low halves of each set", "comparisons": "ends of each center-leaf comparison"}
+
+
+def love(
+    design: Design | Mapping[Any, Design],
+    *,
+    ax: Axes | None = None,
+    view: str = "after",
+    covariates: Names = None,
+    threshold: float | None = 0.1,
+    max_rows: int = LOVE_ROWS,
+) -> Axes:
+    """Standardized differences before and after matching, the largest imbalance before at the top.
+
+    ``design`` may be a dict of named designs on the same data. ``view`` is "after" or "comparisons", as in
+    `Design.balance`. Of more than ``max_rows`` covariates and levels, the least balanced after matching are
+    drawn, and the axis label says so.
+    """
+    choice("view", view, _VIEWS)
+    threshold = None if threshold is None else number("threshold", threshold)
+    max_rows = whole_number("max_rows", max_rows, least=1)
+    designs = named_designs(design if isinstance(design, Iterable) else {"After matching": design})
+    columns = chosen_columns(designs.values(), covariates)
+    tables = {name: balance_on(each, columns) for name, each in designs.items()}
+    before = next(iter(tables.values()))["before", "std_diff"]
+    if not all(table.index.equals(before.index) for table in tables.values()):
+        raise InputError("These designs have different covariates or levels. Plot each on its own axes.")
+    worst = np.nan_to_num([table[view, "std_diff"].abs() for table in tables.values()]).max(axis=0)
+    shown = np.sort(np.argsort(-worst, kind="stable")[:max_rows])
+    order = shown[np.argsort(before.abs().to_numpy()[shown], kind="stable")]
+    rows = np.arange(len(order))
+
+    ax = axes_or_new(ax, love_size(before.index[order], max_rows))
+    ax.axvline(0, color="black", linewidth=0.8)
+    for edge in () if threshold is None else (-threshold, threshold):
+        ax.axvline(edge, color=GREY, linewidth=0.8, linestyle="--")
+    handles = ax.plot(before.iloc[order], rows, "o", color=GREY, markerfacecolor="white")
+    # Each design has its own height within a row, or like designs would hide each other.
+    heights = np.linspace(0.45, -0.45, len(tables) + 2)[1:-1]
+    styles = zip(itertools.cycle(COLORS), itertools.cycle(MARKERS))
+    for table, height, (color, marker) in zip(tables.values(), heights, styles, strict=False):
+        handles += ax.plot(table[view, "std_diff"].iloc[order], rows + height, marker, color=color)
+    ax.set_yticks(rows, [label(name) for name in before.index[order]], **LITERAL)
+    ax.set_ylim(-0.6, len(rows) - 0.4)
+    ax.grid(axis="y", color="0.92")
+    cut = f"\nThe {len(rows):,} least balanced after matching, of {len(before):,}" * (len(rows) < len(before))
+    ax.set_xlabel(f"Standardized difference, high minus low dose\n(after: {_VIEWS[view]}){cut}")
+    add_legend(ax, handles, ["Before matching", *tables])
+    return ax

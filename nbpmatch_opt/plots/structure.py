@@ -1,0 +1,88 @@
+"""The matched sets, drawn in dose and covariates."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import whole_number
+from ..arrays import Floats
+from ..diagnostics import high_low
+from ..diagnostics.balance_columns import numeric_terms
+from ..errors import InputError
+from .drawing import (
+    COLORS,
+    GREY,
+    LITERAL,
+    add_legend,
+    axes_or_new,
+    dose_name,
+    label,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..design.design import Design
+
+
+def structure(design: Design, *, ax: Axes | None = None, max_comparisons: int = 300) -> Axes:
+    """Dose against the first principal component of the standardized covariates, a line for each comparison.
+
+    Steep lines join similar units with different doses. Of a design with more than ``max_comparisons``, a
+    seeded sample is drawn, and the axis label says so.
+    """
+    from matplotlib.collections import LineCollection
+
+    max_comparisons = whole_number("max_comparisons", max_comparisons, least=1)
+    high_low.require_sets(design, "This plot")
+    dose, stars = design._sample.doses("This plot"), design._stars
+    points = np.column_stack([_first_component(design._sample.covariates), dose])
+    rng = np.random.default_rng(0)
+    # Whole sets are drawn, unless a few large ones would use up the allowance.
+    whole_sets = stars.sizes.max() <= max(max_comparisons // 10, 2)
+    turn = (
+        rng.random(len(stars.sizes))[stars.labels[stars.leaves]]
+        if whole_sets
+        else rng.random(len(stars.leaves))
+    )
+    leaves = stars.leaves[turn < np.append(np.sort(turn), np.inf)[min(max_comparisons, len(turn))]]
+    in_pair = stars.sizes[stars.labels[leaves]] == 2
+
+    ax = axes_or_new(ax, (7.5, 4.8))
+    handles, names = [], []
+    for name, ends, color in (
+        ("Pair", leaves[in_pair], COLORS[0]),
+        ("Larger set", leaves[~in_pair], COLORS[1]),
+    ):
+        if len(ends):
+            centers = stars.center[ends]
+            lines = np.stack([points[ends], points[centers]], axis=1)
+            ax.add_collection(LineCollection(list(lines), colors=color, linewidths=0.8, alpha=0.5))
+            ax.plot(*points[ends].T, "o", color=color, markersize=3.5, markerfacecolor="white")
+            handles += ax.plot(*points[np.unique(centers)].T, "o", color=color, markersize=3.5)
+            names.append(f"{name} (center filled)")
+    discarded = rng.permutation(np.flatnonzero(stars.labels < 0))
+    if len(discarded):
+        shown = discarded[:max_comparisons]
+        handles += ax.plot(*points[shown].T, "x", color=GREY, markersize=4)
+        names.append("Discarded" if len(shown) == len(discarded) else f"Discarded ({len(shown):,} sampled)")
+    sampled = f"\n(a random sample of {len(leaves):,} of the {len(turn):,} comparisons)"
+    ax.set_xlabel(
+        "First principal component of the covariates" + (sampled if len(leaves) < len(turn) else "")
+    )
+    ax.set_ylabel(label(dose_name(design)), **LITERAL)
+    add_legend(ax, handles, names)
+    return ax
+
+
+def _first_component(covariates: pd.DataFrame) -> Floats:
+    if covariates.shape[1] == 0:
+        raise InputError("This plot needs covariates, and the design has none. Use dose_gaps or set_sizes.")
+    terms = [(values - values.mean()) / (values.std() or 1.0) for values in numeric_terms(covariates)]
+    scaled = np.column_stack(terms)
+    direction = np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
+    # An eigenvector's sign is arbitrary; fixing it keeps the picture the same on every machine.
+    return scaled @ (direction * np.sign(direction[np.argmax(np.abs(direction))]))

@@ -1,0 +1,85 @@
+"""One figure of a sweep against another."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..diagnostics.sweep import Sweep
+from ..errors import InputError
+from .drawing import (
+    COLORS,
+    GREY,
+    LITERAL,
+    add_legend,
+    axes_or_new,
+    label,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def trade_off(
+    sweep: Sweep, *, ax: Axes | None = None, x: str = "dose_gap_mean", y: str = "max_std_diff"
+) -> Axes:
+    """Two columns of a sweep's table: by default, what a wider dose gap costs in balance.
+
+    A line joins the settings that differ only in the caliper, or if that is fixed, in the size penalty.
+    """
+    from matplotlib.lines import Line2D
+
+    if not isinstance(sweep, Sweep):
+        raise InputError(f"trade_off takes the result of sweep(), not a {type(sweep).__name__}.")
+    table = sweep.table
+    figures = list(table.select_dtypes("number").columns)
+    for name in (x, y):
+        if name not in figures:
+            raise InputError(f"The sweep has no figure {name!r}. Choose from {', '.join(figures)}.")
+    along, *across = sweep._varied()
+    table = table.dropna(subset=["n_sets", x, y]).astype({x: float, y: float})
+    curves: dict[str, list[int]] = {}
+    for row in table.sort_values(along, na_position="first", kind="stable").index:
+        curves.setdefault(sweep._settings(row, across), []).append(row)
+
+    ax = axes_or_new(ax, (7.5, 4.8))
+    handles, names = [], []
+    for (name, rows), color in zip(curves.items(), itertools.cycle(COLORS)):
+        curve = table.loc[rows]
+        (line,) = ax.plot(curve[x], curve[y], "o-", color=color, linewidth=1, markerfacecolor="white")
+        ax.plot(curve[x][curve["qualifies"]], curve[y][curve["qualifies"]], "o", color=color)
+        if name:
+            handles.append(line)
+            names.append(name)
+    _label_points(ax, table[[x, y]], [sweep._setting(row, along) for row in table.index])
+    handles += [
+        Line2D([], [], color=GREY, marker="o", linestyle="", markerfacecolor=face) for face in (GREY, "w")
+    ]
+    names += ["Qualifies", "Does not qualify"]
+    if len(picked := table[table["picked"]]):
+        handles += ax.plot(picked[x], picked[y], "o", markersize=13, color="black", markerfacecolor="none")
+        names.append("Picked")
+    for name, draw in ((x, ax.axvline), (y, ax.axhline)):
+        if name in ("max_std_diff", "min_ks_p"):
+            draw(getattr(sweep, name), color=GREY, linestyle="--", linewidth=0.8)
+    titles = {"dose_gap_mean": "Mean dose gap", "max_std_diff": "Largest absolute standardized difference"}
+    left_out = len(sweep.designs) - len(table)
+    omitted = f"; {left_out} of {len(sweep.designs)} settings have no point" if left_out else ""
+    ax.set_xlabel(f"{titles.get(x, x)}\n(labels give the {along.replace('_', ' ')}{omitted})")
+    ax.set_ylabel(titles.get(y, y))
+    ax.margins(0.1)
+    add_legend(ax, handles, names)
+    return ax
+
+
+def _label_points(ax: Axes, points: pd.DataFrame, texts: list[str]) -> None:
+    """Label each point, unless the label would land on an earlier one."""
+    places = ((points - points.min()) / (points.max() - points.min())).fillna(0).to_numpy()
+    labelled: list[int] = []
+    for row, text in enumerate(texts):
+        if not (abs(places[labelled] - places[row]) < (0.07, 0.06)).all(axis=1).any():
+            labelled.append(row)
+            offset: dict[str, Any] = {"xytext": (0, 9), "textcoords": "offset points", "ha": "center"}
+            ax.annotate(label(text, width=24), tuple(points.iloc[row]), **offset, **LITERAL)

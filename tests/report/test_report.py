@@ -1,0 +1,74 @@
+import base64
+from html.parser import HTMLParser
+from importlib import metadata
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import nbpmatch_opt as nbp
+from nbpmatch_opt.datasets import simulated
+from tests.diagnostics.brought import AWKWARD_NAMES, awkward_design, brought, grouped
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.cells = set(), [], []
+        self.feed(path.read_text(encoding="utf-8"))
+        self.text = " ".join(self.cells)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.cells.append(data)
+
+
+def test_the_page_holds_the_settings_proof_balance_and_versions(tmp_path):
+    design = nbp.match(
+        simulated(80), dose="dose", covariates=["x1", "x2"], caliper=0.25, constraints=[nbp.MaxSize(3)]
+    )
+    page = Page(design.report(tmp_path / "design.html"))
+    assert page.cells[page.cells.index("Dose caliper") + 1] == "0.25"
+    assert float(page.cells[page.cells.index("Lower bound") + 1]) == pytest.approx(design.bound)
+    assert "is proved optimal" in page.text
+    assert design.constraints["achieved"][0] in page.cells
+    row = page.cells.index("x1")
+    expected = design.balance().loc["x1"].iloc[:3]
+    assert [float(cell) for cell in page.cells[row + 1 : row + 4]] == pytest.approx(
+        expected.tolist(), abs=1e-3
+    )
+    assert f"pandas {metadata.version('pandas')}" in page.text
+    assert len(page.links) == 4
+    assert all(link.startswith("data:image/svg+xml") for link in page.links)
+
+
+def test_names_and_ids_stay_text(tmp_path):
+    page = Page(awkward_design().report(tmp_path / "design.html", title="<u>title</u>"))
+    assert not page.tags & {"script", "b", "i", "u"}
+    assert all(name in page.cells for name in [*AWKWARD_NAMES, "<u>title</u>"])
+    assert any(cell.startswith("<img src=x>") for cell in page.cells)
+    love = ElementTree.fromstring(base64.b64decode(page.links[0].partition(",")[2]))
+    assert set(AWKWARD_NAMES[:3]) <= set(love.itertext())
+
+
+def test_supplied_sets_claim_no_proof_and_own_up_to_violations(tmp_path):
+    design = brought(grouped([2, 5]), ["x"], constraints=[nbp.MaxSize(3)])
+    text = Page(design.report(tmp_path / "design.html")).text
+    assert "nothing is claimed about optimality" in text
+    assert design.violations[0] in text
+
+
+def test_a_bare_matrix_gets_the_sections_that_apply(tmp_path):
+    design = nbp.evaluate(nbp.Problem.from_distances(1 - np.eye(4)), [0, 0, 1, 1])
+    page = Page(design.report(tmp_path / "design.html"))
+    assert "Balance does not apply" in page.text
+    assert len(page.links) == 1
+
+
+@pytest.mark.parametrize(("name", "message"), [("design.pdf", "ends in .html"), ("no/design.html", "folder")])
+def test_a_bad_path_is_refused(tmp_path, name, message):
+    with pytest.raises(nbp.InputError, match=message):
+        brought(grouped([2, 2]), ["x"]).report(tmp_path / name)
