@@ -10,12 +10,10 @@ import atexit
 import os
 import pickle
 import queue
-import signal
 import subprocess
 import sys
 import tempfile
 import threading
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -23,9 +21,22 @@ from typing import IO, Any
 
 from ..errors import SolverError
 from ..progress import Clock, OutOfTime
+from . import watchdog
 
-GRACE_SECONDS = 1.5  # for a solver that keeps its own time limit to hand back what it has
-START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+GRACE_SECONDS = 0.5  # for a solver that keeps its own time limit to hand back what it has
+POLL_SECONDS = 0.1
+PACKAGE = __name__.partition(".")[0]
+# The worker loads the caller's own copy of the package, whatever the path would now find first.
+START = f"""
+import sys
+origin, *sys.path[:] = sys.argv[1:]
+from importlib.util import module_from_spec, spec_from_file_location
+spec = spec_from_file_location({PACKAGE!r}, origin)
+sys.modules[spec.name] = module_from_spec(spec)
+spec.loader.exec_module(sys.modules[spec.name])
+from {__name__} import serve
+serve()
+"""
 
 _idle: dict[tuple[int, str], list[Worker]] = defaultdict(list)
 _replies: IO[bytes] | None = None  # set inside a worker
@@ -38,20 +49,19 @@ class WorkerDied(SolverError):
 class Worker:
     def __init__(self) -> None:
         self.log = tempfile.TemporaryFile()  # noqa: SIM115  It lives as long as the process.
-        home = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))
-        lifeline = os.pipe() if sys.platform == "linux" else ()
-        self.lifeline = [os.fdopen(end, "wb") for end in lifeline[1:]]
-        self.process = subprocess.Popen(
-            [sys.executable, "-c", START, *filter(None, sys.path), home],
-            stdin=subprocess.PIPE,
+        self.scratch = tempfile.mkdtemp(prefix="nbpmatch-")
+        temporary = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), self.scratch)
+        self.process = _start_python(
+            ["-c", START, str(sys.modules[PACKAGE].__file__), *_import_path()],
             stdout=subprocess.PIPE,
             stderr=self.log,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,  # Ctrl-C is for the caller to handle
-            pass_fds=lifeline[:1],
+            env=os.environ | temporary | {"OPENBLAS_NUM_THREADS": "1"},
         )
-        if lifeline:
-            _end_group_on_close(lifeline[0], self.process.pid)
+        self.watchdog = _start_python(
+            ["-I", "-S", watchdog.__file__, str(os.getpid()), str(self.process.pid), self.scratch],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
         self.messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         threading.Thread(target=self._write, daemon=True).start()
@@ -84,7 +94,7 @@ class Worker:
             self.requests.put(pickle.dumps((function, args, True), pickle.HIGHEST_PROTOCOL))
             while clock.elapsed < deadline:
                 try:
-                    kind, content = self.messages.get(timeout=0.2)
+                    kind, content = self.messages.get(timeout=POLL_SECONDS)
                 except queue.Empty:
                     clock.note(step)
                     continue
@@ -113,34 +123,32 @@ class Worker:
         return self.process.poll() is None
 
     def kill(self) -> None:
-        if self.alive:
-            with suppress(OSError):
-                _kill_group(self.process.pid)
+        """End the worker and its solver program, and remove their files."""
+        if self.log.closed:
+            return
+        watchdog.end_with_children(self.process.pid)
+        self.process.kill()
         self.process.wait()
         self.requests.put(None)
-        for file in (self.log, *self.lifeline):
-            file.close()
+        watchdog.remove_folder(self.scratch)
+        self.watchdog.kill()
+        self.watchdog.communicate()
+        self.log.close()
 
 
-def _end_group_on_close(read_end: int, leader: int) -> None:
-    """Have Linux end a worker, by SIGIO, when this pipe's other end closes with its caller.
-
-    `_leave_with` cannot run while a solver holds the interpreter's lock, as SCIP does.
-    """
-    import fcntl
-
-    with suppress(OSError):
-        fcntl.fcntl(read_end, fcntl.F_SETOWN, -leader)
-        fcntl.fcntl(read_end, fcntl.F_SETFL, os.O_ASYNC)
-    os.close(read_end)
+def _import_path() -> list[str]:
+    """The working folder goes last: it may have changed, and its files must not hide a library."""
+    path = [str(entry) for entry in sys.path if entry]
+    return [*path, ""] if "" in sys.path else path
 
 
-def _kill_group(leader: int) -> None:
-    """End a worker, and a solver program that it may have started."""
-    if os.name == "posix":
-        os.killpg(leader, signal.SIGKILL)
+def _start_python(arguments: list[str], **options: Any) -> subprocess.Popen[bytes]:
+    """Start an interpreter out of the reach of Ctrl-C, which is for the caller to handle."""
+    if sys.platform == "win32":
+        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
     else:
-        os.kill(leader, signal.SIGTERM)
+        options["start_new_session"] = True
+    return subprocess.Popen([sys.executable, *arguments], stdin=subprocess.PIPE, **options)
 
 
 @contextmanager
@@ -151,7 +159,7 @@ def borrowed(kind: str) -> Iterator[Worker]:
         worker = idle.pop()
     except IndexError:
         worker = Worker()
-    if not worker.alive:
+    if not worker.alive or not os.path.isdir(worker.scratch):  # systems clear out old temporary folders
         worker.kill()
         worker = Worker()
     try:
@@ -159,6 +167,8 @@ def borrowed(kind: str) -> Iterator[Worker]:
     finally:
         if worker.alive:
             idle.append(worker)
+        else:
+            worker.kill()
 
 
 @atexit.register
@@ -186,7 +196,6 @@ def serve() -> None:
     global _replies
     _replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing a solver prints can garble a reply
-    threading.Thread(target=_leave_with, args=(os.getppid(),), daemon=True).start()
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         function, args, wanted = pickle.load(sys.stdin.buffer)
         try:
@@ -196,10 +205,3 @@ def serve() -> None:
         else:
             if wanted:
                 tell(result, "result")
-
-
-def _leave_with(parent: int) -> None:
-    """Do not go on solving for a caller that has been killed."""
-    while os.getppid() == parent:
-        time.sleep(1)
-    _kill_group(os.getpid())

@@ -2,6 +2,9 @@
 
 import os
 import signal
+import subprocess
+import sys
+import tempfile
 import time
 
 import numpy as np
@@ -10,7 +13,7 @@ from nbpmatch_opt.solvers import or_tools, worker
 
 
 def crash(*graph):
-    os.kill(os.getpid(), signal.SIGKILL)
+    os.kill(os.getpid(), signal.SIGTERM)
 
 
 def hang(*graph):
@@ -48,7 +51,17 @@ def garbled_reply(*graph):
 
 
 def hang_holding_the_lock():
+    """Like a solver that has written its model to a file and started a program."""
     import ctypes
 
-    worker.tell(os.getpid())
-    ctypes.PyDLL(None).sleep(3600)
+    tempfile.mkstemp(".lp")
+    program = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(3600)"])
+    worker.tell([os.getpid(), program.pid])
+    if sys.platform == "win32":
+        ctypes.PyDLL("kernel32").Sleep(3_600_000)
+    else:
+        ctypes.PyDLL(None).sleep(3600)
+
+
+def package_file():
+    return sys.modules["nbpmatch_opt"].__file__

@@ -1,49 +1,111 @@
 import os
-import select
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
 import nbpmatch_opt as nbp
+from nbpmatch_opt.progress import Clock
+from nbpmatch_opt.solvers.watchdog import remove_folder
+from nbpmatch_opt.solvers.worker import borrowed
+from tests.solvers import misbehaving
 from tests.solving.problems import brute_force, problem
 
 CALLER = """
 import os, sys
+sys.path.insert(0, os.getcwd())
 from nbpmatch_opt.progress import Clock
 from nbpmatch_opt.solvers.worker import borrowed
 from tests.solvers.misbehaving import hang_holding_the_lock
 
-def wait(pid):
-    print(pid, flush=True)
+def wait(pids):
+    if sys.argv[1] == "forked" and os.fork() == 0:
+        sys.stdin.readline()
+        os._exit(0)
+    print(*pids, worker.watchdog.pid, flush=True)
     sys.stdin.readline()
 
 with borrowed("test") as worker:
-    if sys.argv[1] == "busy":
+    if sys.argv[1] != "idle":
         worker.call(Clock(), "", hang_holding_the_lock, on_news=wait)
-    wait(worker.call(Clock(), "", os.getpid))
+    wait([worker.call(Clock(), "", os.getpid)])
 """
 
 
-@pytest.mark.skipif(not hasattr(os, "pidfd_open"), reason="needs Linux")
-@pytest.mark.parametrize("state", ["idle", "busy"])
-def test_no_worker_outlives_its_caller(state):
-    """An idle worker's caller returns. A busy one's is killed while the worker holds the GIL."""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+def is_running(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def survivors(processes):
+    """Those that have not ended within half a minute. They are ended here."""
+    patience = time.monotonic() + 30
+    while any(map(is_running, processes)) and time.monotonic() < patience:
+        time.sleep(0.05)
+    left = list(filter(is_running, processes))
+    for process in left:
+        process.kill()
+    return left
+
+
+@pytest.mark.parametrize("state", ["idle", "busy", "forked"])
+def test_no_process_or_file_outlives_the_caller(state, tmp_path):
+    """An idle worker's caller returns. A busy one's is killed, and a fork of it may hold its pipes open."""
+    if state == "forked" and not hasattr(os, "fork"):
+        pytest.skip("this system has no fork")
     with subprocess.Popen(
-        [sys.executable, "-c", CALLER, state], cwd=Path(__file__).parents[2], **pipes
+        [sys.executable, "-c", CALLER, state],
+        cwd=Path(__file__).parents[2],
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
     ) as caller:
-        pid = int(caller.stdout.readline())
-        worker = os.pidfd_open(pid)
-        if state == "busy":
+        processes = [psutil.Process(int(pid)) for pid in caller.stdout.readline().split()]
+        assert processes
+        if state == "idle":
+            caller.stdin.close()
+        else:
+            assert list(tmp_path.rglob("*.lp"))
             caller.kill()
-    ended = select.select([worker], [], [], 60)[0]
-    os.close(worker)
-    if not ended:
-        os.kill(pid, 9)
-    assert ended
+        caller.wait()
+        assert not survivors(processes)
+    assert not list(tmp_path.iterdir())
+
+
+def test_ctrl_c_ends_the_solver_program_and_removes_its_files():
+    processes = []
+
+    def interrupt(pids):
+        processes.extend(map(psutil.Process, pids))
+        raise KeyboardInterrupt
+
+    with borrowed("test") as worker, pytest.raises(KeyboardInterrupt):
+        worker.call(Clock(), "", misbehaving.hang_holding_the_lock, on_news=interrupt)
+    assert not survivors(processes)
+    assert not os.path.exists(worker.scratch)
+
+
+def test_a_worker_loads_the_callers_copy_of_the_package(monkeypatch, tmp_path):
+    (tmp_path / "nbpmatch_opt").mkdir()
+    (tmp_path / "nbpmatch_opt" / "__init__.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    with borrowed("another copy") as worker:
+        assert worker.call(Clock(), "", misbehaving.package_file) == nbp.__file__
+        worker.kill()
+
+
+def test_a_worker_whose_folder_was_cleared_out_is_replaced():
+    with borrowed("test") as first:
+        remove_folder(first.scratch)
+    with borrowed("test") as second:
+        assert os.path.isdir(second.scratch)
+    assert not first.alive
 
 
 def test_threads_solve_at_once():
