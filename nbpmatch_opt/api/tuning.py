@@ -14,6 +14,7 @@ from ..diagnostics.balance_columns import Columns, chosen_columns
 from ..diagnostics.side_by_side import COUNTS, FIGURES, headline_figures
 from ..diagnostics.sweep import AXES, MAX_STD_DIFF, MIN_KS_P, Sweep, check_rule
 from ..errors import InfeasibleError, InputError, SolverError
+from ..parallel import parallel_results
 from ..progress import Progress
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def sweep(
 
     ``n_jobs`` is joblib's: -1 uses every core, and None follows ``joblib.parallel_config``, else one core.
     """
-    from joblib import Parallel, delayed
+    from joblib import delayed
 
     check_rule(max_std_diff, min_ks_p)
     if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
@@ -72,9 +73,7 @@ def sweep(
     reporter = Progress(progress)
     reporter.report(f"sweep: solving {len(grid)} settings")
     designs, rows = [], []
-    outcomes = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(
-        delayed(task.run)() for task in tasks
-    )
+    outcomes = parallel_results((delayed(task.run)() for task in tasks), n_jobs)
     for setting, (design, figures) in zip(grid, outcomes, strict=True):
         # A worker returns its own copy of the data with each design; one copy serves them all.
         designs.append(design and replace(design, _sample=base._sample))

@@ -16,6 +16,7 @@ import pandas as pd
 from ..arguments import choice, whole_number
 from ..errors import InputError, listed
 from ..io.atomic import PathLike
+from ..parallel import parallel_results
 from ..progress import Progress
 from .checkpoint import Checkpoint, Rows
 
@@ -48,7 +49,7 @@ def run(
     progress: bool | None,
 ) -> pd.DataFrame:
     """Every replicate's rows, for each case."""
-    from joblib import Parallel, delayed
+    from joblib import delayed
 
     seed = whole_number("seed", seed)
     if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
@@ -67,8 +68,8 @@ def run(
     reporter.report(f"{study} study: {len(names) - len(waiting):,} of {len(names):,} samples done")
     if waiting:
         # Only this process writes the checkpoint, so workers need no shared disk.
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator_unordered", batch_size=1)
-        finished = parallel(delayed(_run_task)(replicate, name, seed) for name in waiting)
+        calls = (delayed(_run_task)(replicate, name, seed) for name in waiting)
+        finished = parallel_results(calls, n_jobs, in_order=False)
         for count, (name, rows) in enumerate(finished, start=len(names) - len(waiting) + 1):
             saved.add(name, rows)
             reporter.report(f"{study} study: {count:,} of {len(names):,} samples done")
