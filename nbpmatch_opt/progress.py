@@ -41,11 +41,14 @@ class Clock(Progress):
         super().__init__(progress)
         self.time_limit = time_limit
         self.interrupted = False
+        self._spent_limit = -math.inf
         self.standing = ""  # the incumbent and the gap, once there are any
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.interrupted else max(0.0, self.time_limit - self.elapsed)
+        if self.interrupted or self.time_limit <= self._spent_limit:
+            return 0.0
+        return max(0.0, self.time_limit - self.elapsed)
 
     @property
     def deadline(self) -> float:
@@ -82,6 +85,11 @@ class Clock(Progress):
         if self.remaining <= 0:
             raise OutOfTime
         self.note(step)
+
+    def run_out(self) -> None:
+        """Count the time as up, for this share of it, when too little is left to use."""
+        if math.isfinite(self.time_limit):
+            self._spent_limit = self.time_limit
 
     def stop(self, cause: BaseException) -> None:
         """Ctrl-C ends the whole call just as the time limit does."""

@@ -63,7 +63,8 @@ class MipMatcher(Matcher):
         costs = scale * edges.cost, scale * (size_penalty + nudge)
         model = EdgeCover(range(n), edges.high, edges.low, *costs, _odd_sets(priced))
         allowance = self.options.gap * float(np.minimum(nearest.cheapest, typical).sum()) / 2
-        request = Request(self.options.solver, scale * max(allowance, nudge / 4))
+        known = scale * self._cost(priced.matching.mate, price)
+        request = Request(self.options.solver, scale * max(allowance, nudge / 4), known_objective=known)
         answer = solve_mip(model, request, self.clock, f"{self.engine} on {len(edges.cost):,} comparisons")
         if answer.values is None:
             return None

@@ -25,6 +25,7 @@ class Request:
     start: Floats | None = None
     first_design: bool = False
     target: float = -math.inf  # an objective that is good enough, whatever the solver's own bound
+    known_objective: float = math.inf  # of some design, for a solver that takes only a relative gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class Answer:
 
     values: Floats | None = None
     bound: float = -math.inf
+    out_of_time: bool = False
 
 
 def warm_up() -> None:
@@ -58,14 +60,17 @@ def solve_mip(
 
     with clock.absorbing(), borrowed("mip") as worker:
         latest = worker.call(clock, step, _run, formulation, request, clock.deadline, on_news=hear)
+    if latest.out_of_time:
+        clock.run_out()  # the solver's limit falls a little before ours
     return latest
 
 
 def _load() -> None:
-    from . import pyomo_solvers  # noqa: F401
+    import pyomo.environ  # noqa: F401
 
 
 def _run(formulation: Formulation, request: Request, deadline: float) -> Answer:
-    from .pyomo_solvers import run
+    from .adapters import adapter_for
 
-    return run(formulation, request, deadline)
+    _load()  # first, so that it is not timed as part of the model
+    return adapter_for(request.solver).run(formulation, request, deadline)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partialmethod
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,12 +11,24 @@ import pytest
 import nbpmatch_opt as nbp
 from nbpmatch_opt.formulations.edge_cover import EdgeCover
 from nbpmatch_opt.progress import Clock
-from nbpmatch_opt.solvers import available, pyomo_solvers
+from nbpmatch_opt.solvers import adapters
+from nbpmatch_opt.solvers.available import is_installed
 from nbpmatch_opt.solvers.mip import Request, solve_mip
+from nbpmatch_opt.solvers.worker import Worker
 from tests.solving.problems import SOLVERS, brute_force, costs, problem
 from tests.study import least_cover
 
-each_solver = pytest.mark.parametrize("solver", SOLVERS)
+
+def if_installed(*names):
+    return [
+        pytest.param(
+            name, marks=pytest.mark.skipif(not is_installed(name), reason=f"{name} is not installed")
+        )
+        for name in names
+    ]
+
+
+each_solver = pytest.mark.parametrize("solver", [*SOLVERS, *if_installed("gurobi", "cplex", "xpress")])
 
 
 @each_solver
@@ -83,9 +96,68 @@ def test_infeasibility_is_reported_as_a_proof(solver, total):
     assert (answer.values, answer.bound) == (None, math.inf)
 
 
-@pytest.mark.parametrize("solver", SOLVERS[2:])
-def test_a_program_that_ran_past_its_deadline_proves_no_infeasibility(solver):
-    assert pyomo_solvers.run(Halves(1), Request(solver), deadline=0.0).bound == -math.inf
+@pytest.mark.parametrize("solver", if_installed("cbc"))
+def test_a_program_that_ran_past_its_limit_proves_no_infeasibility(solver, monkeypatch):
+    monkeypatch.setattr(adapters.Cbc, "time_limit", lambda adapter, job: 1e-6)
+    assert adapters.adapter_for(solver).run(Halves(1), Request(solver), deadline=0.0).bound < math.inf
+
+
+class MarketSplit:
+    """Any choice is a design, and no solver proves the best one in hours (Cornuéjols and Dawande)."""
+
+    FLOOR = 1000.0
+    weights = np.random.default_rng(0).integers(0, 100, (6, 50))
+
+    def build(self):
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(range(50), domain=pyo.Binary)
+        model.miss = pyo.Var(range(6), [1, -1], domain=pyo.NonNegativeReals)
+        model.floor = pyo.Var(bounds=(self.FLOOR, None))
+        model.cost = pyo.Objective(expr=model.floor + sum(model.miss.values()))
+        model.rows = pyo.ConstraintList()
+        for k, row in enumerate(self.weights.tolist()):
+            total = sum(weight * x for weight, x in zip(row, model.x.values(), strict=True))
+            model.rows.add(total + model.miss[k, 1] - model.miss[k, -1] == sum(row) // 2)
+        return model, [*model.x.values(), *model.miss.values(), model.floor]
+
+    def cost(self, values):
+        return self.FLOOR + np.abs(self.weights @ np.rint(values[:50]) - self.weights.sum(axis=1) // 2).sum()
+
+
+@each_solver
+def test_a_solver_keeps_its_time_limit_and_hands_back_its_design_and_bound(solver, monkeypatch):
+    # The grace is long here so that a busy machine cannot fail the test. A solver that is killed still does.
+    monkeypatch.setattr(Worker, "call", partialmethod(Worker.call, grace=30))
+    run(Halves(2), Request(solver))
+    clock = Clock(0.7)
+    answer = solve_mip(MarketSplit(), Request(solver), clock, "")
+    assert answer.out_of_time
+    assert clock.remaining == 0
+    assert 0.999 * MarketSplit.FLOOR <= answer.bound < MarketSplit().cost(answer.values)
+
+
+@each_solver
+def test_a_solver_stops_at_the_gap_that_it_is_given(solver):
+    request = Request(solver, absolute_gap=150.0, known_objective=MarketSplit.FLOOR + 150)
+    answer = solve_mip(MarketSplit(), request, Clock(30), "")
+    assert not answer.out_of_time
+    assert answer.bound <= MarketSplit.FLOOR + 1e-6
+    assert MarketSplit().cost(answer.values) - answer.bound <= 150 + 1e-6
+
+
+ALIASES = ["appsi_highs", "appsi_cbc", "scip_persistent", "appsi_gurobi", "cplex_persistent", "xpress_direct"]
+
+
+@pytest.mark.parametrize("solver", if_installed(*ALIASES))
+def test_pyomos_other_names_for_a_solver(solver):
+    answer = run(Halves(2), Request(solver))
+    assert (answer.values.tolist(), answer.bound) == ([1, 0], pytest.approx(3))
+
+
+@pytest.mark.parametrize("solver", if_installed("glpk", "cplex_persistent"))
+def test_a_solver_that_has_no_adapter_of_its_own(solver):
+    answer = adapters.OtherSolver(solver).run(Halves(2), Request(solver), deadline=math.inf)
+    assert (answer.values.tolist(), answer.bound) == ([1, 0], pytest.approx(3))
 
 
 @each_solver
@@ -100,7 +172,7 @@ def test_a_solve_stopped_early_gives_a_cover_and_a_true_bound(solver, early):
 
 
 def test_a_solver_that_is_missing_is_named_with_the_way_to_get_it(monkeypatch):
-    monkeypatch.setattr(available, "which", lambda program: None)
+    monkeypatch.setattr(adapters.cbc, "which", lambda program: None)
     with pytest.raises(nbp.InputError, match=r"'cbc' is not installed.*coinor-cbc.*'highs'"):
         nbp.solve(problem(8), method="mip", solver="cbc")
     with pytest.raises(nbp.SolverError, match="'hihgs' is not installed"):

@@ -1,0 +1,45 @@
+"""CBC, as the program `cbc`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from shutil import which
+from typing import Any
+
+from ..mip import Answer, Request
+from .base import INTEGRALITY_TOLERANCE, Adapter, Job
+from .interfaces import solve_legacy
+
+LOG_ROUNDING = 1e-5  # Pyomo reads the bound from a log that may give only six digits
+
+
+class Cbc(Adapter):
+    names = ("cbc", "appsi_cbc")
+    how_to_get = "Get it with `apt install coinor-cbc` or `conda install coincbc`"
+    spare_seconds = 3.0  # it does not look at the clock during a round of cuts or a heuristic
+
+    def is_installed(self) -> bool:
+        return which("cbc") is not None
+
+    def solve(self, job: Job) -> Answer:
+        seconds = self.time_limit(job)
+        result = solve_legacy("cbc", job, seconds, _options(job.request, seconds))
+        if result.said_optimal:
+            return replace(result.answer, bound=job.objective() - job.request.absolute_gap)
+        bound = result.answer.bound
+        return replace(result.answer, bound=min(bound * (1 - LOG_ROUNDING), bound * (1 + LOG_ROUNDING)))
+
+
+def _options(request: Request, seconds: float) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        "seconds": seconds,
+        "timeMode": "elapsed",
+        "ratioGap": 0,
+        "allowableGap": request.absolute_gap,
+        "integerTolerance": INTEGRALITY_TOLERANCE,
+    }
+    if request.most_nodes is not None:
+        options["maxNodes"] = request.most_nodes
+    if request.first_design:
+        options["maxSolutions"] = 1
+    return options

@@ -1,0 +1,53 @@
+"""GLPK, as the program `glpsol`. It has no limit on nodes and no absolute gap."""
+
+from __future__ import annotations
+
+import math
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from shutil import which
+
+from ..mip import Answer
+from .base import Adapter, Job
+from .interfaces import solve_legacy
+
+# As in "+  1532: mip =   4.210000000e+03 >=   4.198500000e+03   0.3% (12; 40)". Pyomo does not read it.
+BOUND_IN_LOG = re.compile(r"^\+ *\d+: .* >= +(-?\d\.\d+e[-+]\d+)", re.MULTILINE)
+LOG_ROUNDING = 1e-9
+ANY_GAP = 1e9
+
+
+class Glpk(Adapter):
+    names = ("glpk",)
+    how_to_get = "Get it with `apt install glpk-utils` or `conda install glpk`"
+    spare_seconds = 1.0  # its search starts the clock again after the first LP
+
+    def is_installed(self) -> bool:
+        return which("glpsol") is not None
+
+    def solve(self, job: Job) -> Answer:
+        seconds = max(1, math.floor(self.time_limit(job)))
+        options = {"tmlim": seconds, "mipgap": _relative_gap(job)}
+        with tempfile.TemporaryDirectory() as folder:
+            log = Path(folder, "glpk.log")
+            result = solve_legacy("glpk", job, seconds, options, logfile=str(log))
+            bounds = BOUND_IN_LOG.findall(log.read_text(errors="replace"))
+        if result.said_optimal:  # unlike the others, it does not say so when it stops on a gap
+            return replace(result.answer, bound=job.objective())
+        if not bounds or result.answer.bound == math.inf:
+            return result.answer
+        bound = float(bounds[-1])
+        return replace(result.answer, bound=bound - LOG_ROUNDING * abs(bound))
+
+
+def _relative_gap(job: Job) -> float:
+    """One that is no wider than the absolute gap, at any objective that could end the search."""
+    request = job.request
+    if request.first_design:
+        return ANY_GAP
+    known = request.known_objective if request.start is None else job.objective()
+    if known <= 0:
+        return 0.0
+    return request.absolute_gap / (known + request.absolute_gap)

@@ -1,0 +1,57 @@
+"""HiGHS, through `highspy`. It sends each design as it finds it."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from ..mip import Answer, Request
+from ..worker import tell
+from .base import INTEGRALITY_TOLERANCE, Adapter, Job
+from .interfaces import modern_solver, solve_modern
+
+
+class Highs(Adapter):
+    names = ("highs", "appsi_highs")
+    how_to_get = "Get it with `pip install highspy`"
+    transfer_ratio = 0.5  # the model is handed over before the limit is set
+
+    def is_installed(self) -> bool:
+        return find_spec("highspy") is not None
+
+    def solve(self, job: Job) -> Answer:
+        solver = modern_solver("highs")
+        solver.set_instance(job.model)
+        for name in solver.config.auto_updates:
+            solver.config.auto_updates[name] = False  # the model will not change, and looking is slow
+        _stream_designs(solver, job.variables)
+        return solve_modern(solver, job, self.time_limit(job), _options(job.request))
+
+
+def _options(request: Request) -> dict[str, Any]:
+    options: dict[str, Any] = {"mip_feasibility_tolerance": INTEGRALITY_TOLERANCE}
+    if request.most_nodes is not None:
+        options["mip_max_nodes"] = request.most_nodes
+    if request.first_design:
+        # Cuts serve the bound, and only delay a first design.
+        options |= {"mip_max_improving_sols": 1, "mip_pool_soft_limit": 1}
+    if request.target > 0:
+        options["objective_target"] = request.target
+    return options
+
+
+def _stream_designs(solver: Any, variables: list[Any]) -> None:
+    """Send each better design to the caller, who then has it even if this process is killed."""
+    highs = getattr(solver, "_solver_model", None)
+    column_of = getattr(solver, "_pyomo_var_to_solver_var_map", None)
+    if highs is None or column_of is None:
+        return  # Pyomo has no public way to the callbacks, and this release has moved the private one
+    columns = np.array([column_of.get(id(variable), -1) for variable in variables])
+
+    def send(event: Any) -> None:
+        values = np.append(event.data_out.mip_solution, 0.0)
+        tell(Answer(values[columns]))
+
+    highs.cbMipImprovingSolution.subscribe(send)
