@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Ints
 from ..errors import InputError, listed
-from ..io.frames import as_frame, column
+from ..io.frames import as_frame, column, realignment_notes
 
 if TYPE_CHECKING:
     from ..design.design import Design
@@ -71,10 +71,10 @@ def joined_source(own: Source, data: Any, id: Hashable) -> Source:
     return Source(table, np.where(row >= 0, own.unit[row], UNKNOWN), keys, name)
 
 
-def values_by_row(source: Source, variable: Any, role: str) -> pd.Series:
-    """The variable in the order of the source's rows."""
+def values_by_row(source: Source, variable: Any, role: str, notes: list[str] | None = None) -> pd.Series:
+    """The variable in the order of the source's rows. A doubtful alignment is added to `notes`."""
     if isinstance(variable, pd.Series):
-        return _aligned(source, variable, role)
+        return _aligned(source, variable, role, [] if notes is None else notes)
     if is_name(variable):
         return _column(source.table, variable, role, " To join another table by id, give it with data=.")
     shape = np.shape(variable)
@@ -97,7 +97,7 @@ def _column(table: pd.DataFrame, name: Hashable, role: str, advice: str) -> pd.S
         raise InputError(f"{error}{'' if name in table else advice}") from None
 
 
-def _aligned(source: Source, series: pd.Series, role: str) -> pd.Series:
+def _aligned(source: Source, series: pd.Series, role: str, notes: list[str]) -> pd.Series:
     """Align on the table's index or on its ids, and refuse to guess when the two disagree."""
     index, ids = source.table.index, source.ids
     by_id = ids is not None and series.index.name is not None and series.index.name == source.id_name
@@ -121,6 +121,7 @@ def _aligned(source: Source, series: pd.Series, role: str) -> pd.Series:
             f"The {role}'s index could hold row labels or ids. If ids, say so with .rename_axis("
             f"{source.id_name!r}); if row labels, .reindex() it to the table's index."
         )
+    notes += realignment_notes(series, readings[0], f"the {role}")
     return series.reset_index(drop=True).reindex(readings[0])
 
 

@@ -127,7 +127,7 @@ def _unit_means(
     columns: dict[_Term, Floats] = {}
     for role, variable in variables:
         called = f"The {role} {_name(variable, role)!r}" if _name(variable, role) != role else f"The {role}"
-        given = alignment.values_by_row(source, variable, role)[used].infer_objects()
+        given = alignment.values_by_row(source, variable, role, notes)[used].infer_objects()
         if role == "covariate" and given.dtype.kind not in "biufmMc":
             terms = indicators_of(given)
         else:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Ints
 from ..errors import InputError, listed
 
 
@@ -74,3 +75,21 @@ def suggestion(name: Hashable, columns: Iterable[Hashable]) -> str:
     if close:
         return f"Did you mean {spellings[close[0]]!r}?"
     return f"The columns are {listed(spellings.values(), 30)}."
+
+
+def realignment_notes(series: pd.Series, taken: Ints, role: str) -> list[str]:
+    """A note if a Series looks positional but its labels moved it. Row k got the value at `taken[k]`.
+
+    `reset_index(drop=True)` leaves labels that mean nothing, and that cannot be told from ones that do.
+    """
+    n = len(taken)
+    if series.index.name is not None or not series.index.equals(pd.RangeIndex(n)):
+        return []
+    moved = np.count_nonzero(taken != np.arange(n))
+    if not moved:
+        return []
+    return [
+        f"The Series given as {role} has the plain index 0 to {n - 1}, and the table is in another order. It "
+        f"was aligned by label, which differs from its position in {moved:,} of {n:,} rows. To go by "
+        "position, pass its .to_numpy()."
+    ]

@@ -135,7 +135,7 @@ def _write_workbook(file: BinaryIO, table: Table, added: pd.DataFrame) -> None:
     for k, (name, cells) in enumerate(_cells(table).items()):
         values = table.values.iloc[:, k]
         if table.dialect is not None and values.dtype.kind in "biufM":
-            cells = values.astype(object).where(values.notna(), cells)
+            cells = values.astype(object).where(values.notna().to_numpy(), cells.to_numpy())
         columns.append([str(name), *cells.tolist()])
     columns += [[name, *column.tolist()] for name, column in added.items()]
     for row in zip(*columns, strict=True):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import InputError, listed
 from ..io.columns import read_covariates, read_dose, read_ids
-from ..io.frames import as_frame
+from ..io.frames import as_frame, realignment_notes
 from ..io.matrices import GivenDistances, read_distances
 from .metrics import EdgeMetric, MatrixMetric, Metric
 from .sample import Sample, unit_order
@@ -26,6 +26,12 @@ def sample_from_distances(
     else:
         table = pd.DataFrame(index=dose.index if isinstance(dose, pd.Series) else given.labels)
     ids = read_ids(table, settings.id)
+    notes: list[str] = []
+    if isinstance(dose, pd.Series) and dose.index.is_unique:
+        if data is None and given.labelled:  # The distances stand in for the table.
+            notes = realignment_notes(dose, dose.index.get_indexer(given.labels), "the dose")
+        elif not dose.index.equals(table.index):
+            notes = realignment_notes(dose, dose.index.get_indexer(ids), "the dose")
     if dose is not None and np.ndim(dose) > 0:
         dose = _add_dose(table, ids, dose)
     if dose is None and settings.caliper:
@@ -36,9 +42,8 @@ def sample_from_distances(
     rows = unit_order(doses, ids if given.labelled or settings.id is not None else None, len(table))
     covariates = read_covariates(table, settings.covariates, "error").iloc[rows].reset_index(drop=True)
     metric = _metric(given, ids, rows)
-    return Sample(
-        table, rows, ids[rows], None if doses is None else doses[rows], covariates, metric
-    ), settings
+    unit_doses = None if doses is None else doses[rows]
+    return Sample(table, rows, ids[rows], unit_doses, covariates, metric, tuple(notes)), settings
 
 
 def _add_dose(table: pd.DataFrame, ids: pd.Index, dose: Any) -> str:

@@ -15,7 +15,7 @@ from ..design.design import Design
 from ..design.gap import relative_gap
 from ..design.verify import audit
 from ..errors import InputError, listed
-from ..io.frames import column
+from ..io.frames import column, realignment_notes
 from ..problem.metrics import PointMetric
 from ..problem.problem import Problem
 from ..problem.sample import Sample
@@ -47,11 +47,12 @@ def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool =
     """
     require_problem(problem)
     sample = problem._sample
-    labels = _by_unit(sample, sets, "sets")
+    notes: list[str] = []
+    labels = _by_unit(sample, sets, "sets", notes)
     number = pd.factorize(labels)[0]
     sizes = np.bincount(number[number >= 0])
-    if not len(sizes):
-        raise InputError("sets has no label at all. Give each matched row its set's label.")
+    if not len(sizes):  # The verifier says whether everyone may be discarded.
+        return supplied_design(problem, Stars(np.full(sample.n, -1)), "supplied sets", strict)
     if (alone := (number >= 0) & (sizes[number] == 1)).any():
         raise InputError(
             f"sets puts units {listed(sample.ids[alone])} in sets of their own. "
@@ -60,10 +61,10 @@ def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool =
     if centers is None:
         center_of_set = _cheapest_centers(problem, number, sizes)
     else:
-        center_of_set = _named_centers(_flags(_by_unit(sample, centers, "centers")), number, labels)
+        center_of_set = _named_centers(_flags(_by_unit(sample, centers, "centers", notes)), number, labels)
     leaves = np.flatnonzero((number >= 0) & (center_of_set[number] != np.arange(sample.n)))
     stars = Stars.from_comparisons(sample.n, center_of_set[number[leaves]], leaves)
-    return supplied_design(problem, stars, "supplied sets", strict)
+    return supplied_design(problem, stars, "supplied sets", strict, notes=tuple(notes))
 
 
 def supplied_design(
@@ -106,13 +107,16 @@ def _floor(problem: Problem, stars: Stars, clock: Clock) -> float:
     return 0.0
 
 
-def _by_unit(sample: Sample, given: Any, role: str) -> pd.Series:
+def _by_unit(sample: Sample, given: Any, role: str, notes: list[str]) -> pd.Series:
     data = sample.data
     if np.ndim(given) == 0 and isinstance(given, Hashable):
         given = column(data, given, role)
     if isinstance(given, pd.Series) and not given.index.equals(data.index):
         for labels in (sample.ids, data.index[sample.rows]):
             if given.index.is_unique and labels.is_unique and labels.isin(given.index).all():
+                taken = np.arange(len(data))
+                taken[sample.rows] = given.index.get_indexer(labels)
+                notes += realignment_notes(given, taken, role)
                 return given.reindex(labels).reset_index(drop=True)
         raise InputError(
             f"{role} is a Series whose index is neither the data's index nor its ids. "

@@ -105,7 +105,7 @@ def test_the_cheapest_admissible_center_is_chosen_and_the_gap_is_to_the_optimum(
     [
         ([1, 1, 1, 1, 2, 3], None, "'e', 'f' in sets of their own"),
         ([1, 1], None, "each of 6 rows"),
-        ([None] * 6, None, "no label at all"),
+        ([None] * 6, None, "there is no Discard"),
         (SETS, [True] * 6, "one row in each set"),
         (SETS, "site", "true or false"),
     ],
@@ -130,3 +130,19 @@ def test_the_summary_gives_limits_achievements_and_their_cost():
         "SetCount(minimum=2)": "met: at least 2 sets; achieved 2 sets",
         "their cost": f"{best - free:+.6f} ({best / free - 1:+.2%}) on the unconstrained optimum {free:.6f}",
     }
+
+
+@pytest.mark.parametrize("centers", [None, [False] * 4])
+def test_everyone_may_be_discarded(centers, tmp_path):
+    table = pd.DataFrame({"dose": [1, 2, 3, 4], "x": [0, 10, 30, 70]})
+    problem = nbp.Problem.from_data(
+        table, "dose", "x", distance="euclidean", constraints=nbp.Discard(price=2)
+    )
+    design = nbp.evaluate(problem, [None] * 4, centers=centers)
+    assert (design.objective, design.n_sets, design.violations) == (8, 0, ())
+    assert design.bound <= nbp.solve(problem).objective == 8
+    assert design.comparisons.empty and "supplied" in str(design.summary())
+    design.save(tmp_path / "design.json")
+    assert nbp.load(tmp_path / "design.json").sets.isna().all()
+    with pytest.raises(nbp.InputError, match="in no set, and there is no Discard"):
+        nbp.evaluate(problem.replace(constraints=[]), [None] * 4)
