@@ -15,6 +15,7 @@ import nbpmatch_opt as nbp
 
 from ..errors import InputError
 from ..io.atomic import check_writable
+from ..io.columns import MISSING_POLICIES
 from ..io.distances import read_distances, read_edges
 from ..io.reader import read_file
 from ..io.source import FORMATS
@@ -82,9 +83,10 @@ def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--missing",
-        choices=("error", "indicator", "drop"),
+        choices=MISSING_POLICIES,
         default=_UNSET,
-        help="missing covariates: stop (the default), impute and match on missingness, or drop the rows",
+        help="gaps in covariates and constraints: stop (the default), impute and match on missingness, "
+        "drop the rows, or impute but drop the rows without a dose",
     )
     add("--matrix", metavar="FILE", help="a square matrix of distances, in place of --covariates")
     add("--edges", metavar="FILE", help="a table of the allowed pairs: id, id, distance")

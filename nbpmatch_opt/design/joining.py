@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Hashable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +15,9 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..errors import InputError, listed
 from ..io.columns import read_ids
-from ..io.conversion import as_numbers, plain
+from ..io.conversion import as_numbers, plain, reading_notes
 from ..io.frames import column, folded
+from ..io.value_labels import CODES
 
 _SIGNIFICANT_BITS = 24  # about seven digits: a trip through a spreadsheet keeps the fingerprint
 
@@ -43,6 +45,16 @@ def kind_of(values: pd.Series) -> str:
     return "numbers" if plain(values).dtype == float else "labels"
 
 
+def declare_categories(table: pd.DataFrame, fingerprints: Mapping[Hashable, Fingerprint]) -> None:
+    """What was matched as a category stays one, though a file or a later release may read it otherwise."""
+    for name, expected in fingerprints.items():
+        if name in table and expected.holds == "labels":
+            with suppress(InputError):
+                if kind_of(table[name]) == "labels":
+                    continue
+            table[name] = table[name].astype("category")
+
+
 @dataclass(frozen=True)
 class SavedRows:
     """The saved columns by row, the row of each unit, and what to expect of every column that was used."""
@@ -56,6 +68,8 @@ class SavedRows:
         """`data`, which may be changed, with the saved columns in it, and the row of each unit there."""
         used = [*self.fingerprints, *([] if self.id is None else [self.id])]
         data = data.rename(columns=_respellings(data.columns, used))
+        if CODES in self.table.attrs:  # A text file keeps the labels and not their codes.
+            data.attrs[CODES] = data.attrs.get(CODES, {}) | self.table.attrs[CODES]
         faults = []
         for rows in self._alignments(data):
             if (fault := self._fault(data, rows)) is None:
@@ -113,11 +127,12 @@ class SavedRows:
                 if Fingerprint.of(given, expected.holds) != expected:
                     return f"column {name!r} does not match the saved fingerprint."
                 continue
-            now, then = (
-                _comparable(each, expected.holds) for each in (given, self.table[name].iloc[self.rows])
-            )
+            saved, holds = self.table[name].iloc[self.rows], expected.holds
+            if given.dtype.kind in "mM" and reading_notes(saved.astype(object)):
+                holds = "numbers"  # Times that were matched as text, and are now read as times.
+            now, then = _comparable(given, holds), _comparable(saved, holds)
             same = now == then
-            if expected.holds == "numbers":
+            if holds == "numbers":
                 same = np.isclose(now, then, rtol=2.0 ** (1 - _SIGNIFICANT_BITS), atol=0, equal_nan=True)
             if not same.all():
                 first = int(np.argmin(same))
@@ -128,12 +143,11 @@ class SavedRows:
         return None
 
     def _merged(self, data: pd.DataFrame, rows: Ints) -> pd.DataFrame:
-        for name, expected in self.fingerprints.items():
+        for name in self.fingerprints:
             if name not in data and name in self.table:
                 by_unit = self.table[name].iloc[self.rows].set_axis(rows)
                 data[name] = by_unit.reindex(range(len(data))).array
-            elif name in data and expected.holds == "labels" and data[name].dtype.kind in "biuf":
-                data[name] = data[name].astype("category")  # A file forgets that numbers were codes.
+        declare_categories(data, self.fingerprints)
         return data
 
 

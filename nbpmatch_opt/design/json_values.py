@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import datetime
 import decimal
+import fractions
+import ipaddress
 import math
+import pathlib
 import uuid
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from ..io.value_labels import codes_of
 
 
 def encode(value: Any) -> Any:
@@ -35,6 +41,18 @@ def encode(value: Any) -> Any:
             return {"duration": str(pd.Timedelta(value))}
         case datetime.date():
             return {"date": value.isoformat()}
+        case datetime.time():
+            return {"time": value.isoformat()}
+        case fractions.Fraction():
+            return {"fraction": str(value)}
+        case complex():
+            return {"complex": str(value)}
+        case frozenset():
+            return {"frozenset": [encode(item) for item in sorted(value, key=repr)]}
+        case pathlib.PurePath():
+            return {"path": value.as_posix()}
+        case ipaddress.IPv4Address() | ipaddress.IPv6Address():
+            return {"address": str(value)}
         case pd.Period():
             return {"period": [value.start_time.isoformat(), value.freqstr]}
         case pd.Interval():
@@ -45,6 +63,10 @@ def encode(value: Any) -> Any:
             return {"uuid": str(value)}
         case bytes():
             return {"bytes": value.hex()}
+    warnings.warn(
+        f"A saved design holds no code, so values of type {type(value).__name__} are saved as their text.",
+        stacklevel=2,
+    )
     return str(value)
 
 
@@ -62,6 +84,12 @@ _DECODERS: dict[str, Callable[[Any], Any]] = {
     "timestamp": pd.Timestamp,
     "duration": pd.Timedelta,
     "date": datetime.date.fromisoformat,
+    "time": datetime.time.fromisoformat,
+    "fraction": fractions.Fraction,
+    "complex": complex,
+    "frozenset": lambda items: frozenset(map(decode, items)),
+    "path": pathlib.Path,
+    "address": ipaddress.ip_address,
     "period": lambda parts: pd.Period(parts[0], freq=parts[1]),
     "interval": lambda parts: pd.Interval(decode(parts[0]), decode(parts[1]), closed=parts[2]),
     "decimal": decimal.Decimal,
@@ -76,6 +104,8 @@ def encode_column(values: pd.Series | pd.Index) -> dict[str, Any]:
         record |= {"levels": encode_column(values.dtype.categories), "ordered": bool(values.dtype.ordered)}
     elif record["dtype"].startswith("dictionary"):  # Arrow's category
         return encode_column(values.astype(object).astype("category"))
+    if isinstance(values, pd.Series) and (codes := codes_of(values)):
+        record["codes"] = codes
     items = values.tolist()
     if values.dtype.kind not in "biuf" or values.hasnans or np.isinf(values.to_numpy(float)).any():
         gaps = np.asarray(values.isna()).tolist()

@@ -22,14 +22,16 @@ from ..arrays import Ints
 from ..errors import InputError
 from ..io.atomic import PathLike, atomic_write, check_writable
 from ..io.columns import fill_gaps, read_covariates, read_dose, read_ids
+from ..io.conversion import gaps_in
 from ..io.frames import as_frame
 from ..io.source import read_bytes
+from ..io.value_labels import CODES
 from ..problem.distances import DISTANCES, covariate_metric
 from ..problem.metrics import EdgeMetric, Metric
-from ..problem.sample import Sample
+from ..problem.sample import Sample, constrained_columns
 from ..problem.settings import Settings
 from ..problem.stars import Stars
-from .joining import Fingerprint, SavedRows, kind_of
+from .joining import Fingerprint, SavedRows, declare_categories, kind_of
 from .json_values import decode, decode_column, decode_index, encode, encode_column, encode_index
 from .saved_settings import decode_settings, encode_settings
 from .verify import Audit
@@ -59,8 +61,7 @@ def save(design: Design, path: PathLike, *, covariates: bool = True) -> None:
     check_target(path)
     sample, settings, audit = design._sample, design.settings, design._audit
     data = sample.data
-    constrained = [name for constraint in settings.constraints for name in constraint._columns()]
-    used = _present(data, [settings.dose, *settings.covariates, *constrained])
+    used = _present(data, [settings.dose, *settings.covariates, *constrained_columns(settings)])
     stored = _present(data, [settings.id, *(used if covariates else [settings.dose])])
     fingerprints = _fingerprints(design, used)
     recomputable = settings.distance in DISTANCES and set(settings.covariates) <= set(stored)
@@ -240,11 +241,14 @@ def _sample(
     index = decode_index(document["index"])
     table = pd.DataFrame(columns, index=pd.RangeIndex(len(index))).set_axis(index)
     rows: Ints = np.array(document["units"]["row"], dtype=np.int64)
-    ids, used = read_ids(table, settings.id)[rows], table.iloc[rows].reset_index(drop=True)
     notes: tuple[str, ...] = ()
     fingerprints = {
         decode(each["column"]): Fingerprint(each["holds"], each["sha256"]) for each in document["fingerprint"]
     }
+    if codes := {decode(each["name"]): each["codes"] for each in document["columns"] if "codes" in each}:
+        table.attrs[CODES] = codes
+    declare_categories(table, fingerprints)
+    ids, used = read_ids(table, settings.id)[rows], table.iloc[rows].reset_index(drop=True)
     if data is not None:
         if len(data) > len(table):
             more = len(data) - len(table)
@@ -261,4 +265,6 @@ def _sample(
             weights = dict(settings.weights or {})
             weights |= {flag: weights.get(name, 1.0) for flag, name in added.items()}
             metric = covariate_metric(covariates, settings.distance, weights, ids)
-    return _LoadedSample(table, rows, ids, dose, covariates, metric, notes, fingerprints)
+    constrained = [] if settings.missing == "error" else _present(table, constrained_columns(settings))
+    imputed = frozenset(name for name in constrained if gaps_in(table[name])[rows].any())
+    return _LoadedSample(table, rows, ids, dose, covariates, metric, notes, fingerprints, imputed=imputed)

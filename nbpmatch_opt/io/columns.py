@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+import warnings
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listed
 from ..limits import in_bytes
-from .conversion import FEW_LEVELS, as_numbers, is_declared_category, numbers_as_text, plain, rows_of
+from .conversion import (
+    DECLARE_CATEGORY,
+    FEW_LEVELS,
+    as_numbers,
+    is_declared_category,
+    numbers_as_text,
+    plain,
+    reading_notes,
+    rows_of,
+)
 from .frames import column, folded
 from .spellings import MISSING_SPELLINGS, is_number
 
-MISSING_POLICIES = ("error", "indicator", "drop")
+MISSING_POLICIES = ("error", "indicator", "drop", "indicator_drop_dose")
+FEWEST_DOUBTFUL_LEVELS = 6  # in a tiny table, even a true category has a level for most rows
 MOST_LEVELS = 2000  # of a covariate: each is a dimension of the distance
 
 
@@ -53,10 +64,12 @@ def read_ids(data: pd.DataFrame, id: Hashable | None) -> pd.Index:
 
 
 def read_dose(data: pd.DataFrame, dose: Hashable, missing: str) -> Floats:
-    """The dose of each row; NaN only under `missing="drop"`."""
+    """The dose of each row; NaN only where `missing` lets such rows be dropped."""
     values = as_numbers(column(data, dose, "dose"), "dose")
-    if missing != "drop":
-        require_complete(values, "dose", 'A dose is never imputed: fill it in, or use missing="drop".')
+    if missing not in ("drop", "indicator_drop_dose"):
+        policy = "indicator_drop_dose" if missing == "indicator" else "drop"
+        way_out = f'A dose is never imputed: fill it in, or leave those rows out with missing="{policy}".'
+        require_complete(values, "dose", way_out)
     return values.to_numpy()
 
 
@@ -100,35 +113,43 @@ def _covariate(given: pd.Series) -> pd.Series:
 
 
 def complete_rows(
-    ids: pd.Index, dose: Floats | None, covariates: pd.DataFrame, missing: str
-) -> tuple[Ints, tuple[str, ...]]:
-    """The positions of the rows to match, and notes on what was dropped, imputed or taken for a category."""
-    notes = list(_category_notes(covariates))
-    dropped = np.zeros(len(ids), bool)
-    gaps = {repr(name): values.isna().to_numpy() for name, values in covariates.items() if values.hasnans}
-    if dose is not None and np.isnan(dose).any():
-        gaps["the dose"] = np.isnan(dose)
-    counts = ", ".join(f"{where.sum():,} in {name}" for name, where in gaps.items())
-    if gaps and missing == "drop":
-        dropped = np.logical_or.reduce(list(gaps.values()))
-        if len(ids) - dropped.sum() < 2:
-            raise InputError(
-                f'missing="drop" leaves fewer than two units: the missing values are {counts}. '
-                'Take out the emptiest covariates, or use missing="indicator".'
-            )
-        notes.append(
-            f"Dropped {dropped.sum():,} of {len(ids):,} rows for missing values ({counts}): "
-            f"{listed(ids[dropped])}."
+    ids: pd.Index, dose: Floats, gaps: Mapping[Hashable, Bools], missing: str
+) -> tuple[Ints, list[str]]:
+    """The positions of the rows to match, and a note on those dropped. `gaps` is by column."""
+    reasons = {repr(name): where for name, where in gaps.items() if missing == "drop"}
+    reasons["the dose"] = np.isnan(dose)
+    dropped = np.logical_or.reduce(list(reasons.values()))
+    if not dropped.any():
+        return np.arange(len(ids)), []
+    counts = ", ".join(f"{where.sum():,} in {name}" for name, where in reasons.items() if where.any())
+    if len(ids) - dropped.sum() < 2:
+        raise InputError(
+            f'missing="{missing}" leaves fewer than two units: the missing values are {counts}. '
+            'Take out the emptiest covariates, or use missing="indicator".'
         )
-    elif gaps:
-        notes.append(f"Imputed missing values ({counts}), and matched on whether each is missing.")
-    return np.flatnonzero(~dropped), tuple(notes)
+    summary = f"Dropped {dropped.sum():,} of {len(ids):,} rows for missing values ({counts})"
+    return np.flatnonzero(~dropped), [f"{summary}: {listed(ids[dropped])}."]
 
 
-def _category_notes(covariates: pd.DataFrame) -> Iterator[str]:
+def covariate_notes(data: pd.DataFrame, covariates: pd.DataFrame) -> Iterator[str]:
+    """What was taken for numbers or for a category, where the user may have meant otherwise."""
     for name, values in covariates.items():
         if values.dtype == float:
+            yield from (f"{note} {DECLARE_CATEGORY}" for note in reading_notes(data[name]))
             continue
+        n_levels, n_known = len(values.cat.categories), values.count()
+        if (
+            n_levels >= FEWEST_DOUBTFUL_LEVELS
+            and 2 * n_levels > n_known
+            and not is_declared_category(data[name])
+        ):
+            doubt = (
+                f"The covariate {name!r} is text with {n_levels:,} distinct values in {n_known:,} rows, "
+                "and each is matched as a level of its own. If it is a measurement, recode it as numbers. "
+                f"{DECLARE_CATEGORY}"
+            )
+            warnings.warn(doubt, stacklevel=2)
+            yield doubt
         texts = [level for level in values.cat.categories if isinstance(level, str)]
         if doubtful := [text for text in texts if text.strip().lower() in MISSING_SPELLINGS]:
             yield (

@@ -10,11 +10,15 @@ from pandas.api.types import infer_dtype
 
 from ..arrays import Bools, Floats
 from ..errors import InputError, listed
-from .spellings import is_number
+from .dates import date_readings
+from .measurements import parse_measurements
+from .spellings import MISSING_SPELLINGS, cell_text, is_number
+from .value_labels import as_codes
 
 # What pandas calls a column of Python objects that are all numbers.
 _NUMBER_OBJECTS = {"integer", "floating", "mixed-integer-float", "integer-na", "decimal", "boolean", "empty"}
 _DATE_OBJECTS = {"date", "datetime", "datetime64"}
+_TEXT_OBJECTS = {"string", "time", "mixed"}
 _DATE_TEXT = re.compile(
     r"\d{1,4}([-/.])\d\d?\1(\d\d|\d{4})\b|\d\d?[- ]MONTH[- ]\d\d|MONTH \d\d?,? \d{4}".replace(
         "MONTH", r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -29,7 +33,7 @@ DECLARE_CATEGORY = 'If it is a category, say so with .astype("category").'
 def plain(values: pd.Series) -> pd.Series:
     """Numbers as float64, anything else as a category whose levels do not depend on the row order.
 
-    True and False count as 1 and 0, and dates and durations as days.
+    True and False count as 1 and 0, and dates, times and durations as days. So does text that spells them.
     """
     numbers = _numbers(values)
     if numbers is None:
@@ -48,6 +52,7 @@ def _as_column(numbers: Floats, values: pd.Series, *, infinite: bool = False) ->
 
 def as_numbers(values: pd.Series, role: str, *, infinite: bool = False) -> pd.Series:
     """A column that can only mean numbers, so that digits stored as text or as a category will do."""
+    values = as_codes(values)
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
     if (numbers := _numbers(values)) is not None:
@@ -82,7 +87,7 @@ def _numbers(values: pd.Series) -> Floats | None:
         raise InputError(f"Column {values.name!r} holds complex numbers. Use real ones.")
     if dtype.kind in "biuf":
         numbers = values.to_numpy(float, na_value=np.nan)
-        return _as_typed(numbers) if dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4 else numbers
+        return as_typed(numbers) if dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4 else numbers
     if isinstance(dtype, pd.PeriodDtype):
         return _numbers(values.dt.to_timestamp())
     held = infer_dtype(values, skipna=True) if dtype.kind == "O" else None
@@ -95,7 +100,32 @@ def _numbers(values: pd.Series) -> Floats | None:
         return _days(pd.TimedeltaIndex(values).to_numpy())
     if held in _NUMBER_OBJECTS or values.isna().all():
         return values.astype(object).where(values.notna(), np.nan).to_numpy(float)
-    return None
+    measured = _measured(values)
+    return None if measured is None else measured[0]
+
+
+def gaps_in(values: pd.Series) -> Bools:
+    """Where `plain` finds a value missing. Among times or weights held as text, NA is."""
+    measured = _measured(values)
+    return values.isna().to_numpy() if measured is None else np.isnan(measured[0])
+
+
+def reading_notes(values: pd.Series) -> list[str]:
+    """Say so if text counts as numbers."""
+    if (measured := _measured(values)) is None:
+        return []
+    example = cell_text(values.iloc[np.argmin(np.isnan(measured[0]))])
+    return [f"{values.name!r} holds values such as {example!r}, which were read as {measured[1]}."]
+
+
+def _measured(values: pd.Series) -> tuple[Floats, str] | None:
+    """Text and clock times as numbers, and the words for how they were read."""
+    if is_declared_category(values) or infer_dtype(values, skipna=True) not in _TEXT_OBJECTS:
+        return None
+    codes, levels = _levels(values)
+    if (found := parse_measurements([cell_text(level) for level in levels])) is None:
+        return None
+    return np.append(plain(found[0].rename(values.name)), np.nan)[codes], found[1]
 
 
 def _days(durations: np.ndarray) -> Floats:
@@ -105,7 +135,7 @@ def _days(durations: np.ndarray) -> Floats:
     return np.where(np.isnat(durations), np.nan, whole + rest / np.timedelta64(1, "D"))
 
 
-def _as_typed(widened: Floats) -> Floats:
+def as_typed(widened: Floats) -> Floats:
     """Stata keeps 0.3 as the float32 0.30000001, which would fall on the wrong side of a caliper.
 
     If every value is a decimal of seven digits or fewer, those decimals are what was meant.
@@ -151,10 +181,19 @@ def _category(values: pd.Series) -> pd.Series:
 
 def _refuse_disguised(values: pd.Series, codes: np.ndarray, texts: list[str]) -> None:
     """Numbers and dates stored as text must not turn into a level each."""
-    if len(texts) > FEW_LEVELS and 2 * sum(_DATE_TEXT.match(text) is not None for text in texts) > len(texts):
+    spelt = [text.strip() for text in texts if text.strip().lower() not in MISSING_SPELLINGS]
+    if spelt and len(date_readings(spelt)) > 1:
         raise InputError(
-            f"Column {values.name!r} holds dates as text, such as {texts[0]!r}. Write every one as "
-            f"YYYY-MM-DD in the file, or convert them with pd.to_datetime. {DECLARE_CATEGORY}"
+            f"Column {values.name!r} holds dates as text, such as {spelt[0]!r}, which are ambiguous: either "
+            "the day or the month could come first. Write every one as YYYY-MM-DD in the file, or convert "
+            f"them with pd.to_datetime. {DECLARE_CATEGORY}"
+        )
+    if len(texts) > FEW_LEVELS and 2 * sum(_DATE_TEXT.match(text) is not None for text in texts) > len(texts):
+        odd = next((text for text in spelt if not date_readings([text])), spelt[0])
+        raise InputError(
+            f"Column {values.name!r} holds dates as text, but not all are valid and in one layout with a "
+            f"four-digit year: see {odd!r}. Write every one as YYYY-MM-DD in the file, or convert them with "
+            f"pd.to_datetime. {DECLARE_CATEGORY}"
         )
     numeric = np.array([is_number(text) for text in texts], dtype=bool)
     strays = (codes >= 0) & ~numeric[codes]

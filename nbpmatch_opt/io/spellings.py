@@ -1,9 +1,11 @@
-"""How numbers and missing values are spelt in text."""
+"""How numbers, times and missing values are spelt in text."""
 
 from __future__ import annotations
 
+import datetime
 import re
 import string
+from typing import Any
 
 # In lower case. Among numbers these can only mean "missing"; among words they may be a category.
 MISSING_SPELLINGS = frozenset(
@@ -21,3 +23,16 @@ _NUMBER = re.compile(
 def is_number(text: str) -> bool:
     """Whether a person would take the text for a number, under any country's conventions."""
     return _NUMBER.fullmatch(text.strip()) is not None
+
+
+def cell_text(value: Any) -> str:
+    """A value as a CSV file would hold it, with no digit lost."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))  # SAS and SPSS store every number as a float, and id 17 is not 17.0.
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, datetime.timedelta):
+        hours, rest = divmod(abs(value), datetime.timedelta(hours=1))
+        minutes_on = (datetime.datetime(2000, 1, 1) + rest).isoformat().partition(":")[2]
+        return f"{'-' if value.days < 0 else ''}{hours:02}:{minutes_on}"
+    return str(value)

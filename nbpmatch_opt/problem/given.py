@@ -10,10 +10,12 @@ import pandas as pd
 
 from ..errors import InputError, listed
 from ..io.columns import read_covariates, read_dose, read_ids
-from ..io.frames import as_frame, realignment_notes
+from ..io.conversion import reading_notes
+from ..io.frames import as_frame, column, realignment_notes
 from ..io.matrices import GivenDistances, read_distances
+from ..io.value_labels import code_notes
 from .metrics import EdgeMetric, MatrixMetric, Metric
-from .sample import Sample, unit_order
+from .sample import Sample, constrained_columns, unit_order
 from .settings import Settings
 
 
@@ -37,6 +39,10 @@ def sample_from_distances(
     if dose is None and settings.caliper:
         raise InputError("caliper needs a dose. Pass `dose` with the distances, or leave the caliper out.")
     doses = None if dose is None else read_dose(table, dose, "error")
+    for name in dict.fromkeys([dose, *constrained_columns(settings)]):
+        if name in table:
+            values = column(table, name, "data")
+            notes += [*(code_notes(values) if name == dose else ()), *reading_notes(values)]
     settings = replace(settings, dose=dose, caliper=None if dose is None else settings.caliper)
 
     rows = unit_order(doses, ids if given.labelled or settings.id is not None else None, len(table))

@@ -10,11 +10,12 @@ from typing import Any
 from ..arguments import number
 from ..constraints.base import Constraint, as_constraints
 from ..errors import InputError, listed
-from ..io.frames import as_frame, as_names
+from ..io.conversion import gaps_in
+from ..io.frames import as_frame, as_names, column
 from .given import sample_from_distances
 from .graph import Graph
 from .rules import Rules
-from .sample import Sample, sample_from_data
+from .sample import Sample, constrained_columns, sample_from_data
 from .settings import Settings
 
 Weights = Mapping[Hashable, float] | Sequence[float] | None
@@ -121,14 +122,24 @@ class Problem:
         return cls(*sample_from_distances(distances, data, dose, settings))
 
     def replace(self, **changes: Any) -> Problem:
-        """The same units and distances under another caliper, penalty, objective or list of constraints."""
+        """The same units and distances under another caliper, penalty, objective or list of constraints.
+
+        `missing` covers the columns of new constraints too, so `missing="drop"` may leave out more rows.
+        """
         if unknown := [name for name in changes if name not in REPLACEABLE]:
             raise InputError(f"replace cannot change {listed(unknown)}. It takes {listed(REPLACEABLE)}.")
         if "constraints" in changes:
             changes["constraints"] = as_constraints(changes["constraints"])
         if self._sample.dose is None and changes.pop("caliper", None):
             self._sample.doses("caliper")
-        return Problem(self._sample, dataclasses.replace(self.settings, **changes))
+        sample, settings = self._sample, dataclasses.replace(self.settings, **changes)
+        unfilled = set(constrained_columns(settings)) - sample.imputed
+        if settings.missing != "error" and any(
+            gaps_in(column(sample.data, name, "constraints"))[sample.rows].any() for name in unfilled
+        ):
+            both = (*self.settings.constraints, *settings.constraints)
+            sample = sample_from_data(sample.data, dataclasses.replace(settings, constraints=both))
+        return Problem(sample, settings)
 
     @property
     def n_units(self) -> int:

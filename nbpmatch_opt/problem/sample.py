@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,16 +11,10 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listed
-from ..io.columns import (
-    complete_rows,
-    fill_gaps,
-    plain,
-    read_covariates,
-    read_dose,
-    read_ids,
-    require_complete,
-)
+from ..io.columns import complete_rows, covariate_notes, fill_gaps, read_covariates, read_dose, read_ids
+from ..io.conversion import gaps_in, plain, reading_notes, rows_of
 from ..io.frames import column
+from ..io.value_labels import code_notes
 from .distances import covariate_metric
 from .metrics import Metric
 from .settings import Settings
@@ -37,6 +31,7 @@ class Sample:
     covariates: pd.DataFrame
     metric: Metric
     notes: tuple[str, ...] = ()
+    imputed: frozenset[Hashable] = field(default=frozenset(), kw_only=True)  # columns whose gaps are filled
     _columns: dict[Hashable, pd.Series] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -47,16 +42,32 @@ class Sample:
         """Any column of the data as complete numbers or categories. `role` is who asks."""
         if isinstance(name, Hashable) and name in self.covariates:
             return self.covariates[name]
-        values = column(self.data, name, role)
+        given = column(self.data, name, role)
         if name not in self._columns:
-            values = plain(values.iloc[self.rows].set_axis(self.ids))
-            require_complete(values, role)
-            self._columns[name] = values.reset_index(drop=True)
+            rows = np.sort(self.rows)  # Messages list rows in the table's order.
+            values = plain(given.iloc[rows])
+            if values.hasnans and name not in self.imputed:
+                raise self._missing_error(values, role)
+            by_unit = values.iloc[np.searchsorted(rows, self.rows)].reset_index(drop=True)
+            self._columns[name] = fill_gaps(by_unit.to_frame())[0].iloc[:, 0]
         return self._columns[name]
 
+    def _missing_error(self, values: pd.Series, role: str) -> InputError:
+        gaps = values.isna().to_numpy()
+        where, ids = rows_of(values, gaps), self.ids[np.argsort(self.rows)][gaps]
+        if not ids.equals(values.index[gaps]):
+            where += f" ({'ids' if len(ids) > 1 else 'id'} {listed(ids)})"
+        return InputError(
+            f"{role}: column {values.name!r} is missing in {where}. Fill or remove them. In a match on "
+            'covariates, missing="indicator" or missing="drop" covers the columns of built-in constraints.'
+        )
+
     def cells(self, names: Sequence[Hashable], role: str) -> Ints:
-        """A number for each combination of these columns' values."""
-        return combined([pd.factorize(self.column(name, role), sort=True)[0] for name in names], self.n)
+        """A number for each combination of these columns' values. A gap is a value of its own."""
+        codes = [pd.factorize(self.column(name, role), sort=True)[0] for name in names]
+        # The mean that fills a gap may be one of the column's values.
+        gaps = [gaps_in(self.data[name])[self.rows] for name in names if name in self.imputed]
+        return combined([*codes, *gaps], self.n)
 
     def doses(self, role: str) -> Floats:
         if self.dose is None:
@@ -77,14 +88,48 @@ def sample_from_data(data: pd.DataFrame, settings: Settings) -> Sample:
     ids = read_ids(data, settings.id)
     dose = read_dose(data, settings.dose, settings.missing)
     covariates = read_covariates(data, settings.covariates, settings.missing)
-    rows, notes = complete_rows(ids, dose, covariates, settings.missing)
+    notes = [*code_notes(data[settings.dose]), *reading_notes(data[settings.dose])]
+    notes += covariate_notes(data, covariates)
+    gaps = {name: values.isna().to_numpy() for name, values in covariates.items()}
+    for name in constrained_columns(settings):
+        if name in data and name not in gaps and name != settings.dose:
+            values = column(data, name, "constraints")
+            gaps[name] = gaps_in(values)
+            notes += reading_notes(values)
+    rows, dropped = complete_rows(ids, dose, gaps, settings.missing)
+    imputed = {name: int(where[rows].sum()) for name, where in gaps.items() if where[rows].any()}
+    if settings.missing == "error":
+        imputed = {}  # The constraint that reads a gap reports it.
+    notes += [*dropped, *_imputation_notes(imputed, settings, len(rows))]
     rows = rows[unit_order(dose[rows], None if settings.id is None else ids[rows], len(rows))]
     covariates, added = fill_gaps(covariates.iloc[rows].reset_index(drop=True))
     weights = dict(settings.weights or {})
     weights |= {indicator: weights.get(name, 1.0) for indicator, name in added.items()}
     unit_ids = ids[rows]
     metric = covariate_metric(covariates, settings.distance, weights, unit_ids)
-    return Sample(data, rows, unit_ids, dose[rows], covariates, metric, notes)
+    return Sample(
+        data, rows, unit_ids, dose[rows], covariates, metric, tuple(notes), imputed=frozenset(imputed)
+    )
+
+
+def constrained_columns(settings: Settings) -> list[Hashable]:
+    names = (name for constraint in settings.constraints for name in constraint._columns())
+    return [name for name in names if isinstance(name, Hashable)]
+
+
+def _imputation_notes(imputed: dict[Hashable, int], settings: Settings, n: int) -> Iterator[str]:
+    def counts(names: Collection[Hashable]) -> str:
+        return ", ".join(f"{count:,} in {name!r}" for name, count in imputed.items() if name in names)
+
+    if empty := [name for name, count in imputed.items() if count == n]:
+        raise InputError(f"Every value of {listed(empty)} is missing, so it cannot be imputed. Leave it out.")
+    if in_covariates := counts(settings.covariates):
+        yield f"Imputed missing values ({in_covariates}), and matched on whether each is missing."
+    if in_constraints := counts(constrained_columns(settings)):
+        yield (
+            f"The constraints' columns have missing values ({in_constraints}). A gap is a level of its own, "
+            "except that among numbers Near and MeanBalance take it as the column's mean."
+        )
 
 
 def unit_order(dose: Floats | None, ids: pd.Index | None, n: int) -> Ints:

@@ -55,7 +55,8 @@ def match(
         distance: "mahalanobis" (squared), "mahalanobis_root", "rank_mahalanobis", "euclidean", or a
             function of two units' covariate vectors.
         weights: How much each covariate counts, by name or in order.
-        missing: For gaps in covariates: "error", "indicator" (impute, and match on missingness) or "drop".
+        missing: For gaps in covariates and in the constraints' columns: "error", "indicator" (impute, and
+            match on missingness), "drop", or "indicator_drop_dose" (impute, but drop rows with no dose).
         caliper: Units whose doses differ by no more than this are not compared. None turns it off.
         caliper_penalty: If finite, such units may be compared at this extra cost.
         size_penalty: The cost of each unit beyond two in a set. `math.inf` asks for the fewest of them.
