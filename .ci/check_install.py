@@ -26,8 +26,10 @@ path, covariates = sys.argv[1], nbp.datasets.HOSPITAL_COVARIATES
 problem = nbp.Problem.from_data(nbp.read_table(path), "preference", covariates, id="id", caliper=0.1)
 flags = ["--dose", "preference", "--covariates", ",".join(covariates), "--id", "id", "--caliper", "0.1"]
 results = {"nbpmatch example": command("example"), "nbpmatch match": command("match", path, *flags)}
-for method in ("auto", "mip", "blossom"):
+engines = {"auto": "built-in blossom", "mip": "edge-cover MIP, highs", "blossom": "OR-Tools blossom"}
+for method, engine in engines.items():
     design = nbp.solve(problem, method=method)
+    assert design.engine == engine, f"{design.engine} ran in place of {engine}: {design.notes}"
     results[f"{method}, by {design.engine}"] = {"objective": design.objective, "status": design.status}
 
 for name, result in results.items():

@@ -33,7 +33,7 @@ def full_match(task: Task, matcher: Matcher) -> Outcome:
         pairing, bound, settled = _climb(matcher, size_penalty)
         joins = np.ones(task.n, bool)
     stars = spread_leaves(_stars(nearest, pairing, joins), nearest, matcher.clock)
-    return Outcome(stars, bound, matcher.engine, tuple(matcher.notes), settled)
+    return Outcome(stars, bound, matcher.engine, tuple(matcher.notes), settled, frozenset(matcher.caveats))
 
 
 def require_partners(nearest: Nearest, spare: int = 0) -> None:

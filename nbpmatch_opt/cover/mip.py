@@ -12,17 +12,16 @@ from ..errors import SolverError
 from ..formulations.edge_cover import EdgeCover
 from ..matching.priced import PricedMatching, trivial_bound
 from ..neighbours.nearest import Nearest
-from ..problem.task import Options
+from ..problem.task import Caveat, Options
 from ..progress import Clock
 from ..solvers.mip import Request, solve_mip, warm_up
-from .candidates import Candidates, candidate_edges
+from .candidates import Candidates, candidate_edges, suggested_odd_sets
 from .full import stars_of_cover
 from .pairing import Matcher, Pairing, as_pairing
 
 TYPICAL_COST = 1000.0  # in the solver's units, far above its tolerances
 LARGEST_COST = 1e12
 TIE_BREAK = 1e-7  # added to λ, as a share of the typical cost, to favour more sets
-ODD_SET_MEMBERS_A_UNIT = 100
 CUT_SHORT = "The MIP solver was stopped before it finished, so these sets are the built-in engine's."
 
 
@@ -52,6 +51,7 @@ class MipMatcher(Matcher):
         if priced is None:
             return Pairing(np.full(n, -1), floor, False)
         self.engine, self.notes[CUT_SHORT] = "built-in blossom", None
+        self.caveats.add(Caveat.SOLVER_STOPPED)
         return as_pairing(priced)
 
     def _solve(
@@ -61,7 +61,7 @@ class MipMatcher(Matcher):
         size_penalty = float((price - nearest.cheapest).min())
         scale = min(TYPICAL_COST / typical, LARGEST_COST / (edges.cost.max() + 2 * size_penalty + typical))
         costs = scale * edges.cost, scale * (size_penalty + nudge)
-        model = EdgeCover(range(n), edges.high, edges.low, *costs, _odd_sets(priced))
+        model = EdgeCover(range(n), edges.high, edges.low, *costs, suggested_odd_sets(priced))
         allowance = self.options.gap * float(np.minimum(nearest.cheapest, typical).sum()) / 2
         known = scale * self._cost(priced.matching.mate, price)
         request = Request(self.options.solver, scale * max(allowance, nudge / 4), known_objective=known)
@@ -85,13 +85,6 @@ class MipMatcher(Matcher):
             self._cost(found.mate, price), found.bound, self.nearest.graph.soft_penalty, len(price)
         )
         return gap > max(self.options.gap, OPTIMAL_GAP / 2)
-
-
-def _odd_sets(priced: PricedMatching) -> list[Ints]:
-    """The built-in engine's blossoms. Any odd set gives a valid row, so the solver need not trust them."""
-    members = sorted((each for each in priced.matching.blossoms.members() if len(each) % 2), key=len)
-    room = ODD_SET_MEMBERS_A_UNIT * len(priced.matching.mate)
-    return members[: np.searchsorted(np.cumsum([len(each) for each in members]), room)]
 
 
 def _one_pair_a_set(n: int, i: Ints, j: Ints) -> Ints:

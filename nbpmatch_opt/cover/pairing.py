@@ -13,6 +13,7 @@ from ..matching.priced import PricedMatching, priced_matching
 from ..neighbours.nearest import Nearest
 from ..problem.graph import Graph
 from ..problem.metrics import EdgeMetric, Metric, PointMetric
+from ..problem.task import Caveat
 from ..progress import Clock, OutOfTime
 
 
@@ -40,6 +41,7 @@ class Matcher(ABC):
         self.nearest, self.clock = nearest, clock
         self.engine = "built-in blossom"
         self.notes: dict[str, None] = {}
+        self.caveats: set[Caveat] = set()
         self._edges: Ints | None = None
 
     @abstractmethod

@@ -54,7 +54,8 @@ def pair_match(task: Task, matcher: Matcher) -> Outcome:
             too_few = between
         else:
             enough = between
-    return Outcome(Stars.from_comparisons(n, *enough.pairs()), bound, matcher.engine, tuple(matcher.notes))
+    stars = Stars.from_comparisons(n, *enough.pairs())
+    return Outcome(stars, bound, matcher.engine, tuple(matcher.notes), caveats=frozenset(matcher.caveats))
 
 
 def _blend(fewer: Ints, more: Ints, singles: int) -> Ints:

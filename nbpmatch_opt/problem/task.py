@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -108,6 +109,15 @@ class Options:
         return math.isinf(self.gap)
 
 
+class Caveat(Enum):
+    """Why an outside solver's answer is less than its own. A note says the same in words."""
+
+    SHARED_PRICING = auto()  # it was given the comparisons that the built-in engine priced
+    SOLVER_UNUSABLE = auto()  # in this case and the next two, the built-in engine stood in for it
+    SOLVER_STOPPED = auto()
+    SOLVER_WRONG = auto()
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """`settled` is False if time ran out on a goal that ranks before the objective, such as fewest leaves."""
@@ -117,6 +127,7 @@ class Outcome:
     engine: str
     notes: tuple[str, ...] = ()
     settled: bool = True
+    caveats: frozenset[Caveat] = frozenset()
 
 
 class Impossible(Exception):

@@ -9,15 +9,13 @@ from functools import partial
 
 import pandas as pd
 
-from ..cover.doubled import FELL_BACK, TOO_SLOW, WRONG
-from ..cover.mip import CUT_SHORT
 from ..design.design import Design
 from ..design.gap import unavoidable_penalties
 from ..design.verify import audit
 from ..errors import SolverError
 from ..io.frames import as_names
 from ..problem.problem import Problem
-from ..problem.task import Impossible, Options, Outcome, Task
+from ..problem.task import Caveat, Impossible, Options, Outcome, Task
 from ..progress import STOPPED, Clock
 from ..solvers.available import installed_solvers, require_solver
 from .brute_force import best_by_brute_force, is_tiny, priorities
@@ -29,6 +27,11 @@ from .routing import solve_task
 TOLERANCE = 1e-6
 # Beyond so many units these take minutes and add little. A solver that the user names is always run.
 MOST_UNITS = {"blossom": 50_000, "scip": 30_000, "cbc": 5_000, "glpk": 5_000}
+STATUS_OF_FALLBACK = {
+    Caveat.SOLVER_WRONG: "failed",
+    Caveat.SOLVER_STOPPED: "time_limit",
+    Caveat.SOLVER_UNUSABLE: "skipped",
+}
 COLUMNS = ["method", "engine", "objective", "bound", "status", "seconds", "verdict", "note"]
 
 
@@ -111,7 +114,7 @@ def cross_check(
 
     def by(method: str, solver: str = "highs") -> _Run:
         outcome = solve_with_least_slack(problem, Options(method, solver, gap), clock)
-        return _run_of(problem, finished_design(problem, outcome, gap, clock))
+        return _fallen_back(outcome) or _run_of(problem, finished_design(problem, outcome, gap, clock))
 
     task = Task.of(problem)
     plan: dict[str, tuple[str, Callable[[], _Run]]] = {"auto": ("", partial(by, "auto"))}
@@ -152,15 +155,11 @@ def _timed(method: str, work: Callable[[], _Run], clock: Clock) -> _Run:
     return run
 
 
-def _fallen_back(notes: tuple[str, ...]) -> _Run | None:
+def _fallen_back(outcome: Outcome) -> _Run | None:
     """Where the built-in engine stood in for another, its design would only repeat that of "auto"."""
-    if CUT_SHORT in notes:
-        return _Run("", "time_limit")
-    for note in notes:
-        if note.startswith(FELL_BACK):
-            cause = note.removeprefix(FELL_BACK).strip()
-            status = "time_limit" if cause == TOO_SLOW else "failed" if cause.startswith(WRONG) else "skipped"
-            return _Run("", status, note=f"OR-Tools could not be used. {cause}")
+    for caveat, status in STATUS_OF_FALLBACK.items():
+        if caveat in outcome.caveats:
+            return _Run("", status, note=" ".join(outcome.notes))
     return None
 
 
@@ -168,7 +167,7 @@ def _run_of(problem: Problem, design: Design) -> _Run:
     penalties = unavoidable_penalties(
         design.objective, design.settings.soft_penalty, design._audit.caliper_breaks
     )
-    return _fallen_back(design.notes) or _Run(
+    return _Run(
         "",
         design.status,
         design.engine,
@@ -184,8 +183,8 @@ def _floor(problem: Problem, gap: float, clock: Clock) -> _Run:
     outcome = solve_task(Task.of(problem).relaxed(), Options("blossom"), clock)
     broken = audit(outcome.stars, problem._sample, problem.settings).violations
     if not broken and not any(priorities(problem, outcome.stars)):
-        return _run_of(problem, finished_design(problem, outcome, gap, clock))
-    return _fallen_back(outcome.notes) or _Run(
+        return _fallen_back(outcome) or _run_of(problem, finished_design(problem, outcome, gap, clock))
+    return _fallen_back(outcome) or _Run(
         "", "floor", outcome.engine, bound=outcome.bound, note="a floor under the constrained optimum"
     )
 

@@ -45,6 +45,7 @@ def solve_task(task: Task, options: Options, clock: Clock) -> Outcome:
         "; ".join(dict.fromkeys(outcome.engine for outcome in outcomes)),
         tuple(dict.fromkeys(note for outcome in outcomes for note in outcome.notes)),
         all(outcome.settled for outcome in outcomes),
+        frozenset(caveat for outcome in outcomes for caveat in outcome.caveats),
     )
 
 

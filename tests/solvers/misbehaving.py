@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,11 +22,15 @@ def hang(*graph):
 
 
 def no_library(*graph):
-    find_spec, or_tools.find_spec = or_tools.find_spec, lambda name: None
-    try:
-        return or_tools._library.__wrapped__()
-    finally:
-        or_tools.find_spec = find_spec
+    return or_tools.load(replace(or_tools.EXPORTS[sys.platform], library="absent"))
+
+
+def no_symbol(*graph):
+    return or_tools.load(replace(or_tools.EXPORTS[sys.platform], solve="renamed"))
+
+
+def no_destructor(*graph):
+    return or_tools.load(replace(or_tools.EXPORTS[sys.platform], destroy=None)).solve(*graph)
 
 
 def nothing(*graph):

@@ -1,35 +1,76 @@
 """Whatever OR-Tools does, the caller gets the optimum and learns which engine found it."""
 
+import numpy as np
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.progress import Progress
-from nbpmatch_opt.solvers import or_tools
-from nbpmatch_opt.solvers.worker import Worker
+from nbpmatch_opt.progress import Clock, Progress
+from nbpmatch_opt.solvers import cp_sat, or_tools
+from nbpmatch_opt.solvers.worker import Worker, borrowed
 from tests.solvers import misbehaving
-from tests.solving.problems import costs, problem
+from tests.solving.problems import brute_force, costs, problem
 from tests.study import least_cover
 
 
-def test_a_penalty_of_100_000_does_not_swamp_small_distances():
+@pytest.fixture(params=["OR-Tools blossom", "OR-Tools CP-SAT"])
+def engine(request, monkeypatch):
+    if request.param == "OR-Tools CP-SAT":
+        monkeypatch.setattr(or_tools, "perfect_matching", misbehaving.no_library)
+    return request.param
+
+
+def test_a_penalty_of_100_000_does_not_swamp_small_distances(engine):
     data = problem(60)._sample.data
     distances = 1e-4 * costs(60, caliper=-1)
     penalties = costs(60, caliper=0.7, caliper_penalty=1e5) - costs(60, caliper=-1) > 1
     given = nbp.Problem.from_distances(distances, dose="dose", data=data, caliper=0.7, caliper_penalty=1e5)
     design = nbp.solve(given, method="blossom")
-    if design.notes:
-        pytest.skip(design.notes[0])
-    assert design.engine == "OR-Tools blossom"
+    assert design.engine == engine, design.notes
     assert design.objective > 1e5
     # Any penalty above all the distances together gives the same sets.
     assert design.comparisons["distance"].sum() == pytest.approx(least_cover(distances + penalties) % 1)
 
 
 @pytest.mark.parametrize(
+    "settings",
+    [{"size_penalty": 0.5}, {"constraints": (nbp.MaxSize(2), nbp.Discard(2, 1.0))}],
+    ids=["full", "pairs"],
+)
+def test_against_brute_force(engine, settings):
+    design = nbp.solve(problem(7, caliper=0, **settings), method="blossom")
+    assert (design.engine, design.status) == (engine, "optimal")
+    assert design.objective == pytest.approx(brute_force(7, caliper=0, **settings))
+
+
+def test_cp_sat_improves_on_a_poor_hint():
+    i, j, cost = np.array([[0, 1, 2, 0], [1, 2, 3, 3], [2000, 0, 2000, 9000]])
+    hint = np.array([3, 2, 1, 0, -1])
+    with borrowed("OR-Tools CP-SAT") as worker:
+        mate = worker.call(Clock(), "", cp_sat.mirrored_matching, i, j, cost, np.full(5, 5000), [], hint)
+    assert mate.tolist() == [1, 0, 3, 2, 9, 6, 5, 8, 7, 4]
+
+
+def test_without_a_destructor_as_on_macos(monkeypatch):
+    monkeypatch.setattr(or_tools, "perfect_matching", misbehaving.no_destructor)
+    design = nbp.solve(problem(30), method="blossom")
+    assert (design.engine, design.objective) == ("OR-Tools blossom", pytest.approx(least_cover(costs(30))))
+
+
+@pytest.mark.parametrize(
+    ("fault", "said"),
+    [("crash", "process ended"), ("garbled_reply", "process ended"), ("no_symbol", "renamed")],
+)
+def test_cp_sat_takes_over_from_a_blossom_that_cannot_run(monkeypatch, fault, said):
+    monkeypatch.setattr(or_tools, "perfect_matching", getattr(misbehaving, fault))
+    design = nbp.solve(problem(30), method="blossom")
+    assert (design.engine, design.status) == ("OR-Tools CP-SAT", "optimal")
+    assert design.objective == pytest.approx(least_cover(costs(30)))
+    assert said in design.notes[0]
+
+
+@pytest.mark.parametrize(
     ("fault", "said", "verdict"),
     [
-        ("crash", "process ended", "skipped"),
-        ("garbled_reply", "process ended", "skipped"),
         ("no_library", "no shared library", "skipped"),
         ("nothing", "not a perfect matching", "failed"),
         ("out_of_range", "not a perfect matching", "failed"),
@@ -39,15 +80,15 @@ def test_a_penalty_of_100_000_does_not_swamp_small_distances():
 )
 def test_the_built_in_engine_takes_over(monkeypatch, fault, said, verdict):
     monkeypatch.setattr(or_tools, "perfect_matching", getattr(misbehaving, fault))
+    monkeypatch.setattr(cp_sat, "mirrored_matching", misbehaving.no_library)
     design = nbp.solve(problem(30), method="blossom")
     assert (design.engine, design.status) == ("built-in blossom", "optimal")
     assert design.objective == pytest.approx(least_cover(costs(30)))
     assert said in design.notes[0]
-    if fault != "garbled_reply":
-        check = nbp.cross_check(problem(30), solvers=[])
-        assert check.table["verdict"].tolist() == ["inconclusive", verdict]
-        assert said in str(check)
-        assert not check.agree
+    check = nbp.cross_check(problem(30), solvers=[])
+    assert check.table["verdict"].tolist() == ["inconclusive", verdict]
+    assert said in str(check)
+    assert not check.agree
 
 
 def test_a_hang_is_ended_in_time_for_the_built_in_engine(monkeypatch):

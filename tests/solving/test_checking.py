@@ -54,8 +54,6 @@ def test_tiny_problems_are_also_tried_by_brute_force(settings):
 @pytest.mark.parametrize(("constraint", "status"), [(nbp.MinSize(3), "floor"), (nbp.MaxSize(9), "optimal")])
 def test_the_matching_is_a_floor_or_else_the_answer(constraint, status):
     run = nbp.cross_check(problem(12, constraints=[constraint]), solvers=[]).table.iloc[1]
-    if run["verdict"] == "skipped":
-        pytest.skip(run["note"])
     assert (run["method"], run["status"]) == ("blossom, relaxed", status)
     assert run["bound"] == pytest.approx(least_cover(costs(12)))
 
