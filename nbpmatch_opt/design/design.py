@@ -20,9 +20,12 @@ from .verify import Audit
 if TYPE_CHECKING:
     from ..diagnostics.balance import balance as _balance
     from ..diagnostics.homogeneity import homogeneity as _homogeneity
+    from ..inference import average_effect as _average_effect
+    from ..inference import balance_test as _balance_test
     from ..inference import confidence_set as _confidence_set
     from ..inference import randomization_test as _test
     from ..inference import regress as _regress
+    from ..inference import sensitivity as _sensitivity
     from ..report.report import report as _report
     from .storage import save as _save
 
@@ -143,6 +146,9 @@ class Design:
         test = _test
         confidence_set = _confidence_set
         regress = _regress
+        average_effect = _average_effect
+        balance_test = _balance_test
+        sensitivity = _sensitivity
         save = _save
     else:
         balance = _Analysis("..diagnostics.balance", "balance")
@@ -151,6 +157,9 @@ class Design:
         test = _Analysis("..inference", "randomization_test")
         confidence_set = _Analysis("..inference", "confidence_set")
         regress = _Analysis("..inference", "regress")
+        average_effect = _Analysis("..inference", "average_effect")
+        balance_test = _Analysis("..inference", "balance_test")
+        sensitivity = _Analysis("..inference", "sensitivity")
         save = _Analysis(".storage", "save")
 
     def __repr__(self) -> str:

@@ -1,14 +1,24 @@
-"""Inference from a matched design: a randomization test, its inversion, and regression within sets."""
+"""Inference from a matched design: tests, confidence sets, regression and sensitivity to hidden bias."""
 
 from .confidence import ConfidenceSet, confidence_set
+from .covariate_balance import BalanceTest, balance_test
+from .effect_ratio import AverageEffect, average_effect
+from .hidden_bias.result import Sensitivity
+from .hidden_bias.sensitivity import sensitivity
 from .randomization import RandomizationTest, randomization_test
 from .regression import Regression, regress
 
 __all__ = [
+    "AverageEffect",
+    "BalanceTest",
     "ConfidenceSet",
     "RandomizationTest",
     "Regression",
+    "Sensitivity",
+    "average_effect",
+    "balance_test",
     "confidence_set",
     "randomization_test",
     "regress",
+    "sensitivity",
 ]

@@ -15,12 +15,13 @@ import pandas as pd
 from ..arguments import choice, whole_number
 from ..errors import InputError
 from . import arguments
-from .inversion import EffectLine
+from .adjustment import Covariates, observe_adjusted
+from .effect_set import EffectSet, shape_notes
+from .inversion import KEPT, TOO_HIGH, TOO_LOW, EffectLine
 from .monte_carlo import cost_of_a_draw
 from .null import ALTERNATIVES, COSTLY_DRAW, METHODS, exact_within, null_by
-from .observations import Observations, observe
-from .randomization import ROUGHLY_NORMAL, direction_notes
-from .result import METHOD_NAMES, Result
+from .randomization import ROUGHLY_NORMAL, direction_notes, tie_notes
+from .result import METHOD_NAMES
 from .scores import Scores, adjusted_scores, is_ranks, score
 from .statistic import Statistic
 
@@ -29,11 +30,10 @@ if TYPE_CHECKING:
 
 # A search runs hundreds of tests, so "auto" allows each less work than it allows a lone test.
 _AUTO_EXACT_WORK = 3e6
-_TOO_LOW, _KEPT, _TOO_HIGH = -1, 0, 1
 
 
 @dataclass(frozen=True, repr=False)
-class ConfidenceSet(Result):
+class ConfidenceSet(EffectSet):
     """The effects that the test does not reject; ``effect in result`` asks about one.
 
     ``intervals`` is the set, as pandas Intervals from left to right. ``lower`` and ``upper`` enclose it,
@@ -53,26 +53,6 @@ class ConfidenceSet(Result):
     n_sets: int
     notes: tuple[str, ...]
 
-    @property
-    def lower(self) -> float:
-        return float(self.intervals[0].left) if self.intervals else math.nan
-
-    @property
-    def upper(self) -> float:
-        return float(self.intervals[-1].right) if self.intervals else math.nan
-
-    @property
-    def shape(self) -> str:
-        """One of "interval", "union" (bounded, with gaps), "unbounded" and "empty"."""
-        if not self.intervals:
-            return "empty"
-        if math.isinf(self.lower) or math.isinf(self.upper):
-            return "unbounded"
-        return "interval" if len(self.intervals) == 1 else "union"
-
-    def __contains__(self, effect: float) -> bool:
-        return any(effect in interval for interval in self.intervals)
-
     def to_series(self) -> pd.Series:
         """The figures as one labelled row."""
         names = ("outcome", "treatment", "estimate", "lower", "upper", "shape", "level", "alternative")
@@ -80,17 +60,10 @@ class ConfidenceSet(Result):
         return pd.Series({name: getattr(self, name) for name in names + names_of_how})
 
     def _facts(self) -> tuple[str, dict[str, str]]:
-        pieces = [_written(interval) for interval in self.intervals]
-        if len(pieces) > 4:
-            pieces = [*pieces[:2], f"{len(pieces) - 3} more", pieces[-1]]
         method = METHOD_NAMES[self.method] + (f", {self.draws:,} draws" if self.draws else "")
         return (
             f"Effect of {self.treatment} on {self.outcome}: {self.n_units:,} units in {self.n_sets:,} sets",
-            {
-                "estimate": "none" if math.isnan(self.estimate) else f"{self.estimate:.4g}",
-                f"{100 * self.level:g}% confidence set": " and ".join(pieces) or "empty",
-                "inverted test": f"{self.alternative}, {method}",
-            },
+            self._set_facts() | {"inverted test": f"{self.alternative}, {method}"},
         )
 
 
@@ -106,6 +79,7 @@ def confidence_set(
     seed: int = 0,
     dose_scores: Scores = "rank",
     outcome_scores: Scores = "rank",
+    covariates: Covariates = None,
     data: Any = None,
     id: Hashable = None,
     aggregate: str | None = None,
@@ -124,8 +98,10 @@ def confidence_set(
     choice("method", method, METHODS)
     level, draws = arguments.checked_level(level), arguments.checked_draws(draws)
     seed = whole_number("seed", seed)
-    seen = observe(design, outcome, treatment, data=data, id=id, aggregate=aggregate, missing=missing)
-    if not seen.sets.varies(seen.treatment).any():
+    given, seen = observe_adjusted(
+        design, outcome, treatment, covariates, data=data, id=id, aggregate=aggregate, missing=missing
+    )
+    if not seen.sets.varies(given.treatment).any():
         raise InputError(
             f"{seen.treatment_name!r} varies within no matched set, so its effect has no estimate."
         )
@@ -138,8 +114,8 @@ def confidence_set(
             seen.sets, doses, adjusted_scores(seen.outcome, seen.treatment, effect, outcome_scores)
         )
 
-    typical = [statistic_at(line.probes[len(line.probes) * part // 7]) for part in (1, 2, 3, 4, 5)]
-    chosen = _automatic(typical) if method == "auto" else method
+    typical = [statistic_at(effect) for effect in line.typical_effects]
+    chosen = method_for_search(typical) if method == "auto" else method
 
     @cache
     def judged(effect: float) -> tuple[int, int]:
@@ -147,18 +123,17 @@ def confidence_set(
         null = null_by(chosen, statistic, draws, seed)
         # 1 - 0.9 falls just short of 0.1, and an exact p-value can be 0.1.
         kept = null.p_value(alternative) > (1 - level) * (1 + 1e-9)
-        return _side(statistic), _KEPT if kept else _TOO_HIGH if null.greater < null.less else _TOO_LOW
+        return _side(statistic), KEPT if kept else TOO_HIGH if null.greater < null.less else TOO_LOW
 
     intervals = tuple(
-        span for verdict, span in line.runs(lambda effect: judged(effect)[1]) if verdict == _KEPT
+        span for verdict, span in line.runs(lambda effect: judged(effect)[1]) if verdict == KEPT
     )
     probed = set(line.probes)
     crossings = _crossings(line, lambda at: judged(at)[0] if at in probed else _side(statistic_at(at)))
 
-    notes = [*seen.notes, *direction_notes(seen, doses, alternative), *_shape_notes(intervals, alternative)]
+    notes = [*seen.notes, *direction_notes(seen, doses, alternative), *shape_notes(intervals, alternative)]
     notes += _estimate_notes(crossings)
-    if ranked:
-        notes += _tie_notes(seen)
+    notes += tie_notes(given, outcome_scores, only_zero=False)
     if chosen == "normal" and not all(statistic.nearly_normal for statistic in typical):
         notes.append(ROUGHLY_NORMAL)
     return ConfidenceSet(
@@ -177,7 +152,7 @@ def confidence_set(
     )
 
 
-def _automatic(typical: list[Statistic]) -> str:
+def method_for_search(typical: list[Statistic]) -> str:
     if all(exact_within(statistic, _AUTO_EXACT_WORK) for statistic in typical):
         return "exact"
     if (
@@ -198,21 +173,6 @@ def _crossings(line: EffectLine, side: Callable[[float], int]) -> list[float]:
     return [(before.right + after.left) / 2 for (was, before), (now, after) in pairwise(away) if was != now]
 
 
-def _shape_notes(intervals: tuple[pd.Interval, ...], alternative: str) -> list[str]:
-    if not intervals:
-        return ["Every effect is rejected: no effect that is the same for all units fits these data."]
-    notes = []
-    open_ends = math.isinf(intervals[0].left) + math.isinf(intervals[-1].right)
-    if open_ends > (alternative != "two-sided"):
-        notes.append(
-            "The set is unbounded: the dose moves the treatment too little (a weak instrument), or the sets "
-            "are too few, to rule out effects of any size."
-        )
-    if len(intervals) > 1:
-        notes.append(f"The set has {len(intervals)} pieces: the effects between them are rejected.")
-    return notes
-
-
 def _estimate_notes(crossings: list[float]) -> list[str]:
     if not crossings:
         return ["There is no estimate: the statistic crosses its null mean at no effect."]
@@ -222,21 +182,3 @@ def _estimate_notes(crossings: list[float]) -> list[str]:
         f"The statistic crosses its null mean {len(crossings)} times, from {crossings[0]:.4g} to "
         f"{crossings[-1]:.4g}. The estimate is the middle crossing."
     ]
-
-
-def _tie_notes(seen: Observations) -> list[str]:
-    counts = np.unique(seen.outcome, return_counts=True)[1]
-    if np.sum(counts * (counts - 1.0)) < 0.2 * counts.sum() * (counts.sum() - 1.0):
-        return []
-    return [
-        "The outcome is heavily tied, as a binary one is. No shift common to all units fits such an outcome, "
-        "and its ranks jump at effect 0, so this set can mislead. Use 'raw' outcome scores, or regression."
-    ]
-
-
-def _written(interval: pd.Interval) -> str:
-    if interval.left == interval.right:
-        return f"{{{interval.left:.4g}}}"
-    return (
-        f"{'(['[interval.closed_left]}{interval.left:.4g}, {interval.right:.4g}{')]'[interval.closed_right]}"
-    )

@@ -28,7 +28,7 @@ class TooLargeError(Exception):
     """The exact distribution needs more work or memory than is allowed."""
 
 
-class _Budget:
+class Budget:
     def __init__(self, work: float) -> None:
         self.left = work
 
@@ -43,10 +43,9 @@ class _Budget:
 
 def exact_distribution(statistic: Statistic, work: float) -> Distribution:
     """The distribution of the statistic less its mean, or `TooLargeError` if ``work`` will not pay for it."""
-    budget = _Budget(work)
+    budget = Budget(work)
     budget.spend(_CALLS * int(statistic.informative.sum()))
-    # Merging errs by up to this much a step, so it must be well inside the tolerance of the comparison.
-    tolerance = statistic.tolerance / 1000
+    tolerance = statistic.merging_tolerance
     parts = []
     for members in statistic.members_by_size():
         doses, outcomes = statistic.dose_deviations[members], statistic.outcome_deviations[members]
@@ -54,17 +53,24 @@ def exact_distribution(statistic: Statistic, work: float) -> Distribution:
         if size <= _LARGEST_ENUMERATED:
             budget.spend(_SORT * len(members) * math.factorial(size))
             equal = np.full(math.factorial(size), 1 / math.factorial(size))
-            parts += [_merged(row, equal, tolerance) for row in every_assignment(doses, outcomes)]
+            parts += [merged(row, equal, tolerance) for row in every_assignment(doses, outcomes)]
         else:
-            parts += [_large_set(*pair, tolerance, budget) for pair in zip(doses, outcomes, strict=True)]
+            parts += [
+                large_set_distribution(*pair, tolerance, budget) for pair in zip(doses, outcomes, strict=True)
+            ]
+    return convolved(parts, statistic, budget)
+
+
+def convolved(parts: list[Distribution], statistic: Statistic, budget: Budget) -> Distribution:
+    """The distribution of the sum of independent parts, each on values that one of the sets can give."""
     # Narrow parts first keep the running distribution small for longest.
-    parts.sort(key=lambda part: part[0][-1] - part[0][0])
+    parts = sorted(parts, key=lambda part: part[0][-1] - part[0][0])
     step = _grid_step(statistic.dose_scores) * _grid_step(statistic.outcome_scores)
     if step and parts:
         points = sum(values[-1] - values[0] for values, _ in parts) / step
         if points < min(2.0**53, _SORT * 2.0 ** min(60, sum(math.log2(len(values)) for values, _ in parts))):
             return _convolve_on_grid(parts, step, budget)
-    return _convolve_by_sorting(parts, tolerance, budget)
+    return _convolve_by_sorting(parts, statistic.merging_tolerance, budget)
 
 
 def every_assignment(doses: Floats, outcomes: Floats) -> Floats:
@@ -77,7 +83,7 @@ def every_assignment(doses: Floats, outcomes: Floats) -> Floats:
     return total
 
 
-def _large_set(first: Floats, second: Floats, tolerance: float, budget: _Budget) -> Distribution:
+def large_set_distribution(first: Floats, second: Floats, tolerance: float, budget: Budget) -> Distribution:
     """Deal one side's values to the other's members in turn, merging deals that leave the same values over.
 
     Ties leave few distinct remainders, so a set of hundreds with a binary outcome is within reach.
@@ -105,7 +111,7 @@ def _large_set(first: Floats, second: Floats, tolerance: float, budget: _Budget)
     return total, chance
 
 
-def _merged(values: Floats, chances: Floats, tolerance: float) -> Distribution:
+def merged(values: Floats, chances: Floats, tolerance: float) -> Distribution:
     order = np.argsort(values, kind="stable")
     values = values[order]
     new = np.flatnonzero(np.append(True, np.diff(values) > tolerance))
@@ -121,7 +127,7 @@ def _grid_step(scores: Floats) -> float:
     return 0.0
 
 
-def _convolve_on_grid(parts: list[Distribution], step: float, budget: _Budget) -> Distribution:
+def _convolve_on_grid(parts: list[Distribution], step: float, budget: Budget) -> Distribution:
     """Shift and add. Unlike a Fourier transform, this keeps the digits of a tiny tail."""
     shifts: list[Ints] = [np.rint((values - values[0]) / step).astype(np.int64) for values, _ in parts]
     common = max(1, int(np.gcd.reduce(np.concatenate(shifts))))
@@ -141,9 +147,9 @@ def _convolve_on_grid(parts: list[Distribution], step: float, budget: _Budget) -
     return math.fsum(values[0] for values, _ in parts) + reached * (common * step), mass[reached]
 
 
-def _convolve_by_sorting(parts: list[Distribution], tolerance: float, budget: _Budget) -> Distribution:
+def _convolve_by_sorting(parts: list[Distribution], tolerance: float, budget: Budget) -> Distribution:
     total, mass = np.zeros(1), np.ones(1)
     for values, chances in parts:
         budget.sort(len(total) * len(values))
-        total, mass = _merged(np.add.outer(values, total).ravel(), np.outer(chances, mass).ravel(), tolerance)
+        total, mass = merged(np.add.outer(values, total).ravel(), np.outer(chances, mass).ravel(), tolerance)
     return total, mass

@@ -17,29 +17,36 @@ import pandas as pd
 
 from ..arrays import Floats
 
+TOO_LOW, KEPT, TOO_HIGH = -1, 0, 1
+
 _MOST_POINTS = 1000
 _MOST_SLOPES = 500
 _QUANTILES = 100
 _SAMPLED_SLOPES = 20_000
 _BISECTIONS = 60
 _PRECISION = 1e-10
+_COARSE_PRECISION, _COARSE_STRIDE = 1e-6, 6
 
 
 class EffectLine:
-    """The effects worth trying for one outcome and treatment. ``ranked``: the scores are ranks."""
+    """The effects worth trying for one outcome and treatment.
 
-    def __init__(self, outcome: Floats, treatment: Floats, ranked: bool) -> None:
+    ``ranked``: the scores are ranks. ``coarse``: verdicts are dear, so try fewer and find ends to six digits.
+    """
+
+    def __init__(self, outcome: Floats, treatment: Floats, ranked: bool, *, coarse: bool = False) -> None:
         points = np.unique(outcome + 1j * treatment)
         self._outcome, self._treatment = points.real.copy(), points.imag.copy()
         self._scale = float((np.ptp(outcome) or 1.0) / np.ptp(treatment))
         self._ranked = ranked
+        self._precision = _COARSE_PRECISION if coarse else _PRECISION
         all_pairs = len(points) <= _MOST_POINTS
         if all_pairs:
             slopes = self._slopes(*np.triu_indices(len(points), 1))
         else:
             slopes = self._slopes(*np.random.default_rng(0).integers(len(points), size=(2, _SAMPLED_SLOPES)))
         distinct = _distinct(np.append(slopes, 0.0))
-        self.exhaustive = ranked and all_pairs and len(distinct) <= _MOST_SLOPES
+        self.exhaustive = ranked and not coarse and all_pairs and len(distinct) <= _MOST_SLOPES
         reach = max(float(abs(distinct).max()), self._scale)
         if self.exhaustive:
             self._known_slopes = set(distinct.tolist())
@@ -54,6 +61,9 @@ class EffectLine:
             tail = np.append(np.geomspace(start, reach, 12), reach * np.array([4, 32, 1e3, 1e5]))
             probes = [inner, common, tail, -tail, [0.0]]
         self.probes: list[float] = _distinct(np.concatenate(probes)).tolist()
+        self.typical_effects = [self.probes[len(self.probes) * part // 7] for part in (1, 2, 3, 4, 5)]
+        if coarse:
+            self.probes = sorted({*self.probes[::_COARSE_STRIDE], self.probes[-1], 0.0})
 
     def runs(self, verdict: Callable[[float], int]) -> list[tuple[int, pd.Interval]]:
         """The line from left to right, cut wherever the verdict changes."""
@@ -89,7 +99,7 @@ class EffectLine:
     ) -> None:
         if found[low] == found[high]:
             return
-        resolution = _PRECISION * max(abs(low), abs(high), 1e-3 * self._typical)
+        resolution = self._precision * max(abs(low), abs(high), 1e-3 * self._typical)
         if steps and high - low > resolution:
             middle = (low + high) / 2
             found[middle] = verdict(middle)

@@ -18,7 +18,7 @@ ALTERNATIVES = ("two-sided", "less", "greater")
 # Above this many table look-ups a draw, "auto" finds Monte Carlo too slow.
 COSTLY_DRAW = 5_000
 
-_MOST_EXACT_WORK = 1e10
+MOST_EXACT_WORK = 1e10
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,7 @@ class Null:
     draws: Floats | None = None
 
     def p_value(self, alternative: str) -> float:
-        tail = {"less": self.less, "greater": self.greater, "two-sided": 2 * min(self.less, self.greater)}
-        # A tail can underflow, but the observed assignment is always possible.
-        return min(1.0, max(tail[alternative], float(np.finfo(float).tiny)))
+        return p_value_from_tails(self.less, self.greater, alternative)
 
     def standard_error(self, alternative: str) -> float | None:
         """The p-value's Monte Carlo error, if it has one."""
@@ -56,12 +54,18 @@ class Null:
         return z * self.sd, density / density.sum()
 
 
+def p_value_from_tails(less: float, greater: float, alternative: str) -> float:
+    tail = {"less": less, "greater": greater, "two-sided": 2 * min(less, greater)}
+    # A tail can underflow, but the observed assignment is always possible.
+    return min(1.0, max(tail[alternative], float(np.finfo(float).tiny)))
+
+
 def null_by(method: str, statistic: Statistic, draws: int, seed: int) -> Null:
     if method == "normal":
         return _normal(statistic)
     if method == "monte_carlo":
         return _monte_carlo(statistic, draws, seed)
-    null = exact_within(statistic, _MOST_EXACT_WORK)
+    null = exact_within(statistic, MOST_EXACT_WORK)
     if null is None:
         raise InputError(
             f"The exact null distribution of {len(statistic.sets):,} sets of up to "

@@ -6,11 +6,13 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from ..arguments import choice, whole_number
 from ..arrays import Floats
 from . import arguments
+from .adjustment import Covariates, observe_adjusted
 from .monte_carlo import cost_of_a_draw
 from .null import (
     ALTERNATIVES,
@@ -20,7 +22,7 @@ from .null import (
     exact_within,
     null_by,
 )
-from .observations import Observations, observe
+from .observations import Observations
 from .result import METHOD_NAMES, Result
 from .scores import Scores, adjusted_scores, score
 from .statistic import Statistic
@@ -98,6 +100,7 @@ def randomization_test(
     *,
     dose_scores: Scores = "rank",
     outcome_scores: Scores = "rank",
+    covariates: Covariates = None,
     data: Any = None,
     id: Hashable = None,
     aggregate: str | None = None,
@@ -119,6 +122,9 @@ def randomization_test(
         "auto" takes the first of these that is quick; the result says which.
     dose_scores, outcome_scores
         "rank", "raw", or a function from the array of all analysed values to their scores.
+    covariates
+        Names of columns to regress the outcome and treatment on first. The test stays exact, and loses
+        the bias from imbalance left within sets so far as that linear fit is right.
     data, id, aggregate
         Another table that holds the variables, and its column of ids (default: named as the design's).
         With several rows a unit, such as a hospital's patients, ``aggregate="mean"`` averages them.
@@ -129,24 +135,23 @@ def randomization_test(
     choice("method", method, METHODS)
     effect, draws = arguments.checked_effect(effect), arguments.checked_draws(draws)
     seed = whole_number("seed", seed)
-    seen = observe(design, outcome, treatment, data=data, id=id, aggregate=aggregate, missing=missing)
+    given, seen = observe_adjusted(
+        design, outcome, treatment, covariates, data=data, id=id, aggregate=aggregate, missing=missing
+    )
     doses = score(seen.dose, dose_scores, "dose_scores")
     statistic = Statistic(
         seen.sets, doses, adjusted_scores(seen.outcome, seen.treatment, effect, outcome_scores)
     )
 
     notes = [*seen.notes, *direction_notes(seen, doses, alternative)]
-    null = (
-        _automatic(statistic, draws, seed, notes)
-        if method == "auto"
-        else null_by(method, statistic, draws, seed)
-    )
+    null = null_for_test(method, statistic, draws, seed, notes)
     if statistic.sd == 0:
         notes.append(
             "In no set do both the dose and the outcome vary, so the data say nothing of the effect."
         )
     elif null.method == "normal" and not statistic.nearly_normal:
         notes.append(ROUGHLY_NORMAL)
+    notes += tie_notes(given, outcome_scores, only_zero=effect == 0)
     scale = len(seen.units) ** 2
     return RandomizationTest(
         outcome=seen.outcome_name,
@@ -179,7 +184,29 @@ def direction_notes(seen: Observations, dose_scores: Floats, alternative: str) -
     ]
 
 
-def _automatic(statistic: Statistic, draws: int, seed: int, notes: list[str]) -> Null:
+def tie_notes(seen: Observations, outcome_scores: Scores, *, only_zero: bool) -> list[str]:
+    """A warning for an outcome that no common shift fits. ``only_zero``: no other effect is tested."""
+    counts = np.unique(seen.outcome, return_counts=True)[1]
+    tied = np.sum(counts * (counts - 1.0)) >= 0.2 * counts.sum() * (counts.sum() - 1.0)
+    if not tied or len(counts) == 1 or outcome_scores == "raw":
+        return []
+    kind = "heavily tied (binary)" if len(counts) == 2 else "heavily tied, as a binary one is"
+    if only_zero:
+        verdict = (
+            "This test of no effect is valid, but a test of any other effect, or a confidence set, is not"
+        )
+    else:
+        verdict = "Its ranks jump at effect 0, so intervals and tests of other effects can miss the truth"
+    return [
+        f"The outcome is {kind}, and no shift common to all units fits it. {verdict}. "
+        "For the average effect and its interval, use average_effect."
+    ]
+
+
+def null_for_test(method: str, statistic: Statistic, draws: int, seed: int, notes: list[str]) -> Null:
+    """The null distribution by ``method``. What "auto" gives up for speed is added to ``notes``."""
+    if method != "auto":
+        return null_by(method, statistic, draws, seed)
     if exact := exact_within(statistic, _AUTO_EXACT_WORK):
         return exact
     cost = cost_of_a_draw(statistic)

@@ -20,6 +20,10 @@ class Sets:
     def __len__(self) -> int:
         return len(self.sizes)
 
+    def places(self) -> Ints:
+        """Each unit's place in its set, from 0."""
+        return np.arange(self.sizes.sum()) - np.repeat(self.starts, self.sizes)
+
     def sums(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts, axis=0)
 
@@ -51,6 +55,8 @@ class Statistic:
         self.sd = float(np.sqrt(np.sum(squares / (sets.sizes - 1))))
         # Two values of the statistic this close differ by rounding alone.
         self.tolerance = 1e-11 * float(np.sqrt(squares).sum())
+        # Merging values errs by up to this much a step, so it must be well inside that tolerance.
+        self.merging_tolerance = self.tolerance / 1000
         self.informative = squares > 0
 
     @property

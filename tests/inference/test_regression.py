@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from scipy import stats
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import nbpmatch_opt as nbp
@@ -99,3 +100,36 @@ def test_what_cannot_be_estimated_is_refused(table):
         given(experiment([2, 2])).regress("y", covariates=["d"])
     with pytest.raises(nbp.InputError, match="list of column names"):
         given(table).regress("y", covariates=table[["x"]])
+
+
+def test_cr2_and_satterthwaite_against_their_definitions_with_a_dummy_for_each_set():
+    table = experiment([2, 3, 5, 2, 4, 2, 3, 2])
+    x = pd.get_dummies(table[["z", "d", "group"]], columns=["group"]).to_numpy(float)
+    influence, annihilator = np.linalg.pinv(x), np.eye(len(x)) - x @ np.linalg.pinv(x)
+    fit = given(table).regress("y", covariates=["d"], standard_errors="CR2")
+    for term in range(2):
+        forms = []
+        for rows in table.groupby("group").indices.values():
+            values, vectors = np.linalg.eigh(annihilator[np.ix_(rows, rows)])
+            root = vectors[:, 1:] / np.sqrt(values[1:]) @ vectors[:, 1:].T
+            forms.append(influence[term, rows] @ root @ annihilator[rows])
+        error, inner = np.linalg.norm(np.dot(forms, table["y"])), np.inner(forms, forms)
+        freedom = np.trace(inner) ** 2 / np.sum(inner**2)
+        row = fit.table.iloc[term]
+        assert row["standard_error"] == pytest.approx(error)
+        assert row["upper"] - row["estimate"] == pytest.approx(stats.t.ppf(0.975, freedom) * error)
+
+
+def test_cr3_is_the_jackknife_over_sets():
+    table = experiment([2, 3, 5, 2, 4, 2, 3, 2])
+    fit = given(table).regress("y", covariates=["d"], standard_errors="CR3")
+    without = [given(table[table["group"] != k]).regress("y", covariates=["d"]).estimate for k in range(8)]
+    assert fit.standard_error == pytest.approx(np.linalg.norm(np.array(without) - fit.estimate))
+
+
+def test_a_skewed_dose_brings_a_note_on_leverage():
+    table = experiment([2] * 200)
+    assert not given(table).regress("y", covariates=[]).notes
+    skewed = given(table.assign(z=np.exp(table["z"])))
+    assert "CR2" in skewed.regress("y", covariates=[]).notes[0]
+    assert not skewed.regress("y", covariates=[], standard_errors="CR2").notes

@@ -1,0 +1,96 @@
+"""Covariates in inference: reading them, and taking what they explain out of the outcome and treatment."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from ..errors import InputError, listed
+from ..io.frames import as_names
+from . import alignment
+from .least_squares import independent_columns, remainder
+from .observations import Observations, indicators_of, observe
+
+if TYPE_CHECKING:
+    from ..design.design import Design
+
+Covariates = Iterable[Hashable] | None
+
+
+def covariate_names(covariates: Iterable[Hashable]) -> tuple[Hashable, ...]:
+    names = as_names(covariates)
+    if isinstance(covariates, pd.DataFrame | pd.Series) or not all(map(alignment.is_name, names)):
+        raise InputError("covariates must be a list of column names.")
+    return names
+
+
+def matched_terms(design: Design, units: Ints, names: Collection[Hashable]) -> dict[str, Floats]:
+    """These covariates as they were matched, with any imputed values and their indicators."""
+    wanted = {*names, *(f"{name} (missing)" for name in names)}
+    terms: dict[str, Floats] = {}
+    for name, column in design._sample.covariates.iloc[units].items():
+        if name in wanted:
+            terms |= {str(name): column.to_numpy()} if column.dtype == float else indicators_of(column)
+    return terms
+
+
+def observe_adjusted(
+    design: Design, outcome: Any, treatment: Any, covariates: Covariates, **source: Any
+) -> tuple[Observations, Observations]:
+    """The observations as given, and with the outcome and treatment replaced by their residuals.
+
+    The fit ignores the dose and the sets. Under the null hypothesis, the residuals of
+    outcome - effect × treatment are then the same whatever the doses, and a randomization test stays exact.
+    """
+    names = () if covariates is None else covariate_names(covariates)
+    matched = [name for name in names if name in design._sample.covariates.columns]
+    others = [name for name in names if name not in matched]
+    seen = observe(design, outcome, treatment, covariates=others, **source)
+    if not names:
+        return seen, seen
+
+    columns = np.column_stack([*(matched_terms(design, seen.units, matched) | seen.covariates).values()])
+    columns = _centered(columns)
+    kept, basis = independent_columns(columns)
+    if len(seen.units) <= len(kept) + 1:
+        raise InputError(
+            f"An intercept and {len(kept):,} covariate terms fit {len(seen.units):,} units exactly, which "
+            "leaves nothing to test. Adjust for fewer covariates."
+        )
+    for role, name, values in (
+        ("dose", seen.dose_name, seen.dose),
+        ("treatment", seen.treatment_name, seen.treatment),
+        ("outcome", seen.outcome_name, seen.outcome),
+    ):
+        if np.ptp(values) and remainder(_centered(values), basis) is None:
+            raise InputError(
+                f"The covariates determine the {role} {name!r}, so adjusting for them leaves nothing to "
+                "test. Take it, and any column computed from it, out of the covariates."
+            )
+    note = f"Adjusted for {listed(names)}: the scores are those of least-squares residuals."
+    return seen, replace(
+        seen,
+        outcome=_residuals(seen.outcome, columns[:, kept]),
+        treatment=_residuals(seen.treatment, columns[:, kept]),
+        notes=(*seen.notes, note),
+    )
+
+
+def _centered(values: Floats) -> Floats:
+    # Measuring from the first unit first leaves exact zeros in a constant column.
+    shifted = values - values[0]
+    return shifted - shifted.mean(axis=0)
+
+
+def _residuals(values: Floats, columns: Floats) -> Floats:
+    residuals = _centered(values)
+    scaled = columns / np.linalg.norm(columns, axis=0)
+    # A column at a time, because a matrix product may round equal rows differently and so break their ties.
+    for column, slope in zip(scaled.T, np.linalg.lstsq(scaled, residuals)[0], strict=True):
+        residuals = residuals - slope * column
+    return residuals

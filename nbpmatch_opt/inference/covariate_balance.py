@@ -1,0 +1,180 @@
+"""Whether covariates move with the dose within sets more than random assignment would make them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import whole_number
+from ..arrays import Floats, Ints
+from ..diagnostics.balance_columns import Columns, Names, chosen_columns, read_columns
+from ..diagnostics.high_low import require_sets
+from ..diagnostics.table import with_notes
+from ..errors import InputError, listed
+from ..io.columns import indicators
+from .result import Result
+from .statistic import Sets
+
+if TYPE_CHECKING:
+    from ..design.design import Design
+
+ALPHA = 0.05
+
+# With fewer sets than this for each degree of freedom, doses are permuted instead.
+_SETS_FOR_CHI_SQUARE = 10
+_MOST_DRAWS, _FEWEST_DRAWS, _SHUFFLED_UNITS = 9_999, 999, 2_000_000
+_MOST_TERMS, _MOST_CELLS = 2_500, 50_000_000
+_ROUNDING = 1e-10
+
+
+class TooManyTermsError(InputError):
+    """The covariates have more levels than the test can hold."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BalanceTest(Result):
+    """What `Design.balance_test` found. ``table`` has each covariate's own ``z`` and ``p_value``."""
+
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+    method: str
+    draws: int | None
+    n_units: int
+    n_sets: int
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def to_series(self) -> pd.Series:
+        """The figures outside ``table``, as one labelled row."""
+        return pd.Series(
+            {name: value for name, value in vars(self).items() if name not in ("notes", "table")}
+        )
+
+    def _facts(self) -> tuple[str, dict[str, str]]:
+        z = self.table["z"]
+        worst = z.iloc[np.argsort(-z.abs().to_numpy(), kind="stable")[:3]]
+        return f"Balance test: {self.n_units:,} units in {self.n_sets:,} sets", {
+            "null": "within sets, doses are assigned without regard to the covariates",
+            "statistic": f"{self.statistic:.4g} on {self.degrees_of_freedom:,} degrees of freedom",
+            "p-value": f"{self.p_value:.4g}",
+            "method": "chi-square" if self.draws is None else f"Monte Carlo, {self.draws:,} draws",
+            "largest z": ", ".join(f"{name} {value:.2f}" for name, value in worst.items()),
+        }
+
+
+def balance_test(design: Design, covariates: Names = None, *, seed: int = 0) -> BalanceTest:
+    """Test whether the covariates, taken together, still move with the dose within sets.
+
+    Small differences that all lean one way pass a balance table, and yet bias a test of the outcome.
+
+    Parameters
+    ----------
+    covariates
+        Any columns of the data. By default, those of `Design.balance`.
+    seed
+        For the permutations that replace the chi-square law when sets are few.
+
+    Returns
+    -------
+    BalanceTest
+        With ``statistic``, ``p_value`` and ``table``.
+    """
+    return balance_test_on(design, chosen_columns([design], covariates), whole_number("seed", seed))
+
+
+def balance_test_on(design: Design, chosen: Columns, seed: int = 0) -> BalanceTest:
+    from scipy.special import chdtrc, ndtr
+
+    require_sets(design, "A balance test")
+    labels = design._stars.labels
+    units = np.argsort(labels, kind="stable")[np.count_nonzero(labels < 0) :]
+    sets = Sets(design._stars.sizes)
+    dose = sets.demeaned(design._sample.doses("A balance test")[units])
+    names, terms, notes = _terms(read_columns(design, chosen), units)
+    terms = sets.demeaned(terms)
+
+    # The sums dose @ terms have the covariance rooted.T @ rooted when doses are permuted within sets.
+    dose_variance = sets.sums(dose**2) / (sets.sizes - 1)
+    rooted = terms * np.repeat(np.sqrt(dose_variance), sets.sizes)[:, None]
+    spread = np.linalg.norm(rooted, axis=0)
+    varies = spread > _ROUNDING * np.linalg.norm(dose)
+    terms, rooted = terms[:, varies] / spread[varies], rooted[:, varies] / spread[varies]
+    z = np.zeros(len(names))
+    z[varies] = dose @ terms
+    variances, directions = np.linalg.eigh(rooted.T @ rooted)
+    kept = variances > _ROUNDING * variances.max(initial=0.0)
+    whitening, rank = directions[:, kept] / np.sqrt(variances[kept]), int(kept.sum())
+    statistic = float(np.sum((z[varies] @ whitening) ** 2))
+
+    draws, p_value = None, 1.0
+    if rank and np.count_nonzero(dose_variance) < _SETS_FOR_CHI_SQUARE * rank:
+        draws = min(_MOST_DRAWS, max(_FEWEST_DRAWS, _SHUFFLED_UNITS // len(dose)))
+        permuted = _permuted_statistics(sets, dose, terms @ whitening, draws, seed)
+        p_value = (1 + int(np.count_nonzero(permuted >= statistic * (1 - 1e-9) - _ROUNDING))) / (1 + draws)
+    elif rank:
+        p_value = float(chdtrc(rank, statistic))
+
+    table = pd.DataFrame({"z": z, "p_value": 2 * ndtr(-abs(z))}, index=pd.Index(names, name="covariate"))
+    if not varies.all():
+        notes.append(f"Matched exactly, so not part of the test: {listed(table.index[~varies])}.")
+    if p_value < ALPHA:
+        notes.append(
+            "The covariates still move with the dose within sets, which biases an unadjusted test of any "
+            "outcome that they predict. Adjust the test for them, or match more closely."
+        )
+    return BalanceTest(
+        statistic=statistic,
+        degrees_of_freedom=rank,
+        p_value=p_value,
+        method="chi_square" if draws is None else "monte_carlo",
+        draws=draws,
+        n_units=len(units),
+        n_sets=len(sets),
+        table=with_notes(table, ["Each p-value is for one covariate alone, from the normal law."]),
+        notes=tuple(notes),
+    )
+
+
+def _terms(columns: pd.DataFrame, units: Ints) -> tuple[list[str], Floats, list[str]]:
+    """Names, standardized numbers and indicators for these units, and a note on what was filled in."""
+    widths = columns.select_dtypes("category").nunique()
+    width = widths.sum() + columns.shape[1]
+    if len(widths) and (width > _MOST_TERMS or width * len(units) > _MOST_CELLS):
+        raise TooManyTermsError(
+            f"The covariates have too many levels for a balance test: {widths.idxmax()!r} alone has "
+            f"{widths.max():,}. Name fewer covariates, or merge rare levels."
+        )
+    names, parts, filled = [], [], []
+    for name, values in columns.iloc[units].items():
+        missing = values.isna().to_numpy()
+        if not missing.all():
+            matrix, labels = indicators(values)
+            names += labels
+            parts.append(np.where(missing[:, None], matrix[~missing].mean(axis=0), matrix))
+        if missing.any():
+            names.append(f"{name} (missing)")
+            parts.append(missing[:, None].astype(float))
+            filled.append(name)
+    terms = np.hstack(parts)
+    spread = terms.std(axis=0)
+    terms /= np.where(spread > 0, spread, 1.0)
+    notes = [f"Missing values are filled by the mean, with an indicator: {listed(filled)}."] if filled else []
+    return names, terms, notes
+
+
+def _permuted_statistics(sets: Sets, dose: Floats, whitened: Floats, draws: int, seed: int) -> Floats:
+    rng, found = np.random.default_rng(seed), []
+    at_once = max(1, _SHUFFLED_UNITS // len(dose))
+    for done in range(0, draws, at_once):
+        count = min(at_once, draws - done)
+        sums = np.zeros((count, whitened.shape[1]))
+        for size in np.unique(sets.sizes):
+            members = sets.starts[sets.sizes == size, None] + np.arange(size)
+            shuffled = rng.permuted(np.tile(dose[members], (count, 1, 1)), axis=2)
+            sums += shuffled.reshape(count, -1) @ whitened[members.ravel()]
+        found.append(np.sum(sums**2, axis=1))
+    return np.concatenate(found)

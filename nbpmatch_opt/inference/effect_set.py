@@ -1,0 +1,69 @@
+"""What every confidence set for an effect has: its pieces, its ends and its shape."""
+
+from __future__ import annotations
+
+import math
+
+import pandas as pd
+
+from .result import Result
+
+
+class EffectSet(Result):
+    """``intervals`` is the set, from left to right. ``effect in result`` asks about one effect."""
+
+    estimate: float
+    level: float
+    intervals: tuple[pd.Interval, ...]
+
+    @property
+    def lower(self) -> float:
+        return float(self.intervals[0].left) if self.intervals else math.nan
+
+    @property
+    def upper(self) -> float:
+        return float(self.intervals[-1].right) if self.intervals else math.nan
+
+    @property
+    def shape(self) -> str:
+        """One of "interval", "union" (bounded, with gaps), "unbounded" and "empty"."""
+        if not self.intervals:
+            return "empty"
+        if math.isinf(self.lower) or math.isinf(self.upper):
+            return "unbounded"
+        return "interval" if len(self.intervals) == 1 else "union"
+
+    def __contains__(self, effect: float) -> bool:
+        return any(effect in interval for interval in self.intervals)
+
+    def _set_facts(self) -> dict[str, str]:
+        pieces = [_written(interval) for interval in self.intervals]
+        if len(pieces) > 4:
+            pieces = [*pieces[:2], f"{len(pieces) - 3} more", pieces[-1]]
+        return {
+            "estimate": "none" if math.isnan(self.estimate) else f"{self.estimate:.4g}",
+            f"{100 * self.level:g}% confidence set": " and ".join(pieces) or "empty",
+        }
+
+
+def shape_notes(intervals: tuple[pd.Interval, ...], alternative: str) -> list[str]:
+    if not intervals:
+        return ["Every effect is rejected: no effect that is the same for all units fits these data."]
+    notes = []
+    open_ends = math.isinf(intervals[0].left) + math.isinf(intervals[-1].right)
+    if open_ends > (alternative != "two-sided"):
+        notes.append(
+            "The set is unbounded: the dose moves the treatment too little (a weak instrument), or the sets "
+            "are too few, to rule out effects of any size."
+        )
+    if len(intervals) > 1:
+        notes.append(f"The set has {len(intervals)} pieces: the effects between them are rejected.")
+    return notes
+
+
+def _written(interval: pd.Interval) -> str:
+    if interval.left == interval.right:
+        return f"{{{interval.left:.4g}}}"
+    return (
+        f"{'(['[interval.closed_left]}{interval.left:.4g}, {interval.right:.4g}{')]'[interval.closed_right]}"
+    )

@@ -1,0 +1,102 @@
+"""The result of a sensitivity analysis."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ...arguments import number
+from ...errors import InputError
+from ..result import METHOD_NAMES, Result
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sensitivity(Result):
+    """What `Design.sensitivity` found.
+
+    Attributes
+    ----------
+    table
+        A row for each Γ: the bound ``p_value``; ``lower`` and ``upper``, which enclose the effects not
+        rejected; and ``set_gamma_median`` and ``set_gamma_max``, the bias that Γ allows in a whole set.
+    sensitivity_value
+        The first Γ at which the bound exceeds 1 - ``level``. It is 1 if the test is not significant.
+    per
+        The gap in dose to which Γ refers.
+    method, interval_method
+        How the bounds, and the tests behind the intervals, were computed above Γ = 1.
+    """
+
+    outcome: str
+    treatment: str
+    effect: float
+    alternative: str
+    level: float
+    per: float
+    bound: str
+    method: str
+    interval_method: str
+    sensitivity_value: float
+    n_units: int
+    n_sets: int
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def to_series(self) -> pd.Series:
+        """The figures outside ``table``, as one labelled row."""
+        return pd.Series(
+            {name: value for name, value in vars(self).items() if name not in ("notes", "table")}
+        )
+
+    def amplify(self, dose_odds: float, gamma: float | None = None) -> float:
+        """The effect on the outcome that makes a confounder as strong as ``gamma``, in a pair at gap ``per``.
+
+        Parameters
+        ----------
+        dose_odds
+            What the confounder multiplies the odds of the higher dose by. It must exceed ``gamma``.
+        gamma
+            By default, the sensitivity value.
+
+        Returns
+        -------
+        float
+            What it must multiply the odds of the higher outcome by.
+        """
+        gamma = self.sensitivity_value if gamma is None else number("gamma", gamma)
+        if not 1 <= gamma < number("dose_odds", dose_odds):
+            raise InputError(f"gamma ({gamma:g}) must be at least 1, and dose_odds ({dose_odds:g}) larger.")
+        return (gamma * dose_odds - 1) / (dose_odds - gamma)
+
+    def _facts(self) -> tuple[str, dict[str, str]]:
+        facts = {
+            "null": f"the effect of {self.treatment} on {self.outcome} is {self.effect:g}",
+            "alternative": self.alternative,
+            "Γ": f"of two matched units whose doses differ by {self.per:.4g}, one may have Γ times the odds "
+            "of getting the higher",
+        }
+        for gamma, p_value, lower, upper, median, largest in self.table.itertuples():
+            span = "empty" if math.isnan(lower) else f"[{lower:.4g}, {upper:.4g}]"
+            facts[f"Γ = {gamma:.10g}"] = (
+                f"p ≤ {p_value:<9.3g} {100 * self.level:g}% interval {span}; "
+                f"in a whole set, median {median:.3g} and at most {largest:.3g}"
+            )
+        value, alpha = self.sensitivity_value, 1 - self.level
+        if value == 1:
+            facts["sensitivity value"] = f"not significant at {alpha:g}, even without hidden bias"
+        else:
+            facts["sensitivity value"] = f"the bound passes {alpha:g} at Γ = {value:.4g}"
+        if 1 < value < 1e6:
+            facts["as strong as"] = (
+                f"a confounder that multiplies the odds of the higher dose by {2 * value:.3g}, and of the "
+                f"higher outcome by {self.amplify(2 * value):.3g}"
+            )
+        if self.bound == "studentized":
+            facts["bound"] = "studentized (for many sets)"
+        else:
+            facts["bound"] = f"dominating law, {METHOD_NAMES[self.method]}"
+            if self.interval_method != self.method:
+                facts["bound"] += f" (intervals: {METHOD_NAMES[self.interval_method]})"
+        return f"Sensitivity to hidden bias: {self.n_units:,} units in {self.n_sets:,} sets", facts

@@ -1,0 +1,251 @@
+"""`Design.sensitivity`: its arguments, the choice of method, and the table."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...arguments import choice, whole_number
+from ...arrays import Floats
+from ...diagnostics.table import with_notes
+from ...errors import InputError
+from .. import arguments
+from ..adjustment import Covariates, observe_adjusted
+from ..confidence import method_for_search
+from ..inversion import EffectLine
+from ..null import ALTERNATIVES, METHODS
+from ..randomization import ROUGHLY_NORMAL, direction_notes, null_for_test, tie_notes
+from ..scores import Scores, adjusted_scores, is_ranks, score
+from ..statistic import Statistic
+from .assignments import Assignments
+from .result import Sensitivity
+from .search import Bounds, Method, critical_rate, intervals_by_rate
+from .studentized import Layers
+
+if TYPE_CHECKING:
+    from ...design.design import Design
+
+BOUNDS = ("dominating", "studentized")
+GAMMAS = (1, 1.5, 2, 3)
+
+# The draws × sets that "auto" spends on one bound, and on each of the many tests behind an interval.
+_BOUND_WORK, _SEARCH_WORK = 1e7, 1e6
+_SEARCH_DRAWS, _FEWEST_DRAWS = 10_000, 999
+# With more values than this in all the sets' laws, the search for intervals tries fewer effects.
+_MANY_VALUES = 20_000
+_CALLS = 2_000  # The cost of a round of NumPy calls, in values.
+_FEW_SETS = 20
+
+
+def sensitivity(
+    design: Design,
+    outcome: Any,
+    treatment: Any = None,
+    *,
+    gamma: float | Iterable[float] = GAMMAS,
+    per: float | None = None,
+    bound: str = "dominating",
+    level: float = 0.95,
+    effect: float = 0.0,
+    alternative: str = "two-sided",
+    method: str = "auto",
+    draws: int = 100_000,
+    seed: int = 0,
+    dose_scores: Scores = "rank",
+    outcome_scores: Scores = "rank",
+    covariates: Covariates = None,
+    data: Any = None,
+    id: Hashable = None,
+    aggregate: str | None = None,
+    missing: str = "error",
+) -> Sensitivity:
+    """Bound the p-value of `Design.test`, and widen its confidence set, under hidden bias.
+
+    Parameters
+    ----------
+    gamma
+        One or more values of Γ ≥ 1. Of two matched units whose doses differ by ``per``, one may have Γ times
+        the odds of getting the higher.
+    per
+        By default the mean gap over comparisons, or for a dose with two values their difference. Compare
+        designs at equal ``per``.
+    bound
+        "dominating" is valid in finite samples, and at Γ = 1 equals the test. "studentized" needs many
+        sets, and is often tighter where sets are large. Choose before seeing either.
+    level
+        The level of the intervals. The sensitivity value is where the bound passes 1 - ``level``.
+    outcome, treatment, effect, alternative, method, draws, seed, dose_scores, outcome_scores, covariates
+        As in `Design.test`. Dose scores must not fall as the dose rises.
+    data, id, aggregate, missing
+        As in `Design.test`.
+
+    Returns
+    -------
+    Sensitivity
+        With ``table``, a row for each Γ, and ``sensitivity_value``.
+    """
+    choice("bound", bound, BOUNDS)
+    choice("alternative", alternative, ALTERNATIVES)
+    choice("method", method, METHODS)
+    if bound == "studentized" and method in ("exact", "monte_carlo"):
+        raise InputError(
+            f"The studentized bound uses Student's t, so method {method!r} does not apply to it."
+        )
+    gammas, per = checked_gammas(gamma), checked_per(per)
+    level, effect = arguments.checked_level(level), arguments.checked_effect(effect)
+    draws, seed = arguments.checked_draws(draws), whole_number("seed", seed)
+    given, seen = observe_adjusted(
+        design, outcome, treatment, covariates, data=data, id=id, aggregate=aggregate, missing=missing
+    )
+    doses = _rising(seen.dose, score(seen.dose, dose_scores, "dose_scores"))
+    usual_gap = _usual_gap(design)
+    per = per or usual_gap
+    rates = [math.log(each) / per for each in gammas]
+    assignments = Assignments(seen.sets, seen.dose, doses, seed)
+
+    def statistic_at(effect: float) -> Statistic:
+        return Statistic(
+            seen.sets, doses, adjusted_scores(seen.outcome, seen.treatment, effect, outcome_scores)
+        )
+
+    notes = [*seen.notes, *direction_notes(seen, doses, alternative)]
+    statistic = statistic_at(effect)
+    asked = Method("studentized" if bound == "studentized" else method, draws, seed, Layers(assignments))
+    testing, unbiased = asked, None
+    if bound == "dominating":
+        unbiased = null_for_test(method, statistic, draws, seed, notes)
+        if method == "auto":
+            testing = _affordable(replace(asked, name=unbiased.method), statistic, _BOUND_WORK)
+    bounds = Bounds(testing, statistic, unbiased)
+    least = bounds.p_value(0.0, alternative) if bound == "dominating" else 0.0
+
+    def p_value(rate: float) -> float:
+        # No bias is among the cases allowed, though Monte Carlo or the normal law could put a bound below it.
+        return max(least, bounds.p_value(rate, alternative))
+
+    searching = testing
+    pieces = [[(-math.inf, math.inf)]] * len(rates)
+    if seen.sets.varies(given.treatment).any():
+        coarse = max(assignments.n_values, _CALLS * len(assignments.listed)) > _MANY_VALUES
+        line = EffectLine(seen.outcome, seen.treatment, is_ranks(outcome_scores), coarse=coarse)
+        searching = replace(asked, draws=min(draws, _SEARCH_DRAWS))
+        if asked.name == "auto":
+            typical = [statistic_at(each) for each in line.typical_effects]
+            searching = replace(searching, name=method_for_search(typical))
+            searching = _affordable(searching, typical[len(typical) // 2], _SEARCH_WORK)
+        pieces = intervals_by_rate(
+            line, lambda effect: Bounds(searching, statistic_at(effect)), rates, alternative, 1 - level
+        )
+
+    notes += _method_notes(testing, statistic, draws)
+    if any(len(found) > 1 for found in pieces):
+        notes.append("At some Γ the effects not rejected come in pieces; lower and upper enclose them all.")
+    if treatment is not None:
+        notes.append("Γ concerns who gets which dose. It says nothing of other paths from dose to outcome.")
+    notes += tie_notes(given, outcome_scores, only_zero=False)
+    reach = assignments.reach[assignments.varies] if assignments.varies.any() else np.zeros(1)
+    critical = critical_rate(p_value, 1 - level, first_step=0.25 / usual_gap)
+    with np.errstate(over="ignore"):
+        table = pd.DataFrame(
+            {
+                "p_value": [p_value(rate) for rate in rates],
+                "lower": [found[0][0] if found else math.nan for found in pieces],
+                "upper": [found[-1][1] if found else math.nan for found in pieces],
+                "set_gamma_median": [np.median(np.exp(rate * reach)) for rate in rates],
+                "set_gamma_max": np.exp(np.array(rates) * reach.max()),
+            },
+            index=pd.Index(gammas, name="gamma"),
+        )
+        value = float(np.exp(critical * per))
+    return Sensitivity(
+        outcome=seen.outcome_name,
+        treatment=seen.treatment_name,
+        effect=effect,
+        alternative=alternative,
+        level=level,
+        per=per,
+        bound=bound,
+        method=testing.name,
+        interval_method=searching.name,
+        sensitivity_value=value,
+        n_units=len(seen.units),
+        n_sets=len(seen.sets),
+        table=with_notes(table, [f"gamma is for a gap in dose of {per:.4g}."]),
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def checked_gammas(gamma: Any) -> list[float]:
+    values = list(gamma) if isinstance(gamma, Iterable) and not isinstance(gamma, str) else [gamma]
+    if not values or not all(_is_finite(value) and value >= 1 for value in values):
+        raise InputError(f"gamma must be finite numbers of at least 1, such as (1, 1.5, 2), not {gamma!r}.")
+    return list(dict.fromkeys(map(float, values)))
+
+
+def checked_per(per: Any) -> float | None:
+    if per is not None and not (_is_finite(per) and per > 0):
+        raise InputError(f"per must be a positive gap in dose, not {per!r}.")
+    return None if per is None else float(per)
+
+
+def _is_finite(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _rising(dose: Floats, scores: Floats) -> Floats:
+    order = np.argsort(dose)
+    steps = np.diff(scores[order])
+    if (steps < 0).any() or steps[np.diff(dose[order]) == 0].any():
+        raise InputError(
+            "For a sensitivity analysis, dose_scores must never decrease as the dose rises, and must be "
+            "equal for equal doses. To look for a falling outcome, use alternative 'less'."
+        )
+    return scores
+
+
+def _usual_gap(design: Design) -> float:
+    dose, stars = design._sample.doses("A sensitivity analysis"), design._stars
+    if len(np.unique(dose)) == 2:  # Comparisons of equal doses must not take Γ off Rosenbaum's scale.
+        return float(np.ptp(dose))
+    return float(np.mean(dose[stars.high] - dose[stars.low])) or 1.0
+
+
+def _affordable(method: Method, statistic: Statistic, work: float) -> Method:
+    """Biased draws cost more than the test's, so Monte Carlo gives way sooner."""
+    # A large set with a two-valued outcome is drawn a unit at a time.
+    assignments = method.layers.assignments
+    cost = statistic.informative.sum() + sum(group.members.size for group in assignments.sampled)
+    if method.name != "monte_carlo" or method.draws * cost <= work:
+        return method
+    if statistic.nearly_normal or _FEWEST_DRAWS * cost > 5 * work:
+        return replace(method, name="normal")
+    return replace(method, draws=min(method.draws, max(_FEWEST_DRAWS, int(work / cost))))
+
+
+def _method_notes(method: Method, statistic: Statistic, draws: int) -> list[str]:
+    if statistic.sd == 0:
+        return ["In no set do both the dose and the outcome vary, so the data say nothing of the effect."]
+    if method.name == "studentized":
+        if statistic.informative.sum() < _FEW_SETS or not statistic.nearly_normal:
+            return ["The sets are few, or one dominates, so the studentized bound may not hold its level."]
+        return []
+    notes = []
+    if method.name == "normal" and not statistic.nearly_normal:
+        notes.append(ROUGHLY_NORMAL)
+    if method.draws < draws:
+        notes.append(
+            f"Above Γ = 1, {method.draws:,} draws were made. Method 'monte_carlo' makes all {draws:,}."
+        )
+    if method.name != "exact" and (sampled := method.layers.assignments.sampled):
+        notes.append(
+            f"{sum(len(group.sets) for group in sampled):,} of the sets have too many assignments to list. "
+            "A seeded sample stands in where needed, which keeps the bound valid. In large sets the "
+            "dominating law is very cautious; the studentized bound is less so."
+        )
+    return notes

@@ -1,0 +1,97 @@
+"""Least squares in one or two stages on columns with set means removed, with errors clustered by set."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from .statistic import Sets
+
+STANDARD_ERRORS = ("CR1", "CR2", "CR3")
+
+_COLLINEAR = 1e-9
+# A set whose leverage is this close to 1 is fitted exactly in some direction, and has no residual there.
+_EXACT_FIT = 1e-10
+
+
+def independent_columns(columns: Floats) -> tuple[list[int], Floats]:
+    """The columns that earlier ones do not determine, and an orthonormal basis for them."""
+    kept: list[int] = []
+    basis = np.empty(columns.shape, order="F")
+    for k in range(columns.shape[1]):
+        direction = remainder(columns[:, k], basis[:, : len(kept)])
+        if direction is not None:
+            basis[:, len(kept)] = direction
+            kept.append(k)
+    return kept, basis[:, : len(kept)]
+
+
+def remainder(column: Floats, basis: Floats) -> Floats | None:
+    """The direction of the part of a column outside the basis, if there is such a part."""
+    rest = column - basis @ (basis.T @ column)
+    rest -= basis @ (basis.T @ rest)  # A second pass removes what rounding left of the first.
+    length = np.linalg.norm(rest)
+    return rest / length if length > _COLLINEAR * np.linalg.norm(column) else None
+
+
+class ClusteredFit:
+    """With the regressors as their own instruments, this is ordinary least squares.
+
+    With H a set's block of the instruments' hat matrix, CR2 multiplies the set's residuals by
+    (I - H)^(-1/2) (Bell and McCaffrey, 2002), and CR3 by (I - H)^(-1).
+    """
+
+    def __init__(self, sets: Sets, outcome: Floats, regressors: Floats, instruments: Floats) -> None:
+        lengths = np.linalg.norm(regressors, axis=0)
+        self._sets, self._basis = sets, np.linalg.qr(instruments)[0]
+        projected = self._basis.T @ (regressors / lengths)
+        if np.linalg.matrix_rank(projected, tol=1e-14) < len(lengths):
+            raise np.linalg.LinAlgError
+        # Row i is how much unit i's outcome moves each estimate.
+        self._influence = np.linalg.solve(projected, self._basis.T).T / lengths
+        self.estimates = outcome @ self._influence
+        self._residuals = outcome - regressors @ self.estimates
+
+    def standard_errors(self, kind: str) -> Floats:
+        if kind == "CR1":
+            (n, k), g = self._influence.shape, len(self._sets)
+            influence = self._influence * math.sqrt(g / (g - 1) * (n - 1) / (n - k))
+        else:
+            influence = self._cr2_influence if kind == "CR2" else self._inflated_influence(power=1.0)
+        return np.linalg.norm(self._sets.sums(influence * self._residuals[:, None]), axis=0)
+
+    def satterthwaite(self, term: int) -> float:
+        """Degrees of freedom of a term's CR2 variance, were the errors independent and alike.
+
+        The variance is then a quadratic form with the eigenvalues of P = diag(own) - shared sharedᵀ, a row
+        and column for each set. The answer is trace(P)² / trace(P²), found without forming P.
+        """
+        influence = self._cr2_influence[:, term]
+        own = self._sets.sums(influence**2)
+        shared = self._sets.sums(self._basis * influence[:, None])
+        overlap = np.sum(shared**2, axis=1)
+        squares = np.sum(own**2 - 2 * own * overlap) + np.sum((shared.T @ shared) ** 2)
+        return max(1.0, float(np.sum(own - overlap) ** 2 / squares)) if squares > 0 else 1.0
+
+    @cached_property
+    def _cr2_influence(self) -> Floats:
+        return self._inflated_influence(power=0.5)
+
+    def _inflated_influence(self, power: float) -> Floats:
+        inflated = self._influence.copy()
+        for size in np.unique(self._sets.sizes):
+            members = self._sets.starts[self._sets.sizes == size, None] + np.arange(size)
+            directions, singular, _ = np.linalg.svd(self._basis[members], full_matrices=False)
+            free = 1 - singular**2
+            factor = np.where(free > _EXACT_FIT, np.maximum(free, _EXACT_FIT) ** -power, 0.0)
+            along = directions.mT @ self._influence[members]
+            inflated[members] += directions @ ((factor - 1)[:, :, None] * along)
+        return inflated
+
+    def f_statistic(self, kind: str) -> float:
+        """For the first term alone."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float((self.estimates[0] / self.standard_errors(kind)[0]) ** 2)

@@ -1,0 +1,59 @@
+"""A sensitivity analysis: the bound on the p-value, or the interval, against Γ."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import choice
+from ..errors import InputError
+from ..inference import Sensitivity
+from .drawing import COLORS, GREY, LITERAL, add_legend, axes_or_new, label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def sensitivity(result: Sensitivity, *, ax: Axes | None = None, show: str = "p_value") -> Axes:
+    """What hidden bias of each size could do, from the result of `Design.sensitivity`.
+
+    ``show`` is "p_value" for the bound on the p-value, or "interval" for the effects not rejected.
+    """
+    if not isinstance(result, Sensitivity):
+        raise InputError(
+            f"sensitivity takes the result of design.sensitivity(), not a {type(result).__name__}."
+        )
+    choice("show", show, ("p_value", "interval"))
+    table = result.table.sort_index()
+    ax = axes_or_new(ax, (6.4, 3.8))
+    if show == "p_value":
+        ax.plot(table.index, table["p_value"], "o-", color=COLORS[0], clip_on=False)
+        line, name = 1 - result.level, f"p = {1 - result.level:g}"
+        ax.set(ylabel="Upper bound on the p-value", ylim=(0, 1.05 * max(table["p_value"].max(), 2 * line)))
+    else:
+        _draw_intervals(ax, table, result.effect)
+        line, name = result.effect, f"Effect {result.effect:g}"
+        ax.set_ylabel(
+            label(f"{100 * result.level:g}% interval for the effect of {result.treatment}"), **LITERAL
+        )
+    handles, names = [ax.axhline(line, color=GREY, linestyle="--", linewidth=0.8)], [name]
+    if 1 < result.sensitivity_value <= 2 * table.index.max():
+        handles.append(ax.axvline(result.sensitivity_value, color=COLORS[1]))
+        names.append(f"Sensitivity value {result.sensitivity_value:.3g}")
+    ax.set_xlabel(f"Hidden bias Γ, for a gap in dose of {result.per:.3g}")
+    add_legend(ax, handles, names)
+    return ax
+
+
+def _draw_intervals(ax: Axes, table: pd.DataFrame, effect: float) -> None:
+    """An unbounded end runs to the edge, and ends in an arrow."""
+    ends = table[["lower", "upper"]].to_numpy()
+    finite = np.append(ends[np.isfinite(ends)], effect)
+    margin = 0.15 * (np.ptp(finite) or 1.0)
+    shown = np.clip(ends, finite.min() - margin, finite.max() + margin)
+    ax.vlines(table.index, shown[:, 0], shown[:, 1], color=COLORS[0], linewidth=2)
+    for side, arrow in enumerate("v^"):
+        for marker, rows in (("_", np.isfinite(ends[:, side])), (arrow, np.isinf(ends[:, side]))):
+            ax.plot(table.index[rows], shown[rows, side], marker, color=COLORS[0], markersize=9)
