@@ -26,7 +26,7 @@ def examples(default):
     )
 
 
-def solve(case, **options):
+def problem_of(case):
     arguments = {
         "dose": "dose",
         "id": "id",
@@ -39,10 +39,12 @@ def solve(case, **options):
     }
     data = case.data.rename_axis("id").reset_index()
     if case.covariates:
-        problem = nbp.Problem.from_data(data, covariates=case.covariates, **arguments)
-    else:
-        problem = nbp.Problem.from_distances(case.distances, data=data, **arguments)
-    return nbp.solve(problem, **options)
+        return nbp.Problem.from_data(data, covariates=case.covariates, **arguments)
+    return nbp.Problem.from_distances(case.distances, data=data, **arguments)
+
+
+def solve(case, **options):
+    return nbp.solve(problem_of(case), **options)
 
 
 def as_stars(case, design):

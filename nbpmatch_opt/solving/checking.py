@@ -9,12 +9,12 @@ from functools import partial
 
 import pandas as pd
 
-from ..design.design import Design
 from ..design.gap import unavoidable_penalties
 from ..design.verify import audit
 from ..errors import SolverError
 from ..io.frames import as_names
 from ..problem.problem import Problem
+from ..problem.stars import Stars
 from ..problem.task import Caveat, Impossible, Options, Outcome, Task
 from ..progress import STOPPED, Clock
 from ..solvers.available import installed_solvers, require_solver
@@ -22,17 +22,22 @@ from .brute_force import best_by_brute_force, is_tiny, priorities
 from .entry import require_distances, require_problem, start_clock, wanted_gap
 from .finishing import finished_design
 from .least_slack import open_slacks, solve_with_least_slack
+from .pieces import MOST_PIECES, MOST_UNITS_LISTED, TooLarge
 from .routing import solve_task
+from .whole_graph import solve_whole_graph
 
 TOLERANCE = 1e-6
 # Beyond so many units these take minutes and add little. A solver that the user names is always run.
 MOST_UNITS = {"blossom": 50_000, "scip": 30_000, "cbc": 5_000, "glpk": 5_000}
+GAP_SHARE = 0.9  # of the gap, so that a design a little cheaper than the others' still meets it
+WHOLE_GRAPH_SECONDS = 60.0  # without cuts of ours, a proof that is not quick may take hours
 STATUS_OF_FALLBACK = {
     Caveat.SOLVER_WRONG: "failed",
     Caveat.SOLVER_STOPPED: "time_limit",
     Caveat.SOLVER_UNUSABLE: "skipped",
 }
-COLUMNS = ["method", "engine", "objective", "bound", "status", "seconds", "verdict", "note"]
+FINISHED = ("optimal", "within_gap", "infeasible")
+COLUMNS = ["method", "engine", "objective", "bound", "status", "seconds", "verdict", "note", "independent"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +45,7 @@ class CrossCheck:
     """`agree` is True if at least two runs finished, and no run failed or contradicts another.
 
     `table` has a row for each run, with the verdict "agrees", "disagrees", "failed", "inconclusive"
-    or "skipped".
+    or "skipped". Its column `independent` marks the runs whose proof owes nothing to the engines of "auto".
     """
 
     agree: bool
@@ -50,6 +55,8 @@ class CrossCheck:
         counts = self.table["verdict"].value_counts(sort=False)
         tally = ", ".join(f"{verdict}: {count}" for verdict, count in counts.items())
         if self.agree:
+            if not (self.table["independent"] & self.table["status"].isin(FINISHED)).any():
+                return f"The methods agree ({tally}), but no independent run finished."
             return f"The methods agree ({tally})."
         wrong = {"disagrees", "failed"} & set(counts.index)
         return f"The methods DO NOT agree ({tally})." if wrong else f"The check is inconclusive ({tally})."
@@ -77,10 +84,14 @@ class _Run:
     note: str = ""
     priorities: tuple[int, ...] = ()
     tolerance: float = 0.0
+    stars: Stars | None = None
+    avoidable_cost: float = math.inf  # the objective less the penalties that every design pays
+    shared_pricing: bool = False
+    independent: bool = False
 
     @property
     def finished(self) -> bool:
-        return self.status in ("optimal", "within_gap", "infeasible")
+        return self.status in FINISHED
 
     def rules_out(self, other: _Run) -> bool:
         """Whether this run's proof denies a design that the other run has, and the verifier has passed."""
@@ -89,6 +100,14 @@ class _Run:
         if self.status not in ("infeasible", "floor") and self.priorities != other.priorities:
             return self.finished and other.priorities < self.priorities
         return self.bound > other.objective + other.tolerance
+
+
+@dataclass(frozen=True)
+class _Planned:
+    method: str
+    work: Callable[[], _Run]
+    independent: bool
+    most_units: float = math.inf
 
 
 def cross_check(
@@ -112,38 +131,49 @@ def cross_check(
     for solver in named or ():
         require_solver(solver)
 
-    def by(method: str, solver: str = "highs") -> _Run:
-        outcome = solve_with_least_slack(problem, Options(method, solver, gap), clock)
-        return _fallen_back(outcome) or _run_of(problem, finished_design(problem, outcome, gap, clock))
-
-    task = Task.of(problem)
-    plan: dict[str, tuple[str, Callable[[], _Run]]] = {"auto": ("", partial(by, "auto"))}
-    if (task.is_cover or task.is_pairing) and not open_slacks(problem):
-        plan["blossom"] = ("blossom", partial(by, "blossom"))
-    elif task.settings.is_edge_sum:
-        plan["blossom, relaxed"] = ("blossom", partial(_floor, problem, gap, clock))
-    if is_tiny(problem):
-        plan["brute force"] = ("", partial(_brute_force, problem, clock))
-    for solver in installed_solvers() if named is None else named:
-        plan[f"mip, {solver}"] = (solver if named is None else "", partial(by, "mip", solver))
-
-    runs = []
-    for method, (limited, work) in plan.items():
-        if problem.n_units > MOST_UNITS.get(limited, math.inf):
-            runs.append(_Run(method, "skipped", note=f"too slow beyond {MOST_UNITS[limited]:,} units"))
-            continue
+    runs: list[_Run] = []
+    plan = _plan(problem, named, gap, clock, runs)
+    for planned in plan:
         with clock.share(min(1.0, 2 / (len(plan) - len(runs)))):
-            runs.append(_timed(method, work, clock))
+            runs.append(_carry_out(planned, problem, clock))
     verdicts = [_verdict(run, runs) for run in runs]
     table = pd.DataFrame([vars(run) for run in runs]).assign(verdict=verdicts)[COLUMNS]
     finished = sum(run.finished and verdict == "agrees" for run, verdict in zip(runs, verdicts, strict=True))
     return CrossCheck(finished >= 2 and not {"disagrees", "failed"} & set(verdicts), table)
 
 
-def _timed(method: str, work: Callable[[], _Run], clock: Clock) -> _Run:
-    started = clock.elapsed
+def _plan(
+    problem: Problem, named: list[str] | None, gap: float, clock: Clock, earlier: list[_Run]
+) -> list[_Planned]:
+    def by(method: str, solver: str = "highs") -> _Run:
+        outcome = solve_with_least_slack(problem, Options(method, solver, gap), clock)
+        return _run_of(problem, outcome, gap, clock)
+
+    task, slacks = Task.of(problem), open_slacks(problem)
+    plan = [_Planned("auto", partial(by, "auto"), False)]
+    if (task.is_cover or task.is_pairing) and not slacks:
+        plan.append(_Planned("blossom", partial(by, "blossom"), True, MOST_UNITS["blossom"]))
+    elif task.settings.is_edge_sum:
+        floor = partial(_floor, problem, gap, clock)
+        plan.append(_Planned("blossom, relaxed", floor, True, MOST_UNITS["blossom"]))
+    if is_tiny(problem):
+        plan.append(_Planned("brute force", partial(_brute_force, problem, clock), True))
+    # Except on an edge cover, every solver is handed its models by the same column generation.
+    is_edge_cover = task.is_cover and not task.rules.max_discards and not slacks
+    for solver in installed_solvers() if named is None else dict.fromkeys(named):
+        most_units = MOST_UNITS.get(solver, math.inf) if named is None else math.inf
+        plan.append(_Planned(f"mip, {solver}", partial(by, "mip", solver), is_edge_cover, most_units))
+    if not is_edge_cover:
+        plan.append(_Planned("whole graph", partial(_whole_graph, problem, gap, clock, earlier), True))
+    return plan
+
+
+def _carry_out(planned: _Planned, problem: Problem, clock: Clock) -> _Run:
+    method, started = planned.method, clock.elapsed
+    if problem.n_units > planned.most_units:
+        return _Run(method, "skipped", note=f"too slow beyond {planned.most_units:,} units")
     try:
-        run = work()
+        run = planned.work()
     except Impossible:
         run = _Run(method, "infeasible", bound=math.inf)
     except SolverError as error:
@@ -152,6 +182,7 @@ def _timed(method: str, work: Callable[[], _Run], clock: Clock) -> _Run:
         clock.stop(cause)
         run = _Run(method, "time_limit")
     run.method, run.seconds = method, clock.elapsed - started
+    run.independent = planned.independent and not run.shared_pricing and run.status != "skipped"
     return run
 
 
@@ -163,7 +194,10 @@ def _fallen_back(outcome: Outcome) -> _Run | None:
     return None
 
 
-def _run_of(problem: Problem, design: Design) -> _Run:
+def _run_of(problem: Problem, outcome: Outcome, gap: float, clock: Clock) -> _Run:
+    if (fallen_back := _fallen_back(outcome)) is not None:
+        return fallen_back
+    design = finished_design(problem, outcome, gap, clock)
     penalties = unavoidable_penalties(
         design.objective, design.settings.soft_penalty, design._audit.caliper_breaks
     )
@@ -175,6 +209,9 @@ def _run_of(problem: Problem, design: Design) -> _Run:
         design.bound,
         priorities=priorities(problem, design._stars),
         tolerance=TOLERANCE * (design.objective - penalties) + 1e-11 * design.objective + 1e-12,
+        shared_pricing=Caveat.SHARED_PRICING in outcome.caveats,
+        stars=outcome.stars,
+        avoidable_cost=design.objective - penalties,
     )
 
 
@@ -183,9 +220,14 @@ def _floor(problem: Problem, gap: float, clock: Clock) -> _Run:
     outcome = solve_task(Task.of(problem).relaxed(), Options("blossom"), clock)
     broken = audit(outcome.stars, problem._sample, problem.settings).violations
     if not broken and not any(priorities(problem, outcome.stars)):
-        return _fallen_back(outcome) or _run_of(problem, finished_design(problem, outcome, gap, clock))
+        return _run_of(problem, outcome, gap, clock)
     return _fallen_back(outcome) or _Run(
-        "", "floor", outcome.engine, bound=outcome.bound, note="a floor under the constrained optimum"
+        "",
+        "floor",
+        outcome.engine,
+        bound=outcome.bound,
+        note="a floor under the constrained optimum",
+        shared_pricing=Caveat.SHARED_PRICING in outcome.caveats,
     )
 
 
@@ -194,7 +236,21 @@ def _brute_force(problem: Problem, clock: Clock) -> _Run:
     if stars is None:
         raise Impossible
     objective = audit(stars, problem._sample, problem.settings).objective
-    return _run_of(problem, finished_design(problem, Outcome(stars, objective, "every design"), 0.0, clock))
+    return _run_of(problem, Outcome(stars, objective, "every design"), 0.0, clock)
+
+
+def _whole_graph(problem: Problem, gap: float, clock: Clock, earlier: list[_Run]) -> _Run:
+    """The best earlier design is its start, and says how large an absolute gap the relative one is."""
+    designs = [run for run in earlier if run.stars is not None]
+    best = min(designs, key=lambda run: (run.priorities, run.objective), default=None)
+    hint, absolute_gap = (None, 0.0) if best is None else (best.stars, GAP_SHARE * gap * best.avoidable_cost)
+    try:
+        with clock.share(1.0, WHOLE_GRAPH_SECONDS):
+            clock.tick("listing the whole graph")
+            return _run_of(problem, solve_whole_graph(problem, absolute_gap, clock, hint), gap, clock)
+    except TooLarge:
+        note = f"too slow beyond {MOST_UNITS_LISTED:,} units or {MOST_PIECES:,} variables"
+        return _Run("", "skipped", note=note)
 
 
 def _verdict(run: _Run, runs: list[_Run]) -> str:

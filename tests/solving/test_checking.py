@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 
 import nbpmatch_opt as nbp
+from nbpmatch_opt.cover import candidates
 from nbpmatch_opt.design.verify import audit
 from nbpmatch_opt.problem.stars import Stars
 from nbpmatch_opt.problem.task import Impossible, Options
 from nbpmatch_opt.progress import OutOfTime
 from nbpmatch_opt.solvers.available import installed_solvers
-from nbpmatch_opt.solving import checking
+from nbpmatch_opt.solving import checking, pieces
 from tests.solving.problems import brute_force, costs, problem
 from tests.study import least_cover
 
@@ -126,6 +127,54 @@ def test_a_run_out_of_time_confirms_nothing(planted, monkeypatch, back_end):
     assert verdicts(check) == {"auto": "inconclusive", "blossom": "skipped", "mip, highs": "inconclusive"}
     assert not check.agree
     assert "The check is inconclusive" in str(check)
+
+
+BALANCED = (nbp.MaxSize(3), nbp.FineBalance("half", 1))
+
+
+@pytest.mark.parametrize("fault", ["dearer", "infeasible"])
+def test_a_fault_that_every_solver_shares_is_caught_by_the_whole_graph(monkeypatch, fault):
+    given = problem(14, constraints=BALANCED)
+    best = nbp.solve(given, gap=0)
+    overlooked = nbp.Forbid(best.comparisons[["center", "leaf"]].head(1))
+
+    def solve(problem, options, clock, real=checking.solve_with_least_slack):
+        if fault == "infeasible":
+            raise Impossible
+        outcome = real(problem.replace(constraints=[*BALANCED, overlooked]), Options(), clock)
+        return replace(outcome, bound=audit(outcome.stars, problem._sample, problem.settings).objective)
+
+    monkeypatch.setattr(checking, "solve_with_least_slack", solve)
+    check = nbp.cross_check(given, solvers=["highs"], gap=0)
+    table = check.table.set_index("method")
+    assert not check.agree
+    assert table.loc[["auto", "mip, highs"], "verdict"].tolist() == ["disagrees", "disagrees"]
+    assert table.loc["whole graph", "objective"] == pytest.approx(best.objective)
+    assert table.index[table["independent"]].tolist() == ["blossom, relaxed", "whole graph"]
+
+
+def test_the_whole_graph_confirms_infeasibility():
+    check = nbp.cross_check(problem(11, constraints=[nbp.MinSize(3), nbp.MaxSize(3)]), solvers=[])
+    assert check.agree
+    assert check.table.iloc[-1][["method", "status"]].tolist() == ["whole graph", "infeasible"]
+
+
+def test_agreement_without_an_independent_run_says_so(monkeypatch):
+    monkeypatch.setattr(pieces, "MOST_PIECES", 20)
+    check = nbp.cross_check(problem(14, constraints=BALANCED), solvers=["highs"])
+    assert verdicts(check)["whole graph"] == "skipped"
+    assert "no independent run finished" in str(check)
+
+
+def test_a_solver_that_is_given_the_built_in_engines_comparisons_is_not_independent(monkeypatch):
+    assert nbp.cross_check(problem(30), solvers=["highs"]).table["independent"].tolist() == [
+        False,
+        True,
+        True,
+    ]
+    monkeypatch.setattr(candidates, "EDGES_ANYWAY", 0)
+    monkeypatch.setattr(candidates, "EDGES_A_UNIT", 1)
+    assert not nbp.cross_check(problem(30, size_penalty=5), solvers=["highs"]).table["independent"].any()
 
 
 def test_a_gap_given_as_a_percentage_is_refused():

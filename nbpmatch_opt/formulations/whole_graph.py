@@ -1,0 +1,67 @@
+"""The model that the cross-check solves. It is kept apart from the star model, so that they share no fault.
+
+A piece is a whole set, a center, one of a center's leaves, or a discard, and use[p] is 1 if it is used.
+
+    minimize    Σ_p cost[p] · use[p]
+    subject to  placed[i]    Σ_p places[i, p] · use[p] = 1    each unit is in one piece
+                shape[k]     Σ_p shape[k, p] · use[p] <= 0    a leaf needs its center, and a center its leaves
+                side[k]      lower[k] <= Σ_p side[k, p] · use[p] <= upper[k]
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Floats
+from .expressions import weighted_sum
+
+
+@dataclass(frozen=True, eq=False)
+class WholeGraphModel:
+    cost: Floats
+    places: csr_array
+    shape: csr_array
+    side: csr_array
+    lower: Floats
+    upper: Floats
+
+    def build(self) -> tuple[Any, list[Any]]:
+        import pyomo.environ as pyo
+
+        model = pyo.ConcreteModel("whole graph")
+        model.use = pyo.Var(range(len(self.cost)), domain=pyo.Binary)
+        variables = list(model.use.values())
+        model.cost = pyo.Objective(expr=weighted_sum(variables, self.cost))
+        for name, matrix, lower, upper in self._blocks():
+            rows = pyo.ConstraintList()
+            model.add_component(name, rows)
+            for k in np.flatnonzero(np.diff(matrix.indptr)).tolist():
+                entries = slice(matrix.indptr[k], matrix.indptr[k + 1])
+                total = weighted_sum(variables, matrix.data[entries], matrix.indices[entries])
+                rows.add((_limit(lower[k]), total, _limit(upper[k])))
+        return model, variables
+
+    @property
+    def breaks_an_empty_row(self) -> bool:
+        """Pyomo takes no row without variables, so `build` leaves those out and this checks them."""
+        return any(
+            ((np.diff(matrix.indptr) == 0) & ((lower > 0) | (upper < 0))).any()
+            for _, matrix, lower, upper in self._blocks()
+        )
+
+    def _blocks(self) -> list[tuple[str, csr_array, Floats, Floats]]:
+        ones, zeros = np.ones(self.places.shape[0]), np.zeros(self.shape.shape[0])
+        return [
+            ("placed", self.places, ones, ones),
+            ("shape", self.shape, zeros - np.inf, zeros),
+            ("side", self.side, self.lower, self.upper),
+        ]
+
+
+def _limit(value: float) -> float | None:
+    return None if math.isinf(value) else float(value)

@@ -1,0 +1,174 @@
+"""Every piece that a design can be made of, over all admissible comparisons. It uses none of the engines."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Bools, Floats, Ints
+from ..problem.rules import Row
+from ..problem.stars import Stars
+from ..problem.task import Task
+
+MOST_UNITS_LISTED = 1_000
+MOST_PIECES = 50_000
+
+
+class TooLarge(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A whole set, a center, one leaf of a center, or a discard."""
+
+    cost: float
+    center: int  # -1 for a discard
+    units: tuple[int, ...]  # those that it places
+
+
+class Pieces:
+    """If a set's cost is a sum over its comparisons, only pairs are listed whole. Otherwise all sets are."""
+
+    def __init__(self, task: Task) -> None:
+        if task.n > MOST_UNITS_LISTED:
+            raise TooLarge
+        self.task, self.rules, self.settings = task, task.rules, task.settings
+        self.listed: list[Piece] = []
+        self._shape_rows: list[dict[int, float]] = []
+        self._hubs: dict[int, list[tuple[int, dict[int, int]]]] = defaultdict(
+            list
+        )  # each with its arcs by leaf
+
+        low, high = np.triu_indices(task.n, 1)
+        self.edge_cost = np.full((task.n, task.n), np.inf)
+        self.edge_cost[low, high] = self.edge_cost[high, low] = task.graph.cost(low, high)
+        self.distance = np.zeros((task.n, task.n))
+        self.distance[low, high] = self.distance[high, low] = task.graph.metric.between(low, high)
+
+        for unit in range(task.n):
+            if self.rules.max_discards:
+                self._add(Piece(self.rules.discard_price, -1, (unit,)))
+            partners = np.flatnonzero(np.isfinite(self.edge_cost[unit]))
+            if self.rules.min_size == 2:
+                for lower in partners[partners < unit].tolist():
+                    self._add_set(unit, (lower,))
+            for leaves in self._possible_leaves(unit, partners):
+                self._add_larger_sets(unit, leaves)
+
+        self.cost = np.array([piece.cost for piece in self.listed])
+        self.center = np.array([piece.center for piece in self.listed], np.int64)
+        # One entry for each unit that a piece places.
+        self._piece = np.array([k for k, piece in enumerate(self.listed) for _ in piece.units], np.int64)
+        self._unit = np.array([unit for piece in self.listed for unit in piece.units], np.int64)
+        center = self.center[self._piece]
+        is_leaf = (center >= 0) & (center != self._unit)
+        self._compared_in = self._piece[is_leaf]
+        self._low, self._high = np.sort([center[is_leaf], self._unit[is_leaf]], axis=0)
+        self.sets = self._by_piece(self._piece[center == self._unit])
+        self.extra_leaves = self._by_piece(self._compared_in) - self.sets
+
+    def _possible_leaves(self, center: int, partners: Ints) -> list[list[int]]:
+        if not self.rules.one_sided:
+            return [partners.tolist()]
+        step = self.task.dose[partners] - self.task.dose[center]
+        return [partners[step >= 0].tolist(), partners[step <= 0].tolist()]
+
+    def _add(self, piece: Piece) -> int:
+        if len(self.listed) == MOST_PIECES:
+            raise TooLarge
+        self.listed.append(piece)
+        return len(self.listed) - 1
+
+    def _add_set(self, center: int, leaves: Sequence[int]) -> None:
+        members = (center, *leaves)
+        if self.settings.objective == "star":
+            distances = [self.distance[center, leaf] for leaf in leaves]
+        else:
+            distances = [self.distance[pair] for pair in combinations(members, 2)]
+        if math.isinf(total := sum(distances)):
+            return
+        graph = self.task.graph
+        breaks = sum(graph.below[center] <= leaf < graph.above[center] for leaf in leaves)
+        cost = self.settings.weight_of(len(members)) * total / len(distances)
+        cost += self.settings.soft_penalty * breaks + self.settings.finite_size_penalty * (len(leaves) - 1)
+        self._add(Piece(cost, center, members))
+
+    def _add_larger_sets(self, center: int, leaves: list[int]) -> None:
+        fewest, most = max(2, self.rules.min_size - 1), int(min(self.rules.max_size - 1, len(leaves)))
+        if fewest > most:
+            return
+        if not self.settings.is_edge_sum:
+            counts = range(fewest, most + 1)
+            if sum(math.comb(len(leaves), count) for count in counts) > MOST_PIECES:
+                raise TooLarge
+            for count in counts:
+                for chosen in combinations(leaves, count):
+                    self._add_set(center, chosen)
+            return
+        # Every leaf pays the size penalty, and the center takes back that of the first.
+        penalty = self.settings.finite_size_penalty
+        hub = self._add(Piece(-penalty, center, (center,)))
+        arcs = [self._add(Piece(self.edge_cost[center, leaf] + penalty, center, (leaf,))) for leaf in leaves]
+        self._hubs[center].append((hub, dict(zip(leaves, arcs, strict=True))))
+        self._shape_rows += [{arc: 1.0, hub: -1.0} for arc in arcs]
+        self._shape_rows.append(dict.fromkeys(arcs, -1.0) | {hub: fewest})
+        self._shape_rows.append(dict.fromkeys(arcs, 1.0) | {hub: -most})
+
+    def _by_piece(self, pieces: Ints, values: Floats | None = None) -> Floats:
+        return np.bincount(pieces, values, len(self.listed)).astype(float)
+
+    def places(self) -> csr_array:
+        entries = np.ones(len(self._unit)), (self._unit, self._piece)
+        return csr_array(entries, shape=(self.task.n, len(self.listed)))
+
+    def shape(self) -> csr_array:
+        rows = self._shape_rows
+        starts = np.cumsum([0, *map(len, rows)])
+        pieces = np.array([piece for row in rows for piece in row], np.int64)
+        weights = np.array([weight for row in rows for weight in row.values()], float)
+        return csr_array((weights, pieces, starts), shape=(len(rows), len(self.listed)))
+
+    def adds_to(self, row: Row) -> Floats:
+        """What each piece adds to this row's total."""
+        high, low, dose = self._high, self._low, self.task.dose
+        by_comparison = np.full(len(high), float(row.per_comparison))
+        if row.contrast is not None:
+            value = np.zeros(self.task.n)
+            value[row.contrast[0]] = row.contrast[1]
+            by_comparison += np.where(dose[high] > dose[low], value[high] - value[low], 0.0)
+        if row.coefficient is not None:
+            by_comparison += row.coefficient(high, low)
+        of_comparisons = self._by_piece(self._compared_in, by_comparison)
+        return of_comparisons + row.per_set * self.sets + row.per_discard * (self.center < 0)
+
+    def stars(self, used: Bools) -> Stars:
+        center, entries = np.full(self.task.n, -1), used[self._piece]
+        center[self._unit[entries]] = self.center[self._piece[entries]]
+        return Stars(center)
+
+    def making_up(self, stars: Stars) -> Floats:
+        """1 for each piece of this design, and otherwise 0."""
+        number = {(piece.center, piece.units): k for k, piece in enumerate(self.listed)}
+        used = [number.get((-1, (unit,))) for unit in np.flatnonzero(stars.center < 0).tolist()]
+        for center in stars.centers.tolist():
+            leaves = stars.leaves[stars.center[stars.leaves] == center].tolist()
+            if (whole_set := number.get((center, (center, *leaves)))) is not None:
+                used.append(whole_set)
+                continue
+            for hub, arcs in self._hubs[center]:
+                if all(leaf in arcs for leaf in leaves):
+                    used += [hub, *(arcs[leaf] for leaf in leaves)]
+                    break
+        return np.isin(np.arange(len(self.listed)), [k for k in used if k is not None]).astype(float)
+
+    def typical_cost(self) -> float:
+        """The median, over the units, of the least distance above zero."""
+        least = np.where(self.distance > 0, self.distance, np.inf).min(axis=1)
+        return float(np.median(least[np.isfinite(least)])) if np.isfinite(least).any() else 1.0
