@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--out",
         metavar="FILE",
-        help="write the input's rows with set and center added: .csv, .tsv, .xlsx, .parquet, or - for stdout",
+        help="write the input's rows with set and center added: .csv, .tsv, .xlsx, .parquet, .dta, "
+        ".sav, or - for stdout",
     )
     add(
         "--out-columns",
@@ -56,14 +57,16 @@ def run(args: argparse.Namespace) -> int:
     table = options.read_data(args)
     if args.out:
         _check_new_columns(args.out_columns, table)
-        check_output(args.out, table)
-    design = nbp.solve(options.problem_from(args, table), **options.solve_options(args))
+        check_output(args.out, table, args.out_columns)
+    problem = options.problem_from(args, table)
+    if args.out and table is None:
+        table = Table("the distances", pd.DataFrame({"id": problem._sample.data.index}))
+        check_output(args.out, table, args.out_columns)
+    design = nbp.solve(problem, **options.solve_options(args))
 
     if args.save:
         save(design, args.save, covariates=not args.no_save_covariates)
-    if args.out:
-        if table is None:
-            table = Table("the distances", pd.DataFrame({"id": design.sets.index}))
+    if args.out and table is not None:
         write_table(args.out, table, set_columns(design, args.out_columns))
     print_design(design, as_json=args.json, file=sys.stderr if args.out == "-" else None)
     return 0

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 # Flags left out are left out of the call too, so that the library's defaults are the only ones.
 _UNSET = argparse.SUPPRESS
-_READING = ("format", "sep", "decimal", "encoding", "sheet", "header_row", "na", "categorical")
+_READING = ("format", "sep", "decimal", "encoding", "sheet", "header_row", "na", "categorical", "numeric")
 _COSTS = ("caliper", "caliper_penalty", "size_penalty")
 _MEASURES = ("distance", "missing", "objective")
 _SOLVING = ("method", "solver", "gap", "time_limit", "progress")
@@ -153,7 +153,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         type=values.names,
         action="extend",
         metavar="COL,...",
-        help="columns to keep as numbers although they have value labels or leading zeros",
+        help="columns to read as numbers although they have value labels, leading zeros or a unit",
     )
     add(
         "--na",
@@ -166,7 +166,11 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=(".", ","), metavar="CHAR", help="the decimal mark (default: detected)")
     add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis (default: detected)")
     add("--header-row", type=int, metavar="N", help="the line of column names, from 1 (default: detected)")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook, by name or by number from 1")
+    add(
+        "--sheet",
+        metavar="NAME",
+        help="a workbook's sheet or an R workspace's data frame, by name or by number from 1",
+    )
     add("--format", choices=FORMATS, help="default: detected")
 
 
@@ -264,8 +268,7 @@ def check_outputs(args: argparse.Namespace, *paths: str | None) -> None:
 def _read(args: argparse.Namespace, path: str, id: str | None) -> Table:
     options = {name: value for name in _READING if (value := getattr(args, name)) is not None}
     labels = [name for name in (id, getattr(args, "sets", None)) if name]
-    options["numeric"] = [*(args.numeric or ()), *filter(None, [args.dose])]
-    table = read_file(path, labels=labels, **options)
+    table = read_file(path, labels=labels, keep_cells=bool(getattr(args, "out", None)), **options)
     if getattr(args, "sets", None):  # Unlike an id, a set's label can be missing.
         sets = table.values[table.column(args.sets)]
         absent = MISSING_SPELLINGS | {text.lower() for text in args.na or ()}

@@ -11,7 +11,9 @@ import pandas as pd
 
 from ..arrays import Ints
 from ..errors import InputError, listed
+from ..io.conversion import as_numbers, reading_notes
 from ..io.frames import as_frame, column, realignment_notes
+from ..io.value_labels import code_notes
 
 if TYPE_CHECKING:
     from ..design.design import Design
@@ -72,11 +74,15 @@ def joined_source(own: Source, data: Any, id: Hashable) -> Source:
 
 
 def values_by_row(source: Source, variable: Any, role: str, notes: list[str] | None = None) -> pd.Series:
-    """The variable in the order of the source's rows. A doubtful alignment is added to `notes`."""
-    if isinstance(variable, pd.Series):
-        return _aligned(source, variable, role, [] if notes is None else notes)
+    """The variable in the order of the source's rows. What was assumed on the way is added to `notes`."""
+    notes = [] if notes is None else notes
     if is_name(variable):
-        return _column(source.table, variable, role, " To join another table by id, give it with data=.")
+        variable = _column(source.table, variable, role, " To join another table by id, give it with data=.")
+        return variable if role == "covariate" else _as_quantity(variable, notes)
+    if isinstance(variable, pd.Series):
+        return _aligned(
+            source, variable if role == "covariate" else _as_quantity(variable, notes), role, notes
+        )
     shape = np.shape(variable)
     if shape != (len(source.table),):
         raise InputError(
@@ -84,6 +90,13 @@ def values_by_row(source: Source, variable: Any, role: str, notes: list[str] | N
             f"{len(source.table):,} rows, matched or not; it has shape {shape}."
         )
     return pd.Series(variable)
+
+
+def _as_quantity(values: pd.Series, notes: list[str]) -> pd.Series:
+    """Value labels stand for their codes, and text with a unit for its numbers, as in a dose."""
+    said = [*code_notes(values), *reading_notes(values)]
+    notes += said
+    return as_numbers(values, str(values.name)) if said else values
 
 
 def is_name(variable: Any) -> bool:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import shutil
+import stat
 import sys
 import uuid
 from collections.abc import Iterable, Iterator
@@ -34,6 +36,8 @@ def check_writable(path: PathLike, *, not_over: Iterable[PathLike] = ()) -> None
             raise InputError(f"Cannot write {path}: the folder {target.parent} does not exist.")
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"Cannot write {path}: the file is read-only.")
+        if target.exists():
+            _check_replaceable(target.resolve())
         # Permission bits do not tell the whole story on network and read-only drives.
         trial = _temporary_beside(target.resolve())
         trial.touch(exist_ok=False)
@@ -46,7 +50,26 @@ def check_writable(path: PathLike, *, not_over: Iterable[PathLike] = ()) -> None
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` only when the block ends without an error."""
     check_writable(path)
-    target = _expanded(path)
+    try:
+        with _replacing(_expanded(path)) as file:
+            yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:  # Its own message names no file, or the temporary one.
+        raise OSError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def _check_replaceable(target: Path) -> None:
+    target.open("r+b").close()  # Windows refuses this while a spreadsheet has the file open.
+    folder = target.parent.stat()
+    if folder.st_mode & stat.S_ISVTX and os.geteuid() not in (0, folder.st_uid, target.stat().st_uid):
+        raise PermissionError(errno.EPERM, "in this folder only a file's owner may replace it")
+    if os.path.ismount(target):
+        raise PermissionError(errno.EBUSY, "the file is a mount point, which cannot be replaced")
+
+
+@contextmanager
+def _replacing(target: Path) -> Iterator[BinaryIO]:
     if _is_stream(target):
         with target.open("ab") as stream:
             yield stream

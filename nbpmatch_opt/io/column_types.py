@@ -1,113 +1,136 @@
-"""Decide what each column of text holds: numbers, truth values, dates or labels."""
+"""Decide what a column of text holds: numbers, truth values, dates, times or labels."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Floats
-from ..errors import InputError
-from .dates import parse_dates
-from .grid import tidy_text
+from ..arrays import Floats
+from .dates import date_readings, parse_dates, parse_times
+from .grid import SAMPLE_ROWS, tidy_text
+from .measurements import parse_measurements
 from .numbers import parse_numbers
 from .spellings import MISSING_SPELLINGS
 
+EXACT_IN_A_FLOAT = 2**53
 _ZERO_PADDED = re.compile(r"0\d+")
-_WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
+_WHOLE = re.compile(r"0|-?[1-9]\d*", re.ASCII)
 _PLAIN = re.compile(r"-?(0|[1-9]\d*)(\.\d+|,(0|00))?", re.ASCII)
-_TRUTH = {"true": True, "false": False}
+_SURELY_TIME = re.compile(r"-?(\d\d:\d\d|\d+:\d\d:).*")  # 1:20 may be a ratio.
+_TRUTH = re.compile("true|false", re.IGNORECASE)
+_MAY_BE_NUMBER = re.compile(r"[\W\d]|inf", re.IGNORECASE)
 
 
-@dataclass
 class TextColumn:
-    """One column's trimmed cells. `na` holds the spellings that are missing whatever the column holds."""
+    """One column's distinct texts, trimmed, so that each is looked at once.
 
-    name: str
-    texts: list[str]
-    na: Collection[str]
+    `na` holds the spellings that are missing whatever the column holds.
+    """
 
-    def __post_init__(self) -> None:
-        distinct = set(self.texts)
-        if codes := {_plain_number(text) for text in self.na} - {None}:  # -99 also stands for -99.0
-            self.na = {*self.na, *(text for text in distinct if _plain_number(text) in codes)}
-        absent = {text for text in distinct if len(text) < 8 and text.lower() in MISSING_SPELLINGS}
-        absent.update(self.na)
-        self.known: Bools = np.array([text not in absent for text in self.texts], dtype=bool)
-        self.present = [text for text in self.texts if text not in absent]
+    def __init__(self, name: str, cells: pd.Series, na: Collection[str] = ()) -> None:
+        self.name = name
+        if cells.iloc[:SAMPLE_ROWS].is_unique and len(cells) > SAMPLE_ROWS:  # As ids are: nothing to gain.
+            self.codes, distinct = np.arange(len(cells)), cells
+        else:
+            self.codes, distinct = pd.factorize(cells)
+        self.texts = pd.Series(distinct.array).str.strip()
+        self.is_na = self.texts.isin(["", *na]).to_numpy()
+        if numbers := na_numbers(na):  # -99 also stands for -99.0
+            self.is_na = self.is_na | self.texts.map(_plain_number).isin(numbers).to_numpy()
+        self.known = ~self.is_na
+        short = (self.texts.str.len() <= max(map(len, MISSING_SPELLINGS))).to_numpy()
+        self.known[short] &= ~self.texts[short].str.lower().isin(MISSING_SPELLINGS).to_numpy()
         self.readings: dict[str, Floats] = {}
+
+    @cached_property
+    def present(self) -> list[str]:
+        return self.texts[self.known].tolist()
+
+    def _first(self) -> str:
+        """It rules out most readings, before a million other texts become Python strings."""
+        return self.texts.iloc[np.argmax(self.known)]
+
+    def _all_fit(self, pattern: re.Pattern[str]) -> bool:
+        return pattern.fullmatch(self._first()) is not None and all(map(pattern.fullmatch, self.present))
 
     def read_numbers(self, marks: str) -> None:
         """Keep the numbers under each decimal mark that fits every cell."""
+        if self.known.any() and not _MAY_BE_NUMBER.match(self._first()):
+            return
         self.readings = {
             mark: numbers for mark in marks if (numbers := parse_numbers(self.present, mark)) is not None
         }
 
-    def doubtful_cell(self) -> int | None:
-        """The first cell, such as 1,234, that the two decimal marks read differently."""
+    def doubtful_cell(self) -> tuple[int, str] | None:
+        """The row, from 1, and the text of the first cell that the two marks read differently: 1,234."""
         if len(self.readings) < 2:
             return None
         differ = np.flatnonzero(~np.isclose(self.readings["."], self.readings[","], atol=0, equal_nan=True))
-        return int(np.flatnonzero(self.known)[differ[0]]) if len(differ) else None
+        if not len(differ):
+            return None
+        code = np.flatnonzero(self.known)[differ[0]]
+        return int(np.argmax(self.codes == code)) + 1, self.texts[code]
 
     def as_labels(self, *, gaps: bool = False) -> pd.Series:
         """Ids and codes: integers only where that loses nothing, so 007 and 1.10 stay text.
 
         With `gaps`, NA among whole numbers is missing. None may be the lowest level, so it never is.
         """
-        words = {text.lower() for text in set(self.texts) - {"", *self.present, *self.na}}
-        if (
-            self.present
-            and all(map(_WHOLE.fullmatch, self.present))
-            and not (words & {"none"} if gaps else words)
-        ):
+        words = set(self.texts[~self.known & ~self.is_na].str.lower())
+        if self._all_fit(_WHOLE) and not (words & {"none"} if gaps else words):
             return self._whole_numbers()
         return self.as_text()
 
     def as_text(self) -> pd.Series:
-        tidy = {text: tidy_text(text) for text in set(self.texts) if text and text not in self.na}
-        return pd.Series([tidy.get(text) for text in self.texts])
+        texts = self.texts
+        if texts.str.contains("['\x80-\U0010ffff]").any():
+            texts = texts.map(tidy_text)
+        if self.is_na.any():
+            texts = texts.mask(self.is_na)
+        return texts if len(texts) == len(self.codes) else pd.Series(texts.array.take(self.codes))
 
     def as_values(self, decimal: str, *, numeric: bool) -> pd.Series:
-        if not self.present and len(set(self.texts) - {""}) > 1:
+        if not self.known.any() and len(set(self.texts) - {""}) > 1:
             return self.as_text()  # Such as None and NA: a category, and not a column of nothing.
         if self.readings:
+            numbers = self.readings.get(decimal, next(iter(self.readings.values())))
             if not numeric and any(map(_ZERO_PADDED.fullmatch, self.present)):
                 return self.as_text()
-            if self.known.all() and all(map(_WHOLE.fullmatch, self.present)):
+            largest = np.abs(numbers).max(initial=0)
+            exact = self.known.all() or largest >= EXACT_IN_A_FLOAT
+            if exact and self._all_fit(_WHOLE) and not (numeric and largest >= 2**63):
                 return self._whole_numbers()
-            numbers = np.full(len(self.texts), np.nan)
-            numbers[self.known] = self.readings.get(decimal, next(iter(self.readings.values())))
-            return pd.Series(numbers)
-        if all(text.lower() in _TRUTH for text in self.present):
-            truths = [_TRUTH.get(text.lower()) for text in self.texts]
-            return pd.Series(truths, dtype=bool if self.known.all() else "boolean")
-        if (dates := parse_dates(self.present)) is not None:
-            return dates.set_axis(np.flatnonzero(self.known)).reindex(range(len(self.texts)))
+            return self._by_row(pd.Series(numbers))
+        if self._all_fit(_TRUTH):
+            truths = [text.lower() == "true" for text in self.present]
+            return self._by_row(pd.Series(truths, dtype=bool if self.known.all() else "boolean"))
+        if date_readings([self._first()]) and (dates := parse_dates(self.present)) is not None:
+            return self._by_row(dates)
+        if self._all_fit(_SURELY_TIME) and (times := parse_times(self.present)) is not None:
+            return self._by_row(times)
+        if numeric and (measured := parse_measurements(self.present)) is not None:
+            return self._by_row(measured[0])
         return self.as_text()
 
     def _whole_numbers(self) -> pd.Series:
-        numbers = np.zeros(len(self.texts), dtype=np.int64)
-        numbers[self.known] = list(map(int, self.present))
-        return pd.Series(numbers if self.known.all() else pd.arrays.IntegerArray(numbers, ~self.known))
+        try:
+            numbers = np.array(self.present, dtype=object).astype(np.int64)
+        except (OverflowError, ValueError):  # Only text keeps every digit.
+            return self.as_text()
+        return self._by_row(pd.Series(numbers, dtype="int64" if self.known.all() else "Int64"))
+
+    def _by_row(self, values: pd.Series) -> pd.Series:
+        """From a value for each text that is present."""
+        position = np.where(self.known, np.cumsum(self.known) - 1, -1)
+        return pd.Series(values.array.take(position[self.codes], allow_fill=True))
 
 
-def decimal_mark(columns: Sequence[TextColumn], where: str, *, point_is_usual: bool) -> str:
-    """The file's decimal mark: the one that its unambiguous columns use."""
-    seen = {next(iter(column.readings)) for column in columns if len(column.readings) == 1}
-    if len(seen) == 1:
-        return seen.pop()
-    for column in columns:
-        row = column.doubtful_cell()
-        if row is not None and ("," in column.texts[row] or not point_is_usual):
-            raise InputError(
-                f"{where}, column {column.name!r}, row {row + 1}: {column.texts[row]!r} may have a decimal "
-                'mark or a thousands separator. Say which is the decimal mark: decimal="." or decimal=",".'
-            )
-    return "."
+def na_numbers(na: Collection[str]) -> Sequence[float]:
+    return [number for text in na if (number := _plain_number(text)) is not None]
 
 
 def _plain_number(text: str) -> float | None:

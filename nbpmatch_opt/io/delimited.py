@@ -7,7 +7,7 @@ import csv
 import io
 import re
 import warnings
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from itertools import islice
 
@@ -29,29 +29,52 @@ _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 _SAMPLE_ROWS = 50
 
 
-def decode(content: bytes, name: str, *, encoding: str | None, sep: str | None) -> tuple[str, Dialect]:
-    """The file's text and how it was saved."""
-    text, encoding = _text(content, name, encoding)
-    marked = text.startswith("\ufeff")
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")  # Old Windows programs end a file with Ctrl-Z.
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
+def decode(content: bytes, name: str, *, encoding: str | None, sep: str | None) -> tuple[bytes, Dialect]:
+    """The file's text in UTF-8, and how it was saved."""
+    if encoding is None and content.isascii() and b"\0" not in content:
+        encoding = "utf-8"
+    else:
+        text, encoding = _text(content, name, encoding)
+        content = content if encoding == "utf-8" else text.encode()
+    marked = content.startswith(codecs.BOM_UTF8)
+    while content.startswith(codecs.BOM_UTF8):
+        content = content.removeprefix(codecs.BOM_UTF8)
+    content = content.rstrip(b"\x1a\0")  # Old Windows programs end a file with Ctrl-Z.
+    if b"\0" in content:
+        line = content.count(b"\n", 0, content.index(b"\0")) + 1
         raise InputError(
             f"{name} is not text, nor a format that can be read: line {line} has a NUL byte. Save it as "
             "CSV, or if it is text, say how it is encoded with encoding=."
         )
-    if declared := _EXCEL_SEPARATOR_LINE.match(text):
-        sep, text = sep or declared[1], text[declared.end() :]
-    sep = _detect_separator(text) if sep is None else _SEPARATOR_NAMES.get(sep, sep)
+    start = content[:1_000_000].decode(errors="ignore")
+    if declared := _EXCEL_SEPARATOR_LINE.match(start):
+        sep, content = sep or declared[1], content[len(declared[0].encode()) :]
+    sep = _detect_separator(start) if sep is None else _SEPARATOR_NAMES.get(sep, sep)
     if len(sep) != 1 or sep in '"\r\n':
         raise InputError(f"The separator must be one character, or 'tab' or 'space', not sep={sep!r}.")
-    newline = "\r\n" if "\r\n" in text[:100_000] else "\n"
-    return text, Dialect(sep=sep, encoding=encoding, byte_order_mark=marked, newline=newline)
+    # R's write.table spells a quotation mark in a label as \", which breaks the usual grammar.
+    if b"\\" in content and b'\\"' in content and not _is_well_formed(content, sep):
+        doubled = content.replace(b'\\"', b'""')
+        content = doubled if _is_well_formed(doubled, sep) else content
+    newline = "\r\n" if "\r\n" in start else "\n"
+    return content, Dialect(sep=sep, encoding=encoding, byte_order_mark=marked, newline=newline)
 
 
-def split_rows(text: str, sep: str, name: str) -> Iterator[Row]:
+def lines_of(content: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
+
+
+def _is_well_formed(content: bytes, sep: str) -> bool:
+    try:
+        deque(csv.reader(lines_of(content), delimiter=sep, strict=True), maxlen=0)
+    except csv.Error:
+        return False
+    return True
+
+
+def split_rows(content: bytes, sep: str, name: str) -> Iterator[Row]:
     """The rows that hold something."""
-    lines = io.StringIO(text, newline="")
+    lines = lines_of(content)
     unclosed = True
 
     def until_end() -> Iterator[str]:
@@ -61,7 +84,7 @@ def split_rows(text: str, sep: str, name: str) -> Iterator[Row]:
         unclosed = True  # The parser gives another row after this only if a quote was left open.
 
     reader = csv.reader(
-        until_end(), delimiter=sep, skipinitialspace=sep == " " or f'{sep} "' in text[:100_000]
+        until_end(), delimiter=sep, skipinitialspace=sep == " " or f'{sep} "'.encode() in content[:100_000]
     )
     line = 1
     try:
@@ -114,9 +137,8 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None
 
 
-def _detect_separator(text: str) -> str:
+def _detect_separator(sample: str) -> str:
     """The separator that cuts the most of the first rows into the same number of cells."""
-    sample = text[:1_000_000]
 
     def regular_share(sep: str) -> float:
         reader = csv.reader(io.StringIO(sample, newline=""), delimiter=sep, skipinitialspace=sep == " ")

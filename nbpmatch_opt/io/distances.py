@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain, dropwhile, islice
 
 import numpy as np
@@ -12,14 +13,15 @@ import pandas as pd
 from ..arrays import Floats
 from ..errors import InputError
 from .column_types import TextColumn
+from .decimal_marks import SAY_WHICH
 from .delimited import Row, decode, split_rows
 from .frames import folded
 from .matrices import distance_column, require_matrix_memory
 from .numbers import parse_numbers, parse_plain
-from .reader import check_decimal, read_file, reporting_damage
-from .source import Source, detect_format, read_bytes
-from .spellings import MISSING_SPELLINGS, is_number
-from .workbook import cell_text, sheet_rows
+from .reader import check_decimal, read_file
+from .source import Source, detect_format, read_bytes, reporting_damage
+from .spellings import MISSING_SPELLINGS, cell_text, column_texts, is_number
+from .workbook import sheet_rows
 
 
 def read_distances(
@@ -38,29 +40,41 @@ def read_distances(
     check_decimal(decimal)
     content, name = read_bytes(source)
     format = detect_format(content, name)
-    rows: Iterator[Row]
+    rows: Callable[[], Iterator[Row]]
     if format == "csv":
-        text, dialect = decode(content, name, encoding=encoding, sep=sep)
-        rows = split_rows(text, dialect.sep, name)
-        spelt = "" if dialect.sep == "," else text
+        content, dialect = decode(content, name, encoding=encoding, sep=sep)
+        rows, sep = partial(split_rows, content, dialect.sep, name), dialect.sep
     elif format == "xlsx":
         with reporting_damage(name, format):
             found = [(line, list(map(cell_text, cells))) for line, cells in sheet_rows(content, name, sheet)]
         margin = min(
             (next(k for k, cell in enumerate(cells) if cell.strip()) for _, cells in found), default=0
         )
-        rows = ((line, cells[margin:]) for line, cells in found)
-        spelt = " ".join(" ".join(cells) for _, cells in found)
+        rows = [(line, cells[margin:]) for line, cells in found].__iter__
     else:
         raise InputError(f"{name} is a {format} file. Save the matrix as CSV or xlsx.")
-    if decimal is None and re.search(r"\d,\d", spelt) and not re.search(r"\d\.\d", spelt):
-        if not re.search(r"\d,(\d\d?|\d{4,})\b|\b(0|\d{4,}),\d", spelt):
-            raise InputError(
-                f"{name}: its commas may be decimal marks or thousands separators. "
-                'Say which is the decimal mark: decimal="." or decimal=",".'
-            )
-        decimal = ","
-    return _matrix(((line, _trimmed(cells)) for line, cells in rows), name, decimal or ".")
+    decimal = decimal or _decimal_mark(rows(), name, sep)
+    return _matrix(((line, _trimmed(cells)) for line, cells in rows()), name, decimal)
+
+
+def _decimal_mark(rows: Iterator[Row], name: str, sep: str | None) -> str:
+    """The mark of the first row that has only one reading. The top row may be names, so it comes last."""
+    doubtful = None
+    rows = dropwhile(lambda row: sum(map(bool, row[1])) < 2, rows)
+    top = list(islice(rows, 1))
+    for line, cells in chain(rows, top):
+        if re.search("[.,]", "".join(cells[1:])):
+            marked = [cell for cell in cells[1:] if re.search("[.,]", cell) and is_number(cell)]
+            fitting = [mark for mark in ".," if parse_numbers(marked, mark) is not None]
+            if len(fitting) == 1:
+                return fitting[0]
+            if marked and fitting and sep != "," and (sep == ";" or "," in marked[0]):
+                doubtful = doubtful or f"line {line}, as in {marked[0]!r}"
+    if doubtful:
+        raise InputError(
+            f"{name}: the marks on {doubtful}, may be decimal marks or thousands separators. {SAY_WHICH}"
+        )
+    return "."
 
 
 def read_edges(
@@ -88,10 +102,9 @@ def read_edges(
     ends = [k for k in range(start, start + 3) if k != at]
     # Type both ends together, so that 7 in one column is not "7" in the other.
     assert table.cells is not None
-    spelt = [
-        "" if pd.isna(end) else str(int(end) if isinstance(end, float) and end % 1 == 0 else end)
-        for end in table.cells.iloc[:, ends].to_numpy(dtype=object).ravel()
-    ]
+    cells = table.cells()
+    first, second = (column_texts(cells.iloc[:, k]) for k in ends)
+    spelt = [end for pair in zip(first, second, strict=True) for end in pair]
     labels = _labels(spelt).to_numpy()
     edges = table.values.iloc[:, [*ends, at]].set_axis(pd.RangeIndex(1, len(table.values) + 1))
     edges.isetitem(0, labels[::2])
@@ -199,7 +212,7 @@ def _as_r_name(name: str) -> str:
 
 
 def _labels(texts: list[str]) -> pd.Index:
-    return pd.Index(TextColumn("", [text.strip() for text in texts], ()).as_labels())
+    return pd.Index(TextColumn("", pd.Series(texts)).as_labels())
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from itertools import chain, dropwhile, islice
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import dropwhile, islice
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import InputError
@@ -17,46 +17,66 @@ from .spellings import is_number
 
 Row = tuple[int, Sequence[Any]]
 
-_SAMPLE_ROWS = 200
+SAMPLE_ROWS = 200
 
 
-def table_cells(rows: Iterable[Row], name: str, *, header_row: int | None, ragged: bool) -> pd.DataFrame:
-    """The cells under the header, as they are. `ragged` lets a row stop early, as a sheet's rows do."""
-    rows = iter(rows)
-    if header_row is not None:
-        rows = dropwhile(lambda row: row[0] < header_row, rows)
-    first = list(islice(rows, _SAMPLE_ROWS))
-    if not first:
-        raise InputError(f"{name} is empty" + (f" from header_row={header_row} on." if header_row else "."))
-    start = _find_header(first, name) if header_row is None else 0
-    header_line, header = first[start][0], list(first[start][1])
-    body = first[start + 1 :]
-    if not body:
-        raise InputError(f"{name} has column names on line {header_line}, and no rows under them.")
-    if ragged:
-        header += [""] * (max(len(cells) for _, cells in body) - len(header))
-    elif _starts_with_row_names(header, body):
-        warnings.warn(
-            f"{name}: each row has one cell more than the header, so the first was taken as a row name, as "
-            "R writes it. If that is wrong, name the extra column, or give sep=.",
-            stacklevel=2,
-        )
-        header.insert(0, "")
+@dataclass(frozen=True)
+class Layout:
+    """Where a table is. `ragged` lets a row stop early, as a sheet's rows do."""
 
-    width, named = len(header), _reach(header)
-    flat: list[Any] = []
-    for line, cells in chain(body, rows):
-        if len(cells) != width:
-            if _reach(cells) > width or (len(cells) < named and not ragged):
+    name: str
+    header: list[Any]
+    header_line: int
+    first_line: int
+    rows_sampled: int
+    ragged: bool
+
+    @classmethod
+    def find(cls, rows: Iterable[Row], name: str, *, header_row: int | None, ragged: bool) -> Layout:
+        sample = list(islice(rows, None if ragged else (header_row or 0) + SAMPLE_ROWS))
+        first = [row for row in sample if row[0] >= (header_row or 0)]
+        if not first:
+            raise InputError(
+                f"{name} is empty" + (f" from header_row={header_row} on." if header_row else ".")
+            )
+        start = _find_header(first[:SAMPLE_ROWS], name) if header_row is None else 0
+        header_line, header = first[start][0], list(first[start][1])
+        body = first[start + 1 :]
+        if not body:
+            raise InputError(f"{name} has column names on line {header_line}, and no rows under them.")
+        if ragged:
+            header += [""] * (max(len(cells) for _, cells in body) - len(header))
+        elif _starts_with_row_names(header, body):
+            warnings.warn(
+                f"{name}: each row has one cell more than the header, so the first was taken as a row name, "
+                "as R writes it. If that is wrong, name the extra column, or give sep=.",
+                stacklevel=2,
+            )
+            header.insert(0, "")
+        return cls(name, header, header_line, body[0][0], len(sample), ragged)
+
+    @property
+    def width(self) -> int:
+        return len(self.header)
+
+    def body(self, rows: Iterable[Row]) -> Iterator[Sequence[Any]]:
+        """The rows under the header, each as wide as it is."""
+        width, named = self.width, _reach(self.header)
+        for line, cells in dropwhile(lambda row: row[0] < self.first_line, rows):
+            if _reach(cells[width:]) or (len(cells) < named and not self.ragged):
                 raise InputError(
-                    f"{name}, line {line}, has {len(cells)} cells, but the header on line {header_line} has "
-                    f"{width}. Mend or remove the line, or if the file was misread, give sep= or header_row=."
+                    f"{self.name}, line {line}, has {len(cells)} cells, but the header on line "
+                    f"{self.header_line} has {width}. Mend or remove the line, or if the file was misread, "
+                    "give sep= or header_row=."
                 )
-            cells = [*cells, *[""] * width][:width]
-        flat += cells
-    grid = np.array(flat, dtype=object).reshape(-1, width)
-    used = [k for k in range(width) if _filled(header[k]) or any(map(_filled, grid[:, k]))]
-    return pd.DataFrame(grid[:, used], columns=[str(header[k]) for k in used], dtype=object)
+            yield cells if len(cells) == width else [*cells, *[""] * width][:width]
+
+    def grid(self, rows: Iterable[Row]) -> pd.DataFrame:
+        return pd.DataFrame(list(self.body(rows)), columns=range(self.width), dtype=object)
+
+
+def filled_columns(header: Sequence[Any], columns: Sequence[pd.Series]) -> list[int]:
+    return [k for k, name in enumerate(header) if is_filled(name) or any(map(is_filled, columns[k]))]
 
 
 def tidy_text(text: str) -> str:
@@ -73,17 +93,17 @@ def tidy_names(names: Iterable[Any]) -> list[str]:
 
 def _find_header(rows: list[Row], name: str) -> int:
     """Titles are narrower than the table, and the header is the widest row before numbers start."""
-    counts = [sum(map(_filled, cells)) for _, cells in rows]
+    counts = [sum(map(is_filled, cells)) for _, cells in rows]
     usual = max(Counter(counts).items(), key=lambda item: (item[1], item[0]))[0]
     wide = [
         k
         for k, count in enumerate(counts)
-        if 2 * count > usual or (count == usual - 1 and not _filled(rows[k][1][0]))
+        if 2 * count > usual or (count == usual - 1 and not is_filled(rows[k][1][0]))
     ]
     numeric = next((k for k in wide if any(is_number(str(cell)) for cell in rows[k][1])), wide[0])
     start = max([k for k in wide if k < numeric] or wide[:1], key=lambda k: _header_width(rows[k][1]))
     line, header = rows[start]
-    if all(is_number(str(cell)) for cell in header if _filled(cell)):
+    if all(is_number(str(cell)) for cell in header if is_filled(cell)):
         raise InputError(
             f"{name} has numbers on line {line}, where column names should be. Add a line of names, or if "
             f"these are the names, give header_row={line}."
@@ -99,21 +119,21 @@ def _find_header(rows: list[Row], name: str) -> int:
 
 def _header_width(cells: Sequence[Any]) -> int:
     # The first column may have no name.
-    return sum(map(_filled, cells[1:]))
+    return sum(map(is_filled, cells[1:]))
 
 
 def _starts_with_row_names(header: list[Any], body: list[Row]) -> bool:
     """R's write.table puts a name before each row, and nothing for it in the header."""
     return (
         all(len(cells) == len(header) + 1 for _, cells in body)
-        and any(_filled(cells[-1]) for _, cells in body)
+        and any(is_filled(cells[-1]) for _, cells in body)
         and len({cells[0] for _, cells in body}) == len(body)
     )
 
 
-def _filled(cell: Any) -> bool:
+def is_filled(cell: Any) -> bool:
     return not isinstance(cell, str) or bool(cell.strip())
 
 
 def _reach(cells: Sequence[Any]) -> int:
-    return max((k + 1 for k, cell in enumerate(cells) if _filled(cell)), default=0)
+    return max((k + 1 for k, cell in enumerate(cells) if is_filled(cell)), default=0)

@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed
-from ..limits import require_memory
-from .column_types import TextColumn, decimal_mark
-from .delimited import decode, split_rows
+from .column_types import EXACT_IN_A_FLOAT, TextColumn, na_numbers
+from .csv_columns import CsvColumns, is_text
+from .decimal_marks import marks_shown, settle
+from .delimited import decode
 from .frames import folded
-from .grid import table_cells, tidy_names
-from .source import FORMATS, Source, detect_format, read_bytes
-from .table import Table, position_of
+from .grid import Layout, filled_columns, tidy_names
+from .numbers import parse_plain
+from .source import FORMATS, Source, detect_format, read_bytes, reporting_damage
+from .spellings import cell_text
+from .table import Dialect, Table, position_of
 from .totals import refuse_totals
-from .typed_formats import read_typed, with_labels
-from .workbook import cell_text, sheet_rows
-
-_BYTES_PER_CELL = 100  # each is a Python string until its column is typed
+from .typed_formats import read_typed
+from .value_labels import CODES, with_labels
+from .workbook import sheet_rows
 
 
 def read_table(
@@ -38,14 +40,29 @@ def read_table(
     sheet: str | int | None = None,
     format: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx, Parquet, Stata, SAS or SPSS file, as the `nbpmatch` command does.
+    """Read a CSV, TSV, xlsx, Parquet, Stata, SAS, SPSS or R file, as the `nbpmatch` command does.
 
-    `source` is a path, an open file, or "-" for standard input. The format, encoding, separator, decimal
-    mark and header row are detected unless given. `header_row` and a `sheet`'s number count from 1.
+    Parameters
+    ----------
+    source
+        A path, an open file, or "-" for standard input. It may be compressed.
+    id
+        A column to keep as it is spelt.
+    categorical
+        Columns of codes for categories.
+    numeric
+        Columns to read as numbers although they have value labels, leading zeros or a unit.
+    na
+        More spellings of a missing value, in every column but `id`. Without it, NA among words is a category.
+    sep, decimal, encoding, header_row, format
+        Detected unless given. `header_row` counts from 1.
+    sheet
+        A workbook's sheet or an R workspace's data frame, by name or by number from 1.
 
-    `id` names a column to keep as it is spelt. `categorical` names columns of codes for categories, and
-    `numeric` columns to keep as numbers although they have value labels or leading zeros. `na` adds
-    spellings of a missing value, in every column but `id`. Without it, NA among words is a category.
+    Returns
+    -------
+    pandas.DataFrame
+        The file's rows in order, with a type for each column.
     """
     return read_file(
         source,
@@ -59,6 +76,7 @@ def read_table(
         header_row=header_row,
         sheet=sheet,
         format=format,
+        keep_cells=False,
     ).values
 
 
@@ -75,8 +93,9 @@ def read_file(
     header_row: int | None = None,
     sheet: str | int | None = None,
     format: str | None = None,
+    keep_cells: bool = True,
 ) -> Table:
-    """`read_table`, keeping the file's own text too. `labels` are columns of ids, by name or position."""
+    """`read_table`, keeping the file's own cells too. `labels` are columns of ids, by name or position."""
     check_decimal(decimal)
     if header_row is not None and (not isinstance(header_row, int) or header_row < 1):
         raise InputError(f"header_row={header_row!r} is not a line number. Lines count from 1.")
@@ -84,49 +103,17 @@ def read_file(
         raise InputError(f"format={format!r} is unknown. Choose from {listed(FORMATS)}.")
     content, name = read_bytes(source)
     format = format or detect_format(content, name)
-    if sheet is not None and format != "xlsx":
+    if sheet is not None and format not in ("xlsx", "r"):
         raise InputError(f"{name} is not a workbook: leave out sheet=.")
-
-    def roles_in(cells: pd.DataFrame) -> _Roles:
-        names = tidy_names(cells.columns)
-
-        def positions(wanted: Iterable[str | int]) -> set[int]:
-            return {item if isinstance(item, int) else _position(item, names, cells, name) for item in wanted}
-
-        return _Roles(names, positions(labels), positions(categorical), positions(numeric), set(na))
-
+    request = _Request(name, labels, categorical, numeric, na, decimal)
     if format == "csv":
-        text, dialect = decode(content, name, encoding=encoding, sep=sep)
-        n_cells = text.count(dialect.sep) + text.count("\n")
-        require_memory(
-            _BYTES_PER_CELL * n_cells + 6 * len(content),
-            f"Reading the {n_cells:,} cells of {name}",
-            "Keep only the columns that the study needs, or save it as Parquet.",
-        )
-        cells = table_cells(split_rows(text, dialect.sep, name), name, header_row=header_row, ragged=False)
-        roles = roles_in(cells)
-        columns = _text_columns(_without_bare_na(cells, text, dialect.sep, header_row), roles)
-        values, decimal = _typed(columns, roles, name, decimal, point_is_usual=dialect.sep != ";")
-        return Table(name, values, cells, replace(dialect, decimal=decimal))
+        content, dialect = decode(content, name, encoding=encoding, sep=sep)
+        file = CsvColumns(content, dialect.sep, name, header_row)
+        del content  # So that `file` can free it.
+        return _read_text(file, dialect, request, keep_cells)
     if format == "xlsx":
-        with reporting_damage(name, format):
-            rows = sheet_rows(content, name, sheet)
-        cells = table_cells(rows, name, header_row=header_row, ragged=True)
-        roles = roles_in(cells)
-        stored = {k for k in range(cells.shape[1]) if any(type(cell) is float for cell in cells.iloc[:, k])}
-        columns = _text_columns(cells.map(cell_text), roles)
-        return Table(name, _typed(columns, roles, name, decimal, stored_as_numbers=stored)[0], cells)
-
-    with reporting_damage(name, format):
-        cells, value_labels = read_typed(content, format, encoding)
-    roles = roles_in(cells)
-    series = []
-    for k, (column_name, column) in enumerate(cells.items()):
-        column = _whole_if_possible(column) if k in roles.labels else _without(column, roles.na)
-        if column_name in value_labels and k not in roles.labels | roles.numeric:
-            column = with_labels(column, value_labels[column_name])
-        series.append(column)
-    return Table(name, _frame(series, roles), cells)
+        return _read_sheet(content, request, sheet, header_row)
+    return _read_typed(content, request, format, encoding, sheet)
 
 
 def check_decimal(decimal: str | None) -> None:
@@ -134,120 +121,189 @@ def check_decimal(decimal: str | None) -> None:
         raise InputError(f"The decimal mark is a point or a comma, not decimal={decimal!r}.")
 
 
-@contextmanager
-def reporting_damage(name: str, format: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # On a damaged file, these libraries raise errors of every type.
-        raise InputError(
-            f"{name} cannot be read as {format}: it is damaged, cut short or of another kind ({error}). "
-            "Save it again, or give format= or encoding=."
-        ) from error
-
-
 @dataclass(frozen=True)
-class _Roles:
-    """The columns' names, and by position what the caller said that they hold."""
+class _Request:
+    """The file's name, and what the caller said that its columns hold."""
 
-    names: list[str]
-    labels: set[int]
-    categorical: set[int]
-    numeric: set[int]
-    na: set[str]
+    name: str
+    labels: Sequence[str | int]
+    categorical: Sequence[str]
+    numeric: Sequence[str]
+    na: Sequence[str]
+    decimal: str | None
 
+    def roles(self, names: list[str], cells: pd.DataFrame) -> list[str]:
+        """For each column: "label", "category", "numeric", or "" where the reader decides."""
+        roles = [""] * len(names)
+        for role, wanted in (
+            ("numeric", self.numeric),
+            ("category", self.categorical),
+            ("label", self.labels),
+        ):
+            for item in wanted:
+                if not isinstance(item, int):
+                    roles[self._position(item, names, cells)] = role
+                elif item < len(roles):
+                    roles[item] = role
+        return roles
 
-def _position(wanted: str, names: list[str], cells: pd.DataFrame, where: str) -> int:
-    try:
-        return position_of(wanted, names, where)
-    except InputError as error:
-        if folded(wanted) not in map(folded, cells.head(20).to_numpy().ravel()):
-            raise
-        raise InputError(f"{error} That name is on a later line: give the line as header_row=.") from None
+    def _position(self, wanted: str, names: list[str], cells: pd.DataFrame) -> int:
+        try:
+            return position_of(wanted, names, self.name)
+        except InputError as error:
+            if folded(wanted) not in map(folded, cells.head(20).to_numpy().ravel()):
+                raise
+            raise InputError(f"{error} That name is on a later line: give the line as header_row=.") from None
 
-
-def _text_columns(cells: pd.DataFrame, roles: _Roles) -> list[TextColumn]:
-    return [
-        TextColumn(
-            name, list(map(str.strip, cells.iloc[:, k].tolist())), () if k in roles.labels else roles.na
+    def text_column(self, name: str, cells: pd.Series, role: str, marks: str | None = None) -> TextColumn:
+        column = TextColumn(
+            name, cells.fillna("") if cells.hasnans else cells, () if role == "label" else self.na
         )
-        for k, name in enumerate(roles.names)
-    ]
-
-
-def _typed(
-    columns: list[TextColumn],
-    roles: _Roles,
-    name: str,
-    decimal: str | None,
-    *,
-    point_is_usual: bool = True,
-    stored_as_numbers: Iterable[int] = (),
-) -> tuple[pd.DataFrame, str]:
-    labels = roles.labels | roles.categorical
-    for k, column in enumerate(columns):
-        if k not in labels:
-            column.read_numbers("." if k in stored_as_numbers else decimal or ".,")
-    spelt = [column for k, column in enumerate(columns) if k not in stored_as_numbers]
-    decimal = decimal or decimal_mark(spelt, name, point_is_usual=point_is_usual)
-    series = [
-        column.as_labels(gaps=k not in roles.labels)
-        if k in labels
-        else column.as_values(decimal, numeric=k in roles.numeric)
-        for k, column in enumerate(columns)
-    ]
-    values = _frame(series, roles)
-    refuse_totals(values, name)
-    return values, decimal
-
-
-def _frame(series: list[pd.Series], roles: _Roles) -> pd.DataFrame:
-    frame = pd.DataFrame(
-        {
-            k: column.astype("category") if k in roles.categorical else column
-            for k, column in enumerate(series)
-        }
-    )
-    return frame.set_axis(roles.names, axis="columns")
-
-
-def _without_bare_na(cells: pd.DataFrame, text: str, sep: str, header_row: int | None) -> pd.DataFrame:
-    """R puts quotes around every label and none around NA, so in its files a bare NA is surely missing."""
-    if '"' not in text or not (has_na := (cells == "NA").any().to_numpy()).any():
-        return cells
-    # The CSV parser does not say which cells were quoted: mark them and parse again.
-    mark = "\x01"
-    marked_text = re.sub(r'"([^"]*(?:""[^"]*)*)"', lambda cell: f'"{cell[1]}{mark * bool(cell[1])}"', text)
-    line = header_row or next(
-        line
-        for line, row in split_rows(text, sep, "")
-        if cells.columns[-1] in row and len(row) >= cells.shape[1] - 1
-    )
-    marked = table_cells(split_rows(marked_text, sep, ""), "", header_row=line, ragged=False)
-    if marked.shape != cells.shape:
-        return cells
-    cells = cells.copy()
-    for k in has_na.nonzero()[0]:
-        others = set(marked.iloc[:, k]) - {"NA", ""}
-        if others and all(cell.endswith(mark) for cell in others):
-            cells.iloc[(marked.iloc[:, k] == "NA").to_numpy(), k] = ""
-    return cells
-
-
-def _without(column: pd.Series, na: set[str]) -> pd.Series:
-    if not na:
+        if role in ("", "numeric"):
+            column.read_numbers(marks or self.decimal or ".,")
         return column
-    codes: list[str | float] = list(na)
-    for text in na:
+
+    def typed(self, column: TextColumn, role: str, shown: set[str], sep: str) -> pd.Series:
+        if role == "label":
+            return column.as_labels()
+        if role == "category":
+            return column.as_labels(gaps=True).astype("category")
+        return column.as_values(
+            self.decimal or settle(column, shown, sep, self.name), numeric=role == "numeric"
+        )
+
+
+def _read_text(file: CsvColumns, dialect: Dialect, request: _Request, keep_cells: bool) -> Table:
+    header = file.layout.header
+
+    def named(columns: Sequence[pd.Series]) -> tuple[list[int], list[str], list[str]]:
+        used = filled_columns(header, columns)
+        names = tidy_names(header[k] for k in used)
+        return used, names, request.roles(names, file.sample)
+
+    # pandas parses the columns whose first rows are plain numbers that show their decimal mark or have none.
+    first_rows = list(zip(*named([file.sample[k] for k in file.sample]), strict=True))
+    sampled = {k: request.text_column(name, file.sample[k], role) for k, name, role in first_rows}
+    mark = request.decimal or ("," if marks_shown(list(sampled.values())) == {","} else ".")
+    plain = [k for k, column in sampled.items() if _is_plain(column, mark, request.decimal, dialect.sep)]
+    ids = [k for k, _, role in first_rows if role == "label" and sampled[k].as_labels().dtype == np.int64]
+    columns = file.read(plain, mark, request.na, ids)
+    if not request.decimal and (mark, dialect.sep) != (".", ","):
+        # Whole numbers that go on to 1.250 are in doubt, as they would have been in the first rows.
+        late = {
+            k
+            for k in plain
+            if len(sampled[k].readings) > 1 and columns[k].dtype == float and (columns[k] % 1 > 0).any()
+        }
+        if late:
+            columns = file.read(set(plain) - late, mark, request.na, ids)
+    if not keep_cells:
+        file.release()
+
+    used, names, roles = named(columns)
+    texts = {
+        k: request.text_column(name, columns[k], role)
+        for k, name, role in zip(used, names, roles, strict=True)
+        if is_text(columns[k])
+    }
+    shown = marks_shown([texts.get(k) or sampled[k] for k in used])
+    for k, role in zip(used, roles, strict=True):
+        if k in texts:
+            columns[k] = request.typed(texts.pop(k), role, shown, dialect.sep)
+        elif role != "label":
+            columns[k] = _without(columns[k], na_numbers(request.na))
+    values = _frame([columns[k] for k in used], names)
+    refuse_totals(values, request.name)
+
+    def cells() -> pd.DataFrame:
+        as_text = file.read()
+        return _frame([as_text[k] for k in used], [header[k] for k in used])
+
+    quoted = frozenset(position for position, k in enumerate(used) if k in file.quoted)
+    return Table(
+        request.name,
+        values,
+        "csv",
+        cells if keep_cells else None,
+        replace(dialect, decimal=mark, quoted=quoted),
+    )
+
+
+def _is_plain(column: TextColumn, mark: str, given: str | None, sep: str) -> bool:
+    """Whether the first rows of a column are numbers that pandas would read as this reader does."""
+    if mark not in column.readings or not column.present or parse_plain(column.present, mark) is None:
+        return False
+    return bool(
+        given or (mark == "." and sep == ",") or len(column.readings) == 1 or not column.doubtful_cell()
+    )
+
+
+def _read_sheet(content: bytes, request: _Request, sheet: str | int | None, header_row: int | None) -> Table:
+    with reporting_damage(request.name, "xlsx"):
+        rows = sheet_rows(content, request.name, sheet)
+    layout = Layout.find(rows, request.name, header_row=header_row, ragged=True)
+    grid = layout.grid(rows)
+    used = filled_columns(layout.header, [grid[k] for k in grid])
+    cells = grid[used].set_axis([cell_text(layout.header[k]) for k in used], axis="columns")
+    names = tidy_names(cells.columns)
+    roles = request.roles(names, cells)
+    stored = [any(type(cell) is float for cell in grid[k]) for k in used]
+    columns = [
+        request.text_column(name, grid[k].map(cell_text), role, "." if as_numbers else None)
+        for k, name, role, as_numbers in zip(used, names, roles, stored, strict=True)
+    ]
+    shown = marks_shown(
+        [column for column, as_numbers in zip(columns, stored, strict=True) if not as_numbers]
+    )
+    series = [request.typed(column, role, shown, "\t") for column, role in zip(columns, roles, strict=True)]
+    values = _frame(series, names)
+    refuse_totals(values, request.name)
+    return Table(request.name, values, "xlsx", cells.copy)
+
+
+def _read_typed(
+    content: bytes, request: _Request, format: str, encoding: str | None, sheet: str | int | None
+) -> Table:
+    with reporting_damage(request.name, format):
+        file = read_typed(content, request.name, format, encoding, sheet)
+    names = tidy_names(file.cells.columns)
+    na: list[str | float] = list(request.na)
+    for text in request.na:
         with suppress(ValueError):
-            codes.append(float(text))
-    return column.mask(column.isin(codes))
+            na.append(float(text))
+    series, codes = [], dict(file.cells.attrs.get(CODES, {}))
+    for name, role, (stored_name, column) in zip(
+        names, request.roles(names, file.cells), file.cells.items(), strict=True
+    ):
+        if role == "label" or (format != "parquet" and column.dtype == np.float64):
+            column = _whole_if_possible(column, gaps=role == "label")
+        if role != "label":
+            column = _without(column, na)
+        if stored_name in file.value_labels and role in ("", "category"):
+            column, codes[name] = with_labels(column, file.value_labels[stored_name])
+        series.append(column.astype("category") if role == "category" else column)
+    values = _frame(series, names)
+    if codes := {name: of_label for name, of_label in codes.items() if of_label}:
+        values.attrs[CODES] = codes
+    return Table(request.name, values, format, file.cells.copy, typed=file)
 
 
-def _whole_if_possible(column: pd.Series) -> pd.Series:
+def _frame(series: list[pd.Series], names: list[str]) -> pd.DataFrame:
+    frame = pd.DataFrame(dict(enumerate(series)), copy=False)
+    frame.columns = pd.Index(names)
+    return frame
+
+
+def _without(column: pd.Series, na: Sequence[str | float]) -> pd.Series:
+    return column.mask(column.isin(na)) if na else column
+
+
+def _whole_if_possible(column: pd.Series, *, gaps: bool) -> pd.Series:
     """SAS and SPSS store every number as a float, and id 17 should not become 17.0."""
-    if column.dtype.kind == "f" and ((column.dropna() % 1 == 0) & (column.dropna().abs() < 2**53)).all():
+    if column.dtype.kind != "f" or (column.hasnans and not gaps):
+        return column
+    known = column.dropna()
+    if ((known.abs() < EXACT_IN_A_FLOAT) & (known % 1 == 0)).all():
         return column.astype("Int64" if column.hasnans else "int64")
     return column
 

@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import bz2
 import gzip
+import io
+import lzma
 import os
+import re
 import sys
+import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import IO, Any
 
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..limits import require_memory
 
 Source = str | os.PathLike[str] | IO[Any]
 
-FORMATS = ("csv", "xlsx", "parquet", "stata", "sas", "xport", "spss")
+FORMATS = ("csv", "xlsx", "parquet", "stata", "sas", "xport", "spss", "r")
 
 _SIGNATURES = {
     b"PK\x03\x04": "xlsx",
@@ -24,29 +33,29 @@ _SIGNATURES = {
     b"HEADER RECORD*******LIB": "xport",
     b"$FL2": "spss",
     b"$FL3": "spss",
+    **dict.fromkeys((b"X\n\0\0", b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n"), "r"),
 }
+_R_AS_TEXT = re.compile(rb"A\r?\n[23]\r?\n\d{6}\r?\n")
+_BZIP2 = re.compile(rb"BZh[1-9]1AY&SY")
+_PIECE = 1 << 24  # bytes unpacked between checks of the memory
+_TOO_LARGE = "Keep only the columns that the study needs, or list the allowed pairs in place of a matrix."
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook. Save it as plain .xlsx or CSV",
-    b"X\n\0\0": "an R object. In R, write the data frame with write.csv",
-    b"RDX2\n": "an R workspace. In R, write the data frame with write.csv",
-    b"RDX3\n": "an R workspace. In R, write the data frame with write.csv",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it, or compress it with gzip",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
     b"ARROW1": "a Feather file. Save it as Parquet or CSV",
 }
 
 
 def read_bytes(source: Source) -> tuple[bytes, str]:
-    """The content, unzipped if it was gzipped, and a name for messages. "-" is standard input."""
+    """The content, unpacked if it was compressed, and a name for messages. "-" is standard input."""
     if isinstance(source, str) and source == "-":
         content, name = sys.stdin.buffer.read(), "standard input"
     elif isinstance(source, str | os.PathLike):
         name = os.fspath(source)
         try:
             path = Path(os.path.expanduser(name))
-            require_memory(
-                2 * path.stat().st_size,
-                f"Reading {name}",
-                "Keep only the columns that the study needs, or list the allowed pairs in place of a matrix.",
-            )
+            require_memory(2 * path.stat().st_size, f"Reading {name}", _TOO_LARGE)
             content = path.read_bytes()
         except OSError as error:
             raise InputError(f"Cannot read {name}: {error.strerror}.") from None
@@ -55,12 +64,77 @@ def read_bytes(source: Source) -> tuple[bytes, str]:
         content = read.encode() if isinstance(read, str) else read
     else:
         raise InputError(f"Expected a file name or an open file, not {type(source).__name__}.")
+    # R compresses its own files, so one in an archive has two layers.
+    return _unpacked(_unpacked(content, name), name), name
+
+
+def _unpacked(content: bytes, name: str) -> bytes:
+    packed = io.BytesIO(content)
+    file: Any
     if content.startswith(b"\x1f\x8b"):
-        try:
-            content = gzip.decompress(content)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{name} is a damaged gzip file: {error}.") from None
-    return content, name
+        kind, file = "gzip", gzip.GzipFile(fileobj=packed)
+    elif content.startswith(b"\xfd7zXZ\0"):
+        kind, file = "xz", lzma.LZMAFile(packed)  # noqa: SIM115
+    elif _BZIP2.match(content):
+        kind, file = "bz2", bz2.BZ2File(packed)
+    elif content.startswith(b"PK\x03\x04") and (file := _only_member(packed, name)):
+        kind = "zip"
+    else:
+        return content
+    unpacked = io.BytesIO()
+    try:
+        with file:
+            while unpacked.write(file.read(_PIECE)):
+                require_memory(2 * unpacked.tell(), f"Unpacking the start of {name}", _TOO_LARGE)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(f"{name} is a damaged {kind} file: {error}.") from None
+    return unpacked.getvalue()
+
+
+def _only_member(packed: io.BytesIO, name: str) -> IO[bytes] | None:
+    """The file in a zip archive, or None for a workbook, which is an archive too."""
+    with reporting_damage(name, "zip or xlsx"):
+        archive = zipfile.ZipFile(packed)
+        require_memory(
+            2 * sum(each.file_size for each in archive.infolist()), f"Unpacking {name}", _TOO_LARGE
+        )
+        members = archive.namelist()
+        if "[Content_Types].xml" in members:
+            return None
+        if "mimetype" in members:
+            raise InputError(f"{name} is an OpenDocument file. Save it as .xlsx or CSV.")
+        # macOS adds hidden files of its own.
+        files = [each for each in members if not each.endswith("/") and not Path(each).name.startswith(".")]
+        if len(files) != 1:
+            raise InputError(
+                f"{name} holds {len(files)} files ({listed(files)}). Unpack the one with the table."
+            )
+        if archive.getinfo(files[0]).flag_bits & 1:
+            raise InputError(f"{name} is protected by a password. Unpack it first.")
+        return archive.open(files[0])
+
+
+@contextmanager
+def reporting_damage(name: str, format: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # On a damaged file, these libraries raise errors of every type.
+        raise InputError(
+            f"{name} cannot be read as {format}: it is damaged, cut short or of another kind ({error}). "
+            "Save it again, or give format= or encoding=."
+        ) from error
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs {module}, which comes with the {extra!r} extra: "
+            f'pip install "nbpmatch-opt[{extra}]"'
+        ) from None
 
 
 def detect_format(content: bytes, name: str) -> str:
@@ -74,4 +148,4 @@ def detect_format(content: bytes, name: str) -> str:
     # Before Stata 13: a release number, the byte order, and a 1.
     if len(content) > 3 and 102 <= content[0] <= 115 and content[1] <= 2 and content[2] == 1:
         return "stata"
-    return "csv"
+    return "r" if _R_AS_TEXT.match(content) else "csv"

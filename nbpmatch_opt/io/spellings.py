@@ -7,6 +7,9 @@ import re
 import string
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 # In lower case. Among numbers these can only mean "missing"; among words they may be a category.
 MISSING_SPELLINGS = frozenset(
     {"", "na", "n/a", "n.a.", "<na>", "#n/a", "#na", "nan", "-nan", "nat", "null", "#null!", "\\n", "none"}
@@ -36,3 +39,11 @@ def cell_text(value: Any) -> str:
         minutes_on = (datetime.datetime(2000, 1, 1) + rest).isoformat().partition(":")[2]
         return f"{'-' if value.days < 0 else ''}{hours:02}:{minutes_on}"
     return str(value)
+
+
+def column_texts(column: pd.Series) -> list[str]:
+    """Each cell's text, which is empty for a gap."""
+    # NumPy's own scalars print a float32 as it was typed; Python's would add digits.
+    single = str(column.dtype).lower() == "float32"
+    cells = map(float, map(str, column.to_numpy(np.float32, na_value=np.nan))) if single else column.tolist()
+    return ["" if gap else cell_text(cell) for cell, gap in zip(cells, column.isna().tolist(), strict=True)]

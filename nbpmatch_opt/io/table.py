@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -20,16 +21,30 @@ class Dialect:
     encoding: str = "utf-8"
     byte_order_mark: bool = False
     newline: str = "\n"
+    quoted: frozenset[int] = frozenset()  # the columns in which every label is in quotes
+
+
+@dataclass(frozen=True)
+class TypedFile:
+    """A file that records its columns' types. By column, the label of each code and the variable's label."""
+
+    content: bytes
+    encoding: str | None
+    cells: pd.DataFrame
+    value_labels: Mapping[str, Mapping[Any, str]]
+    descriptions: Mapping[str, str]
 
 
 @dataclass(frozen=True)
 class Table:
-    """`values` has tidy names and typed columns; `cells` has the same shape and the file's own text."""
+    """`values` has tidy names and typed columns; `cells()` has the same shape and the file's own cells."""
 
     name: str
     values: pd.DataFrame
-    cells: pd.DataFrame | None = None
+    format: str | None = None
+    cells: Callable[[], pd.DataFrame] | None = None
     dialect: Dialect | None = None
+    typed: TypedFile | None = None
 
     def column(self, name: str) -> str:
         """The table's spelling of a column's name."""

@@ -9,25 +9,41 @@ import pandas as pd
 
 from ..errors import InputError
 
-_LABEL = re.compile(r"(grand )?totals?|sum|summe|gesamt|mean|average", re.IGNORECASE)
+_LABEL = re.compile(r"(grand )?totals?|sum|summe|gesamt|(?P<mean>mean|average)", re.IGNORECASE)
 _FEWEST_ROWS = 10  # below this, a unit can equal the sum of the others by chance
 
 
 def refuse_totals(table: pd.DataFrame, name: str) -> None:
     """The last row is a summary if it is labelled as one and adds up, or if it adds up in two columns."""
-    labelled = any(isinstance(cell, str) and _LABEL.fullmatch(cell.strip(" :")) for cell in table.iloc[-1])
-    summed = []
+    # A word that other rows have too, such as the rating Average, is no such label.
+    labels = [
+        found
+        for k, cell in enumerate(table.iloc[-1])
+        if isinstance(cell, str)
+        and (found := _LABEL.fullmatch(cell.strip(" :")))
+        and (table.iloc[:, k] == cell).sum() == 1
+    ]
+    labelled, says_mean = bool(labels), any(label["mean"] for label in labels)
+    sums, means, n_filled = [], [], 0
     for column, values in table.items():
-        if values.dtype.kind in "iuf":
-            numbers = values.to_numpy(float, na_value=np.nan)
-            above = numbers[:-1][np.isfinite(numbers[:-1])]
-            if np.count_nonzero(above) >= (2 if labelled else _FEWEST_ROWS) and above.sum() != 0:
-                is_mean = labelled and np.ptp(above) > 0 and np.isclose(numbers[-1], above.mean(), rtol=1e-3)
-                is_sum = np.isclose(numbers[-1], above.sum(), rtol=1e-3 if labelled else 1e-9)
-                if is_mean or (is_sum and (labelled or abs(numbers[-1]) > 2 * np.abs(above).max())):
-                    summed.append(column)
-    if len(summed) >= (1 if labelled else 2):
+        if values.dtype.kind not in "iuf" or pd.isna(values.iloc[-1]):
+            continue
+        if not labelled and values.min() < values.iloc[-1] < values.max():
+            continue
+        numbers = values.to_numpy(float, na_value=np.nan)
+        last, above = numbers[-1], numbers[:-1][np.isfinite(numbers[:-1])]
+        if np.count_nonzero(above) < (2 if labelled else _FEWEST_ROWS):
+            continue
+        n_filled += 1
+        # A sheet shows a mean rounded.
+        rounding = 0.5 * 10.0 ** -len(np.format_float_positional(last, 9).partition(".")[2])
+        if labelled and abs(last - above.mean()) <= (1.001 * rounding if says_mean else 1e-3 * abs(last)):
+            means.append(column)
+        is_sum = above.sum() != 0 and np.isclose(last, above.sum(), rtol=1e-3 if labelled else 1e-9)
+        if is_sum and (labelled or abs(last) > 2 * np.abs(above).max()):
+            sums.append(column)
+    if len(sums) >= (1 if labelled else 2) or 2 * len(means) > n_filled:
         raise InputError(
             f"{name}: the last row, row {len(table)}, is a total or a mean of the rows above it, as in "
-            f"column {summed[0]!r}. Remove it, or if it is a unit, move it up."
+            f"column {(sums or means)[0]!r}. Remove it, or if it is a unit, move it up."
         )

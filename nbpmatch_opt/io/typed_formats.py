@@ -1,92 +1,83 @@
-"""Formats that record their columns' types: Parquet, Stata, SAS and SPSS."""
+"""Formats that record their columns' types: Parquet, Stata, SAS, SPSS and R."""
 
 from __future__ import annotations
 
 import io
 import tempfile
-import warnings
 from collections.abc import Mapping
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, listed
+from .r_files import read_r
+from .source import require
+from .table import TypedFile
 
-ValueLabels = dict[str, Mapping[Any, str]]  # By column: the label of each numeric code.
-
-
-def require(module: str, extra: str, purpose: str) -> ModuleType:
-    try:
-        return import_module(module)
-    except ImportError:
-        raise InputError(
-            f"{purpose} needs {module}, which comes with the {extra!r} extra: "
-            f'pip install "nbpmatch-opt[{extra}]"'
-        ) from None
+_Described = tuple[pd.DataFrame, dict[str, Mapping[Any, str]], dict[str, str]]
+_READERS = {"sas": "read_sas7bdat", "xport": "read_xport", "spss": "read_sav", "stata": "read_dta"}
 
 
-def read_typed(content: bytes, format: str, encoding: str | None) -> tuple[pd.DataFrame, ValueLabels]:
+def read_typed(
+    content: bytes, name: str, format: str, encoding: str | None, sheet: str | int | None
+) -> TypedFile:
     if format == "parquet":
         require("pyarrow", "parquet", "Reading Parquet")
         # Nullable types keep long integer ids exact when a column has gaps.
         frame = pd.read_parquet(io.BytesIO(content), dtype_backend="numpy_nullable")
-        named_index = any(name is not None and name not in frame for name in frame.index.names)
-        return frame.reset_index(drop=not named_index), {}
+        named_index = any(level is not None and level not in frame for level in frame.index.names)
+        return TypedFile(content, encoding, frame.reset_index(drop=not named_index), {}, {})
+    if format == "r":
+        return TypedFile(content, encoding, *read_r(content, name, encoding, sheet), {})
     if format == "xport" and len(content) % 80:  # It records no count of rows to check against.
         raise ValueError("its last 80-byte record is incomplete")
-    frame, labels = _stata(content) if format == "stata" else _sas_or_spss(content, format, encoding)
-    for name in frame:
-        if pd.api.types.is_string_dtype(frame[name].dropna()):
-            frame[name] = frame[name].mask(frame[name] == "")  # Their only way to say that text is missing.
-    return frame, labels
+    frame, labels, descriptions = (
+        _stata(content) if format == "stata" else _described(content, format, encoding)
+    )
+    for column in frame:
+        if pd.api.types.is_string_dtype(frame[column].dropna()):
+            frame[column] = frame[column].mask(
+                frame[column] == ""
+            )  # Their only way to say that text is missing.
+    return TypedFile(content, encoding, frame, labels, descriptions)
 
 
-def with_labels(codes: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
-    """A category if every value has a label. A few labels among numbers, as for 99, leave them numbers."""
-    seen = sorted(codes.dropna().unique().tolist())
-    labelled = [code for code in seen if code in labels]
-    if len(labelled) < len(seen):
-        if labelled:
-            warnings.warn(
-                f"Column {codes.name!r} has labels for only some values "
-                f"({listed(f'{code} = {labels[code]}' for code in labelled)}), so it was left as it is. "
-                "List codes that mean missing in na=, or declare a category with categorical=.",
-                stacklevel=2,
-            )
-        return codes
-    names = [labels[code] for code in seen]
-    if len(set(names)) < len(names):
-        names = [f"{labels[code]} ({code})" for code in seen]
-    return pd.Series(pd.Categorical(codes, categories=seen).rename_categories(names), name=codes.name)
+def read_with_readstat(
+    content: bytes, format: str, encoding: str | None, *, as_stored: bool = False
+) -> tuple[pd.DataFrame, Any]:
+    """The table and its metadata. `as_stored` leaves dates as numbers and keeps the kinds of missing."""
+    read = getattr(require("pyreadstat", "stats-files", "Reading this file"), _READERS[format])
+    options = {"dates_as_pandas_datetime": not as_stored}
+    if format in ("stata", "spss"):
+        options["user_missing"] = as_stored
+    with tempfile.TemporaryDirectory() as folder:  # Older releases read only from a path.
+        path = Path(folder, "table")
+        path.write_bytes(content)
+        return read(str(path), encoding=encoding, disable_datetime_conversion=as_stored, **options)
 
 
-def _stata(content: bytes) -> tuple[pd.DataFrame, ValueLabels]:
-    codes = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+def _stata(content: bytes) -> _Described:
+    with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as file:
+        codes, descriptions = file.read(), file.variable_labels()
     try:
         # pandas does not say which labels go with which column, so read them off a second pass.
         named = pd.read_stata(io.BytesIO(content))
     except ValueError:  # It refuses a label that two codes share.
-        return _sas_or_spss(content, "stata", None)
-    labels: ValueLabels = {}
+        return _described(content, "stata", None)
+    labels: dict[str, Mapping[Any, str]] = {}
     for name in named.select_dtypes("category"):
         pairs = set(zip(codes[name].dropna(), named[name].dropna(), strict=True))
         labels[name] = {code: label for code, label in pairs if isinstance(label, str)}
-    return codes, labels
+    return codes, labels, descriptions
 
 
-def _sas_or_spss(content: bytes, format: str, encoding: str | None) -> tuple[pd.DataFrame, ValueLabels]:
-    pyreadstat = require("pyreadstat", "stats-files", "Reading this file")
-    read = {
-        "sas": pyreadstat.read_sas7bdat,
-        "xport": pyreadstat.read_xport,
-        "spss": pyreadstat.read_sav,
-        "stata": pyreadstat.read_dta,
-    }[format]
-    with tempfile.TemporaryDirectory() as folder:  # Older releases read only from a path.
-        path = Path(folder, "table")
-        path.write_bytes(content)
-        frame, about = read(str(path), encoding=encoding, dates_as_pandas_datetime=True)
-    return frame, about.variable_value_labels
+def _described(content: bytes, format: str, encoding: str | None) -> _Described:
+    frame, about = read_with_readstat(content, format, encoding)
+    times = [name for name in frame if pd.api.types.infer_dtype(frame[name]) == "time"]
+    if times:  # As a time of day, a duration of 26 hours would be 2 o'clock.
+        seconds = read_with_readstat(content, format, encoding, as_stored=True)[0]
+        for name in times:
+            frame[name] = pd.to_timedelta(
+                seconds[name].where(frame[name].notna()), "ms" if format == "stata" else "s"
+            ).dt.round("us")
+    return frame, about.variable_value_labels, about.column_names_to_labels

@@ -1,14 +1,22 @@
-"""The rows of an Excel sheet."""
+"""Read and write the rows of an Excel sheet."""
 
 from __future__ import annotations
 
 import datetime
+import decimal
 import io
+import math
 import re
 import warnings
-from typing import Any
+from typing import Any, BinaryIO
+
+import pandas as pd
 
 from ..errors import InputError, listed
+from .spellings import cell_text, column_texts
+
+_MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS, _MOST_DIGITS = 1_048_576, 16_384, 32_767, 15
+_FIRST_DAY = datetime.date(1900, 3, 1)  # Excel's calendar is wrong before it.
 
 
 def sheet_rows(content: bytes, name: str, sheet: str | int | None) -> list[tuple[int, list[Any]]]:
@@ -35,11 +43,55 @@ def sheet_rows(content: bytes, name: str, sheet: str | int | None) -> list[tuple
     return [(number, cells) for number, cells in rows if any(str(cell).strip() for cell in cells)]
 
 
-def cell_text(value: Any) -> str:
-    """A cell as a CSV file would hold it, with no digit lost."""
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date().isoformat()
-    return str(value)
+def check_sheet(frame: pd.DataFrame) -> None:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    if len(frame) >= _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
+        raise InputError("the table is larger than a sheet. Choose .csv.")
+    for name, column in frame.items():
+        for row, text in enumerate([str(name), *(column_texts(column) if column.dtype.kind == "O" else ())]):
+            if len(text) > _MOST_LETTERS:
+                fault = f"{len(text):,} characters, and a workbook's cell holds {_MOST_LETTERS:,}"
+            elif ILLEGAL_CHARACTERS_RE.search(text):
+                fault = "a control character, which a workbook cannot hold"
+            else:
+                continue
+            raise InputError(f"column {name!r}, row {row}, has {fault}. Choose .csv.")
+
+
+def write_sheet(file: BinaryIO, frame: pd.DataFrame) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("data")
+
+    def cell(value: Any, text: str) -> Any:
+        if not text:
+            return None
+        if _keeps_its_type(value):
+            return value
+        # Left to itself, openpyxl stores text that starts with = as a formula, and 16 digits of a float's 17.
+        spelt = WriteOnlyCell(sheet, text)
+        spelt.data_type = "n" if isinstance(value, float | decimal.Decimal) and math.isfinite(value) else "s"
+        return spelt
+
+    columns = [map(cell, column.tolist(), column_texts(column)) for _, column in frame.items()]
+    sheet.append([cell(str(name), str(name)) for name in frame.columns])
+    for row in zip(*columns, strict=True):
+        sheet.append(row)
+    book.save(file)
+
+
+def _keeps_its_type(value: Any) -> bool:
+    """Whether a cell can hold all of a whole number, a date or a time. Otherwise its text is stored."""
+    if isinstance(value, int):
+        return abs(value) < 10**_MOST_DIGITS
+    if not isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+        return False
+    too_fine = len(cell_text(value).partition(".")[2].rstrip("0")) > 3
+    too_early = isinstance(value, datetime.date) and value.toordinal() < _FIRST_DAY.toordinal()
+    return not (too_fine or too_early or getattr(value, "tzinfo", None))
 
 
 def _named(book: Any, name: str, sheet: str | int) -> Any:

@@ -1,75 +1,102 @@
-"""Write a table back with the rows, order and text that it came with."""
+"""Write a table back with the rows, order and values that it came with."""
 
 from __future__ import annotations
 
-import csv
-import datetime
 import io
-import math
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from .atomic import atomic_write
-from .spellings import is_number
+from .dates import parse_times
+from .source import require
+from .spellings import column_texts, is_number
+from .stats_writer import check_stats_file, write_stats_file
 from .table import Dialect, Table
-from .typed_formats import require
-from .workbook import cell_text
+from .workbook import check_sheet, write_sheet
 
-_NOT_WRITTEN = re.compile(r"\.(dta|z?sav|sas7bdat|xpt|xls[mb]?|ods|rds|rdata|json|gz|zip|feather)")
+_FORMATS = {".xlsx": "xlsx", ".parquet": "parquet", ".dta": "stata", ".sav": "spss"}
+_NOT_WRITTEN = re.compile(r"\.(zsav|sas7bdat|xpt|xls[mb]?|ods|rds|rda|rdata|json|gz|xz|bz2|zip|feather)")
 _FORMULA_STARTS = ("=", "+", "-", "@")
-_SHEET_ROWS, _SHEET_COLUMNS, _SHEET_DIGITS = 1_048_576, 16_384, 15
 
 
-def check_output(path: str, table: Table | None) -> None:
-    """Refuse now what `write_table` could not do after a long solve."""
+def check_output(path: str, table: Table | None, added: Sequence[str] = ()) -> None:
+    """Refuse now what `write_table` could not do after a long solve. `added` names the columns to come."""
     suffix = Path(path).suffix.lower()
     if _NOT_WRITTEN.fullmatch(suffix):
-        raise InputError(f"Cannot write {path}: choose .csv, .tsv, .xlsx or .parquet.")
-    if suffix == ".parquet":
+        raise InputError(f"Cannot write {path}: choose .csv, .tsv, .xlsx, .parquet, .dta or .sav.")
+    format = _FORMATS.get(suffix, "csv")
+    if format == "parquet":
         require("pyarrow", "parquet", "Writing Parquet")
-        if table is not None and table.values.columns.has_duplicates:
-            raise InputError(f"Cannot write {path}: Parquet needs a different name for each column.")
-    if suffix == ".xlsx" and table is not None:
-        from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-        if len(table.values) >= _SHEET_ROWS or table.values.shape[1] > _SHEET_COLUMNS - 2:
-            raise InputError(f"Cannot write {path}: the table is larger than a sheet. Choose .csv.")
-        for name, column in _cells(table).items():
-            if ILLEGAL_CHARACTERS_RE.search("".join([str(name), *map(str, column)])):
-                raise InputError(
-                    f"Cannot write {path}: column {name!r} holds a control character, which a workbook "
-                    "cannot. Choose .csv."
-                )
+    elif format in ("stata", "spss"):
+        require("pyreadstat", "stats-files", f"Writing {suffix}")
+    if table is None:
+        return
+    placeholders = pd.DataFrame(0, pd.RangeIndex(len(table.values)), list(added))
+    try:
+        if format == "xlsx":
+            check_sheet(_joined(table, placeholders, format))
+        elif format == "parquet":
+            _check_parquet(_joined(table, placeholders, format))
+        elif format != "csv":
+            check_stats_file(table, placeholders, format)
+        elif table.format != "csv":
+            _check_text(table.values)
+    except InputError as error:
+        raise InputError(f"Cannot write {path}: {error}") from None
 
 
 def write_table(path: str, table: Table, added: pd.DataFrame | None = None) -> None:
     """Write the table and the `added` columns, in the format that the extension names. "-" is stdout."""
     added = pd.DataFrame() if added is None else added
     suffix = Path(path).suffix.lower()
+    format = _FORMATS.get(suffix, "csv")
     if path == "-":
         sys.stdout.flush()
         _write_text(sys.stdout.buffer, table, added, suffix)
         return
     with atomic_write(path) as file:
-        if suffix == ".parquet":
-            pd.concat([table.values.reset_index(drop=True), added], axis="columns").to_parquet(
-                file, index=False
-            )
-        elif suffix == ".xlsx":
-            _write_workbook(file, table, added)
-        else:
+        if format == "parquet":
+            _joined(table, added, format).to_parquet(file, index=False)
+        elif format == "xlsx":
+            write_sheet(file, _joined(table, added, format))
+        elif format == "csv":
             _write_text(file, table, added, suffix)
+        else:
+            write_stats_file(file, table, added, format)
 
 
-def _cells(table: Table) -> pd.DataFrame:
-    return table.values if table.cells is None else table.cells
+def _joined(table: Table, added: pd.DataFrame, format: str) -> pd.DataFrame:
+    """The file's own cells where `format` can take them as they are, and otherwise their values."""
+    as_they_are = table.format == format or (table.format, format) == ("xlsx", "csv")
+    own = table.cells() if as_they_are and table.cells else table.values
+    joined = pd.concat([own.reset_index(drop=True), added], axis="columns")
+    joined.attrs = own.attrs
+    return joined
+
+
+def _check_parquet(frame: pd.DataFrame) -> None:
+    if frame.columns.has_duplicates:
+        raise InputError("Parquet needs a different name for each column.")
+    for name, column in frame.items():
+        try:
+            column.to_frame().to_parquet(io.BytesIO(), index=False)
+        except (ValueError, TypeError, NotImplementedError) as error:
+            raise InputError(f"Parquet cannot hold column {name!r} ({error}). Choose .csv.") from None
+
+
+def _check_text(frame: pd.DataFrame) -> None:
+    for name, column in frame.items():
+        if column.dtype.kind == "O" and "\0" in "".join(column_texts(column)):
+            raise InputError(
+                f"column {name!r} holds a NUL character, which a text file cannot. Choose .parquet."
+            )
 
 
 def _write_text(file: BinaryIO, table: Table, added: pd.DataFrame, suffix: str) -> None:
@@ -79,78 +106,38 @@ def _write_text(file: BinaryIO, table: Table, added: pd.DataFrame, suffix: str) 
         sep = "\t"
     elif suffix == ".csv" and sep not in ",;":
         sep = ";" if dialect.decimal == "," else ","
-    columns = [
-        [_guarded(str(name)), *_texts(column)]
-        for frame in (_cells(table), added)
-        for name, column in frame.items()
-    ]
-    text = io.StringIO("\ufeff" * dialect.byte_order_mark)
-    text.seek(0, io.SEEK_END)
-    # With a space as separator an empty cell shows only in quotes. Python before 3.13 leaves a lone
-    # carriage return in a cell unquoted.
-    quote_all = sep == " " or (dialect.newline == "\n" and any("\r" in "".join(column) for column in columns))
-    csv.writer(
-        text,
-        delimiter=sep,
-        lineterminator=dialect.newline,
-        quoting=csv.QUOTE_ALL if quote_all else csv.QUOTE_MINIMAL,
-    ).writerows(zip(*columns, strict=True))
+    columns = []
+    for k, (name, column) in enumerate(_joined(table, added, "csv").items()):
+        gaps = column.isna().to_numpy()
+        # R tells a gap from the label NA only by the quotes around its labels.
+        as_r_does = k in dialect.quoted and gaps.any()
+        cells = np.array(_spelt(column_texts(column), sep, quote_all=as_r_does), dtype=object)
+        if as_r_does:
+            cells[gaps] = "NA"
+        columns.append([*_spelt([str(name)], sep, quote_all=False), *cells])
+    text = "".join(sep.join(row) + dialect.newline for row in zip(*columns, strict=True))
     try:
-        file.write(text.getvalue().encode(dialect.encoding))
+        file.write((f"\ufeff{text}" if dialect.byte_order_mark else text).encode(dialect.encoding))
     except UnicodeEncodeError:  # The new columns' names are not in the input's code page.
-        file.write(text.getvalue().encode("utf-8-sig"))
+        file.write(text.encode("utf-8-sig"))
 
 
-def _texts(column: pd.Series) -> list[str]:
-    # NumPy's own scalars print a float32 as it was typed; Python's would add digits.
-    single = str(column.dtype).lower() == "float32"
-    cells = column.to_numpy(np.float32, na_value=np.nan) if single else column.tolist()
-    return [
-        "" if missing else _guarded(cell if isinstance(cell, str) else cell_text(cell))
-        for cell, missing in zip(cells, column.isna().tolist(), strict=True)
-    ]
+def _spelt(texts: list[str], sep: str, *, quote_all: bool) -> list[str]:
+    """The cells, guarded and in quotes where they need them."""
+    special = re.compile(rf'["\r\n{re.escape(sep)}]')
+    quote_all = quote_all or sep == " "  # There, an empty cell shows only in quotes.
+    any_quoted = special.search("".join(texts)) is not None  # A bare NA would then look like R's gap.
+    spelt = []
+    for text in map(_guarded, texts):
+        if quote_all or (any_quoted and (text == "NA" or special.search(text))):
+            text = '"' + text.replace('"', '""') + '"'
+        spelt.append(text)
+    return spelt
 
 
 def _guarded(text: str) -> str:
-    """An apostrophe stops a spreadsheet from running text as a formula. Signed numbers need none."""
+    """An apostrophe stops a spreadsheet from running a formula. Signed numbers and times need none."""
     bare = text.lstrip()
     if bare.startswith(_FORMULA_STARTS) and bare.strip("+-= ") and not is_number(bare):
-        return f"'{text}"
+        return f"'{text}" if parse_times([bare]) is None else text
     return text
-
-
-def _write_workbook(file: BinaryIO, table: Table, added: pd.DataFrame) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("data")
-
-    def as_text(text: str) -> Any:
-        cell = WriteOnlyCell(sheet, text)
-        cell.data_type = "s"  # Otherwise openpyxl stores text that starts with = as a formula.
-        return cell
-
-    columns = []
-    for k, (name, cells) in enumerate(_cells(table).items()):
-        values = table.values.iloc[:, k]
-        if table.dialect is not None and values.dtype.kind in "biufM":
-            cells = values.astype(object).where(values.notna().to_numpy(), cells.to_numpy())
-        columns.append([str(name), *cells.tolist()])
-    columns += [[name, *column.tolist()] for name, column in added.items()]
-    for row in zip(*columns, strict=True):
-        sheet.append([_sheet_value(value, as_text) for value in row])
-    book.save(file)
-
-
-def _sheet_value(value: Any, as_text: Callable[[str], Any]) -> Any:
-    if isinstance(value, str):
-        return as_text(value) if value else None
-    if pd.isna(value) is True:
-        return None
-    fits = (
-        (isinstance(value, float) and math.isfinite(value))
-        or (isinstance(value, int) and abs(value) < 10**_SHEET_DIGITS)
-        or (isinstance(value, datetime.date | datetime.time) and getattr(value, "tzinfo", None) is None)
-    )
-    return value if fits else as_text(str(value))

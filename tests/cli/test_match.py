@@ -123,7 +123,7 @@ def test_each_flag_gives_the_brute_force_optimum(flags, settings, nbpmatch):
         ("--out nowhere/sets.csv", "does not exist"),
         ("--save nowhere/design.json", "does not exist"),
         ("--out .", "names a folder"),
-        ("--out sets.dta", "choose .csv"),
+        ("--out sets.xpt", "choose .csv"),
         ("--out sets.csv --out-columns Age,center", "already has a column 'age'"),
         ("--out - --json", "both need standard output"),
         ("--covariates wieght", "no column 'wieght'"),

@@ -4,7 +4,7 @@ import pytest
 import nbpmatch_opt as nbp
 from tests.study import optimum_of, study
 
-GAPS = [3, 8, 15, 20]
+GAPS = [3, 6, 9, 11]
 CONSTRAINTS = [
     nbp.ExactMatch("g"),
     nbp.FineBalance("g", slack=1),
@@ -15,8 +15,8 @@ CONSTRAINTS = [
 
 def with_gaps():
     """The mean of g is 1, which is also one of its values."""
-    table = study()
-    table.loc[~table.index.isin(GAPS), "g"] = [0, 1, 2, 1] * 5
+    table = study(12)
+    table.loc[~table.index.isin(GAPS), "g"] = [0, 1, 2, 1] * 2
     return table
 
 
@@ -28,7 +28,7 @@ def match(table, covariates="age", **options):
 def test_each_policy_covers_a_constraints_column(constraint, tmp_path):
     table = with_gaps()
     with pytest.raises(
-        nbp.InputError, match=r"rows 3, 8, 15, 20 \(ids '0004', '0009', '0016', '0021'\).*drop"
+        nbp.InputError, match=r"rows 3, 6, 9, 11 \(ids '0004', '0007', '0010', '0012'\).*drop"
     ):
         match(table, constraints=constraint)
     stand_in = 9 if isinstance(constraint, nbp.ExactMatch | nbp.FineBalance) else 1
@@ -58,4 +58,4 @@ def test_a_missing_dose_is_dropped_while_covariates_are_imputed():
     kept = table.drop([0, 3])
     by_hand = kept.assign(g=kept["g"].fillna(kept["g"].mean()), gap=kept["g"].isna())
     assert design.objective == pytest.approx(optimum_of(by_hand, ["age", "g", "gap"]))
-    assert "Dropped 2 of 24 rows" in design.notes[0] and "3 in 'g'" in design.notes[1]
+    assert "Dropped 2 of 12 rows" in design.notes[0] and "3 in 'g'" in design.notes[1]

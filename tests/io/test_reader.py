@@ -237,7 +237,7 @@ def with_totals(label):
         (CLEAN, {"sheet": 1}, "not a workbook"),
         (CLEAN, {"sep": "::"}, "one character"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), {}, "Save it as plain .xlsx"),
-        (gzip.compress(b"X\n\0\0\0\3"), {}, "an R object"),
+        (gzip.compress(b"X\n\0\0\0\3"), {}, "cannot be read as r: it is damaged"),
         (gzip.compress(CLEAN.encode())[:99], {}, "damaged gzip"),
     ],
     ids=range(17),
