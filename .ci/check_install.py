@@ -32,6 +32,8 @@ for method, engine in engines.items():
     assert design.engine == engine, f"{design.engine} ran in place of {engine}: {design.notes}"
     results[f"{method}, by {design.engine}"] = {"objective": design.objective, "status": design.status}
 
+assert "Balance test" in design.report("report.html").read_text(encoding="utf-8")
+
 for name, result in results.items():
     print(f"{name}: {result['status']}, objective {result['objective']:.6f}")
     assert result["status"] == "optimal"

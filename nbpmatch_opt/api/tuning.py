@@ -12,8 +12,14 @@ import pandas as pd
 
 from ..diagnostics.balance_columns import Columns, chosen_columns
 from ..diagnostics.side_by_side import COUNTS, FIGURES, headline_figures
-from ..diagnostics.sweep import AXES, MAX_STD_DIFF, MIN_KS_P, Sweep, check_rule
+from ..diagnostics.sweep import AXES, Sweep, check_rule
+from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_KS_P
 from ..errors import InfeasibleError, InputError, SolverError
+from ..inference.alignment import is_name
+from ..inference.covariate_balance import TooManyTermsError, balance_test_on
+from ..inference.regression import first_stage
+from ..io.conversion import as_numbers
+from ..io.frames import column
 from ..parallel import parallel_results
 from ..progress import Progress
 
@@ -21,6 +27,7 @@ if TYPE_CHECKING:
     from .. import Design, Problem
 
 _SOLVE_OPTIONS = ("method", "solver", "gap", "time_limit")
+_FIRST_STAGE = ("first_stage_slope", "first_stage_f")
 
 
 def sweep(
@@ -28,6 +35,8 @@ def sweep(
     *,
     max_std_diff: float = MAX_STD_DIFF,
     min_ks_p: float = MIN_KS_P,
+    view: str = "auto",
+    treatment: Any = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
     **arguments: Any,
@@ -40,13 +49,17 @@ def sweep(
 
     The pick is the paper's: the widest mean dose gap among designs with every absolute standardized
     difference under ``max_std_diff`` and no Kolmogorov-Smirnov p-value under ``min_ks_p``, in the ``after``
-    view of `Design.balance`. Only the dose, the covariates and the columns in constraints are read.
+    view of `Design.balance`. With ``view="weighted"`` the differences are weighted, and there is no
+    p-value to check. "auto" is "weighted" if lopsided sets make ``after`` mislead in any of the designs.
+
+    The table has each design's `Design.balance_test` as ``balance_p``. A ``treatment`` adds its slope on the
+    dose within sets, and that slope's F. Neither affects the pick, and no outcome is read.
 
     ``n_jobs`` is joblib's: -1 uses every core, and None follows ``joblib.parallel_config``, else one core.
     """
     from joblib import delayed
 
-    check_rule(max_std_diff, min_ks_p)
+    check_rule(max_std_diff, min_ks_p, view)
     if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of workers, or -1 for every core, not {n_jobs!r}.")
     if progress not in (True, False, None):
@@ -69,7 +82,9 @@ def sweep(
     base._sample.doses("A sweep")
     if not columns:
         raise InputError("A sweep judges balance. Pass `data` and `covariates` with the distances.")
-    tasks = [_Task(problem, columns, options) for problem in problems]
+    if is_name(treatment):
+        as_numbers(column(base._sample.data, treatment, "treatment"), "treatment")
+    tasks = [_Task(problem, columns, treatment, options) for problem in problems]
     reporter = Progress(progress)
     reporter.report(f"sweep: solving {len(grid)} settings")
     designs, rows = [], []
@@ -79,9 +94,11 @@ def sweep(
         designs.append(design and replace(design, _sample=base._sample))
         rows.append(dict(zip(AXES, setting, strict=True)) | figures)
         reporter.report(f"sweep: {len(rows)} of {len(grid)} settings done")
-    types = dict.fromkeys(("caliper", "size_penalty", *FIGURES), "float64") | dict.fromkeys(COUNTS, "Int64")
-    table = pd.DataFrame(rows, columns=[*AXES, "status", *FIGURES, "message"]).astype(types)
-    return Sweep(tuple(designs), max_std_diff, min_ks_p, table)
+    shown = [*FIGURES, "balance_p", *(() if treatment is None else _FIRST_STAGE)]
+    types = dict.fromkeys(("caliper", "size_penalty", *shown), "float64") | dict.fromkeys(COUNTS, "Int64")
+    table = pd.DataFrame(rows, columns=[*AXES, "status", *shown, "message"]).astype(types)
+    misleads = any(row.get("view") == "weighted" for row in rows)
+    return Sweep(tuple(designs), max_std_diff, min_ks_p, table, view, misleads)
 
 
 @dataclass(frozen=True)
@@ -94,6 +111,7 @@ class _Task:
 
     problem: Problem
     columns: Columns
+    treatment: Any
     options: dict[str, Any]
 
     def run(self) -> tuple[Design | None, dict[str, Any]]:
@@ -107,10 +125,22 @@ class _Task:
             return None, {"status": "failed", "message": str(error)}
         if any(note.startswith("Ctrl-C") for note in design.notes):
             raise KeyboardInterrupt  # A solve hands back its best design so far, but the sweep must stop too.
+        return design, self._figures(design)
+
+    def _figures(self, design: Design) -> dict[str, Any]:
         figures = headline_figures(design, self.columns)
-        return design, figures | {
-            "message": "Homogeneity is sampled in large sets." if figures["sampled"] else ""
-        }
+        messages = ["Homogeneity is sampled in large sets."] if figures["sampled"] else []
+        if design.n_sets:
+            try:
+                figures["balance_p"] = balance_test_on(design, self.columns).p_value
+            except TooManyTermsError as error:
+                messages.append(str(error))
+            if self.treatment is not None:
+                figures["first_stage_slope"], figures["first_stage_f"], notes = first_stage(
+                    design, self.treatment
+                )
+                messages += [f"First stage: {note}" for note in notes]
+        return figures | {"message": " ".join(messages)}
 
 
 def _base_problem(data: Any, arguments: dict[str, Any]) -> Problem:

@@ -9,7 +9,9 @@ from typing import Any
 import nbpmatch_opt as nbp
 
 from ..api.tuning import sweep
-from ..diagnostics.sweep import MAX_STD_DIFF, MIN_KS_P, Sweep
+from ..diagnostics.balance import VIEWS
+from ..diagnostics.sweep import Sweep
+from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_KS_P
 from ..errors import InputError, SolverError
 from ..io.atomic import atomic_write
 from . import options, values
@@ -37,8 +39,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--min-ks-p", MIN_KS_P, "no Kolmogorov-Smirnov p-value is under this"),
     ):
         add(flag, type=values.number, default=default, metavar="X", help=f"{purpose} (default {default})")
+    add(
+        "--view",
+        choices=VIEWS,
+        default="auto",
+        help="the view of balance (default auto: weighted where after misleads)",
+    )
 
     add = parser.add_argument_group("results").add_argument
+    add("--treatment", metavar="COL", help="show how strongly the dose moves this column in each design")
     add("--out", metavar="FILE", help="write the whole table, a row for each setting, as CSV")
     add("--save", metavar="FILE", help="save the picked design as JSON, for report, test and check")
     options.add_json_argument(parser)
@@ -48,7 +57,9 @@ def run(args: argparse.Namespace) -> int:
     if args.out and not args.out.lower().endswith(".csv"):
         raise InputError(f"--out writes CSV: give a name that ends in .csv, not {args.out!r}.")
     options.check_outputs(args, args.out, args.save)
-    problem = options.problem_from(args, options.read_data(args))
+    table = options.read_data(args)
+    problem = options.problem_from(args, table)
+    treatment = args.treatment if table is None or args.treatment is None else table.column(args.treatment)
     axes = {"caliper": args.calipers, "size_penalty": args.size_penalties}
     result = sweep(
         problem,
@@ -56,6 +67,8 @@ def run(args: argparse.Namespace) -> int:
         constraints=_alternatives(args, list(problem.settings.constraints)),
         max_std_diff=args.max_std_diff,
         min_ks_p=args.min_ks_p,
+        view=args.view,
+        treatment=treatment,
         n_jobs=args.jobs,
         **options.solve_options(args),
     )
@@ -87,6 +100,7 @@ def _record(result: Sweep) -> dict[str, Any]:
     table["size_penalty"] = ["inf" if value == float("inf") else value for value in table["size_penalty"]]
     return (nothing if result.best is None else design_record(result.best)) | {
         "picked": next(iter(table.index[table["picked"]]), None),
+        "view": result.view,
         "verdict": result.verdict,
         "table": table,
     }

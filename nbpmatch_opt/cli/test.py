@@ -1,4 +1,4 @@
-"""`nbpmatch test`: a randomization test, and on request a confidence set and a regression."""
+"""`nbpmatch test`: a randomization test, and on request estimates and a sensitivity analysis."""
 
 from __future__ import annotations
 
@@ -8,10 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 from ..arguments import whole_number
 from ..errors import InputError
-from ..inference import arguments, confidence_set, randomization_test, regress
+from ..inference import (
+    arguments,
+    average_effect,
+    balance_test,
+    confidence_set,
+    randomization_test,
+    regress,
+    sensitivity,
+)
+from ..inference.effect_ratio import CONTRASTS
+from ..inference.hidden_bias.sensitivity import BOUNDS, checked_gammas, checked_per
+from ..inference.least_squares import STANDARD_ERRORS
 from ..inference.null import ALTERNATIVES, METHODS
 from ..inference.observations import MISSING
 from ..io.table import position_of
+from ..report.report import check_report_path, report
 from . import options, values
 from .output import design_record, print_json
 
@@ -27,6 +39,19 @@ _AS_FLAGS = {
     "labels with id=": "labels with --data-id",
     "Method 'monte_carlo'": "--test-method monte_carlo",
     "method 'monte_carlo'": "--test-method monte_carlo",
+    "standard_errors='CR2'": "--standard-errors CR2",
+    "use average_effect": "use --average-effect",
+    "Adjust the test for them": "Adjust the test for them with --test-covariates",
+}
+# Each of these flags means nothing without one of the analyses beside it.
+_GOES_WITH = {
+    "adjust": ("regress",),
+    "standard_errors": ("regress",),
+    "contrast": ("average_effect",),
+    "gamma": ("sensitivity",),
+    "per": ("sensitivity",),
+    "bound": ("sensitivity",),
+    "level": ("confidence_set", "regress", "average_effect", "sensitivity"),
 }
 
 
@@ -54,6 +79,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="error",
         help="stop (the default), leave out incomplete rows, or leave out their whole sets",
     )
+    add(
+        "--test-covariates",
+        type=values.names,
+        action="extend",
+        metavar="COL,...",
+        help="adjust the test, the confidence set and the sensitivity analysis for these columns",
+    )
+    add("--balance-test", action="store_true", help="test whether the matched covariates move with the dose")
     add("--data-id", metavar="COL", help="the column of ids in --data (default: named as the design's)")
     add("--aggregate", choices=("mean",), help="average the rows of --data within each unit")
 
@@ -67,7 +100,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COL,...|none",
         help="the covariates of --regress (default: those matched on)",
     )
+    add(
+        "--standard-errors", choices=STANDARD_ERRORS, help="of --regress (default CR1; CR2 for a skewed dose)"
+    )
+    add("--average-effect", action="store_true", help="estimate an average effect; suits binary outcomes")
+    add("--contrast", choices=CONTRASTS, help="of --average-effect (default slope)")
     add("--level", type=values.number, metavar="P", help="the confidence level (default 0.95)")
+
+    add = parser.add_argument_group("hidden bias").add_argument
+    add("--sensitivity", action="store_true", help="bound the p-value and the interval under hidden bias")
+    add(
+        "--gamma", type=_numbers, action="extend", metavar="A,B,...", help="sizes of bias (default 1,1.5,2,3)"
+    )
+    add(
+        "--per",
+        type=values.number,
+        metavar="GAP",
+        help="the gap in dose that --gamma is for (default: the mean)",
+    )
+    add("--bound", choices=BOUNDS, help="default dominating")
+
+    add = parser.add_argument_group("results").add_argument
+    add("--report", metavar="FILE", help="write the design's HTML report, with these results")
     options.add_json_argument(parser)
     options.add_design_arguments(parser)
 
@@ -80,6 +134,10 @@ def run(args: argparse.Namespace) -> int:
         results = _analyse(args, design)
     except InputError as error:
         raise InputError(_in_flags(str(error))) from None
+    if args.report:
+        report(
+            design, args.report, results=[each for name, each in results.items() if name != "balance_test"]
+        )
     if args.json:
         print_json(_record(design, results))
     else:
@@ -91,12 +149,17 @@ def _check_flags(args: argparse.Namespace) -> None:
     """Catch what can be caught before a match that may be long."""
     if (args.data_id or args.aggregate) and not args.data:
         raise InputError("--data-id and --aggregate describe another table: give it with --data.")
-    if args.adjust and not args.regress:
-        raise InputError("--adjust goes with --regress.")
+    for name, analyses in _GOES_WITH.items():
+        if getattr(args, name) is not None and not any(getattr(args, each) for each in analyses):
+            raise InputError(f"{_flag(name)} goes with {' or '.join(map(_flag, analyses))}.")
     if args.level is not None:
-        if not (args.regress or args.confidence_set):
-            raise InputError("--level goes with --confidence-set or --regress.")
         arguments.checked_level(args.level)
+    if args.gamma is not None:
+        checked_gammas(args.gamma)
+    checked_per(args.per)
+    if args.report:
+        options.check_outputs(args, args.report)
+        check_report_path(args.report)
     if args.draws is not None:
         arguments.checked_draws(args.draws)
     arguments.checked_effect(args.effect)
@@ -126,15 +189,30 @@ def _analyse(args: argparse.Namespace, design: Design) -> dict[str, Any]:
             ) from None
 
     variables |= {"outcome": spelled(args.outcome), "treatment": args.treatment and spelled(args.treatment)}
-    test = {name: getattr(args, name) for name in ("alternative", "seed", "dose_scores", "outcome_scores")}
-    test |= {"method": args.test_method} | ({} if args.draws is None else {"draws": args.draws})
-    level = {} if args.level is None else {"level": args.level}
-    results: dict[str, Any] = {"test": randomization_test(design, effect=args.effect, **variables, **test)}
+
+    def given(*names: str) -> dict[str, Any]:
+        return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+    test = variables | given("alternative", "seed", "dose_scores", "outcome_scores", "draws")
+    test |= {"method": args.test_method, "covariates": [spelled(name) for name in args.test_covariates or ()]}
+    results: dict[str, Any] = {"test": randomization_test(design, effect=args.effect, **test)}
+    if args.balance_test:
+        results["balance_test"] = balance_test(design, seed=args.seed)
     if args.confidence_set:
-        results["confidence_set"] = confidence_set(design, **variables, **test, **level)
+        results["confidence_set"] = confidence_set(design, **test, **given("level"))
     if args.regress:
         adjust = args.adjust and [spelled(name) for name in args.adjust if args.adjust != ["none"]]
-        results["regression"] = regress(design, covariates=adjust, **variables, **level)
+        results["regression"] = regress(
+            design, covariates=adjust, **variables, **given("level", "standard_errors")
+        )
+    if args.average_effect:
+        results["average_effect"] = average_effect(
+            design, **variables, **given("contrast", "level", "effect", "alternative")
+        )
+    if args.sensitivity:
+        results["sensitivity"] = sensitivity(
+            design, **test, **given("gamma", "per", "bound", "level", "effect")
+        )
     return results
 
 
@@ -148,8 +226,9 @@ def _for_outcomes(args: argparse.Namespace) -> argparse.Namespace:
 
 def _record(design: Design, results: dict[str, Any]) -> dict[str, Any]:
     parts = {name: result.to_series().to_dict() | {"notes": result.notes} for name, result in results.items()}
-    if found := results.get("confidence_set"):
-        parts["confidence_set"] |= {
+    for name in results.keys() & {"confidence_set", "average_effect"}:
+        found = results[name]
+        parts[name] |= {
             "lower": _end(found.lower),
             "upper": _end(found.upper),
             "intervals": [
@@ -157,14 +236,25 @@ def _record(design: Design, results: dict[str, Any]) -> dict[str, Any]:
                 for span in found.intervals
             ],
         }
-    if fit := results.get("regression"):
-        parts["regression"]["table"] = fit.table.reset_index()
+    for name in results.keys() & {"regression", "balance_test"}:
+        parts[name]["table"] = results[name].table.reset_index()
+    if bounds := results.get("sensitivity"):
+        parts["sensitivity"]["table"] = bounds.table.reset_index().map(_end)
+        parts["sensitivity"]["sensitivity_value"] = _end(bounds.sensitivity_value)
     return design_record(design) | {name: parts["test"][name] for name in ("statistic", "p_value")} | parts
 
 
 def _end(value: float) -> float | str:
     """JSON has no infinity, and null stands for the ends of an empty set."""
     return str(value) if math.isinf(value) else value
+
+
+def _numbers(text: str) -> list[float]:
+    return [values.number(item) for item in values.names(text)]
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def _in_flags(message: str) -> str:

@@ -103,6 +103,16 @@ class Design:
         return pd.Series(pd.arrays.IntegerArray(labels, labels < 0), self._sample.data.index, name="set")
 
     @property
+    def weights(self) -> pd.Series:
+        """Each row's weight: its set's size over the number on its side of the set's median dose.
+
+        A row in no set, or in a set with a single dose, weighs 0.
+        """
+        from ..diagnostics.balance import row_weights
+
+        return pd.Series(row_weights(self), self._sample.data.index, name="weight")
+
+    @property
     def comparisons(self) -> pd.DataFrame:
         """One row for each center and leaf: their ids, their distance without penalties, and their set."""
         return self._comparisons.copy()
@@ -121,10 +131,20 @@ class Design:
             }
         )
 
-    def matched_data(self, *, set_column: str = "set", center_column: str = "center") -> pd.DataFrame:
-        """Every input row, in order, with its set number (<NA> if it has none) and whether it is a center."""
+    def matched_data(
+        self, *, set_column: str = "set", center_column: str = "center", weight_column: str | None = None
+    ) -> pd.DataFrame:
+        """Every input row, in order, with its set number (<NA> if it has none) and whether it is a center.
+
+        ``weight_column`` names a further column, for `weights`.
+        """
         data = self._sample.data.copy()
-        for argument, name in (("set_column", set_column), ("center_column", center_column)):
+        names = {"set_column": set_column, "center_column": center_column}
+        if weight_column is not None:
+            if not isinstance(weight_column, str):
+                raise InputError(f"weight_column must be a name, such as 'weight', not {weight_column!r}.")
+            names["weight_column"] = weight_column
+        for argument, name in names.items():
             if name in data.columns:
                 raise InputError(
                     f"The data already has a column {name!r}. Pass another name as `{argument}`."
@@ -133,6 +153,8 @@ class Design:
         is_center = np.zeros(len(data), bool)
         is_center[self._sample.rows[self._stars.centers]] = True
         data[set_column], data[center_column] = self.sets.array, is_center
+        if weight_column is not None:
+            data[weight_column] = self.weights.to_numpy()
         return data
 
     def summary(self) -> Summary:

@@ -1,4 +1,4 @@
-"""Covariate balance before and after matching, in three views."""
+"""Covariate balance before and after matching, in several views."""
 
 from __future__ import annotations
 
@@ -8,44 +8,91 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools
-from ..errors import listed
-from .balance_columns import Columns, Names, chosen_columns, read_columns
+from ..arrays import Bools, Floats
+from ..errors import InputError, listed
+from .balance_columns import Columns, Names, chosen_columns, date_columns, product_terms, read_columns
 from .balance_figures import COLUMNS, Levels, Number, Views
 from .high_low import HighLow, split_sample, split_sets
 from .table import with_notes
+from .weighted import WHY_WEIGHTED, after_misleads, side_weights
 
 if TYPE_CHECKING:
     from ..design.design import Design
 
+VIEWS = ("auto", "after", "weighted")
 
-def balance(design: Design, *, covariates: Names = None) -> pd.DataFrame:
-    """The balance table: a row for each covariate, or each level of a category, and four groups of columns.
+_FIGURES = (
+    "std_diff: (high - low) / the whole sample's SD. ks_p: Kolmogorov-Smirnov p-value. within_sets: "
+    "correlation with the dose once set means are removed. variance_ratio: high / low. ks: the largest gap "
+    "between the distribution functions. ess: effective sample size."
+)
+
+
+def balance(
+    design: Design, *, covariates: Names = None, squares: bool = False, interactions: bool = False
+) -> pd.DataFrame:
+    """The balance table: a row for each covariate, or each level of a category, and five groups of columns.
 
     - ``before``: all units, split at the median dose.
     - ``after``: the paper's view. Each set is split at its own median dose; a unit counts once.
     - ``comparisons``: the two ends of each center-leaf comparison; a center counts once per leaf.
       Balance constraints are stated in this view.
     - ``dose_correlation``: Pearson's, ``overall`` and ``within_sets`` (set means removed).
+    - ``weighted``: the split of ``after`` under `Design.weights`, so that a set counts equally on both
+      sides. It adds ``variance_ratio`` (high over low), ``ks`` (the largest gap between the distribution
+      functions) and each side's effective sample size.
 
     ``low`` and ``high`` are means, ``std_diff`` is (high - low) over the whole sample's standard deviation,
     and ``ks_p`` is the two-sample Kolmogorov-Smirnov p-value. ``covariates`` names any columns of the data;
-    the default is those matched on and those in balance constraints.
+    the default is those matched on and those in balance constraints. ``squares`` and ``interactions`` add
+    rows for those terms, with numbers measured from their means.
     """
-    return balance_on(design, chosen_columns([design], covariates))
+    for name, value in (("squares", squares), ("interactions", interactions)):
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {value!r}.")
+    return balance_on(
+        design, chosen_columns([design], covariates), squares=squares, interactions=interactions
+    )
 
 
-def balance_on(design: Design, chosen: Columns) -> pd.DataFrame:
+def balance_on(
+    design: Design, chosen: Columns, *, squares: bool = False, interactions: bool = False
+) -> pd.DataFrame:
+    """``attrs`` also holds parts of the notes (``views``, ``caveats``), and ``view``: the one to trust."""
     dose, stars = design._sample.doses("Balance"), design._stars
     columns = read_columns(design, chosen)
     tied = dose[stars.high] == dose[stars.low]
     views = Views(dose, split_sample(dose), split_sets(dose, stars.labels), stars.low, stars.high, tied)
-    parts = [
-        pd.DataFrame(views.figures(column), index=names, columns=pd.MultiIndex.from_tuples(COLUMNS))
-        for names, column in _terms(columns)
-    ]
-    table = pd.concat(parts).rename_axis("covariate")
-    return with_notes(table, _notes(views.before, views.after, tied, columns))
+    names, figures = [], []
+    for rows, column in _terms(columns):
+        names += rows
+        figures.append(views.figures(column))
+    for name, values in product_terms(columns, squares=squares, interactions=interactions):
+        names.append(name)
+        figures.append(views.figures(Number(values)))
+    table = pd.DataFrame(
+        np.vstack(figures), pd.Index(names, name="covariate"), pd.MultiIndex.from_tuples(COLUMNS)
+    )
+
+    view = "weighted" if after_misleads(dose, views.after, table) else "after"
+    described, caveats = _described(views), _caveats(views.after, tied, columns)
+    if dates := date_columns(design, chosen):
+        caveats.append(f"Means of dates print as dates, and are stored as days since 1970: {listed(dates)}.")
+    notes = [f"{name}: {text}" for name, text in described.items()] + [_FIGURES, *caveats]
+    if view == "weighted":
+        notes.append(f"Read weighted, not after. {WHY_WEIGHTED}")
+    table = with_notes(table, notes)
+    table.attrs |= {"view": view, "views": described, "caveats": caveats, "dates": dates}
+    return table
+
+
+def row_weights(design: Design) -> Floats:
+    """By row of the input, its weight in the weighted view."""
+    sample = design._sample
+    low, high = side_weights(split_sets(sample.doses("A weight"), design._stars.labels))
+    weights = np.zeros(len(sample.data))
+    weights[sample.rows] = low + high
+    return weights
 
 
 def _terms(columns: pd.DataFrame) -> Iterator[tuple[list[str], Number | Levels]]:
@@ -55,24 +102,31 @@ def _terms(columns: pd.DataFrame) -> Iterator[tuple[list[str], Number | Levels]]
         elif values.notna().any():
             codes, levels = pd.factorize(values, sort=True)
             yield [f"{name} = {level}" for level in levels], Levels(codes, len(levels))
-        if values.hasnans:
+        if values.hasnans and f"{name} (missing)" not in columns:
             yield [f"{name} (missing)"], Number(values.isna().to_numpy(dtype=float))
 
 
-def _notes(before: HighLow, after: HighLow, tied: Bools, columns: pd.DataFrame) -> list[str]:
-    notes = [
-        f"before: all units, split at the median dose ({len(before.low):,} low, {len(before.high):,} high).",
-        "after: the paper's view. Each set is split at its own median dose, and a unit counts once "
+def _described(views: Views) -> dict[str, str]:
+    before, after = views.before, views.after
+    return {
+        "before": "all units, split at the median dose "
+        f"({len(before.low):,} low, {len(before.high):,} high).",
+        "after": "the paper's view. Each set is split at its own median dose, and a unit counts once "
         f"({len(after.low):,} low, {len(after.high):,} high).",
-        f"comparisons: the two ends of {len(tied):,} center-leaf comparisons, so a center counts "
+        "comparisons": f"the two ends of {len(views.tied):,} center-leaf comparisons, so a center counts "
         "once per leaf. Balance constraints are stated in this view.",
-        "std_diff: (high - low) / the whole sample's SD. ks_p: Kolmogorov-Smirnov p-value. "
-        "within_sets: correlation with the dose once set means are removed.",
-    ]
+        "weighted": "each set is split at its own median dose, and each side weighs as much as the set.",
+    }
+
+
+def _caveats(after: HighLow, tied: Bools, columns: pd.DataFrame) -> list[str]:
+    notes = []
     if left_out := np.count_nonzero(after.labels >= 0) - len(after.low) - len(after.high):
         notes.append(f"{left_out:,} units are in sets with a single dose, and count on neither side.")
     if tied.any():
         notes.append(f"{tied.sum():,} comparisons are of equal doses, and count as a difference of zero.")
     if columns.isna().to_numpy().any():
-        notes.append(f"Described by their observed values: {listed(columns.columns[columns.isna().any()])}.")
+        notes.append(
+            f"Described by their observed values: {listed(columns.columns[columns.isna().any().to_numpy()])}."
+        )
     return notes

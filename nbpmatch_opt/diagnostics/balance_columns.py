@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -18,8 +19,10 @@ if TYPE_CHECKING:
     from .. import Design, Problem
 
 Names = Hashable | Iterable[Hashable] | None
-# Column names, each with whether to show it level by level even if it holds numbers.
+# Column names, each with whether to show it level by level too if it holds numbers.
 Columns = dict[Hashable, bool]
+
+_MOST_PRODUCTS = 2000
 
 
 def chosen_columns(designs: Iterable[Design | Problem], names: Names = None) -> Columns:
@@ -38,19 +41,75 @@ def chosen_columns(designs: Iterable[Design | Problem], names: Names = None) -> 
 
 
 def read_columns(design: Design, columns: Columns) -> pd.DataFrame:
-    """By unit, as numbers or categories. Columns that the design never used may have gaps."""
+    """By unit, as numbers or categories. Columns that the design never used may have gaps.
+
+    Numbers that are shown by level come twice under one name: as numbers, then as a category.
+    """
     if not columns:
         raise InputError("There are no covariates to describe. Name columns of the data in `covariates`.")
-    sample, read = design._sample, {}
+    sample, read = design._sample, []
     for name, by_level in columns.items():
-        if name in sample.covariates.columns and not by_level:
-            read[name] = sample.covariates[name].array
+        matched = name in sample.covariates.columns
+        if matched and not by_level:
+            read.append(sample.covariates[name])
             continue
         values = column(sample.data, name, "covariates").iloc[sample.rows].set_axis(sample.ids)
-        if values.dtype.kind in "mM" and not by_level:
-            raise InputError(f"Column {name!r} holds dates or durations. Convert it to a number of days.")
-        read[name] = (values.astype("category") if by_level else plain(values)).array
-    return pd.DataFrame(read)
+        if not by_level:
+            read.append(plain(values))
+            continue
+        if matched and sample.covariates[name].dtype == float:
+            read.append(sample.covariates[name])
+        elif values.dtype.kind in "iufmM":
+            read.append(plain(values))
+        read.append(values.astype("category"))
+    frame = pd.DataFrame({place: values.array for place, values in enumerate(read)})
+    return frame.set_axis(pd.Index([values.name for values in read], tupleize_cols=False), axis=1)
+
+
+def date_columns(design: Design, columns: Columns) -> list[str]:
+    """The names of those that hold dates, which are read as days since 1970."""
+    data = design._sample.data
+    return [
+        str(name)
+        for name in columns
+        if name in data.columns and pd.api.types.infer_dtype(data[name]) in ("date", "datetime", "datetime64")
+    ]
+
+
+def product_terms(
+    columns: pd.DataFrame, *, squares: bool, interactions: bool
+) -> Iterator[tuple[str, Floats]]:
+    """Squares of numbers, and products of two columns' terms. Numbers are measured from their means."""
+    terms: dict[Hashable, dict[str, Floats]] = {}
+    for name, values in columns.items():
+        if name in terms:
+            continue
+        if values.dtype == float:
+            centered = (values - values.mean()).to_numpy()
+            terms[name] = {str(name): centered}
+            if squares and values.nunique() > 2:
+                yield f"{name}²", centered**2
+        elif interactions:
+            _check_products(values.nunique())
+            codes, levels = pd.factorize(values, sort=True)
+            terms[name] = {
+                f"{name} = {level}": np.where(codes < 0, np.nan, codes == code)
+                for code, level in enumerate(levels)
+            }
+    if interactions:
+        pairs = list(itertools.combinations(terms.values(), 2))
+        _check_products(sum(len(first) * len(second) for first, second in pairs))
+        for first, second in pairs:
+            for one, other in itertools.product(first, second):
+                yield f"{one} × {other}", first[one] * second[other]
+
+
+def _check_products(count: int) -> None:
+    if count > _MOST_PRODUCTS:
+        raise InputError(
+            f"Interactions would add {count:,} rows or more, and the limit is {_MOST_PRODUCTS:,}. "
+            "Name fewer columns in `covariates`."
+        )
 
 
 def numeric_terms(columns: pd.DataFrame) -> Iterator[Floats]:

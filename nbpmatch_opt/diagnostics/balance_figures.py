@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .high_low import HighLow
+from .weighted import WEIGHTED_FIGURES, effective_size, side_weights
 
 _MEANS = ("low", "high", "std_diff")
 COLUMNS = [
@@ -18,14 +19,17 @@ COLUMNS = [
     *(("comparisons", name) for name in _MEANS),
     ("dose_correlation", "overall"),
     ("dose_correlation", "within_sets"),
+    *(("weighted", name) for name in WEIGHTED_FIGURES),
 ]
+# Differences this small, in standard deviations or shares, are the rounding of weighted sums.
+_ROUNDING = 1e-12
 # Above this many units on both sides, SciPy no longer tries for an exact p-value.
 _LARGE_SIDE = 10_000
 
 
 @dataclass(frozen=True)
 class Views:
-    """The three ways to tell high from low. Comparison k has ends `low[k]` and `high[k]`."""
+    """The ways to tell high from low. Comparison k has ends `low[k]` and `high[k]`."""
 
     dose: Floats
     before: HighLow
@@ -48,7 +52,31 @@ class Views:
         both_ways = np.r_[low, np.where(tied, high, low)], np.r_[high, np.where(tied, low, high)]
         found += _contrast(column, *both_ways, spread)
         found += [self._correlation(column, sides.labels) for sides in (self.before, self.after)]
+        found += self._weighted(column, spread)
         return np.column_stack([np.broadcast_to(figure, column.n_terms) for figure in found])
+
+    def _weighted(self, column: Number | Levels, spread: Floats) -> list[Floats | float]:
+        """In the order of `WEIGHTED_FIGURES`, with weights from the units whose value is known."""
+        after, known = self.after, column.known
+        low, high = side_weights(
+            HighLow(after.labels, after.high[known[after.high]], after.low[known[after.low]])
+        )
+        if not low.any():
+            return [*[np.nan] * 5, 0.0, 0.0]
+        low, high = low / low.sum(), high / high.sum()
+        (low_mean, low_variance), (high_mean, high_variance) = column.moments(low), column.moments(high)
+        difference, distance = column.weighted_gaps(high - low)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            variance_ratio = high_variance / low_variance
+        return [
+            low_mean,
+            high_mean,
+            _without_rounding(_ratio(difference, spread)),
+            variance_ratio,
+            _without_rounding(distance),
+            effective_size(low),
+            effective_size(high),
+        ]
 
     def _correlation(self, column: Number | Levels, labels: Ints) -> Floats | float:
         """With set means removed. Zero for a term that is constant in every set: it is matched exactly."""
@@ -75,6 +103,19 @@ class Number:
     def means(self, units: Ints) -> Floats:
         return self.values[units].mean(keepdims=True)
 
+    def moments(self, shares: Floats) -> tuple[Floats, Floats]:
+        """The mean and variance under weights that sum to 1."""
+        values, shares = self.values[shares > 0], shares[shares > 0]
+        # Measuring from one of the values leaves exactly no variance in a constant column.
+        mean = values[0] + shares @ (values - values[0])
+        return np.array([mean]), np.array([shares @ (values - mean) ** 2])
+
+    def weighted_gaps(self, signed: Floats) -> tuple[Floats, Floats]:
+        """The difference in means, and the largest gap between the two distribution functions."""
+        levels, level = np.unique(self.values[self.known], return_inverse=True)
+        mass = np.bincount(level, signed[self.known])
+        return np.array([mass @ (levels - levels[0])]), abs(mass.cumsum()).max(keepdims=True)
+
     def ks_p(self, low: Ints, high: Ints) -> Floats:
         return np.array([_ks_p(self.values[low], self.values[high])])
 
@@ -97,6 +138,14 @@ class Levels:
     def means(self, units: Ints) -> Floats:
         return self._counts(units) / len(units)
 
+    def moments(self, shares: Floats) -> tuple[Floats, Floats]:
+        means = self._sums(shares)
+        return means, means * (means.sum() - means)
+
+    def weighted_gaps(self, signed: Floats) -> tuple[Floats, Floats]:
+        difference = self._sums(signed)
+        return difference, abs(difference)
+
     def ks_p(self, low: Ints, high: Ints) -> Floats:
         if min(len(low), len(high)) > _LARGE_SIDE:
             return _limiting_ks_p(abs(self.means(high) - self.means(low)), len(low), len(high))
@@ -112,6 +161,9 @@ class Levels:
             cells % self.n_terms, squares, self.n_terms
         )
 
+    def _sums(self, weights: Floats) -> Floats:
+        return np.bincount(self.codes[self.known], weights[self.known], self.n_terms)
+
     def _counts(self, units: Ints) -> Ints:
         return np.bincount(self.codes[units], minlength=self.n_terms)
 
@@ -125,6 +177,10 @@ def _contrast(column: Number | Levels, low: Ints, high: Ints, spread: Floats) ->
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
+
+
+def _without_rounding(figures: Floats) -> Floats:
+    return np.where(abs(figures) < _ROUNDING, 0.0, figures)
 
 
 def _deviations(values: Floats, labels: Ints) -> Floats:

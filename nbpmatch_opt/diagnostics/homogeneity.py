@@ -68,11 +68,15 @@ def homogeneity(design: Design, *, by_set: bool = False) -> pd.DataFrame:
         "SS: sum over covariates of the squared high-minus-low difference.",
         "before: the whole sample as one set, which has no center; quantiles are over all pairs of units.",
     ]
+    caveats = []
     if sampled_before:
-        notes.append("Figures marked as sampled before matching are estimates from random pairs of units.")
+        caveats.append("Figures marked as sampled before matching are estimates from random pairs of units.")
     if np.isnan(before["HM1"]):
-        notes.append("Distances before matching are left out: not every pair's distance is known.")
-    return with_notes(table.rename_axis("measure"), notes + _caveats(design, sets))
+        caveats.append("Distances before matching are left out: not every pair's distance is known.")
+    caveats += _caveats(design, sets)
+    table = with_notes(table.rename_axis("measure"), notes + caveats)
+    table.attrs["caveats"] = caveats
+    return table
 
 
 def measure_sets(design: Design) -> pd.DataFrame:
@@ -167,13 +171,14 @@ def _caveats(design: Design, sets: pd.DataFrame) -> list[str]:
     notes = []
     if count := sets["sampled"].sum():
         notes.append(
-            f"Sampled: in {count:,} of the sets, each of over {set_distances.LARGE_SET} units, nu is "
-            "estimated from random pairs, and nu_star_best is the best of a shortlist of centers."
+            f"Sampled: in {count:,} of the sets, each of over {set_distances.LARGE_SET} units, the distance "
+            "within the set (nu) is estimated from random pairs, and the best center is from a shortlist."
         )
     if count := sets["nu"].isna().sum():
         notes.append(
-            f"In {count:,} of the sets a distance between two units is unknown, so nu and what rests on it "
-            "are left out, and nu_star_best is over the centers whose distances are all known."
+            f"In {count:,} of the sets a distance between two units is unknown, so the distance within "
+            "the set (nu) and what rests on it are left out, and the best center is among those whose "
+            "distances are all known."
         )
     if design._sample.dose is None:
         notes.append("Dose gaps and SS do not apply: the design has no doses.")

@@ -8,22 +8,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, listed
 from .balance import balance_on
 from .balance_columns import Columns, Names, chosen_columns
 from .homogeneity import measure_sets, overall_measures
 from .table import with_notes
+from .weighted import WHY_WEIGHTED
 
 if TYPE_CHECKING:
     from ..design.design import Design
 
 COUNTS = ("n_sets", "largest_set", "n_discarded")
 _HOMOGENEITY = ("HM1", "HM2", "HM3", "HM4", "nu_median", "dose_gap_mean", "dose_gap_min", "SS")
-_BALANCE = ("max_std_diff", "min_ks_p", "max_std_diff_comparisons")
+_BALANCE = ("max_std_diff", "min_ks_p", "max_std_diff_comparisons", "max_std_diff_weighted")
 FIGURES = (*COUNTS, "objective", "gap", *_HOMOGENEITY, *_BALANCE)
 BALANCE_NOTE = (
     "max_std_diff, min_ks_p: the worst covariate in the paper's high/low view. "
-    "max_std_diff_comparisons: the worst over center-leaf comparisons."
+    "max_std_diff_comparisons: the worst over center-leaf comparisons. "
+    "max_std_diff_weighted: the worst when each side of a set weighs as much as the set."
 )
 
 
@@ -40,6 +42,8 @@ def compare(designs: Mapping[Any, Design] | Iterable[Design], *, covariates: Nam
     table = pd.DataFrame({name: [found[row] for row in rows] for name, found in figures.items()}, index=rows)
     notes = [BALANCE_NOTE]
     notes += [f"{name}: homogeneity is sampled in large sets." for name in named if figures[name]["sampled"]]
+    if misled := [name for name in named if figures[name]["view"] == "weighted"]:
+        notes.append(f"Read max_std_diff_weighted for {listed(misled)}. {WHY_WEIGHTED}")
     measured_by = [(d.settings.distance, d.settings.covariates, d.settings.weights) for d in named.values()]
     if any(repr(other) != repr(measured_by[0]) for other in measured_by):
         notes.append("The designs differ in distance or covariates: do not compare objective, HM, nu or SS.")
@@ -56,6 +60,7 @@ def headline_figures(design: Design, columns: Columns) -> dict[str, Any]:
         "objective": design.objective,
         "gap": design.gap,
         "sampled": False,
+        "view": "after",
     }
     if design.n_sets == 0:
         return figures
@@ -67,6 +72,8 @@ def headline_figures(design: Design, columns: Columns) -> dict[str, Any]:
         figures["max_std_diff"] = table["after", "std_diff"].abs().max()
         figures["min_ks_p"] = table["after", "ks_p"].min()
         figures["max_std_diff_comparisons"] = table["comparisons", "std_diff"].abs().max()
+        figures["max_std_diff_weighted"] = table["weighted", "std_diff"].abs().max()
+        figures["view"] = table.attrs["view"]
     return figures
 
 

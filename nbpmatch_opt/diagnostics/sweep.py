@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..arguments import choice
 from ..errors import InputError, listed
+from .balance import VIEWS
 from .table import format_cell, with_notes
+from .thresholds import MIN_BALANCE_P
+from .weighted import WHY_WEIGHTED
 
 if TYPE_CHECKING:
     from ..design.design import Design
 
-MAX_STD_DIFF, MIN_KS_P = 0.1, 0.05
 AXES = ("caliper", "size_penalty", "constraints")
-_PRINTED = ("status", "n_sets", "HM1", "dose_gap_mean", "max_std_diff", "min_ks_p", "qualifies", "picked")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +29,15 @@ class Sweep:
     max_std_diff: float
     min_ks_p: float
     _figures: pd.DataFrame
+    _asked_view: str
+    _after_misleads: bool
+
+    @property
+    def view(self) -> str:
+        """The view of balance that the rule reads: "after" or "weighted"."""
+        if self._asked_view != "auto":
+            return self._asked_view
+        return "weighted" if self._after_misleads else "after"
 
     @property
     def table(self) -> pd.DataFrame:
@@ -42,32 +53,28 @@ class Sweep:
     @property
     def verdict(self) -> str:
         """What the rule picked, or why it picked nothing."""
-        rule = (
-            f"every |standardized difference| under {self.max_std_diff:g} and no Kolmogorov-Smirnov p-value "
-            f"under {self.min_ks_p:g}"
-        )
-        if (row := self._picked()) is not None:
-            return (
-                f"Picked {self._describe(row)}: the widest mean dose gap among the designs with {rule} "
-                f"({self._qualifies().sum()} of {len(self.designs)})."
+        sentences = [self._pick_in_words()]
+        if self._after_misleads and self._asked_view == "auto":
+            sentences.append(f"The rule reads the weighted view. {WHY_WEIGHTED}")
+        elif self._after_misleads and self._asked_view == "after":
+            sentences.append(f"{WHY_WEIGHTED} Prefer the weighted view.")
+        row = self._picked()
+        if row is not None and (p_value := self._figures["balance_p"][row]) < MIN_BALANCE_P:
+            sentences.append(
+                f"The picked design fails the balance test (p = {p_value:.2g}): "
+                "adjust inference for the covariates."
             )
-        imbalance = self._figures["max_std_diff"].dropna()
-        if imbalance.empty:
-            return "No design qualifies: no setting gave a design that compares different doses."
-        row = imbalance.idxmin()
-        least_p = format_cell(self._figures["min_ks_p"][row], "ks_p")
-        return (
-            f"No design qualifies: none has {rule}. The least imbalance is in {self._describe(row)}: "
-            f"{imbalance[row]:.3f}, with least p-value {least_p}. "
-            "Try smaller calipers, balance constraints or other thresholds."
-        )
+        return " ".join(sentences)
 
-    def with_rule(self, *, max_std_diff: float | None = None, min_ks_p: float | None = None) -> Sweep:
-        """The same designs under other thresholds. Nothing is solved again."""
+    def with_rule(
+        self, *, max_std_diff: float | None = None, min_ks_p: float | None = None, view: str | None = None
+    ) -> Sweep:
+        """The same designs under other thresholds, or another view. Nothing is solved again."""
         max_std_diff = self.max_std_diff if max_std_diff is None else max_std_diff
         min_ks_p = self.min_ks_p if min_ks_p is None else min_ks_p
-        check_rule(max_std_diff, min_ks_p)
-        return Sweep(self.designs, max_std_diff, min_ks_p, self._figures)
+        view = self._asked_view if view is None else view
+        check_rule(max_std_diff, min_ks_p, view)
+        return replace(self, max_std_diff=max_std_diff, min_ks_p=min_ks_p, _asked_view=view)
 
     def __repr__(self) -> str:
         return repr(self._digest())
@@ -75,16 +82,49 @@ class Sweep:
     def _repr_html_(self) -> str:
         return self._digest()._repr_html_()
 
+    @property
+    def _imbalance(self) -> str:
+        """The column that the rule holds under ``max_std_diff``."""
+        return "max_std_diff" if self.view == "after" else "max_std_diff_weighted"
+
+    def _pick_in_words(self) -> str:
+        rule = f"every weighted |standardized difference| under {self.max_std_diff:g}"
+        if self.view == "after":
+            rule = (
+                f"every |standardized difference| under {self.max_std_diff:g} and no Kolmogorov-Smirnov "
+                f"p-value under {self.min_ks_p:g}"
+            )
+        if (row := self._picked()) is not None:
+            return (
+                f"Picked {self._describe(row)}: the widest mean dose gap among the designs with {rule} "
+                f"({self._qualifies().sum()} of {len(self.designs)})."
+            )
+        imbalance = self._figures[self._imbalance].dropna()
+        if imbalance.empty:
+            return "No design qualifies: no setting gave a design that compares different doses."
+        row = imbalance.idxmin()
+        least = f"{imbalance[row]:.3f}"
+        if self.view == "after":
+            least += f", with least p-value {format_cell(self._figures['min_ks_p'][row], 'ks_p')}"
+        return (
+            f"No design qualifies: none has {rule}. The least imbalance is in {self._describe(row)}: "
+            f"{least}. Try smaller calipers, balance constraints or other thresholds."
+        )
+
     def _qualifies(self) -> pd.Series:
-        return (self._figures["max_std_diff"] < self.max_std_diff) & (
-            self._figures["min_ks_p"] >= self.min_ks_p
+        balanced = self._figures[self._imbalance] < self.max_std_diff
+        # Weighted distributions have no Kolmogorov-Smirnov p-value.
+        return (
+            balanced if self.view == "weighted" else balanced & (self._figures["min_ks_p"] >= self.min_ks_p)
         )
 
     def _picked(self) -> int | None:
         qualified = self._figures[self._qualifies()]
         if qualified.empty:
             return None
-        return int(qualified.sort_values(["dose_gap_mean", "max_std_diff"], ascending=[False, True]).index[0])
+        return int(
+            qualified.sort_values(["dose_gap_mean", self._imbalance], ascending=[False, True]).index[0]
+        )
 
     def _varied(self) -> list[str]:
         return [axis for axis in AXES if self._figures[axis].nunique(dropna=False) > 1] or ["caliper"]
@@ -107,10 +147,14 @@ class Sweep:
             for message, rows in table.groupby("message", sort=False)
             if message
         ]
-        return with_notes(pd.DataFrame(settings).join(table[list(_PRINTED)]), [*notes, self.verdict])
+        printed = ["status", "n_sets", "HM1", "dose_gap_mean", self._imbalance]
+        printed += ["min_ks_p", "balance_p"] if self.view == "after" else ["balance_p"]
+        printed += [name for name in ("first_stage_f", "qualifies", "picked") if name in table]
+        return with_notes(pd.DataFrame(settings).join(table[printed]), [*notes, self.verdict])
 
 
-def check_rule(max_std_diff: Any, min_ks_p: Any) -> None:
+def check_rule(max_std_diff: Any, min_ks_p: Any, view: Any) -> None:
+    choice("view", view, VIEWS)
     if not isinstance(max_std_diff, Real) or not float(max_std_diff) > 0:
         raise InputError(f"max_std_diff must be a positive number, such as 0.1, not {max_std_diff!r}.")
     if not isinstance(min_ks_p, Real) or not 0 <= float(min_ks_p) <= 1:

@@ -9,10 +9,11 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 _MOST_ROWS, _FIRST_ROWS = 200, 20
-_UNITLESS = ("std_diff", "correlation")
+_UNITLESS = ("std_diff", "correlation", "variance_ratio")
 
 
 class Table(pd.DataFrame):
@@ -55,7 +56,16 @@ def formatted(frame: pd.DataFrame) -> pd.DataFrame:
         [format_cell(value, str(row if by_row else name)) for name, value in zip(frame, values, strict=True)]
         for row, *values in frame.itertuples(name=None)
     ]
-    return pd.DataFrame(cells, index=frame.index, columns=frame.columns, dtype=object)
+    text = pd.DataFrame(cells, index=frame.index, columns=frame.columns, dtype=object)
+    if dates := frame.attrs.get("dates"):
+        for row in np.flatnonzero(frame.index.isin(dates)):
+            for place in np.flatnonzero(frame.columns.get_level_values(-1).isin(["low", "high"])):
+                text.iat[row, place] = _as_date(frame.iat[row, place])
+    return text
+
+
+def _as_date(days: float) -> str:
+    return "-" if np.isnan(days) else str(np.datetime64(round(days), "D"))
 
 
 def format_cell(value: Any, label: str = "") -> str:

@@ -13,6 +13,7 @@ from ..arrays import Floats, Ints
 from ..diagnostics.balance_columns import Columns, Names, chosen_columns, read_columns
 from ..diagnostics.high_low import require_sets
 from ..diagnostics.table import with_notes
+from ..diagnostics.thresholds import MIN_BALANCE_P
 from ..errors import InputError, listed
 from ..io.columns import indicators
 from .result import Result
@@ -20,8 +21,6 @@ from .statistic import Sets
 
 if TYPE_CHECKING:
     from ..design.design import Design
-
-ALPHA = 0.05
 
 # With fewer sets than this for each degree of freedom, doses are permuted instead.
 _SETS_FOR_CHI_SQUARE = 10
@@ -121,7 +120,7 @@ def balance_test_on(design: Design, chosen: Columns, seed: int = 0) -> BalanceTe
     table = pd.DataFrame({"z": z, "p_value": 2 * ndtr(-abs(z))}, index=pd.Index(names, name="covariate"))
     if not varies.all():
         notes.append(f"Matched exactly, so not part of the test: {listed(table.index[~varies])}.")
-    if p_value < ALPHA:
+    if p_value < MIN_BALANCE_P:
         notes.append(
             "The covariates still move with the dose within sets, which biases an unadjusted test of any "
             "outcome that they predict. Adjust the test for them, or match more closely."
@@ -155,7 +154,7 @@ def _terms(columns: pd.DataFrame, units: Ints) -> tuple[list[str], Floats, list[
             matrix, labels = indicators(values)
             names += labels
             parts.append(np.where(missing[:, None], matrix[~missing].mean(axis=0), matrix))
-        if missing.any():
+        if missing.any() and f"{name} (missing)" not in columns:
             names.append(f"{name} (missing)")
             parts.append(missing[:, None].astype(float))
             filled.append(name)

@@ -168,6 +168,25 @@ def regress(
     )
 
 
+def first_stage(design: Design, treatment: Any) -> tuple[float, float, tuple[str, ...]]:
+    """The slope of the treatment on the dose within sets, its clustered F, and notes. Gaps are dropped."""
+    # Zeros stand in for the outcome, which tuning must not read.
+    seen = observe(
+        design,
+        np.zeros(len(design._sample.data)),
+        treatment,
+        data=None,
+        id=None,
+        aggregate=None,
+        missing="drop",
+    )
+    dose = seen.sets.demeaned(seen.dose[:, None])
+    if len(seen.sets) < 2 or not dose.any():
+        return np.nan, np.nan, seen.notes
+    fit = ClusteredFit(seen.sets, seen.sets.demeaned(seen.treatment), dose, dose)
+    return float(fit.estimates[0]), fit.f_statistic("CR1"), seen.notes
+
+
 def _covariate_names(design: Design, covariates: Iterable[Hashable] | None) -> tuple[Hashable, ...]:
     """The columns to look up: by default none, unless the design was saved without its covariates."""
     if covariates is None:

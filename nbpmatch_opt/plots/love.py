@@ -31,30 +31,40 @@ if TYPE_CHECKING:
     from ..design.design import Design
 
 
-_VIEWS = {"after": "high and low halves of each set", "comparisons": "ends of each center-leaf comparison"}
+_VIEWS = {
+    "after": "high and low halves of each set",
+    "comparisons": "ends of each center-leaf comparison",
+    "weighted": "high and low sides of each set, weighted",
+}
 
 
 def love(
     design: Design | Mapping[Any, Design],
     *,
     ax: Axes | None = None,
-    view: str = "after",
+    view: str = "auto",
     covariates: Names = None,
     threshold: float | None = 0.1,
     max_rows: int = LOVE_ROWS,
 ) -> Axes:
     """Standardized differences before and after matching, the largest imbalance before at the top.
 
-    ``design`` may be a dict of named designs on the same data. ``view`` is "after" or "comparisons", as in
-    `Design.balance`. Of more than ``max_rows`` covariates and levels, the least balanced after matching are
-    drawn, and the axis label says so.
+    ``design`` may be a dict of named designs on the same data. ``view`` is "after", "weighted" or
+    "comparisons", as in `Design.balance`; "auto" is "weighted" where lopsided sets make "after" mislead. Of
+    more than ``max_rows`` covariates and levels, the least balanced after matching are drawn. The axis label
+    states both choices.
     """
-    choice("view", view, _VIEWS)
+    choice("view", view, ("auto", *_VIEWS))
     threshold = None if threshold is None else number("threshold", threshold)
     max_rows = whole_number("max_rows", max_rows, least=1)
     designs = named_designs(design if isinstance(design, Iterable) else {"After matching": design})
     columns = chosen_columns(designs.values(), covariates)
     tables = {name: balance_on(each, columns) for name, each in designs.items()}
+    why = ""
+    if view == "auto":
+        view = "after"
+        if any(table.attrs["view"] == "weighted" for table in tables.values()):
+            view, why = "weighted", " as sets are lopsided"
     before = next(iter(tables.values()))["before", "std_diff"]
     if not all(table.index.equals(before.index) for table in tables.values()):
         raise InputError("These designs have different covariates or levels. Plot each on its own axes.")
@@ -77,6 +87,6 @@ def love(
     ax.set_ylim(-0.6, len(rows) - 0.4)
     ax.grid(axis="y", color="0.92")
     cut = f"\nThe {len(rows):,} least balanced after matching, of {len(before):,}" * (len(rows) < len(before))
-    ax.set_xlabel(f"Standardized difference, high minus low dose\n(after: {_VIEWS[view]}){cut}")
+    ax.set_xlabel(f"Standardized difference, high minus low dose\n(after: {_VIEWS[view]}{why}){cut}")
     add_legend(ax, handles, ["Before matching", *tables])
     return ax

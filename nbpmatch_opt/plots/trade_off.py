@@ -23,9 +23,11 @@ if TYPE_CHECKING:
 
 
 def trade_off(
-    sweep: Sweep, *, ax: Axes | None = None, x: str = "dose_gap_mean", y: str = "max_std_diff"
+    sweep: Sweep, *, ax: Axes | None = None, x: str = "dose_gap_mean", y: str | None = None
 ) -> Axes:
     """Two columns of a sweep's table: by default, what a wider dose gap costs in balance.
+
+    ``y`` defaults to the largest standardized difference, in the view that the sweep's rule reads.
 
     A line joins the settings that differ only in the caliper, or if that is fixed, in the size penalty.
     """
@@ -33,7 +35,7 @@ def trade_off(
 
     if not isinstance(sweep, Sweep):
         raise InputError(f"trade_off takes the result of sweep(), not a {type(sweep).__name__}.")
-    table = sweep.table
+    table, y = sweep.table, sweep._imbalance if y is None else y
     figures = list(table.select_dtypes("number").columns)
     for name in (x, y):
         if name not in figures:
@@ -61,10 +63,15 @@ def trade_off(
     if len(picked := table[table["picked"]]):
         handles += ax.plot(picked[x], picked[y], "o", markersize=13, color="black", markerfacecolor="none")
         names.append("Picked")
+    limits = {sweep._imbalance: sweep.max_std_diff, "min_ks_p": sweep.min_ks_p}
     for name, draw in ((x, ax.axvline), (y, ax.axhline)):
-        if name in ("max_std_diff", "min_ks_p"):
-            draw(getattr(sweep, name), color=GREY, linestyle="--", linewidth=0.8)
-    titles = {"dose_gap_mean": "Mean dose gap", "max_std_diff": "Largest absolute standardized difference"}
+        if name in limits:
+            draw(limits[name], color=GREY, linestyle="--", linewidth=0.8)
+    titles = {
+        "dose_gap_mean": "Mean dose gap",
+        "max_std_diff": "Largest absolute standardized difference",
+        "max_std_diff_weighted": "Largest weighted standardized difference",
+    }
     left_out = len(sweep.designs) - len(table)
     omitted = f"; {left_out} of {len(sweep.designs)} settings have no point" if left_out else ""
     ax.set_xlabel(f"{titles.get(x, x)}\n(labels give the {along.replace('_', ' ')}{omitted})")

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import os
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,50 +17,22 @@ from ..diagnostics.balance import balance_on
 from ..diagnostics.balance_columns import Columns, Names, chosen_columns
 from ..diagnostics.high_low import dose_gaps, require_sets
 from ..diagnostics.homogeneity import homogeneity, measure_sets
-from ..diagnostics.sweep import MAX_STD_DIFF, MIN_KS_P
 from ..diagnostics.table import format_cell, notes_of
+from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_BALANCE_P, MIN_KS_P
+from ..diagnostics.weighted import WHY_WEIGHTED
 from ..errors import InputError, listed
+from ..inference import BalanceTest, Sensitivity
+from ..inference.covariate_balance import TooManyTermsError, balance_test_on
+from ..inference.result import Result
 from ..io.atomic import atomic_write, check_writable
 from ..plots.drawing import love_size
-from . import page
+from . import page, words
 
 if TYPE_CHECKING:
     from ..design.design import Design
 
 TITLE = "Matched design report"
 _PACKAGES = ("nbpmatch-opt", "numpy", "scipy", "pandas", "pyomo", "highspy", "ortools", "numba", "matplotlib")
-_MISSING = {
-    "error": "none",
-    "indicator": "imputed, and matched on whether they are missing",
-    "drop": "their rows are left out",
-}
-_HEADINGS = {
-    "before": "Before matching",
-    "after": "After matching",
-    "comparisons": "Over comparisons",
-    "dose_correlation": "Correlation with the dose",
-    "low": "Low dose",
-    "high": "High dose",
-    "std_diff": "Std. diff.",
-    "ks_p": "KS p",
-    "overall": "Overall",
-    "within_sets": "Within sets",
-    "dose_gap": "Dose gap",
-} | {
-    name: name.capitalize()
-    for name in (
-        "covariate",
-        "measure",
-        "sampled",
-        "constraint",
-        "limit",
-        "achieved",
-        "met",
-        "set",
-        "size",
-        "center",
-    )
-}
 
 
 def report(
@@ -70,27 +41,39 @@ def report(
     *,
     title: str = TITLE,
     covariates: Names = None,
+    results: Result | Iterable[Result] = (),
 ) -> Path:
     """Write the settings, constraints, proof of optimality, balance, homogeneity and plots to ``path``.
 
     The page needs no other file, no network and no script. ``covariates`` is as in `Design.balance`.
+    It shows no outcome, unless ``results`` holds what this design's `test`, `confidence_set`, `regress`,
+    `average_effect` or `sensitivity` returned.
     """
     check_report_path(path)
     require_sets(design, "A report")
+    results = list(results) if isinstance(results, Iterable) else [results]
+    if not all(isinstance(result, Result) for result in results):
+        raise InputError("results must be a list of results of inference, such as [design.test('y')].")
     columns = chosen_columns([design], covariates)
     table = balance_on(design, columns) if columns and design._sample.dose is not None else None
-    parts = [
-        *_overview(design, table),
-        *_settings(design),
-        *_constraints(design),
-        *_optimality(design),
-        *_balance(design, table, columns),
-        *_sets(design),
-        *_homogeneity(design),
-        *_software(),
-    ]
+    test = None if table is None else _balance_test(design, columns)
+    text = page.render(
+        title=title,
+        max_std_diff=MAX_STD_DIFF,
+        min_ks_p=MIN_KS_P,
+        has_doses=design._sample.dose is not None,
+        overview=_overview(design, table, test),
+        settings=words.settings_in_words(design.settings),
+        constraints=_constraints(design),
+        optimality=_optimality(design),
+        balance=None if table is None or test is None else _balance(design, table, test, columns),
+        sets=_sets(design),
+        homogeneity=_homogeneity(design),
+        results=[_result(result) for result in results],
+        versions=_versions(),
+    )
     with atomic_write(path) as file:
-        file.write(page.page(title, parts).encode("utf-8", "replace"))
+        file.write(text.encode("utf-8", "replace"))
     return Path(path).expanduser()
 
 
@@ -100,8 +83,16 @@ def check_report_path(path: str | os.PathLike[str]) -> None:
     check_writable(path)
 
 
-def _overview(design: Design, table: pd.DataFrame | None) -> Iterator[str]:
-    sizes, unmatched = design._stars.sizes, int(design.sets.isna().sum())
+def _balance_test(design: Design, columns: Columns) -> BalanceTest | str:
+    """The test, or why there is none."""
+    try:
+        return balance_test_on(design, columns)
+    except TooManyTermsError as error:
+        return str(error)
+
+
+def _overview(design: Design, table: pd.DataFrame | None, test: BalanceTest | str | None) -> list[str]:
+    sizes, unmatched = design._stars.sizes, len(design._sample.data) - int(design._stars.sizes.sum())
     span = f"{sizes.min():,}" + (f" to {sizes.max():,}" if sizes.max() > sizes.min() else "")
     sets = f"{len(sizes):,} sets" if len(sizes) > 1 else "one set"
     points = [
@@ -109,27 +100,37 @@ def _overview(design: Design, table: pd.DataFrame | None) -> Iterator[str]:
         + (f"left unmatched: {unmatched:,}." if unmatched else "none is left out."),
         _proof(design),
     ]
-    points += [f"Violation: {text}." for text in design.violations]
+    points += [f"Violation: {text}." for text in design._audit.violations]
     if table is not None and table["after", "std_diff"].notna().any():
-        before, after = (table[view, "std_diff"].abs() for view in ("before", "after"))
-        failing = table.index[_flagged(table)["after"].any(axis=1)]
-        points += [
-            f"The largest absolute standardized difference is {before.max():.3f} before matching and "
-            f"{after.max():.3f} after ({after.idxmax()}).",
-            f"The balance rule (every standardized difference under {MAX_STD_DIFF}, no Kolmogorov-Smirnov "
-            f"test significant at {MIN_KS_P}) is "
-            + (f"not met by {listed(failing)}." if len(failing) else "met."),
-        ]
+        points += _balance_points(table)
+    if isinstance(test, BalanceTest):
+        if test.p_value < MIN_BALANCE_P:
+            found = "that the covariates still move with the dose within sets: adjust inference for them"
+        else:
+            found = "no sign that the covariates move with the dose within sets"
+        points.append(f"The balance test (p = {test.p_value:.2g}) finds {found}.")
     if design._sample.dose is not None:
         gap = format_cell(dose_gaps(design).mean())
         points.append(f"In the average set, the center and its leaves differ in dose by {gap}.")
-    yield page.bullets([*points, *design.notes])
-    yield page.element(
-        "p",
-        "Each matched set has one center and one or more leaves, similar in covariates and different in "
-        "dose. A comparison is a center with one of its leaves. The method is that of a paper by Zhang, "
-        "Mackay and Baiocchi, “Statistical matching and subclassification with a continuous dose”.",
-    )
+    return [*points, *design.notes]
+
+
+def _balance_points(table: pd.DataFrame) -> list[str]:
+    view = table.attrs["view"]
+    before, after = (table[name, "std_diff"].abs() for name in ("before", view))
+    failing = table.index[_flagged(table)[view].any(axis=1)]
+    points = []
+    rule = f"every standardized difference under {MAX_STD_DIFF}"
+    if view == "weighted":
+        points.append(f"Balance is judged in the weighted view. {WHY_WEIGHTED}")
+    else:
+        rule += f", no Kolmogorov-Smirnov test significant at {MIN_KS_P}"
+    return [
+        *points,
+        f"The largest absolute standardized difference is {before.max():.3f} before matching and "
+        f"{after.max():.3f} after ({after.idxmax()}).",
+        f"The balance rule ({rule}) is " + (f"not met by {listed(failing)}." if len(failing) else "met."),
+    ]
 
 
 def _proof(design: Design) -> str:
@@ -141,70 +142,28 @@ def _proof(design: Design) -> str:
     return f"{stop}The design is not proved optimal: its gap is {100 * design.gap:.3g}%."
 
 
-def _settings(design: Design) -> Iterator[str]:
-    settings = design.settings
-    values = {
-        "Dose": settings.dose,
-        "Covariates": settings.covariates,
-        "Id": settings.id,
-        "Distance": "mahalanobis (squared)" if settings.distance == "mahalanobis" else settings.distance,
-        "Covariate weights": settings.weights,
-        "Missing covariates": _MISSING[settings.missing],
-        "Dose caliper": settings.caliper,
-        "Caliper penalty": "inf (a hard caliper)"
-        if settings.caliper_penalty == math.inf
-        else settings.caliper_penalty,
-        "Size penalty": settings.size_penalty,
-        "Objective": settings.objective,
-        "Set weight": settings.set_weight,
+def _constraints(design: Design) -> dict[str, Any] | None:
+    if design._audit.constraints.empty:
+        return None
+    table, free = design._audit.constraints.set_index("constraint"), design.unconstrained_objective
+    return {
+        "table": page.grid(table, pd.DataFrame(dict.fromkeys(table, ~table["met"]))),
+        "objective": f"{design._audit.objective:,.7g}",
+        "without": None if free is None else f"{free:,.7g}",
     }
-    yield page.element("h2", "Settings")
-    yield page.facts({name: _in_words(value) for name, value in values.items()})
 
 
-def _in_words(value: Any) -> str:
-    if callable(value):
-        return f"the function {getattr(value, '__name__', type(value).__name__)}"
-    if isinstance(value, Mapping):
-        value = [f"{key} = {_in_words(item)}" for key, item in value.items()]
-    if isinstance(value, list | tuple):
-        words = [_in_words(item) for item in value]
-        return ("; " if "," in "".join(words) else ", ").join(words) or "none"
-    return "none" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
-def _constraints(design: Design) -> Iterator[str]:
-    yield page.element("h2", "Constraints")
-    if design.constraints.empty:
-        yield page.element("p", "No side constraints were asked for.")
-        return
-    table = design.constraints.set_index("constraint")
-    yield page.table(table, headings=_HEADINGS, flagged=pd.DataFrame(dict.fromkeys(table, ~table["met"])))
-    if (free := design.unconstrained_objective) is not None:
-        yield page.element(
-            "p",
-            f"The objective is {design.objective:,.7g} with them, and {free:,.7g} at best without.",
-        )
-
-
-def _optimality(design: Design) -> Iterator[str]:
-    yield page.element("h2", "Proof of optimality")
-    values = {"Objective": f"{design.objective:,.10g}", "Status": design.status}
-    explanation = _proof(design)
-    if design.status != "supplied":
-        explanation += (
-            " The objective is the design's total distance, with any penalties. No design under these "
-            "settings costs less than the lower bound, and the gap is the relative difference between the "
-            "two, leaving out caliper penalties that no design avoids."
-        )
+def _optimality(design: Design) -> dict[str, Any]:
+    values = {"Objective": f"{design._audit.objective:,.10g}", "Status": design.status}
+    solved = design.status != "supplied"
+    if solved:
         values |= {
             "Lower bound": f"{design.bound:,.10g}",
             "Gap": f"{design.gap:.3g}",
             "The bound covers": design.bound_scope,
             "Engine": design.engine,
         }
-    yield page.element("p", explanation)
-    yield page.facts(values)
+    return {"proof": _proof(design), "solved": solved, "facts": values}
 
 
 def _flagged(table: pd.DataFrame) -> pd.DataFrame:
@@ -214,67 +173,70 @@ def _flagged(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _balance(design: Design, table: pd.DataFrame | None, columns: Columns) -> Iterator[str]:
-    yield page.element("h2", "Balance")
-    if table is None:
-        lacking = "doses" if design._sample.dose is None else "covariates"
-        yield page.element("p", f"Balance does not apply: the design has no {lacking}.")
-        return
-    yield page.figure(
-        lambda ax: plots.love(design, ax=ax, covariates=columns),
-        love_size(table.index),
-        f"Love plot: standardized differences before and after matching. Dashed lines mark ±{MAX_STD_DIFF}.",
-    )
-    before, after, comparisons, _, *caveats = notes_of(table)
-    views = {
-        "High-dose and low-dose units": (["before", "after"], [before, after]),
-        "Center-leaf comparisons": (["comparisons", "dose_correlation"], [comparisons]),
+def _balance(
+    design: Design, table: pd.DataFrame, test: BalanceTest | str, columns: Columns
+) -> dict[str, Any]:
+    flagged = _flagged(table)
+
+    def part(*groups: str) -> page.Grid:
+        return page.grid(table[list(groups)], flagged[list(groups)])
+
+    if isinstance(test, str):
+        tested: dict[str, Any] = {"facts": None, "notes": [test]}
+    else:
+        tested = _result(test) | {
+            "table": page.grid(test.table),
+            "notes": [*notes_of(test.table), *test.notes],
+        }
+    return {
+        "love": page.image(lambda ax: plots.love(design, ax=ax, covariates=columns), love_size(table.index)),
+        "views": table.attrs["views"],
+        "why_weighted": WHY_WEIGHTED if table.attrs["view"] == "weighted" else None,
+        "halves": part("before", "after"),
+        "weighted": part("weighted"),
+        "comparisons": part("comparisons", "dose_correlation"),
+        "caveats": table.attrs["caveats"],
+        "test": tested,
     }
-    for heading, (groups, notes) in views.items():
-        yield page.element("h3", heading)
-        parts = (note.partition(": ") for note in notes)
-        yield page.element("p", " ".join(f"{_HEADINGS[view]}: {text}" for view, _, text in parts))
-        yield page.table(table[groups], headings=_HEADINGS, flagged=_flagged(table)[groups])
-    definitions = [
-        "Low dose and high dose are means; for a level of a category, shares. A standardized difference is "
-        "high minus low, over the whole sample's standard deviation. KS p is the Kolmogorov-Smirnov p-value. "
-        "The correlation within sets is taken after removing each set's means.",
-        f"Marked: standardized differences of {MAX_STD_DIFF} or more in size, and p-values under {MIN_KS_P}.",
-    ]
-    yield page.bullets([*definitions, *caveats], small=True)
 
 
-def _sets(design: Design) -> Iterator[str]:
+def _sets(design: Design) -> dict[str, Any]:
     sample = design._sample
-    yield page.element("h2", "Matched sets")
-    figures = [page.figure(lambda ax: plots.set_sizes(design, ax=ax), (4.7, 3.4), "Sets by size.")]
+    sets = {
+        "sizes": page.image(lambda ax: plots.set_sizes(design, ax=ax), (4.7, 3.4)),
+        "dose_gaps": None,
+        "structure": None,
+        "discarded": listed(sample.ids[design._stars.labels < 0], most=20),
+    }
     if sample.dose is not None:
-        caption = "Sets by mean difference in dose between center and leaves."
-        figures.append(page.figure(lambda ax: plots.dose_gaps(design, ax=ax), (4.7, 3.4), caption))
-    yield page.beside(*figures)
-    if sample.dose is not None and sample.covariates.shape[1]:
-        caption = "Match structure: a line joins each leaf to its center. A steep line is a close match."
-        yield page.figure(lambda ax: plots.structure(design, ax=ax), (9.5, 4.8), caption)
-    if len(unmatched := sample.ids[design._stars.labels < 0]):
-        yield page.element("p", f"Discarded: {listed(unmatched, most=20)}.")
+        sets["dose_gaps"] = page.image(lambda ax: plots.dose_gaps(design, ax=ax), (4.7, 3.4))
+        if sample.covariates.shape[1]:
+            sets["structure"] = page.image(lambda ax: plots.structure(design, ax=ax), (9.5, 4.8))
+    return sets
 
 
-def _homogeneity(design: Design) -> Iterator[str]:
+def _homogeneity(design: Design) -> dict[str, Any]:
     table = homogeneity(design)
-    sampled = (table["sampled"] != "no").any()
-    yield page.element("h2", "Homogeneity")
-    yield page.element("p", "Smaller distances (HM, nu) and a smaller SS are better; so are wider dose gaps.")
-    yield page.table(table if sampled else table.drop(columns="sampled"), headings=_HEADINGS)
-    yield page.bullets(notes_of(table), small=True)
+    shown = table if (table["sampled"] != "no").any() else table.drop(columns="sampled")
     worst = measure_sets(design).nlargest(5, "nu_star")[["center", "size", "nu_star", "dose_gap"]]
-    yield page.element("h3", "The least homogeneous sets")
-    yield page.table(worst.assign(center=worst["center"].map(str)), headings=_HEADINGS)
+    return {
+        "table": page.grid(shown.rename(index=words.measure)),
+        "caveats": table.attrs["caveats"],
+        "worst": page.grid(worst.assign(center=worst["center"].map(str))),
+    }
 
 
-def _software() -> Iterator[str]:
+def _result(result: Result) -> dict[str, Any]:
+    title, facts = result._facts()
+    plot = None
+    if isinstance(result, Sensitivity):
+        plot = page.image(lambda ax: plots.sensitivity(result, ax=ax), (6.4, 3.8))
+    return {"title": title, "facts": facts, "notes": result.notes, "plot": plot}
+
+
+def _versions() -> list[str]:
     versions = [f"Python {platform.python_version()}"]
     for package in (*_PACKAGES, "pyscipopt"):
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions.append(f"{package} {metadata.version(package)}")
-    yield page.element("h2", "Software")
-    yield page.element("p", f"This report was written with {', '.join(versions)}.")
+    return versions

@@ -7,6 +7,7 @@ import pytest
 import nbpmatch_opt as nbp
 from nbpmatch_opt.datasets import simulated
 from nbpmatch_opt.solving import entry
+from tests.diagnostics.brought import lopsided
 
 DATA = simulated(120, n_covariates=2, seed=1)
 COLUMNS = {"dose": "dose", "covariates": ["x1", "x2"], "id": "id"}
@@ -139,3 +140,23 @@ def test_full_and_pair_designs_side_by_side():
     assert "do not compare" in " ".join(nbp.compare([full, other]).attrs["notes"])
     with pytest.raises(nbp.InputError, match="dict or list of designs"):
         nbp.compare(full)
+
+
+def test_lopsided_sets_are_judged_in_the_weighted_view():
+    result = nbp.sweep(lopsided(), dose="dose", covariates=["x"], caliper=[0.5])
+    assert (result.view, result.table["max_std_diff_weighted"][0]) == ("weighted", 0)
+    assert result.best is result.designs[0]
+    assert "lopsided" in result.verdict
+    assert result.with_rule(view="after").best is None
+
+
+def test_the_table_has_the_balance_test_and_the_first_stage():
+    data = nbp.datasets.simulated(80)
+    data["taken"] = data["dose"] + data["x3"]
+    result = nbp.sweep(data, dose="dose", covariates=["x1", "x2"], caliper=[0, 0.3], treatment="taken")
+    assert result.view == "after"
+    for design, (_, row) in zip(result.designs, result.table.iterrows(), strict=True):
+        fit = design.regress("taken", covariates=[])
+        assert row["balance_p"] == design.balance_test().p_value
+        assert row["first_stage_slope"] == pytest.approx(fit.estimate)
+        assert row["first_stage_f"] == pytest.approx((fit.estimate / fit.standard_error) ** 2)

@@ -109,3 +109,28 @@ def test_a_weak_instrument_is_said_in_words(capsys):
 def test_bad_flags_are_named_and_exit_with_2(flags, named, capsys):
     assert main([*TEST, *flags.split()]) == 2
     assert named in capsys.readouterr().err
+
+
+def test_the_further_analyses_reach_the_library_and_the_report(design, capsys, tmp_path):
+    flags = (
+        "--test-method normal --test-covariates x1 --balance-test --regress --standard-errors CR2 --level 0.9"
+    )
+    flags += " --average-effect --contrast sign --sensitivity --gamma 1.2,1e9 --per 0.5 --bound studentized"
+    record = printed(capsys, *TEST, *flags.split(), "--report", "study.html")
+    adjusted = {"method": "normal", "covariates": ["x1"]}
+    bounds = design.sensitivity("y", gamma=1.2, per=0.5, bound="studentized", level=0.9, **adjusted)
+    assert record["p_value"] == design.test("y", **adjusted).p_value
+    assert record["balance_test"]["p_value"] == design.balance_test().p_value
+    assert record["regression"]["upper"] == design.regress("y", standard_errors="CR2", level=0.9).upper
+    assert record["average_effect"]["upper"] == design.average_effect("y", contrast="sign", level=0.9).upper
+    assert record["sensitivity"]["table"][0] == bounds.table.reset_index().iloc[0].to_dict()
+    assert record["sensitivity"]["table"][1]["upper"] == "inf"
+    assert "Sensitivity to hidden bias" in (tmp_path / "study.html").read_text(encoding="utf-8")
+    assert main([*TEST, "--gamma", "2"]) == 2
+    assert "--gamma goes with --sensitivity" in capsys.readouterr().err
+
+
+def test_sweep_takes_a_view_and_a_treatment(capsys):
+    record = printed(capsys, "sweep", "units.csv", *FLAGS, "--view", "weighted", "--treatment", "taken")
+    assert record["view"] == "weighted"
+    assert record["table"][0]["first_stage_slope"] == pytest.approx(1, abs=0.15)

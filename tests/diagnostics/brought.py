@@ -44,3 +44,11 @@ def awkward_design():
         constraints=[nbp.MeanBalance(AWKWARD_NAMES[0], tol=5)],
     )
     return nbp.evaluate(problem, "group")
+
+
+def lopsided(mostly_zero=False):
+    """Sets matched exactly on x and kind, in which the share of zero doses falls as x rises."""
+    x = np.repeat(np.arange(12), 6)
+    dosed = np.tile(np.arange(6), 12) < np.where(x < 6, 1, 3 if mostly_zero else 5)
+    dose = dosed * (np.linspace(1, 2, len(x)) if mostly_zero else 1.0)
+    return pd.DataFrame({"dose": dose, "x": 0.1 * x, "kind": np.where(x % 3, "a", "b"), "group": x})

@@ -104,7 +104,7 @@ def test_a_long_table_prints_its_first_rows_and_says_so():
 def test_a_fine_balance_column_is_shown_by_level():
     data = grouped(SIZES).assign(grade=lambda data: data["group"] % 2 + 1)
     table = brought(data, ["x"], constraints=[nbp.FineBalance("grade")]).balance()
-    assert list(table.index) == ["x", "grade = 1", "grade = 2"]
+    assert list(table.index) == ["x", "grade", "grade = 1", "grade = 2"]
 
 
 def test_an_unmatched_column_may_have_gaps():
@@ -118,9 +118,7 @@ def test_an_unmatched_column_may_have_gaps():
     assert "observed values: 'y'" in repr(table)
 
 
-@pytest.mark.parametrize(
-    ("covariates", "message"), [("z", "no column 'z'"), ([], "no covariates"), ("day", "dates")]
-)
+@pytest.mark.parametrize(("covariates", "message"), [("z", "no column 'z'"), ([], "no covariates")])
 def test_unusable_columns_are_named(covariates, message):
     design = brought(grouped([2, 2]).assign(day=pd.Timestamp("2020-01-01")), ["x"])
     with pytest.raises(nbp.InputError, match=message):
@@ -132,7 +130,7 @@ def test_printing_hides_no_column_and_names_the_views(monkeypatch):
     table = brought(grouped(SIZES), ["x", "y"]).balance()
     text = repr(table)
     assert "..." not in text
-    assert text.count("std_diff") == 4
+    assert text.count("std_diff") == 5
     assert max(map(len, text.splitlines())) <= 80
     assert "the paper's view" in text
     assert type(table["after"]) is pd.DataFrame

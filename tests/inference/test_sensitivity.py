@@ -94,12 +94,12 @@ def test_sets_too_large_to_list_get_the_same_law(binary, request):
 
 
 def test_a_binary_dose_and_outcome_follow_fishers_noncentral_law():
-    table = pd.DataFrame({"group": 0, "z": [1] * 60 + [0] * 90, "y": [1] * 40 + [0] * 80 + [1] * 30})
-    law = stats.nchypergeom_fisher(150, 70, 60, 2)
+    table = pd.DataFrame({"group": 0, "z": [1] * 40 + [0] * 60, "y": [1] * 28 + [0] * 52 + [1] * 20})
+    law = stats.nchypergeom_fisher(100, 48, 40, 2)
     listed, statistic = prepared(table)
     ours = DominatingLaw(listed, statistic)
-    assert ours.exact_tail(math.log(2), 1e9) == pytest.approx(law.sf(39))
-    assert ours.normal_tail(math.log(2)) == pytest.approx(stats.norm.sf(40, law.mean(), law.std()))
+    assert ours.exact_tail(math.log(2), 1e9) == pytest.approx(law.sf(27))
+    assert ours.normal_tail(math.log(2)) == pytest.approx(stats.norm.sf(28, law.mean(), law.std()))
 
 
 @pytest.mark.parametrize("method", ["exact", "monte_carlo", "normal"])

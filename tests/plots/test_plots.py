@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.datasets import simulated
-from tests.diagnostics.brought import AWKWARD_NAMES, awkward_design, brought, grouped
+from tests.diagnostics.brought import AWKWARD_NAMES, awkward_design, brought, grouped, lopsided
 
 matplotlib.use("Agg")
 
@@ -128,3 +128,19 @@ def test_dollar_signs_and_underscores_stay_text(ax):
 def test_bad_arguments_are_named(design, bad):
     with pytest.raises(nbp.InputError, match=next(iter(bad))):
         nbp.plots.love(design, **bad)
+
+
+def test_the_love_plot_turns_to_the_weighted_view_and_says_so():
+    design = brought(lopsided(), ["x"])
+    ax = nbp.plots.love(design)
+    assert list(ax.lines[-1].get_xdata()) == [0]
+    assert "weighted as sets are lopsided" in ax.get_xlabel()
+    assert nbp.plots.love(design, view="after").lines[-1].get_xdata()[0] > 1
+
+
+def test_the_sensitivity_plot_draws_the_table():
+    found = brought(grouped([2] * 30), ["y"]).sensitivity("x", gamma=(1, 50), bound="studentized")
+    assert list(nbp.plots.sensitivity(found).lines[0].get_ydata()) == found.table["p_value"].tolist()
+    bounded, unbounded = nbp.plots.sensitivity(found, show="interval").collections[0].get_segments()
+    assert bounded[:, 1].tolist() == found.table.loc[1, ["lower", "upper"]].tolist()
+    assert np.isfinite(unbounded).all()

@@ -8,7 +8,7 @@ import pytest
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.datasets import simulated
-from tests.diagnostics.brought import AWKWARD_NAMES, awkward_design, brought, grouped
+from tests.diagnostics.brought import AWKWARD_NAMES, awkward_design, brought, grouped, lopsided
 
 
 class Page(HTMLParser):
@@ -72,3 +72,18 @@ def test_a_bare_matrix_gets_the_sections_that_apply(tmp_path):
 def test_a_bad_path_is_refused(tmp_path, name, message):
     with pytest.raises(nbp.InputError, match=message):
         brought(grouped([2, 2]), ["x"]).report(tmp_path / name)
+
+
+def test_lopsided_sets_dates_and_results_of_inference(tmp_path):
+    data = lopsided().assign(day=np.datetime64("2021-05-06"))
+    data["<b>y"] = data["dose"] + np.sin(data.index)
+    design = brought(data, ["x"])
+    results = [design.average_effect("<b>y"), design.sensitivity("<b>y", gamma=2, bound="studentized")]
+    page = Page(design.report(tmp_path / "design.html", covariates=["x", "day"], results=results))
+    assert "under 0.1) is met" in page.text
+    assert "The balance test (p = 1)" in page.text
+    assert page.cells.count("2021-05-06") == 8
+    assert f"{results[0].estimate:.4g}" in page.cells
+    assert (len(page.links), "b" in page.tags) == (5, False)
+    assert "Distance from the best center: 90th percentile" in page.cells
+    assert "nu_" not in page.text

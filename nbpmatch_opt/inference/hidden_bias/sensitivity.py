@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 BOUNDS = ("dominating", "studentized")
 GAMMAS = (1, 1.5, 2, 3)
 
-# The draws × sets that "auto" spends on one bound, and on each of the many tests behind an interval.
+# The steps of Monte Carlo that "auto" spends on one bound, and on each of the many tests behind an interval.
 _BOUND_WORK, _SEARCH_WORK = 1e7, 1e6
 _SEARCH_DRAWS, _FEWEST_DRAWS = 10_000, 999
 # With more values than this in all the sets' laws, the search for intervals tries fewer effects.
@@ -218,9 +218,10 @@ def _usual_gap(design: Design) -> float:
 
 def _affordable(method: Method, statistic: Statistic, work: float) -> Method:
     """Biased draws cost more than the test's, so Monte Carlo gives way sooner."""
-    # A large set with a two-valued outcome is drawn a unit at a time.
     assignments = method.layers.assignments
-    cost = statistic.informative.sum() + sum(group.members.size for group in assignments.sampled)
+    # A draw searches a listed set's law, and may go through a larger set a unit at a time.
+    cost = sum(len(group.sets) * math.log2(len(group.places)) for group in assignments.listed)
+    cost += sum(group.members.size for group in assignments.sampled)
     if method.name != "monte_carlo" or method.draws * cost <= work:
         return method
     if statistic.nearly_normal or _FEWEST_DRAWS * cost > 5 * work:

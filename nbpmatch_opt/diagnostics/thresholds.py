@@ -1,0 +1,5 @@
+"""What counts as balanced. The first two are the paper's rule; the third is for the balance test."""
+
+MAX_STD_DIFF = 0.1
+MIN_KS_P = 0.05
+MIN_BALANCE_P = 0.05

@@ -1,0 +1,95 @@
+"""The report's words for the names in tables and for the settings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ..problem.settings import Settings
+
+_HEADINGS = {
+    "before": "Before matching",
+    "after": "After matching",
+    "weighted": "After matching, weighted",
+    "comparisons": "Over comparisons",
+    "dose_correlation": "Correlation with the dose",
+    "low": "Low dose",
+    "high": "High dose",
+    "std_diff": "Std. diff.",
+    "ks_p": "KS p",
+    "ks": "KS distance",
+    "ess_low": "Effective size, low",
+    "ess_high": "Effective size, high",
+    "nu_star": "Distance from the center",
+    "z": "z",
+    "p_value": "p-value",
+}
+_MEASURES = {
+    "HM1": "Distance within a set: mean (HM1)",
+    "HM2": "Distance within a set: mean weighted by size (HM2)",
+    "HM3": "Distance from the best center: mean (HM3)",
+    "HM4": "Distance from the best center: mean weighted by size (HM4)",
+    "SS": "Sum of squared high-minus-low differences (SS)",
+}
+_BY_SET = {
+    "nu": "Distance within a set",
+    "nu_star": "Distance from the center",
+    "nu_star_best": "Distance from the best center",
+    "dose_gap": "Dose gap",
+}
+_OVER_SETS = {
+    "mean": "mean",
+    "min": "smallest",
+    "q25": "lower quartile",
+    "median": "median",
+    "q75": "upper quartile",
+    "q90": "90th percentile",
+}
+_MISSING = {
+    "error": "none",
+    "indicator": "imputed, and matched on whether they are missing",
+    "drop": "their rows are left out",
+}
+
+
+def heading(name: str | None) -> str:
+    return "" if name is None else _HEADINGS.get(name, name.replace("_", " ").capitalize())
+
+
+def measure(name: str) -> str:
+    """A row of the homogeneity table."""
+    if name in _MEASURES:
+        return _MEASURES[name]
+    by_set, _, over_sets = name.rpartition("_")
+    return f"{_BY_SET[by_set]}: {_OVER_SETS[over_sets]}"
+
+
+def settings_in_words(settings: Settings) -> dict[str, str]:
+    values = {
+        "Dose": settings.dose,
+        "Covariates": settings.covariates,
+        "Id": settings.id,
+        "Distance": "mahalanobis (squared)" if settings.distance == "mahalanobis" else settings.distance,
+        "Covariate weights": settings.weights,
+        "Missing covariates": _MISSING[settings.missing],
+        "Dose caliper": settings.caliper,
+        "Caliper penalty": "inf (a hard caliper)"
+        if settings.caliper_penalty == math.inf
+        else settings.caliper_penalty,
+        "Size penalty": settings.size_penalty,
+        "Objective": settings.objective,
+        "Set weight": settings.set_weight,
+    }
+    return {name: _in_words(value) for name, value in values.items()}
+
+
+def _in_words(value: Any) -> str:
+    if callable(value):
+        return f"the function {getattr(value, '__name__', type(value).__name__)}"
+    if isinstance(value, Mapping):
+        value = [f"{key} = {_in_words(item)}" for key, item in value.items()]
+    if isinstance(value, list | tuple):
+        words = [_in_words(item) for item in value]
+        return ("; " if "," in "".join(words) else ", ").join(words) or "none"
+    return "none" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
