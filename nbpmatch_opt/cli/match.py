@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SET,CENTER",
         help="other names for those two columns",
     )
+    add("--out-weights", metavar="COL", help="add each row's weight to --out, in a column of this name")
     add("--save", metavar="FILE", help="save the design as JSON, for report, test and check")
     add("--no-save-covariates", action="store_true", help="keep the covariates out of the saved design")
     options.add_json_argument(parser)
@@ -51,23 +52,34 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--save takes a file name, such as design.json.")
     if args.no_save_covariates and not args.save:
         raise InputError("--no-save-covariates goes with --save.")
+    if args.out_weights is not None and not args.out:
+        raise InputError("--out-weights goes with --out.")
     options.check_outputs(args, None if args.out == "-" else args.out, args.save)
     if args.save:
         check_target(args.save)
     table = options.read_data(args)
+    added = list(args.out_columns)
     if args.out:
         _check_new_columns(args.out_columns, table)
-        check_output(args.out, table, args.out_columns)
+        if args.out_weights is not None:
+            _check_weight_column(args.out_weights, added, table)
+            added.append(args.out_weights)
+        check_output(args.out, table, added)
     problem = options.problem_from(args, table)
     if args.out and table is None:
         table = Table("the distances", pd.DataFrame({"id": problem._sample.data.index}))
-        check_output(args.out, table, args.out_columns)
+        check_output(args.out, table, added)
+    if args.out_weights is not None:
+        problem._sample.doses("--out-weights")
     design = nbp.solve(problem, **options.solve_options(args))
 
     if args.save:
         save(design, args.save, covariates=not args.no_save_covariates)
     if args.out and table is not None:
-        write_table(args.out, table, set_columns(design, args.out_columns))
+        columns = set_columns(design, args.out_columns)
+        if args.out_weights is not None:
+            columns[args.out_weights] = design.weights.to_numpy()
+        write_table(args.out, table, columns)
     print_design(design, as_json=args.json, file=sys.stderr if args.out == "-" else None)
     return 0
 
@@ -77,6 +89,12 @@ def set_columns(design: Design, names: list[str]) -> pd.DataFrame:
     is_center = np.zeros(len(design.sets), dtype=bool)
     is_center[design._sample.rows[design._stars.centers]] = True
     return pd.DataFrame({names[0]: design.sets.array, names[1]: is_center})
+
+
+def _check_weight_column(name: str, added: list[str], table: Table | None) -> None:
+    taken = [*added, *(["id"] if table is None else table.values.columns)]
+    if not name.strip() or name.casefold() in {column.casefold() for column in taken}:
+        raise InputError(f"--out-weights needs a new column name, such as match_weight, not {name!r}.")
 
 
 def _check_new_columns(names: list[str], table: Table | None) -> None:
