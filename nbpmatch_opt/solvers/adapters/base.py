@@ -42,7 +42,7 @@ class Adapter(ABC):
     how_to_get: ClassVar[str]
     # A solver's own limit leaves out Pyomo's work before and after it. This is that work, as a multiple of
     # the time that the model took to build.
-    transfer_ratio: ClassVar[float] = 6.0
+    transfer_ratio: ClassVar[float] = 12.0
     spare_seconds: ClassVar[float] = 0.25  # for noticing that the time is up
 
     def __init__(self, name: str) -> None:
@@ -56,12 +56,16 @@ class Adapter(ABC):
         """Every solver says "optimal" when it stops on a gap, so the answer holds its bound instead."""
 
     def run(self, formulation: Formulation, request: Request, deadline: float) -> Answer:
-        started = time.process_time()
-        model, variables = formulation.build()
+        from pyomo.common.gc_manager import PauseGC
+
+        with PauseGC():  # collections would slow the build, and make its time a poor measure of size
+            started = time.process_time()
+            model, variables = formulation.build()
+            build_seconds = time.process_time() - started
         if request.start is not None:
             for variable, value in zip(variables, request.start.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
-        return self.solve(Job(model, variables, request, deadline, time.process_time() - started))
+        return self.solve(Job(model, variables, request, deadline, build_seconds))
 
     def time_limit(self, job: Job) -> float:
         """Seconds for the solver: few enough that its design is back by the deadline."""

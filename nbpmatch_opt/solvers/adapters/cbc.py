@@ -16,6 +16,7 @@ LOG_ROUNDING = 1e-5  # Pyomo reads the bound from a log that may give only six d
 class Cbc(Adapter):
     names = ("cbc", "appsi_cbc")
     how_to_get = "Get it with `apt install coinor-cbc` or `conda install coincbc`"
+    transfer_ratio = 20.0  # it also undoes its preprocessing after the limit
     spare_seconds = 3.0  # it does not look at the clock during a round of cuts or a heuristic
 
     def is_installed(self) -> bool:

@@ -15,7 +15,6 @@ from .interfaces import solve_legacy
 class Cplex(Adapter):
     names = ("cplex", "cplex_direct", "cplex_persistent", "appsi_cplex")
     how_to_get = "Get it with `pip install cplex`"
-    transfer_ratio = 12.0
 
     def is_installed(self) -> bool:
         return self._uses_the_program() or find_spec("cplex") is not None

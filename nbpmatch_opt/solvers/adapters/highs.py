@@ -10,7 +10,7 @@ import numpy as np
 from ..mip import Answer, Request
 from ..worker import tell
 from .base import INTEGRALITY_TOLERANCE, Adapter, Job
-from .interfaces import modern_solver, solve_modern
+from .interfaces import holding_the_model, solve_modern
 
 
 class Highs(Adapter):
@@ -22,10 +22,7 @@ class Highs(Adapter):
         return find_spec("highspy") is not None
 
     def solve(self, job: Job) -> Answer:
-        solver = modern_solver("highs")
-        solver.set_instance(job.model)
-        for name in solver.config.auto_updates:
-            solver.config.auto_updates[name] = False  # the model will not change, and looking is slow
+        solver = holding_the_model("highs", job)
         _stream_designs(solver, job.variables)
         return solve_modern(solver, job, self.time_limit(job), _options(job.request))
 

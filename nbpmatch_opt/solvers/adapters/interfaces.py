@@ -24,6 +24,15 @@ def modern_solver(name: str) -> Any:
     return SolverFactory(name) if name in SolverFactory else None
 
 
+def holding_the_model(name: str, job: Job) -> Any:
+    """A persistent solver that has been handed the model, so that its time limit can be set afterwards."""
+    solver = modern_solver(name)
+    solver.set_instance(job.model)
+    for update in solver.config.auto_updates:
+        solver.config.auto_updates[update] = False  # the model will not change, and looking is slow
+    return solver
+
+
 def solve_modern(solver: Any, job: Job, seconds: float, options: dict[str, Any]) -> Answer:
     from pyomo.contrib.solver.common.results import SolutionStatus
     from pyomo.contrib.solver.common.results import TerminationCondition as Ending

@@ -7,19 +7,20 @@ from typing import Any
 
 from ..mip import Answer, Request
 from .base import INTEGRALITY_TOLERANCE, Adapter, Job
-from .interfaces import modern_solver, solve_modern
+from .interfaces import holding_the_model, solve_modern
 
 
 class Scip(Adapter):
     names = ("scip", "scip_direct", "scip_persistent")
     how_to_get = 'Get it with `pip install "nbpmatch-opt[scip]"`'
-    transfer_ratio = 12.0
+    transfer_ratio = 2.0  # the model is handed over before the limit is set
 
     def is_installed(self) -> bool:
         return find_spec("pyscipopt") is not None
 
     def solve(self, job: Job) -> Answer:
-        return solve_modern(modern_solver("scip_direct"), job, self.time_limit(job), _options(job.request))
+        solver = holding_the_model("scip_persistent", job)
+        return solve_modern(solver, job, self.time_limit(job), _options(job.request))
 
 
 def _options(request: Request) -> dict[str, Any]:

@@ -13,7 +13,6 @@ from .interfaces import solve_legacy
 class Xpress(Adapter):
     names = ("xpress", "xpress_direct", "xpress_direct_v2", "xpress_persistent", "xpress_persistent_v2")
     how_to_get = "Get it with `pip install xpress`"
-    transfer_ratio = 12.0
 
     def is_installed(self) -> bool:
         return find_spec("xpress") is not None
