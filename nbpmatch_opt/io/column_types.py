@@ -110,11 +110,15 @@ class TextColumn:
             return self._by_row(pd.Series(truths, dtype=bool if self.known.all() else "boolean"))
         if date_readings([self._first()]) and (dates := parse_dates(self.present)) is not None:
             return self._by_row(dates)
-        if self._all_fit(_SURELY_TIME) and (times := parse_times(self.present)) is not None:
-            return self._by_row(times)
+        if (times := self.as_times()) is not None:
+            return times
         if numeric and (measured := parse_measurements(self.present)) is not None:
             return self._by_row(measured[0])
         return self.as_text()
+
+    def as_times(self) -> pd.Series | None:
+        times = parse_times(self.present) if self._all_fit(_SURELY_TIME) else None
+        return None if times is None else self._by_row(times)
 
     def _whole_numbers(self) -> pd.Series:
         try:

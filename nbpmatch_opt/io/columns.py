@@ -20,6 +20,7 @@ from .conversion import (
     numbers_as_text,
     plain,
     reading_notes,
+    refuse_ambiguous_dates,
     rows_of,
 )
 from .frames import column, folded
@@ -97,6 +98,8 @@ def _covariate(given: pd.Series) -> pd.Series:
     if values.dtype == float:
         return values
     levels, n = values.cat.categories, len(values)
+    if not is_declared_category(given):
+        refuse_ambiguous_dates(given.name, list(map(str, levels)))
     if not is_declared_category(given) and all(is_number(str(level)) for level in levels):
         # A few strings of digits are codes. Anything else is a measurement that was read as text.
         odd = [level for level in levels if not str(level).strip().isdecimal()]

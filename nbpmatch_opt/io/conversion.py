@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -181,14 +182,9 @@ def _category(values: pd.Series) -> pd.Series:
 
 def _refuse_disguised(values: pd.Series, codes: np.ndarray, texts: list[str]) -> None:
     """Numbers and dates stored as text must not turn into a level each."""
-    spelt = [text.strip() for text in texts if text.strip().lower() not in MISSING_SPELLINGS]
-    if spelt and len(date_readings(spelt)) > 1:
-        raise InputError(
-            f"Column {values.name!r} holds dates as text, such as {spelt[0]!r}, which are ambiguous: either "
-            "the day or the month could come first. Write every one as YYYY-MM-DD in the file, or convert "
-            f"them with pd.to_datetime. {DECLARE_CATEGORY}"
-        )
     if len(texts) > FEW_LEVELS and 2 * sum(_DATE_TEXT.match(text) is not None for text in texts) > len(texts):
+        refuse_ambiguous_dates(values.name, texts)
+        spelt = _without_gaps(texts)
         odd = next((text for text in spelt if not date_readings([text])), spelt[0])
         raise InputError(
             f"Column {values.name!r} holds dates as text, but not all are valid and in one layout with a "
@@ -207,6 +203,19 @@ def _refuse_disguised(values: pd.Series, codes: np.ndarray, texts: list[str]) ->
         )
     if not n_strays and len(texts) > FEW_LEVELS and not all(text.strip().isdecimal() for text in texts):
         raise numbers_as_text(values, texts[0])
+
+
+def refuse_ambiguous_dates(name: Hashable, texts: list[str]) -> None:
+    if (spelt := _without_gaps(texts)) and len(date_readings(spelt)) > 1:
+        raise InputError(
+            f"Column {name!r} holds dates as text, such as {spelt[0]!r}, which are ambiguous: either the day "
+            "or the month could come first. Write every one as YYYY-MM-DD in the file, or convert them with "
+            f"pd.to_datetime. {DECLARE_CATEGORY}"
+        )
+
+
+def _without_gaps(texts: list[str]) -> list[str]:
+    return [text.strip() for text in texts if text.strip().lower() not in MISSING_SPELLINGS]
 
 
 def numbers_as_text(values: pd.Series, example: str) -> InputError:

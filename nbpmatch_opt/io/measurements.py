@@ -22,7 +22,9 @@ def parse_measurements(texts: Sequence[str]) -> tuple[pd.Series, str] | None:
     """A value for each text and the words for how they were read, or None unless all are of one kind."""
     texts = [text.strip() for text in texts]
     known = [k for k, text in enumerate(texts) if text.lower() not in MISSING_SPELLINGS]
-    found = _of_one_kind([texts[k] for k in known]) if known else None
+    if not known or "none" in map(str.lower, texts):  # Beside 5 mg, None is more likely a level than a gap.
+        return None
+    found = _of_one_kind([texts[k] for k in known])
     if found is None:
         return None
     return found[0].set_axis(known).reindex(range(len(texts))), found[1]

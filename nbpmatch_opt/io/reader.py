@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from ..errors import InputError, listed
 from .column_types import EXACT_IN_A_FLOAT, TextColumn, na_numbers
@@ -279,6 +280,10 @@ def _read_typed(
             column = _whole_if_possible(column, gaps=role == "label")
         if role != "label":
             column = _without(column, na)
+        if format == "stata" and not role and infer_dtype(column) == "string" and column.count():
+            # Stata has no type for durations, so they come as text.
+            times = TextColumn(name, column.fillna("")).as_times()
+            column = column if times is None else times
         if stored_name in file.value_labels and role in ("", "category"):
             column, codes[name] = with_labels(column, file.value_labels[stored_name])
         series.append(column.astype("category") if role == "category" else column)

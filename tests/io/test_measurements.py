@@ -1,4 +1,5 @@
 import datetime
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,9 @@ def test_a_quantity_held_as_text_is_matched_as_numbers(kind, tmp_path):
     assert nbp.load(tmp_path / "design.json", from_file).sets.equals(design.sets)
 
 
-@pytest.mark.parametrize("levels", [["1 kg", "2 lb"], ["3B", "4B"], ["4th", "5th"], ["1 to 2", "3 to 4"]])
+@pytest.mark.parametrize(
+    "levels", [["1 kg", "2 lb"], ["5 mg", "None"], ["3B", "4B"], ["4th", "5th"], ["1 to 2", "3 to 4"]]
+)
 def test_labels_that_start_with_a_number_stay_labels(levels):
     assert f"d = {levels[1]}" in str(match(study().assign(d=levels * 12)).balance())
 
@@ -54,8 +57,19 @@ def test_a_declared_category_stays_one():
 
 
 def test_first_days_of_months_are_ambiguous_however_few():
+    table = study().assign(d=["01/11/2020", "01/08/2020", "01/12/2020"] * 8)
     with pytest.raises(nbp.InputError, match="ambiguous: either the day or the month"):
-        match(study().assign(d=["01/11/2020", "01/08/2020", "01/12/2020"] * 8))
+        match(table)
+    sets = nbp.match(table, "dose", "age", constraints=nbp.ExactMatch("d")).sets  # Either reading will do.
+    assert (table["d"].groupby(sets).nunique() == 1).all()
+
+
+def test_a_design_that_matched_such_text_as_categories_keeps_them(tmp_path):
+    saved = Path(__file__).parents[1] / "data" / "design_text_as_categories.json"  # Written by release 0.1.0.
+    (tmp_path / "t.csv").write_text("id,at,mass\n1,09:00,5 kg\n2,10:30,7 kg\n3,09:00,5 kg\n4,10:30,7 kg\n")
+    for data in (None, nbp.read_table(tmp_path / "t.csv")):
+        shown = str(nbp.load(saved, data).balance())
+        assert "at = 10:30" in shown and "mass = 7 kg" in shown
 
 
 def test_mostly_distinct_text_is_warned_of_until_declared(recwarn):

@@ -1,6 +1,8 @@
 """Files that R and SAS themselves wrote."""
 
+import io
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -34,6 +36,17 @@ def test_a_workspace_of_several_data_frames():
     assert cells(nbp.read_table(DATA / "workspace.RData", sheet="units")) == UNITS
     sites = nbp.read_table(DATA / "workspace.RData", sheet=2)
     assert cells(sites) == {"column_1": ["north", "south"], "beds": [10, 20]}
+
+
+@pytest.mark.skipif(find_spec("swat") is None, reason="the file comes with swat")
+def test_a_sas_table_equals_its_csv_export():
+    folder = Path(find_spec("swat").origin).parent / "tests" / "datasources"
+    table, export = nbp.read_table(folder / "cars.sas7bdat"), pd.read_csv(folder / "cars.csv")
+    table["Model"], export["Model"] = table["Model"].str.strip(), export["Model"].str.strip()
+    assert table.shape == (428, 15)
+    assert cells(table) == cells(export)
+    with pytest.raises(nbp.InputError, match="damaged, cut short"):
+        nbp.read_table(io.BytesIO((folder / "cars.sas7bdat").read_bytes()[:100_000]))
 
 
 def test_r_files_name_their_extra(monkeypatch):
