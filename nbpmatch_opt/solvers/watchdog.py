@@ -7,7 +7,6 @@ interpreter's lock, as SCIP does. It is run as a script and imports only the sta
 import os
 import shutil
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -21,8 +20,7 @@ def end_with_children(pid: int) -> None:
     """End a worker, and any solver program that it has started."""
     with suppress(OSError):
         if sys.platform == "win32":
-            command = ["taskkill", "/F", "/T", "/PID", str(pid)]
-            subprocess.run(command, capture_output=True, creationflags=subprocess.CREATE_NO_WINDOW)
+            os.kill(pid, signal.SIGTERM)  # its job object ends the rest
         else:
             os.killpg(pid, signal.SIGKILL)
 

@@ -22,6 +22,7 @@ from typing import IO, Any
 from ..errors import SolverError
 from ..progress import Clock, OutOfTime
 from . import watchdog
+from .windows_job import end_children_with_this_process
 
 GRACE_SECONDS = 0.5  # for a solver that keeps its own time limit to hand back what it has
 POLL_SECONDS = 0.1
@@ -196,6 +197,7 @@ def serve() -> None:
     global _replies
     _replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing a solver prints can garble a reply
+    end_children_with_this_process()
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         function, args, wanted = pickle.load(sys.stdin.buffer)
         try:
