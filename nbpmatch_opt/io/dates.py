@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?)?")
@@ -69,7 +70,7 @@ def parse_times(texts: Sequence[str]) -> pd.Series | None:
         minutes = (24 * int(part["days"] or 0) + hours) * 60 + int(part["minutes"])
         length = minutes * 60_000_000 + round(float(part["seconds"] or 0) * 1e6)
         microseconds.append(-length if part["minus"] else length)
-    return pd.Series(microseconds, dtype="timedelta64[us]")
+    return pd.Series(np.array(microseconds, dtype="timedelta64[us]"))
 
 
 def _in_layout(texts: Sequence[str], layout: re.Pattern[str]) -> pd.Series | None:

@@ -22,8 +22,9 @@ _PROGRAMS = {"stata": "Stata", "spss": "SPSS"}
 _WAY_OUT = "Change it, or choose .csv or .parquet."
 # Moments are stored as a count of units since the program's epoch.
 _EPOCHS = {"stata": np.datetime64("1960-01-01", "us"), "spss": np.datetime64("1582-10-14", "us")}
-_DATES = {"stata": ("D", "%td"), "spss": ("s", "SDATE10")}
-_MOMENTS = {"stata": ("ms", "%tc"), "spss": ("s", "DATETIME20")}
+_SECOND = np.timedelta64(1, "s")
+_DATES = {"stata": (np.timedelta64(1, "D"), "%td"), "spss": (_SECOND, "SDATE10")}
+_MOMENTS = {"stata": (np.timedelta64(1, "ms"), "%tc"), "spss": (_SECOND, "DATETIME20")}
 
 
 def write_stats_file(file: BinaryIO, table: Table, added: pd.DataFrame, format: str) -> None:
@@ -156,7 +157,7 @@ def _numbers_or_text(column: pd.Series, format: str) -> tuple[pd.Series, str | N
         only_days = (column.dropna() == column.dropna().dt.normalize()).all()
         if (column.dropna() == column.dropna().dt.floor("ms" if format == "stata" else "s")).all():
             unit, shown_as = (_DATES if only_days else _MOMENTS)[format]
-            return pd.Series(since / pd.Timedelta(1, unit).to_timedelta64()), shown_as
+            return pd.Series(since / unit), shown_as
     if kind == "m" and format == "spss":
         return column.dt.total_seconds(), "TIME11"
     if kind in "biuf" or held in ("boolean", "integer", "floating", "decimal"):
