@@ -214,7 +214,7 @@ def is_text(column: pd.Series) -> bool:
 def _holds_exact_numbers(column: pd.Series, *, whole: bool) -> bool:
     if column.dtype == float and not whole:
         return bool(max(column.max(), -column.min()) < EXACT_IN_A_FLOAT)
-    return column.dtype == np.int64
+    return column.dtype == np.int64 and not (whole and column.min() < 0)  # The id -7 may be spelt -007.
 
 
 def _has_empty_row(columns: list[pd.Series]) -> bool:

@@ -41,6 +41,11 @@ def test_a_cell_far_below_the_first_rows_counts(cell, expected):
     assert read(f"id,x,g\n{MANY}300,{cell},a\n", decimal=".")["x"].iloc[-1] == expected
 
 
+@pytest.mark.parametrize("id", ["007", "-007", "+7", "7.0", "1e5", "NA"])
+def test_an_id_far_below_the_first_rows_keeps_its_spelling(id):
+    assert read(f"id,x,g\n{MANY}{id},1,a\n", id="id")["id"].iloc[-1] == id
+
+
 def test_a_doubt_far_below_the_first_rows_counts():
     with pytest.raises(nbp.InputError, match=r"row 301: '1\.250'"):
         read(f"id,x,g\n{MANY}300,1.250,a\n".replace(",", ";"))
