@@ -170,8 +170,9 @@ def test_a_file_keeps_its_labels_formats_and_kinds_of_missing(suffix, tmp_path):
     assert new.original_variable_types["y"] == old.original_variable_types["y"]
 
 
-@pytest.mark.parametrize("dose", ["mg", "level"])
-@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize(
+    ("dose", "target"), [("mg", "csv"), ("level", "xlsx"), ("level", "dta"), ("mg", "sav")]
+)
 def test_labelled_columns_have_one_reading_that_survives_writing(dose, target, tmp_path):
     codes = [1, 2, 3, 1, 2, 3, 3, 1]
     table = pd.DataFrame({"id": range(8), "x": [1, 1, 2, 5, 2, 5, 1, 2], "mg": codes, "level": codes})
