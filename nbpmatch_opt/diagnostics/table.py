@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 _MOST_ROWS, _FIRST_ROWS = 200, 20
-_UNITLESS = ("std_diff", "correlation", "variance_ratio")
+_UNITLESS = ("std_diff", "correlation", "variance_ratio", "'ks'")
 
 
 class Table(pd.DataFrame):

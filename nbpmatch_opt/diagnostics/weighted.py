@@ -15,9 +15,8 @@ WHY_WEIGHTED = (
     "the matching."
 )
 
-# `after` misleads when at least this share of units is in lopsided sets, and some row is this far off.
+# With a smaller share of the units in lopsided sets, the two views differ by chance.
 _LOPSIDED_SHARE = 0.1
-_FAR_OFF = 0.05
 
 
 def side_weights(sides: HighLow) -> tuple[Floats, Floats]:
@@ -48,5 +47,9 @@ def after_misleads(dose: Floats, sides: HighLow, table: pd.DataFrame) -> bool:
     if not len(units) or lopsided.mean() < _LOPSIDED_SHARE:
         return False
     after, weighted = table["after", "std_diff"], table["weighted", "std_diff"]
-    verdicts_differ = (after.abs().max() < MAX_STD_DIFF) != (weighted.abs().max() < MAX_STD_DIFF)
-    return bool(verdicts_differ or (after - weighted).abs().max() >= _FAR_OFF)
+    error, imbalance = (after - weighted).abs().max(), weighted.abs().max()
+    verdicts_differ = (after.abs().max() < MAX_STD_DIFF) != (imbalance < MAX_STD_DIFF)
+    # Where one dose is the majority, the split within sets is nearly the split before matching.
+    if members["dose"].value_counts().max() >= len(members) / 2:
+        return bool(verdicts_differ or error >= MAX_STD_DIFF / 2)
+    return bool(error >= MAX_STD_DIFF and (verdicts_differ or error >= imbalance))

@@ -47,12 +47,6 @@ class BalanceTest(Result):
     table: pd.DataFrame
     notes: tuple[str, ...]
 
-    def to_series(self) -> pd.Series:
-        """The figures outside ``table``, as one labelled row."""
-        return pd.Series(
-            {name: value for name, value in vars(self).items() if name not in ("notes", "table")}
-        )
-
     def _facts(self) -> tuple[str, dict[str, str]]:
         z = self.table["z"]
         worst = z.iloc[np.argsort(-z.abs().to_numpy(), kind="stable")[:3]]

@@ -67,12 +67,6 @@ class RandomizationTest(Result):
         index = pd.Index(self.null_mean + excess / self.n_units**2, name="statistic")
         return pd.Series(chances, index=index, name="probability")
 
-    def to_series(self) -> pd.Series:
-        """The figures as one labelled row."""
-        return pd.Series(
-            {name: value for name, value in vars(self).items() if name not in ("notes", "_null")}
-        )
-
     def _facts(self) -> tuple[str, dict[str, str]]:
         method = METHOD_NAMES[self.method]
         if self.draws is not None:

@@ -46,12 +46,6 @@ class Regression(Result):
     table: pd.DataFrame
     notes: tuple[str, ...]
 
-    def to_series(self) -> pd.Series:
-        """The figures as one labelled row."""
-        return pd.Series(
-            {name: value for name, value in vars(self).items() if name not in ("notes", "table")}
-        )
-
     def _facts(self) -> tuple[str, dict[str, str]]:
         facts = {
             "effect of": f"{self.treatment} on {self.outcome}",

@@ -6,6 +6,8 @@ import html
 import textwrap
 from abc import ABC, abstractmethod
 
+import pandas as pd
+
 METHOD_NAMES = {"exact": "exact", "monte_carlo": "Monte Carlo", "normal": "normal approximation"}
 
 
@@ -15,6 +17,11 @@ class Result(ABC):
     @abstractmethod
     def _facts(self) -> tuple[str, dict[str, str]]:
         """A title, and labelled lines."""
+
+    def to_series(self) -> pd.Series:
+        """The figures, without any table, as one labelled row."""
+        left_out = ("notes", "table", "_null")
+        return pd.Series({name: value for name, value in vars(self).items() if name not in left_out})
 
     def __repr__(self) -> str:
         title, facts = self._facts()
@@ -36,3 +43,8 @@ class Result(ABC):
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(title)}</b></p>'
             f"<table>{rows}</table>{notes}</div>"
         )
+
+
+def facts_of(result: Result) -> tuple[str, dict[str, str]]:
+    """A result's title and labelled lines, for the report."""
+    return result._facts()

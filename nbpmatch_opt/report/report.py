@@ -23,7 +23,7 @@ from ..diagnostics.weighted import WHY_WEIGHTED
 from ..errors import InputError, listed
 from ..inference import BalanceTest, Sensitivity
 from ..inference.covariate_balance import TooManyTermsError, balance_test_on
-from ..inference.result import Result
+from ..inference.result import Result, facts_of
 from ..io.atomic import atomic_write, check_writable
 from ..plots.drawing import love_size
 from . import page, words
@@ -227,7 +227,7 @@ def _homogeneity(design: Design) -> dict[str, Any]:
 
 
 def _result(result: Result) -> dict[str, Any]:
-    title, facts = result._facts()
+    title, facts = facts_of(result)
     plot = None
     if isinstance(result, Sensitivity):
         plot = page.image(lambda ax: plots.sensitivity(result, ax=ax), (6.4, 3.8))

@@ -44,12 +44,6 @@ class Sensitivity(Result):
     table: pd.DataFrame
     notes: tuple[str, ...]
 
-    def to_series(self) -> pd.Series:
-        """The figures outside ``table``, as one labelled row."""
-        return pd.Series(
-            {name: value for name, value in vars(self).items() if name not in ("notes", "table")}
-        )
-
     def amplify(self, dose_odds: float, gamma: float | None = None) -> float:
         """The effect on the outcome that makes a confounder as strong as ``gamma``, in a pair at gap ``per``.
 
