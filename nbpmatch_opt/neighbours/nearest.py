@@ -13,6 +13,7 @@ from .partners import BlockScan, EdgeList, PartnerSearch, Query
 from .points import Sieve, TreeSearch
 
 PARTNERS = 8
+OUTLIER_RATIO = 100.0
 COMPILED_FROM_NODES = 12_000
 
 
@@ -62,11 +63,15 @@ class Nearest:
         self.partner, self.cheapest = self.partners[self.nodes, best], self.costs[self.nodes, best]
 
     def typical_cost(self) -> float:
-        """The mean distance to a nearest partner, or failing that some positive distance."""
+        """The mean distance to a nearest partner, or failing that some positive distance.
+
+        It sets the scale of every tolerance, so a far outlier, such as a missing-value code, is held in.
+        """
         found = self.partner >= 0
         distance = self.graph.metric.between(self.nodes[found], self.partner[found])
         if distance.any():
-            return float(distance.mean())
+            usual = np.quantile(distance[distance > 0], 0.5, method="lower")
+            return float(np.minimum(distance, OUTLIER_RATIO * usual).mean())
         distance = self.graph.metric.between(self.nodes[:1000], self.nodes[::-1][:1000])
         return float(distance[(distance > 0) & np.isfinite(distance)].min(initial=1.0))
 

@@ -59,17 +59,22 @@ class PointMetric(Metric):
         return PointMetric(self.points[units], self.squared)
 
     @cached_property
+    def _centered(self) -> Floats:
+        """A product's rounding grows with the distance from the origin. An outlier cannot move the median."""
+        return self.points - np.median(self.points, axis=0)
+
+    @cached_property
     def _norms(self) -> Floats:
-        return np.einsum("ij,ij->i", self.points, self.points)
+        return np.einsum("ij,ij->i", self._centered, self._centered)
 
     @cached_property
     def _right_factor(self) -> Floats:
         return np.ascontiguousarray(
-            np.column_stack([-2 * self.points, np.ones(len(self.points)), self._norms]).T
+            np.column_stack([-2 * self._centered, np.ones(len(self.points)), self._norms]).T
         )
 
     def fill(self, out: Floats, rows: Ints, columns: slice) -> None:
-        left = np.column_stack([self.points[rows], self._norms[rows], np.ones(len(rows))])
+        left = np.column_stack([self._centered[rows], self._norms[rows], np.ones(len(rows))])
         np.matmul(left, self._right_factor[:, columns], out=out)
         if not self.squared:
             # A square root would magnify the product's rounding error near zero.
@@ -79,7 +84,7 @@ class PointMetric(Metric):
             out[row, column] = self.between(rows[row], column + columns.start)
 
     def noise(self) -> Floats:
-        rounding = 4 * np.finfo(float).eps * (self.points.shape[1] + 2)
+        rounding = 4 * np.finfo(float).eps * (self.points.shape[1] + 4)
         return rounding * (self._norms if self.squared else 100 * np.sqrt(self._norms))
 
     def profile(self) -> Floats:

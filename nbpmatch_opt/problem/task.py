@@ -49,6 +49,13 @@ class Task:
         return 0 < self.rules.max_discards < self.n
 
     @property
+    def compares_equal_doses(self) -> bool:
+        """Whether some two units have the same dose, and no hard caliper keeps them apart."""
+        tied = np.flatnonzero(np.diff(self.dose) == 0)
+        kept_apart = self.graph.inside_caliper(tied, tied + 1) & math.isinf(self.graph.penalty)
+        return not kept_apart.all()
+
+    @property
     def is_cover(self) -> bool:
         """Whether the rules at most remove edges or put a price on leaving a unit out."""
         rules = self.rules

@@ -6,6 +6,8 @@ reduced cost reaches the level that is wanted.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Floats, Ints
@@ -84,8 +86,10 @@ class ListedPricer(Pricer):
 
     def _leaf_values(self, prices: Prices, costs: Floats, rows: Ints, columns: Ints, n_leaves: int) -> Floats:
         graph = self.twins.graph
+        distance = costs
+        if graph.soft_penalty:  # subtracting a large penalty would leave little of the distance
+            distance, _ = replace(graph, penalty=0.0).block(rows)
         penalty = graph.soft_penalty * graph.inside_caliper(rows[:, None], columns[None, :])
-        distance = costs - penalty
         block = weighed(weighed(distance, self.twins.weights(n_leaves + 1)[0]) + penalty, prices.weight)
         prices.finish_block(block, rows, columns)
         return block

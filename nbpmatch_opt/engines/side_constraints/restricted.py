@@ -114,5 +114,5 @@ def _least_centers(sets: Sets, rows: Rows) -> Sets:
     """Where no row depends on which member is the center, one cheapest choice is enough."""
     if rows.twins.task.rules.rows or (sets.n_leaves == 1).all():
         return sets
-    order: Ints = np.lexsort((-sets.center, rows.twins.cost_of(sets).astype(np.float32)))
+    order: Ints = np.lexsort((-sets.center, rows.twins.cost_of(sets)))
     return sets[np.sort(order[np.unique(sets.member_keys[order], return_index=True)[1]])]

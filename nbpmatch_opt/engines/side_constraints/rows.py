@@ -156,11 +156,8 @@ def _breaks(graph: Graph, high: Ints, low: Ints) -> Floats:
 
 def _odd_levels(twins: Twins) -> list[Ints]:
     """A finely balanced level has an even number of ends, so an odd level has a center with an extra leaf."""
-    task, graph = twins.task, twins.task.graph
-    tied = np.flatnonzero(np.diff(task.dose) == 0)
-    if task.rules.max_discards or (
-        len(tied) and (math.isfinite(graph.penalty) or task.settings.caliper is None)
-    ):
+    task = twins.task
+    if task.rules.max_discards or task.compares_equal_doses:
         return []  # a discard, or a comparison of equal doses, could make up the parity
     levels = [np.flatnonzero(np.isin(twins.graph.units, units)) for units in task.rules.even_levels]
     return [nodes for nodes in levels if twins.counts[nodes].sum() % 2]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...problem.sample import combined
 from ...problem.stars import Stars
 from ...problem.task import Task
@@ -37,6 +37,14 @@ class Twins:
     def cost(self, i: Ints, j: Ints) -> Floats:
         return self.task.graph.cost(*self._ends(i, j))
 
+    def breaks(self, i: Ints, j: Ints) -> Bools:
+        """Whether each comparison lies inside the caliper."""
+        return self.task.graph.inside_caliper(*self._ends(i, j))
+
+    def sign(self, center: Ints, leaf: Ints) -> Floats:
+        """1 where the center is the high-dose end, -1 where it is the low, and 0 for equal doses."""
+        return np.sign(self.dose[center] - self.dose[leaf])
+
     def high_and_low(self, i: Ints, j: Ints) -> tuple[Ints, Ints]:
         """The sample's units at the two ends of each comparison."""
         first, second = (self.task.graph.units[end] for end in self._ends(i, j))
@@ -49,15 +57,18 @@ class Twins:
 
     def cost_of(self, sets: Sets) -> Floats:
         centers = sets.center[sets.owner]
-        total = sets.total(self.cost(centers, sets.leaves)) + self.size_penalty * (sets.n_leaves - 1)
+        by_leaf, for_size = self.cost(centers, sets.leaves), self.size_penalty * (sets.n_leaves - 1)
         if self.task.settings.is_edge_sum:
-            return total
+            return sets.total(by_leaf) + for_size
+        # Distances are weighed apart from the penalties, whose size would swallow them.
+        penalties = self.graph.soft_penalty * self.breaks(centers, sets.leaves)
+        total = sets.total(np.where(np.isinf(by_leaf), np.inf, penalties)) + for_size
         distance = self.graph.metric.between
         for n_leaves in np.unique(sets.n_leaves).tolist():
             which = np.flatnonzero((sets.n_leaves == n_leaves) & np.isfinite(total))
             leaves = sets[which].leaves.reshape(-1, n_leaves)
             to_center, between_leaves = self.weights(n_leaves + 1)
-            total[which] += (to_center - 1) * distance(sets.center[which, None], leaves).sum(axis=1)
+            total[which] += to_center * distance(sets.center[which, None], leaves).sum(axis=1)
             if self.task.settings.objective == "pairwise":
                 first, second = np.triu_indices(n_leaves, 1)
                 total[which] += weighed(
