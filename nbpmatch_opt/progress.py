@@ -43,12 +43,32 @@ class Clock(Progress):
         self.interrupted = False
         self._spent_limit = -math.inf
         self.standing = ""  # the incumbent and the gap, once there are any
+        self._excused, self._pauses, self._paused_at = 0.0, 0, 0.0
+
+    @property
+    def charged(self) -> float:
+        """The seconds that count against the limit."""
+        return (self._paused_at if self._pauses else self.elapsed) - self._excused
+
+    def pause(self, reason: str) -> None:
+        """Stop charging time until `resume`. The first pause says why, unless progress is off."""
+        if not self._pauses:
+            self._paused_at = self.elapsed
+            if not self._excused and math.isfinite(self._next_line):
+                self._next_line = self.started
+                self.report(reason)
+        self._pauses += 1
+
+    def resume(self) -> None:
+        if self._pauses == 1:
+            self._excused += self.elapsed - self._paused_at
+        self._pauses -= 1
 
     @property
     def remaining(self) -> float:
         if self.interrupted or self.time_limit <= self._spent_limit:
             return 0.0
-        return max(0.0, self.time_limit - self.elapsed)
+        return max(0.0, self.time_limit - self.charged)
 
     @property
     def deadline(self) -> float:
@@ -63,7 +83,7 @@ class Clock(Progress):
     def share(self, fraction: float, most_seconds: float = math.inf) -> Iterator[None]:
         """Give one step only this fraction of the time that is left."""
         whole = self.time_limit
-        self.time_limit = min(whole, self.elapsed + min(fraction * self.remaining, most_seconds))
+        self.time_limit = min(whole, self.charged + min(fraction * self.remaining, most_seconds))
         try:
             yield
         finally:

@@ -13,7 +13,7 @@ from ..arguments import number
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..io.columns import require_numbers
-from ..problem.rules import Row, Rules
+from ..problem.rules import Row, Rules, Within
 from ..problem.sample import Sample, within
 from ..problem.stars import Stars
 from .base import Constraint, Finding, column_names, shown
@@ -66,17 +66,13 @@ class Near(Constraint):
 
     def _impose(self, rules: Rules, sample: Sample) -> None:
         rules.traits.append(self._values(sample))
-        rules.allowed.append(partial(_near, self._values(sample), self.within))
+        rules.allowed.append(Within(self._values(sample), self.within))
 
     def _check(self, stars: Stars, sample: Sample) -> Finding:
         x = self._values(sample)
         widest = np.abs(x[stars.high] - x[stars.low]).max(initial=0)
         met = bool(within(x[stars.high], x[stars.low], self.within).all())
         return Finding(f"differences at most {self.within:g}", f"largest {widest:.6g}", met)
-
-
-def _near(values: Floats, width: float, i: Ints, j: Ints) -> Bools:
-    return within(values[i], values[j], width)
 
 
 @dataclass(frozen=True, repr=False)
@@ -146,7 +142,8 @@ class Force(_NamedPairs):
 
     def _impose(self, rules: Rules, sample: Sample) -> None:
         keys = self._single_out(rules, sample)
-        rules.rows.append(Row(lower=len(keys), coefficient=partial(_is_listed, keys, sample.n, False)))
+        is_forced = partial(_is_listed, keys, sample.n, False)
+        rules.rows.append(Row(lower=len(keys), coefficient=is_forced, support=self._units(sample)))
 
     def _check(self, stars: Stars, sample: Sample) -> Finding:
         compared = self._compared(stars, sample)

@@ -95,7 +95,7 @@ def _grow(grow_trees: Callable[[int, int], int], graph: Any, fast: bool, clock: 
 
 
 def _rounded_fractional(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock) -> tuple[Ints, Ints]:
-    kernel = compiled(fractional_kernel) if fast else fractional_kernel
+    kernel = compiled(fractional_kernel, clock) if fast else fractional_kernel
     vertices = _records(
         fast,
         len(dual),
@@ -121,7 +121,7 @@ def _solve(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock) -> Matc
         fast, len(names), blossom_kernel.BLOSSOM_FIELDS, size=names < n, sibling=names + 1, **itself
     )
     states = _records(fast, 1, blossom_kernel.STATE_FIELDS, spare=n)
-    kernel = compiled(blossom_kernel) if fast else blossom_kernel
+    kernel = compiled(blossom_kernel, clock) if fast else blossom_kernel
     _grow(
         partial(kernel.grow_trees, vertices, blossoms, states, graph),
         graph,

@@ -53,7 +53,7 @@ def _odd_sets(query: Query) -> tuple[Ints, Ints, float]:
 class TreeSearch(PointSearch):
     def __init__(self, graph: Graph, clock: Clock) -> None:
         super().__init__(graph, clock)
-        self.kernel = compiled(tree_kernel)
+        self.kernel = compiled(tree_kernel, clock)
         points, nodes = self.metric.points.copy(), np.arange(graph.n)
         branches = np.zeros((graph.n // 4 + 3, 5), np.int64)
         boxes = np.empty((len(branches), points.shape[1], 2))
@@ -90,7 +90,7 @@ class Sieve(PointSearch):
 
     def __init__(self, graph: Graph, clock: Clock) -> None:
         super().__init__(graph, clock)
-        self.kernel = compiled(sieve_kernel)
+        self.kernel = compiled(sieve_kernel, clock)
         points = self.metric.points - np.median(self.metric.points, axis=0)
         shrink = 2.0 ** -np.clip(np.frexp(np.abs(points).max())[1], -500, 500)
         points *= shrink

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ..arrays import Bools, Floats, Ints
+from .sample import within
 
 PairTest = Callable[[Ints, Ints], Bools]
 
@@ -16,7 +17,7 @@ class Row:
     """lower <= (sum over comparisons) + per_set · sets + per_discard · discards <= upper.
 
     A comparison adds `per_comparison`, plus `contrast` at its high end less `contrast` at its low end
-    (nothing if the doses are equal), plus `coefficient(high, low)`.
+    (nothing if the doses are equal), plus `coefficient(high, low)`, plus `per_break` inside the caliper.
     """
 
     lower: float = -math.inf
@@ -26,6 +27,20 @@ class Row:
     per_comparison: float = 0.0
     per_set: float = 0.0
     per_discard: float = 0.0
+    per_break: float = 0.0
+    support: Ints | None = None  # if known, the only pairs of units whose `coefficient` is not zero
+    expected_price: float = 0.0  # where the search for this row's price starts
+
+
+@dataclass(frozen=True, eq=False)
+class Within:
+    """A pair test that a search tree can prune on: the two values differ by at most `width`."""
+
+    values: Floats
+    width: float
+
+    def __call__(self, i: Ints, j: Ints) -> Bools:
+        return within(self.values[i], self.values[j], self.width)
 
 
 @dataclass

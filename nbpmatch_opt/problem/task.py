@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from .graph import Graph
-from .rules import PairTest, Rules
+from .rules import Rules, Within
 from .sample import combined
 from .settings import Settings
 from .stars import Stars
@@ -74,7 +73,7 @@ class Task:
         )
 
     def with_strata_as_edges(self) -> Task:
-        agreeing: list[PairTest] = [partial(_agree, codes) for codes in self.rules.strata]
+        agreeing = [Within(codes, 0) for codes in self.rules.strata]
         allowed = (*self.graph.allowed, *agreeing)
         rules = replace(self.rules, strata=[], traits=[*self.rules.traits, *self.rules.strata])
         return replace(self, graph=replace(self.graph, allowed=allowed), rules=rules)
@@ -97,10 +96,6 @@ class Task:
 
     def with_size_penalty(self, size_penalty: float) -> Task:
         return replace(self, settings=replace(self.settings, size_penalty=size_penalty))
-
-
-def _agree(codes: Ints, i: Ints, j: Ints) -> Bools:
-    return codes[i] == codes[j]
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ...design.gap import OPTIMAL_GAP, relative_gap, unavoidable_penalties
 from ...progress import Clock
 from .rows import Rows
@@ -17,7 +19,8 @@ class Incumbent:
         self.rows, self.twins, self.nudge, self.clock = rows, rows.twins, nudge, clock
         self.gap = max(gap, 0.9 * OPTIMAL_GAP)
         self.design: Sets | None = None
-        self.cost = self.objective = math.inf
+        self.near_miss: Sets | None = None
+        self.cost = self.objective = self._miss = math.inf
         self.bound, self.breaks, self.solver_ran = max(floor, 0.0), self.twins.task.n, False
 
     def offer(self, design: Sets) -> None:
@@ -27,10 +30,19 @@ class Incumbent:
             return
         cost = float(twins.cost_of(design).sum() + rules.discard_price * left_out.sum())
         if cost < self.cost and self.rows.are_met(design):
-            stars = twins.stars_of(design)
-            self.breaks = int(twins.task.graph.inside_caliper(stars.high, stars.low).sum())
-            self.design, self.cost, self.objective = design, cost, cost - self.nudge * stars.extra_leaves
+            self.breaks = int(twins.breaks(design.center[design.owner], design.leaves).sum())
+            extra_leaves = len(design.leaves) - len(design)
+            self.design, self.cost, self.objective = design, cost, cost - self.nudge * extra_leaves
             self._publish()
+
+    def offer_near_miss(self, design: Sets) -> None:
+        """Remember the sets that come nearest to a design, in case none is found."""
+        rows, twins = self.rows, self.twins
+        values = rows.mix @ rows.totals_of(design)
+        unplaced = max(twins.left_out(design).sum() - twins.task.rules.max_discards, 0)
+        miss = unplaced + np.maximum(np.maximum(rows.lower - values, values - rows.upper), 0).sum()
+        if miss < self._miss:
+            self._miss, self.near_miss = miss, design
 
     def raise_bound(self, bound_on_cost: float) -> None:
         self.bound = max(self.bound, min(bound_on_cost, self.cost) - self._nudges)

@@ -29,8 +29,8 @@ ENTRIES_AT_ONCE = 4_000_000
 class ListedPricer(Pricer):
     """The pool holds whole sets."""
 
-    def __init__(self, rows: Rows, clock: Clock, tolerance: float) -> None:
-        super().__init__(rows, clock, tolerance)
+    def __init__(self, rows: Rows, clock: Clock, typical: float) -> None:
+        super().__init__(rows, clock, typical)
         if self.twins.most_leaves >= LARGEST_SET:
             raise InputError(
                 f"With set_weight or objective='pairwise', sets are listed one by one and can hold at most "

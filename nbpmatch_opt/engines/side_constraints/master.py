@@ -17,7 +17,7 @@ from ...design.gap import unavoidable_penalties
 from ...progress import Clock
 from ...solvers import highs_lp
 from ...solvers.worker import Worker
-from .prices import Bonus, Prices
+from .prices import Prices
 from .rounding import whole_part
 from .rows import Rows
 from .sets import Sets
@@ -60,7 +60,7 @@ class Master:
     def __init__(self, rows: Rows, typical: float, worker: Worker, clock: Clock) -> None:
         self.rows, self.worker, self.clock, self.scale = rows, worker, clock, TYPICAL_COST / typical
         twins, n, n_side = rows.twins, rows.twins.n, len(rows.lower)
-        self.sets, self._set_cost, self.bonus = Sets.none(), np.empty(0), Bonus.none(n)
+        self.sets, self._set_cost = Sets.none(), np.empty(0)
         self.weight, self.elastic_cost, self.at_vertex = 1.0, 0.0, False
         self.settled = False  # once it is, every change is small enough for the simplex method
         self._objective, self.elastic_base = np.inf, np.zeros(n)
@@ -110,12 +110,6 @@ class Master:
         self.worker.post(highs_lp.set_row_bounds, row, lower, upper)
         self._next = self._next.replace("primal", "dual")
 
-    def favour(self, bonus: Bonus) -> None:
-        self.bonus = bonus
-        costs = self._costs()
-        costs[self._elastic.stop :] -= bonus.of_sets(self.sets)
-        self.worker.post(highs_lp.set_costs, self.scale * costs)
-
     def add(self, sets: Sets) -> int:
         """Add those that are new and admissible, and return how many."""
         sets = sets.distinct().without(self.sets)
@@ -123,8 +117,7 @@ class Master:
         sets, cost = sets[cost < np.inf], cost[cost < np.inf]
         if len(sets):
             columns = self._columns(sets.members(self.rows.twins.n), self.rows.on_sets(sets))
-            steered = self.weight * cost - self.bonus.of_sets(sets)
-            self.worker.post(highs_lp.add_columns, self.scale * steered, _entries(columns))
+            self.worker.post(highs_lp.add_columns, self.scale * self.weight * cost, _entries(columns))
             self.sets, self._set_cost = Sets.joined([self.sets, sets]), np.r_[self._set_cost, cost]
         return len(sets)
 
@@ -167,7 +160,7 @@ class Master:
             values[self._discards] if rows.twins.task.rules.max_discards else np.zeros(n),
             float(values[self._elastic].sum()),
             objective,
-            Prices(rows, self.weight, by_node, by_side, np.minimum(by_cut, 0), self.bonus),
+            Prices(rows, self.weight, by_node, by_side, np.minimum(by_cut, 0)),
         )
 
 

@@ -1,4 +1,10 @@
-"""Dual values, the reduced costs that they give, and the bound that follows from any of them."""
+"""Prices on units and rows, the reduced costs that they give, and the Lagrangian bound.
+
+With a price u on each unit and y on each row, a set's reduced cost is its cost, less its members' prices, less
+y times what it adds to the rows. Each unit is the center of at most one set, so every design costs at least
+
+    sum of u  +  y · (the rows' limits)  +  sum over units of min(0, the least reduced cost centered there).
+"""
 
 from __future__ import annotations
 
@@ -8,34 +14,11 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...neighbours.nearest import edge_keys
-from .rows import DISCARDS, Rows
+from .rows import BREAKS, COUNTS, DISCARDS, Rows
 from .sets import Sets
 from .twins import weighed
 
-
-@dataclass(frozen=True, eq=False)
-class Bonus:
-    """Amounts taken off some comparisons' costs to steer the LP. No bound is drawn from such an LP."""
-
-    n: int
-    keys: Ints  # ascending
-    amounts: Floats
-    charge: float = 0.0  # on every comparison, so that bonuses do not favour larger sets
-
-    @classmethod
-    def none(cls, n: int) -> Bonus:
-        return cls(n, np.empty(0, np.int64), np.empty(0))
-
-    def of_keys(self, keys: Ints) -> Floats:
-        at = np.searchsorted(self.keys, keys)
-        return np.where(np.append(self.keys, -1)[at] == keys, np.append(self.amounts, 0)[at], 0.0)
-
-    def of_comparisons(self, i: Ints, j: Ints) -> Floats:
-        return self.of_keys(edge_keys(self.n, i, j)) - self.charge if len(self.keys) else np.zeros(len(i))
-
-    def of_sets(self, sets: Sets) -> Floats:
-        return sets.total(self.of_comparisons(sets.center[sets.owner], sets.leaves))
+ROUNDING = 64 * np.finfo(float).eps  # of the sizes of the terms in a bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +30,10 @@ class Prices:
     by_node: Floats
     by_side: Floats
     by_cut: Floats  # for the cuts that there were at the time
-    bonus: Bonus
 
     @classmethod
     def of_nodes(cls, rows: Rows, by_node: Floats) -> Prices:
-        return cls(rows, 1.0, by_node, np.zeros(len(rows.lower)), np.empty(0), Bonus.none(len(by_node)))
+        return cls(rows, 1.0, by_node, np.zeros(len(rows.lower)), np.empty(0))
 
     @property
     def by_row(self) -> Floats:
@@ -66,15 +48,21 @@ class Prices:
         on_rows = self.rows.on_centers(np.arange(twins.n)) @ self.by_row
         return -self.weight * twins.size_penalty - self.by_node - on_rows
 
-    def of_leaves(self, center: Ints, leaf: Ints, cost: Floats, on_rows: Floats) -> Floats:
-        cost = cost + self.rows.twins.size_penalty - self.bonus.of_comparisons(center, leaf)
-        return weighed(cost, self.weight) - self.by_node[leaf] - on_rows
+    def of_leaves(self, center: Ints, leaf: Ints, cost: Floats) -> Floats:
+        on_rows = self.rows.worth_of_leaves(center, leaf, self.by_row)
+        return weighed(cost + self.rows.twins.size_penalty, self.weight) - on_rows - self.by_node[leaf]
 
     def of_sets(self, sets: Sets) -> Floats:
-        twins = self.rows.twins
+        rows, worth = self.rows, self.by_row
         placing = self.by_node[sets.center] + sets.total(self.by_node[sets.leaves])
-        cost = twins.cost_of(sets) - self.bonus.of_sets(sets)
-        return weighed(cost, self.weight) - placing - self.rows.on_sets(sets) @ self.by_row
+        on_rows = sets.total(rows.worth_of_leaves(sets.center[sets.owner], sets.leaves, worth))
+        on_rows += rows.on_centers(sets.center) @ worth
+        return weighed(rows.twins.cost_of(sets), self.weight) - placing - on_rows
+
+    @property
+    def of_discards(self) -> Floats:
+        """The reduced cost of leaving out a unit of each node."""
+        return self.weight * self.rows.twins.task.rules.discard_price - self.by_node - self.by_row[DISCARDS]
 
     def finish_block(self, block: Floats, centers: Ints, leaves: Ints) -> None:
         """Turn a block of weighed costs into lower bounds on `of_leaves`."""
@@ -88,10 +76,16 @@ class Prices:
         whatever the duals are, so it does not rest on the LP solver.
         """
         rows, twins, side = self.rows, self.rows.twins, self.by_side
-        rules = twins.task.rules
-        if rules.max_discards:
-            discarding = self.weight * rules.discard_price - self.by_node - self.by_row[DISCARDS]
-            lowest = np.minimum(lowest, discarding)
+        if twins.task.rules.max_discards:
+            lowest = np.minimum(lowest, self.of_discards)
         limits = np.where(side > 0, rows.lower, np.where(side < 0, rows.upper, 0.0))
-        from_rows = side @ limits + self.by_cut @ rows.cut_limits[: len(self.by_cut)]
-        return float(twins.counts @ (self.by_node + np.minimum(lowest, 0)) + from_rows)
+        from_rows = np.r_[side * limits, self.by_cut * rows.cut_limits[: len(self.by_cut)]]
+        from_nodes = twins.counts * (self.by_node + np.minimum(lowest, 0))
+        return float(from_nodes.sum() + from_rows.sum() - ROUNDING * self._size(from_rows))
+
+    def _size(self, from_rows: Floats) -> float:
+        """The sum of the sizes of the terms that reduced costs and the bound are made of."""
+        rows, twins, worth = self.rows, self.rows.twins, np.abs(self.by_row)
+        by_node = np.abs(self.by_node) + abs(rows.contrast) @ worth[COUNTS : rows.first_function]
+        by_unit = self.weight * twins.size_penalty + worth[:BREAKS].sum()
+        return float(twins.counts @ (by_node + by_unit) + np.abs(from_rows).sum())

@@ -62,8 +62,8 @@ class Candidates:
 class Pricer(ABC):
     """Keeps a pool of promising comparisons or sets, and widens it by scanning the whole graph."""
 
-    def __init__(self, rows: Rows, clock: Clock, tolerance: float) -> None:
-        self.rows, self.twins, self.clock, self.tolerance = rows, rows.twins, clock, tolerance
+    def __init__(self, rows: Rows, clock: Clock, typical: float) -> None:
+        self.rows, self.twins, self.clock, self.tolerance = rows, rows.twins, clock, 1e-9 * typical
         self.random = np.random.default_rng(0)
 
     @abstractmethod

@@ -8,71 +8,91 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats, Ints
-from ...problem.graph import Graph
 from ...problem.rules import Row
 from .sets import Sets
 from .twins import Twins
 
 TOLERANCE = 2e-9  # for each comparison; a little stricter than the verifier
-COMPARISONS, SETS, DISCARDS, COUNTS = range(4)
-ENDS = ("lower", "upper")
+COMPARISONS, SETS, DISCARDS, BREAKS, COUNTS = range(5)
 MOST_STEPS = 20  # beyond this, rounding a total gains too little
 
 
 class Rows:
     """A design adds up to some totals, and each row limits a combination of them, given by `mix`.
 
-    The totals are the counts of comparisons, sets and discards, then the contrasts and the coefficient
-    functions. The cuts follow them. With a variable for each total, a model stays sparse and can round.
+    The totals are the counts of comparisons, sets, discards and caliper breaks, then the contrasts and the
+    coefficient functions. The cuts follow them. With a variable for each total, a model stays sparse.
     """
 
     def __init__(self, twins: Twins, implied: bool = True) -> None:
-        self.twins, task = twins, twins.task
-        rules = task.rules
-        rows = list(rules.rows)
-        if task.discards_are_rationed:
-            rows.append(Row(upper=rules.max_discards, per_discard=1))
-        if implied and rules.min_size > 2:  # rounding that the LP would not do
-            fewest = math.ceil(max(task.n - rules.max_discards, 0) / (twins.most_leaves + 1))
-            rows += [Row(lower=fewest, per_set=1), Row(upper=task.n // rules.min_size, per_set=1)]
-        counts_breaks = implied and task.graph.soft_penalty > 0
-        rows += [Row(coefficient=partial(_breaks, task.graph))] * counts_breaks
-        self.lower, self.upper = (np.array([getattr(row, end) for row in rows], float) for end in ENDS)
-        contrasts = {id(row.contrast): row.contrast for row in rows if row.contrast is not None}
-        coefficients = {id(row.coefficient): row.coefficient for row in rows if row.coefficient}
-        self._coefficients = list(coefficients.values())
-        self._contrast, steps = _contrasts(list(contrasts.values()), twins.graph.units)
-        self.is_whole = np.r_[np.ones(COUNTS, bool), steps > 0, np.zeros(len(coefficients), bool)]
-        self.n_totals = len(self.is_whole)
+        """`implied` adds what follows from counts being whole, which the plain LP would not know."""
+        self.twins = twins
+        self.stated = _stated_rows(twins, implied)
+        self._state_totals()
         self.built_in_worth = np.zeros(self.n_totals)  # what the objective itself charges for each total
-        if counts_breaks:
-            self.is_whole[-1], self.built_in_worth[-1] = True, task.graph.soft_penalty
-
-        place = {key: COUNTS + k for k, key in enumerate([*contrasts, *coefficients])}
-        unit = np.r_[np.ones(COUNTS), np.where(steps > 0, steps, 1), np.ones(len(coefficients))]
-        mix = sparse.dok_array((len(rows), self.n_totals))
-        for k, row in enumerate(rows):
-            mix[k, :COUNTS] = row.per_comparison, row.per_set, row.per_discard
-            for total in (place[id(part)] for part in (row.contrast, row.coefficient) if part is not None):
-                mix[k, total] = unit[total]
-        # Rows that mix a whole total with a count can leave it fractional. Each gets a row to round it with.
-        mixed = abs(mix.tocsr()).T @ (np.diff(mix.tocsr().indptr) > 1) > 0
-        mixed |= self.built_in_worth > 0
-        self.roundable = np.flatnonzero(mixed & self.is_whole & (np.arange(self.n_totals) >= COUNTS))
-        self.first_rounding, free = len(rows), np.full(len(self.roundable), np.inf)
-        self.mix = sparse.vstack([mix, sparse.eye_array(self.n_totals, format="csr")[self.roundable]], "csr")
-        self.lower, self.upper = np.r_[self.lower, -free], np.r_[self.upper, free]
-        self._counted = (abs(self.mix).sum(axis=0) > 0) * (np.arange(self.n_totals) < COUNTS)
+        self.built_in_worth[BREAKS] = twins.graph.soft_penalty * implied
+        self._add_rounding_rows()
+        self._counted = abs(self.mix).sum(axis=0)[:COUNTS] > 0
         self.cuts, self.cut_limits, self._inside = sparse.csr_array((twins.n, 0)), np.empty(0), np.empty(0)
         if implied and (levels := _odd_levels(twins)):
             self.add_cuts(levels)
             self.cut_limits[:], self._inside[:] = -1, 0
+
+    def _state_totals(self) -> None:
+        """Rows that share a contrast or a function, as the two sides of a mean do, share its total."""
+        rows = self.stated
+        contrasts = {id(row.contrast): row.contrast for row in rows if row.contrast is not None}
+        functions = {id(row.coefficient): row.coefficient for row in rows if row.coefficient is not None}
+        self.coefficients = list(functions.values())
+        self.contrast, steps = _contrasts(list(contrasts.values()), self.twins.graph.units)
+        self.first_function = COUNTS + len(contrasts)
+        self.is_whole = np.r_[np.ones(COUNTS, bool), steps > 0, np.zeros(len(functions), bool)]
+        self.n_totals = len(self.is_whole)
+
+        total_of = {key: COUNTS + k for k, key in enumerate([*contrasts, *functions])}
+        unit = np.r_[np.ones(COUNTS), np.where(steps > 0, steps, 1), np.ones(len(functions))]
+        mix = sparse.lil_array((len(rows), self.n_totals))
+        self.is_listed = np.zeros(self.n_totals, bool)  # whether only `listed_pairs` add to the total
+        for k, row in enumerate(rows):
+            mix[k, :COUNTS] = row.per_comparison, row.per_set, row.per_discard, row.per_break
+            for part in (row.contrast, row.coefficient):
+                if part is not None:
+                    mix[k, total_of[id(part)]] = unit[total_of[id(part)]]
+            if row.support is not None:
+                self.is_listed[total_of[id(row.coefficient)]] = True
+        self.mix = mix.tocsr()
+
+    def _add_rounding_rows(self) -> None:
+        """A whole total that is priced, or mixed with a count, can be left fractional. Give each a free row."""
+        in_a_mixed_row = abs(self.mix).T @ (np.diff(self.mix.indptr) > 1) > 0
+        in_a_mixed_row[:COUNTS] = False
+        self.roundable = np.flatnonzero(in_a_mixed_row & self.is_whole | (self.built_in_worth > 0))
+        self.first_rounding, free = len(self.stated), np.full(len(self.roundable), np.inf)
+        singly = sparse.eye_array(self.n_totals, format="csr")[self.roundable]
+        self.mix = sparse.vstack([self.mix, singly], "csr")
+        self.lower = np.r_[[row.lower for row in self.stated], -free]
+        self.upper = np.r_[[row.upper for row in self.stated], free]
+
+    @property
+    def listed_pairs(self) -> tuple[Ints, Ints]:
+        """The nodes of the pairs that a row names one by one."""
+        twins = self.twins
+        supports = [row.support for row in self.stated if row.support is not None]
+        units = np.concatenate([np.empty((0, 2), np.int64), *supports])
+        nodes = twins.node_of[np.searchsorted(twins.task.graph.units, units)]
+        return nodes[:, 0], nodes[:, 1]
+
+    def on_functions(self, center: Ints, leaf: Ints) -> Floats:
+        """A row for each comparison, with its value under each coefficient function."""
+        values = np.empty((len(leaf), len(self.coefficients)))
+        for column, coefficient in enumerate(self.coefficients):
+            values[:, column] = coefficient(*self.twins.high_and_low(center, leaf))
+        return values
 
     def __len__(self) -> int:
         """The number of totals and cuts."""
@@ -94,15 +114,32 @@ class Rows:
 
     def on_leaves(self, center: Ints, leaf: Ints) -> sparse.csr_array:
         """What each comparison adds to each total and cut."""
-        sign = np.sign(self.twins.dose[center] - self.twins.dose[leaf])
-        contrasts = (self._contrast[center] - self._contrast[leaf]) * sign[:, None]
-        ends = self.twins.high_and_low(center, leaf)
-        own = [sparse.csr_array(np.asarray(each(*ends), float)[:, None]) for each in self._coefficients]
+        counts = np.zeros((len(leaf), COUNTS))
+        counts[:, COMPARISONS], counts[:, BREAKS] = 1, self.twins.breaks(center, leaf)
+        contrasts = (self.contrast[center] - self.contrast[leaf]) * self.twins.sign(center, leaf)[:, None]
+        functions = sparse.csr_array(self.on_functions(center, leaf))
         at_center = self.cuts[center]
         cuts = at_center * self.cuts[leaf] * self._inside - at_center
-        return sparse.hstack(
-            [self._count(COMPARISONS, len(leaf), COUNTS), contrasts, *own, cuts], format="csr"
-        )
+        return sparse.hstack([sparse.csr_array(counts * self._counted), contrasts, functions, cuts], "csr")
+
+    def worth_of_leaves(self, center: Ints, leaf: Ints, worth: Floats) -> Floats:
+        """`on_leaves(center, leaf) @ worth`, without the matrix, which would be large."""
+        by_contrast, by_function, by_cut = self._split(worth)
+        by_node = self.contrast @ by_contrast
+        total = self.twins.sign(center, leaf) * (by_node[center] - by_node[leaf]) + worth[COMPARISONS]
+        if worth[BREAKS]:
+            total += worth[BREAKS] * self.twins.breaks(center, leaf)
+        if by_function.any():
+            total += self.on_functions(center, leaf) @ by_function
+        if len(active := np.flatnonzero(by_cut)):
+            cuts = self.cuts[:, active]
+            total += (cuts[center] * cuts[leaf]) @ (by_cut * self._inside)[active]
+            total -= (cuts @ by_cut[active])[center]
+        return total
+
+    def _split(self, worth: Floats) -> list[Floats]:
+        """The worth of the contrasts, of the functions and of the cuts."""
+        return np.split(worth, [COUNTS, self.first_function, self.n_totals])[1:]
 
     def on_centers(self, center: Ints) -> sparse.csr_array:
         """What a set adds apart from its comparisons."""
@@ -119,39 +156,49 @@ class Rows:
     def on_discards(self, count: int) -> sparse.csr_array:
         return self._count(DISCARDS, count, len(self))
 
+    def totals_of(self, design: Sets) -> Floats:
+        twins, center, leaf = self.twins, design.center[design.owner], design.leaves
+        sign = twins.sign(center, leaf)
+        high_less_low = np.bincount(center, sign, twins.n) - np.bincount(leaf, sign, twins.n)
+        counts = len(leaf), len(design), twins.left_out(design).sum(), twins.breaks(center, leaf).sum()
+        return np.r_[counts, high_less_low @ self.contrast, self.on_functions(center, leaf).sum(axis=0)]
+
     def are_met(self, design: Sets) -> bool:
-        totals = self.on_sets(design).sum(axis=0)[: self.n_totals]
-        totals[DISCARDS] = self.twins.left_out(design).sum()
-        rows, slack = self.mix @ totals, TOLERANCE * max(len(design.leaves), 1)
-        return bool(
-            ((self.lower - slack <= rows) & (rows <= self.upper + slack))[: self.first_rounding].all()
-        )
+        rows, slack = self.mix @ self.totals_of(design), TOLERANCE * max(len(design.leaves), 1)
+        met = (self.lower - slack <= rows) & (rows <= self.upper + slack)
+        return bool(met[: self.first_rounding].all())
 
     def subtract_from_block(self, block: Floats, centers: Ints, leaves: Ints, worth: Floats) -> None:
         """Take from each entry of a block what its comparison is worth to the rows."""
         dose, units = self.twins.dose, self.twins.graph.units
-        by_contrast, by_own, by_cut = np.split(
-            worth, [COUNTS, COUNTS + self._contrast.shape[1], self.n_totals]
-        )[1:]
+        by_contrast, by_function, by_cut = self._split(worth)
         block -= (worth[COMPARISONS] - self.cuts[centers] @ by_cut)[:, None]
         if len(active := np.flatnonzero(by_cut * self._inside)):
             cuts = self.cuts[:, active]
             shared = ((cuts[centers] * by_cut[active]) @ cuts[leaves].T).tocoo()
             block[shared.row, shared.col] -= shared.data
+        if worth[BREAKS]:
+            block -= worth[BREAKS] * self.twins.graph.inside_caliper(centers[:, None], leaves)
         if by_contrast.any():
-            by_node = self._contrast @ by_contrast
+            by_node = self.contrast @ by_contrast
             difference = by_node[centers, None] - by_node[leaves]
             difference *= np.sign(dose[centers, None] - dose[leaves])
             block -= difference
-        for each, coefficient in zip(by_own, self._coefficients, strict=True):
+        for each, coefficient in zip(by_function, self.coefficients, strict=True):
             if each:
                 ends = units[centers, None], units[None, leaves]
                 block -= each * coefficient(np.maximum(*ends), np.minimum(*ends))
 
 
-def _breaks(graph: Graph, high: Ints, low: Ints) -> Floats:
-    """1 for a comparison of these units that lies inside the caliper."""
-    return graph.inside_caliper(np.searchsorted(graph.units, high), np.searchsorted(graph.units, low))
+def _stated_rows(twins: Twins, implied: bool) -> list[Row]:
+    task, rules = twins.task, twins.task.rules
+    rows = list(rules.rows)
+    if task.discards_are_rationed:
+        rows.append(Row(upper=rules.max_discards, per_discard=1))
+    if implied and rules.min_size > 2:
+        fewest = math.ceil(max(task.n - rules.max_discards, 0) / (twins.most_leaves + 1))
+        rows += [Row(lower=fewest, per_set=1), Row(upper=task.n // rules.min_size, per_set=1)]
+    return rows
 
 
 def _odd_levels(twins: Twins) -> list[Ints]:

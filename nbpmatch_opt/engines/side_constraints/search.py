@@ -144,7 +144,7 @@ def _relaxed(task: Task, nearest: Nearest, clock: Clock) -> Outcome:
 @contextmanager
 def _generation(rows: Rows, nearest: Nearest, starts: list[Outcome], clock: Clock) -> Iterator[Generation]:
     twins, typical = rows.twins, nearest.typical_cost()
-    pricer = (StarPricer if twins.task.settings.is_edge_sum else ListedPricer)(rows, clock, 1e-9 * typical)
+    pricer = (StarPricer if twins.task.settings.is_edge_sum else ListedPricer)(rows, clock, typical)
     seeds = Sets.joined([twins.sets_of(start.stars) for start in starts])
     with borrowed("lp") as worker, closing(Master(rows, typical, worker, clock)) as master:
         generation = Generation(master, pricer, typical, clock)

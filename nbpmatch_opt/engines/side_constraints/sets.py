@@ -105,7 +105,8 @@ def runs(starts: Ints, lengths: Ints) -> Ints:
 def is_among(keys: Ints, others: Ints) -> Bools:
     if not len(others):
         return np.zeros(len(keys), bool)
-    others = np.sort(others)
+    if (others[1:] < others[:-1]).any():
+        others = np.sort(others)
     return others[np.minimum(np.searchsorted(others, keys), len(others) - 1)] == keys
 
 

@@ -8,7 +8,9 @@ from scipy import sparse
 from ...arrays import Floats, Ints
 from ...neighbours.nearest import Nearest, distinct
 from ...neighbours.scan import smallest
+from ...problem.metrics import PointMetric
 from ...progress import Clock
+from .leaf_tree import LeafTree
 from .prices import Prices
 from .pricing import Candidates, Pricer, Survey
 from .rows import Rows
@@ -17,14 +19,23 @@ from .twins import weighed
 
 LEAVES_A_SCAN = 8
 PAIRS_A_ROUND = 2
+TREE_FROM_NODES = 1000
+KEPT_A_TWIN = 2
+RANKS_FOR_PROMISE = 6
+
+
+def _by_center(center: Ints, value: Floats) -> Ints:
+    """The order of arcs by center, and then by value."""
+    rank = np.empty(len(value), np.int64)
+    rank[np.argsort(value)] = np.arange(len(value))
+    return np.argsort(center * len(value) + rank)
 
 
 class _Ranking:
     """The possible leaves of each center, cheapest first. Each can be taken `supply` times."""
 
     def __init__(self, n: int, center: Ints, leaf: Ints, value: Floats, supply: Ints) -> None:
-        by_value = np.argsort(value, kind="stable")
-        order = by_value[np.argsort(center[by_value], kind="stable")]
+        order = _by_center(center, value)
         self.n, self.center, self.leaf, self.value, self.supply = (
             n,
             *(a[order] for a in (center, leaf, value, supply)),
@@ -43,44 +54,113 @@ class _Ranking:
 
 
 class StarPricer(Pricer):
-    """The pool holds comparisons, each in both directions."""
+    """The pool holds comparisons, each in both directions, sorted by center and leaf."""
 
-    def __init__(self, rows: Rows, clock: Clock, tolerance: float) -> None:
-        super().__init__(rows, clock, tolerance)
+    def __init__(self, rows: Rows, clock: Clock, typical: float) -> None:
+        super().__init__(rows, clock, typical)
+        twins = self.twins
         self.keys, self.cost = np.empty(0, np.int64), np.empty(0)
-        self._on_rows = sparse.csr_array((0, 0))
-        repeated = np.flatnonzero(self.twins.counts > 1)
-        self.add(repeated, repeated)
+        self._banned = np.empty(0, np.int64)  # keys that a scan turned up, and that proved inadmissible
+        self._valued: tuple[Prices, Floats] | None = None
+        is_large = isinstance(twins.graph.metric, PointMetric) and twins.n >= TREE_FROM_NODES
+        self._tree = LeafTree(twins, typical, clock) if is_large else None
+        repeated, (first, second) = np.flatnonzero(twins.counts > 1), rows.listed_pairs
+        self.add(np.r_[repeated, first], np.r_[repeated, second])
+        self._lasting = self.keys
 
     def __len__(self) -> int:
         return len(self.keys)
 
     def add(self, i: Ints, j: Ints) -> None:
         n = self.twins.n
-        new = distinct(np.r_[i * n + j, j * n + i])
-        new = new[~is_among(new, self.keys)]
-        cost = self.twins.cost(*np.divmod(new, n))
+        new = distinct(np.minimum(i, j) * n + np.maximum(i, j))
+        low, high = np.divmod(new[~is_among(new, self.keys)], n)
+        cost, turned = self.twins.cost(low, high), low != high
+        new, cost = np.r_[low * n + high, (high * n + low)[turned]], np.r_[cost, cost[turned]]
+        self._banned = distinct(np.r_[self._banned, new[cost == np.inf]])
         keys, cost = np.r_[self.keys, new[cost < np.inf]], np.r_[self.cost, cost[cost < np.inf]]
         order = np.argsort(keys, kind="stable")
-        self.keys, self.cost = keys[order], cost[order]
-        self.center, self.leaf = np.divmod(self.keys, n)
+        self._hold(keys[order], cost[order])
+
+    def _hold(self, keys: Ints, cost: Floats) -> None:
+        self.keys, self.cost, self._valued = keys, cost, None
+        self.center, self.leaf = np.divmod(keys, self.twins.n)
+
+    def refresh(self, prices: Prices, keep: int | None, count: int) -> Survey:
+        """Keep about `keep` arcs for each center, if given, and add its best `count` from the whole graph."""
+        twins, nodes = self.twins, np.arange(self.twins.n)
+        if keep is not None and len(self):
+            order = self.by_promise(prices)
+            rank = np.arange(len(self)) - np.searchsorted(self.center, self.center)
+            # A node of many twins needs as many more partners.
+            room = keep + KEPT_A_TWIN * (twins.counts[self.center] - 1)
+            chosen = np.zeros(len(self), bool)
+            chosen[order[rank < room]] = True
+            chosen[np.searchsorted(self.keys, self._lasting)] = True
+            chosen |= chosen[np.argsort(self.leaf, kind="stable")]
+            self._hold(self.keys[chosen], self.cost[chosen])
+        beyond = {}
+        for side, (leaves, values) in self._scan(prices, nodes, -(-count // len(twins.sides))).items():
+            found = values[:, :-1] < np.inf
+            self.add(np.repeat(nodes, found.sum(axis=1)), leaves[:, :-1][found])
+            beyond[side] = values[:, -1]
+        return self._survey(prices, beyond)[0]
+
+    def bound_on_pool(self, prices: Prices) -> float:
+        """The bound that these prices would give if there were no other comparisons."""
+        return self._survey(prices, {side: np.full(self.twins.n, np.inf) for side in self.twins.sides})[0].bound
+
+    def by_promise(self, prices: Prices) -> Ints:
+        """The pool's arcs by center, and then by the reduced cost of the best set that has the comparison."""
+        twins, value = self.twins, self.values(prices)
+        ranked = self.best_values(value, min(twins.most_leaves, RANKS_FOR_PROMISE))
+        needed = np.arange(ranked.shape[1]) < twins.fewest_leaves
+        taken = np.where(needed, np.minimum(ranked, 1e100), np.minimum(ranked, 0))
+        # The arc takes the last place in its center's best set, or a place that is empty.
+        last = np.maximum(taken[:, -1], taken[:, min(twins.fewest_leaves, ranked.shape[1]) - 1])
+        others = prices.of_center + taken.sum(axis=1) - last
+        level = others[self.center] + np.maximum(value, last[self.center])
+        level = np.minimum(level, level[np.argsort(self.leaf, kind="stable")])
+        return _by_center(self.center, level)
+
+    def best_values(self, value: Floats, count: int) -> Floats:
+        """The values of each center's best leaves in the pool, a twin as often as it can be taken."""
+        order = _by_center(self.center, value)
+        order = order[np.arange(len(self)) - np.searchsorted(self.center, self.center) < count]
+        supply = self.twins.counts[self.leaf[order]] - (self.center[order] == self.leaf[order])
+        order = np.repeat(order, np.minimum(supply, count))
+        center = self.center[order]
+        rank = np.arange(len(order)) - np.searchsorted(center, center)
+        ranked = np.full((self.twins.n, count), np.inf)
+        ranked[center[rank < count], rank[rank < count]] = value[order[rank < count]]
+        return ranked
 
     def connect(self, nodes: Ints) -> None:
         if len(nodes) > 1:
             partners = Nearest(self.twins.graph.subgraph(nodes), self.clock).partners
             self.add(nodes[np.nonzero(partners >= 0)[0]], nodes[partners[partners >= 0]])
 
-    def _values(self, prices: Prices) -> Floats:
-        if self._on_rows.shape != (len(self), len(self.rows)):
-            self._on_rows = self.rows.on_leaves(self.center, self.leaf)
-        return prices.of_leaves(self.center, self.leaf, self.cost, self._on_rows @ prices.by_row)
+    def values(self, prices: Prices) -> Floats:
+        """`Prices.of_leaves` for each arc."""
+        if self._valued is None or self._valued[0] is not prices:
+            self._valued = prices, prices.of_leaves(self.center, self.leaf, self.cost)
+        return self._valued[1]
 
-    def _ranking(self, value: Floats, side: int, beyond: Floats | None = None) -> _Ranking:
-        """`beyond` adds to each center an endless supply of leaves from outside the pool, at that value."""
+    def _ranking(
+        self, value: Floats, side: int, beyond: Floats | None = None, every_arc: bool = True
+    ) -> _Ranking:
+        """`beyond` adds to each center an endless supply of leaves from outside the pool, at that value.
+
+        Without `every_arc`, leaves that no center's best set has may be left out.
+        """
         twins = self.twins
         usable = value < np.inf
         if side:
             usable &= side * (twins.dose[self.leaf] - twins.dose[self.center]) >= 0
+        if not every_arc and twins.fewest_leaves == 1:
+            least = np.full(twins.n, np.inf)
+            np.minimum.at(least, self.center[usable], value[usable])
+            usable &= value <= np.maximum(least, 0)[self.center]
         center, leaf, value = self.center[usable], self.leaf[usable], value[usable]
         supply = twins.counts[leaf] - (center == leaf)
         if beyond is not None:
@@ -90,7 +170,7 @@ class StarPricer(Pricer):
         return _Ranking(twins.n, center, leaf, value, supply)
 
     def improving(self, prices: Prices) -> Sets:
-        twins, value, found = self.twins, self._values(prices), []
+        twins, value, found = self.twins, self.values(prices), []
         if twins.fewest_leaves == 1:
             reduced = prices.of_center[self.center] + value
             some = np.flatnonzero(reduced < -self.tolerance)
@@ -116,10 +196,10 @@ class StarPricer(Pricer):
         centers, count = np.arange(twins.n), LEAVES_A_SCAN
         while True:
             found = self._scan(prices, centers, count)
-            value, new = self._values(prices), []
+            value, new = self.values(prices), []
             for side, (leaves, values) in found.items():
                 beyond[side][centers] = values[:, 0]
-                others = prices.of_center + self._ranking(value, side, beyond[side]).cheapest(
+                others = prices.of_center + self._ranking(value, side, beyond[side], False).cheapest(
                     fewest - 1, most - 1
                 )
                 # The best few join the pool whether or not they are needed yet, which saves later scans.
@@ -138,13 +218,13 @@ class StarPricer(Pricer):
 
     def _survey(self, prices: Prices, beyond: dict[int, Floats]) -> tuple[Survey, Floats]:
         """Also, for each center, a floor under the sets that need a leaf from outside the pool."""
-        twins, value = self.twins, self._values(prices)
+        twins, value = self.twins, self.values(prices)
         fewest, most = twins.fewest_leaves, twins.most_leaves
         lowest, outside = np.full((2, twins.n), np.inf)
         for side, floor in beyond.items():
             # A rounding error below zero would count once for each leaf of each center. Only n are used.
             floor = np.where(floor >= -self.tolerance, np.maximum(floor, 0), floor)
-            ranking = self._ranking(value, side, floor)
+            ranking = self._ranking(value, side, floor, every_arc=False)
             lowest = np.minimum(lowest, prices.of_center + ranking.cheapest(fewest, most))
             outside = np.minimum(outside, prices.of_center + floor + ranking.cheapest(fewest - 1, most - 1))
         rounding = max(
@@ -154,10 +234,27 @@ class StarPricer(Pricer):
 
     def _scan(self, prices: Prices, centers: Ints, count: int) -> dict[int, tuple[Ints, Floats]]:
         """By side, the centers' `count` + 1 best leaves outside the pool, and floors on their values."""
+        twins, noise, rows = self.twins, self.noise(prices), self.rows
+        known = np.sort(np.r_[self.keys, self._banned]) if len(self._banned) else self.keys
+        starts, known = np.searchsorted(known, np.arange(twins.n + 1) * twins.n), known % twins.n
+        # A tree cannot prune on a user's own function.
+        priced_functions = (prices.by_row[: rows.n_totals] * ~rows.is_listed)[rows.first_function :]
+        if self._tree is None or priced_functions.any():
+            return self._scan_blocks(prices, centers, count, (starts, known))
+        found, ties = {}, (noise + self.tolerance / 8)[centers]
+        for side in twins.sides:
+            leaves, values = self._tree.scan(prices, centers, count + 1, side, (starts, known), ties)
+            found[side] = leaves, values - (ties + noise[centers])[:, None]
+        return found
+
+    def _scan_blocks(
+        self, prices: Prices, centers: Ints, count: int, known_arcs: tuple[Ints, Ints]
+    ) -> dict[int, tuple[Ints, Floats]]:
         twins, noise = self.twins, self.noise(prices)
         shape = (len(centers), count + 1)
         found = {side: (np.zeros(shape, np.int64), np.full(shape, np.inf)) for side in twins.sides}
-        pool = sparse.csr_array((np.ones(len(self), bool), (self.center, self.leaf)), (twins.n, twins.n))
+        starts, known_leaves = known_arcs
+        pool = sparse.csr_array((np.ones(len(known_leaves), bool), known_leaves, starts), (twins.n, twins.n))
         for rows, block, columns in self.blocks(centers):
             if prices.weight != 1:
                 block = weighed(block, prices.weight)
@@ -178,7 +275,7 @@ class StarPricer(Pricer):
         return found
 
     def candidates(self, prices: Prices) -> Candidates:
-        twins, value = self.twins, self._values(prices)
+        twins, value = self.twins, self.values(prices)
         fewest, most = max(twins.fewest_leaves, 2), twins.most_leaves
         paired = (self.center >= self.leaf) & (twins.fewest_leaves == 1)
         arcs = []

@@ -1,0 +1,189 @@
+"""Try many chains of evictions, and keep those that lower the reduced cost plus a penalty on the rows.
+
+A row with price y, value r and stiffness k adds the least, over s within its limits, of
+y (s - limit) + k (r - s)² / 2: the augmented Lagrangian. Compiled by Numba.
+"""
+
+import math
+from typing import Any
+
+from .chain_kernel import draw, follow
+from .forest_kernel import LEAVE_OUT, LINK, OUT, TAKE_IN, attach, leaf_value, set_value, undo
+from .rows import BREAKS, COMPARISONS, COUNTS, DISCARDS, SETS
+
+ALLOCATES = False
+CHAINS_A_BATCH = 200
+SURCHARGE_GROWTH = 1.2
+DEAREST_SURCHARGE = 1e9  # times the noise
+
+
+def plant(units: Any, arcs: Any, centers: Any, leaves: Any, arc_of: Any) -> None:
+    """Start from these comparisons."""
+    for place in range(len(leaves)):
+        attach(units, centers[place], leaves[place], arc_of[place])
+        units[leaves[place]]["comparison"] = arcs[arc_of[place]]["value"]
+
+
+def anneal(state: Any, chains: Any, books: Any, matrices: Any, lists: Any, batches: int) -> None:
+    """Run batches of chains. The best valid design is left in each unit's `best_center`."""
+    units, _, arcs, journal, _ = state
+    chain, rows = chains[0], books[0]
+    strays, changed = lists
+    for _ in range(batches):
+        chain["penalty"], chain["broken"] = 0.0, 0
+        for row in rows:
+            chain["penalty"] += _penalty(row, row["value"])
+            chain["broken"] += _is_broken(row, row["value"])
+        for _ in range(CHAINS_A_BATCH):
+            start = _choose_start(units, chain, strays)
+            allowed = -chain["temperature"] * math.log(draw(chain))
+            is_kept = follow(state, chain, start, allowed + chain["noise"] + chain["penalty"])
+            chain["work"] += chain["moves"] + 1
+            if is_kept and chain["reduced"] <= allowed + chain["penalty"]:
+                _tally(state, chain, books, matrices)
+                is_kept = _settle(books, matrices, chain, allowed)
+                if is_kept:
+                    _record(units, journal, chain, strays, changed)
+            else:
+                is_kept = False
+            if not is_kept:
+                undo(units, arcs, journal, chain)
+            if units[start]["center"] == OUT and units[start]["must_be_placed"]:
+                _raise_surcharge(units[start], chain)
+        _adapt_stiffness(rows, chain)
+
+
+def _choose_start(units: Any, chain: Any, strays: Any) -> int:
+    """A unit that has yet to be placed, or else the dearer of two."""
+    while chain["listed_strays"] and draw(chain) < 0.3 + 20 * chain["strays"] / len(units):
+        place = int(draw(chain) * chain["listed_strays"])
+        unit = strays[place]
+        if units[unit]["center"] == OUT:
+            return unit
+        units[unit]["is_listed"] = False
+        chain["listed_strays"] -= 1
+        strays[place] = strays[chain["listed_strays"]]
+    first, second = int(draw(chain) * len(units)), int(draw(chain) * len(units))
+    return first if draw(chain) < 0.5 or _regret(units, first) >= _regret(units, second) else second
+
+
+def _regret(units: Any, unit: int) -> float:
+    center = units[unit]["center"]
+    if center == OUT:
+        return units[unit]["leaving"]
+    return set_value(units, center) if units[center]["size"] < 8 or center == unit else leaf_value(units, unit)
+
+
+def _raise_surcharge(unit: Any, chain: Any) -> None:
+    """As in an auction, a unit that finds no place bids more, until it displaces one that bids less."""
+    raised = min(SURCHARGE_GROWTH * unit["leaving"] + chain["noise"], DEAREST_SURCHARGE * chain["noise"])
+    chain["total"] += raised - unit["leaving"]
+    unit["leaving"] = raised
+
+
+def _penalty(row: Any, value: float) -> float:
+    if not row["stiffness"]:
+        return 0.0
+    aim = min(max(value - row["price"] / row["stiffness"], row["aim_lower"]), row["aim_upper"])
+    return row["price"] * (aim - row["limit"]) + row["stiffness"] * (value - aim) ** 2 / 2
+
+
+def _is_broken(row: Any, value: float) -> bool:
+    return value < row["lower"] or value > row["upper"]
+
+
+def _add(books: Any, chain: Any, total: int, amount: float) -> None:
+    totals, touched = books[1], books[2]
+    if not totals[total]["is_touched"]:
+        totals[total]["is_touched"], touched[chain["touched"]] = True, total
+        chain["touched"] += 1
+    totals[total]["change"] += amount
+
+
+def _tally(state: Any, chain: Any, books: Any, matrices: Any) -> None:
+    """Add up what the chain's journal changes in each total."""
+    units, _, arcs, journal, _ = state
+    contrast, _, functions = matrices
+    first_function = len(books[1]) - functions.shape[1]
+    chain["touched"] = 0
+    for entry in journal[: chain["changes"]]:
+        step = 1 if entry["change"] in (LINK, LEAVE_OUT) else -1
+        if entry["change"] in (LEAVE_OUT, TAKE_IN):
+            _add(books, chain, DISCARDS, step)
+            _add(books, chain, SETS, -step)
+            continue
+        # Units are centers, leaves or left out, so the other two counts give the number of sets.
+        _add(books, chain, COMPARISONS, step)
+        _add(books, chain, SETS, -step)
+        if arcs[entry["arc"]]["breaks"]:
+            _add(books, chain, BREAKS, step)
+        for column in range(functions.shape[1]):
+            _add(books, chain, first_function + column, step * functions[entry["arc"], column])
+        center, leaf = units[entry["center"]], units[entry["leaf"]]
+        if center["dose"] != leaf["dose"]:
+            sign = step if center["dose"] > leaf["dose"] else -step
+            for node, times in ((center["node"], sign), (leaf["node"], -sign)):
+                for place in range(contrast[0][node], contrast[0][node + 1]):
+                    _add(books, chain, COUNTS + contrast[1][place], times * contrast[2][place])
+
+
+def _settle(books: Any, matrices: Any, chain: Any, allowed: float) -> bool:
+    """Decide on the chain, now that its effect on the rows is known, and bring the rows up to date."""
+    rows, totals, touched, moved = books
+    mix, count = matrices[1], 0
+    for total in touched[: chain["touched"]]:
+        change = totals[total]["change"]
+        totals[total]["change"], totals[total]["is_touched"] = 0.0, False
+        if abs(change) > 1e-12:
+            for entry in range(mix[0][total], mix[0][total + 1]):
+                row = rows[mix[1][entry]]
+                if not row["is_touched"]:
+                    row["is_touched"], moved[count] = True, mix[1][entry]
+                    count += 1
+                row["change"] += change * mix[2][entry]
+    added = 0.0
+    for place in moved[:count]:
+        row = rows[place]
+        added += _penalty(row, row["value"] + row["change"]) - _penalty(row, row["value"])
+    is_kept = chain["reduced"] + added <= allowed
+    for place in moved[:count]:
+        row = rows[place]
+        if is_kept:
+            chain["broken"] += _is_broken(row, row["value"] + row["change"]) - _is_broken(row, row["value"])
+            chain["total"] += row["price"] * row["change"]
+            row["value"] += row["change"]
+        row["change"], row["is_touched"] = 0.0, False
+    if is_kept:
+        chain["penalty"] += added
+        chain["total"] += chain["reduced"]
+    return is_kept
+
+
+def _record(units: Any, journal: Any, chain: Any, strays: Any, changed: Any) -> None:
+    """Note who moved, and save the design if it is the best valid one yet."""
+    for entry in journal[: chain["changes"]]:
+        for place in (entry["center"], entry["leaf"]):
+            if not units[place]["has_changed"]:
+                units[place]["has_changed"], changed[chain["changed"]] = True, place
+                chain["changed"] += 1
+        unit = units[entry["leaf"]]
+        if entry["change"] in (LEAVE_OUT, TAKE_IN) and unit["must_be_placed"]:
+            chain["strays"] += 1 if entry["change"] == LEAVE_OUT else -1
+            if not unit["is_listed"]:
+                unit["is_listed"], strays[chain["listed_strays"]] = True, entry["leaf"]
+                chain["listed_strays"] += 1
+    if not chain["strays"] and not chain["broken"] and chain["total"] < chain["best_total"]:
+        chain["best_total"] = chain["total"]
+        for place in changed[: chain["changed"]]:
+            units[place]["best_center"], units[place]["has_changed"] = units[place]["center"], False
+        chain["changed"] = 0
+
+
+def _adapt_stiffness(rows: Any, chain: Any) -> None:
+    """Stiffen a row while it is broken, or far inside a limit that has a price. Else let it soften."""
+    for row in rows:
+        waste = row["price"] * (row["value"] - row["limit"])
+        if _is_broken(row, row["value"]) or waste > row["waste_allowed"]:
+            row["stiffness"] = min(row["stiffness"] * chain["stiffening"], row["stiffest"])
+        elif not chain["broken"]:
+            row["stiffness"] = max(row["stiffness"] * chain["softening"], row["softest"])

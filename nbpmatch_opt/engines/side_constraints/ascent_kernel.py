@@ -1,0 +1,150 @@
+"""Subgradient steps on the prices of units and rows, over a pool of arcs. Compiled by Numba.
+
+At each step every center takes its best star if that has a negative reduced cost. A unit's price then rises
+if it was taken less than once and falls if more, and a row's price moves against the limit that was broken.
+"""
+
+import math
+from typing import Any
+
+from .rows import BREAKS, COMPARISONS, COUNTS, DISCARDS, SETS
+
+ALLOCATES = False
+MOMENTUM = 0.5
+LARGEST_PULL = 2.0  # a unit that many centers want is still moved by a bounded step
+GAIN_RISE, GAIN_FALL, LEAST_GAIN, MOST_GAIN = 1.05, 0.8, 0.05, 1000.0
+
+
+def ascend(arcs: Any, shape: Any, matrices: Any, state: Any, steps: Any, averaged: Any) -> float:
+    """Take one step of each of these sizes. Returns the pool's Lagrangian value before the last one."""
+    nodes, rows, totals, reward, star = state
+    contrast, mix = matrices
+    size_penalty, discard_price, typical = shape[3], shape[4], shape[5]
+    value = 0.0
+    for step in range(len(steps)):
+        _spread_prices(contrast, mix, nodes, rows, totals, reward)
+        value = _take_best_stars(arcs, shape, nodes, totals, reward, star, size_penalty, discard_price)
+        _add_up_contrasts(contrast, nodes, totals)
+        value += _move_row_prices(mix, rows, totals, steps[step] * typical, averaged[step])
+        for node in nodes:
+            value += node["count"] * node["price"]
+            pull = max(1.0 - node["taken"] / node["count"], -LARGEST_PULL)
+            node["heading"] = MOMENTUM * node["heading"] + (1 - MOMENTUM) * pull
+            node["price"] += steps[step] * (typical + abs(node["price"])) * node["heading"]
+            node["mean_price"] += averaged[step] * node["price"]
+    return value
+
+
+def _spread_prices(contrast: Any, mix: Any, nodes: Any, rows: Any, totals: Any, reward: Any) -> None:
+    """Turn the rows' prices into each node's reward as a higher, an equal and a lower leaf."""
+    for total in totals:
+        total["worth"], total["value"] = 0.0, 0.0
+    for row in range(len(rows)):
+        for entry in range(mix[0][row], mix[0][row + 1]):
+            totals[mix[1][entry]]["worth"] += rows[row]["price"] * mix[2][entry]
+    for node in range(len(nodes)):
+        worth = 0.0
+        for entry in range(contrast[0][node], contrast[0][node + 1]):
+            worth += totals[COUNTS + contrast[1][entry]]["worth"] * contrast[2][entry]
+        price = nodes[node]["price"]
+        reward[3 * node], reward[3 * node + 1], reward[3 * node + 2] = price + worth, price, price - worth
+        nodes[node]["taken"], nodes[node]["high_less_low"] = 0.0, 0.0
+
+
+def _take_best_stars(
+    arcs: Any, shape: Any, nodes: Any, totals: Any, reward: Any, star: Any, size_penalty: float, discard: float
+) -> float:
+    """Returns the sum of their reduced costs. A center's arcs are in three runs: higher, equal, lower."""
+    starts, leaves, costs, breaks, functions = arcs
+    fewest, most, one_sided = int(shape[0]), int(shape[1]), int(shape[2])
+    first_function = len(totals) - functions.shape[1]
+    per_leaf, per_break = size_penalty - totals[COMPARISONS]["worth"], totals[BREAKS]["worth"]
+    summed = 0.0
+    for center in range(len(nodes)):
+        price, count = nodes[center]["price"], nodes[center]["count"]
+        worth = reward[3 * center] - price
+        best, best_half, best_size = min(discard - price - totals[DISCARDS]["worth"], 0.0), -1, 0
+        for half in range(1 + one_sided):
+            # The best `most` leaves are kept in order. Only a leaf of negative value can be optional.
+            held, worst = 0, math.inf
+            for run in range(half, 3 - one_sided + half):
+                shift = per_leaf + (1 - run) * worth
+                for arc in range(starts[3 * center + run], starts[3 * center + run + 1]):
+                    value = costs[arc] + shift - reward[3 * leaves[arc] + run]
+                    if per_break:
+                        value -= per_break * breaks[arc]
+                    for column in range(functions.shape[1]):
+                        value -= totals[first_function + column]["worth"] * functions[arc, column]
+                    if value >= worst:
+                        continue
+                    for _ in range(nodes[leaves[arc]]["count"] - (leaves[arc] == center)):
+                        place = held = min(held, most - 1)
+                        while place and star[half, place - 1]["value"] > value:
+                            star[half, place] = star[half, place - 1]
+                            place -= 1
+                        chosen = star[half, place]
+                        chosen["value"], chosen["arc"], chosen["sign"] = value, arc, run - 1
+                        held += 1
+                        if held > fewest and star[half, held - 1]["value"] >= 0:
+                            held -= 1
+                        if held == most:
+                            worst = star[half, most - 1]["value"]
+                        elif held >= fewest:
+                            worst = max(star[half, fewest - 1]["value"], 0.0)
+                        if value >= worst:
+                            break
+            reduced = -size_penalty - price - totals[SETS]["worth"]
+            for place in range(held):
+                reduced += star[half, place]["value"]
+            if held >= fewest and reduced < best:
+                best, best_half, best_size = reduced, half, held
+        if best == 0:
+            continue
+        summed += count * best
+        nodes[center]["taken"] += count
+        totals[SETS if best_size else DISCARDS]["value"] += count
+        totals[COMPARISONS]["value"] += count * best_size
+        for place in range(best_size):
+            arc, sign = star[best_half, place]["arc"], star[best_half, place]["sign"]
+            nodes[leaves[arc]]["taken"] += count
+            nodes[leaves[arc]]["high_less_low"] -= count * sign
+            nodes[center]["high_less_low"] += count * sign
+            totals[BREAKS]["value"] += count * breaks[arc]
+            for column in range(functions.shape[1]):
+                totals[first_function + column]["value"] += count * functions[arc, column]
+    return summed
+
+
+def _add_up_contrasts(contrast: Any, nodes: Any, totals: Any) -> None:
+    for node in range(len(nodes)):
+        times = nodes[node]["high_less_low"]
+        if times:
+            for entry in range(contrast[0][node], contrast[0][node + 1]):
+                totals[COUNTS + contrast[1][entry]]["value"] += times * contrast[2][entry]
+
+
+def _move_row_prices(mix: Any, rows: Any, totals: Any, step: float, averaged: float) -> float:
+    """Returns the rows' part of the Lagrangian value. A row that keeps its heading takes longer steps."""
+    from_limits = 0.0
+    for place in range(len(rows)):
+        row, value = rows[place], 0.0
+        for entry in range(mix[0][place], mix[0][place + 1]):
+            value += mix[2][entry] * totals[mix[1][entry]]["value"]
+        price = row["price"]
+        if price:
+            limit = row["lower"] if price > 0 else row["upper"]
+            from_limits += price * limit
+        else:
+            limit = min(max(value, row["lower"]), row["upper"])
+        pull = min(max((limit - value) / row["mass"], -LARGEST_PULL), LARGEST_PULL)
+        if pull:
+            gain = row["gain"] * (GAIN_RISE if pull * row["heading"] > 0 else GAIN_FALL)
+            row["gain"] = min(max(gain, LEAST_GAIN), MOST_GAIN)
+        row["heading"] = MOMENTUM * row["heading"] + (1 - MOMENTUM) * pull
+        moved = price + step * row["gain"] * row["heading"] / row["grain"]
+        crossed = moved * price < 0 and row["lower"] < row["upper"]
+        if crossed or (moved > 0 and row["lower"] == -math.inf) or (moved < 0 and row["upper"] == math.inf):
+            moved = 0.0
+        row["price"] = moved
+        row["mean_price"] += averaged * moved
+    return from_limits

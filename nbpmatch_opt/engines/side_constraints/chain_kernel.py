@@ -1,0 +1,220 @@
+"""One chain of evictions: free a unit, place it where that is cheap, and go on with whoever it displaced.
+
+Moves are ranked by reduced cost, which says what a move will cost once the displaced units are placed too.
+A chain keeps a stack of errands: a unit to place, or a center that would gain from one more leaf. The gain
+that an errand promises is its `credit`, and counts towards the move that made it. Compiled by Numba.
+"""
+
+import math
+from typing import Any
+
+from .forest_kernel import FREE, NONE, OUT, leaf_value, leave_out, link, set_value, take_in, turn, unlink
+
+PLACE, FILL = range(2)  # errands
+GIVE_UP, JOIN, REPLACE, PAIR_AS_CENTER, PAIR_AS_LEAF, ADOPT = range(6)  # moves
+MOST_MOVES = 40
+MOST_ARCS = 32  # looked at in one move
+LARGEST_DISSOLVED = 4  # leaves
+RANKS = 6  # how many of a center's best leaves are remembered
+
+
+def draw(chain: Any) -> float:
+    """A random number between 0 and 1."""
+    chain["chance"] = chain["chance"] * 48271 % 2147483647
+    return chain["chance"] / 2147483647
+
+
+def _credit(nodes: Any, chain: Any, node: int, size: int) -> float:
+    """What the next leaf may add for a center of this size. One that it can do without adds at most 0."""
+    if size >= chain["most"]:
+        return 0.0
+    value = nodes[node]["ranked"][min(size, RANKS - 1)]
+    return value if size < chain["fewest"] else min(value, 0.0)
+
+
+def _push(errands: Any, chain: Any, kind: int, unit: int, origin: int, credit: float) -> None:
+    errand = errands[chain["errands"]]
+    errand["kind"], errand["unit"], errand["origin"], errand["credit"] = kind, unit, origin, credit
+    chain["errands"] += 1
+    chain["credit"] += credit
+
+
+def _ask_for_leaves(units: Any, nodes: Any, errands: Any, chain: Any, center: int, origin: int, count: int) -> None:
+    node, size = units[center]["node"], units[center]["size"]
+    for held in range(min(size + count, chain["most"]) - 1, size - 1, -1):
+        credit = _credit(nodes, chain, node, held)
+        if held < chain["fewest"] or credit < -chain["noise"]:
+            _push(errands, chain, FILL, center, origin, credit)
+
+
+def _release_cost(units: Any, nodes: Any, chain: Any, other: int, toll: float) -> float:
+    """What it costs to free a unit from where it is. Each errand that this leaves adds a `toll`."""
+    center = units[other]["center"]
+    if center == FREE:
+        return -toll
+    if center == OUT:
+        return -units[other]["leaving"]
+    size = units[center]["size"]
+    if units[other]["moved_in"] == chain["number"]:
+        return math.inf
+    if size == 1 or center == other:
+        return math.inf if size > LARGEST_DISSOLVED else toll * size * size - set_value(units, center)
+    credit = _credit(nodes, chain, units[center]["node"], size - 1)
+    return (credit + toll if credit < -toll or size <= chain["fewest"] else 0.0) - leaf_value(units, other)
+
+
+def release(state: Any, chain: Any, other: int) -> None:
+    """Free a unit, and leave errands for those that it leaves behind."""
+    units, nodes, _, journal, errands = state
+    center = units[other]["center"]
+    if center == OUT:
+        take_in(units, journal, chain, other)
+    elif center == other:
+        while units[other]["size"]:
+            leaf = units[other]["first"]
+            unlink(units, journal, chain, leaf)
+            nodes[units[leaf]["node"]]["latest"] = leaf
+            _push(errands, chain, PLACE, leaf, other, 0.0)
+    elif center != FREE:
+        unlink(units, journal, chain, other)
+        nodes[units[center]["node"]]["latest"] = center
+        if units[center]["size"]:
+            _ask_for_leaves(units, nodes, errands, chain, center, other, 1)
+        else:
+            _push(errands, chain, PLACE, center, other, 0.0)
+
+
+def _side_is_open(center: Any, leaf: Any, chain: Any) -> bool:
+    if not chain["one_sided"] or leaf["dose"] == center["dose"]:
+        return True
+    return center["lower"] == 0 if leaf["dose"] > center["dose"] else center["higher"] == 0
+
+
+def _dearest_leaf(units: Any, chain: Any, center: int) -> int:
+    dearest, leaf = NONE, units[center]["first"]
+    while leaf != NONE:
+        is_movable = units[leaf]["moved_in"] != chain["number"]
+        if is_movable and (dearest == NONE or leaf_value(units, leaf) > leaf_value(units, dearest)):
+            dearest = leaf
+        leaf = units[leaf]["next"]
+    return dearest
+
+
+def _placing(units: Any, nodes: Any, chain: Any, unit: int, other: int, value: float, toll: float) -> Any:
+    """The cheapest way to compare a free unit with this other one, and its cost."""
+    here, there = units[unit], units[other]
+    own_gain, other_gain = nodes[here["node"]]["gain"], nodes[there["node"]]["gain"]
+    gain = min(own_gain, other_gain)
+    move = PAIR_AS_CENTER if own_gain <= other_gain else PAIR_AS_LEAF
+    cost = there["opening"] + value - here["price"] + _release_cost(units, nodes, chain, other, toll)
+    cost += gain + toll if gain < -toll or chain["fewest"] > 1 else 0.0
+    center = there["center"]
+    if center == other and _side_is_open(there, here, chain):
+        if there["size"] < chain["most"]:
+            joining = value - here["price"] - toll * (there["size"] < chain["fewest"])
+            if joining < cost:
+                move, cost = JOIN, joining
+        dearest = _dearest_leaf(units, chain, other) if 1 < there["size"] <= MOST_ARCS else NONE
+        if dearest != NONE:
+            replacing = value - here["price"] - leaf_value(units, dearest) + toll
+            if replacing < cost:
+                move, cost = REPLACE, replacing
+    elif center >= 0 and center != other and units[center]["size"] == 1 < chain["most"]:
+        side = (here["dose"] - there["dose"]) * (units[center]["dose"] - there["dose"])
+        if (side >= 0 or not chain["one_sided"]) and value - here["price"] < cost:
+            move, cost = JOIN, value - here["price"]
+    return move, cost
+
+
+def _best_move(state: Any, chain: Any, kind: int, unit: int, origin: int) -> Any:
+    """The errand's cheapest move, give or take some noise: its kind, the other unit, and the arc."""
+    units, nodes, arcs, _, _ = state
+    here, node = units[unit], nodes[units[unit]["node"]]
+    toll = chain["noise"] * (1 + chain["moves"] / 10) * draw(chain)
+    if kind == PLACE:
+        least = here["leaving"]
+    else:
+        least = 0.0 if here["size"] >= chain["fewest"] else math.inf
+    best_move, best_other, best_arc = GIVE_UP, NONE, NONE
+    degree = node["last_arc"] - node["first_arc"]
+    # Arcs come in order of promise. Of a long list, the head and a random stretch are looked at.
+    skipped = int(draw(chain) * max(degree - MOST_ARCS + 1, 0))
+    for rank in range(min(degree, MOST_ARCS)):
+        arc = node["first_arc"] + rank + skipped * (rank >= MOST_ARCS // 2)
+        far_node, value = nodes[arcs[arc]["node"]], arcs[arc]["value"]
+        for attempt in range(min(far_node["count"], 3)):
+            other = far_node["latest"]
+            if attempt:
+                other = far_node["first_unit"] + int(draw(chain) * far_node["count"])
+            if other in (unit, origin):
+                continue
+            if kind == PLACE:
+                move, cost = _placing(units, nodes, chain, unit, other, value, toll)
+            elif units[other]["center"] != unit and _side_is_open(here, units[other], chain):
+                move = ADOPT
+                cost = value - units[other]["price"] + _release_cost(units, nodes, chain, other, toll)
+            else:
+                continue
+            if cost < least:
+                cost += chain["noise"] * draw(chain)
+                if cost < least:
+                    least, best_move, best_other, best_arc = cost, move, other, arc
+    return best_move, best_other, best_arc
+
+
+def _make_move(state: Any, chain: Any, move: int, unit: int, other: int, arc: int) -> None:
+    units, nodes, arcs, journal, errands = state
+    center, leaf = (unit, other) if move in (PAIR_AS_CENTER, ADOPT) else (other, unit)
+    if move == REPLACE:
+        evicted = _dearest_leaf(units, chain, other)
+        unlink(units, journal, chain, evicted)
+        nodes[units[evicted]["node"]]["latest"] = evicted
+        _push(errands, chain, PLACE, evicted, other, 0.0)
+    elif move != JOIN:
+        release(state, chain, other)
+    elif units[other]["center"] != other:
+        turn(units, arcs, journal, chain, other)
+    link(units, arcs, journal, chain, center, leaf, arc)
+    units[leaf]["moved_in"] = chain["number"]
+    if move in (PAIR_AS_CENTER, PAIR_AS_LEAF):
+        units[center]["moved_in"] = chain["number"]
+        _ask_for_leaves(units, nodes, errands, chain, center, NONE, max(RANKS, chain["fewest"]) - 1)
+
+
+def follow(state: Any, chain: Any, start: int, budget: float) -> bool:
+    """Run a chain from this unit. Returns False if it was given up because it went over the budget."""
+    units, _, _, journal, errands = state
+    chain["number"] += 1
+    chain["changes"], chain["errands"], chain["moves"], chain["reduced"], chain["credit"] = 0, 0, 0, 0.0, 0.0
+    center = units[start]["center"]
+    if center == start and units[start]["size"] < chain["most"] and draw(chain) < 0.3:
+        _push(errands, chain, FILL, start, NONE, 0.0)
+    else:
+        origin = units[start]["first"] if center == start else center
+        if center == start and units[start]["size"] > LARGEST_DISSOLVED:
+            return False
+        release(state, chain, start)
+        _push(errands, chain, PLACE, start, origin, 0.0)
+    while chain["errands"]:
+        chain["errands"] -= 1
+        errand = errands[chain["errands"]]
+        kind, unit, origin = errand["kind"], errand["unit"], errand["origin"]
+        chain["credit"] -= errand["credit"]
+        if kind == PLACE and units[unit]["center"] != FREE:
+            continue
+        if kind == FILL and (units[unit]["center"] != unit or units[unit]["size"] == chain["most"]):
+            continue
+        move, other, arc = GIVE_UP, NONE, NONE
+        if chain["moves"] < MOST_MOVES + chain["fewest"]:
+            move, other, arc = _best_move(state, chain, kind, unit, origin)
+            chain["moves"] += 1
+        if move != GIVE_UP:
+            _make_move(state, chain, move, unit, other, arc)
+        elif kind == PLACE:
+            leave_out(units, journal, chain, unit)
+        elif units[unit]["size"] < chain["fewest"]:
+            release(state, chain, unit)
+            _push(errands, chain, PLACE, unit, NONE, 0.0)
+        if chain["reduced"] + chain["credit"] > budget:
+            return False
+    return True

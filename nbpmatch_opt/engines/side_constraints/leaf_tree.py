@@ -1,0 +1,97 @@
+"""Price every comparison among points without looking at most of them."""
+
+from __future__ import annotations
+
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...compiled import compiled
+from ...neighbours import tree_kernel
+from ...problem.metrics import PointMetric
+from ...problem.rules import Within
+from ...progress import Clock
+from . import pricing_kernel
+from .prices import Prices
+from .rows import BREAKS, COMPARISONS, COUNTS
+from .twins import Twins
+
+CENTERS_A_BATCH = 512
+DOSE_SPREAD = 0.7  # of the widest covariate's: the tree splits on dose a few times, near its root
+WIDTH_MARGIN = 1e-9  # so that rounding never hides a pair at the very edge of a covariate caliper
+
+
+class LeafTree:
+    """The tree's axes are the covariates, then each column that must lie within some width, then the dose."""
+
+    def __init__(self, twins: Twins, typical: float, clock: Clock) -> None:
+        graph = twins.graph
+        assert isinstance(graph.metric, PointMetric)
+        self.twins, self.metric, self.clock = twins, graph.metric, clock
+        axes, widths = self._limited_axes(math.sqrt(typical) if self.metric.squared else typical)
+        points, self.nodes = np.column_stack([self.metric.points, *axes]), np.arange(twins.n)
+        branches = np.zeros((twins.n // 4 + 3, 5), np.int64)
+        boxes = np.empty((len(branches), points.shape[1], 2))
+        count = compiled(tree_kernel, clock).build(points, self.nodes, branches, boxes)
+        self.branches = branches[:count].copy()
+        self.tree = (np.ascontiguousarray(points.T), self.nodes, self.branches, boxes[:count].copy(), widths)
+        self.slot_of = np.argsort(self.nodes)
+        equal_doses = [np.searchsorted(twins.dose, twins.dose, end) for end in ("left", "right")]
+        self.runs = np.column_stack([graph.below, *equal_doses, graph.above])
+
+    def _limited_axes(self, spacing: float) -> tuple[list[Floats], Floats]:
+        """Each is scaled so that its width is about the distance between neighbours."""
+        graph, axes, widths = self.twins.graph, [], []
+        for test in graph.allowed:
+            if isinstance(test, Within):
+                values = test.values[graph.units].astype(float)
+                if test.width == 0:
+                    values = np.unique(values, return_inverse=True)[1] * 8.0
+                scale = 2 * spacing / (test.width or 1)
+                axes.append(scale * values)
+                widths.append(scale * test.width + WIDTH_MARGIN * np.abs(axes[-1]).max())
+        quartiles = np.quantile(self.metric.points, [0.02, 0.98], axis=0)
+        widest = (quartiles[1] - quartiles[0]).max(initial=0)
+        axes.append(DOSE_SPREAD * widest * np.searchsorted(self.twins.dose, self.twins.dose) / graph.n)
+        return axes, np.array([*widths, np.inf])
+
+    def scan(
+        self, prices: Prices, centers: Ints, count: int, side: int, known: tuple[Ints, Ints], ties: Floats
+    ) -> tuple[Ints, Floats]:
+        """The centers' best leaves that are not `known`, and floors on `Prices.of_leaves` for them.
+
+        What two nodes of one odd set share is left out. That can only lower a floor.
+        """
+        twins, rows, worth, graph = self.twins, prices.rows, prices.by_row, self.twins.graph
+        contrast = rows.contrast @ worth[COUNTS : rows.first_function]
+        reward = (prices.by_node[:, None] + np.outer(contrast, [1, 0, -1]))[self.nodes]
+        peaks = np.empty((3, len(self.branches)))
+        for rewards, peak in zip(np.ascontiguousarray(reward.T), peaks, strict=True):
+            compiled(tree_kernel, self.clock).find_peaks(self.branches, rewards, peak)
+        penalty = math.inf if math.isinf(graph.penalty) else prices.weight * graph.penalty - worth[BREAKS]
+        costs = (self.runs, float(prices.weight), float(penalty), self.metric.squared)
+        common = (self.tree, costs, (reward, np.ascontiguousarray(peaks.T), contrast), known)
+        leaves, values = np.zeros((len(centers), count), np.int64), np.full((len(centers), count), np.inf)
+        slots, kernel = self.slot_of[centers], compiled(pricing_kernel, self.clock)
+        order, threads = np.argsort(slots), min(8, os.cpu_count() or 1)
+        longest = int(np.ptp(self.branches[self.branches[:, tree_kernel.CHILD] == 0, :2], axis=1).max())
+
+        def search(starts: range) -> None:
+            most = len(self.branches) + 1
+            scratch = (np.empty(longest), np.full(twins.n, -1), np.empty(most, np.int64), np.empty(most))
+            for start in starts:
+                self.clock.tick(f"pricing every comparison: {start / len(order):.0%} of {len(order):,} units")
+                batch = order[start : start + CENTERS_A_BATCH]
+                found = leaves[batch], values[batch]
+                kernel.best_leaves(*common, (slots[batch], ties[batch], side, len(known[1])), scratch, found)
+                leaves[batch], values[batch] = found
+
+        starts = range(0, len(order), CENTERS_A_BATCH)
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(search, [starts[thread::threads] for thread in range(threads)]))
+        by_center = rows.cuts[centers] @ worth[rows.n_totals :]
+        by_center += prices.weight * twins.size_penalty - worth[COMPARISONS]
+        return leaves, values + by_center[:, None]
