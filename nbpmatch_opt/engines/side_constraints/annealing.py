@@ -108,9 +108,9 @@ class Annealing:
         return np.argsort(order)
 
     def _describe_rows(self, start: Sets) -> None:
-        rows, count = self.rows, self.rows.first_rounding
-        self._mix = rows.mix[:count]
-        lower, upper, price, grain = (each[:count] for each in (rows.lower, rows.upper, self.prices.by_side, self.grain))
+        rows, count = self.rows, len(self.rows.lower)
+        self._mix = rows.mix
+        lower, upper, price, grain = rows.lower, rows.upper, self.prices.by_side, self.grain
         is_real = abs(self._mix) @ ~rows.is_whole > 0
         # A whole total beside a share of a count moves in steps, and the nearest step must be inside.
         is_stepped = ~is_real & (np.diff(self._mix.indptr) > 1) & (abs(self._mix - self._mix.rint()).sum(axis=1) > 0)

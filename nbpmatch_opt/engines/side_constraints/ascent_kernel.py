@@ -7,24 +7,29 @@ if it was taken less than once and falls if more, and a row's price moves agains
 import math
 from typing import Any
 
+import numpy as np
+
 from .rows import BREAKS, COMPARISONS, COUNTS, DISCARDS, SETS
 
 ALLOCATES = False
-MOMENTUM = 0.5
+MOMENTUM = 0.85
 LARGEST_PULL = 2.0  # a unit that many centers want is still moved by a bounded step
 GAIN_RISE, GAIN_FALL, LEAST_GAIN, MOST_GAIN = 1.05, 0.8, 0.05, 1000.0
 
 
-def ascend(arcs: Any, shape: Any, matrices: Any, state: Any, steps: Any, averaged: Any) -> float:
+def ascend(arcs: Any, shape: Any, matrices: Any, state: Any, steps: Any, averaged: Any, mean_share: float) -> float:
     """Take one step of each of these sizes. Returns the pool's Lagrangian value before the last one."""
     nodes, rows, totals, reward, star = state
     contrast, mix = matrices
-    size_penalty, discard_price, typical = shape[3], shape[4], shape[5]
-    value = 0.0
+    typical, value = shape[5], 0.0
     for step in range(len(steps)):
         _spread_prices(contrast, mix, nodes, rows, totals, reward)
-        value = _take_best_stars(arcs, shape, nodes, totals, reward, star, size_penalty, discard_price)
+        if shape[6]:
+            _price_arcs(arcs, totals)
+        value = _take_best_stars(arcs, shape, nodes, totals, reward, star)
         _add_up_contrasts(contrast, nodes, totals)
+        for total in totals:
+            total["mean"] += total["value"] * mean_share
         value += _move_row_prices(mix, rows, totals, steps[step] * typical, averaged[step])
         for node in nodes:
             value += node["count"] * node["price"]
@@ -42,58 +47,66 @@ def _spread_prices(contrast: Any, mix: Any, nodes: Any, rows: Any, totals: Any, 
     for row in range(len(rows)):
         for entry in range(mix[0][row], mix[0][row + 1]):
             totals[mix[1][entry]]["worth"] += rows[row]["price"] * mix[2][entry]
+    of_contrasts = totals[COUNTS:]
     for node in range(len(nodes)):
         worth = 0.0
         for entry in range(contrast[0][node], contrast[0][node + 1]):
-            worth += totals[COUNTS + contrast[1][entry]]["worth"] * contrast[2][entry]
+            worth += of_contrasts[contrast[1][entry]]["worth"] * contrast[2][entry]
         price = nodes[node]["price"]
-        reward[3 * node], reward[3 * node + 1], reward[3 * node + 2] = price + worth, price, price - worth
+        reward[4 * node], reward[4 * node + 1], reward[4 * node + 2] = price + worth, price, price - worth
         nodes[node]["taken"], nodes[node]["high_less_low"] = 0.0, 0.0
 
 
-def _take_best_stars(
-    arcs: Any, shape: Any, nodes: Any, totals: Any, reward: Any, star: Any, size_penalty: float, discard: float
-) -> float:
-    """Returns the sum of their reduced costs. A center's arcs are in three runs: higher, equal, lower."""
-    starts, leaves, costs, breaks, functions = arcs
-    fewest, most, one_sided = int(shape[0]), int(shape[1]), int(shape[2])
+def _price_arcs(arcs: Any, totals: Any) -> None:
+    """Take from each arc's cost what it is worth as a caliper break, and to users' own functions."""
+    _, _, priced, costs, breaks, functions = arcs
     first_function = len(totals) - functions.shape[1]
-    per_leaf, per_break = size_penalty - totals[COMPARISONS]["worth"], totals[BREAKS]["worth"]
+    for arc in range(len(costs)):
+        priced[arc] = costs[arc] - totals[BREAKS]["worth"] * breaks[arc]
+        for column in range(functions.shape[1]):
+            priced[arc] -= totals[first_function + column]["worth"] * functions[arc, column]
+
+
+def _take_best_stars(arcs: Any, shape: Any, nodes: Any, totals: Any, reward: Any, star: Any) -> float:
+    """Returns the sum of their reduced costs.
+
+    A center's arcs are in three runs, to higher, equal and lower doses. An arc ends at 4 · leaf + run.
+    """
+    starts, ends, priced, _, breaks, functions = arcs
+    fewest, most, one_sided = int(shape[0]), int(shape[1]), int(shape[2])
+    size_penalty, discard_price = shape[3], shape[4]
+    first_function = len(totals) - functions.shape[1]
+    per_leaf = size_penalty - totals[COMPARISONS]["worth"]
     summed = 0.0
     for center in range(len(nodes)):
         price, count = nodes[center]["price"], nodes[center]["count"]
-        worth = reward[3 * center] - price
-        best, best_half, best_size = min(discard - price - totals[DISCARDS]["worth"], 0.0), -1, 0
+        worth, opening = reward[4 * center] - price, -size_penalty - price - totals[SETS]["worth"]
+        best, best_half, best_size = min(discard_price - price - totals[DISCARDS]["worth"], 0.0), -1, 0
+        useless = max(-opening, 0.0) if fewest == 1 else math.inf
         for half in range(1 + one_sided):
             # The best `most` leaves are kept in order. Only a leaf of negative value can be optional.
-            held, worst = 0, math.inf
-            for run in range(half, 3 - one_sided + half):
-                shift = per_leaf + (1 - run) * worth
-                for arc in range(starts[3 * center + run], starts[3 * center + run + 1]):
-                    value = costs[arc] + shift - reward[3 * leaves[arc] + run]
-                    if per_break:
-                        value -= per_break * breaks[arc]
-                    for column in range(functions.shape[1]):
-                        value -= totals[first_function + column]["worth"] * functions[arc, column]
+            held, worst = 0, useless
+            for arc in range(starts[3 * center + half], starts[3 * center + 3 - one_sided + half]):
+                end = ends[np.uint64(arc)]
+                value = priced[np.uint64(arc)] + per_leaf + (1.0 - (end & 3)) * worth - reward[end]
+                if value >= worst:
+                    continue
+                for _ in range(nodes[end >> 2]["count"] - (end >> 2 == center)):
+                    place = held = min(held, most - 1)
+                    while place and star[half, place - 1]["value"] > value:
+                        star[half, place] = star[half, place - 1]
+                        place -= 1
+                    star[half, place]["value"], star[half, place]["arc"] = value, arc
+                    held += 1
+                    if held > fewest and star[half, held - 1]["value"] >= 0:
+                        held -= 1
+                    if held == most:
+                        worst = star[half, most - 1]["value"]
+                    elif held >= fewest:
+                        worst = max(star[half, fewest - 1]["value"], 0.0)
                     if value >= worst:
-                        continue
-                    for _ in range(nodes[leaves[arc]]["count"] - (leaves[arc] == center)):
-                        place = held = min(held, most - 1)
-                        while place and star[half, place - 1]["value"] > value:
-                            star[half, place] = star[half, place - 1]
-                            place -= 1
-                        chosen = star[half, place]
-                        chosen["value"], chosen["arc"], chosen["sign"] = value, arc, run - 1
-                        held += 1
-                        if held > fewest and star[half, held - 1]["value"] >= 0:
-                            held -= 1
-                        if held == most:
-                            worst = star[half, most - 1]["value"]
-                        elif held >= fewest:
-                            worst = max(star[half, fewest - 1]["value"], 0.0)
-                        if value >= worst:
-                            break
-            reduced = -size_penalty - price - totals[SETS]["worth"]
+                        break
+            reduced = opening
             for place in range(held):
                 reduced += star[half, place]["value"]
             if held >= fewest and reduced < best:
@@ -105,9 +118,10 @@ def _take_best_stars(
         totals[SETS if best_size else DISCARDS]["value"] += count
         totals[COMPARISONS]["value"] += count * best_size
         for place in range(best_size):
-            arc, sign = star[best_half, place]["arc"], star[best_half, place]["sign"]
-            nodes[leaves[arc]]["taken"] += count
-            nodes[leaves[arc]]["high_less_low"] -= count * sign
+            arc = star[best_half, place]["arc"]
+            leaf, sign = nodes[ends[arc] >> 2], (ends[arc] & 3) - 1.0
+            leaf["taken"] += count
+            leaf["high_less_low"] -= count * sign
             nodes[center]["high_less_low"] += count * sign
             totals[BREAKS]["value"] += count * breaks[arc]
             for column in range(functions.shape[1]):
@@ -116,11 +130,12 @@ def _take_best_stars(
 
 
 def _add_up_contrasts(contrast: Any, nodes: Any, totals: Any) -> None:
+    of_contrasts = totals[COUNTS:]
     for node in range(len(nodes)):
         times = nodes[node]["high_less_low"]
         if times:
             for entry in range(contrast[0][node], contrast[0][node + 1]):
-                totals[COUNTS + contrast[1][entry]]["value"] += times * contrast[2][entry]
+                of_contrasts[contrast[1][entry]]["value"] += times * contrast[2][entry]
 
 
 def _move_row_prices(mix: Any, rows: Any, totals: Any, step: float, averaged: float) -> float:
@@ -140,7 +155,7 @@ def _move_row_prices(mix: Any, rows: Any, totals: Any, step: float, averaged: fl
         if pull:
             gain = row["gain"] * (GAIN_RISE if pull * row["heading"] > 0 else GAIN_FALL)
             row["gain"] = min(max(gain, LEAST_GAIN), MOST_GAIN)
-        row["heading"] = MOMENTUM * row["heading"] + (1 - MOMENTUM) * pull
+        row["heading"] = (row["heading"] + pull) / 2
         moved = price + step * row["gain"] * row["heading"] / row["grain"]
         crossed = moved * price < 0 and row["lower"] < row["upper"]
         if crossed or (moved > 0 and row["lower"] == -math.inf) or (moved < 0 and row["upper"] == math.inf):

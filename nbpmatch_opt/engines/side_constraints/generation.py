@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
+from ...arrays import Ints
 from ...errors import SolverError
-from ...neighbours.nearest import Nearest
 from ...problem.task import Impossible
-from ...progress import Clock
 from .master import Master, Relaxation
-from .odd_cuts import odd_clusters, violated_odd_sets
+from .odd_cuts import violated_odd_sets
 from .prices import Prices
 from .pricing import Pricer, Survey
-from .sets import Sets
 
-FIRST_ELASTIC_COST = 30.0  # times the typical cost
 ELASTIC_GROWTH = 16.0
+HIGH_ELASTIC_COST = 30.0  # times the typical cost
 LARGEST_ELASTIC_COST = 1e13
 FEASIBLE = 1e-7
 ROOM_A_NODE = 40
@@ -26,38 +26,24 @@ STALL_ROUNDS = 3
 class Generation:
     """`relaxation` is the latest LP solution. `prices` and `survey` give the best bound so far."""
 
-    def __init__(self, master: Master, pricer: Pricer, typical: float, clock: Clock) -> None:
-        self.master, self.pricer, self.typical, self.clock = master, pricer, typical, clock
-        self.twins = master.rows.twins
+    def __init__(self, master: Master, pricer: Pricer, typical: float, first_cuts: list[Ints]) -> None:
+        self.master, self.pricer, self.typical, self.clock = master, pricer, typical, master.clock
+        self.twins, self._first_cuts = master.rows.twins, first_cuts
         self.room = 2000 + ROOM_A_NODE * self.twins.n
+        self.precision = 0.0
+        self.on_bound: Callable[[float], None] = lambda bound: None
         self.forget()
 
     def forget(self) -> None:
         """Drop what was learnt under other limits."""
         self.relaxation: Relaxation | None = None
         self.prices: Prices | None = None
-        self.survey = Survey(-np.inf, -np.inf)
-
-    def start(self, seeds: Sets, nearest: Nearest) -> None:
-        """Begin from prices at which each node pays about its cheapest comparison."""
-        master, twins, penalty = self.master, self.twins, self.twins.graph.soft_penalty
-        cheapest = np.zeros(twins.n)
-        cheapest[twins.node_of] = np.nan_to_num(nearest.cheapest, posinf=0)
-        penalized = (cheapest >= penalty) & (penalty > FIRST_ELASTIC_COST * self.typical)
-        # Two nodes that must break a soft caliper can share its penalty, unless their number is odd.
-        guess = np.where(penalized, cheapest - penalty / 2, np.minimum(cheapest, 1e3 * self.typical))
-        prices = Prices.of_nodes(master.rows, guess + min(twins.size_penalty, self.typical))
-        self.pricer.widen(prices, self.typical / 2, self.room // 4)
-        master.elastic_base = cheapest
-        master.set_goal(1.0, FIRST_ELASTIC_COST * self.typical + 2 * twins.size_penalty)
-        master.add(Sets.joined([seeds, self.pricer.improving(prices)]))
-        self._first_cuts = [np.flatnonzero(penalized)] * int(twins.counts[penalized].sum() % 2)
-        self._first_cuts += odd_clusters(twins, nearest.partners)
+        self.survey = Survey(-np.inf, -np.inf, np.empty(0))
 
     def converge(self, precision: float, cuts: bool = True) -> None:
         """Go on until the bound is within `precision` of the LP, and more cuts would add less than that."""
         values: list[float] = []
-        precision += self.pricer.tolerance
+        self.precision, precision = precision, precision + self.pricer.tolerance
         if cuts and self._first_cuts:
             self.master.cut(self._first_cuts)
             self._first_cuts = []
@@ -89,6 +75,7 @@ class Generation:
         survey = self.pricer.widen(prices, 0.1 * self.typical * prices.weight, self.room)
         if prices.weight and survey.bound > self.survey.bound:
             self.prices, self.survey = prices, survey
+            self.on_bound(survey.bound)
         if not prices.weight and survey.bound > 10 * FEASIBLE * self.master.elastic_cost:
             raise Impossible
         if relaxation.objective - survey.bound <= precision:
@@ -99,16 +86,17 @@ class Generation:
         """Raise the elastic cost until the LP needs no elastic column. Raises `Impossible` if it must."""
         master, raised = self.master, 0
         while (relaxation := self.on_pool()).shortfall > FEASIBLE:
-            if self._scan(relaxation, 0.05 * min(relaxation.shortfall, 1) * master.elastic_cost):
+            if self._scan(relaxation, max(0.05 * min(relaxation.shortfall, 1) * master.elastic_cost, self.precision)):
                 continue
-            elastic_cost = max(master.elastic_cost * ELASTIC_GROWTH, 4 * self.twins.graph.soft_penalty)
-            raised += 1
+            elastic_cost = master.elastic_cost * ELASTIC_GROWTH
+            if elastic_cost > HIGH_ELASTIC_COST * self.typical:
+                elastic_cost, raised = max(elastic_cost, 4 * self.twins.graph.soft_penalty), raised + 1
+            if raised % 3 == 2:
+                self._prove_if_infeasible()
             if elastic_cost > LARGEST_ELASTIC_COST * self.typical:
                 raise SolverError(
                     "The constraints are too near to impossible for the LP to settle. Loosen one a little."
                 )
-            if raised % 3 == 2:
-                self._prove_if_infeasible()
             master.set_goal(1.0, elastic_cost)
         self.relaxation = relaxation
         return relaxation

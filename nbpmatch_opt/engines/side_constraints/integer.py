@@ -8,14 +8,15 @@ their own bound and the LP's bound plus θ.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from ...problem.task import Impossible, Options
 from .branching import round_totals
-from .diving import dive
+from .heuristic import Heuristic
 from .generation import Generation
-from .greedy import rounded_greedily
 from .incumbent import Incumbent
-from .margins import round_with_margins
 from .neighbourhood import Neighbourhood
 from .polishing import polish
 from .pricing import Candidates, Survey
@@ -28,13 +29,13 @@ VARIABLES_ANYWAY = 300
 MOST_VARIABLES = 3_000_000
 HEURISTIC_NODES = 200
 BRANCHING_GAP = 1e-3
-DIVES = 3
 EASY_NODES = 400
 SMALL = 40  # nodes; the solver needs no help with so few
 
 
 class IntegerSearch:
-    def __init__(self, generation: Generation, best: Incumbent, options: Options) -> None:
+    def __init__(self, generation: Generation, best: Incumbent, options: Options, heuristic: Heuristic | None) -> None:
+        self.heuristic = heuristic
         self.generation, self.best, self.n = generation, best, generation.twins.n
         self.trials, self.solver_must_run = Trials(best, options, generation.typical), options.method == "mip"
         self.polished = False
@@ -42,10 +43,10 @@ class IntegerSearch:
 
     def run(self, precision: float, may_branch: bool) -> None:
         generation, best = self.generation, self.best
-        try:
-            generation.converge(precision)
-        finally:
-            best.raise_bound(generation.survey.bound)
+        generation.on_bound = best.raise_bound
+        generation.converge(precision)
+        generation.on_bound = lambda bound: None
+        best.raise_bound(generation.survey.bound)
         if not best.good_enough and (self.n > 2 * FIRST_FREE_NODES or generation.twins.graph.soft_penalty):
             allowance = max(best.allowance, BRANCHING_GAP * min(best.avoidable, generation.typical * self.n))
             self.shut_out = round_totals(generation, allowance + precision, precision, may_branch)
@@ -54,8 +55,9 @@ class IntegerSearch:
         self.prices, self.survey = generation.prices, generation.survey
         if not self.solver_must_run:
             best.offer(generation.relaxation.whole)
-        if not best.good_enough and self.n > SMALL:
-            round_with_margins(generation, self.trials)
+        if not best.good_enough and self.heuristic is not None:
+            prices = replace(generation.relaxation.prices, by_cut=np.empty(0))
+            self.heuristic.improve_while_it_pays(prices, generation.relaxation.whole)
         if not best.good_enough and self.n > 2 * FIRST_FREE_NODES:
             self._search_near()
         self._polish()
@@ -66,15 +68,8 @@ class IntegerSearch:
     def _search_near(self) -> None:
         """Free the units that the LP leaves split, and ever more of those that are cheap to reach."""
         generation = self.generation
-        allowance = max(self.best.allowance, 0.01 * generation.typical)
-        for _ in range(DIVES):
-            relaxation = dive(generation, allowance)
-            if not self.solver_must_run:
-                self.best.offer(rounded_greedily(relaxation, generation.clock))
-            # Where the LP is far from whole, a design within the gap may not exist. Get any good one first.
-            if len(relaxation.split) <= self.n / 5 or self.best.good_enough:
-                break
-            allowance *= 8
+        relaxation = generation.relaxation
+        assert relaxation is not None
         generation.pricer.connect(relaxation.split)
         near = Neighbourhood.of_split(relaxation, generation.pricer.candidates(self.prices))
         size = FIRST_FREE_NODES + near.n_seeds
@@ -105,7 +100,7 @@ class IntegerSearch:
         level = self.trials.level(candidates.levels, variables, self.survey.bound)
         if self.survey.covered < level:
             wider = pricer.widen(self.prices, level, 4 * variables)
-            self.survey = Survey(max(wider.bound, self.survey.bound), wider.covered)
+            self.survey = replace(wider, bound=max(wider.bound, self.survey.bound))
             candidates = pricer.candidates(self.prices)
             level = self.trials.level(candidates.levels, variables, self.survey.bound)
         levels = candidates.levels

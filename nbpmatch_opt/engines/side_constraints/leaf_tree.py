@@ -59,7 +59,7 @@ class LeafTree:
         return axes, np.array([*widths, np.inf])
 
     def scan(
-        self, prices: Prices, centers: Ints, count: int, side: int, known: tuple[Ints, Ints], ties: Floats
+        self, prices: Prices, centers: Ints, count: int, side: int, known: tuple[Ints, Ints], ties: Floats, limit: Floats
     ) -> tuple[Ints, Floats]:
         """The centers' best leaves that are not `known`, and floors on `Prices.of_leaves` for them.
 
@@ -74,7 +74,9 @@ class LeafTree:
         penalty = math.inf if math.isinf(graph.penalty) else prices.weight * graph.penalty - worth[BREAKS]
         costs = (self.runs, float(prices.weight), float(penalty), self.metric.squared)
         common = (self.tree, costs, (reward, np.ascontiguousarray(peaks.T), contrast), known)
-        leaves, values = np.zeros((len(centers), count), np.int64), np.full((len(centers), count), np.inf)
+        by_center = rows.cuts[centers] @ worth[rows.n_totals :]
+        by_center += prices.weight * twins.size_penalty - worth[COMPARISONS]
+        leaves, values = np.full((len(centers), count), -1), np.repeat((limit - by_center)[:, None], count, 1)
         slots, kernel = self.slot_of[centers], compiled(pricing_kernel, self.clock)
         order, threads = np.argsort(slots), min(8, os.cpu_count() or 1)
         longest = int(np.ptp(self.branches[self.branches[:, tree_kernel.CHILD] == 0, :2], axis=1).max())
@@ -92,6 +94,4 @@ class LeafTree:
         starts = range(0, len(order), CENTERS_A_BATCH)
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(search, [starts[thread::threads] for thread in range(threads)]))
-        by_center = rows.cuts[centers] @ worth[rows.n_totals :]
-        by_center += prices.weight * twins.size_penalty - worth[COMPARISONS]
         return leaves, values + by_center[:, None]

@@ -82,7 +82,7 @@ class ListedPricer(Pricer):
             centers, width = np.flatnonzero(narrow), 4 * width
         lowest = outside.copy()
         np.minimum.at(lowest, self.pool.center, reduced)
-        return Survey(prices.bound(lowest), float(outside.min()))
+        return Survey(prices.bound(lowest), float(outside.min()), lowest)
 
     def _leaf_values(self, prices: Prices, costs: Floats, rows: Ints, columns: Ints, n_leaves: int) -> Floats:
         graph = self.twins.graph

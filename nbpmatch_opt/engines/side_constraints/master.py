@@ -1,6 +1,7 @@
 """The linear programme over the sets found so far: each unit is placed once, and the rows are met.
 
-Elastic columns can make up any shortfall at a high cost, so the programme is always feasible.
+Elastic columns can make up any shortfall at a cost, so the programme is always feasible. They also hold
+each dual near an anchor, where there is one. Without that, the duals of so degenerate a programme jump about.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from ...arrays import Floats, Ints
 from ...design.gap import unavoidable_penalties
 from ...progress import Clock
 from ...solvers import highs_lp
+import os
 from ...solvers.worker import Worker
 from .prices import Prices
 from .rounding import whole_part
@@ -23,7 +25,7 @@ from .rows import Rows
 from .sets import Sets
 
 TYPICAL_COST = 100.0  # in the solver's units
-INTERIOR_FROM_NODES = 5000
+INTERIOR_FROM_NODES = int(__import__('os').environ.get('IPM', 2000))
 MANY_PIVOTS = 3000
 ROUGH_FALL = 0.003  # while the objective falls by more than this share a round, an old basis is of no use
 
@@ -51,27 +53,40 @@ class Relaxation:
         return np.flatnonzero(self.prices.rows.twins.left_out(self.whole) > whole_part(self.discarded))
 
 
+@dataclass(frozen=True, eq=False)
+class Anchor:
+    """Prices of the side rows and then the nodes. A dual may stray `room` times the elastic cost from each.
+
+    Only prices under which no set has a negative reduced cost can hold the nodes' duals from below too.
+    """
+
+    prices: Floats
+    room: Floats
+    is_feasible: bool
+
+
 class Master:
     """Its rows are the side rows, the nodes, the totals and the cuts.
 
     Its columns are the totals, the discards, the elastic columns and the sets.
     """
 
-    def __init__(self, rows: Rows, typical: float, worker: Worker, clock: Clock) -> None:
+    def __init__(self, rows: Rows, typical: float, anchor: Anchor, worker: Worker, clock: Clock) -> None:
         self.rows, self.worker, self.clock, self.scale = rows, worker, clock, TYPICAL_COST / typical
         twins, n, n_side = rows.twins, rows.twins.n, len(rows.lower)
         self.sets, self._set_cost = Sets.none(), np.empty(0)
         self.weight, self.elastic_cost, self.at_vertex = 1.0, 0.0, False
         self.settled = False  # once it is, every change is small enough for the simplex method
-        self._objective, self.elastic_base = np.inf, np.zeros(n)
-        self._next = "interior" if n >= INTERIOR_FROM_NODES else "dual"
+        self._objective, self.anchor = np.inf, anchor
+        self._next = "crossover" if n >= INTERIOR_FROM_NODES else "dual"
         every = sparse.eye_array(n_side + n + len(rows), format="csr")
         totals = rows.mix.T @ every[:n_side] - every[n_side + n :][: rows.n_totals]
         discards = self._columns(sparse.eye_array(n), rows.on_discards(n))[
             : n * (twins.task.rules.max_discards > 0)
         ]
+        two_sided = self._two_sided = n_side + n * anchor.is_feasible
         first = sparse.vstack(
-            [totals, discards, every[: n_side + n], -every[:n_side], -every[n_side + n + rows.n_totals :]],
+            [totals, discards, every[: n_side + n], -every[:two_sided], -every[n_side + n + rows.n_totals :]],
             format="csr",
         )
         self._discards = slice(rows.n_totals, rows.n_totals + discards.shape[0])
@@ -95,10 +110,12 @@ class Master:
     def _costs(self) -> Floats:
         costs = np.r_[np.zeros(self._elastic.stop), self.weight * self._set_cost]
         costs[self._discards] = self.weight * self.rows.twins.task.rules.discard_price
+        anchor = self.anchor
+        middle = self.weight * anchor.prices
+        room = self.elastic_cost * (anchor.room if self.weight else np.ones(len(middle)))
+        around = np.r_[room + middle, (room - middle)[: self._two_sided]]
         costs[self._elastic] = self.elastic_cost
-        costs[self._elastic.start + len(self.rows.lower) :][: self.rows.twins.n] += (
-            self.weight * self.elastic_base
-        )
+        costs[self._elastic][: len(around)] = around
         return costs
 
     def set_goal(self, weight: float, elastic_cost: float) -> None:
@@ -146,6 +163,7 @@ class Master:
         step = f"solving the LP over {len(self.sets):,} sets"
         values, duals, pivots = self.worker.call(self.clock, step, highs_lp.solve, self._next)
         objective = float(values @ self._costs())
+        if os.environ.get('DBG'): print(f'{self.clock.charged:.2f} LP {self._next} sets {len(self.sets)} cuts {len(rows.cut_limits)} piv {pivots} obj {objective:.3f} short {values[self._elastic].sum():.3f} el {self.elastic_cost:.3g}; {self.clock.standing}')
         self._choose_algorithm(objective, pivots)
         by_side, by_node, _, by_cut = np.split(
             duals / self.scale, np.cumsum([len(rows.lower), n, rows.n_totals])

@@ -23,6 +23,7 @@ class Survey:
 
     bound: float
     covered: float  # every set with a lower reduced cost can be built from the pool
+    lowest: Floats  # for each node, a floor under the reduced cost of the sets centered there
 
 
 def _no_nodes() -> Ints:

@@ -16,7 +16,10 @@ HIGHER, EQUAL, LOWER = range(3)
 
 
 def best_leaves(tree: Any, costs: Any, prices: Any, known: Any, queries: Any, scratch: Any, found: Any) -> None:
-    """Fill each center's row of `found` with its best leaves, other than those that are `known` to it."""
+    """Fill each center's row of `found` with its best leaves, other than those that are `known` to it.
+
+    A row starts out filled with the value that a leaf must beat.
+    """
     points, nodes, branches, boxes, widths = tree
     runs, weight, penalty, squared = costs
     reward, peaks, contrast = prices
@@ -37,7 +40,7 @@ def best_leaves(tree: Any, costs: Any, prices: Any, known: Any, queries: Any, sc
         if_lower = -contrast[center] if side <= 0 else math.inf
         if_equal = penalty if below <= first_equal and after_equal <= above else 0.0
         chance = (center * 2654435761 + seed * 40503) & 0x7FFFFFFF
-        worst, depth = math.inf, 1
+        worst, depth = values[query, 0], 1
         pending[0], floors[0] = 0, -math.inf
         while depth:
             depth -= 1

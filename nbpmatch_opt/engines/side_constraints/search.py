@@ -19,6 +19,9 @@ from ...progress import Clock, OutOfTime
 from ...solvers.mip import warm_up
 from ...solvers.worker import borrowed
 from .generation import Generation
+from .heuristic import Heuristic
+from .pricing import Pricer
+from .starting import generation_from
 from .incumbent import Incumbent
 from .integer import SMALL, IntegerSearch
 from .listed_pricing import ListedPricer
@@ -106,10 +109,7 @@ def _cheapest(
         if known is not None:
             best.offer(twins.sets_of(known.stars))
         with clock.absorbing():
-            warm_up()
-            with _generation(rows, nearest, [relaxed, known or relaxed], clock) as generation:
-                precision = LP_SHARE_OF_GAP * min(best.gap, 0.1) * min(relaxed.bound, typical * task.n)
-                IntegerSearch(generation, best, options).run(precision, may_branch=nudge > 0)
+            _search(best, nearest, options, [relaxed, known or relaxed])
         clock.standing = ""
         known = None
         if best.design is not None:
@@ -130,7 +130,8 @@ def relaxation_bound(task: Task, clock: Clock) -> float:
     nearest = Nearest(task.graph, clock)
     rows = Rows(Twins(task, task.settings.size_penalty), implied=False)
     require_partners(nearest, task.rules.max_discards)
-    with _generation(rows, nearest, [], clock) as generation:
+    typical = nearest.typical_cost()
+    with generation_from(_pricer(rows, clock, typical), nearest, typical, Sets.none(), None) as generation:
         generation.converge(0.0, cuts=False)
     return max(generation.survey.bound, 0.0)
 
@@ -141,12 +142,22 @@ def _relaxed(task: Task, nearest: Nearest, clock: Clock) -> Outcome:
     return (pair_match if relaxed.is_pairing else full_match)(relaxed, BuiltInMatcher(nearest, clock))
 
 
-@contextmanager
-def _generation(rows: Rows, nearest: Nearest, starts: list[Outcome], clock: Clock) -> Iterator[Generation]:
-    twins, typical = rows.twins, nearest.typical_cost()
-    pricer = (StarPricer if twins.task.settings.is_edge_sum else ListedPricer)(rows, clock, typical)
-    seeds = Sets.joined([twins.sets_of(start.stars) for start in starts])
-    with borrowed("lp") as worker, closing(Master(rows, typical, worker, clock)) as master:
-        generation = Generation(master, pricer, typical, clock)
-        generation.start(seeds[twins.fits(seeds)], nearest)
-        yield generation
+def _pricer(rows: Rows, clock: Clock, typical: float) -> Pricer:
+    return (StarPricer if rows.twins.task.settings.is_edge_sum else ListedPricer)(rows, clock, typical)
+
+
+def _search(best: Incumbent, nearest: Nearest, options: Options, starts: list[Outcome]) -> None:
+    twins, typical = best.twins, nearest.typical_cost()
+    pricer, heuristic = _pricer(best.rows, best.clock, typical), None
+    seeds = [twins.sets_of(start.stars) for start in starts]
+    if isinstance(pricer, StarPricer) and twins.task.n > SMALL:
+        heuristic = Heuristic(pricer, best, nearest, typical)
+        heuristic.run()
+        if best.good_enough:
+            return
+        seeds = [heuristic.current, best.design or Sets.none()]
+    warm_up()
+    ascent = heuristic and heuristic.ascent
+    with generation_from(pricer, nearest, typical, Sets.joined(seeds), ascent) as generation:
+        precision = LP_SHARE_OF_GAP * min(best.gap, 0.1) * min(max(best.avoidable, starts[0].bound), typical * twins.task.n)
+        IntegerSearch(generation, best, options, heuristic).run(precision, may_branch=best.nudge > 0)

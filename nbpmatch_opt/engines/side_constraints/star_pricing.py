@@ -20,8 +20,10 @@ from .twins import weighed
 LEAVES_A_SCAN = 8
 PAIRS_A_ROUND = 2
 TREE_FROM_NODES = 1000
-KEPT_A_TWIN = 2
-RANKS_FOR_PROMISE = 6
+KEPT_A_TWIN, KEPT_IF_NEAR, ADDED_A_SCAN = 2, 6, 5
+MOST_NEEDED = 8
+VARIATIONS = 4
+OUT_OF_REACH = 1e100
 
 
 def _by_center(center: Ints, value: Floats) -> Ints:
@@ -86,22 +88,26 @@ class StarPricer(Pricer):
         self.keys, self.cost, self._valued = keys, cost, None
         self.center, self.leaf = np.divmod(keys, self.twins.n)
 
-    def refresh(self, prices: Prices, keep: int | None, count: int) -> Survey:
-        """Keep about `keep` arcs for each center, if given, and add its best `count` from the whole graph."""
+    def refresh(self, prices: Prices, reach: Floats | float, prune: bool = True) -> Survey:
+        """Bring in each center's best few arcs from the whole graph, of those within `reach` of useful.
+
+        With `prune`, the pool first drops what is further from useful than that, or ranks too low.
+        """
         twins, nodes = self.twins, np.arange(self.twins.n)
-        if keep is not None and len(self):
-            order = self.by_promise(prices)
+        reach, needed = np.broadcast_to(reach, twins.n), min(twins.fewest_leaves, MOST_NEEDED)
+        level, limit = self.promise(prices)
+        if prune:
+            order, room = _by_center(self.center, level), needed + KEPT_A_TWIN * twins.counts[self.center]
             rank = np.arange(len(self)) - np.searchsorted(self.center, self.center)
-            # A node of many twins needs as many more partners.
-            room = keep + KEPT_A_TWIN * (twins.counts[self.center] - 1)
+            is_near = level[order] < reach[self.center]
             chosen = np.zeros(len(self), bool)
-            chosen[order[rank < room]] = True
+            chosen[order[rank < room + KEPT_IF_NEAR * is_near]] = True
             chosen[np.searchsorted(self.keys, self._lasting)] = True
             chosen |= chosen[np.argsort(self.leaf, kind="stable")]
             self._hold(self.keys[chosen], self.cost[chosen])
-        beyond = {}
-        for side, (leaves, values) in self._scan(prices, nodes, -(-count // len(twins.sides))).items():
-            found = values[:, :-1] < np.inf
+        beyond, count = {}, (needed + ADDED_A_SCAN) // len(twins.sides)
+        for side, (leaves, values) in self._scan(prices, nodes, count, limit + reach).items():
+            found = leaves[:, :-1] >= 0
             self.add(np.repeat(nodes, found.sum(axis=1)), leaves[:, :-1][found])
             beyond[side] = values[:, -1]
         return self._survey(prices, beyond)[0]
@@ -110,18 +116,28 @@ class StarPricer(Pricer):
         """The bound that these prices would give if there were no other comparisons."""
         return self._survey(prices, {side: np.full(self.twins.n, np.inf) for side in self.twins.sides})[0].bound
 
-    def by_promise(self, prices: Prices) -> Ints:
-        """The pool's arcs by center, and then by the reduced cost of the best set that has the comparison."""
+    def promise(self, prices: Prices) -> tuple[Floats, Floats]:
+        """For each arc, about the least reduced cost of a set that has its comparison.
+
+        Also, for each center, a value above which a leaf cannot lower the bound.
+        """
         twins, value = self.twins, self.values(prices)
-        ranked = self.best_values(value, min(twins.most_leaves, RANKS_FOR_PROMISE))
-        needed = np.arange(ranked.shape[1]) < twins.fewest_leaves
-        taken = np.where(needed, np.minimum(ranked, 1e100), np.minimum(ranked, 0))
-        # The arc takes the last place in its center's best set, or a place that is empty.
-        last = np.maximum(taken[:, -1], taken[:, min(twins.fewest_leaves, ranked.shape[1]) - 1])
-        others = prices.of_center + taken.sum(axis=1) - last
+        ranked = self.best_values(value, min(twins.most_leaves, MOST_NEEDED))
+        is_needed = np.arange(ranked.shape[1]) < twins.fewest_leaves
+        taken = np.minimum(ranked, np.where(is_needed, OUT_OF_REACH, 0))
+        # A new leaf takes the last place in its center's best set, or a place that is empty.
+        last = np.maximum(taken[:, -1], taken[:, is_needed.sum() - 1])
+        others = prices.of_center + (taken.sum(axis=1) - last)
         level = others[self.center] + np.maximum(value, last[self.center])
         level = np.minimum(level, level[np.argsort(self.leaf, kind="stable")])
-        return _by_center(self.center, level)
+        if twins.fewest_leaves == 1:
+            alone = np.maximum(-prices.of_center, 0)
+            return level, np.minimum(last, alone) if len(twins.sides) == 1 else alone
+        return level, np.where(twins.fewest_leaves > MOST_NEEDED or len(twins.sides) > 1, np.inf, last)
+
+    def by_promise(self, prices: Prices) -> Ints:
+        """The pool's arcs by center, the most promising first."""
+        return _by_center(self.center, self.promise(prices)[0])
 
     def best_values(self, value: Floats, count: int) -> Floats:
         """The values of each center's best leaves in the pool, a twin as often as it can be taken."""
@@ -170,23 +186,32 @@ class StarPricer(Pricer):
         return _Ranking(twins.n, center, leaf, value, supply)
 
     def improving(self, prices: Prices) -> Sets:
-        twins, value, found = self.twins, self.values(prices), []
+        return self._best_sets(self.values(prices), prices.of_center + self.tolerance, PAIRS_A_ROUND)
+
+    def promising(self, prices: Prices, level: Floats) -> Sets:
+        """Sets whose reduced cost is below their center's `level`, in some variety."""
+        value, opening = self.values(prices), prices.of_center - level
+        found = [self._best_sets(value, opening, MOST_NEEDED)]
+        for _ in range(VARIATIONS):
+            shaken = value + level[self.center] * self.random.uniform(-0.5, 0.5, len(self))
+            found.append(self._best_sets(shaken, opening, 0))
+        return Sets.joined(found)
+
+    def _best_sets(self, value: Floats, opening: Floats, most_pairs: int) -> Sets:
+        """Each center's best pairs and best larger set, where `opening` plus the leaves' values is negative."""
+        twins, found = self.twins, []
         if twins.fewest_leaves == 1:
-            reduced = prices.of_center[self.center] + value
-            some = np.flatnonzero(reduced < -self.tolerance)
+            reduced = opening[self.center] + value
+            some = np.flatnonzero(reduced < 0)
             some = some[np.argsort(reduced[some], kind="stable")]
-            some = some[occurrence(self.center[some]) < PAIRS_A_ROUND]
+            some = some[occurrence(self.center[some]) < most_pairs * twins.counts[self.center[some]]]
             found.append(Sets.pairs(self.center[some], self.leaf[some]))
         sizes = (max(twins.fewest_leaves, 2), twins.most_leaves)
-        for side in twins.sides:
+        for side in twins.sides if sizes[0] <= sizes[1] else ():
             ranking = self._ranking(value, side)
-            good = prices.of_center + ranking.cheapest(*sizes) < -self.tolerance
-            taken = ranking.taken(*sizes) * good[ranking.center]
-            found.append(
-                Sets.from_owners(
-                    np.arange(twins.n), np.repeat(ranking.center, taken), np.repeat(ranking.leaf, taken)
-                )
-            )
+            taken = ranking.taken(*sizes) * (opening + ranking.cheapest(*sizes) < 0)[ranking.center]
+            owners, leaves = np.repeat(ranking.center, taken), np.repeat(ranking.leaf, taken)
+            found.append(Sets.from_owners(np.arange(twins.n), owners, leaves))
         return Sets.joined(found)
 
     def widen(self, prices: Prices, level: float, room: int) -> Survey:
@@ -195,7 +220,7 @@ class StarPricer(Pricer):
         beyond = {side: np.full(twins.n, np.inf) for side in twins.sides}
         centers, count = np.arange(twins.n), LEAVES_A_SCAN
         while True:
-            found = self._scan(prices, centers, count)
+            found = self._scan(prices, centers, count, self._limit(prices, level)[centers])
             value, new = self.values(prices), []
             for side, (leaves, values) in found.items():
                 beyond[side][centers] = values[:, 0]
@@ -204,7 +229,7 @@ class StarPricer(Pricer):
                 )
                 # The best few join the pool whether or not they are needed yet, which saves later scans.
                 wanted = (others[centers, None] + values < level) | (np.arange(count + 1) < 1)
-                wanted &= values < np.inf
+                wanted &= leaves >= 0
                 wanted[:, -1] = False
                 new.append((np.repeat(centers, wanted.sum(axis=1)), leaves[wanted]))
                 beyond[side][centers] = values[np.arange(len(centers)), wanted.sum(axis=1)]
@@ -215,6 +240,14 @@ class StarPricer(Pricer):
             count = min(4 * count, twins.n, (limit - len(self)) // (2 * len(centers) + 1))
             if not len(centers) or count < LEAVES_A_SCAN // 2 or len(self) == before:
                 return survey
+
+    def _limit(self, prices: Prices, level: float) -> Floats:
+        """For each center, a value above which a leaf is in no set of reduced cost below `level`."""
+        twins = self.twins
+        if twins.fewest_leaves > 1:
+            return np.full(twins.n, np.inf)
+        others = self._ranking(self.values(prices), 0, every_arc=False).cheapest(0, twins.most_leaves - 1)
+        return np.maximum(level - prices.of_center - others, 0) + max(level, 4 * self.tolerance)
 
     def _survey(self, prices: Prices, beyond: dict[int, Floats]) -> tuple[Survey, Floats]:
         """Also, for each center, a floor under the sets that need a leaf from outside the pool."""
@@ -230,10 +263,13 @@ class StarPricer(Pricer):
         rounding = max(
             np.where(floor >= -self.tolerance, -floor, 0).max(initial=0) for floor in beyond.values()
         )
-        return Survey(prices.bound(lowest) - rounding * twins.task.n, float(outside.min())), outside
+        return Survey(prices.bound(lowest) - rounding * twins.task.n, float(outside.min()), lowest), outside
 
-    def _scan(self, prices: Prices, centers: Ints, count: int) -> dict[int, tuple[Ints, Floats]]:
-        """By side, the centers' `count` + 1 best leaves outside the pool, and floors on their values."""
+    def _scan(self, prices: Prices, centers: Ints, count: int, limit: Floats) -> dict[int, tuple[Ints, Floats]]:
+        """By side, the centers' `count` + 1 best leaves outside the pool, and floors on their values.
+
+        Where there are too few with a value below a center's `limit`, the leaf may be -1.
+        """
         twins, noise, rows = self.twins, self.noise(prices), self.rows
         known = np.sort(np.r_[self.keys, self._banned]) if len(self._banned) else self.keys
         starts, known = np.searchsorted(known, np.arange(twins.n + 1) * twins.n), known % twins.n
@@ -243,7 +279,7 @@ class StarPricer(Pricer):
             return self._scan_blocks(prices, centers, count, (starts, known))
         found, ties = {}, (noise + self.tolerance / 8)[centers]
         for side in twins.sides:
-            leaves, values = self._tree.scan(prices, centers, count + 1, side, (starts, known), ties)
+            leaves, values = self._tree.scan(prices, centers, count + 1, side, (starts, known), ties, limit)
             found[side] = leaves, values - (ties + noise[centers])[:, None]
         return found
 
@@ -252,7 +288,7 @@ class StarPricer(Pricer):
     ) -> dict[int, tuple[Ints, Floats]]:
         twins, noise = self.twins, self.noise(prices)
         shape = (len(centers), count + 1)
-        found = {side: (np.zeros(shape, np.int64), np.full(shape, np.inf)) for side in twins.sides}
+        found = {side: (np.full(shape, -1), np.full(shape, np.inf)) for side in twins.sides}
         starts, known_leaves = known_arcs
         pool = sparse.csr_array((np.ones(len(known_leaves), bool), known_leaves, starts), (twins.n, twins.n))
         for rows, block, columns in self.blocks(centers):
@@ -269,7 +305,7 @@ class StarPricer(Pricer):
                     self.on_side(block, rows, columns, side), count + 1, noise[rows], self.random
                 )
                 leaves[places], values[places] = (
-                    columns.take(picked, mode="clip"),
+                    np.where(least < np.inf, columns.take(picked, mode="clip"), -1),
                     least - 2 * noise[rows, None],
                 )
         return found

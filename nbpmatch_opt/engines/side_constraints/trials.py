@@ -11,12 +11,10 @@ from ...problem.task import Options
 from ...solvers.mip import Answer, Request, solve_mip
 from .incumbent import Incumbent
 from .master import TYPICAL_COST
-from .prices import Prices
 from .pricing import Candidates
 from .restricted import Restricted
 from .sets import Sets
 
-ROUNDING_NODES = 20
 
 
 class Trials:
@@ -52,17 +50,6 @@ class Trials:
             return -math.inf  # it was given a design, so this verdict is its rounding, and proves nothing
         return bound / self.scale + model.fixed_cost
 
-    def round(self, candidates: Candidates, fixed: Sets, prices: Prices) -> bool:
-        """Look for any design near the LP that gave these prices. Returns whether there was one."""
-        self.clock.tick("building the integer model")
-        model = Restricted(self.best.rows, candidates, fixed, Sets.none())
-        if model.hopeless:
-            return False
-        # With the rows' worth taken out of the costs, nothing draws the solver to the rows' limits.
-        cost = model.cost - prices.by_row[model.totals] @ model.sums
-        request = Request(self.options.solver, TYPICAL_COST, ROUNDING_NODES, first_design=True)
-        return self._solve(model, cost, request).values is not None
-
     def _solve(self, model: Restricted, cost: Floats, request: Request) -> Answer:
         def offer(answer: Answer) -> None:
             if answer.values is not None:
@@ -71,6 +58,8 @@ class Trials:
         step = f"{self.options.solver} on {len(cost):,} variables for {model.counts.sum():,} units"
         answer = solve_mip(model.formulation(self.scale * cost), request, self.clock, step, offer)
         offer(answer)
+        import os
+        if os.environ.get('DBG'): print(f'{self.clock.charged:.2f} MIP', step, self.clock.standing)
         self.best.solver_ran = True
         return answer
 

@@ -1,0 +1,75 @@
+"""Start column generation: from the prices of the ascent where there are any, else from nearest partners."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...neighbours.nearest import Nearest
+from ...solvers.worker import borrowed
+from .ascent import Ascent
+from .generation import HIGH_ELASTIC_COST, Generation
+from .master import Anchor, Master
+from .odd_cuts import odd_clusters
+from .prices import Prices
+from .pricing import Pricer
+from .sets import Sets
+from .twins import Twins
+
+import os
+FIRST_ROOM = float(os.environ.get("ROOM", 0.5))  # how far a dual may at first stray from the ascent's price, as a share of its size
+FIRST_LEVEL = float(os.environ.get("LEVEL", 0.05))  # likewise, the reduced cost up to which sets are in the first LP
+
+
+@contextmanager
+def generation_from(
+    pricer: Pricer, nearest: Nearest, typical: float, seeds: Sets, ascent: Ascent | None
+) -> Iterator[Generation]:
+    twins = pricer.twins
+    cheapest = np.zeros(twins.n)
+    cheapest[twins.node_of] = np.nan_to_num(nearest.cheapest, posinf=0)
+    penalty = twins.graph.soft_penalty
+    penalized = (cheapest >= penalty) & (penalty > HIGH_ELASTIC_COST * typical)
+    if ascent is None:
+        anchor, sets = _from_nearest(pricer, cheapest, penalized, typical)
+        elastic_cost = HIGH_ELASTIC_COST * typical + 2 * twins.size_penalty
+    else:
+        anchor, sets = _from_ascent(ascent)
+        elastic_cost = FIRST_ROOM * typical
+    with borrowed("lp") as worker, closing(Master(pricer.rows, typical, anchor, worker, pricer.clock)) as master:
+        master.set_goal(1.0, elastic_cost)
+        master.add(Sets.joined([seeds[twins.fits(seeds)], sets]))
+        generation = Generation(master, pricer, typical, _first_cuts(twins, nearest, penalized))
+        if ascent is not None:
+            generation.prices, generation.survey = ascent.prices, ascent.survey
+        yield generation
+
+
+def _from_nearest(pricer: Pricer, cheapest: Floats, penalized: Floats, typical: float) -> tuple[Anchor, Sets]:
+    twins, rows = pricer.twins, pricer.rows
+    # Two nodes that must break a soft caliper can share its penalty, unless their number is odd.
+    guess = np.where(penalized, cheapest - twins.graph.soft_penalty / 2, np.minimum(cheapest, 1e3 * typical))
+    prices = Prices.of_nodes(rows, guess + min(twins.size_penalty, typical))
+    pricer.widen(prices, typical / 2, 500 + 10 * twins.n)
+    middle = np.r_[np.zeros(len(rows.lower)), cheapest]
+    return Anchor(middle, np.ones(len(middle)), is_feasible=False), pricer.improving(prices)
+
+
+def _from_ascent(ascent: Ascent) -> tuple[Anchor, Sets]:
+    prices, lowest = ascent.prices, ascent.survey.lowest
+    if ascent.twins.task.rules.max_discards:
+        lowest = np.minimum(lowest, prices.of_discards)
+    size = ascent.typical + np.abs(prices.by_node)
+    sets = ascent.pricer.promising(prices, FIRST_LEVEL * size)
+    feasible = replace(prices, by_node=prices.by_node + np.minimum(lowest, 0))
+    room = np.r_[1 / ascent.grain + np.abs(prices.by_side) / ascent.typical, size / ascent.typical]
+    return Anchor(np.r_[feasible.by_side, feasible.by_node], room, is_feasible=True), sets
+
+
+def _first_cuts(twins: Twins, nearest: Nearest, penalized: Floats) -> list[Ints]:
+    is_odd = twins.counts[penalized].sum() % 2
+    return [np.flatnonzero(penalized)] * int(is_odd) + odd_clusters(twins, nearest.partners)
