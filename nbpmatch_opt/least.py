@@ -5,27 +5,62 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from .progress import Clock
+
 Found = TypeVar("Found")
+Trial = Callable[[int], tuple[int, Found] | None]
+SHARE_OF_TIME = 0.5
 
 
 class Least(Generic[Found]):
     """Gallops up from `lowest`, then bisects. If a trial raises, what was learnt so far is kept here."""
 
-    def __init__(self, lowest: int, highest: int, found: Found | None = None) -> None:
-        """`found`, if given, is what works at `highest`."""
-        self.lowest, self.highest, self.found = lowest, highest, found
+    def __init__(
+        self, lowest: int, highest: int, found: Found | None = None, possible_from: Callable[[int], int] = int
+    ) -> None:
+        """`found`, if given, is what works at `highest`. `possible_from` skips numbers that need no trial."""
+        self.lowest, self.highest, self.found = possible_from(lowest), highest, found
+        self._possible_from = possible_from
 
     @property
     def proved(self) -> bool:
         return self.found is not None and self.lowest >= self.highest
 
-    def search(self, trial: Callable[[int], tuple[int, Found] | None]) -> None:
+    def rule_out_below(self, value: int) -> None:
+        self.lowest = max(self.lowest, self._possible_from(value))
+
+    def search(self, trial: Trial[Found]) -> None:
         """`trial(k)` gives None if k fails, or else a value of at most k that works, and its witness."""
         stride = 0
         while self.lowest <= self.highest and not self.proved:
             value = min(self.lowest + stride, (self.lowest + self.highest) // 2)
             result = trial(value)
             if result is None:
-                self.lowest, stride = value + 1, 2 * stride + 1
+                self.rule_out_below(value + 1)
+                stride = 2 * stride + 1
             else:
                 self.highest, self.found = result
+
+    def settle(self, trial: Trial[Found], finish: Callable[[int, Found], Found], clock: Clock) -> Found:
+        """Search, then `finish` from the best witness. The search goes on in whatever time that leaves."""
+        with clock.share(SHARE_OF_TIME), clock.absorbing():
+            self.search(trial)
+        if not self.proved:
+            with clock.share(SHARE_OF_TIME), clock.absorbing():
+                self._descend(trial, clock)
+        assert self.found is not None
+        value, finished = self.highest, finish(self.highest, self.found)
+        with clock.absorbing():
+            self.search(trial)
+        return finished if self.highest == value else finish(self.highest, self.found)
+
+    def _descend(self, trial: Trial[Found], clock: Clock) -> None:
+        """The least number is hard to decide, so look for a witness just above it."""
+        step = 1
+        while self.lowest + step < self.highest and clock.remaining > 0:
+            with clock.share(SHARE_OF_TIME), clock.absorbing():
+                if (result := trial(self.lowest + step)) is None:
+                    self.rule_out_below(self.lowest + step + 1)
+                else:
+                    self.highest, self.found = result
+            step *= 2

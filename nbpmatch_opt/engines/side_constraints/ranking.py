@@ -1,0 +1,65 @@
+"""Settle a count whose price dwarfs every distance, and then the distance. See `counts` for the bound."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from ...least import Least
+from ...problem.task import Impossible, Options, Outcome, Task
+from ...progress import Clock
+from .counting import least_excess
+from .counts import Count
+from .twins import Twins
+
+STEERING_PRICE = 1000.0  # times the typical cost: it usually gives the fewest at once
+Solve = Callable[[Task, Options, Outcome | None], Outcome]
+
+
+def fewest_first(task: Task, count: Count, typical: float, solve: Solve, options: Options, clock: Clock) -> Outcome:
+    """`solve` finds the best design for a task in which this count is cheap or free."""
+    price, free, anyhow = count.price(task), count.priced_at(task, 0.0), replace(options, gap=math.inf)
+
+    def trial(most: int) -> tuple[int, Outcome] | None:
+        try:
+            outcome = solve(count.at_most(free, most), anyhow, None)
+        except Impossible:
+            return None
+        return count.of(task, outcome.stars), outcome
+
+    def best_with(most: int, known: Outcome) -> Outcome:
+        outcome = replace(known, bound=0.0)
+        with clock.absorbing():
+            outcome = solve(count.at_most(free, most), options, outcome)
+        return outcome
+
+    first = solve(count.priced_at(task, STEERING_PRICE * typical), anyhow, None)
+    least = Least(0, count.of(task, first.stars), first, lambda fewest: count.possible_from(task, fewest))
+    with clock.absorbing():
+        least.rule_out_below(least_excess(free, [count.none], clock) if least.highest else 0)
+    outcome = least.settle(trial, best_with, clock)
+    if math.isinf(price):
+        if least.proved:
+            return outcome
+        note = f"Time ran out before the {count.name} were proved fewest."
+        return replace(outcome, settled=False, notes=(*outcome.notes, note))
+    if not least.proved:
+        return replace(outcome, bound=price * least.lowest)
+
+    # More of the count can still pay, if the rest of the objective has terms of the same size.
+    most, bound, rest = least.highest, outcome.bound + price * least.highest, None
+    while price * (most + 1) + (rest or 0) < bound and clock.remaining > 0:
+        if rest is None:
+            rest = best_with(task.n, outcome).bound
+            continue
+        most += 1
+        looser = best_with(most, outcome)
+        bound = min(bound, looser.bound + price * most)
+        outcome = min(outcome, looser, key=lambda each: _objective(task, each))
+    return replace(outcome, bound=min(bound, price * (most + 1) + (rest or 0)))
+
+
+def _objective(task: Task, outcome: Outcome) -> float:
+    units = Twins(task, task.settings.size_penalty, merge=False)
+    return float(units.cost_of(units.sets_of(outcome.stars)).sum()) + task.rules.discard_price * outcome.stars.n_discarded
