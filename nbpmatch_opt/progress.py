@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 QUIET_SECONDS = 5.0
 SECONDS_BETWEEN_LINES = 2.0
@@ -43,6 +44,7 @@ class Clock(Progress):
         self.interrupted = False
         self._spent_limit = -math.inf
         self.standing = ""  # the incumbent and the gap, once there are any
+        self.kept: dict[type, Any] = {}  # work that a later step of the same call may use again
         self._excused, self._pauses, self._paused_at = 0.0, 0, 0.0
 
     @property

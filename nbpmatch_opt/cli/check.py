@@ -46,7 +46,7 @@ def _audited_again(design: Design, path: str) -> Design:
         raise InputError(
             f"{path} was saved without the columns {listed(absent)}. Give the table with --data."
         )
-    found = audit(design._stars, sample, settings)
+    found = audit(design._stars, sample, settings, design.status in ("optimal", "within_gap"))
     if not math.isclose(found.objective, design.objective, rel_tol=1e-6, abs_tol=1e-9):
         mismatch = (
             f"the recorded objective is {design.objective:.6f}, and the sets cost {found.objective:.6f}"

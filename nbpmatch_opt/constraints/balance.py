@@ -19,6 +19,8 @@ from ..problem.stars import Stars
 from .base import TOLERANCE, Constraint, Dial, Finding, column_names, shown
 
 MOST_LEVELS = 5000
+# Sets alone cannot show that no others do better. Only a finished search can.
+UNPROVED_LEAST, PROVED_LEAST = "a small imbalance, not proved least", "the least imbalance possible"
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,7 +70,7 @@ class FineBalance(Constraint):
     def _check(self, stars: Stars, sample: Sample) -> Finding:
         worst = self._imbalance(stars, sample)
         if isinstance(self.slack, str):
-            return Finding("the least imbalance possible", f"largest imbalance {worst}", True)
+            return Finding(UNPROVED_LEAST, f"largest imbalance {worst}", True)
         return Finding(
             f"imbalance at most {self.slack} a level", f"largest imbalance {worst}", worst <= self.slack
         )

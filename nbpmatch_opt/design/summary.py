@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..constraints.sizes import Discard
+
 if TYPE_CHECKING:
     from .design import Design
 
@@ -109,9 +111,13 @@ def _constraints(design: Design) -> list[tuple[str, str]]:
         for row in design.constraints.itertuples()
     ]
     free = design.unconstrained_objective
-    if lines and free is not None:
-        share = f" ({design.objective / free - 1:+.2%})" if free > 0 else ""
-        lines.append(
-            ("their cost", f"{design.objective - free:+,.6f}{share} on the unconstrained optimum {free:,.6f}")
-        )
-    return lines
+    if not lines or free is None:
+        return lines
+    left_out = design._stars.n_discarded
+    prices = [each.price for each in design.settings.constraints if isinstance(each, Discard)]
+    matched_part, extra = free - sum(prices) * left_out, design.objective - free
+    if left_out and (extra < -1e-9 * free or matched_part < 0):
+        return lines  # an older file holds the optimum with every unit matched, which is no like for this
+    share = f" ({extra / matched_part:+.2%})" if matched_part > 0 else ""
+    optimum = f"the unconstrained optimum {matched_part:,.6f}" + " of the same matched units" * bool(left_out)
+    return [*lines, ("their cost", f"{extra:+,.6f}{share} on {optimum}")]

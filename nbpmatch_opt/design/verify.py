@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats
+from ..constraints.balance import PROVED_LEAST, FineBalance
 from ..constraints.sizes import Discard
 from ..errors import listed
 from ..problem.sample import Sample, within
@@ -25,8 +26,11 @@ class Audit:
     violations: tuple[str, ...]
 
 
-def audit(stars: Stars, sample: Sample, settings: Settings) -> Audit:
-    """Recompute the objective and list everything that these sets break."""
+def audit(stars: Stars, sample: Sample, settings: Settings, settled: bool = False) -> Audit:
+    """Recompute the objective and list everything that these sets break.
+
+    `settled` says that a search proved each `slack="min"` least.
+    """
     if broken := _not_a_partition(stars, sample):
         return Audit(math.inf, np.empty(0), 0, _table([]), (broken,))
     high, low = stars.high, stars.low
@@ -49,6 +53,9 @@ def audit(stars: Stars, sample: Sample, settings: Settings) -> Audit:
             f"units {listed(sample.ids[stars.center < 0])} are in no set, and there is no Discard"
         )
     findings = [(repr(constraint), constraint._check(stars, sample)) for constraint in settings.constraints]
+    for place, constraint in enumerate(settings.constraints):
+        if settled and isinstance(constraint, FineBalance) and constraint.slack == "min":
+            findings[place] = repr(constraint), replace(findings[place][1], limit=PROVED_LEAST)
     violations += [
         f"{name} asks for {f.limit}, and the sets have {f.achieved}" for name, f in findings if not f.met
     ]

@@ -62,6 +62,13 @@ class Nearest:
         best = self.costs.argmin(axis=1)
         self.partner, self.cheapest = self.partners[self.nodes, best], self.costs[self.nodes, best]
 
+    @classmethod
+    def of(cls, graph: Graph, clock: Clock) -> Nearest:
+        """The search is not repeated if this call's last one was on the same graph."""
+        if cls not in clock.kept or not graph.is_same_as(clock.kept[cls].graph):
+            clock.kept[cls] = cls(graph, clock)
+        return clock.kept[cls]
+
     def typical_cost(self) -> float:
         """The mean distance to a nearest partner, or failing that some positive distance.
 

@@ -43,6 +43,10 @@ class Graph:
     def soft_penalty(self) -> float:
         return self.penalty if math.isfinite(self.penalty) else 0.0
 
+    def is_same_as(self, other: Graph) -> bool:
+        same_costs = self.metric is other.metric and self.penalty == other.penalty
+        return same_costs and self.allowed == other.allowed and np.array_equal(self.above, other.above)
+
     def subgraph(self, nodes: Ints) -> Graph:
         """The graph among these nodes, which ascend."""
         if len(nodes) == self.n:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..progress import OutOfTime
 from .graph import Graph
 from .rules import Rules, Within
 from .sample import combined
@@ -141,3 +142,11 @@ class Impossible(Exception):
     def __init__(self, reason: str = "", stranded: Ints | None = None, stratum: Ints | None = None) -> None:
         super().__init__(reason, stranded, stratum)
         self.reason, self.stranded, self.stratum = reason, stranded, stratum
+
+
+class NearMiss(OutOfTime):
+    """Time ran out with neither a design nor a proof. These sets came nearest."""
+
+    def __init__(self, stars: Stars) -> None:
+        super().__init__(stars)
+        self.stars = stars

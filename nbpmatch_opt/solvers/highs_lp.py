@@ -10,6 +10,7 @@ from ..arrays import Floats, Ints
 
 Entries = tuple[Ints, Ints, Floats]  # compressed rows or columns: starts, indices, values
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+INTERIOR_FROM_COLUMNS = 5000
 
 _highs: Any = None
 
@@ -76,3 +77,13 @@ def solve(algorithm: str) -> tuple[Floats, Floats, int]:
     if not (solution.value_valid and solution.dual_valid):
         raise ArithmeticError(f"HiGHS ended a linear programme with {_highs.getModelStatus().name}")
     return np.array(solution.col_value), np.array(solution.row_dual), _highs.getInfo().simplex_iteration_count
+
+
+def solve_once(cost: Floats, most: Floats, lower: Floats, upper: Floats, columns: Entries) -> tuple[Floats, Floats]:
+    """The values and duals of a programme that is not kept. Its variables lie between 0 and `most`."""
+    start()
+    add_rows(lower, upper, (np.zeros(len(lower) + 1, np.int64), np.empty(0, np.int64), np.empty(0)))
+    _highs.addCols(len(cost), cost, np.zeros(len(cost)), most, *_flat(columns))
+    values, duals, _ = solve("dual" if len(cost) < INTERIOR_FROM_COLUMNS else "crossover")
+    finish()
+    return values, duals

@@ -6,22 +6,27 @@ import math
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
+import numpy as np
+
 from ..arguments import choice, number
+from ..arrays import Ints
 from ..constraints.base import Constraint
 from ..constraints.sizes import MaxSize
+from ..cover.built_in import built_in_match
 from ..design.design import Design
 from ..design.verify import audit
 from ..errors import InputError, SolverError
 from ..problem.problem import Problem, Weights
-from ..problem.task import Impossible, Options
+from ..problem.task import Impossible, NearMiss, Options, Task
 from ..progress import STOPPED, Clock
 from ..solvers.available import require_solver
 from .finishing import finished_design
 from .infeasibility import explain
-from .least_slack import solve_problem, solve_with_least_slack
+from .least_slack import solve_with_least_slack
 
 METHODS = ("auto", "mip", "blossom")
 DEFAULT_GAP = 1e-3
+SECONDS_FOR_COMPARISON = 0.3  # with the unconstrained match of the same units, once the time is up
 
 
 def match(
@@ -150,7 +155,7 @@ def _solve(problem: Problem, method: str, solver: str, gap: float | None, clock:
     require_solver(solver)
     gap = wanted_gap(problem, gap)
     options = Options(method, solver, gap)
-    unconstrained = _unconstrained_objective(problem, clock)
+    unconstrained = None if problem._rules.max_discards else _unconstrained_objective(problem, clock)
     try:
         outcome = solve_with_least_slack(problem, options, clock)
     except Impossible as proof:
@@ -160,20 +165,37 @@ def _solve(problem: Problem, method: str, solver: str, gap: float | None, clock:
             raise KeyboardInterrupt from None  # there is no design to hand back
         raise SolverError(
             f"No design was found within time_limit={clock.time_limit:g}, and none was proved impossible. "
-            "Raise time_limit, or loosen the constraints."
+            f"{_nearest_miss(problem, cause)}Raise time_limit, or loosen the constraints."
         ) from None
+    if problem._rules.max_discards and not clock.interrupted:
+        afterwards = Clock(max(clock.remaining, SECONDS_FOR_COMPARISON))
+        unconstrained = _unconstrained_objective(problem, afterwards, np.flatnonzero(outcome.stars.center >= 0))
     return finished_design(problem, outcome, gap, clock, unconstrained)
 
 
-def _unconstrained_objective(problem: Problem, clock: Clock) -> float | None:
+def _nearest_miss(problem: Problem, cause: BaseException) -> str:
+    if not isinstance(cause, NearMiss):
+        return ""
+    broken = audit(cause.stars, problem._sample, problem.settings).violations
+    return f"In the nearest miss, {'; '.join(broken)}. " if broken else ""
+
+
+def _unconstrained_objective(problem: Problem, clock: Clock, matched: Ints | None = None) -> float | None:
+    """The optimum without constraints. Given the `matched` units, it keeps those and pays for the others."""
     if not problem.settings.constraints or not problem.settings.is_edge_sum:
         return None
-    free = problem.replace(constraints=())
-    with clock.share(0.25), clock.absorbing():
+    task = Task.of(problem.replace(constraints=()))
+    if matched is not None:
+        task = task.among(matched)
+    for_discards = problem._rules.discard_price * (problem.n_units - task.n)
+    if task.n == 0:
+        return for_discards
+    with clock.share(0.25 if matched is None else 1.0), clock.absorbing():
         try:
-            outcome = solve_problem(free, Options(), clock)
+            stars = built_in_match(task, clock).stars
         except Impossible:
             return None
         if clock.remaining > 0:
-            return audit(outcome.stars, free._sample, free.settings).objective
+            for_sizes = task.settings.finite_size_penalty * stars.extra_leaves
+            return float(task.graph.cost(stars.high, stars.low).sum()) + for_sizes + for_discards
     return None

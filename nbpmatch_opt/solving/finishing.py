@@ -18,7 +18,7 @@ def finished_design(
     problem: Problem, outcome: Outcome, wanted_gap: float, clock: Clock, unconstrained: float | None = None
 ) -> Design:
     sample, settings = problem._sample, problem.settings
-    checked = audit(outcome.stars, sample, settings)
+    checked = audit(outcome.stars, sample, settings, outcome.settled)
     if checked.violations:
         raise SolverError(
             f"The verifier rejected the sets from {outcome.engine}: {'; '.join(checked.violations)}. "

@@ -10,11 +10,10 @@ from ..constraints.balance import FineBalance
 from ..constraints.base import Constraint
 from ..least import Least
 from ..problem.problem import Problem
+from ..problem.rules import Rules
 from ..problem.task import Impossible, Options, Outcome, Task
 from ..progress import Clock
 from .routing import solve_task
-
-SHARE_OF_TIME = 0.6
 
 
 def any_design(
@@ -39,45 +38,47 @@ def open_slacks(problem: Problem) -> dict[int, FineBalance]:
 
 
 def solve_with_least_slack(problem: Problem, options: Options, clock: Clock) -> Outcome:
-    constraints = list(problem.settings.constraints)
     open_places = open_slacks(problem)
     if not open_places:
         return solve_problem(problem, options, clock)
-    witness, proved = any_design(problem, constraints, options, clock), True
-    for place, balance in open_places.items():
-        least = _least_slack(problem, constraints, place, witness, options, clock)
-        assert least.found is not None
-        constraints[place] = replace(balance, slack=least.highest)
-        witness, proved = least.found, proved and least.proved
-    outcome = replace(witness, bound=0.0)
-    with clock.absorbing():
-        outcome = solve_problem(problem.replace(constraints=constraints), options, clock)
-    if proved:
+    witness = any_design(problem, problem.settings.constraints, options, clock)
+    return _settle(problem, witness, options, clock)
+
+
+def _settle(problem: Problem, witness: Outcome, options: Options, clock: Clock) -> Outcome:
+    """Settle the first open slack, and then the rest. The witness meets every other constraint."""
+    if not open_slacks(problem):
+        outcome = replace(witness, bound=0.0)
+        with clock.absorbing():
+            outcome = solve_problem(problem, options, clock)
         return outcome
-    note = "Time ran out before the imbalance was proved to be the least possible."
-    return replace(outcome, notes=(*outcome.notes, note), settled=False)
+    place, balance = next(iter(open_slacks(problem).items()))
 
-
-def _least_slack(
-    problem: Problem,
-    constraints: list[Constraint],
-    place: int,
-    witness: Outcome,
-    options: Options,
-    clock: Clock,
-) -> Least[Outcome]:
-    balance = constraints[place]
-    assert isinstance(balance, FineBalance)
+    def with_slack(slack: int) -> Problem:
+        constraints = list(problem.settings.constraints)
+        constraints[place] = replace(balance, slack=slack)
+        return problem.replace(constraints=constraints)
 
     def trial(slack: int) -> tuple[int, Outcome] | None:
-        trying = [*constraints[:place], replace(balance, slack=slack), *constraints[place + 1 :]]
         try:
-            outcome = any_design(problem, trying, options, clock)
+            outcome = any_design(problem, with_slack(slack).settings.constraints, options, clock)
         except Impossible:
             return None
         return balance._imbalance(outcome.stars, problem._sample), outcome
 
     least = Least(0, balance._imbalance(witness.stars, problem._sample), witness)
-    with clock.share(SHARE_OF_TIME), clock.absorbing():
-        least.search(trial)
-    return least
+    with clock.absorbing():
+        least.rule_out_below(_slack_by_counting(problem, balance, clock) if least.highest else 0)
+    outcome = least.settle(trial, lambda slack, found: _settle(with_slack(slack), found, options, clock), clock)
+    if least.proved:
+        return outcome
+    note = "Time ran out before the imbalance was proved to be the least possible."
+    return replace(outcome, notes=tuple(dict.fromkeys((*outcome.notes, note))), settled=False)
+
+
+def _slack_by_counting(problem: Problem, balance: FineBalance, clock: Clock) -> int:
+    from ..engines.side_constraints.counting import least_excess
+
+    exact = Rules()
+    replace(balance, slack=0)._impose(exact, problem._sample)
+    return least_excess(Task.of(problem), exact.rows, clock)

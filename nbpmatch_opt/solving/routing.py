@@ -9,14 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import grouped
+from ..cover.built_in import built_in_match
 from ..cover.full import full_match
-from ..cover.pairing import BuiltInMatcher, Matcher
+from ..cover.pairing import Matcher
 from ..cover.pairs import pair_match
 from ..errors import InputError
 from ..neighbours.nearest import Nearest
 from ..problem.stars import Stars
-from ..problem.task import Impossible, Options, Outcome, Task
-from ..progress import Clock
+from ..problem.task import Impossible, NearMiss, Options, Outcome, Task
+from ..progress import Clock, OutOfTime
 
 
 def solve_task(task: Task, options: Options, clock: Clock) -> Outcome:
@@ -73,6 +74,8 @@ def _solve_apart(task: Task, options: Options, deadline: float) -> Outcome | Imp
 def _attempt(task: Task, options: Options, clock: Clock) -> Outcome | Impossible:
     try:
         return _solve_whole(task, options, clock)
+    except NearMiss:
+        raise OutOfTime from None  # one stratum's sets say little about the whole design
     except Impossible as proof:
         return proof
 
@@ -81,8 +84,10 @@ def _solve_whole(task: Task, options: Options, clock: Clock) -> Outcome:
     by_matching = task.is_cover or task.is_pairing
     if options.method == "mip":
         by_matching = task.is_cover and not task.rules.max_discards
+    if by_matching and options.method == "auto":
+        return built_in_match(task, clock)
     if by_matching:
-        matcher = _matcher(Nearest(task.graph, clock), options, clock)
+        matcher = _matcher(Nearest.of(task.graph, clock), options, clock)
         return (pair_match if task.is_pairing else full_match)(task, matcher)
     if options.method == "blossom":
         raise InputError(
@@ -99,8 +104,6 @@ def _matcher(nearest: Nearest, options: Options, clock: Clock) -> Matcher:
         from ..cover.doubled import OrToolsMatcher
 
         return OrToolsMatcher(nearest, clock)
-    if options.method == "mip":
-        from ..cover.mip import MipMatcher
+    from ..cover.mip import MipMatcher
 
-        return MipMatcher(nearest, clock, options)
-    return BuiltInMatcher(nearest, clock)
+    return MipMatcher(nearest, clock, options)

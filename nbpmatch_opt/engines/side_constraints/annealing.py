@@ -5,6 +5,8 @@ The search counts its steps, not seconds, so the same input gives the same desig
 
 from __future__ import annotations
 
+import os
+
 import numpy as np
 
 from ...arrays import Floats, Ints
@@ -20,7 +22,7 @@ from .rows import TOLERANCE
 from .sets import Sets, occurrence
 from .star_pricing import StarPricer
 
-import os
+
 def _p(name, default): return float(os.environ.get(name, default))
 TEMPERATURE = _p("TEMP", 0.01)  # at the start, as a share of the typical cost
 NOISE = _p("NOISE", 0.05)  # in the choice of a move, likewise

@@ -40,6 +40,7 @@ STAGES = (
 )
 MOST_REPEATS = 12  # of stages whose pool turned out to lack too many arcs
 import os
+
 LEAST_REACH, REACH_A_STEP = float(os.environ.get('R0', 0.1)), float(os.environ.get('R1', 3))
 ARC_STEPS_A_CALL = 20_000_000  # between looks at the clock
 LARGEST_STAR = 64

@@ -7,6 +7,7 @@ import numpy as np
 from ...neighbours.nearest import Nearest
 from .annealing import Annealing
 from .ascent import STAGES, Ascent
+from .counting import require_countable
 from .incumbent import Incumbent
 from .prices import Prices
 from .sets import Sets
@@ -41,6 +42,8 @@ class Heuristic:
             before = best.cost
             search.improve(best, SWEEPS * 2**doublings)
             self.current = search.current
+            if best.design is None and doublings == 0:
+                require_countable(best.twins.task, best.clock, unit_by_unit=True)
             if best.good_enough or before - best.cost < WORTH_A_ROUND * (before - best.bound):
                 return
 

@@ -21,7 +21,16 @@ class Incumbent:
         self.design: Sets | None = None
         self.near_miss: Sets | None = None
         self.cost = self.objective = self._miss = math.inf
-        self.bound, self.breaks, self.solver_ran = max(floor, 0.0), self.twins.task.n, False
+        self.bound, self.breaks = max(floor, 0.0), self.twins.task.n
+        self._steps: list[str] = []
+
+    def note_step(self, name: str) -> None:
+        self._steps += [name] * (name not in self._steps)
+
+    @property
+    def engine(self) -> str:
+        *earlier, last = self._steps or ["eviction chains"]
+        return f"{', '.join(earlier)} and {last}" if earlier else last
 
     def offer(self, design: Sets) -> None:
         """Keep this design if it meets every rule and is the cheapest yet."""

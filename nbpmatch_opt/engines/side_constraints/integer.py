@@ -14,12 +14,12 @@ import numpy as np
 
 from ...problem.task import Impossible, Options
 from .branching import round_totals
-from .heuristic import Heuristic
 from .generation import Generation
+from .heuristic import Heuristic
 from .incumbent import Incumbent
 from .neighbourhood import Neighbourhood
 from .polishing import polish
-from .pricing import Candidates, Survey
+from .pricing import Candidates
 from .sets import Sets
 from .trials import Trials
 
@@ -30,7 +30,6 @@ MOST_VARIABLES = 3_000_000
 HEURISTIC_NODES = 200
 BRANCHING_GAP = 1e-3
 EASY_NODES = 400
-SMALL = 40  # nodes; the solver needs no help with so few
 
 
 class IntegerSearch:

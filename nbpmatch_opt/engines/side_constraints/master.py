@@ -6,6 +6,7 @@ each dual near an anchor, where there is one. Without that, the duals of so dege
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,7 +18,6 @@ from ...arrays import Floats, Ints
 from ...design.gap import unavoidable_penalties
 from ...progress import Clock
 from ...solvers import highs_lp
-import os
 from ...solvers.worker import Worker
 from .prices import Prices
 from .rounding import whole_part

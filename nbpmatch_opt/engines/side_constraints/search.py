@@ -8,9 +8,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from ...cover.full import full_match, require_partners
-from ...cover.pairing import BuiltInMatcher
-from ...cover.pairs import pair_match
+from ...cover.built_in import built_in_match
+from ...cover.full import require_partners
 from ...errors import SolverError
 from ...neighbours.nearest import Nearest
 from ...problem.rules import Row
@@ -51,6 +50,8 @@ def constrained_match(task: Task, options: Options, clock: Clock, known: Outcome
         task = task.with_size_penalty(0)
     nearest = Nearest.of(task.graph, clock)
     require_partners(nearest, rules.max_discards)
+    if known is None and task.n > SMALL and options.method != "mip":
+        require_countable(task, clock)
     count, typical = dearest_count(task), nearest.typical_cost()
     if count.price(task) > OVERWHELMING_PRICE * typical:
 
@@ -59,15 +60,13 @@ def constrained_match(task: Task, options: Options, clock: Clock, known: Outcome
 
         return fewest_first(task, count, typical, solve, options, clock)
     if count.price(task) > DEAR_PRICE * typical and task.n > SMALL:
-        if known is None:
-            require_countable(task, clock)
         if fewest := count.possible_from(task, least_excess(task, [count.none], clock)):
             task = count.at_least(task, fewest, expected_price=count.price(task))
     return _cheapest(task, nearest, options, clock, known)
 
 
 def _cheapest(task: Task, nearest: Nearest, options: Options, clock: Clock, known: Outcome | None) -> Outcome:
-    relaxed, typical = _relaxed(task, nearest, clock), nearest.typical_cost()
+    relaxed, typical = built_in_match(task.relaxed(), clock), nearest.typical_cost()
     # With method="mip" the solver finds and proves the design itself, so that it checks the other engines.
     floor = relaxed.bound if task.settings.is_edge_sum and options.method != "mip" else 0.0
     if known is None and not task.settings.is_edge_sum and task.n > SMALL:
@@ -84,11 +83,10 @@ def _cheapest(task: Task, nearest: Nearest, options: Options, clock: Clock, know
             return replace(relaxed, bound=floor)
         if known is not None:
             best.offer(twins.sets_of(known.stars))
-        engine = "eviction chains"
         with clock.absorbing():
-            engine = _search(best, nearest, options, [relaxed, known or relaxed])
+            _search(best, nearest, options, [relaxed, known or relaxed])
         clock.standing = ""
-        known = None if best.design is None else Outcome(twins.stars_of(best.design), best.bound, engine)
+        known = None if best.design is None else Outcome(twins.stars_of(best.design), best.bound, best.engine)
         if best.good_enough or not nudge or clock.remaining <= 0:
             break
         # What is left of the gap is due to the tie-break or to a branch set aside, so go again without them.
@@ -105,13 +103,14 @@ def _search(best: Incumbent, nearest: Nearest, options: Options, starts: list[Ou
     pricer, heuristic = _pricer(best.rows, clock, typical), None
     seeds = [twins.sets_of(start.stars) for start in starts]
     if isinstance(pricer, StarPricer) and twins.task.n > SMALL:
+        best.note_step("eviction chains")
         heuristic = Heuristic(pricer, best, nearest, typical)
         heuristic.run()
         if best.good_enough and options.method != "mip":
             return
         seeds = [heuristic.current, best.design or Sets.none()]
     warm_up()
-    best.steps["column generation"] = None
+    best.note_step("column generation")
     ascent = None if heuristic is None else heuristic.ascent
     with generation_from(pricer, nearest, typical, Sets.joined(seeds), ascent) as generation:
         size = min(max(best.avoidable, starts[0].bound), typical * twins.task.n)
@@ -128,11 +127,6 @@ def relaxation_bound(task: Task, clock: Clock) -> float:
     with generation_from(_pricer(rows, clock, typical), nearest, typical, Sets.none(), None) as generation:
         generation.converge(0.0, cuts=False)
     return max(generation.survey.bound, 0.0)
-
-
-def _relaxed(task: Task, nearest: Nearest, clock: Clock) -> Outcome:
-    relaxed = task.relaxed()
-    return (pair_match if relaxed.is_pairing else full_match)(relaxed, BuiltInMatcher(nearest, clock))
 
 
 def _pricer(rows: Rows, clock: Clock, typical: float) -> Pricer:

@@ -16,7 +16,6 @@ from .restricted import Restricted
 from .sets import Sets
 
 
-
 class Trials:
     def __init__(self, best: Incumbent, options: Options, typical: float) -> None:
         self.best, self.options, self.clock = best, options, best.clock
@@ -60,7 +59,7 @@ class Trials:
         offer(answer)
         import os
         if os.environ.get('DBG'): print(f'{self.clock.charged:.2f} MIP', step, self.clock.standing)
-        self.best.solver_ran = True
+        self.best.note_step(f"star MIP, {self.options.solver}")
         return answer
 
 
