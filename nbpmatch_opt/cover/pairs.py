@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Ints
 from ..problem.stars import Stars
 from ..problem.task import Impossible, Outcome, Task
-from ..progress import OutOfTime
+from ..progress import Clock, OutOfTime
 from .full import FIRST_PENALTY, PENALTY_GROWTH, require_partners
 from .pairing import Matcher, Pairing, fewest_singles
 
@@ -34,9 +34,7 @@ def pair_match(task: Task, matcher: Matcher) -> Outcome:
     def cost(pairing: Pairing) -> float:
         return float(task.graph.cost(*pairing.pairs()).sum())
 
-    fewest = fewest_singles(task.graph, matcher.clock)
-    if fewest > allowed:
-        raise Impossible(f"Pairs can hold at most {n - fewest:,} of the {n:,} units.")
+    require_enough_pairs(task, matcher.clock)
     price = discard_price
     enough = too_few = pair_at(price) if allowed else Pairing(np.full(n, -1), 0.0, True)
     while enough.singles > allowed:
@@ -56,6 +54,12 @@ def pair_match(task: Task, matcher: Matcher) -> Outcome:
             enough = between
     stars = Stars.from_comparisons(n, *enough.pairs())
     return Outcome(stars, bound, matcher.engine, tuple(matcher.notes), caveats=frozenset(matcher.caveats))
+
+
+def require_enough_pairs(task: Task, clock: Clock) -> None:
+    fewest = fewest_singles(task.graph, clock)
+    if fewest > task.rules.max_discards:
+        raise Impossible(f"Pairs can hold at most {task.n - fewest:,} of the {task.n:,} units.")
 
 
 def _blend(fewer: Ints, more: Ints, singles: int) -> Ints:

@@ -14,7 +14,7 @@ from .points import Sieve, TreeSearch
 
 PARTNERS = 8
 OUTLIER_RATIO = 100.0
-COMPILED_FROM_NODES = 12_000
+COMPILED_FROM_NODES = 4_000
 
 
 def partner_search(graph: Graph, clock: Clock) -> PartnerSearch:

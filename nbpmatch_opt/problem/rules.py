@@ -29,7 +29,6 @@ class Row:
     per_discard: float = 0.0
     per_break: float = 0.0
     support: Ints | None = None  # if known, the only pairs of units whose `coefficient` is not zero
-    expected_price: float = 0.0  # where the search for this row's price starts
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,4 +81,4 @@ def _slack_by_counting(problem: Problem, balance: FineBalance, clock: Clock) -> 
 
     exact = Rules()
     replace(balance, slack=0)._impose(exact, problem._sample)
-    return least_excess(Task.of(problem), exact.rows, clock)
+    return least_excess(Task.of(problem), exact.rows, clock).least

@@ -13,7 +13,7 @@ from ...arrays import Floats, Ints
 from ...compiled import compiled
 from . import annealing_kernel
 from .annealing_kernel import CHAINS_A_BATCH
-from .ascent import compressed
+from .layouts import compressed, record
 from .chain_kernel import LARGEST_DISSOLVED, MOST_MOVES, RANKS
 from .forest_kernel import NONE, OUT
 from .incumbent import Incumbent
@@ -28,33 +28,32 @@ TEMPERATURE = _p("TEMP", 0.01)  # at the start, as a share of the typical cost
 NOISE = _p("NOISE", 0.05)  # in the choice of a move, likewise
 FIRST_STIFFNESS = _p("STIFF", 0.01)  # the penalty for breaking a row by one comparison's worth, likewise
 MARGIN = _p("MARGIN", 0.3)  # of one comparison's worth: how far inside a real-valued row the search aims
-BUILDING_SWEEPS = 2
-MOST_BATCHES_A_CALL = 100
+BUILDING_MOVES = 10  # for each unit
+MOST_MOVES_A_CALL = 100_000
+MISFIT_SETS = 12
+FAR_OFF = 0.05  # a gap
+LOOKS = 10  # at the best design, in one cooling
 
 
-def _record(whole: str = "", real: str = "", flags: str = "", *others: tuple[str, str, int]) -> np.dtype:
-    kinds = (("f8", real), ("i8" if "chance" in whole else "i4", whole), ("?", flags))
-    return np.dtype([*others, *((name, kind) for kind, names in kinds for name in names.split())], align=True)
-
-
-UNIT = _record(
+UNIT = record(
     whole="node dose center size first next previous arc higher lower moved_in best_center",
     real="price opening leaving comparison",
     flags="must_be_placed is_listed has_changed",
 )
-NODE = _record("first_unit count latest first_arc last_arc", "gain", "", ("ranked", "f4", RANKS))
-ARC = _record("node", "value", "breaks")
-CHANGE = _record("change center leaf arc")
-ERRAND = _record("kind unit origin", "credit")
-ROW = _record(
-    real="lower upper aim_lower aim_upper limit price value change stiffness softest stiffest waste_allowed",
+NODE = record("first_unit count latest first_arc last_arc", "gain", extra=[("ranked", "f4", RANKS)])
+ARC = record("node", "value", "breaks")
+CHANGE = record("change center leaf arc")
+ERRAND = record("kind unit origin", "credit")
+ROW = record(
+    real="lower upper aim_lower aim_upper limit grain price value change stiffness softest stiffest waste_allowed",
     flags="is_touched",
 )
-TOTAL = _record(real="change", flags="is_touched")
-CHAIN = _record(
+TOTAL = record(real="change", flags="is_touched")
+CHAIN = record(
     whole="chance number changes errands moves work fewest most strays listed_strays changed touched broken",
-    real="reduced credit noise temperature penalty total best_total stiffening softening",
+    real="reduced credit steer_sets steer_discards least_noise boldness mendable easing noise temperature penalty total best_total stiffening softening",
     flags="one_sided",
+    whole_type="i8",
 )
 
 
@@ -73,10 +72,11 @@ class Annealing:
         self._nodes["first_unit"] = self._nodes["latest"] = np.cumsum(twins.counts) - twins.counts
         pricer.add(start.center[start.owner], start.leaves)
         self._describe_units()
-        arc_of = self._describe_arcs(pricer)
+        self._pricer = pricer
+        self._describe_arcs()
         slots = np.r_[start.center, start.leaves]
         units = self._nodes["first_unit"][slots] + occurrence(slots)
-        used = arc_of[np.searchsorted(pricer.keys, start.center[start.owner] * twins.n + start.leaves)]
+        used = self._arcs_of(start.center[start.owner], start.leaves)
         self._kernel.plant(self._units, self._arcs, units[start.owner], units[len(start) :], used)
         self._describe_rows(start)
         self._begin(seed)
@@ -90,9 +90,9 @@ class Annealing:
         units["must_be_placed"] = not twins.task.rules.max_discards
         units["leaving"] = np.where(units["must_be_placed"], 0.1 * self.typical, prices.of_discards[node])
 
-    def _describe_arcs(self, pricer: StarPricer) -> Ints:
-        """List each node's arcs by promise. Returns the place in that list of each arc of the pool."""
-        twins, nodes = self.twins, self._nodes
+    def _describe_arcs(self) -> None:
+        """List each node's arcs by promise."""
+        twins, nodes, pricer = self.twins, self._nodes, self._pricer
         value = pricer.values(self.prices)
         order = pricer.by_promise(self.prices)
         center, leaf = pricer.center[order], pricer.leaf[order]
@@ -107,7 +107,25 @@ class Annealing:
         later = np.arange(1, RANKS)
         worthwhile = (later < twins.fewest_leaves) | ((later < twins.most_leaves) & (ranked[:, 1:] < 0))
         nodes["gain"] = (ranked[:, 1:] * worthwhile).sum(axis=1)
-        return np.argsort(order)
+        self._place_in_list = np.empty_like(order)
+        self._place_in_list[order] = np.arange(len(order))
+
+    def _arcs_of(self, center: Ints, leaf: Ints) -> Ints:
+        return self._place_in_list[np.searchsorted(self._pricer.keys, center.astype(np.int64) * self.twins.n + leaf)]
+
+    def _connect_misfits(self) -> None:
+        """Let the unplaced units and those of the dearest sets be compared with each other, however far apart.
+
+        Two such defects often cancel, as two odd ones out do, but a chain would take long to join them.
+        """
+        units, design = self._units, self.current
+        dearest = design[np.argsort(-self.prices.of_sets(design), kind="stable")[:MISFIT_SETS]]
+        strays = units["node"][(units["center"] == OUT) & units["must_be_placed"]][:MISFIT_SETS]
+        nodes = np.unique(np.r_[strays, dearest.center, dearest.leaves[: 3 * MISFIT_SETS]])
+        self._pricer.add(*(nodes[end] for end in np.triu_indices(len(nodes), 1)))
+        self._describe_arcs()
+        leaves = np.flatnonzero((units["center"] >= 0) & (units["center"] != np.arange(len(units))))
+        units["arc"][leaves] = self._arcs_of(units["node"][units["center"][leaves]], units["node"][leaves])
 
     def _describe_rows(self, start: Sets) -> None:
         rows, count = self.rows, len(self.rows.lower)
@@ -120,7 +138,7 @@ class Annealing:
         table = self._rows = np.zeros(count, ROW)
         table["lower"], table["upper"] = lower - TOLERANCE / 2, upper + TOLERANCE / 2
         table["aim_lower"], table["aim_upper"] = lower + margin, upper - margin
-        table["price"] = price
+        table["price"], table["grain"] = price, grain
         table["limit"] = np.where(price > 0, lower + margin, np.where(price < 0, upper - margin, 0.0))
         table["value"] = self._mix @ rows.totals_of(start)
         table["softest"] = 1e-3 * FIRST_STIFFNESS * self.typical / grain**2
@@ -131,8 +149,9 @@ class Annealing:
         twins, units, count = self.twins, self._units, len(self._rows)
         self._chains = np.zeros(1, CHAIN)
         chain = self._chain = self._chains[0]
-        chain["chance"], chain["best_total"], chain["noise"] = 12345 + 7919 * seed, np.inf, NOISE * self.typical
+        chain["chance"], chain["best_total"], chain["least_noise"] = 12345 + 7919 * seed, np.inf, _p("NOISE", 0.08) * self.typical
         chain["fewest"], chain["most"] = twins.fewest_leaves, twins.most_leaves
+        chain["boldness"] = _p("BOLD", 0.3)
         chain["one_sided"] = len(twins.sides) > 1
         units["is_listed"] = (units["center"] == OUT) & units["must_be_placed"]
         strays = np.argsort(~units["is_listed"], kind="stable").astype(np.int32)
@@ -140,10 +159,10 @@ class Annealing:
         units["best_center"] = units["center"]
         self._lists = (strays, np.empty(len(units), np.int32))
         room = 8 * (MOST_MOVES + twins.fewest_leaves) * (LARGEST_DISSOLVED + RANKS + twins.fewest_leaves)
-        self._state = (units, self._nodes, self._arcs, np.zeros(room, CHANGE), np.zeros(room, ERRAND))
+        self._stacks = (np.zeros(room, CHANGE), np.zeros(room, ERRAND))
         totals = np.zeros(self.rows.n_totals, TOTAL)
         self._books = (self._rows, totals, np.empty(len(totals), np.int32), np.empty(count, np.int32))
-        self._matrices = (compressed(self.rows.contrast), compressed(self._mix.T.tocsr()), self._functions)
+        self._matrices = (compressed(self.rows.contrast), compressed(self._mix.T.tocsr()))
 
     @property
     def current(self) -> Sets:
@@ -157,20 +176,24 @@ class Annealing:
     def build(self) -> None:
         """Place the units by their prices alone."""
         self._chain["temperature"] = TEMPERATURE * self.typical
-        self._sweep(BUILDING_SWEEPS)
+        self._sweep(BUILDING_MOVES)
 
-    def improve(self, best: Incumbent, sweeps: int, heat: float = 1.0) -> None:
-        """Cool down over this many chains for each unit, or until the incumbent is good enough."""
+    def improve(self, best: Incumbent, moves: float, heat: float = 1.0) -> None:
+        """Cool down over this many moves for each unit, or until the incumbent is good enough."""
         chain, rows = self._chain, self._rows
         rows["stiffness"] = np.where(rows["stiffness"], rows["stiffness"], 1e3 * rows["softest"])
         # A large design needs many batches to mend a row, so its penalties change more slowly.
         pace = min(1.0, _p("PACE", 8) * CHAINS_A_BATCH / len(self._units))
         chain["stiffening"], chain["softening"] = _p("UP", 1.15) ** pace, _p("DOWN", 0.95) ** pace
-        offered, looks = chain["best_total"], min(sweeps, 20)
+        chain["easing"] = _p("EASE", 0.99) ** pace
+        offered, looks = chain["best_total"], LOOKS
         for look in range(looks):
-            chain["temperature"] = heat * TEMPERATURE * self.typical * (1 - (look + 1) / looks) ** 2
+            chain["temperature"] = heat * _p("TEMP", 0.01) * self.typical * (1 - (look + 1) / looks) ** 2
+            self._raise_least_surcharge()
+            if look and (chain["strays"] or not chain["broken"]) and best.achieved_gap > FAR_OFF:
+                self._connect_misfits()
             try:
-                self._sweep(sweeps / looks)
+                self._sweep(moves / looks)
             finally:
                 if chain["best_total"] < offered:
                     offered = chain["best_total"]
@@ -181,9 +204,18 @@ class Annealing:
             if best.good_enough:
                 return
 
-    def _sweep(self, times: float) -> None:
-        batches = max(round(times * len(self._units) / CHAINS_A_BATCH), 1)
-        for done in range(0, batches, MOST_BATCHES_A_CALL):
+    def _raise_least_surcharge(self) -> None:
+        """Leaving a unit unplaced starts out cheap, which lets the design settle. It must end dear."""
+        units, chain = self._units, self._chain
+        if units["must_be_placed"][0] and chain["strays"]:
+            raised = np.maximum(units["leaving"], min(_p("SUR", 3) * units["leaving"].min(), 1e6 * self.typical))
+            chain["total"] += (raised - units["leaving"])[units["center"] == OUT].sum()
+            units["leaving"] = raised
+
+    def _sweep(self, moves_a_unit: float) -> None:
+        goal = self._chain["work"] + moves_a_unit * len(self._units)
+        while self._chain["work"] < goal:
             self.clock.tick("improving the design")
-            some = min(batches - done, MOST_BATCHES_A_CALL)
-            self._kernel.anneal(self._state, self._chains, self._books, self._matrices, self._lists, some)
+            until = int(min(goal + 1, self._chain["work"] + MOST_MOVES_A_CALL))
+            state, matrices = (self._units, self._nodes, self._arcs, *self._stacks), (*self._matrices, self._functions)
+            self._kernel.anneal(state, self._chains, self._books, matrices, self._lists, until)

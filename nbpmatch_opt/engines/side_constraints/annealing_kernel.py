@@ -13,6 +13,8 @@ from .rows import BREAKS, COMPARISONS, COUNTS, DISCARDS, SETS
 
 ALLOCATES = False
 CHAINS_A_BATCH = 200
+STEERING = 8.0
+FEW_STRAYS = 0.002  # of the units: while there are more, rows do not stiffen
 SURCHARGE_GROWTH = 1.2
 DEAREST_SURCHARGE = 1e9  # times the noise
 
@@ -24,18 +26,30 @@ def plant(units: Any, arcs: Any, centers: Any, leaves: Any, arc_of: Any) -> None
         units[leaves[place]]["comparison"] = arcs[arc_of[place]]["value"]
 
 
-def anneal(state: Any, chains: Any, books: Any, matrices: Any, lists: Any, batches: int) -> None:
-    """Run batches of chains. The best valid design is left in each unit's `best_center`."""
+def anneal(state: Any, chains: Any, books: Any, matrices: Any, lists: Any, until: int) -> None:
+    """Run batches of chains, `until` so many moves are made. The best valid design is left in each unit's `best_center`."""
     units, _, arcs, journal, _ = state
     chain, rows = chains[0], books[0]
     strays, changed = lists
-    for _ in range(batches):
-        chain["penalty"], chain["broken"] = 0.0, 0
+    while chain["work"] < until:
+        chain["penalty"], chain["broken"], chain["mendable"] = 0.0, 0, 0.0
         for row in rows:
             chain["penalty"] += _penalty(row, row["value"])
-            chain["broken"] += _is_broken(row, row["value"])
+            if _is_broken(row, row["value"]):
+                chain["broken"] += 1
+                chain["mendable"] = max(chain["mendable"], min(row["stiffness"] * row["grain"] ** 2 / 2, 200 * chain["least_noise"]))
+        for_sets, for_discards = _pull_on(rows, matrices[1], SETS), _pull_on(rows, matrices[1], DISCARDS)
+        for_comparisons = _pull_on(rows, matrices[1], COMPARISONS)
         for _ in range(CHAINS_A_BATCH):
+            # A count that breaks a row steers the moves, by a random amount of about the noise.
+            most = STEERING * chain["least_noise"] * draw(chain) ** 2
+            chain["steer_sets"] = min(max(for_sets - for_comparisons, -most), most)
+            chain["steer_discards"] = min(max(for_discards - for_comparisons, -most), most)
             start = _choose_start(units, chain, strays)
+            # The more there is to gain, the further a chain may stray from the cheapest moves.
+            is_stray = units[start]["center"] == OUT and units[start]["must_be_placed"]
+            at_stake = units[start]["leaving"] if is_stray else chain["mendable"] * (chain["broken"] > 0)
+            chain["noise"] = chain["least_noise"] * (0.3 + 2 * draw(chain) ** 2) + chain["boldness"] * at_stake * draw(chain) ** 4
             allowed = -chain["temperature"] * math.log(draw(chain))
             is_kept = follow(state, chain, start, allowed + chain["noise"] + chain["penalty"])
             chain["work"] += chain["moves"] + 1
@@ -50,7 +64,17 @@ def anneal(state: Any, chains: Any, books: Any, matrices: Any, lists: Any, batch
                 undo(units, arcs, journal, chain)
             if units[start]["center"] == OUT and units[start]["must_be_placed"]:
                 _raise_surcharge(units[start], chain)
-        _adapt_stiffness(rows, chain)
+        if chain["strays"] <= 2 + FEW_STRAYS * len(units):
+            _adapt_stiffness(rows, chain)
+
+
+def _pull_on(rows: Any, mix: Any, count: int) -> float:
+    """What one more of this count would add to the penalties of broken rows."""
+    pull = 0.0
+    for entry in range(mix[0][count], mix[0][count + 1]):
+        row = rows[mix[1][entry]]
+        pull += mix[2][entry] * row["stiffness"] * (row["value"] - min(max(row["value"], row["lower"]), row["upper"]))
+    return pull
 
 
 def _choose_start(units: Any, chain: Any, strays: Any) -> int:
@@ -76,7 +100,7 @@ def _regret(units: Any, unit: int) -> float:
 
 def _raise_surcharge(unit: Any, chain: Any) -> None:
     """As in an auction, a unit that finds no place bids more, until it displaces one that bids less."""
-    raised = min(SURCHARGE_GROWTH * unit["leaving"] + chain["noise"], DEAREST_SURCHARGE * chain["noise"])
+    raised = min(SURCHARGE_GROWTH * unit["leaving"] + chain["least_noise"], DEAREST_SURCHARGE * chain["least_noise"])
     chain["total"] += raised - unit["leaving"]
     unit["leaving"] = raised
 
@@ -185,5 +209,6 @@ def _adapt_stiffness(rows: Any, chain: Any) -> None:
         waste = row["price"] * (row["value"] - row["limit"])
         if _is_broken(row, row["value"]) or waste > row["waste_allowed"]:
             row["stiffness"] = min(row["stiffness"] * chain["stiffening"], row["stiffest"])
-        elif not chain["broken"]:
-            row["stiffness"] = max(row["stiffness"] * chain["softening"], row["softest"])
+        else:
+            softening = chain["easing"] if chain["broken"] else chain["softening"]
+            row["stiffness"] = max(row["stiffness"] * softening, row["softest"])

@@ -16,6 +16,8 @@ from ...arrays import Floats
 from ...compiled import compiled
 from ...problem.task import Impossible
 from . import ascent_kernel
+from .counts import DearCount
+from .layouts import compressed, record
 from .prices import Prices
 from .pricing import Survey
 from .rows import BREAKS, COUNTS, Rows
@@ -31,73 +33,110 @@ class Stage(NamedTuple):
 
 
 STAGES = (
-    Stage(0.4, 0.15, 60),
-    Stage(0.4, 0.08, 120),
-    Stage(0.3, 0.04, 200),
-    Stage(0.15, 0.015, 300),
-    Stage(0.04, 0.003, 400),
+    Stage(0.35, 0.12, 60),
+    Stage(0.3, 0.07, 120),
+    Stage(0.25, 0.035, 200),
+    Stage(0.12, 0.012, 300),
+    Stage(0.035, 0.003, 400),
     Stage(0.008, 0.0004, 400),
 )
 MOST_REPEATS = 12  # of stages whose pool turned out to lack too many arcs
 import os
 
 LEAST_REACH, REACH_A_STEP = float(os.environ.get('R0', 0.1)), float(os.environ.get('R1', 3))
-ARC_STEPS_A_CALL = 20_000_000  # between looks at the clock
-LARGEST_STAR = 64
+ROOM_A_STAGE = 4.0  # times its size: a pool that lacks arcs would let a price grow without end
+HEMMED_IN_SHARE = 0.02
+FIRST_CHARGE, CHARGE_WITH_SPARE = 100.0, 8.0  # times the typical cost
+CHARGE_GROWTH = 3.0
+LEAST_STEP_FOR_CHARGES = 0.01
+STEPS_A_CALL = 10
+STEP_EXPONENT = 0.7  # steps grow less than in proportion to a price, or their noise would feed itself
 
-NODE = np.dtype(
-    [("count", "i8"), *((name, "f8") for name in ("price", "mean_price", "heading", "taken", "high_less_low"))]
-)
-ROW = np.dtype(
-    [(name, "f8") for name in ("lower", "upper", "grain", "mass", "price", "mean_price", "heading", "gain")]
-)
-TOTAL = np.dtype([("worth", "f8"), ("value", "f8"), ("mean", "f8")])
-LEAF = np.dtype([("value", "f8"), ("arc", "i8")])
+NODE = record(whole="count", real="price offset scale least most mean_price heading owed taken high_less_low")
+ROW = record(real="lower upper grain mass price offset least most mean_price heading gain", flags="is_held")
+TOTAL = record(real="worth value mean")
+LEAF = record(whole="arc", real="value")
 
 
 class Ascent:
     """`prices` and `survey` give the best bound so far, and `latest` the prices of the last stage."""
 
-    def __init__(self, pricer: StarPricer, start: Prices, typical: float) -> None:
+    def __init__(self, pricer: StarPricer, by_node: Floats, typical: float, dear: DearCount | None) -> None:
         self.pricer, self.rows, self.twins, self.typical = pricer, pricer.rows, pricer.twins, typical
-        self.prices = self.latest = start
-        self.survey = pricer.refresh(start, np.inf, prune=False)
+        nodes, rows = np.zeros(self.twins.n, NODE), np.zeros(len(self.rows.lower), ROW)
+        nodes["count"], nodes["price"] = self.twins.counts, by_node
+        rows["lower"], rows["upper"], rows["gain"] = self.rows.lower, self.rows.upper, 1
+        self._nodes, self._rows, self._dear, self._charge = nodes, rows, dear, 0.0
+        self._first_size, self.repeats = typical + by_node, 0
+        self._held_row = len(self.twins.task.rules.rows) - 1
+        if dear is not None:
+            has_spare = rows["lower"][self._held_row] > dear.floor.bound + 0.01
+            self._charge_count(dear, typical * (CHARGE_WITH_SPARE if has_spare else FIRST_CHARGE))
+        self.prices = self.latest = Prices(self.rows, 1.0, nodes["price"].copy(), rows["price"].copy(), np.empty(0))
+        self.survey = pricer.refresh(self.prices, np.inf, prune=False)
         self.pool_value, self.totals = np.inf, np.zeros(self.rows.n_totals)
-        self._nodes, self._rows = np.zeros(self.twins.n, NODE), np.zeros(len(self.rows.lower), ROW)
-        self._nodes["count"], self._nodes["price"] = self.twins.counts, start.by_node
-        self._rows["lower"], self._rows["upper"] = self.rows.lower, self.rows.upper
-        self._rows["price"], self._rows["gain"] = start.by_side, 1
-        self.grain, self._rows["mass"] = row_scales(self.rows, pricer)
-        self._rows["grain"] = self.grain
+        self.grain, rows["mass"] = row_scales(self.rows, pricer)
+        rows["grain"] = self.grain
 
-    def reach(self, stage: Stage) -> Floats:
-        """For each node, how far from useful an arc may be and still be held after this stage."""
-        return (LEAST_REACH + REACH_A_STEP * stage.last) * (self.typical + np.abs(self.latest.by_node))
+    def _charge_count(self, dear: DearCount, charge: float) -> None:
+        """Charge this much of a dear count's price, and lay the rest on the row that holds up its floor.
+
+        The prices that prove the floor, times the charge, are the offsets from which steps are measured.
+        Steps in proportion to the whole of such large prices would drown the distances.
+        """
+        self._charge = min(charge, dear.price)
+        by_node, by_row = np.zeros(self.twins.n), np.zeros(len(self._rows))
+        by_node[self.twins.node_of] = self._charge * dear.floor.by_unit
+        by_row[: self._held_row] = self._charge * dear.floor.by_row[:-1]
+        by_row[self._held_row], self._rows["is_held"][self._held_row] = dear.price - self._charge, True
+        if self.twins.task.discards_are_rationed:
+            by_row[self._held_row + 1] = self._charge * dear.floor.by_row[-1]
+        for table, offset in ((self._nodes, by_node), (self._rows, by_row)):
+            table["price"] += offset - table["offset"]
+            table["offset"] = offset
+        rows = self._rows
+        rows["price"][np.where(rows["price"] > 0, rows["lower"], -rows["upper"]) == -np.inf] = 0
+
+    @property
+    def size(self) -> Floats:
+        """For each node, the size of its price, by which steps and reduced costs are judged."""
+        return self.typical + np.abs(self._nodes["mean_price"] - self._nodes["offset"])
+
+    @property
+    def size_of_rows(self) -> Floats:
+        rows = self._rows
+        return self.typical / self.grain + np.abs(rows["mean_price"] - rows["offset"]) + self._charge * rows["is_held"]
 
     def climb(self, stages: tuple[Stage, ...] = STAGES) -> Iterator[int]:
         """Yields each stage's number once its bound is known. Raises `Impossible` if the prices prove it."""
-        repeats = 0
         for number, stage in enumerate(stages):
-            while True:
-                survey = self._run(stage)
-                missed = self.pool_value - survey.bound
-                scale = np.abs(self.latest.by_node - np.median(self.latest.by_node)) @ self.twins.counts
-                if os.environ.get("DBG"): print(f"{self.pricer.clock.elapsed:.2f} stage {number} pool {self.pool_value:.2f} bound {survey.bound:.2f} arcs {len(self.pricer)/self.twins.n:.1f} scale {scale:.1f}")
-                if missed <= stage.first * scale or repeats == MOST_REPEATS:
-                    break
-                repeats += 1
+            while not self._run(stage) and self.repeats < MOST_REPEATS:
+                self.repeats += 1
             yield number
+            if self._dear is not None and stage.last > LEAST_STEP_FOR_CHARGES:
+                count = (self.rows.mix @ self.totals)[self._held_row]
+                if count > self.rows.lower[self._held_row] + 0.25:
+                    self._charge_count(self._dear, CHARGE_GROWTH * self._charge)
 
-    def _run(self, stage: Stage) -> Survey:
+    def _run(self, stage: Stage) -> bool:
+        """Returns whether the pool and the prices' room to move were enough for this stage."""
+        nodes = self._nodes
+        for table, unit in ((nodes, self.typical), (self._rows, self.typical / self.grain)):
+            room = ROOM_A_STAGE * (unit + np.abs(table["price"] - table["offset"]))
+            table["least"], table["most"] = table["price"] - room, table["price"] + room
         self._take_steps(stage)
-        by_side = self._rows["mean_price"].copy()
-        self.latest = replace(self.latest, by_node=self._nodes["mean_price"].copy(), by_side=by_side)
-        if np.abs(self.latest.by_node).max() > 1e3 * self.typical:
+        by_node, by_side = nodes["mean_price"].copy(), self._rows["mean_price"].copy()
+        self.latest = replace(self.latest, by_node=by_node, by_side=by_side)
+        size = self.twins.counts * self.size
+        is_hemmed_in = np.minimum(by_node - nodes["least"], nodes["most"] - by_node) < 0.1 * (nodes["most"] - nodes["least"])
+        had_room = size[is_hemmed_in].sum() < HEMMED_IN_SHARE * size.sum()
+        if not had_room:
             self._prove_if_diverging()
-        survey = self.pricer.refresh(self.latest, self.reach(stage))
+        survey = self.pricer.refresh(self.latest, (LEAST_REACH + REACH_A_STEP * stage.last) * self.size, prune=had_room)
         if survey.bound > self.survey.bound:
             self.prices, self.survey = self.latest, survey
-        return survey
+        if os.environ.get("DBG"): print(f"{self.pricer.clock.charged:.2f} stage {stage.first} pool {self.pool_value:.2f} bound {survey.bound:.2f} arcs {len(self.pricer)/self.twins.n:.1f} size {size.sum():.0f} hem {size[is_hemmed_in].sum()/size.sum():.3f} y {np.round((by_side-self._rows['offset'])[-4:],2)} mu {self._charge:.1f} tot {self.totals[:4].round(1)}")
+        return bool(had_room and self.pool_value - survey.bound <= stage.first * size.sum())
 
     def _prove_if_diverging(self) -> None:
         """Where no design exists the prices grow without end, and come to prove it with the costs left out."""
@@ -110,19 +149,24 @@ class Ascent:
         steps = np.geomspace(stage.first, stage.last, stage.steps)
         averaged = (np.arange(stage.steps) >= stage.steps - stage.steps // 10) / (stage.steps // 10)
         self._nodes["mean_price"] = self._rows["mean_price"] = 0
-        most = min(twins.most_leaves, max(LARGEST_STAR, int(twins.counts.max()) * 4, twins.fewest_leaves))
+        most = min(twins.most_leaves, max(int(np.bincount(self.pricer.center, twins.counts[self.pricer.leaf], 1).max()), twins.fewest_leaves))
         discard_price = rules.discard_price if rules.max_discards else np.inf
         shape = [twins.fewest_leaves, most, len(twins.sides) - 1, twins.size_penalty, discard_price, self.typical]
         shape.append(bool(self.rows.coefficients or self.rows.mix[:, [BREAKS]].nnz))
         totals, star = np.zeros(self.rows.n_totals, TOTAL), np.zeros((2, most), LEAF)
         state = (self._nodes, self._rows, totals, np.empty(4 * twins.n), star)
         common = (self._arcs(), np.array(shape), (compressed(self.rows.contrast), compressed(self.rows.mix)), state)
-        at_once = max(ARC_STEPS_A_CALL // (len(self.pricer) + 1), 1)
+        at_once = STEPS_A_CALL
         for first in range(0, stage.steps, at_once):
             clock.tick("pricing the units")
+            self._nodes["scale"] = self._step_scale()
             part = slice(first, first + at_once)
             self.pool_value = compiled(ascent_kernel, clock).ascend(*common, steps[part], averaged[part], 1 / stage.steps)
         self.totals = totals["mean"]
+
+    def _step_scale(self) -> Floats:
+        size = self.typical + np.abs(self._nodes["price"] - self._nodes["offset"])
+        return self._first_size * (size / self._first_size) ** STEP_EXPONENT
 
     def _arcs(self) -> tuple[Any, ...]:
         """The pool by center, each center's leaves in three runs: of higher, equal and lower dose."""
@@ -134,11 +178,6 @@ class Ascent:
         breaks, functions = twins.breaks(center, leaf), self.rows.on_functions(center, leaf)
         ends = (4 * leaf + run[order] % 3).astype(np.uint32)
         return starts, ends, pool.cost[order], pool.cost[order], breaks, functions
-
-
-def compressed(matrix: Any) -> tuple[Any, Any, Floats]:
-    """A sparse matrix as kernels take it."""
-    return matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), matrix.data.astype(float)
 
 
 def row_scales(rows: Rows, pricer: StarPricer) -> tuple[Floats, Floats]:

@@ -13,7 +13,8 @@ from .rows import BREAKS, COMPARISONS, COUNTS, DISCARDS, SETS
 
 ALLOCATES = False
 MOMENTUM = 0.85
-LARGEST_PULL = 2.0  # a unit that many centers want is still moved by a bounded step
+LARGEST_PULL, MOST_OWED = 2.0, 10.0
+LONGEST_ROW_STEP = 0.2  # beside a unit's, which must keep up with it
 GAIN_RISE, GAIN_FALL, LEAST_GAIN, MOST_GAIN = 1.05, 0.8, 0.05, 1000.0
 
 
@@ -30,12 +31,16 @@ def ascend(arcs: Any, shape: Any, matrices: Any, state: Any, steps: Any, average
         _add_up_contrasts(contrast, nodes, totals)
         for total in totals:
             total["mean"] += total["value"] * mean_share
-        value += _move_row_prices(mix, rows, totals, steps[step] * typical, averaged[step])
+        value += _move_row_prices(mix, rows, totals, steps[step], typical, averaged[step])
         for node in nodes:
             value += node["count"] * node["price"]
-            pull = max(1.0 - node["taken"] / node["count"], -LARGEST_PULL)
+            # A unit that many centers want is moved by bounded steps, and owes the rest.
+            owed = 1.0 - node["taken"] / node["count"] + node["owed"]
+            pull = max(owed, -LARGEST_PULL)
+            node["owed"] = max(owed - pull, -MOST_OWED)
             node["heading"] = MOMENTUM * node["heading"] + (1 - MOMENTUM) * pull
-            node["price"] += steps[step] * (typical + abs(node["price"])) * node["heading"]
+            moved = node["price"] + steps[step] * node["scale"] * node["heading"]
+            node["price"] = min(max(moved, node["least"]), node["most"])
             node["mean_price"] += averaged[step] * node["price"]
     return value
 
@@ -138,7 +143,7 @@ def _add_up_contrasts(contrast: Any, nodes: Any, totals: Any) -> None:
                 of_contrasts[contrast[1][entry]]["value"] += times * contrast[2][entry]
 
 
-def _move_row_prices(mix: Any, rows: Any, totals: Any, step: float, averaged: float) -> float:
+def _move_row_prices(mix: Any, rows: Any, totals: Any, step: float, typical: float, averaged: float) -> float:
     """Returns the rows' part of the Lagrangian value. A row that keeps its heading takes longer steps."""
     from_limits = 0.0
     for place in range(len(rows)):
@@ -156,10 +161,13 @@ def _move_row_prices(mix: Any, rows: Any, totals: Any, step: float, averaged: fl
             gain = row["gain"] * (GAIN_RISE if pull * row["heading"] > 0 else GAIN_FALL)
             row["gain"] = min(max(gain, LEAST_GAIN), MOST_GAIN)
         row["heading"] = (row["heading"] + pull) / 2
-        moved = price + step * row["gain"] * row["heading"] / row["grain"]
+        unit = typical / row["grain"]
+        longest = LONGEST_ROW_STEP * (unit + abs(price - row["offset"]))
+        moved = price + step * min(max(unit * row["gain"] * row["heading"], -longest), longest)
         crossed = moved * price < 0 and row["lower"] < row["upper"]
         if crossed or (moved > 0 and row["lower"] == -math.inf) or (moved < 0 and row["upper"] == math.inf):
             moved = 0.0
-        row["price"] = moved
-        row["mean_price"] += averaged * moved
+        if not row["is_held"]:
+            row["price"] = min(max(moved, row["least"]), row["most"])
+        row["mean_price"] += averaged * row["price"]
     return from_limits

@@ -53,12 +53,12 @@ def _release_cost(units: Any, nodes: Any, chain: Any, other: int, toll: float) -
     if center == FREE:
         return -toll
     if center == OUT:
-        return -units[other]["leaving"]
+        return -units[other]["leaving"] - chain["steer_discards"]
     size = units[center]["size"]
     if units[other]["moved_in"] == chain["number"]:
         return math.inf
     if size == 1 or center == other:
-        return math.inf if size > LARGEST_DISSOLVED else toll * size * size - set_value(units, center)
+        return math.inf if size > LARGEST_DISSOLVED else toll * size * size - set_value(units, center) - chain["steer_sets"]
     credit = _credit(nodes, chain, units[center]["node"], size - 1)
     return (credit + toll if credit < -toll or size <= chain["fewest"] else 0.0) - leaf_value(units, other)
 
@@ -107,6 +107,7 @@ def _placing(units: Any, nodes: Any, chain: Any, unit: int, other: int, value: f
     gain = min(own_gain, other_gain)
     move = PAIR_AS_CENTER if own_gain <= other_gain else PAIR_AS_LEAF
     cost = there["opening"] + value - here["price"] + _release_cost(units, nodes, chain, other, toll)
+    cost += chain["steer_sets"]
     cost += gain + toll if gain < -toll or chain["fewest"] > 1 else 0.0
     center = there["center"]
     if center == other and _side_is_open(there, here, chain):
@@ -132,7 +133,7 @@ def _best_move(state: Any, chain: Any, kind: int, unit: int, origin: int) -> Any
     here, node = units[unit], nodes[units[unit]["node"]]
     toll = chain["noise"] * (1 + chain["moves"] / 10) * draw(chain)
     if kind == PLACE:
-        least = here["leaving"]
+        least = here["leaving"] + chain["steer_discards"] + chain["noise"] * draw(chain) / 4
     else:
         least = 0.0 if here["size"] >= chain["fewest"] else math.inf
     best_move, best_other, best_arc = GIVE_UP, NONE, NONE

@@ -15,6 +15,7 @@ split where a solution would break Hall's condition inside them.
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -30,39 +31,55 @@ from ...progress import Clock
 from .programme import Programme
 
 FIRST_BINS = 12
-MOST_REFINEMENTS = 8
+MOST_STALLS = 3  # refinements in a row that add nothing
 SPLITS_A_ROUND = 6  # for each kind of comparison
 MOST_CELLS = 25_000
 ELASTIC_COST = 1000.0  # beside a count that is minimized
 PROOF_MARGIN = 1e-6
 
 
+@dataclass(frozen=True, eq=False)
+class Floor:
+    """A programme's bound, and prices that prove it: for each unit, each of the task's rows, and discards."""
+
+    bound: float
+    by_unit: Floats
+    by_row: Floats
+
+    @property
+    def least(self) -> int:
+        return max(math.ceil(self.bound - PROOF_MARGIN), 0)
+
+
 def require_countable(task: Task, clock: Clock, unit_by_unit: bool = False) -> None:
     """Raise `Impossible` if counting rules out every design. `unit_by_unit` sees means too, but is slower."""
-    if _least(task, [], clock, unit_by_unit) > PROOF_MARGIN:
+    if _floor(task, [], clock, unit_by_unit).least > 0:
         raise Impossible
 
 
-def least_excess(task: Task, rows: Sequence[Row], clock: Clock) -> int:
-    """A floor under the whole number by which these further rows' limits must widen for a design to exist."""
-    return max(math.ceil(_least(task, rows, clock, False) - PROOF_MARGIN), 0)
+def least_excess(task: Task, rows: Sequence[Row], clock: Clock) -> Floor:
+    """A floor under the amount by which these further rows' limits must widen for a design to exist."""
+    return _floor(task, rows, clock, False)
 
 
-def _least(task: Task, widened: Sequence[Row], clock: Clock, unit_by_unit: bool) -> float:
+def _floor(task: Task, widened: Sequence[Row], clock: Clock, unit_by_unit: bool) -> Floor:
     rows = [row for row in task.rules.rows if row.coefficient is None]
     if not unit_by_unit:
         rows = [row for row in rows if row.contrast is None or _is_level(row) or _rises_with_dose(row)]
     level = _levels(task, [row for row in [*rows, *widened] if unit_by_unit or _is_level(row)])
-    kinds, best = _kinds(task), 0.0
+    kinds, best = _kinds(task), Floor(0.0, np.zeros(task.n), np.zeros(len(task.rules.rows) + 1))
     edges = _with_reaches(task, kinds, np.linspace(0, task.n - 1, FIRST_BINS).astype(np.int64))
-    for _ in range(MOST_REFINEMENTS):
+    stalled = 0
+    while stalled < MOST_STALLS:
         cells = _Cells.of(edges, level)
         if len(cells.count) > MOST_CELLS:
             break
         census = _Census(task, cells, kinds, rows, widened)
-        bound, values = census.programme.solve(clock, "counting")
-        best = max(best, bound)
-        if not widened and best > PROOF_MARGIN:
+        bound, values, duals = census.programme.solve(clock, "counting")
+        stalled = 0 if bound > best.bound + 0.1 else stalled + 1
+        if bound > best.bound + PROOF_MARGIN:
+            best = Floor(bound, duals[census.placing][cells.of_unit], census.prices_of_rows(duals))
+        if not widened and best.least > 0:
             break
         finer = np.union1d(edges, _with_reaches(task, kinds, census.crowded_units(values)))
         if len(finer) == len(edges):
@@ -162,13 +179,20 @@ class _Census:
         if task.compares_equal_doses:
             self._pair_equal_doses()
         self._place_units()
-        if task.discards_are_rationed:
-            rows = [*rows, Row(upper=task.rules.max_discards, per_discard=1)]
-        excess = self.programme.add_variables(np.array([float(task.n)]), cost=1.0) if widened else None
-        for row in rows:
+        self._ration = Row(upper=task.rules.max_discards, per_discard=1)
+        self._stated: list[tuple[Row, int, Ints]] = []
+        for row in [*rows, self._ration] if task.discards_are_rationed else rows:
             self._require_row(row, None)
-        for row in widened:
-            self._require_row(row, excess)
+        if widened:
+            excess = self.programme.add_variables(np.array([float(task.n)]), cost=1.0)
+            for row in widened:
+                self._require_row(row, excess)
+
+    def prices_of_rows(self, duals: Floats) -> Floats:
+        price: dict[int, float] = defaultdict(float)
+        for row, turn, (place,) in self._stated:
+            price[id(row)] += turn * duals[place]
+        return np.array([price[id(row)] for row in [*self.task.rules.rows, self._ration]])
 
     def _new_ends(self, sign: int, at_centers: bool, is_break: bool, count: Floats | None = None) -> _Ends:
         count = self.cells.count if count is None else count
@@ -203,7 +227,8 @@ class _Census:
         self.discards = programme.add_variables(count * (rules.max_discards > 0))
         unplaced = programme.add_variables(count, self.elastic_cost)
         leaves = [ends.columns for ends in self.ends if not ends.at_centers]
-        programme.require([(each, part) for part in (self.centers, self.discards, unplaced, *leaves)], count, count)
+        roles = [self.centers, self.discards, unplaced, *leaves]
+        self.placing = programme.require([(each, role) for role in roles], count, count)
         held = [(each, ends.columns) for ends in self.ends if ends.at_centers]
         programme.require([*held, (-self.most * each, self.centers)], -math.inf, 0)
         programme.require([*held, ((1 - rules.min_size) * each, self.centers)], 0, math.inf)
@@ -225,7 +250,8 @@ class _Census:
             if give is None:
                 give = self.programme.add_variables(np.array([1e3 * self.task.n + abs(limit)]), self.elastic_cost)
             matrices = [(turn * values[None, :], columns) for values, columns in terms]
-            self.programme.require([*matrices, (-np.ones((1, 1)), give)], -math.inf, limit)
+            place = self.programme.require([*matrices, (-np.ones((1, 1)), give)], -math.inf, limit)
+            self._stated.append((row, turn, place))
 
     def _range_in_cells(self, units: Ints, values: Floats) -> tuple[Floats, Floats]:
         cell, count = self.cells.of_unit[units], self.cells.count

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ...problem.rules import Row
 from ...problem.stars import Stars
 from ...problem.task import Task
+from .counting import Floor
 
 
 class Count(ABC):
@@ -31,8 +32,8 @@ class Count(ABC):
     def at_most(self, task: Task, count: int) -> Task:
         return task.with_rules(rows=[*task.rules.rows, replace(self.none, upper=count)])
 
-    def at_least(self, task: Task, count: int, expected_price: float) -> Task:
-        row = replace(self.none, lower=count, upper=math.inf, expected_price=expected_price)
+    def at_least(self, task: Task, count: int) -> Task:
+        row = replace(self.none, lower=count, upper=math.inf)
         return task.with_rules(rows=[*task.rules.rows, row])
 
     def possible_from(self, task: Task, count: int) -> int:
@@ -92,6 +93,14 @@ class Discards(Count):
 
     def possible_from(self, task: Task, count: int) -> int:
         return count + (task.n - count) % 2 if task.rules.max_size == 2 else count
+
+
+@dataclass(frozen=True, eq=False)
+class DearCount:
+    """A count of this price, which the task's last row holds at or above its floor."""
+
+    price: float
+    floor: Floor
 
 
 def dearest_count(task: Task) -> Count:

@@ -17,6 +17,7 @@ from .pricing import Pricer, Survey
 ELASTIC_GROWTH = 16.0
 HIGH_ELASTIC_COST = 30.0  # times the typical cost
 LARGEST_ELASTIC_COST = 1e13
+FLAT_SHARE = 0.02  # of the precision
 FEASIBLE = 1e-7
 ROOM_A_NODE = 40
 MOST_CUT_ROUNDS = 60
@@ -40,7 +41,7 @@ class Generation:
         self.prices: Prices | None = None
         self.survey = Survey(-np.inf, -np.inf, np.empty(0))
 
-    def converge(self, precision: float, cuts: bool = True) -> None:
+    def converge(self, precision: float, cuts: bool = True, patience: int = STALL_ROUNDS) -> None:
         """Go on until the bound is within `precision` of the LP, and more cuts would add less than that."""
         values: list[float] = []
         self.precision, precision = precision, precision + self.pricer.tolerance
@@ -50,23 +51,27 @@ class Generation:
         relaxation = self._feasible_on_pool()
         while True:
             values.append(relaxation.objective)
-            stalled = len(values) > STALL_ROUNDS and values[-1] - values[-1 - STALL_ROUNDS] <= precision
+            stalled = len(values) > patience and values[-1] - values[-1 - patience] <= precision
             cuts = cuts and not stalled and len(values) < MOST_CUT_ROUNDS
             if cuts and (odd_sets := violated_odd_sets(self.twins, relaxation)):
                 self.master.cut(odd_sets)
             elif self._scan(relaxation, precision):
                 values.clear()
+                cuts = cuts and patience > 1
             else:
                 self.master.settled = True
                 return
             relaxation = self._feasible_on_pool()
 
     def on_pool(self) -> Relaxation:
+        before = np.inf
         while True:
             relaxation = self.master.solve()
             feasibility_shown = relaxation.shortfall <= FEASIBLE and not self.master.weight
             improved = not feasibility_shown and self.master.add(self.pricer.improving(relaxation.prices))
-            if not improved and self.master.at_vertex:
+            # The sets that were added wait for the next solve, if the last ones did little.
+            is_flat, before = before - relaxation.objective < FLAT_SHARE * self.precision, relaxation.objective
+            if (is_flat or not improved) and self.master.at_vertex:
                 return relaxation
 
     def _scan(self, relaxation: Relaxation, precision: float) -> bool:

@@ -4,25 +4,29 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...arrays import Floats
 from ...neighbours.nearest import Nearest
 from .annealing import Annealing
-from .ascent import STAGES, Ascent
+from .ascent import MOST_REPEATS, STAGES, Ascent
 from .counting import require_countable
+from .counts import DearCount
 from .incumbent import Incumbent
 from .prices import Prices
 from .sets import Sets
 from .star_pricing import StarPricer
 
 FIRST_DESIGN_AFTER = 2  # stages
-FIRST_SWEEPS, SWEEPS = 5, 20  # chains for each unit
+FIRST_MOVES, MOVES = 20, 80  # for each unit
+LEAST_UNITS = 1500  # fewer get as many moves as this many
 MOST_ROUNDS = 4
+QUICK_LP_NODES = 8000  # with no more, an LP is a surer way to a first design than more rounds
 WORTH_A_ROUND = 0.1  # of the gap: what a round of chains must close for another to follow
 
 
 class Heuristic:
-    def __init__(self, pricer: StarPricer, best: Incumbent, nearest: Nearest, typical: float) -> None:
+    def __init__(self, pricer: StarPricer, best: Incumbent, nearest: Nearest, typical: float, dear: DearCount | None) -> None:
         self.pricer, self.best, self.typical = pricer, best, typical
-        self.ascent = Ascent(pricer, _first_prices(pricer, nearest, typical), typical)
+        self.ascent = Ascent(pricer, _first_prices(pricer, nearest, typical), typical, dear)
         self.current, self._rounds = Sets.none(), 0
 
     def run(self) -> None:
@@ -31,7 +35,7 @@ class Heuristic:
         for number in self.ascent.climb(STAGES):
             best.raise_bound(self.ascent.survey.bound)
             if number == FIRST_DESIGN_AFTER:
-                self.improve(self.ascent.latest, Sets.none(), FIRST_SWEEPS)
+                self.improve(self.ascent.latest, Sets.none(), FIRST_MOVES)
             if best.good_enough:
                 return
         self.improve_while_it_pays(self.ascent.prices, Sets.none())
@@ -40,16 +44,27 @@ class Heuristic:
         best, search = self.best, self._search(prices, start)
         for doublings in range(MOST_ROUNDS):
             before = best.cost
-            search.improve(best, SWEEPS * 2**doublings)
+            search.improve(best, MOVES * 2**doublings * max(1, LEAST_UNITS / best.twins.task.n))
             self.current = search.current
-            if best.design is None and doublings == 0:
-                require_countable(best.twins.task, best.clock, unit_by_unit=True)
-            if best.good_enough or before - best.cost < WORTH_A_ROUND * (before - best.bound):
+            if best.design is None:
+                if self.ascent.repeats > MOST_REPEATS / 2 and self._rounds <= 2 and not doublings:
+                    require_countable(best.twins.task, best.clock, unit_by_unit=True)
+                if best.twins.n <= QUICK_LP_NODES and self._rounds <= 2:
+                    return
+            elif best.good_enough or before - best.cost < WORTH_A_ROUND * (before - best.bound):
+                return
+            elif best.twins.n <= QUICK_LP_NODES and self._rounds <= 2 and best.achieved_gap < 0.05:
                 return
 
-    def improve(self, prices: Prices, start: Sets, sweeps: int) -> None:
+    def improve_from(self, start: Sets, prices: Prices) -> None:
+        """Complete an LP's whole sets. Its prices are needed only if rows were narrowed since the ascent."""
+        rows = self.pricer.rows
+        is_narrowed = np.isfinite(np.r_[rows.lower[rows.first_rounding :], rows.upper[rows.first_rounding :]]).any()
+        self.improve_while_it_pays(prices if is_narrowed else self.ascent.prices, start)
+
+    def improve(self, prices: Prices, start: Sets, moves: int) -> None:
         search = self._search(prices, start)
-        search.improve(self.best, sweeps)
+        search.improve(self.best, moves)
         self.current = search.current
 
     def _search(self, prices: Prices, start: Sets) -> Annealing:
@@ -59,13 +74,12 @@ class Heuristic:
         return search
 
 
-def _first_prices(pricer: StarPricer, nearest: Nearest, typical: float) -> Prices:
-    """Each node pays most of the distance to its nearest partner, and each row what it is expected to."""
-    rows, twins = pricer.rows, pricer.twins
+def _first_prices(pricer: StarPricer, nearest: Nearest, typical: float) -> Floats:
+    """Each node pays most of the distance to its nearest partner."""
+    twins = pricer.twins
     found = np.flatnonzero(nearest.partner >= 0)
-    by_node, by_side = np.zeros(twins.n), np.zeros(len(rows.lower))
+    by_node = np.zeros(twins.n)
     by_node[twins.node_of[found]] = 0.7 * nearest.graph.metric.between(found, nearest.partner[found])
-    by_side[: len(rows.stated)] = [row.expected_price for row in rows.stated]
     if twins.task.rules.max_discards:
         by_node = np.minimum(by_node, twins.task.rules.discard_price + 10 * typical)
-    return Prices(rows, 1.0, by_node, by_side, np.empty(0))
+    return by_node

@@ -28,6 +28,7 @@ FIRST_VARIABLES_A_NODE = 4
 VARIABLES_ANYWAY = 300
 MOST_VARIABLES = 3_000_000
 HEURISTIC_NODES = 200
+ROUGH_GAP, ROUGH_SHARE = 0.02, 0.1
 BRANCHING_GAP = 1e-3
 EASY_NODES = 400
 
@@ -43,6 +44,13 @@ class IntegerSearch:
     def run(self, precision: float, may_branch: bool) -> None:
         generation, best = self.generation, self.best
         generation.on_bound = best.raise_bound
+        if self.heuristic is not None:
+            # The first cuts and one more search close most of a gap. The rest takes far longer.
+            to_close = min(best.cost - best.bound, ROUGH_GAP * best.avoidable)
+            generation.converge(max(precision, ROUGH_SHARE * to_close), patience=1)
+            self._search_from_lp(self.heuristic)
+            if best.good_enough and not self.solver_must_run:
+                return
         generation.converge(precision)
         generation.on_bound = lambda bound: None
         best.raise_bound(generation.survey.bound)
@@ -54,15 +62,20 @@ class IntegerSearch:
         self.prices, self.survey = generation.prices, generation.survey
         if not self.solver_must_run:
             best.offer(generation.relaxation.whole)
-        if not best.good_enough and self.heuristic is not None:
-            prices = replace(generation.relaxation.prices, by_cut=np.empty(0))
-            self.heuristic.improve_while_it_pays(prices, generation.relaxation.whole)
+        if self.heuristic is not None:
+            self._search_from_lp(self.heuristic)
         if not best.good_enough and self.n > 2 * FIRST_FREE_NODES:
             self._search_near()
         self._polish()
         variables = VARIABLES_ANYWAY + FIRST_VARIABLES_A_NODE * self.n
         while not best.good_enough and not self._search_all(variables):
             variables *= 3
+
+    def _search_from_lp(self, heuristic: Heuristic) -> None:
+        relaxation = self.generation.relaxation
+        assert relaxation is not None
+        if not self.best.good_enough:
+            heuristic.improve_from(relaxation.whole, replace(relaxation.prices, by_cut=np.empty(0)))
 
     def _search_near(self) -> None:
         """Free the units that the LP leaves split, and ever more of those that are cheap to reach."""

@@ -35,8 +35,8 @@ class Programme:
         self._n_variables += len(most)
         return np.arange(self._n_variables - len(most), self._n_variables)
 
-    def require(self, terms: list[tuple[Any, Ints]], lower: Floats | float, upper: Floats | float) -> None:
-        """Limit the sum of each term's matrix times its variables."""
+    def require(self, terms: list[tuple[Any, Ints]], lower: Floats | float, upper: Floats | float) -> Ints:
+        """Limit the sum of each term's matrix times its variables. Returns the new rows."""
         for matrix, variables in terms:
             if isinstance(matrix, np.ndarray):
                 rows, columns = np.nonzero(matrix)
@@ -48,17 +48,20 @@ class Programme:
         self._lower.append(np.full(count, lower, float))
         self._upper.append(np.full(count, upper, float))
         self._n_rows += count
+        return np.arange(self._n_rows - count, self._n_rows)
 
-    def solve(self, clock: Clock, step: str) -> tuple[float, Floats]:
-        """A true bound, and the solver's values. The programme must be feasible."""
+    def solve(self, clock: Clock, step: str) -> tuple[float, Floats, Floats]:
+        """A true bound, and the solver's values and duals. The programme must be feasible."""
         values, rows, columns = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = sparse.csc_array((values, (rows, columns)), (self._n_rows, self._n_variables))
         cost, most, lower, upper = map(np.concatenate, (self._cost, self._most, self._lower, self._upper))
         entries = matrix.indptr, matrix.indices, matrix.data
+        # The solver gets no upper bounds but zeros, so that its duals all lie on the rows.
+        free = np.where(most > 0, np.inf, 0.0)
         with borrowed("lp") as worker:
-            values, duals = worker.call(clock, step, highs_lp.solve_once, cost, most, lower, upper, entries)
+            values, duals = worker.call(clock, step, highs_lp.solve_once, cost, free, lower, upper, entries)
         limits = np.where(duals > 0, lower, upper)
         duals[np.isinf(limits)] = 0
         from_rows = duals * np.where(duals != 0, limits, 0)
         size = np.abs(from_rows).sum() + most @ (np.abs(duals) @ abs(matrix))
-        return float(from_rows.sum() + most @ np.minimum(cost - duals @ matrix, 0) - ROUNDING * size), values
+        return float(from_rows.sum() + most @ np.minimum(cost - duals @ matrix, 0) - ROUNDING * size), values, duals

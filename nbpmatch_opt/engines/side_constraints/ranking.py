@@ -37,7 +37,7 @@ def fewest_first(task: Task, count: Count, typical: float, solve: Solve, options
     first = solve(count.priced_at(task, STEERING_PRICE * typical), anyhow, None)
     least = Least(0, count.of(task, first.stars), first, lambda fewest: count.possible_from(task, fewest))
     with clock.absorbing():
-        least.rule_out_below(least_excess(free, [count.none], clock) if least.highest else 0)
+        least.rule_out_below(least_excess(free, [count.none], clock).least if least.highest else 0)
     outcome = least.settle(trial, best_with, clock)
     if math.isinf(price):
         if least.proved:

@@ -8,16 +8,22 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from ...cover.built_in import built_in_match
 from ...cover.full import require_partners
+from ...cover.pairs import require_enough_pairs
 from ...errors import SolverError
 from ...neighbours.nearest import Nearest
 from ...problem.rules import Row
+from ...problem.stars import Stars
 from ...problem.task import Impossible, NearMiss, Options, Outcome, Task
 from ...progress import Clock, OutOfTime
+from ...solvers import highs_lp
 from ...solvers.mip import warm_up
+from ...solvers.worker import borrowed
 from .counting import least_excess, require_countable
-from .counts import dearest_count
+from .counts import DearCount, dearest_count
 from .heuristic import Heuristic
 from .incumbent import Incumbent
 from .integer import IntegerSearch
@@ -31,6 +37,7 @@ from .starting import generation_from
 from .twins import Twins
 
 SMALL = 40  # units; the solver needs no help with so few
+MOST_UNITS_PAIRED_FIRST = 2500  # with more, optimal pairs can take longer than a constrained design
 TIE_BREAK = 2e-7  # added to λ, as a share of a unit's mean cost, to favour more sets
 LP_SHARE_OF_GAP = 0.05
 DEAR_PRICE = 15.0  # times the typical cost: from here on, a count's least value is worth knowing
@@ -48,10 +55,10 @@ def constrained_match(task: Task, options: Options, clock: Clock, known: Outcome
         raise Impossible(f"{task.n:,} units do not divide into sets of the allowed sizes.")
     if rules.max_size == 2:
         task = task.with_size_penalty(0)
+    with borrowed("lp") as worker:
+        worker.post(highs_lp.finish)  # so that it starts up while the nearest partners are found
     nearest = Nearest.of(task.graph, clock)
     require_partners(nearest, rules.max_discards)
-    if known is None and task.n > SMALL and options.method != "mip":
-        require_countable(task, clock)
     count, typical = dearest_count(task), nearest.typical_cost()
     if count.price(task) > OVERWHELMING_PRICE * typical:
 
@@ -59,20 +66,23 @@ def constrained_match(task: Task, options: Options, clock: Clock, known: Outcome
             return constrained_match(easier, wanted, clock, start)
 
         return fewest_first(task, count, typical, solve, options, clock)
+    dear = None
     if count.price(task) > DEAR_PRICE * typical and task.n > SMALL:
-        if fewest := count.possible_from(task, least_excess(task, [count.none], clock)):
-            task = count.at_least(task, fewest, expected_price=count.price(task))
-    return _cheapest(task, nearest, options, clock, known)
+        dear = DearCount(count.price(task), least_excess(task, [count.none], clock))
+        task = count.at_least(task, count.possible_from(task, dear.floor.least))
+    return _cheapest(task, nearest, options, clock, known, dear)
 
 
-def _cheapest(task: Task, nearest: Nearest, options: Options, clock: Clock, known: Outcome | None) -> Outcome:
-    relaxed, typical = built_in_match(task.relaxed(), clock), nearest.typical_cost()
+def _cheapest(
+    task: Task, nearest: Nearest, options: Options, clock: Clock, known: Outcome | None, dear: DearCount | None
+) -> Outcome:
+    relaxed, typical = _relaxed(task, clock), nearest.typical_cost()
     # With method="mip" the solver finds and proves the design itself, so that it checks the other engines.
     floor = relaxed.bound if task.settings.is_edge_sum and options.method != "mip" else 0.0
     if known is None and not task.settings.is_edge_sum and task.n > SMALL:
         # The plain objective has the same rules and is far quicker, so it gives the first design.
         plain = replace(task, settings=replace(task.settings, objective="star", set_weight=None))
-        known = replace(_cheapest(plain, nearest, Options("auto", options.solver, math.inf), clock, None), bound=0.0)
+        known = replace(_cheapest(plain, nearest, Options("auto", options.solver, math.inf), clock, None, dear), bound=0.0)
     nudge = TIE_BREAK * min(typical, relaxed.bound / task.n or typical)
     while True:
         rows = Rows(Twins(task, task.settings.size_penalty + nudge))
@@ -84,7 +94,7 @@ def _cheapest(task: Task, nearest: Nearest, options: Options, clock: Clock, know
         if known is not None:
             best.offer(twins.sets_of(known.stars))
         with clock.absorbing():
-            _search(best, nearest, options, [relaxed, known or relaxed])
+            _search(best, nearest, options, [relaxed, known or relaxed], dear)
         clock.standing = ""
         known = None if best.design is None else Outcome(twins.stars_of(best.design), best.bound, best.engine)
         if best.good_enough or not nudge or clock.remaining <= 0:
@@ -98,13 +108,15 @@ def _cheapest(task: Task, nearest: Nearest, options: Options, clock: Clock, know
     raise SolverError(f"{options.solver} found no design and proved none impossible. Try another solver.")
 
 
-def _search(best: Incumbent, nearest: Nearest, options: Options, starts: list[Outcome]) -> None:
+def _search(best: Incumbent, nearest: Nearest, options: Options, starts: list[Outcome], dear: DearCount | None) -> None:
     twins, clock, typical = best.twins, best.clock, nearest.typical_cost()
     pricer, heuristic = _pricer(best.rows, clock, typical), None
     seeds = [twins.sets_of(start.stars) for start in starts]
     if isinstance(pricer, StarPricer) and twins.task.n > SMALL:
         best.note_step("eviction chains")
-        heuristic = Heuristic(pricer, best, nearest, typical)
+        heuristic = Heuristic(pricer, best, nearest, typical, dear)
+        if best.design is None:
+            require_countable(twins.task, clock)
         heuristic.run()
         if best.good_enough and options.method != "mip":
             return
@@ -127,6 +139,15 @@ def relaxation_bound(task: Task, clock: Clock) -> float:
     with generation_from(_pricer(rows, clock, typical), nearest, typical, Sets.none(), None) as generation:
         generation.converge(0.0, cuts=False)
     return max(generation.survey.bound, 0.0)
+
+
+def _relaxed(task: Task, clock: Clock) -> Outcome:
+    """A floor, and sets that may happen to meet every rule."""
+    relaxed = task.relaxed()
+    if relaxed.is_pairing and task.n > MOST_UNITS_PAIRED_FIRST:
+        require_enough_pairs(relaxed, clock)
+        return Outcome(Stars(np.full(task.n, -1)), 0.0, "eviction chains")
+    return built_in_match(relaxed, clock)
 
 
 def _pricer(rows: Rows, clock: Clock, typical: float) -> Pricer:

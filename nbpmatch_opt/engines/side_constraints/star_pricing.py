@@ -22,6 +22,7 @@ PAIRS_A_ROUND = 2
 TREE_FROM_NODES = 1000
 KEPT_A_TWIN, KEPT_IF_NEAR, ADDED_A_SCAN = 2, 6, 5
 MOST_NEEDED = 8
+MOST_ADDED = 16  # in one scan, for the average center
 VARIATIONS = 4
 OUT_OF_REACH = 1e100
 
@@ -105,11 +106,17 @@ class StarPricer(Pricer):
             chosen[np.searchsorted(self.keys, self._lasting)] = True
             chosen |= chosen[np.argsort(self.leaf, kind="stable")]
             self._hold(self.keys[chosen], self.cost[chosen])
-        beyond, count = {}, (needed + ADDED_A_SCAN) // len(twins.sides)
-        for side, (leaves, values) in self._scan(prices, nodes, count, limit + reach).items():
-            found = leaves[:, :-1] >= 0
-            self.add(np.repeat(nodes, found.sum(axis=1)), leaves[:, :-1][found])
-            beyond[side] = values[:, -1]
+        beyond = {side: np.full(twins.n, np.inf) for side in twins.sides}
+        centers, count = nodes, (needed + ADDED_A_SCAN) // len(twins.sides)
+        while len(centers) and len(centers) * count <= MOST_ADDED * (twins.n + 100):
+            is_short = np.zeros(len(centers), bool)
+            for side, (leaves, values) in self._scan(prices, centers, count, (limit + reach)[centers]).items():
+                found = leaves[:, :-1] >= 0
+                self.add(np.repeat(centers, found.sum(axis=1)), leaves[:, :-1][found])
+                beyond[side][centers] = values[:, -1]
+                is_short |= (values[:, -1] < -self.tolerance) & (count < twins.most_leaves)
+            # A center that would take every leaf that was found may want many more.
+            centers, count = centers[is_short], 4 * count
         return self._survey(prices, beyond)[0]
 
     def bound_on_pool(self, prices: Prices) -> float:
@@ -127,6 +134,8 @@ class StarPricer(Pricer):
         taken = np.minimum(ranked, np.where(is_needed, OUT_OF_REACH, 0))
         # A new leaf takes the last place in its center's best set, or a place that is empty.
         last = np.maximum(taken[:, -1], taken[:, is_needed.sum() - 1])
+        if twins.most_leaves > MOST_NEEDED:
+            last = np.maximum(last, 0)
         others = prices.of_center + (taken.sum(axis=1) - last)
         level = others[self.center] + np.maximum(value, last[self.center])
         level = np.minimum(level, level[np.argsort(self.leaf, kind="stable")])

@@ -63,10 +63,10 @@ def _from_ascent(ascent: Ascent) -> tuple[Anchor, Sets]:
     prices, lowest = ascent.prices, ascent.survey.lowest
     if ascent.twins.task.rules.max_discards:
         lowest = np.minimum(lowest, prices.of_discards)
-    size = ascent.typical + np.abs(prices.by_node)
+    size = ascent.size
     sets = ascent.pricer.promising(prices, FIRST_LEVEL * size)
     feasible = replace(prices, by_node=prices.by_node + np.minimum(lowest, 0))
-    room = np.r_[1 / ascent.grain + np.abs(prices.by_side) / ascent.typical, size / ascent.typical]
+    room = np.r_[ascent.size_of_rows / ascent.typical, size / ascent.typical]
     return Anchor(np.r_[feasible.by_side, feasible.by_node], room, is_feasible=True), sets
 
 
