@@ -33,34 +33,33 @@ class Least(Generic[Found]):
         """`trial(k)` gives None if k fails, or else a value of at most k that works, and its witness."""
         stride = 0
         while self.lowest <= self.highest and not self.proved:
-            value = min(self.lowest + stride, (self.lowest + self.highest) // 2)
-            result = trial(value)
-            if result is None:
-                self.rule_out_below(value + 1)
+            if not self._try(min(self.lowest + stride, (self.lowest + self.highest) // 2), trial):
                 stride = 2 * stride + 1
-            else:
-                self.highest, self.found = result
+
+    def search_in_time(self, trial: Trial[Found], clock: Clock) -> None:
+        """Search for part of the time that is left. If a trial is too hard, look for a witness above it."""
+        with clock.share(SHARE_OF_TIME), clock.absorbing():
+            self.search(trial)
+        step = max(self.lowest // 10, 1)
+        with clock.share(SHARE_OF_TIME):
+            while self.lowest + step < self.highest and clock.remaining > 0:
+                with clock.share(SHARE_OF_TIME), clock.absorbing():
+                    self._try(self.lowest + step, trial)
+                step *= 4
 
     def settle(self, trial: Trial[Found], finish: Callable[[int, Found], Found], clock: Clock) -> Found:
         """Search, then `finish` from the best witness. The search goes on in whatever time that leaves."""
-        with clock.share(SHARE_OF_TIME), clock.absorbing():
-            self.search(trial)
-        if not self.proved:
-            with clock.share(SHARE_OF_TIME), clock.absorbing():
-                self._descend(trial, clock)
+        self.search_in_time(trial, clock)
         assert self.found is not None
         value, finished = self.highest, finish(self.highest, self.found)
         with clock.absorbing():
             self.search(trial)
         return finished if self.highest == value else finish(self.highest, self.found)
 
-    def _descend(self, trial: Trial[Found], clock: Clock) -> None:
-        """The least number is hard to decide, so look for a witness just above it."""
-        step = 1
-        while self.lowest + step < self.highest and clock.remaining > 0:
-            with clock.share(SHARE_OF_TIME), clock.absorbing():
-                if (result := trial(self.lowest + step)) is None:
-                    self.rule_out_below(self.lowest + step + 1)
-                else:
-                    self.highest, self.found = result
-            step *= 2
+    def _try(self, value: int, trial: Trial[Found]) -> bool:
+        result = trial(value)
+        if result is None:
+            self.rule_out_below(value + 1)
+        else:
+            self.highest, self.found = result
+        return result is not None

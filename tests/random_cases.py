@@ -97,8 +97,8 @@ def cases(draw, max_units=9, calipers=(0, None, 0.15, 0.3, 0.45)):
         data,
         distances,
         caliper=caliper,
-        caliper_penalty=math.inf if caliper is None else draw(one_of(math.inf, math.inf, 0.5, 100_000)),
-        size_penalty=draw(one_of(0, 0, 0, 0.25, 1, 50, math.inf)),
+        caliper_penalty=math.inf if caliper is None else draw(one_of(math.inf, math.inf, 0.5, 100_000, 1e12)),
+        size_penalty=draw(one_of(0, 0, 0, 0.25, 1, 50, math.inf, 1e12)),
         covariates=covariates,
     )
 
@@ -130,7 +130,7 @@ def constraint_kinds(ids):
         "DoseSeparation": st.builds(nbp.DoseSeparation, one_of(0.3, 0.15, 0.45, 0.6)),
         "OneSided": st.just(nbp.OneSided()),
         "Discard": st.builds(nbp.Discard, max_units=one_of(1, 2, 0, len(ids)), price=one_of(1.5, 0.0, 0.25))
-        | st.builds(nbp.Discard, price=one_of(1.5, 0.25, 20.0)),
+        | st.builds(nbp.Discard, price=one_of(1.5, 0.25, 20.0, 1e12)),
         "LinearConstraint": one_of(
             TotalGain(upper=len(ids) - 2),
             TotalGain(lower=2 * len(ids)),

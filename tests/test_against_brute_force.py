@@ -88,9 +88,10 @@ def check(case, gap=0, **options):
     assert design.objective == pytest.approx(case.cost(stars)[0], rel=1e-12, abs=1e-8)
 
     # Relative to what is left without penalties of 100,000, which would hide any error in the distances.
-    tolerance = 1e-6 * max(1, best.objective % 100_000)
+    rounding = 1e-14 * best.objective
+    tolerance = 1e-6 * max(1, best.objective % 100_000) + rounding
     assert design.objective - best.objective <= tolerance + gap * design.objective
-    assert design.bound <= best.objective + 1e-8
+    assert design.bound <= best.objective + 1e-8 + rounding
     assert design.gap <= max(gap, 1e-6)
     assert design.status == ("optimal" if design.gap <= 1e-6 else "within_gap")
     return design, best

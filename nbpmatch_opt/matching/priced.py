@@ -129,7 +129,7 @@ def _violated(
         scale=quantum,
     )
     partners, values = nearest.search.best(query, "proving the match")
-    shortfall = nearest.noise.copy()
+    shortfall = np.minimum(nearest.noise, resolution)  # a far outlier that stays single has a small price
     shortfall[nodes] += 2 * resolution[nodes] + np.maximum(limit - values[:, 0], 0)
     violated = edge_keys(n, nodes, np.where(values < limit[:, None], partners, -1))
     return distinct(violated), distinct(edge_keys(n, nodes, partners)), shortfall

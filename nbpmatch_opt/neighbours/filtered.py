@@ -18,7 +18,8 @@ class Filtered(PartnerSearch):
 
     def __init__(self, unfiltered: PartnerSearch) -> None:
         super().__init__(unfiltered.graph, unfiltered.clock)
-        self.unfiltered, self.scan = unfiltered, BlockScan(self.graph, self.clock)
+        exact = replace(self.graph, metric=self.graph.metric.without_noise())
+        self.unfiltered, self.scan = unfiltered, BlockScan(exact, self.clock)
 
     def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None:
         rows, length = np.arange(len(query.nodes)), 2 * query.count

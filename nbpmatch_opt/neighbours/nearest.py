@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -13,6 +15,7 @@ from .partners import BlockScan, EdgeList, PartnerSearch, Query
 from .points import Sieve, TreeSearch
 
 PARTNERS = 8
+NOISE_ALLOWED = 1e-9  # as a share of the distances to nearest partners
 OUTLIER_RATIO = 100.0
 COMPILED_FROM_NODES = 4_000
 
@@ -49,6 +52,16 @@ class Nearest:
 
     def __init__(self, graph: Graph, clock: Clock) -> None:
         self.graph, self.nodes = graph, np.arange(graph.n)
+        self._find(graph, clock)
+        # Where partners are so near that a block's rounding could show in the gap, compute blocks directly.
+        found = self.partner >= 0
+        distance = graph.metric.between(self.nodes[found], self.partner[found])
+        noise, largest = np.broadcast_to(graph.metric.noise(), graph.n), np.quantile(np.r_[distance, 0], 0.9)
+        self.is_noisy = bool(noise.sum() > NOISE_ALLOWED * np.minimum(distance, largest).sum())
+        if self.is_noisy and isinstance(self.search, BlockScan):
+            self._find(replace(graph, metric=graph.metric.without_noise()), clock)
+
+    def _find(self, graph: Graph, clock: Clock) -> None:
         self.search = partner_search(graph, clock)
         query = Query(self.nodes, PARTNERS, np.zeros(graph.n), np.full(graph.n, np.inf))
         self.partners, self.costs = self.search.best(query, "nearest partners")

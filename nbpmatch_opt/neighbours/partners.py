@@ -39,10 +39,14 @@ class PartnerSearch(ABC):
         self.graph, self.clock = graph, clock
         self.random = np.random.default_rng(0)
 
+    def noise(self) -> Floats | float:
+        """None, unless distances come from blocks."""
+        return 0.0
+
     def resolution(self, reward: Floats) -> Floats:
         """For each node, how far apart two values must be for a search to tell them apart."""
         size = np.where(reward > SHUT_OUT, np.abs(reward), 0)
-        return 2 * self.graph.metric.noise() + 16 * np.finfo(float).eps * size + 1e-300
+        return 2 * self.noise() + 16 * np.finfo(float).eps * size + 1e-300
 
     def best(self, query: Query, step: str) -> tuple[Ints, Floats]:
         """Partners and their values, a row for each node, best first; -1 and inf pad a short row."""
@@ -59,6 +63,9 @@ class PartnerSearch(ABC):
 
 
 class BlockScan(PartnerSearch):
+    def noise(self) -> Floats | float:
+        return self.graph.metric.noise()
+
     def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None:
         tie, rewarded = self.resolution(query.reward) / 2, query.reward.any()
         slow = isinstance(self.graph.metric, FunctionMetric)

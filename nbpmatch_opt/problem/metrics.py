@@ -34,6 +34,10 @@ class Metric(ABC):
     def noise(self) -> Floats | float:
         return 0.0
 
+    def without_noise(self) -> Metric:
+        """The same distances, with blocks that are slower and as exact as `between`."""
+        return self
+
     def profile(self) -> Floats | None:
         """Values such that units which share them are interchangeable, if there are any."""
         return None
@@ -56,7 +60,7 @@ class PointMetric(Metric):
         return (squares if self.squared else np.sqrt(squares)).reshape(i.shape)
 
     def subset(self, units: Ints) -> PointMetric:
-        return PointMetric(self.points[units], self.squared)
+        return type(self)(self.points[units], self.squared)
 
     @cached_property
     def _centered(self) -> Floats:
@@ -87,8 +91,21 @@ class PointMetric(Metric):
         rounding = 4 * np.finfo(float).eps * (self.points.shape[1] + 4)
         return rounding * (self._norms if self.squared else 100 * np.sqrt(self._norms))
 
+    def without_noise(self) -> PointMetric:
+        return _DirectPointMetric(self.points, self.squared)
+
     def profile(self) -> Floats:
         return self.points
+
+
+class _DirectPointMetric(PointMetric):
+    def fill(self, out: Floats, rows: Ints, columns: slice) -> None:
+        from scipy.spatial.distance import cdist
+
+        out[:] = cdist(self.points[rows], self.points[columns], "sqeuclidean" if self.squared else "euclidean")
+
+    def noise(self) -> Floats:
+        return np.zeros(len(self.points))
 
 
 class MatrixMetric(Metric):

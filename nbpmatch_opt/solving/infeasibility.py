@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,8 @@ from ..problem.task import Impossible, Options, Task
 from ..progress import STOPPED, Clock
 from .least_slack import any_design
 
-MOST_SECONDS = 30.0
+MOST_SECONDS = 20.0
+FEW_UNITS = 200  # with no more, a full search for each trial is quick
 
 
 def explain(problem: Problem, proof: Impossible, options: Options, clock: Clock) -> InfeasibleError:
@@ -85,6 +87,9 @@ class _Conflict:
         capped = any(isinstance(constraint, MaxSize) for constraint in self.constraints)
         self.implied_cap = None if capped or problem._rules.max_size != 3 else MaxSize(3)
         self.constraints += [self.implied_cap] if self.implied_cap else []
+        self.is_counted = False  # whether counting alone is enough, so that no trial needs a search
+        with clock.share(0.25), clock.absorbing():
+            self.is_counted = problem.n_units > FEW_UNITS and not _passes_counting(problem, clock)
 
     def describe(self) -> str:
         conflict, proof = self._smallest_conflict()
@@ -113,6 +118,9 @@ class _Conflict:
         """The proof, if there is one. A trial that runs long counts as not ruled out."""
         try:
             with self.clock.share(0.25):
+                if self.is_counted:
+                    looser = problem.replace(constraints=constraints)
+                    return None if _passes_counting(looser, self.clock) else Impossible(self.proof.reason * (looser._rules.max_size == 2))
                 # The star objective allows every design that another does, and brings no cap of its own.
                 any_design(
                     problem.replace(objective="star", set_weight=None), constraints, self.options, self.clock
@@ -180,13 +188,30 @@ class _Conflict:
                 return None
             return step, words
 
+        def counted(step: int) -> tuple[int, bool] | None:
+            return (step, True) if _passes_counting(at(step)[1], self.clock) else None
+
         least: Least[str] = Least(1, steps)
-        try:
-            with self.clock.share(0.6):
-                least.search(trial)
-        except (*STOPPED, SolverError) as cause:
-            self.clock.stop(cause)
+        by_counting: Least[bool] = Least(1, steps)
+        if self.is_counted:
+            with self.clock.share(0.3), self.clock.absorbing():
+                if counted(steps) is None:
+                    return []
+                by_counting.search(counted)
+        least.rule_out_below(by_counting.lowest)
+        with suppress(SolverError):
+            least.search_in_time(trial, self.clock)
         return [] if least.found is None else [least.found + " (a nearer one may exist)" * (not least.proved)]
+
+
+def _passes_counting(problem: Problem, clock: Clock) -> bool:
+    from ..engines.side_constraints.counting import require_countable
+
+    try:
+        require_countable(Task.of(problem), clock)
+    except Impossible:
+        return False
+    return True
 
 
 def _advice(ways: list[str], otherwise: str) -> str:

@@ -59,13 +59,14 @@ class ListedPricer(Pricer):
             outside[centers], found = np.inf, [self.pool]
             narrow = np.zeros(twins.n, bool)
             for rows, costs, columns in self.blocks(centers):
-                for n_leaves in range(twins.fewest_leaves, min(twins.most_leaves, len(columns)) + 1):
+                for n_leaves in range(twins.fewest_leaves, min(twins.most_leaves, twins.counts[columns].sum()) + 1):
                     block = self._leaf_values(prices, costs, rows, columns, n_leaves)
                     for side in twins.sides:
                         sided = self.on_side(block, rows, columns, side)
                         picked, values = smallest(sided, width + 1, self.noise(prices)[rows], self.random)
                         values -= 2 * self.noise(prices)[rows, None]
-                        leaves = columns.take(picked[:, :-1], mode="clip")
+                        leaves, values = self._with_twins(rows, columns.take(picked, mode="clip"), values, n_leaves)
+                        leaves = leaves[:, :-1]
                         sets, dropped = self._grow(
                             prices, rows, leaves, values[:, :-1], n_leaves, level, share
                         )
@@ -90,9 +91,22 @@ class ListedPricer(Pricer):
         if graph.soft_penalty:  # subtracting a large penalty would leave little of the distance
             distance, _ = replace(graph, penalty=0.0).block(rows)
         penalty = graph.soft_penalty * graph.inside_caliper(rows[:, None], columns[None, :])
+        # A node may be its own leaf, if it has twins.
+        row, column = np.nonzero((rows[:, None] == columns) & (self.twins.counts[rows, None] > 1))
+        own_cost = self.twins.cost(rows[row], rows[row])
+        distance[row, column] = np.where(np.isinf(own_cost), np.inf, 0.0)
+        penalty[row, column] = graph.soft_penalty * self.twins.breaks(rows[row], rows[row])
         block = weighed(weighed(distance, self.twins.weights(n_leaves + 1)[0]) + penalty, prices.weight)
         prices.finish_block(block, rows, columns)
         return block
+
+    def _with_twins(self, centers: Ints, leaves: Ints, values: Floats, n_leaves: int) -> tuple[Ints, Floats]:
+        """Repeat each leaf as often as a set can take it. The rows keep their length."""
+        supply = np.clip(self.twins.counts[leaves] - (leaves == centers[:, None]), 1, n_leaves)
+        places = np.repeat(np.arange(leaves.size), supply.ravel())
+        row_starts = np.cumsum(supply.sum(axis=1)) - supply.sum(axis=1)
+        places = places[row_starts[:, None] + np.arange(leaves.shape[1])]
+        return leaves.ravel()[places], values.ravel()[places]
 
     def _grow(
         self,
@@ -111,6 +125,7 @@ class ListedPricer(Pricer):
         partial, dropped = prices.of_center[centers], np.full(len(centers), np.inf)
         padded = np.hstack([values, np.full((len(centers), n_leaves), np.inf)])
         most = int(share) + 1
+        is_repeat = np.hstack([np.zeros((len(centers), 1), bool), leaves[:, 1:] == leaves[:, :-1]])
         for still_to_choose in range(n_leaves - 1, -1, -1):
             # Leaves are taken in order, so the cheapest way on from one is the run that follows it.
             onward = sum(
@@ -121,7 +136,9 @@ class ListedPricer(Pricer):
                 self.clock.tick("listing sets")
                 part = slice(start, start + ENTRIES_AT_ONCE // width)
                 floor = partial[part, None] + (values + onward)[row[part]]
-                floor[np.arange(width) <= chosen[part].max(axis=1, initial=-1)[:, None]] = np.inf
+                steps_on = np.arange(width) - chosen[part].max(axis=1, initial=-1)[:, None]
+                # A twin is taken again only straight after itself, or one set would be listed many times.
+                floor[(steps_on < 1) | (is_repeat[row[part]] & (steps_on > 1))] = np.inf
                 np.minimum.at(dropped, row[part], np.where(floor >= level, floor, np.inf).min(axis=1))
                 branch, pick = np.nonzero(floor < level)
                 floor, branch = floor[branch, pick], branch + start

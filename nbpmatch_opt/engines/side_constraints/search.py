@@ -59,6 +59,8 @@ def constrained_match(task: Task, options: Options, clock: Clock, known: Outcome
         worker.post(highs_lp.finish)  # so that it starts up while the nearest partners are found
     nearest = Nearest.of(task.graph, clock)
     require_partners(nearest, rules.max_discards)
+    if nearest.is_noisy:
+        task = replace(task, graph=replace(task.graph, metric=task.graph.metric.without_noise()))
     count, typical = dearest_count(task), nearest.typical_cost()
     if count.price(task) > OVERWHELMING_PRICE * typical:
 

@@ -17,7 +17,7 @@ class Twins:
     def __init__(self, task: Task, size_penalty: float, merge: bool = True) -> None:
         self.task, self.size_penalty = task, size_penalty
         graph, rules, profile = task.graph, task.rules, task.graph.metric.profile()
-        if merge and profile is not None and task.settings.is_edge_sum:
+        if merge and profile is not None:
             self.node_of = combined([task.dose, *profile.T, *(t[graph.units] for t in rules.traits)], task.n)
         else:
             self.node_of = np.arange(task.n)
