@@ -5,29 +5,14 @@ The search counts its steps, not seconds, so the same input gives the same desig
 
 from __future__ import annotations
 
-import os
-
-import numpy as np
-
-from ...arrays import Floats, Ints
-from ...compiled import compiled
-from . import annealing_kernel
-from .annealing_kernel import CHAINS_A_BATCH
-from .layouts import compressed, record
-from .chain_kernel import LARGEST_DISSOLVED, MOST_MOVES, RANKS
-from .forest_kernel import NONE, OUT
-from .incumbent import Incumbent
-from .prices import Prices
-from .rows import TOLERANCE
-from .sets import Sets, occurrence
-from .star_pricing import StarPricer
-
-
-def _p(name, default): return float(os.environ.get(name, default))
-TEMPERATURE = _p("TEMP", 0.01)  # at the start, as a share of the typical cost
-NOISE = _p("NOISE", 0.05)  # in the choice of a move, likewise
-FIRST_STIFFNESS = _p("STIFF", 0.01)  # the penalty for breaking a row by one comparison's worth, likewise
-MARGIN = _p("MARGIN", 0.3)  # of one comparison's worth: how far inside a real-valued row the search aims
+TEMPERATURE = 0.01  # at the start, as a share of the typical cost
+NOISE = 0.08  # in the choice of a move, likewise
+FIRST_SURCHARGE, SURCHARGE_A_LOOK = 0.1, 3.0  # on a unit that is not placed, likewise; and its growth
+FIRST_STIFFNESS = 0.01  # the penalty for breaking a row by one comparison's worth, likewise
+# What a batch of chains does to a row's stiffness: if it is broken, if another is, and if none is.
+STIFFENING, EASING, SOFTENING = 1.15, 0.99, 0.95
+FULL_PACE_UNITS = 1600  # a larger design needs more batches to mend a row, so its rows stiffen more slowly
+MARGIN = 0.3  # of one comparison's worth: how far inside a real-valued row the search aims
 BUILDING_MOVES = 10  # for each unit
 MOST_MOVES_A_CALL = 100_000
 MISFIT_SETS = 12
@@ -51,7 +36,7 @@ ROW = record(
 TOTAL = record(real="change", flags="is_touched")
 CHAIN = record(
     whole="chance number changes errands moves work fewest most strays listed_strays changed touched broken",
-    real="reduced credit steer_sets steer_discards least_noise boldness mendable easing noise temperature penalty total best_total stiffening softening",
+    real="reduced credit steer_sets steer_discards least_noise mendable easing noise temperature penalty total best_total stiffening softening",
     flags="one_sided",
     whole_type="i8",
 )
@@ -80,6 +65,7 @@ class Annealing:
         self._kernel.plant(self._units, self._arcs, units[start.owner], units[len(start) :], used)
         self._describe_rows(start)
         self._begin(seed)
+        self._offered = np.inf
 
     def _describe_units(self) -> None:
         twins, units, prices = self.twins, self._units, self.prices
@@ -88,7 +74,7 @@ class Annealing:
         units["center"], units["first"] = OUT, NONE
         units["price"], units["opening"] = prices.by_node[node], prices.of_center[node]
         units["must_be_placed"] = not twins.task.rules.max_discards
-        units["leaving"] = np.where(units["must_be_placed"], 0.1 * self.typical, prices.of_discards[node])
+        units["leaving"] = np.where(units["must_be_placed"], FIRST_SURCHARGE * self.typical, prices.of_discards[node])
 
     def _describe_arcs(self) -> None:
         """List each node's arcs by promise."""
@@ -149,9 +135,8 @@ class Annealing:
         twins, units, count = self.twins, self._units, len(self._rows)
         self._chains = np.zeros(1, CHAIN)
         chain = self._chain = self._chains[0]
-        chain["chance"], chain["best_total"], chain["least_noise"] = 12345 + 7919 * seed, np.inf, _p("NOISE", 0.08) * self.typical
+        chain["chance"], chain["best_total"], chain["least_noise"] = 12345 + 7919 * seed, np.inf, NOISE * self.typical
         chain["fewest"], chain["most"] = twins.fewest_leaves, twins.most_leaves
-        chain["boldness"] = _p("BOLD", 0.3)
         chain["one_sided"] = len(twins.sides) > 1
         units["is_listed"] = (units["center"] == OUT) & units["must_be_placed"]
         strays = np.argsort(~units["is_listed"], kind="stable").astype(np.int32)
@@ -178,29 +163,25 @@ class Annealing:
         self._chain["temperature"] = TEMPERATURE * self.typical
         self._sweep(BUILDING_MOVES)
 
-    def improve(self, best: Incumbent, moves: float, heat: float = 1.0) -> None:
+    def improve(self, best: Incumbent, moves: float) -> None:
         """Cool down over this many moves for each unit, or until the incumbent is good enough."""
         chain, rows = self._chain, self._rows
         rows["stiffness"] = np.where(rows["stiffness"], rows["stiffness"], 1e3 * rows["softest"])
-        # A large design needs many batches to mend a row, so its penalties change more slowly.
-        pace = min(1.0, _p("PACE", 8) * CHAINS_A_BATCH / len(self._units))
-        chain["stiffening"], chain["softening"] = _p("UP", 1.15) ** pace, _p("DOWN", 0.95) ** pace
-        chain["easing"] = _p("EASE", 0.99) ** pace
-        offered, looks = chain["best_total"], LOOKS
-        for look in range(looks):
-            chain["temperature"] = heat * _p("TEMP", 0.01) * self.typical * (1 - (look + 1) / looks) ** 2
+        pace = min(1.0, FULL_PACE_UNITS / len(self._units))
+        chain["stiffening"], chain["easing"], chain["softening"] = np.power([STIFFENING, EASING, SOFTENING], pace)
+        for look in range(LOOKS):
+            chain["temperature"] = TEMPERATURE * self.typical * (1.01 - (look + 1) / LOOKS) ** 2
             self._raise_least_surcharge()
             if look and (chain["strays"] or not chain["broken"]) and best.achieved_gap > FAR_OFF:
                 self._connect_misfits()
             try:
-                self._sweep(moves / looks)
+                self._sweep(moves / LOOKS)
             finally:
-                if chain["best_total"] < offered:
-                    offered = chain["best_total"]
+                if chain["best_total"] < self._offered:
+                    self._offered = chain["best_total"]
                     best.offer(self._design(self._units["best_center"]))
                 elif best.design is None:
                     best.offer_near_miss(self.current)
-            if os.environ.get("DBG") == "2": print(f"  {self.clock.elapsed:.2f} look {look} strays {chain['strays']} broken {chain['broken']} pen {chain['penalty']:.2f} total {chain['total']:.2f} moves {chain['work']/chain['number']:.1f} gap {best.achieved_gap:.3%} stiff {np.round(np.sort(rows['stiffness']/rows['softest']*1e-3*FIRST_STIFFNESS)[-3:],3)}")
             if best.good_enough:
                 return
 
@@ -208,7 +189,7 @@ class Annealing:
         """Leaving a unit unplaced starts out cheap, which lets the design settle. It must end dear."""
         units, chain = self._units, self._chain
         if units["must_be_placed"][0] and chain["strays"]:
-            raised = np.maximum(units["leaving"], min(_p("SUR", 3) * units["leaving"].min(), 1e6 * self.typical))
+            raised = np.maximum(units["leaving"], min(SURCHARGE_A_LOOK * units["leaving"].min(), 1e6 * self.typical))
             chain["total"] += (raised - units["leaving"])[units["center"] == OUT].sum()
             units["leaving"] = raised
 

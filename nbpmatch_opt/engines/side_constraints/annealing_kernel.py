@@ -13,6 +13,9 @@ from .rows import BREAKS, COMPARISONS, COUNTS, DISCARDS, SETS
 
 ALLOCATES = False
 CHAINS_A_BATCH = 200
+FAVOUR_FOR_A_SET = 3.0  # times the temperature
+BOLDNESS = 0.3  # the most noise, as a share of what a chain stands to gain
+MOST_AT_STAKE = 200.0  # times the least noise
 STEERING = 8.0
 FEW_STRAYS = 0.002  # of the units: while there are more, rows do not stiffen
 SURCHARGE_GROWTH = 1.2
@@ -27,45 +30,59 @@ def plant(units: Any, arcs: Any, centers: Any, leaves: Any, arc_of: Any) -> None
 
 
 def anneal(state: Any, chains: Any, books: Any, matrices: Any, lists: Any, until: int) -> None:
-    """Run batches of chains, `until` so many moves are made. The best valid design is left in each unit's `best_center`."""
-    units, _, arcs, journal, _ = state
-    chain, rows = chains[0], books[0]
-    strays, changed = lists
+    """Run batches of chains, `until` so many moves are made. The best valid design is left in `best_center`."""
+    units, chain, rows, mix = state[0], chains[0], books[0], matrices[1]
     while chain["work"] < until:
-        chain["penalty"], chain["broken"], chain["mendable"] = 0.0, 0, 0.0
-        for row in rows:
-            chain["penalty"] += _penalty(row, row["value"])
-            if _is_broken(row, row["value"]):
-                chain["broken"] += 1
-                chain["mendable"] = max(chain["mendable"], min(row["stiffness"] * row["grain"] ** 2 / 2, 200 * chain["least_noise"]))
-        for_sets, for_discards = _pull_on(rows, matrices[1], SETS), _pull_on(rows, matrices[1], DISCARDS)
-        for_comparisons = _pull_on(rows, matrices[1], COMPARISONS)
+        _review_rows(rows, chain)
+        for_comparisons = _pull_on(rows, mix, COMPARISONS)
+        for_sets, for_discards = _pull_on(rows, mix, SETS), _pull_on(rows, mix, DISCARDS)
         for _ in range(CHAINS_A_BATCH):
             # A count that breaks a row steers the moves, by a random amount of about the noise.
             most = STEERING * chain["least_noise"] * draw(chain) ** 2
             chain["steer_sets"] = min(max(for_sets - for_comparisons, -most), most)
             chain["steer_discards"] = min(max(for_discards - for_comparisons, -most), most)
-            start = _choose_start(units, chain, strays)
-            # The more there is to gain, the further a chain may stray from the cheapest moves.
-            is_stray = units[start]["center"] == OUT and units[start]["must_be_placed"]
-            at_stake = units[start]["leaving"] if is_stray else chain["mendable"] * (chain["broken"] > 0)
-            chain["noise"] = chain["least_noise"] * (0.3 + 2 * draw(chain) ** 2) + chain["boldness"] * at_stake * draw(chain) ** 4
-            allowed = -chain["temperature"] * math.log(draw(chain))
-            is_kept = follow(state, chain, start, allowed + chain["noise"] + chain["penalty"])
-            chain["work"] += chain["moves"] + 1
-            if is_kept and chain["reduced"] <= allowed + chain["penalty"]:
-                _tally(state, chain, books, matrices)
-                is_kept = _settle(books, matrices, chain, allowed)
-                if is_kept:
-                    _record(units, journal, chain, strays, changed)
-            else:
-                is_kept = False
-            if not is_kept:
-                undo(units, arcs, journal, chain)
-            if units[start]["center"] == OUT and units[start]["must_be_placed"]:
-                _raise_surcharge(units[start], chain)
+            _try_a_chain(state, chain, books, matrices, lists)
         if chain["strays"] <= 2 + FEW_STRAYS * len(units):
             _adapt_stiffness(rows, chain)
+
+
+def _try_a_chain(state: Any, chain: Any, books: Any, matrices: Any, lists: Any) -> None:
+    units, _, arcs, journal, _ = state
+    strays, changed = lists
+    start = _choose_start(units, chain, strays)
+    unit = units[start]
+    # The more there is to gain, the further a chain may depart from the cheapest moves.
+    is_stray = unit["center"] == OUT and unit["must_be_placed"]
+    at_stake = unit["leaving"] if is_stray else chain["mendable"] * (chain["broken"] > 0)
+    chain["noise"] = chain["least_noise"] * (0.3 + 2 * draw(chain) ** 2)
+    chain["noise"] += BOLDNESS * at_stake * draw(chain) ** 4
+    allowed = -chain["temperature"] * math.log(draw(chain))
+
+    is_kept = follow(state, chain, start, allowed + chain["noise"] + chain["penalty"])
+    chain["work"] += chain["moves"] + 1
+    is_kept = is_kept and chain["reduced"] <= allowed + chain["penalty"]
+    if is_kept:
+        _tally(state, chain, books, matrices)
+        # Between designs of about the same cost, the one with more sets wins.
+        allowed += FAVOUR_FOR_A_SET * chain["temperature"] * books[1][SETS]["change"]
+        is_kept = _settle(books, matrices, chain, allowed)
+    if is_kept:
+        _record(units, journal, chain, strays, changed)
+    else:
+        undo(units, arcs, journal, chain)
+    if unit["center"] == OUT and unit["must_be_placed"]:
+        _raise_surcharge(unit, chain)
+
+
+def _review_rows(rows: Any, chain: Any) -> None:
+    """Add up the penalties afresh. `mendable` is about what mending one step of a broken row would save."""
+    chain["penalty"], chain["broken"], chain["mendable"] = 0.0, 0, 0.0
+    for row in rows:
+        chain["penalty"] += _penalty(row, row["value"])
+        if _is_broken(row, row["value"]):
+            chain["broken"] += 1
+            saving = min(row["stiffness"] * row["grain"] ** 2 / 2, MOST_AT_STAKE * chain["least_noise"])
+            chain["mendable"] = max(chain["mendable"], saving)
 
 
 def _pull_on(rows: Any, mix: Any, count: int) -> float:

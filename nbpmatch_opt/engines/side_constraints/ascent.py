@@ -41,9 +41,8 @@ STAGES = (
     Stage(0.008, 0.0004, 400),
 )
 MOST_REPEATS = 12  # of stages whose pool turned out to lack too many arcs
-import os
 
-LEAST_REACH, REACH_A_STEP = float(os.environ.get('R0', 0.1)), float(os.environ.get('R1', 3))
+LEAST_REACH, REACH_A_STEP = 0.1, 3.0  # of a price's size: arcs this near to useful stay in the pool
 ROOM_A_STAGE = 4.0  # times its size: a pool that lacks arcs would let a price grow without end
 HEMMED_IN_SHARE = 0.02
 FIRST_CHARGE, CHARGE_WITH_SPARE = 100.0, 8.0  # times the typical cost
@@ -118,6 +117,19 @@ class Ascent:
                 if count > self.rows.lower[self._held_row] + 0.25:
                     self._charge_count(self._dear, CHARGE_GROWTH * self._charge)
 
+    def lean(self, totals: Floats) -> None:
+        """Move the prices against the rows that these totals break, by aiming further inside them.
+
+        Bounds still come from the true limits.
+        """
+        rows, values = self._rows, self.rows.mix @ totals
+        short, over = np.maximum(self.rows.lower - values, 0), np.maximum(values - self.rows.upper, 0)
+        shift = (short - over + np.sign(short - over) * self.grain) * ~rows["is_held"]
+        rows["lower"] += shift
+        rows["upper"] += shift
+        for stage in STAGES[-3:]:
+            self._run(stage)
+
     def _run(self, stage: Stage) -> bool:
         """Returns whether the pool and the prices' room to move were enough for this stage."""
         nodes = self._nodes
@@ -135,7 +147,6 @@ class Ascent:
         survey = self.pricer.refresh(self.latest, (LEAST_REACH + REACH_A_STEP * stage.last) * self.size, prune=had_room)
         if survey.bound > self.survey.bound:
             self.prices, self.survey = self.latest, survey
-        if os.environ.get("DBG"): print(f"{self.pricer.clock.charged:.2f} stage {stage.first} pool {self.pool_value:.2f} bound {survey.bound:.2f} arcs {len(self.pricer)/self.twins.n:.1f} size {size.sum():.0f} hem {size[is_hemmed_in].sum()/size.sum():.3f} y {np.round((by_side-self._rows['offset'])[-4:],2)} mu {self._charge:.1f} tot {self.totals[:4].round(1)}")
         return bool(had_room and self.pool_value - survey.bound <= stage.first * size.sum())
 
     def _prove_if_diverging(self) -> None:

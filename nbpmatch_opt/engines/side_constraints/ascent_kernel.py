@@ -34,6 +34,7 @@ def ascend(arcs: Any, shape: Any, matrices: Any, state: Any, steps: Any, average
         value += _move_row_prices(mix, rows, totals, steps[step], typical, averaged[step])
         for node in nodes:
             value += node["count"] * node["price"]
+            node["mean_price"] += averaged[step] * node["price"]
             # A unit that many centers want is moved by bounded steps, and owes the rest.
             owed = 1.0 - node["taken"] / node["count"] + node["owed"]
             pull = max(owed, -LARGEST_PULL)
@@ -41,7 +42,6 @@ def ascend(arcs: Any, shape: Any, matrices: Any, state: Any, steps: Any, average
             node["heading"] = MOMENTUM * node["heading"] + (1 - MOMENTUM) * pull
             moved = node["price"] + steps[step] * node["scale"] * node["heading"]
             node["price"] = min(max(moved, node["least"]), node["most"])
-            node["mean_price"] += averaged[step] * node["price"]
     return value
 
 
@@ -169,5 +169,5 @@ def _move_row_prices(mix: Any, rows: Any, totals: Any, step: float, typical: flo
             moved = 0.0
         if not row["is_held"]:
             row["price"] = min(max(moved, row["least"]), row["most"])
-        row["mean_price"] += averaged * row["price"]
+        row["mean_price"] += averaged * price
     return from_limits

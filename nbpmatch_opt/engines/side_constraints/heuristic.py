@@ -19,6 +19,7 @@ FIRST_DESIGN_AFTER = 2  # stages
 FIRST_MOVES, MOVES = 20, 80  # for each unit
 LEAST_UNITS = 1500  # fewer get as many moves as this many
 MOST_ROUNDS = 4
+LEANS = {False: 2, True: 6}  # by whether an LP would be slow
 QUICK_LP_NODES = 8000  # with no more, an LP is a surer way to a first design than more rounds
 WORTH_A_ROUND = 0.1  # of the gap: what a round of chains must close for another to follow
 
@@ -38,29 +39,38 @@ class Heuristic:
                 self.improve(self.ascent.latest, Sets.none(), FIRST_MOVES)
             if best.good_enough:
                 return
-        self.improve_while_it_pays(self.ascent.prices, Sets.none())
+        rounds = MOST_ROUNDS if best.twins.n > QUICK_LP_NODES else 1
+        self.improve_while_it_pays(self.ascent.prices, Sets.none(), rounds)
+        if best.design is None:
+            self._find_first_design()
 
-    def improve_while_it_pays(self, prices: Prices, start: Sets) -> None:
+    def _find_first_design(self) -> None:
+        """Lean on the rows that the search leaves broken, while that is quicker than an LP."""
+        best, ascent = self.best, self.ascent
+        if ascent.repeats > MOST_REPEATS / 2:
+            require_countable(best.twins.task, best.clock, unit_by_unit=True)
+        for _ in range(LEANS[best.twins.n > QUICK_LP_NODES]):
+            ascent.lean(best.rows.totals_of(self.current))
+            self.improve_while_it_pays(ascent.latest, Sets.none(), 1)
+            if best.design is not None:
+                return
+
+    def improve_while_it_pays(self, prices: Prices, start: Sets, most_rounds: int) -> None:
         best, search = self.best, self._search(prices, start)
-        for doublings in range(MOST_ROUNDS):
+        for doublings in range(most_rounds):
             before = best.cost
             search.improve(best, MOVES * 2**doublings * max(1, LEAST_UNITS / best.twins.task.n))
             self.current = search.current
-            if best.design is None:
-                if self.ascent.repeats > MOST_REPEATS / 2 and self._rounds <= 2 and not doublings:
-                    require_countable(best.twins.task, best.clock, unit_by_unit=True)
-                if best.twins.n <= QUICK_LP_NODES and self._rounds <= 2:
-                    return
-            elif best.good_enough or before - best.cost < WORTH_A_ROUND * (before - best.bound):
+            if best.good_enough or before - best.cost < WORTH_A_ROUND * (before - best.bound):
                 return
-            elif best.twins.n <= QUICK_LP_NODES and self._rounds <= 2 and best.achieved_gap < 0.05:
+            if best.design is None and doublings:
                 return
 
-    def improve_from(self, start: Sets, prices: Prices) -> None:
+    def improve_from(self, start: Sets, prices: Prices, most_rounds: int) -> None:
         """Complete an LP's whole sets. Its prices are needed only if rows were narrowed since the ascent."""
         rows = self.pricer.rows
         is_narrowed = np.isfinite(np.r_[rows.lower[rows.first_rounding :], rows.upper[rows.first_rounding :]]).any()
-        self.improve_while_it_pays(prices if is_narrowed else self.ascent.prices, start)
+        self.improve_while_it_pays(prices if is_narrowed else self.ascent.prices, start, most_rounds)
 
     def improve(self, prices: Prices, start: Sets, moves: int) -> None:
         search = self._search(prices, start)

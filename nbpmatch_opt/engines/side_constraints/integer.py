@@ -15,7 +15,7 @@ import numpy as np
 from ...problem.task import Impossible, Options
 from .branching import round_totals
 from .generation import Generation
-from .heuristic import Heuristic
+from .heuristic import MOST_ROUNDS, Heuristic
 from .incumbent import Incumbent
 from .neighbourhood import Neighbourhood
 from .polishing import polish
@@ -48,7 +48,7 @@ class IntegerSearch:
             # The first cuts and one more search close most of a gap. The rest takes far longer.
             to_close = min(best.cost - best.bound, ROUGH_GAP * best.avoidable)
             generation.converge(max(precision, ROUGH_SHARE * to_close), patience=1)
-            self._search_from_lp(self.heuristic)
+            self._search_from_lp(self.heuristic, 1)
             if best.good_enough and not self.solver_must_run:
                 return
         generation.converge(precision)
@@ -63,7 +63,7 @@ class IntegerSearch:
         if not self.solver_must_run:
             best.offer(generation.relaxation.whole)
         if self.heuristic is not None:
-            self._search_from_lp(self.heuristic)
+            self._search_from_lp(self.heuristic, MOST_ROUNDS)
         if not best.good_enough and self.n > 2 * FIRST_FREE_NODES:
             self._search_near()
         self._polish()
@@ -71,11 +71,11 @@ class IntegerSearch:
         while not best.good_enough and not self._search_all(variables):
             variables *= 3
 
-    def _search_from_lp(self, heuristic: Heuristic) -> None:
+    def _search_from_lp(self, heuristic: Heuristic, rounds: int) -> None:
         relaxation = self.generation.relaxation
         assert relaxation is not None
         if not self.best.good_enough:
-            heuristic.improve_from(relaxation.whole, replace(relaxation.prices, by_cut=np.empty(0)))
+            heuristic.improve_from(relaxation.whole, replace(relaxation.prices, by_cut=np.empty(0)), rounds)
 
     def _search_near(self) -> None:
         """Free the units that the LP leaves split, and ever more of those that are cheap to reach."""

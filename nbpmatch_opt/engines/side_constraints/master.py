@@ -6,7 +6,6 @@ each dual near an anchor, where there is one. Without that, the duals of so dege
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -25,7 +24,7 @@ from .rows import Rows
 from .sets import Sets
 
 TYPICAL_COST = 100.0  # in the solver's units
-INTERIOR_FROM_NODES = int(__import__('os').environ.get('IPM', 2000))
+INTERIOR_FROM_NODES = 2000
 MANY_PIVOTS = 3000
 ROUGH_FALL = 0.003  # while the objective falls by more than this share a round, an old basis is of no use
 
@@ -163,7 +162,6 @@ class Master:
         step = f"solving the LP over {len(self.sets):,} sets"
         values, duals, pivots = self.worker.call(self.clock, step, highs_lp.solve, self._next)
         objective = float(values @ self._costs())
-        if os.environ.get('DBG'): print(f'{self.clock.charged:.2f} LP {self._next} sets {len(self.sets)} cuts {len(rows.cut_limits)} piv {pivots} obj {objective:.3f} short {values[self._elastic].sum():.3f} el {self.elastic_cost:.3g}; {self.clock.standing}')
         self._choose_algorithm(objective, pivots)
         by_side, by_node, _, by_cut = np.split(
             duals / self.scale, np.cumsum([len(rows.lower), n, rows.n_totals])

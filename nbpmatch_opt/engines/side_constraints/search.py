@@ -29,7 +29,7 @@ from .incumbent import Incumbent
 from .integer import IntegerSearch
 from .listed_pricing import ListedPricer
 from .pricing import Pricer
-from .ranking import STEERING_PRICE, fewest_first
+from .fewest_first import STEERING_PRICE, fewest_first
 from .rows import Rows
 from .sets import Sets
 from .star_pricing import StarPricer

@@ -24,6 +24,7 @@ KEPT_A_TWIN, KEPT_IF_NEAR, ADDED_A_SCAN = 2, 6, 5
 MOST_NEEDED = 8
 MOST_ADDED = 16  # in one scan, for the average center
 VARIATIONS = 4
+FIRST_SETS = 3  # for each unit
 OUT_OF_REACH = 1e100
 
 
@@ -204,7 +205,11 @@ class StarPricer(Pricer):
         for _ in range(VARIATIONS):
             shaken = value + level[self.center] * self.random.uniform(-0.5, 0.5, len(self))
             found.append(self._best_sets(shaken, opening, 0))
-        return Sets.joined(found)
+        sets = Sets.joined(found).distinct()
+        # Among ties there are far more such sets than an LP needs, and each makes it slower.
+        rank = (prices.of_sets(sets) / level[sets.center]) + self.random.random(len(sets))
+        order = np.argsort(rank, kind="stable")
+        return sets[order[occurrence(sets.center[order]) < FIRST_SETS * self.twins.counts[sets.center[order]]]]
 
     def _best_sets(self, value: Floats, opening: Floats, most_pairs: int) -> Sets:
         """Each center's best pairs and best larger set, where `opening` plus the leaves' values is negative."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -21,8 +20,8 @@ from .pricing import Pricer
 from .sets import Sets
 from .twins import Twins
 
-FIRST_ROOM = float(os.environ.get("ROOM", 0.5))  # how far a dual may at first stray from the ascent's price, as a share of its size
-FIRST_LEVEL = float(os.environ.get("LEVEL", 0.05))  # likewise, the reduced cost up to which sets are in the first LP
+FIRST_ROOM = 0.5  # how far a dual may at first stray from the ascent's price, as a share of its size
+FIRST_LEVEL = 0.05  # likewise, the reduced cost up to which sets are in the first LP
 
 
 @contextmanager

@@ -57,8 +57,6 @@ class Trials:
         step = f"{self.options.solver} on {len(cost):,} variables for {model.counts.sum():,} units"
         answer = solve_mip(model.formulation(self.scale * cost), request, self.clock, step, offer)
         offer(answer)
-        import os
-        if os.environ.get('DBG'): print(f'{self.clock.charged:.2f} MIP', step, self.clock.standing)
         self.best.note_step(f"star MIP, {self.options.solver}")
         return answer
 

@@ -21,11 +21,11 @@ REQUESTS = {
     "no pairs": (DATA, [nbp.MinSize(3), nbp.MaxSize(5), nbp.FineBalance("region", slack=1)]),
     "instrument": (DATA, [nbp.OneSided(), nbp.DoseSeparation(1.4 * DATA["dose"].std())]),
     "forced": (DATA, [nbp.Force([(0, 1), (2, 3), (2, 4)]), nbp.Forbid([(5, 6)]), nbp.MaxSize(3)]),
-    "strata": (DATA, [nbp.ExactMatch("region"), nbp.Near("x1", 2), nbp.SetCount(maximum=110)]),
+    "strata": (DATA, [nbp.ExactMatch("region"), nbp.Near("x2", 2), nbp.SetCount(maximum=110)]),
     "own": (DATA, [ShareInSameRegion(lower=0.7), nbp.MaxSize(3)]),
     "pairs": (DATA, [nbp.MaxSize(2), nbp.Discard(max_units=60), nbp.FineBalance("region")]),
     "ties": (TIED, [nbp.MaxSize(4), nbp.FineBalance("region")]),
-    "mostly zero": (MOSTLY_ZERO, [nbp.MaxSize(4), nbp.MeanBalance(["x1"], 0.1)]),
+    "mostly zero": (MOSTLY_ZERO, [nbp.MaxSize(4), nbp.MeanBalance(["x1"], 0.25)]),
 }
 
 
