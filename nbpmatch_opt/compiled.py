@@ -22,12 +22,12 @@ def worth_compiling(just_spent: float = 0.0) -> bool:
     return _plain_seconds > SECONDS_TO_LOAD
 
 
-def compiled(module: ModuleType, clock: Clock) -> Any:
+def compiled(module: ModuleType, clock: Clock | None = None) -> Any:
     """The module's public functions, compiled on first call and cached on disk.
 
     Compiling is announced, and its time does not count against the clock's limit.
     """
-    kernels = _kernels(module)
+    kernels, clock = _kernels(module), clock or Clock()
     return SimpleNamespace(**{name: partial(_call, kernel, clock) for name, kernel in kernels.items()})
 
 
@@ -53,7 +53,9 @@ def _kernels(module: ModuleType) -> dict[str, Any]:
 
     _share_steps(module)
     # Counting references to arrays would take most of the time of a kernel that calls many small steps.
-    options = {"nogil": True} | ({} if getattr(module, "ALLOCATES", True) else {"_nrt": False})
+    options: dict[str, Any] = {"nogil": True} | (
+        {} if getattr(module, "ALLOCATES", True) else {"_nrt": False}
+    )
     kernels = {}
     for name, function in inspect.getmembers(module, inspect.isfunction):
         if not name.startswith("_") and function.__module__ == module.__name__:

@@ -102,7 +102,9 @@ class _DirectPointMetric(PointMetric):
     def fill(self, out: Floats, rows: Ints, columns: slice) -> None:
         from scipy.spatial.distance import cdist
 
-        out[:] = cdist(self.points[rows], self.points[columns], "sqeuclidean" if self.squared else "euclidean")
+        out[:] = cdist(
+            self.points[rows], self.points[columns], "sqeuclidean" if self.squared else "euclidean"
+        )
 
     def noise(self) -> Floats:
         return np.zeros(len(self.points))

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..progress import OutOfTime
 from .graph import Graph
-from .rules import Rules, Within
+from .rules import PairTest, Rules, Within
 from .sample import combined
 from .settings import Settings
 from .stars import Stars
@@ -74,7 +74,7 @@ class Task:
         )
 
     def with_strata_as_edges(self) -> Task:
-        agreeing = [Within(codes, 0) for codes in self.rules.strata]
+        agreeing: list[PairTest] = [Within(codes, 0) for codes in self.rules.strata]
         allowed = (*self.graph.allowed, *agreeing)
         rules = replace(self.rules, strata=[], traits=[*self.rules.traits, *self.rules.strata])
         return replace(self, graph=replace(self.graph, allowed=allowed), rules=rules)

@@ -79,7 +79,9 @@ def solve(algorithm: str) -> tuple[Floats, Floats, int]:
     return np.array(solution.col_value), np.array(solution.row_dual), _highs.getInfo().simplex_iteration_count
 
 
-def solve_once(cost: Floats, most: Floats, lower: Floats, upper: Floats, columns: Entries) -> tuple[Floats, Floats]:
+def solve_once(
+    cost: Floats, most: Floats, lower: Floats, upper: Floats, columns: Entries
+) -> tuple[Floats, Floats]:
     """The values and duals of a programme that is not kept. Its variables lie between 0 and `most`."""
     start()
     add_rows(lower, upper, (np.zeros(len(lower) + 1, np.int64), np.empty(0, np.int64), np.empty(0)))

@@ -169,7 +169,9 @@ def _solve(problem: Problem, method: str, solver: str, gap: float | None, clock:
         ) from None
     if problem._rules.max_discards and not clock.interrupted:
         afterwards = Clock(max(clock.remaining, SECONDS_FOR_COMPARISON))
-        unconstrained = _unconstrained_objective(problem, afterwards, np.flatnonzero(outcome.stars.center >= 0))
+        unconstrained = _unconstrained_objective(
+            problem, afterwards, np.flatnonzero(outcome.stars.center >= 0)
+        )
     return finished_design(problem, outcome, gap, clock, unconstrained)
 
 

@@ -120,7 +120,11 @@ class _Conflict:
             with self.clock.share(0.25):
                 if self.is_counted:
                     looser = problem.replace(constraints=constraints)
-                    return None if _passes_counting(looser, self.clock) else Impossible(self.proof.reason * (looser._rules.max_size == 2))
+                    return (
+                        None
+                        if _passes_counting(looser, self.clock)
+                        else Impossible(self.proof.reason * (looser._rules.max_size == 2))
+                    )
                 # The star objective allows every design that another does, and brings no cap of its own.
                 any_design(
                     problem.replace(objective="star", set_weight=None), constraints, self.options, self.clock

@@ -69,7 +69,9 @@ def _settle(problem: Problem, witness: Outcome, options: Options, clock: Clock) 
     least = Least(0, balance._imbalance(witness.stars, problem._sample), witness)
     with clock.absorbing():
         least.rule_out_below(_slack_by_counting(problem, balance, clock) if least.highest else 0)
-    outcome = least.settle(trial, lambda slack, found: _settle(with_slack(slack), found, options, clock), clock)
+    outcome = least.settle(
+        trial, lambda slack, found: _settle(with_slack(slack), found, options, clock), clock
+    )
     if least.proved:
         return outcome
     note = "Time ran out before the imbalance was proved to be the least possible."

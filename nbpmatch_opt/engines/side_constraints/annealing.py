@@ -5,6 +5,21 @@ The search counts its steps, not seconds, so the same input gives the same desig
 
 from __future__ import annotations
 
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...compiled import compiled
+from . import annealing_kernel
+from .chain_kernel import LARGEST_DISSOLVED, MOST_MOVES, RANKS
+from .chain_records import ARC, CHAIN, CHANGE, ERRAND, NODE, ROW, TOTAL, UNIT
+from .forest_kernel import NONE, OUT
+from .incumbent import Incumbent
+from .layouts import compressed
+from .prices import Prices
+from .rows import TOLERANCE
+from .sets import Sets, occurrence
+from .star_pricing import StarPricer
+
 TEMPERATURE = 0.01  # at the start, as a share of the typical cost
 NOISE = 0.08  # in the choice of a move, likewise
 FIRST_SURCHARGE, SURCHARGE_A_LOOK = 0.1, 3.0  # on a unit that is not placed, likewise; and its growth
@@ -18,28 +33,6 @@ MOST_MOVES_A_CALL = 100_000
 MISFIT_SETS = 12
 FAR_OFF = 0.05  # a gap
 LOOKS = 10  # at the best design, in one cooling
-
-
-UNIT = record(
-    whole="node dose center size first next previous arc higher lower moved_in best_center",
-    real="price opening leaving comparison",
-    flags="must_be_placed is_listed has_changed",
-)
-NODE = record("first_unit count latest first_arc last_arc", "gain", extra=[("ranked", "f4", RANKS)])
-ARC = record("node", "value", "breaks")
-CHANGE = record("change center leaf arc")
-ERRAND = record("kind unit origin", "credit")
-ROW = record(
-    real="lower upper aim_lower aim_upper limit grain price value change stiffness softest stiffest waste_allowed",
-    flags="is_touched",
-)
-TOTAL = record(real="change", flags="is_touched")
-CHAIN = record(
-    whole="chance number changes errands moves work fewest most strays listed_strays changed touched broken",
-    real="reduced credit steer_sets steer_discards least_noise mendable easing noise temperature penalty total best_total stiffening softening",
-    flags="one_sided",
-    whole_type="i8",
-)
 
 
 class Annealing:
@@ -74,7 +67,9 @@ class Annealing:
         units["center"], units["first"] = OUT, NONE
         units["price"], units["opening"] = prices.by_node[node], prices.of_center[node]
         units["must_be_placed"] = not twins.task.rules.max_discards
-        units["leaving"] = np.where(units["must_be_placed"], FIRST_SURCHARGE * self.typical, prices.of_discards[node])
+        units["leaving"] = np.where(
+            units["must_be_placed"], FIRST_SURCHARGE * self.typical, prices.of_discards[node]
+        )
 
     def _describe_arcs(self) -> None:
         """List each node's arcs by promise."""
@@ -97,10 +92,12 @@ class Annealing:
         self._place_in_list[order] = np.arange(len(order))
 
     def _arcs_of(self, center: Ints, leaf: Ints) -> Ints:
-        return self._place_in_list[np.searchsorted(self._pricer.keys, center.astype(np.int64) * self.twins.n + leaf)]
+        return self._place_in_list[
+            np.searchsorted(self._pricer.keys, center.astype(np.int64) * self.twins.n + leaf)
+        ]
 
     def _connect_misfits(self) -> None:
-        """Let the unplaced units and those of the dearest sets be compared with each other, however far apart.
+        """Let the unplaced units and those of the dearest sets be compared, however far apart.
 
         Two such defects often cancel, as two odd ones out do, but a chain would take long to join them.
         """
@@ -119,7 +116,9 @@ class Annealing:
         lower, upper, price, grain = rows.lower, rows.upper, self.prices.by_side, self.grain
         is_real = abs(self._mix) @ ~rows.is_whole > 0
         # A whole total beside a share of a count moves in steps, and the nearest step must be inside.
-        is_stepped = ~is_real & (np.diff(self._mix.indptr) > 1) & (abs(self._mix - self._mix.rint()).sum(axis=1) > 0)
+        is_stepped = (
+            ~is_real & (np.diff(self._mix.indptr) > 1) & (abs(self._mix - self._mix.rint()).sum(axis=1) > 0)
+        )
         margin = np.minimum((MARGIN * is_real + 0.5 * is_stepped) * grain, (upper - lower) / 4)
         table = self._rows = np.zeros(count, ROW)
         table["lower"], table["upper"] = lower - TOLERANCE / 2, upper + TOLERANCE / 2
@@ -135,7 +134,11 @@ class Annealing:
         twins, units, count = self.twins, self._units, len(self._rows)
         self._chains = np.zeros(1, CHAIN)
         chain = self._chain = self._chains[0]
-        chain["chance"], chain["best_total"], chain["least_noise"] = 12345 + 7919 * seed, np.inf, NOISE * self.typical
+        chain["chance"], chain["best_total"], chain["least_noise"] = (
+            12345 + 7919 * seed,
+            np.inf,
+            NOISE * self.typical,
+        )
         chain["fewest"], chain["most"] = twins.fewest_leaves, twins.most_leaves
         chain["one_sided"] = len(twins.sides) > 1
         units["is_listed"] = (units["center"] == OUT) & units["must_be_placed"]
@@ -168,7 +171,9 @@ class Annealing:
         chain, rows = self._chain, self._rows
         rows["stiffness"] = np.where(rows["stiffness"], rows["stiffness"], 1e3 * rows["softest"])
         pace = min(1.0, FULL_PACE_UNITS / len(self._units))
-        chain["stiffening"], chain["easing"], chain["softening"] = np.power([STIFFENING, EASING, SOFTENING], pace)
+        chain["stiffening"], chain["easing"], chain["softening"] = np.power(
+            [STIFFENING, EASING, SOFTENING], pace
+        )
         for look in range(LOOKS):
             chain["temperature"] = TEMPERATURE * self.typical * (1.01 - (look + 1) / LOOKS) ** 2
             self._raise_least_surcharge()
@@ -189,7 +194,9 @@ class Annealing:
         """Leaving a unit unplaced starts out cheap, which lets the design settle. It must end dear."""
         units, chain = self._units, self._chain
         if units["must_be_placed"][0] and chain["strays"]:
-            raised = np.maximum(units["leaving"], min(SURCHARGE_A_LOOK * units["leaving"].min(), 1e6 * self.typical))
+            raised = np.maximum(
+                units["leaving"], min(SURCHARGE_A_LOOK * units["leaving"].min(), 1e6 * self.typical)
+            )
             chain["total"] += (raised - units["leaving"])[units["center"] == OUT].sum()
             units["leaving"] = raised
 
@@ -198,5 +205,8 @@ class Annealing:
         while self._chain["work"] < goal:
             self.clock.tick("improving the design")
             until = int(min(goal + 1, self._chain["work"] + MOST_MOVES_A_CALL))
-            state, matrices = (self._units, self._nodes, self._arcs, *self._stacks), (*self._matrices, self._functions)
+            state, matrices = (
+                (self._units, self._nodes, self._arcs, *self._stacks),
+                (*self._matrices, self._functions),
+            )
             self._kernel.anneal(state, self._chains, self._books, matrices, self._lists, until)

@@ -30,7 +30,7 @@ def plant(units: Any, arcs: Any, centers: Any, leaves: Any, arc_of: Any) -> None
 
 
 def anneal(state: Any, chains: Any, books: Any, matrices: Any, lists: Any, until: int) -> None:
-    """Run batches of chains, `until` so many moves are made. The best valid design is left in `best_center`."""
+    """Run chains `until` so many moves are made. The best valid design is left in `best_center`."""
     units, chain, rows, mix = state[0], chains[0], books[0], matrices[1]
     while chain["work"] < until:
         _review_rows(rows, chain)
@@ -90,7 +90,11 @@ def _pull_on(rows: Any, mix: Any, count: int) -> float:
     pull = 0.0
     for entry in range(mix[0][count], mix[0][count + 1]):
         row = rows[mix[1][entry]]
-        pull += mix[2][entry] * row["stiffness"] * (row["value"] - min(max(row["value"], row["lower"]), row["upper"]))
+        pull += (
+            mix[2][entry]
+            * row["stiffness"]
+            * (row["value"] - min(max(row["value"], row["lower"]), row["upper"]))
+        )
     return pull
 
 
@@ -112,12 +116,16 @@ def _regret(units: Any, unit: int) -> float:
     center = units[unit]["center"]
     if center == OUT:
         return units[unit]["leaving"]
-    return set_value(units, center) if units[center]["size"] < 8 or center == unit else leaf_value(units, unit)
+    return (
+        set_value(units, center) if units[center]["size"] < 8 or center == unit else leaf_value(units, unit)
+    )
 
 
 def _raise_surcharge(unit: Any, chain: Any) -> None:
     """As in an auction, a unit that finds no place bids more, until it displaces one that bids less."""
-    raised = min(SURCHARGE_GROWTH * unit["leaving"] + chain["least_noise"], DEAREST_SURCHARGE * chain["least_noise"])
+    raised = min(
+        SURCHARGE_GROWTH * unit["leaving"] + chain["least_noise"], DEAREST_SURCHARGE * chain["least_noise"]
+    )
     chain["total"] += raised - unit["leaving"]
     unit["leaving"] = raised
 

@@ -19,7 +19,6 @@ from . import ascent_kernel
 from .counts import DearCount
 from .layouts import compressed, record
 from .prices import Prices
-from .pricing import Survey
 from .rows import BREAKS, COUNTS, Rows
 from .star_pricing import StarPricer
 
@@ -71,7 +70,9 @@ class Ascent:
         if dear is not None:
             has_spare = rows["lower"][self._held_row] > dear.floor.bound + 0.01
             self._charge_count(dear, typical * (CHARGE_WITH_SPARE if has_spare else FIRST_CHARGE))
-        self.prices = self.latest = Prices(self.rows, 1.0, nodes["price"].copy(), rows["price"].copy(), np.empty(0))
+        self.prices = self.latest = Prices(
+            self.rows, 1.0, nodes["price"].copy(), rows["price"].copy(), np.empty(0)
+        )
         self.survey = pricer.refresh(self.prices, np.inf, prune=False)
         self.pool_value, self.totals = np.inf, np.zeros(self.rows.n_totals)
         self.grain, rows["mass"] = row_scales(self.rows, pricer)
@@ -104,7 +105,11 @@ class Ascent:
     @property
     def size_of_rows(self) -> Floats:
         rows = self._rows
-        return self.typical / self.grain + np.abs(rows["mean_price"] - rows["offset"]) + self._charge * rows["is_held"]
+        return (
+            self.typical / self.grain
+            + np.abs(rows["mean_price"] - rows["offset"])
+            + self._charge * rows["is_held"]
+        )
 
     def climb(self, stages: tuple[Stage, ...] = STAGES) -> Iterator[int]:
         """Yields each stage's number once its bound is known. Raises `Impossible` if the prices prove it."""
@@ -140,19 +145,26 @@ class Ascent:
         by_node, by_side = nodes["mean_price"].copy(), self._rows["mean_price"].copy()
         self.latest = replace(self.latest, by_node=by_node, by_side=by_side)
         size = self.twins.counts * self.size
-        is_hemmed_in = np.minimum(by_node - nodes["least"], nodes["most"] - by_node) < 0.1 * (nodes["most"] - nodes["least"])
+        is_hemmed_in = np.minimum(by_node - nodes["least"], nodes["most"] - by_node) < 0.1 * (
+            nodes["most"] - nodes["least"]
+        )
         had_room = size[is_hemmed_in].sum() < HEMMED_IN_SHARE * size.sum()
         if not had_room:
             self._prove_if_diverging()
-        survey = self.pricer.refresh(self.latest, (LEAST_REACH + REACH_A_STEP * stage.last) * self.size, prune=had_room)
+        survey = self.pricer.refresh(
+            self.latest, (LEAST_REACH + REACH_A_STEP * stage.last) * self.size, prune=had_room
+        )
         if survey.bound > self.survey.bound:
             self.prices, self.survey = self.latest, survey
         return bool(had_room and self.pool_value - survey.bound <= stage.first * size.sum())
 
     def _prove_if_diverging(self) -> None:
-        """Where no design exists the prices grow without end, and come to prove it with the costs left out."""
+        """Where no design exists the prices grow without end. With the costs left out, they may prove it."""
         costless = replace(self.latest, weight=0.0)
-        if self.pricer.bound_on_pool(costless) > 0 and self.pricer.refresh(costless, 0.0, prune=False).bound > 0:
+        if (
+            self.pricer.bound_on_pool(costless) > 0
+            and self.pricer.refresh(costless, 0.0, prune=False).bound > 0
+        ):
             raise Impossible
 
     def _take_steps(self, stage: Stage) -> None:
@@ -160,19 +172,39 @@ class Ascent:
         steps = np.geomspace(stage.first, stage.last, stage.steps)
         averaged = (np.arange(stage.steps) >= stage.steps - stage.steps // 10) / (stage.steps // 10)
         self._nodes["mean_price"] = self._rows["mean_price"] = 0
-        most = min(twins.most_leaves, max(int(np.bincount(self.pricer.center, twins.counts[self.pricer.leaf], 1).max()), twins.fewest_leaves))
+        most = min(
+            twins.most_leaves,
+            max(
+                int(np.bincount(self.pricer.center, twins.counts[self.pricer.leaf], 1).max()),
+                twins.fewest_leaves,
+            ),
+        )
         discard_price = rules.discard_price if rules.max_discards else np.inf
-        shape = [twins.fewest_leaves, most, len(twins.sides) - 1, twins.size_penalty, discard_price, self.typical]
+        shape = [
+            twins.fewest_leaves,
+            most,
+            len(twins.sides) - 1,
+            twins.size_penalty,
+            discard_price,
+            self.typical,
+        ]
         shape.append(bool(self.rows.coefficients or self.rows.mix[:, [BREAKS]].nnz))
         totals, star = np.zeros(self.rows.n_totals, TOTAL), np.zeros((2, most), LEAF)
         state = (self._nodes, self._rows, totals, np.empty(4 * twins.n), star)
-        common = (self._arcs(), np.array(shape), (compressed(self.rows.contrast), compressed(self.rows.mix)), state)
+        common = (
+            self._arcs(),
+            np.array(shape),
+            (compressed(self.rows.contrast), compressed(self.rows.mix)),
+            state,
+        )
         at_once = STEPS_A_CALL
         for first in range(0, stage.steps, at_once):
             clock.tick("pricing the units")
             self._nodes["scale"] = self._step_scale()
             part = slice(first, first + at_once)
-            self.pool_value = compiled(ascent_kernel, clock).ascend(*common, steps[part], averaged[part], 1 / stage.steps)
+            self.pool_value = compiled(ascent_kernel, clock).ascend(
+                *common, steps[part], averaged[part], 1 / stage.steps
+            )
         self.totals = totals["mean"]
 
     def _step_scale(self) -> Floats:

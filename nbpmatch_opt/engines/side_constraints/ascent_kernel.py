@@ -18,7 +18,9 @@ LONGEST_ROW_STEP = 0.2  # beside a unit's, which must keep up with it
 GAIN_RISE, GAIN_FALL, LEAST_GAIN, MOST_GAIN = 1.05, 0.8, 0.05, 1000.0
 
 
-def ascend(arcs: Any, shape: Any, matrices: Any, state: Any, steps: Any, averaged: Any, mean_share: float) -> float:
+def ascend(
+    arcs: Any, shape: Any, matrices: Any, state: Any, steps: Any, averaged: Any, mean_share: float
+) -> float:
     """Take one step of each of these sizes. Returns the pool's Lagrangian value before the last one."""
     nodes, rows, totals, reward, star = state
     contrast, mix = matrices

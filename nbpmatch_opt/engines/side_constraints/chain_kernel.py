@@ -39,7 +39,9 @@ def _push(errands: Any, chain: Any, kind: int, unit: int, origin: int, credit: f
     chain["credit"] += credit
 
 
-def _ask_for_leaves(units: Any, nodes: Any, errands: Any, chain: Any, center: int, origin: int, count: int) -> None:
+def _ask_for_leaves(
+    units: Any, nodes: Any, errands: Any, chain: Any, center: int, origin: int, count: int
+) -> None:
     node, size = units[center]["node"], units[center]["size"]
     for held in range(min(size + count, chain["most"]) - 1, size - 1, -1):
         credit = _credit(nodes, chain, node, held)
@@ -58,7 +60,11 @@ def _release_cost(units: Any, nodes: Any, chain: Any, other: int, toll: float) -
     if units[other]["moved_in"] == chain["number"]:
         return math.inf
     if size == 1 or center == other:
-        return math.inf if size > LARGEST_DISSOLVED else toll * size * size - set_value(units, center) - chain["steer_sets"]
+        return (
+            math.inf
+            if size > LARGEST_DISSOLVED
+            else toll * size * size - set_value(units, center) - chain["steer_sets"]
+        )
     credit = _credit(nodes, chain, units[center]["node"], size - 1)
     return (credit + toll if credit < -toll or size <= chain["fewest"] else 0.0) - leaf_value(units, other)
 

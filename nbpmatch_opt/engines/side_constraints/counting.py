@@ -103,7 +103,11 @@ def _kinds(task: Task) -> list[_Kind]:
 
 def _with_reaches(task: Task, kinds: list[_Kind], units: Ints) -> Ints:
     """The first units of bins, such that Hall's condition is exact at each of these units' doses."""
-    edges = [[0], np.searchsorted(task.dose, task.dose[units], "right"), *(kind.reach[units] for kind in kinds)]
+    edges = [
+        np.zeros(1, np.int64),
+        np.searchsorted(task.dose, task.dose[units], "right"),
+        *(kind.reach[units] for kind in kinds),
+    ]
     return np.setdiff1d(np.concatenate(edges), [task.n])
 
 
@@ -248,7 +252,9 @@ class _Census:
                 terms.append((counted + ends.sign * (at_high if ends.sign > 0 else at_low), ends.columns))
             give = excess
             if give is None:
-                give = self.programme.add_variables(np.array([1e3 * self.task.n + abs(limit)]), self.elastic_cost)
+                give = self.programme.add_variables(
+                    np.array([1e3 * self.task.n + abs(limit)]), self.elastic_cost
+                )
             matrices = [(turn * values[None, :], columns) for values, columns in terms]
             place = self.programme.require([*matrices, (-np.ones((1, 1)), give)], -math.inf, limit)
             self._stated.append((row, turn, place))
@@ -270,5 +276,7 @@ class _Census:
             worst = np.maximum.reduceat(lack, cells.edges)
             stops = np.r_[cells.edges[1:], self.task.n]
             for crowded in np.argsort(-worst)[: min(SPLITS_A_ROUND, int((worst > 0.01).sum()))]:
-                found.append(cells.edges[crowded] + lack[cells.edges[crowded] : stops[crowded]].argmax(keepdims=True))
+                found.append(
+                    cells.edges[crowded] + lack[cells.edges[crowded] : stops[crowded]].argmax(keepdims=True)
+                )
         return np.concatenate(found)

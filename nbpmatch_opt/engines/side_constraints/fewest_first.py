@@ -17,7 +17,9 @@ STEERING_PRICE = 1000.0  # times the typical cost: it usually gives the fewest a
 Solve = Callable[[Task, Options, Outcome | None], Outcome]
 
 
-def fewest_first(task: Task, count: Count, typical: float, solve: Solve, options: Options, clock: Clock) -> Outcome:
+def fewest_first(
+    task: Task, count: Count, typical: float, solve: Solve, options: Options, clock: Clock
+) -> Outcome:
     """`solve` finds the best design for a task in which this count is cheap or free."""
     price, free, anyhow = count.price(task), count.priced_at(task, 0.0), replace(options, gap=math.inf)
 
@@ -62,4 +64,7 @@ def fewest_first(task: Task, count: Count, typical: float, solve: Solve, options
 
 def _objective(task: Task, outcome: Outcome) -> float:
     units = Twins(task, task.settings.size_penalty, merge=False)
-    return float(units.cost_of(units.sets_of(outcome.stars)).sum()) + task.rules.discard_price * outcome.stars.n_discarded
+    return (
+        float(units.cost_of(units.sets_of(outcome.stars)).sum())
+        + task.rules.discard_price * outcome.stars.n_discarded
+    )

@@ -70,7 +70,10 @@ class Generation:
             feasibility_shown = relaxation.shortfall <= FEASIBLE and not self.master.weight
             improved = not feasibility_shown and self.master.add(self.pricer.improving(relaxation.prices))
             # The sets that were added wait for the next solve, if the last ones did little.
-            is_flat, before = before - relaxation.objective < FLAT_SHARE * self.precision, relaxation.objective
+            is_flat, before = (
+                before - relaxation.objective < FLAT_SHARE * self.precision,
+                relaxation.objective,
+            )
             if (is_flat or not improved) and self.master.at_vertex:
                 return relaxation
 
@@ -91,7 +94,9 @@ class Generation:
         """Raise the elastic cost until the LP needs no elastic column. Raises `Impossible` if it must."""
         master, raised = self.master, 0
         while (relaxation := self.on_pool()).shortfall > FEASIBLE:
-            if self._scan(relaxation, max(0.05 * min(relaxation.shortfall, 1) * master.elastic_cost, self.precision)):
+            if self._scan(
+                relaxation, max(0.05 * min(relaxation.shortfall, 1) * master.elastic_cost, self.precision)
+            ):
                 continue
             elastic_cost = master.elastic_cost * ELASTIC_GROWTH
             if elastic_cost > HIGH_ELASTIC_COST * self.typical:

@@ -25,7 +25,9 @@ WORTH_A_ROUND = 0.1  # of the gap: what a round of chains must close for another
 
 
 class Heuristic:
-    def __init__(self, pricer: StarPricer, best: Incumbent, nearest: Nearest, typical: float, dear: DearCount | None) -> None:
+    def __init__(
+        self, pricer: StarPricer, best: Incumbent, nearest: Nearest, typical: float, dear: DearCount | None
+    ) -> None:
         self.pricer, self.best, self.typical = pricer, best, typical
         self.ascent = Ascent(pricer, _first_prices(pricer, nearest, typical), typical, dear)
         self.current, self._rounds = Sets.none(), 0
@@ -69,7 +71,9 @@ class Heuristic:
     def improve_from(self, start: Sets, prices: Prices, most_rounds: int) -> None:
         """Complete an LP's whole sets. Its prices are needed only if rows were narrowed since the ascent."""
         rows = self.pricer.rows
-        is_narrowed = np.isfinite(np.r_[rows.lower[rows.first_rounding :], rows.upper[rows.first_rounding :]]).any()
+        is_narrowed = np.isfinite(
+            np.r_[rows.lower[rows.first_rounding :], rows.upper[rows.first_rounding :]]
+        ).any()
         self.improve_while_it_pays(prices if is_narrowed else self.ascent.prices, start, most_rounds)
 
     def improve(self, prices: Prices, start: Sets, moves: int) -> None:

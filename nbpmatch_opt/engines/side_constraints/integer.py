@@ -34,7 +34,9 @@ EASY_NODES = 400
 
 
 class IntegerSearch:
-    def __init__(self, generation: Generation, best: Incumbent, options: Options, heuristic: Heuristic | None) -> None:
+    def __init__(
+        self, generation: Generation, best: Incumbent, options: Options, heuristic: Heuristic | None
+    ) -> None:
         self.heuristic = heuristic
         self.generation, self.best, self.n = generation, best, generation.twins.n
         self.trials, self.solver_must_run = Trials(best, options, generation.typical), options.method == "mip"

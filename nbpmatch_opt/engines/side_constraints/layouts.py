@@ -9,7 +9,9 @@ import numpy as np
 from ...arrays import Floats
 
 
-def record(whole: str = "", real: str = "", flags: str = "", whole_type: str = "i4", extra: Any = ()) -> np.dtype:
+def record(
+    whole: str = "", real: str = "", flags: str = "", whole_type: str = "i4", extra: Any = ()
+) -> np.dtype:
     """A record with these fields, each list of names separated by spaces."""
     kinds = (("f8", real), (whole_type, whole), ("?", flags))
     return np.dtype([*extra, *((name, kind) for kind, names in kinds for name in names.split())], align=True)

@@ -59,7 +59,14 @@ class LeafTree:
         return axes, np.array([*widths, np.inf])
 
     def scan(
-        self, prices: Prices, centers: Ints, count: int, side: int, known: tuple[Ints, Ints], ties: Floats, limit: Floats
+        self,
+        prices: Prices,
+        centers: Ints,
+        count: int,
+        side: int,
+        known: tuple[Ints, Ints],
+        ties: Floats,
+        limit: Floats,
     ) -> tuple[Ints, Floats]:
         """The centers' best leaves that are not `known`, and floors on `Prices.of_leaves` for them.
 

@@ -59,13 +59,17 @@ class ListedPricer(Pricer):
             outside[centers], found = np.inf, [self.pool]
             narrow = np.zeros(twins.n, bool)
             for rows, costs, columns in self.blocks(centers):
-                for n_leaves in range(twins.fewest_leaves, min(twins.most_leaves, twins.counts[columns].sum()) + 1):
+                for n_leaves in range(
+                    twins.fewest_leaves, min(twins.most_leaves, twins.counts[columns].sum()) + 1
+                ):
                     block = self._leaf_values(prices, costs, rows, columns, n_leaves)
                     for side in twins.sides:
                         sided = self.on_side(block, rows, columns, side)
                         picked, values = smallest(sided, width + 1, self.noise(prices)[rows], self.random)
                         values -= 2 * self.noise(prices)[rows, None]
-                        leaves, values = self._with_twins(rows, columns.take(picked, mode="clip"), values, n_leaves)
+                        leaves, values = self._with_twins(
+                            rows, columns.take(picked, mode="clip"), values, n_leaves
+                        )
                         leaves = leaves[:, :-1]
                         sets, dropped = self._grow(
                             prices, rows, leaves, values[:, :-1], n_leaves, level, share

@@ -1,7 +1,7 @@
 """Prices on units and rows, the reduced costs that they give, and the Lagrangian bound.
 
-With a price u on each unit and y on each row, a set's reduced cost is its cost, less its members' prices, less
-y times what it adds to the rows. Each unit is the center of at most one set, so every design costs at least
+With a price u on each unit and y on each row, a set's reduced cost is its cost, less its members' prices,
+less y times what it adds to the rows. A unit is the center of at most one set, so any design costs at least
 
     sum of u  +  y · (the rows' limits)  +  sum over units of min(0, the least reduced cost centered there).
 """

@@ -1,7 +1,7 @@
 """Find each center's leaves of least reduced cost in a k-d tree. Compiled by Numba.
 
 Under prices, a leaf is worth its distance less a reward that depends on whether its dose lies below, at or
-above the center's. A branch is skipped when its box and its highest rewards show that it holds no better leaf.
+above the center's. A branch is skipped if its box and its highest rewards rule out a better leaf.
 """
 
 import math
@@ -15,7 +15,9 @@ ALLOCATES = False
 HIGHER, EQUAL, LOWER = range(3)
 
 
-def best_leaves(tree: Any, costs: Any, prices: Any, known: Any, queries: Any, scratch: Any, found: Any) -> None:
+def best_leaves(
+    tree: Any, costs: Any, prices: Any, known: Any, queries: Any, scratch: Any, found: Any
+) -> None:
     """Fill each center's row of `found` with its best leaves, other than those that are `known` to it.
 
     A row starts out filled with the value that a leaf must beat.
@@ -31,7 +33,12 @@ def best_leaves(tree: Any, costs: Any, prices: Any, known: Any, queries: Any, sc
     for query in range(len(slots)):
         here = slots[query]
         center = nodes[here]
-        below, first_equal, after_equal, above = runs[center, 0], runs[center, 1], runs[center, 2], runs[center, 3]
+        below, first_equal, after_equal, above = (
+            runs[center, 0],
+            runs[center, 1],
+            runs[center, 2],
+            runs[center, 3],
+        )
         known_to[center] = center
         for place in range(known_starts[center], known_starts[center + 1]):
             known_to[known_leaves[place]] = center
@@ -86,7 +93,9 @@ def best_leaves(tree: Any, costs: Any, prices: Any, known: Any, queries: Any, sc
                 x, run = points[axis, here], points[axis, start:stop]
                 for place in range(size):
                     squares[place] += (run[place] - x) ** 2
-            peak = max(peaks[branch, LOWER] - if_lower, peaks[branch, HIGHER] - if_higher, peaks[branch, EQUAL])
+            peak = max(
+                peaks[branch, LOWER] - if_lower, peaks[branch, HIGHER] - if_higher, peaks[branch, EQUAL]
+            )
             peak -= min(penalty, 0.0)
             place = (chance >> 16) % size
             for _ in range(size):

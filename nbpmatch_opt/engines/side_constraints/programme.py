@@ -64,4 +64,8 @@ class Programme:
         duals[np.isinf(limits)] = 0
         from_rows = duals * np.where(duals != 0, limits, 0)
         size = np.abs(from_rows).sum() + most @ (np.abs(duals) @ abs(matrix))
-        return float(from_rows.sum() + most @ np.minimum(cost - duals @ matrix, 0) - ROUNDING * size), values, duals
+        return (
+            float(from_rows.sum() + most @ np.minimum(cost - duals @ matrix, 0) - ROUNDING * size),
+            values,
+            duals,
+        )

@@ -68,7 +68,7 @@ class Rows:
         self.mix = mix.tocsr()
 
     def _add_rounding_rows(self) -> None:
-        """A whole total that is priced, or mixed with a count, can be left fractional. Give each a free row."""
+        """The LP can leave a whole total fractional if it is priced or mixed. Give each a free row."""
         in_a_mixed_row = abs(self.mix).T @ (np.diff(self.mix.indptr) > 1) > 0
         in_a_mixed_row[:COUNTS] = False
         self.roundable = np.flatnonzero(in_a_mixed_row & self.is_whole | (self.built_in_worth > 0))

@@ -24,12 +24,12 @@ from ...solvers.mip import warm_up
 from ...solvers.worker import borrowed
 from .counting import least_excess, require_countable
 from .counts import DearCount, dearest_count
+from .fewest_first import STEERING_PRICE, fewest_first
 from .heuristic import Heuristic
 from .incumbent import Incumbent
 from .integer import IntegerSearch
 from .listed_pricing import ListedPricer
 from .pricing import Pricer
-from .fewest_first import STEERING_PRICE, fewest_first
 from .rows import Rows
 from .sets import Sets
 from .star_pricing import StarPricer
@@ -76,7 +76,12 @@ def constrained_match(task: Task, options: Options, clock: Clock, known: Outcome
 
 
 def _cheapest(
-    task: Task, nearest: Nearest, options: Options, clock: Clock, known: Outcome | None, dear: DearCount | None
+    task: Task,
+    nearest: Nearest,
+    options: Options,
+    clock: Clock,
+    known: Outcome | None,
+    dear: DearCount | None,
 ) -> Outcome:
     relaxed, typical = _relaxed(task, clock), nearest.typical_cost()
     # With method="mip" the solver finds and proves the design itself, so that it checks the other engines.
@@ -84,7 +89,9 @@ def _cheapest(
     if known is None and not task.settings.is_edge_sum and task.n > SMALL:
         # The plain objective has the same rules and is far quicker, so it gives the first design.
         plain = replace(task, settings=replace(task.settings, objective="star", set_weight=None))
-        known = replace(_cheapest(plain, nearest, Options("auto", options.solver, math.inf), clock, None, dear), bound=0.0)
+        known = replace(
+            _cheapest(plain, nearest, Options("auto", options.solver, math.inf), clock, None, dear), bound=0.0
+        )
     nudge = TIE_BREAK * min(typical, relaxed.bound / task.n or typical)
     while True:
         rows = Rows(Twins(task, task.settings.size_penalty + nudge))
@@ -110,7 +117,9 @@ def _cheapest(
     raise SolverError(f"{options.solver} found no design and proved none impossible. Try another solver.")
 
 
-def _search(best: Incumbent, nearest: Nearest, options: Options, starts: list[Outcome], dear: DearCount | None) -> None:
+def _search(
+    best: Incumbent, nearest: Nearest, options: Options, starts: list[Outcome], dear: DearCount | None
+) -> None:
     twins, clock, typical = best.twins, best.clock, nearest.typical_cost()
     pricer, heuristic = _pricer(best.rows, clock, typical), None
     seeds = [twins.sets_of(start.stars) for start in starts]

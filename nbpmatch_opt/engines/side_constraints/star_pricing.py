@@ -111,7 +111,9 @@ class StarPricer(Pricer):
         centers, count = nodes, (needed + ADDED_A_SCAN) // len(twins.sides)
         while len(centers) and len(centers) * count <= MOST_ADDED * (twins.n + 100):
             is_short = np.zeros(len(centers), bool)
-            for side, (leaves, values) in self._scan(prices, centers, count, (limit + reach)[centers]).items():
+            for side, (leaves, values) in self._scan(
+                prices, centers, count, (limit + reach)[centers]
+            ).items():
                 found = leaves[:, :-1] >= 0
                 self.add(np.repeat(centers, found.sum(axis=1)), leaves[:, :-1][found])
                 beyond[side][centers] = values[:, -1]
@@ -122,7 +124,9 @@ class StarPricer(Pricer):
 
     def bound_on_pool(self, prices: Prices) -> float:
         """The bound that these prices would give if there were no other comparisons."""
-        return self._survey(prices, {side: np.full(self.twins.n, np.inf) for side in self.twins.sides})[0].bound
+        return self._survey(prices, {side: np.full(self.twins.n, np.inf) for side in self.twins.sides})[
+            0
+        ].bound
 
     def promise(self, prices: Prices) -> tuple[Floats, Floats]:
         """For each arc, about the least reduced cost of a set that has its comparison.
@@ -209,10 +213,12 @@ class StarPricer(Pricer):
         # Among ties there are far more such sets than an LP needs, and each makes it slower.
         rank = (prices.of_sets(sets) / level[sets.center]) + self.random.random(len(sets))
         order = np.argsort(rank, kind="stable")
-        return sets[order[occurrence(sets.center[order]) < FIRST_SETS * self.twins.counts[sets.center[order]]]]
+        return sets[
+            order[occurrence(sets.center[order]) < FIRST_SETS * self.twins.counts[sets.center[order]]]
+        ]
 
     def _best_sets(self, value: Floats, opening: Floats, most_pairs: int) -> Sets:
-        """Each center's best pairs and best larger set, where `opening` plus the leaves' values is negative."""
+        """Each center's best pairs and best larger set, if `opening` plus their values is negative."""
         twins, found = self.twins, []
         if twins.fewest_leaves == 1:
             reduced = opening[self.center] + value
@@ -279,7 +285,9 @@ class StarPricer(Pricer):
         )
         return Survey(prices.bound(lowest) - rounding * twins.task.n, float(outside.min()), lowest), outside
 
-    def _scan(self, prices: Prices, centers: Ints, count: int, limit: Floats) -> dict[int, tuple[Ints, Floats]]:
+    def _scan(
+        self, prices: Prices, centers: Ints, count: int, limit: Floats
+    ) -> dict[int, tuple[Ints, Floats]]:
         """By side, the centers' `count` + 1 best leaves outside the pool, and floors on their values.
 
         Where there are too few with a value below a center's `limit`, the leaf may be -1.

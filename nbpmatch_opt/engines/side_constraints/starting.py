@@ -39,7 +39,10 @@ def generation_from(
     else:
         anchor, sets = _from_ascent(ascent)
         elastic_cost = FIRST_ROOM * typical
-    with borrowed("lp") as worker, closing(Master(pricer.rows, typical, anchor, worker, pricer.clock)) as master:
+    with (
+        borrowed("lp") as worker,
+        closing(Master(pricer.rows, typical, anchor, worker, pricer.clock)) as master,
+    ):
         master.set_goal(1.0, elastic_cost)
         master.add(Sets.joined([seeds[twins.fits(seeds)], sets]))
         generation = Generation(master, pricer, typical, _first_cuts(twins, nearest, penalized))

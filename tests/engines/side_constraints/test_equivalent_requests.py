@@ -34,7 +34,9 @@ def tables(draw, sizes=(13, 16, 19, 22, 44)):
 def optimum(data, constraints, **options):
     """The proved optimum's design, or None if there is none."""
     try:
-        design = nbp.match(data, "dose", ["x", "y"], distance="euclidean", constraints=constraints, gap=0, **options)
+        design = nbp.match(
+            data, "dose", ["x", "y"], distance="euclidean", constraints=constraints, gap=0, **options
+        )
     except nbp.InfeasibleError:
         return None
     assert design.status == "optimal"
@@ -95,7 +97,9 @@ def test_a_large_penalty_does_not_swallow_weighted_distances():
 
 @pytest.mark.parametrize("distance", ["mahalanobis", "euclidean"])
 @pytest.mark.parametrize("rules", [[], [nbp.Discard(price=3.0)], [nbp.MaxSize(2), nbp.Discard(max_units=1)]])
-@pytest.mark.parametrize(("spread", "code"), [(1e-7, math.nan), (1.0, 1e13)], ids=["near ties", "far outlier"])
+@pytest.mark.parametrize(
+    ("spread", "code"), [(1e-7, math.nan), (1.0, 1e13)], ids=["near ties", "far outlier"]
+)
 def test_a_plain_match_is_proved_despite(spread, code, rules, distance):
     random = np.random.default_rng(1)
     points = random.normal(size=(3, 2))[np.arange(61) % 3] + spread * random.normal(size=(61, 2))

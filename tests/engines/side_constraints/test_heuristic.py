@@ -67,7 +67,9 @@ def test_with_neither_design_nor_proof_the_nearest_miss_is_described(without_sol
 
 
 @pytest.mark.parametrize("name", ["balance", "instrument", "strata", "ties"])
-@pytest.mark.parametrize("options", [{"caliper": None}, {"caliper": 0.2, "caliper_penalty": 0.5}, {"caliper": 0.1}])
+@pytest.mark.parametrize(
+    "options", [{"caliper": None}, {"caliper": 0.2, "caliper_penalty": 0.5}, {"caliper": 0.1}]
+)
 def test_the_tree_prices_as_a_scan_of_every_pair_does(name, options, monkeypatch):
     task = Task.of(design_problem(*REQUESTS[name], **options)).with_strata_as_edges()
     rows, random = Rows(Twins(task, 0.1)), np.random.default_rng(0)

@@ -10,7 +10,15 @@ from hypothesis import strategies as st
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.engines.side_constraints import branching, heuristic, integer, master, polishing, search, star_pricing
+from nbpmatch_opt.engines.side_constraints import (
+    branching,
+    heuristic,
+    integer,
+    master,
+    polishing,
+    search,
+    star_pricing,
+)
 from tests.random_cases import binding_cases, constrained_cases
 from tests.test_against_brute_force import check, examples
 
