@@ -13,7 +13,7 @@ from .rows import BREAKS, COMPARISONS, COUNTS, DISCARDS, SETS
 
 ALLOCATES = False
 CHAINS_A_BATCH = 200
-FAVOUR_FOR_A_SET = 3.0  # times the temperature
+FAVOUR_FOR_A_SET = 4.0  # times the temperature
 BOLDNESS = 0.3  # the most noise, as a share of what a chain stands to gain
 MOST_AT_STAKE = 200.0  # times the least noise
 STEERING = 8.0
@@ -40,6 +40,7 @@ def anneal(state: Any, chains: Any, books: Any, matrices: Any, lists: Any, until
             # A count that breaks a row steers the moves, by a random amount of about the noise.
             most = STEERING * chain["least_noise"] * draw(chain) ** 2
             chain["steer_sets"] = min(max(for_sets - for_comparisons, -most), most)
+            chain["steer_sets"] -= FAVOUR_FOR_A_SET * chain["temperature"]
             chain["steer_discards"] = min(max(for_discards - for_comparisons, -most), most)
             _try_a_chain(state, chain, books, matrices, lists)
         if chain["strays"] <= 2 + FEW_STRAYS * len(units):
