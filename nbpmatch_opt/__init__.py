@@ -10,6 +10,10 @@ from .errors import InfeasibleError, InputError, SolverError
 
 if TYPE_CHECKING:
     from . import datasets, plots, simulation
+    from .api.checking import cross_check
+    from .api.entry import match, solve
+    from .api.evaluation import evaluate
+    from .api.modelling import build_model, design_from_model, lp_bound
     from .api.tuning import sweep
     from .constraints import (
         Discard,
@@ -32,10 +36,6 @@ if TYPE_CHECKING:
     from .io.distances import read_distances, read_edges
     from .io.reader import read_table
     from .problem.problem import Problem
-    from .solving.checking import cross_check
-    from .solving.entry import match, solve
-    from .solving.evaluation import evaluate
-    from .solving.modelling import build_model, design_from_model, lp_bound
 
 __version__ = "0.1.0"
 
@@ -80,18 +80,18 @@ _SUBMODULES = ("datasets", "plots", "simulation")
 _HOMES = {  # every other name in __all__ is a constraint
     "Design": "design.design",
     "Problem": "problem.problem",
-    "build_model": "solving.modelling",
+    "build_model": "api.modelling",
     "compare": "diagnostics.side_by_side",
-    "cross_check": "solving.checking",
-    "design_from_model": "solving.modelling",
-    "evaluate": "solving.evaluation",
+    "cross_check": "api.checking",
+    "design_from_model": "api.modelling",
+    "evaluate": "api.evaluation",
     "load": "design.storage",
-    "lp_bound": "solving.modelling",
-    "match": "solving.entry",
+    "lp_bound": "api.modelling",
+    "match": "api.entry",
     "read_distances": "io.distances",
     "read_edges": "io.distances",
     "read_table": "io.reader",
-    "solve": "solving.entry",
+    "solve": "api.entry",
     "sweep": "api.tuning",
 }
 

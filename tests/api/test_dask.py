@@ -8,7 +8,7 @@ import pandas as pd
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.datasets import simulated
-from nbpmatch_opt.solving import routing
+from nbpmatch_opt.engines import routing
 
 DATA = simulated(200, n_covariates=2, seed=2)
 COLUMNS = {"dose": "dose", "covariates": ["x1", "x2"], "id": "id"}

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import nbpmatch_opt as nbp
+from nbpmatch_opt.api import entry
 from nbpmatch_opt.datasets import simulated
-from nbpmatch_opt.solving import entry
 from tests.diagnostics.brought import lopsided
 
 DATA = simulated(120, n_covariates=2, seed=1)

@@ -139,7 +139,7 @@ def test_each_flag_gives_the_brute_force_optimum(flags, settings, nbpmatch):
     ],
 )
 def test_bad_requests_stop_before_the_solve(flags, message, nbpmatch, monkeypatch):
-    monkeypatch.setattr("nbpmatch_opt.solving.entry.solve", lambda *_, **__: pytest.fail("solved first"))
+    monkeypatch.setattr("nbpmatch_opt.api.entry.solve", lambda *_, **__: pytest.fail("solved first"))
     before = Path("study.csv").read_bytes()
     run = nbpmatch("match", "study.csv", *FLAGS, *flags.split())
     assert (run.status, run.out) == (2, "")

@@ -15,7 +15,7 @@ from nbpmatch_opt.solvers import adapters
 from nbpmatch_opt.solvers.available import is_installed
 from nbpmatch_opt.solvers.mip import Request, solve_mip
 from nbpmatch_opt.solvers.worker import Worker
-from tests.solving.problems import SOLVERS, brute_force, costs, problem
+from tests.api.problems import SOLVERS, brute_force, costs, problem
 from tests.study import least_cover
 
 

@@ -7,8 +7,8 @@ import nbpmatch_opt as nbp
 from nbpmatch_opt.progress import Clock, Progress
 from nbpmatch_opt.solvers import cp_sat, or_tools
 from nbpmatch_opt.solvers.worker import Worker, borrowed
+from tests.api.problems import brute_force, costs, problem
 from tests.solvers import misbehaving
-from tests.solving.problems import brute_force, costs, problem
 from tests.study import least_cover
 
 

@@ -13,8 +13,8 @@ import nbpmatch_opt as nbp
 from nbpmatch_opt.progress import Clock
 from nbpmatch_opt.solvers.watchdog import remove_folder
 from nbpmatch_opt.solvers.worker import borrowed
+from tests.api.problems import brute_force, problem
 from tests.solvers import misbehaving
-from tests.solving.problems import brute_force, problem
 
 CALLER = """
 import os, sys

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Floats
-from ...neighbours.nearest import Nearest
+from ..neighbours.nearest import Nearest
 from .annealing import Annealing
 from .ascent import MOST_REPEATS, STAGES, Ascent
 from .counting import require_countable

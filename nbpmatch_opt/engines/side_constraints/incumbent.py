@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...design.gap import OPTIMAL_GAP, relative_gap, unavoidable_penalties
+from ...problem.gap import OPTIMAL_GAP, relative_gap, unavoidable_penalties
 from ...progress import Clock
 from .rows import Rows
 from .sets import Sets

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...compiled import compiled
-from ...neighbours import tree_kernel
 from ...problem.metrics import PointMetric
 from ...problem.rules import Within
 from ...progress import Clock
+from ..neighbours import tree_kernel
 from . import pricing_kernel
 from .prices import Prices
 from .rows import BREAKS, COMPARISONS, COUNTS

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from ...neighbours.scan import smallest
 from ...progress import Clock
+from ..neighbours.scan import smallest
 from .prices import Prices
 from .pricing import Candidates, Pricer, Survey
 from .rows import Rows

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats, Ints
-from ...design.gap import unavoidable_penalties
+from ...problem.gap import unavoidable_penalties
 from ...progress import Clock
 from ...solvers import highs_lp
 from ...solvers.worker import Worker

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...neighbours.scan import row_blocks
 from ...problem.metrics import FunctionMetric
 from ...progress import Clock
+from ..neighbours.scan import row_blocks
 from .prices import Prices
 from .rows import Rows
 from .sets import Sets

@@ -7,8 +7,8 @@ above the center's. A branch is skipped if its box and its highest rewards rule 
 import math
 from typing import Any
 
-from ...neighbours.ranking import insert, next_chance
-from ...neighbours.tree_kernel import CHILD, FIRST_NODE, LAST_NODE, START, STOP
+from ..neighbours.ranking import insert, next_chance
+from ..neighbours.tree_kernel import CHILD, FIRST_NODE, LAST_NODE, START, STOP
 
 ALLOCATES = False
 # Where a leaf's dose lies, seen from its center.

@@ -10,11 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...cover.built_in import built_in_match
-from ...cover.full import require_partners
-from ...cover.pairs import require_enough_pairs
 from ...errors import SolverError
-from ...neighbours.nearest import Nearest
 from ...problem.rules import Row
 from ...problem.stars import Stars
 from ...problem.task import Impossible, NearMiss, Options, Outcome, Task
@@ -22,6 +18,10 @@ from ...progress import Clock, OutOfTime
 from ...solvers import highs_lp
 from ...solvers.mip import warm_up
 from ...solvers.worker import borrowed
+from ..edge_cover.built_in import built_in_match
+from ..edge_cover.full import require_partners
+from ..edge_cover.pairs import require_enough_pairs
+from ..neighbours.nearest import Nearest
 from .counting import least_excess, require_countable
 from .counts import DearCount, dearest_count
 from .fewest_first import STEERING_PRICE, fewest_first

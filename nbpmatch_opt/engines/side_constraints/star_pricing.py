@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats, Ints
-from ...neighbours.nearest import Nearest, distinct
-from ...neighbours.scan import smallest
 from ...problem.metrics import PointMetric
 from ...progress import Clock
+from ..neighbours.nearest import Nearest, distinct
+from ..neighbours.scan import smallest
 from .leaf_tree import LeafTree
 from .prices import Prices
 from .pricing import Candidates, Pricer, Survey

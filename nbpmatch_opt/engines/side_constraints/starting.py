@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...neighbours.nearest import Nearest
 from ...solvers.worker import borrowed
+from ..neighbours.nearest import Nearest
 from .ascent import Ascent
 from .generation import HIGH_ELASTIC_COST, Generation
 from .master import Anchor, Master

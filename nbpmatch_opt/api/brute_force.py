@@ -1,0 +1,55 @@
+"""Try every design of a tiny problem. It rests on the verifier alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from ..design.verify import audit
+from ..engines.least_slack import open_slacks
+from ..problem.problem import Problem
+from ..problem.stars import Stars
+from ..progress import Clock
+
+
+def is_tiny(problem: Problem) -> bool:
+    return problem.n_units <= (7 if problem._rules.max_discards else 8)
+
+
+def priorities(problem: Problem, stars: Stars) -> tuple[int, ...]:
+    """What is minimized before the objective: each least slack in turn, then the extra leaves."""
+    least = open_slacks(problem).values()
+    leaves = [stars.extra_leaves] if math.isinf(problem.settings.size_penalty) else []
+    return (*(each._imbalance(stars, problem._sample) for each in least), *leaves)
+
+
+def best_by_brute_force(problem: Problem, clock: Clock) -> Stars | None:
+    best, best_rank, n, rules = None, None, problem.n_units, problem._rules
+    for center in _designs(tuple(range(n)), int(min(rules.max_size, n)), rules.max_discards):
+        clock.tick("trying every design")
+        stars = Stars(np.array([center[unit] for unit in range(n)]))
+        checked = audit(stars, problem._sample, problem.settings)
+        if not checked.violations:
+            rank = (priorities(problem, stars), checked.objective)
+            if best_rank is None or rank < best_rank:
+                best, best_rank = stars, rank
+    return best
+
+
+def _designs(units: tuple[int, ...], largest: int, discards: int) -> Iterator[dict[int, int]]:
+    """Each unit's center, or -1, for every way to divide these ascending units into stars."""
+    if not units:
+        yield {}
+        return
+    first, others = units[0], units[1:]
+    if discards:
+        yield from ({first: -1} | rest for rest in _designs(others, largest, discards - 1))
+    for size in range(2, largest + 1):
+        for fellows in combinations(others, size - 1):
+            members = (first, *fellows)
+            for rest in _designs(tuple(unit for unit in others if unit not in fellows), largest, discards):
+                for center in members if size > 2 else fellows:
+                    yield dict.fromkeys(members, center) | rest

@@ -1,0 +1,263 @@
+"""Solve one problem by every method that applies, and hold each answer against the others."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+
+from ..design.verify import audit
+from ..engines.least_slack import open_slacks, solve_with_least_slack
+from ..engines.routing import solve_task
+from ..errors import SolverError
+from ..io.frames import as_names
+from ..problem.gap import unavoidable_penalties
+from ..problem.problem import Problem
+from ..problem.stars import Stars
+from ..problem.task import Caveat, Impossible, Options, Outcome, Task
+from ..progress import STOPPED, Clock
+from ..solvers.available import installed_solvers, require_solver
+from .brute_force import best_by_brute_force, is_tiny, priorities
+from .entry import require_distances, require_problem, start_clock, wanted_gap
+from .finishing import finished_design
+from .pieces import MOST_PIECES, MOST_UNITS_LISTED, TooLarge
+from .whole_graph import solve_whole_graph
+
+TOLERANCE = 1e-6
+# Beyond so many units these take minutes and add little. A solver that the user names is always run.
+MOST_UNITS = {"blossom": 50_000, "scip": 30_000, "cbc": 5_000, "glpk": 5_000}
+GAP_SHARE = 0.9  # of the gap, so that a design a little cheaper than the others' still meets it
+WHOLE_GRAPH_SECONDS = 60.0  # without cuts of ours, a proof that is not quick may take hours
+STATUS_OF_FALLBACK = {
+    Caveat.SOLVER_WRONG: "failed",
+    Caveat.SOLVER_STOPPED: "time_limit",
+    Caveat.SOLVER_UNUSABLE: "skipped",
+}
+FINISHED = ("optimal", "within_gap", "infeasible")
+COLUMNS = ["method", "engine", "objective", "bound", "status", "seconds", "verdict", "note", "independent"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossCheck:
+    """`agree` is True if at least two runs finished, and no run failed or contradicts another.
+
+    `table` has a row for each run, with the verdict "agrees", "disagrees", "failed", "inconclusive"
+    or "skipped". Its column `independent` marks the runs whose proof owes nothing to the engines of "auto".
+    """
+
+    agree: bool
+    table: pd.DataFrame
+
+    def _headline(self) -> str:
+        counts = self.table["verdict"].value_counts(sort=False)
+        tally = ", ".join(f"{verdict}: {count}" for verdict, count in counts.items())
+        if self.agree:
+            if not (self.table["independent"] & self.table["status"].isin(FINISHED)).any():
+                return f"The methods agree ({tally}), but no independent run finished."
+            return f"The methods agree ({tally})."
+        wrong = {"disagrees", "failed"} & set(counts.index)
+        return f"The methods DO NOT agree ({tally})." if wrong else f"The check is inconclusive ({tally})."
+
+    def __repr__(self) -> str:
+        table = self.table.drop(columns="note")
+        formats = {"objective": "{:,.6f}".format, "bound": "{:,.6f}".format, "seconds": "{:.2f}".format}
+        notes = [f"{row.method}: {row.note}" for row in self.table.itertuples() if row.note]
+        return "\n".join(
+            [table.to_string(index=False, formatters=formats, na_rep=""), *notes, self._headline()]
+        )
+
+    def _repr_html_(self) -> str:
+        return f"{self.table.to_html(index=False, na_rep='')}<p>{self._headline()}</p>"
+
+
+@dataclass
+class _Run:
+    method: str
+    status: str
+    engine: str = ""
+    objective: float = math.nan
+    bound: float = math.nan
+    seconds: float = math.nan
+    note: str = ""
+    priorities: tuple[int, ...] = ()
+    tolerance: float = 0.0
+    stars: Stars | None = None
+    avoidable_cost: float = math.inf  # the objective less the penalties that every design pays
+    shared_pricing: bool = False
+    independent: bool = False
+
+    @property
+    def finished(self) -> bool:
+        return self.status in FINISHED
+
+    def rules_out(self, other: _Run) -> bool:
+        """Whether this run's proof denies a design that the other run has, and the verifier has passed."""
+        if math.isnan(other.objective) or math.isnan(self.bound):
+            return False
+        if self.status not in ("infeasible", "floor") and self.priorities != other.priorities:
+            return self.finished and other.priorities < self.priorities
+        return self.bound > other.objective + other.tolerance
+
+
+@dataclass(frozen=True)
+class _Planned:
+    method: str
+    work: Callable[[], _Run]
+    independent: bool
+    most_units: float = math.inf
+
+
+def cross_check(
+    problem: Problem,
+    *,
+    solvers: Iterable[str] | None = None,
+    gap: float | None = None,
+    time_limit: float | None = 600,
+    progress: bool | None = None,
+) -> CrossCheck:
+    """Run every method and installed solver that applies, and compare their designs and bounds.
+
+    Each objective is recomputed from the raw data, so different designs of equal cost agree. A run that is
+    out of time is inconclusive. `solvers` names the MIP solvers to use; `time_limit` covers all the runs.
+    """
+    require_problem(problem)
+    require_distances(problem)
+    clock = start_clock(time_limit, progress)
+    gap = wanted_gap(problem, gap)
+    named = None if solvers is None else [str(solver) for solver in as_names(solvers)]
+    for solver in named or ():
+        require_solver(solver)
+
+    runs: list[_Run] = []
+    plan = _plan(problem, named, gap, clock, runs)
+    for planned in plan:
+        with clock.share(min(1.0, 2 / (len(plan) - len(runs)))):
+            runs.append(_carry_out(planned, problem, clock))
+    verdicts = [_verdict(run, runs) for run in runs]
+    table = pd.DataFrame([vars(run) for run in runs]).assign(verdict=verdicts)[COLUMNS]
+    finished = sum(run.finished and verdict == "agrees" for run, verdict in zip(runs, verdicts, strict=True))
+    return CrossCheck(finished >= 2 and not {"disagrees", "failed"} & set(verdicts), table)
+
+
+def _plan(
+    problem: Problem, named: list[str] | None, gap: float, clock: Clock, earlier: list[_Run]
+) -> list[_Planned]:
+    def by(method: str, solver: str = "highs") -> _Run:
+        outcome = solve_with_least_slack(problem, Options(method, solver, gap), clock)
+        return _run_of(problem, outcome, gap, clock)
+
+    task, slacks = Task.of(problem), open_slacks(problem)
+    plan = [_Planned("auto", partial(by, "auto"), False)]
+    if (task.is_cover or task.is_pairing) and not slacks:
+        plan.append(_Planned("blossom", partial(by, "blossom"), True, MOST_UNITS["blossom"]))
+    elif task.settings.is_edge_sum:
+        floor = partial(_floor, problem, gap, clock)
+        plan.append(_Planned("blossom, relaxed", floor, True, MOST_UNITS["blossom"]))
+    if is_tiny(problem):
+        plan.append(_Planned("brute force", partial(_brute_force, problem, clock), True))
+    # Except on an edge cover, every solver is handed its models by the same column generation.
+    is_edge_cover = task.is_cover and not task.rules.max_discards and not slacks
+    for solver in installed_solvers() if named is None else dict.fromkeys(named):
+        most_units = MOST_UNITS.get(solver, math.inf) if named is None else math.inf
+        plan.append(_Planned(f"mip, {solver}", partial(by, "mip", solver), is_edge_cover, most_units))
+    if not is_edge_cover:
+        plan.append(_Planned("whole graph", partial(_whole_graph, problem, gap, clock, earlier), True))
+    return plan
+
+
+def _carry_out(planned: _Planned, problem: Problem, clock: Clock) -> _Run:
+    method, started = planned.method, clock.elapsed
+    if problem.n_units > planned.most_units:
+        return _Run(method, "skipped", note=f"too slow beyond {planned.most_units:,} units")
+    try:
+        run = planned.work()
+    except Impossible:
+        run = _Run(method, "infeasible", bound=math.inf)
+    except SolverError as error:
+        run = _Run(method, "failed", note=str(error))
+    except STOPPED as cause:
+        clock.stop(cause)
+        run = _Run(method, "time_limit")
+    run.method, run.seconds = method, clock.elapsed - started
+    run.independent = planned.independent and not run.shared_pricing and run.status != "skipped"
+    return run
+
+
+def _fallen_back(outcome: Outcome) -> _Run | None:
+    """Where the built-in engine stood in for another, its design would only repeat that of "auto"."""
+    for caveat, status in STATUS_OF_FALLBACK.items():
+        if caveat in outcome.caveats:
+            return _Run("", status, note=" ".join(outcome.notes))
+    return None
+
+
+def _run_of(problem: Problem, outcome: Outcome, gap: float, clock: Clock) -> _Run:
+    if (fallen_back := _fallen_back(outcome)) is not None:
+        return fallen_back
+    design = finished_design(problem, outcome, gap, clock)
+    penalties = unavoidable_penalties(
+        design.objective, design.settings.soft_penalty, design._audit.caliper_breaks
+    )
+    return _Run(
+        "",
+        design.status,
+        design.engine,
+        design.objective,
+        design.bound,
+        priorities=priorities(problem, design._stars),
+        tolerance=TOLERANCE * (design.objective - penalties) + 1e-11 * design.objective + 1e-12,
+        shared_pricing=Caveat.SHARED_PRICING in outcome.caveats,
+        stars=outcome.stars,
+        avoidable_cost=design.objective - penalties,
+    )
+
+
+def _floor(problem: Problem, gap: float, clock: Clock) -> _Run:
+    """The optimum without the rules that a matching cannot hold. It is exact if it happens to meet them."""
+    outcome = solve_task(Task.of(problem).relaxed(), Options("blossom"), clock)
+    broken = audit(outcome.stars, problem._sample, problem.settings).violations
+    if not broken and not any(priorities(problem, outcome.stars)):
+        return _run_of(problem, outcome, gap, clock)
+    return _fallen_back(outcome) or _Run(
+        "",
+        "floor",
+        outcome.engine,
+        bound=outcome.bound,
+        note="a floor under the constrained optimum",
+        shared_pricing=Caveat.SHARED_PRICING in outcome.caveats,
+    )
+
+
+def _brute_force(problem: Problem, clock: Clock) -> _Run:
+    stars = best_by_brute_force(problem, clock)
+    if stars is None:
+        raise Impossible
+    objective = audit(stars, problem._sample, problem.settings).objective
+    return _run_of(problem, Outcome(stars, objective, "every design"), 0.0, clock)
+
+
+def _whole_graph(problem: Problem, gap: float, clock: Clock, earlier: list[_Run]) -> _Run:
+    """The best earlier design is its start, and says how large an absolute gap the relative one is."""
+    designs = [run for run in earlier if run.stars is not None]
+    best = min(designs, key=lambda run: (run.priorities, run.objective), default=None)
+    hint, absolute_gap = (None, 0.0) if best is None else (best.stars, GAP_SHARE * gap * best.avoidable_cost)
+    try:
+        with clock.share(1.0, WHOLE_GRAPH_SECONDS):
+            clock.tick("listing the whole graph")
+            return _run_of(problem, solve_whole_graph(problem, absolute_gap, clock, hint), gap, clock)
+    except TooLarge:
+        note = f"too slow beyond {MOST_UNITS_LISTED:,} units or {MOST_PIECES:,} variables"
+        return _Run("", "skipped", note=note)
+
+
+def _verdict(run: _Run, runs: list[_Run]) -> str:
+    if run.status in ("failed", "skipped"):
+        return run.status
+    # A design that has passed the verifier is a fact, so the fault lies with the proof that denies it.
+    if any(run.rules_out(other) for other in runs):
+        return "disagrees"
+    confirmed = any(other.finished for other in runs if other is not run)
+    return "agrees" if confirmed and run.status != "time_limit" else "inconclusive"

@@ -1,0 +1,203 @@
+"""`match` and `solve`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from ..arguments import choice, number
+from ..arrays import Ints
+from ..constraints.base import Constraint
+from ..constraints.sizes import MaxSize
+from ..design.design import Design
+from ..design.verify import audit
+from ..engines.edge_cover.built_in import built_in_match
+from ..engines.least_slack import solve_with_least_slack
+from ..errors import InputError, SolverError
+from ..problem.problem import Problem, Weights
+from ..problem.task import Impossible, NearMiss, Options, Task
+from ..progress import STOPPED, Clock
+from ..solvers.available import require_solver
+from .finishing import finished_design
+from .infeasibility import explain
+
+METHODS = ("auto", "mip", "blossom")
+DEFAULT_GAP = 1e-3
+SECONDS_FOR_COMPARISON = 0.3  # with the unconstrained match of the same units, once the time is up
+
+
+def match(
+    data: Any,
+    dose: Hashable,
+    covariates: Iterable[Hashable] | str,
+    *,
+    id: Hashable | None = None,
+    distance: str | Callable[..., float] = "mahalanobis",
+    weights: Weights = None,
+    missing: str = "error",
+    caliper: float | None = 0.0,
+    caliper_penalty: float = math.inf,
+    size_penalty: float = 0.0,
+    constraints: Iterable[Constraint] = (),
+    objective: str = "star",
+    set_weight: Callable[[int], float] | None = None,
+    method: str = "auto",
+    solver: str = "highs",
+    gap: float | None = None,
+    time_limit: float | None = 600,
+    progress: bool | None = None,
+) -> Design:
+    """Divide the rows into matched sets that are alike in covariates and far apart in dose.
+
+    Args:
+        data: A pandas or Polars DataFrame with a row for each unit. It is never changed.
+        dose: The column of doses.
+        covariates: The columns to match on. Text, boolean and categorical columns become indicators.
+        id: A column that names the units. With it, the order of the rows does not affect the design.
+        distance: "mahalanobis" (squared), "mahalanobis_root", "rank_mahalanobis", "euclidean", or a
+            function of two units' covariate vectors.
+        weights: How much each covariate counts, by name or in order.
+        missing: For gaps in covariates and in the constraints' columns: "error", "indicator" (impute, and
+            match on missingness), "drop", or "indicator_drop_dose" (impute, but drop rows with no dose).
+        caliper: Units whose doses differ by no more than this are not compared. None turns it off.
+        caliper_penalty: If finite, such units may be compared at this extra cost.
+        size_penalty: The cost of each unit beyond two in a set. `math.inf` asks for the fewest of them.
+        constraints: Side constraints, such as `[MaxSize(4), FineBalance("region")]`.
+        objective: "star" sums the distances from centers to leaves; "pairwise" averages over all pairs.
+        set_weight: A function of a set's size that multiplies its mean distance, in place of size - 1.
+        method, solver, gap, time_limit, progress: As in `solve`.
+    """
+    clock = start_clock(time_limit, progress)
+    problem = Problem.from_data(
+        data,
+        dose,
+        covariates,
+        id=id,
+        distance=distance,
+        weights=weights,
+        missing=missing,
+        caliper=caliper,
+        caliper_penalty=caliper_penalty,
+        size_penalty=size_penalty,
+        constraints=constraints,
+        objective=objective,
+        set_weight=set_weight,
+    )
+    return _solve(problem, method, solver, gap, clock)
+
+
+def solve(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    solver: str = "highs",
+    gap: float | None = None,
+    time_limit: float | None = 600,
+    progress: bool | None = None,
+) -> Design:
+    """The best design for a problem, checked against its constraints and with a bound on the optimum.
+
+    Args:
+        method: "auto" picks the quickest exact engine, "mip" solves a Pyomo model, and "blossom" runs
+            OR-Tools' perfect matching on the doubled graph.
+        solver: Pyomo's name for the MIP solver, such as "highs", "scip", "cbc", "glpk" or "gurobi".
+        gap: Stop once the design is proved this close to the optimum. By default 0 with no constraint or
+            only `MaxSize`, and otherwise 0.001.
+        time_limit: Seconds for the whole call, or None. It and Ctrl-C return the best design so far.
+        progress: Whether to write progress to standard error. By default, only once a call runs long.
+
+    Raises:
+        InputError: An argument cannot be used.
+        InfeasibleError: It is proved that no design meets the constraints.
+        SolverError: No design was found, and none was proved impossible.
+    """
+    return _solve(problem, method, solver, gap, start_clock(time_limit, progress))
+
+
+def start_clock(time_limit: float | None, progress: bool | None) -> Clock:
+    seconds = math.inf if time_limit is None else number("time_limit", time_limit, infinite=True)
+    if seconds == 0:
+        raise InputError("time_limit must be above 0. Pass None for no limit.")
+    if progress not in (None, True, False):
+        raise InputError(f"progress must be True, False or None, not {progress!r}.")
+    return Clock(seconds, progress)
+
+
+def require_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem must be a Problem, not a {type(problem).__name__}. "
+            "Make one with Problem.from_data or Problem.from_distances."
+        )
+
+
+def require_distances(problem: Problem) -> None:
+    """A problem without covariates can score a user's sets, but has nothing to match on."""
+    if not problem.settings.covariates and problem.settings.distance != "given":
+        raise InputError("covariates is empty. Name at least one column to match on.")
+
+
+def wanted_gap(problem: Problem, gap: float | None) -> float:
+    if gap is None:
+        return 0.0 if all(isinstance(each, MaxSize) for each in problem.settings.constraints) else DEFAULT_GAP
+    if (gap := number("gap", gap)) >= 1:
+        raise InputError(f"gap is a share of the objective, so it must be below 1, not {gap:g}. 1% is 0.01.")
+    return gap
+
+
+def _solve(problem: Problem, method: str, solver: str, gap: float | None, clock: Clock) -> Design:
+    require_problem(problem)
+    require_distances(problem)
+    choice("method", method, METHODS)
+    require_solver(solver)
+    gap = wanted_gap(problem, gap)
+    options = Options(method, solver, gap)
+    unconstrained = None if problem._rules.max_discards else _unconstrained_objective(problem, clock)
+    try:
+        outcome = solve_with_least_slack(problem, options, clock)
+    except Impossible as proof:
+        raise explain(problem, proof, options, clock) from None
+    except STOPPED as cause:
+        if clock.interrupted or isinstance(cause, KeyboardInterrupt):
+            raise KeyboardInterrupt from None  # there is no design to hand back
+        raise SolverError(
+            f"No design was found within time_limit={clock.time_limit:g}, and none was proved impossible. "
+            f"{_nearest_miss(problem, cause)}Raise time_limit, or loosen the constraints."
+        ) from None
+    if problem._rules.max_discards and not clock.interrupted:
+        afterwards = Clock(max(clock.remaining, SECONDS_FOR_COMPARISON))
+        unconstrained = _unconstrained_objective(
+            problem, afterwards, np.flatnonzero(outcome.stars.center >= 0)
+        )
+    return finished_design(problem, outcome, gap, clock, unconstrained)
+
+
+def _nearest_miss(problem: Problem, cause: BaseException) -> str:
+    if not isinstance(cause, NearMiss):
+        return ""
+    broken = audit(cause.stars, problem._sample, problem.settings).violations
+    return f"In the nearest miss, {'; '.join(broken)}. " if broken else ""
+
+
+def _unconstrained_objective(problem: Problem, clock: Clock, matched: Ints | None = None) -> float | None:
+    """The optimum without constraints. Given the `matched` units, it keeps those and pays for the others."""
+    if not problem.settings.constraints or not problem.settings.is_edge_sum:
+        return None
+    task = Task.of(problem.replace(constraints=()))
+    if matched is not None:
+        task = task.among(matched)
+    for_discards = problem._rules.discard_price * (problem.n_units - task.n)
+    if task.n == 0:
+        return for_discards
+    with clock.share(0.25 if matched is None else 1.0), clock.absorbing():
+        try:
+            stars = built_in_match(task, clock).stars
+        except Impossible:
+            return None
+        if clock.remaining > 0:
+            for_sizes = task.settings.finite_size_penalty * stars.extra_leaves
+            return float(task.graph.cost(stars.high, stars.low).sum()) + for_sizes + for_discards
+    return None

@@ -1,0 +1,181 @@
+"""Check and score sets that were found elsewhere."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Bools, Ints
+from ..design.design import Design
+from ..design.verify import audit
+from ..engines.routing import solve_task
+from ..errors import InputError, listed
+from ..io.frames import column, realignment_notes
+from ..problem.gap import relative_gap
+from ..problem.metrics import PointMetric
+from ..problem.problem import Problem
+from ..problem.sample import Sample
+from ..problem.stars import Stars
+from ..problem.task import Impossible, Options, Task
+from ..progress import Clock
+from .entry import require_problem
+from .finishing import bound_scope
+
+FLOOR_SECONDS = 60.0
+PAIRS_AT_ONCE = 1 << 21
+LARGE_SET = 2000
+CENTERS_TRIED = 100
+
+
+def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool = True) -> Design:
+    """Verify and score your own sets, so that every diagnostic and test works on them.
+
+    The bound is the optimum without the side constraints; `solve` gives a sharper one.
+
+    Args:
+        sets: Each row's set label: a column of the data, a Series on its index or ids, or an array in
+            the order of the rows. A missing label leaves the row out.
+        centers: Which rows are centers, as true or false, in the same forms. By default each set gets the
+            center that makes it cheapest; a set of over 2,000 tries only the likely ones.
+        strict: If False, sets that break the caliper or a constraint are accepted, and
+            `design.violations` lists what they break.
+    """
+    require_problem(problem)
+    sample = problem._sample
+    notes: list[str] = []
+    labels = _by_unit(sample, sets, "sets", notes)
+    number = pd.factorize(labels)[0]
+    sizes = np.bincount(number[number >= 0])
+    if not len(sizes):  # The verifier says whether everyone may be discarded.
+        return supplied_design(problem, Stars(np.full(sample.n, -1)), "supplied sets", strict)
+    if (alone := (number >= 0) & (sizes[number] == 1)).any():
+        raise InputError(
+            f"sets puts units {listed(sample.ids[alone])} in sets of their own. "
+            "Give each a set with another unit, or no label."
+        )
+    if centers is None:
+        center_of_set = _cheapest_centers(problem, number, sizes)
+    else:
+        center_of_set = _named_centers(_flags(_by_unit(sample, centers, "centers", notes)), number, labels)
+    leaves = np.flatnonzero((number >= 0) & (center_of_set[number] != np.arange(sample.n)))
+    stars = Stars.from_comparisons(sample.n, center_of_set[number[leaves]], leaves)
+    return supplied_design(problem, stars, "supplied sets", strict, notes=tuple(notes))
+
+
+def supplied_design(
+    problem: Problem, stars: Stars, engine: str, strict: bool, bound: float = 0.0, notes: tuple[str, ...] = ()
+) -> Design:
+    sample, settings, clock = problem._sample, problem.settings, Clock(FLOOR_SECONDS)
+    checked = audit(stars, sample, settings)
+    if checked.violations and strict:
+        raise InputError(
+            f"These sets break the problem's rules: {'; '.join(checked.violations)}. "
+            "Change the problem to match them, or pass strict=False to score them as they are."
+        )
+    bound = float(min(max(bound, _floor(problem, stars, clock)), checked.objective))
+    return Design(
+        sample,
+        stars,
+        checked,
+        settings,
+        bound=bound,
+        gap=relative_gap(checked.objective, bound, settings.soft_penalty, checked.caliper_breaks),
+        status="supplied",
+        engine=engine,
+        seconds=clock.elapsed,
+        bound_scope=bound_scope(problem),
+        notes=(*sample.notes, *notes),
+    )
+
+
+def _floor(problem: Problem, stars: Stars, clock: Clock) -> float:
+    """A bound from the matching engine alone, which drops every rule that a matching cannot hold."""
+    task = Task.of(problem).relaxed()
+    if not task.settings.is_edge_sum:
+        return 0.0
+    with clock.absorbing(), suppress(Impossible):
+        best = solve_task(task, Options(), clock)
+        if math.isinf(task.settings.size_penalty) and stars.extra_leaves > best.stars.extra_leaves:
+            # Sets with more leaves than the fewest can undercut that optimum, and must not look optimal.
+            best = solve_task(task.with_size_penalty(0), Options(), clock)
+        return max(best.bound, 0.0)
+    return 0.0
+
+
+def _by_unit(sample: Sample, given: Any, role: str, notes: list[str]) -> pd.Series:
+    data = sample.data
+    if np.ndim(given) == 0 and isinstance(given, Hashable):
+        given = column(data, given, role)
+    if isinstance(given, pd.Series) and not given.index.equals(data.index):
+        for labels in (sample.ids, data.index[sample.rows]):
+            if given.index.is_unique and labels.is_unique and labels.isin(given.index).all():
+                taken = np.arange(len(data))
+                taken[sample.rows] = given.index.get_indexer(labels)
+                notes += realignment_notes(given, taken, role)
+                return given.reindex(labels).reset_index(drop=True)
+        raise InputError(
+            f"{role} is a Series whose index is neither the data's index nor its ids. "
+            "Reindex it, or pass an array in the order of the rows."
+        )
+    if np.ndim(given) != 1 or len(given) != len(data):
+        raise InputError(f"{role} must be a column name, or hold one value for each of {len(data):,} rows.")
+    return pd.Series(given).iloc[sample.rows].reset_index(drop=True)
+
+
+def _flags(values: pd.Series) -> Bools:
+    spelling = values.astype(object).where(values.notna(), "").astype(str).str.strip().str.lower()
+    yes, no = spelling.isin(["true", "1", "1.0"]), spelling.isin(["false", "0", "0.0", ""])
+    if not (yes | no).all():
+        raise InputError(
+            f"centers must be true or false, and it holds {listed(values[~yes & ~no].unique())}."
+        )
+    return yes.to_numpy()
+
+
+def _named_centers(is_center: Bools, number: Ints, labels: pd.Series) -> Ints:
+    centers = np.flatnonzero(is_center & (number >= 0))
+    counts = np.bincount(number[centers], minlength=number.max() + 1)
+    if (counts != 1).any():
+        faulty = labels[(number >= 0) & (counts[number] != 1)].unique()
+        raise InputError(f"centers must mark one row in each set, and does not in sets {listed(faulty)}.")
+    return centers[np.argsort(number[centers])]
+
+
+def _cheapest_centers(problem: Problem, number: Ints, sizes: Ints) -> Ints:
+    """The member with the fewest inadmissible comparisons, then the least cost, then the highest dose."""
+    graph, dose = problem._graph, problem._sample.dose
+    by_set = np.argsort(number, kind="stable")[(number < 0).sum() :]
+    faults, cost = np.zeros(graph.n), np.zeros(graph.n)
+    for size in np.unique(sizes[sizes > 2]).tolist():
+        members = by_set[sizes[number[by_set]] == size].reshape(-1, size)
+        if size > LARGE_SET and isinstance(graph.metric, PointMetric):
+            tried = np.concatenate([_likely_centers(graph.metric, each) for each in members])
+        else:
+            tried = members.ravel()
+        faults[members], row_of = np.inf, np.full(graph.n, -1)
+        row_of[members] = np.arange(len(members))[:, None]
+        step = max(1, PAIRS_AT_ONCE // size)
+        for start in range(0, len(tried), step):
+            units = tried[start : start + step]
+            others = members[row_of[units]]
+            i, j = np.repeat(units, size), others.ravel()
+            costs = np.where(i == j, 0.0, graph.cost(i, j))
+            barred = np.isinf(costs)
+            costs[barred] = np.nan_to_num(graph.metric.between(i[barred], j[barred]), posinf=0)
+            faults[units], cost[units] = (each.reshape(-1, size).sum(axis=1) for each in (barred, costs))
+            if problem._rules.one_sided and dose is not None:
+                faults[units] += (dose[others[:, 0]] < dose[units]) & (dose[units] < dose[others[:, -1]])
+    order = by_set[np.lexsort((-by_set, cost[by_set], faults[by_set], number[by_set]))]
+    return order[np.cumsum(sizes) - sizes]
+
+
+def _likely_centers(metric: PointMetric, members: Ints) -> Ints:
+    """The members nearest the set's mean, and its extremes of dose, which a caliper may call for."""
+    points = metric.points[members]
+    central = np.argsort(((points - points.mean(axis=0)) ** 2).sum(axis=1), kind="stable")[:CENTERS_TRIED]
+    return np.unique(members[np.r_[central, 0, -1]])

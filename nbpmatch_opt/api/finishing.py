@@ -1,0 +1,57 @@
+"""The one gate through which every solved design leaves: the verifier, then the gap and the status."""
+
+from __future__ import annotations
+
+from ..constraints.sizes import MaxSize
+from ..design.design import EVERY_COMPARISON, Design
+from ..design.verify import audit
+from ..errors import SolverError
+from ..problem.gap import relative_gap, status_of
+from ..problem.problem import Problem
+from ..problem.task import Outcome
+from ..progress import Clock
+
+BOUND_TOLERANCE = 1e-7  # how far a solver's tolerances may lift its bound over its own design
+
+
+def finished_design(
+    problem: Problem, outcome: Outcome, wanted_gap: float, clock: Clock, unconstrained: float | None = None
+) -> Design:
+    sample, settings = problem._sample, problem.settings
+    checked = audit(outcome.stars, sample, settings, outcome.settled)
+    if checked.violations:
+        raise SolverError(
+            f"The verifier rejected the sets from {outcome.engine}: {'; '.join(checked.violations)}. "
+            "Try another method or solver."
+        )
+    if outcome.bound > checked.objective + BOUND_TOLERANCE * max(checked.objective, 1e-3):
+        raise SolverError(
+            f"{outcome.engine} gave the bound {outcome.bound:.10g} for sets that cost only "
+            f"{checked.objective:.10g}. Try another method or solver."
+        )
+    bound = float(min(max(outcome.bound, 0.0), checked.objective))
+    gap = relative_gap(checked.objective, bound, settings.soft_penalty, checked.caliper_breaks)
+    status = status_of(gap, wanted_gap) if outcome.settled else "time_limit"
+    notes = (*sample.notes, *outcome.notes)
+    if clock.interrupted and status == "time_limit":
+        notes += ("Ctrl-C stopped the search. This is the best design found by then.",)
+    return Design(
+        sample,
+        outcome.stars,
+        checked,
+        settings,
+        bound=bound,
+        gap=gap,
+        status=status,
+        engine=outcome.engine,
+        seconds=clock.elapsed,
+        bound_scope=bound_scope(problem),
+        unconstrained_objective=unconstrained,
+        notes=notes,
+    )
+
+
+def bound_scope(problem: Problem) -> str:
+    capped = any(isinstance(constraint, MaxSize) for constraint in problem.settings.constraints)
+    implied_cap = not capped and problem._rules.max_size == 3
+    return EVERY_COMPARISON + ", in sets of two or three" * implied_cap

@@ -1,0 +1,302 @@
+"""Hand a Pyomo model to the user, take its solution back, and give the LP's bound."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arguments import choice
+from ..arrays import Bools, Ints
+from ..constraints.pairs import Forbid
+from ..design.design import Design
+from ..design.verify import audit
+from ..engines.edge_cover.full import require_partners, stars_of_cover
+from ..engines.least_slack import open_slacks
+from ..engines.neighbours.nearest import Nearest, distinct, edge_keys
+from ..engines.side_constraints.listed_pricing import ListedPricer
+from ..engines.side_constraints.prices import Prices
+from ..engines.side_constraints.pricing import Candidates
+from ..engines.side_constraints.restricted import Restricted
+from ..engines.side_constraints.rows import Rows
+from ..engines.side_constraints.search import relaxation_bound
+from ..engines.side_constraints.sets import Sets, is_among, runs
+from ..engines.side_constraints.twins import Twins
+from ..errors import InputError, SolverError
+from ..formulations.edge_cover import EdgeCover
+from ..limits import in_bytes, memory_budget, require_memory
+from ..problem.metrics import EdgeMetric
+from ..problem.problem import Problem
+from ..problem.stars import Stars
+from ..problem.task import Impossible, Options, Task
+from ..progress import Clock, OutOfTime
+from .entry import require_distances, require_problem, start_clock
+from .evaluation import supplied_design
+from .infeasibility import explain
+
+BYTES_A_VARIABLE = 1200.0
+ROWS_SAMPLED = 32
+
+
+@dataclass(frozen=True, eq=False)
+class _WayBack:
+    problem: Problem
+    whole_graph: bool
+    star: Restricted | None = None
+    edges: tuple[Ints, Ints] | None = None
+    objective_form: Any = None
+
+    def __deepcopy__(self, memo: Any) -> _WayBack:
+        return self  # a cloned model shares it
+
+
+def build_model(problem: Problem, formulation: str = "auto", *, edges: Any = None) -> Any:
+    """A plain Pyomo model of the problem, to extend, solve or export with `model.write("match.lp")`.
+
+    Variables are indexed by the units' ids, or by row position if those repeat. After solving, pass the model
+    to `design_from_model`.
+
+    Args:
+        formulation: "edge_cover" has `compare[high, low]` on the exactly reduced graph, and takes no side
+            constraints. "star" has `pair[high, low]`, `center[i]`, `leaf[i, j]` and `discard[i]` on the whole
+            graph, and is the one to extend. "auto" is the edge cover where that applies.
+        edges: Pairs of ids. The model then holds only those of these comparisons that are admissible.
+    """
+    task = _stated_task(problem, "build_model")
+    choice("formulation", formulation, ("auto", "edge_cover", "star"))
+    is_cover = task.is_cover and not task.rules.max_discards
+    if formulation == "edge_cover" and not is_cover:
+        raise InputError(
+            "formulation='edge_cover' cannot hold these constraints or this objective. Use 'star'."
+        )
+    keys = None if edges is None else _stated_edges(problem, edges)
+    try:
+        build = _edge_cover if is_cover and formulation != "star" else _star_model
+        model, way_back = build(problem, task, keys)
+    except Impossible as proof:
+        if keys is None:
+            raise explain(problem, proof, Options(), Clock()) from None
+        raise InputError(
+            "edges leaves some unit or constraint without any admissible comparison. Add more pairs."
+        ) from None
+    model._way_back = replace(way_back, objective_form=_objective_form(model))
+    return model
+
+
+def design_from_model(model: Any, results: Any = None) -> Design:
+    """The verified design that a solved model from `build_model` holds.
+
+    Pass the solver's `results` to use its bound. Without them, or if the model holds only some comparisons,
+    the bound is the optimum without side constraints, and a note gives the solver's narrower one.
+    """
+    way_back = getattr(model, "_way_back", None)
+    if not isinstance(way_back, _WayBack):
+        raise InputError("model did not come from build_model. For sets found another way, use evaluate.")
+    names = ["compare"] if way_back.star is None else ["pair", "listed", "center", "leaf", "discard"]
+    given = [variable.value for name in names for variable in model.component(name).values()]
+    values = np.array([value or 0.0 for value in given])
+    if all(value is None for value in given):
+        raise InputError("model holds no solution. Solve it first, and let the solver load its values.")
+    if np.abs(values - np.rint(values)).max() > 1e-4:
+        raise InputError("model holds a fractional solution. Solve it with its integer variables intact.")
+    if way_back.star is None:
+        assert way_back.edges is not None
+        high, low = way_back.edges
+        stars = stars_of_cover(way_back.problem.n_units, high[values > 0.5], low[values > 0.5])
+        dropped = (values > 0.5) & (stars.center[high] != low) & (stars.center[low] != high)
+        if dropped.any() and not _holds_without(model, dropped):
+            raise InputError(
+                "model's solution meets an added constraint only by comparisons that join two sets. "
+                "Add the constraint to build_model(problem, 'star') instead."
+            )
+    else:
+        sets = way_back.star.design(values)
+        if way_back.star.twins.left_out(sets).min() < 0:
+            raise InputError(
+                "model's solution puts a unit in two sets. Keep the `placed` constraints active."
+            )
+        stars = way_back.star.twins.stars_of(sets)
+    bound, notes = _reported_bound(results), tuple[str, ...]()
+    if bound is not None and not _keeps_its_objective(model, way_back, stars):
+        bound, notes = None, ("The model's objective was changed, so the solver's bound is not used.",)
+    elif bound is not None and not way_back.whole_graph:
+        bound, notes = None, (f"Over the model's own comparisons alone, the solver's bound is {bound:,.6f}.",)
+    elif bound is not None:
+        notes = ("The bound is the solver's, under the model's constraints, any added ones included.",)
+    return supplied_design(way_back.problem, stars, "supplied model", True, bound or 0.0, notes)
+
+
+def lp_bound(problem: Problem, *, time_limit: float | None = 600, progress: bool | None = None) -> float:
+    """The optimum of the LP relaxation over all admissible comparisons, without any cuts."""
+    task, clock = _stated_task(problem, "lp_bound"), start_clock(time_limit, progress)
+    try:
+        return relaxation_bound(task, clock)
+    except Impossible as proof:
+        raise explain(problem, proof, Options(), clock) from None
+    except OutOfTime:
+        raise SolverError(f"The LP was not solved within time_limit={time_limit:g}. Raise it.") from None
+
+
+def _stated_task(problem: Problem, caller: str) -> Task:
+    require_problem(problem)
+    require_distances(problem)
+    if math.isinf(problem.settings.size_penalty):
+        raise InputError(
+            f"{caller} needs a finite size_penalty, as inf takes several models. For pairs, use MaxSize(2)."
+        )
+    if open_slacks(problem):
+        raise InputError(
+            f'{caller} needs a number for slack, as "min" takes several models. `solve` finds it.'
+        )
+    return Task.of(problem).with_strata_as_edges()
+
+
+def _stated_edges(problem: Problem, edges: Any) -> Ints:
+    try:
+        pairs = Forbid(edges.iloc[:, :2] if hasattr(edges, "iloc") else edges).pairs
+    except InputError:
+        raise InputError("edges must list pairs of two different ids, such as [('a', 'b')].") from None
+    ends = problem._sample.units_of([label for pair in pairs for label in pair], "edges").reshape(-1, 2)
+    return distinct(edge_keys(problem.n_units, ends[:, 0], ends[:, 1]))
+
+
+def _names(problem: Problem) -> list[Any]:
+    ids = problem._sample.ids
+    usable = ids.is_unique and not any(isinstance(label, tuple) for label in ids)
+    return (ids if usable else problem._sample.rows).tolist()
+
+
+def _admissible(task: Task, keys: Ints) -> tuple[Ints, Ints]:
+    low, high = np.divmod(keys, task.n)
+    allowed = task.graph.cost(low, high) < np.inf
+    return low[allowed], high[allowed]
+
+
+def _edge_cover(problem: Problem, task: Task, keys: Ints | None) -> tuple[Any, _WayBack]:
+    size_penalty = task.settings.size_penalty
+    if keys is None:
+        way_out = "Lower size_penalty, pass `edges`, or use `solve`."
+        if not isinstance(task.graph.metric, EdgeMetric):
+            count = _reduced_edges_at_least(task)
+            what = f"The edge cover of {task.n:,} units, on about {count:,} comparisons or more,"
+            require_memory(count * BYTES_A_VARIABLE, what, way_out)
+        nearest = Nearest(task.graph, Clock())
+        require_partners(nearest)
+        most = int(memory_budget() / BYTES_A_VARIABLE)
+        if (keys := nearest.reduced_edges(nearest.cheapest + size_penalty, most)) is None:
+            raise InputError(
+                f"The edge cover of {task.n:,} units, on over {most:,} comparisons, would need over "
+                f"{in_bytes(most * BYTES_A_VARIABLE)} (half of the memory). {way_out}"
+            )
+        keys = distinct(np.r_[keys, edge_keys(task.n, nearest.nodes, nearest.partner)])
+    low, high = _admissible(task, keys)
+    if len(np.union1d(low, high)) < task.n:
+        raise Impossible
+    model, _ = EdgeCover(_names(problem), high, low, task.graph.cost(high, low), size_penalty).build()
+    return model, _WayBack(problem, False, edges=(high, low))
+
+
+def _reduced_edges_at_least(task: Task) -> int:
+    """An estimate from a few units' costs, to two digits. It takes each partner's cheapest cost as zero."""
+    counts = []
+    for unit in np.unique(np.linspace(0, task.n - 1, ROWS_SAMPLED).astype(np.int64)):
+        costs, _ = task.graph.block(np.array([unit]))
+        limit = costs.min(initial=np.inf) + 2 * task.settings.size_penalty
+        counts.append((np.isfinite(costs) & (costs <= limit)).sum())
+    return int(float(f"{np.mean(counts) * task.n / 2:.2g}"))
+
+
+def _star_model(problem: Problem, task: Task, keys: Ints | None) -> tuple[Any, _WayBack]:
+    n, whole_graph, way_out = (
+        task.n,
+        keys is None,
+        "Pass `edges`, or state the constraint as a LinearConstraint.",
+    )
+    twins = Twins(task, task.settings.size_penalty, merge=False)
+    rows = Rows(twins, implied=False)
+    if keys is None:
+        keys = _every_edge(task, way_out)
+    low, high = _admissible(task, keys)
+    if task.settings.is_edge_sum:
+        candidates = _every_arc(twins, low, high)
+    else:
+        pricer = ListedPricer(rows, Clock(), 0.0)
+        count = n * sum(math.comb(n - 1, k) for k in range(twins.fewest_leaves, twins.most_leaves + 1))
+        require_memory(count * BYTES_A_VARIABLE, f"A model that lists {count:,} sets", "Use `solve`.")
+        pricer.widen(Prices.of_nodes(rows, np.zeros(n)), math.inf, count)
+        sets = pricer.pool
+        stated = is_among(edge_keys(n, sets.center[sets.owner], sets.leaves), low * n + high)
+        sets = sets[sets.total(~stated) == 0]
+        candidates = Candidates(sets, np.zeros(len(sets)))
+    star = Restricted(rows, candidates, Sets.none(), Sets.none())
+    if star.hopeless:
+        raise Impossible
+    return star.formulation(star.cost, _names(problem)).build()[0], _WayBack(problem, whole_graph, star)
+
+
+def _every_edge(task: Task, way_out: str) -> Ints:
+    graph, nodes = task.graph, np.arange(task.n)
+    if isinstance(graph.metric, EdgeMetric):
+        return graph.metric.keys[graph.metric.source < graph.metric.target]
+    first = graph.above if math.isinf(graph.penalty) else nodes + 1
+    count = int((task.n - first).sum())
+    what = f"The star model of {task.n:,} units, on {count:,} comparisons,"
+    require_memory(3 * count * BYTES_A_VARIABLE, what, way_out)
+    return runs(nodes * task.n + first, task.n - first)
+
+
+def _every_arc(twins: Twins, low: Ints, high: Ints) -> Candidates:
+    pairs = Sets.pairs(low, high) if twins.fewest_leaves == 1 else Sets.none()
+    center, leaf = np.r_[low, high], np.r_[high, low]
+    side, arc = np.nonzero(np.outer(twins.sides, twins.dose[leaf] - twins.dose[center]) >= 0)
+    if twins.most_leaves < 2:
+        return Candidates(pairs, np.zeros(len(pairs)))
+    return Candidates(
+        pairs, np.zeros(len(pairs)), center[arc], np.take(twins.sides, side), leaf[arc], 0.0 * arc
+    )
+
+
+def _objective_form(model: Any) -> Any:
+    import pyomo.environ as pyo
+
+    active = model.component_data_objects(pyo.Objective, active=True)
+    return [(each.name, each.sense, type(each.expr), len(getattr(each.expr, "args", ()))) for each in active]
+
+
+def _keeps_its_objective(model: Any, way_back: _WayBack, stars: Stars) -> bool:
+    if _objective_form(model) != way_back.objective_form:
+        return False
+    objective = audit(stars, way_back.problem._sample, way_back.problem.settings).objective
+    # An edge cover may also pay for comparisons that its stars do without.
+    return way_back.star is None or math.isclose(model.cost(), objective, rel_tol=1e-6, abs_tol=1e-6)
+
+
+def _holds_without(model: Any, dropped: Bools) -> bool:
+    """Whether an edge cover's constraints still hold with these comparisons set to zero."""
+    import pyomo.environ as pyo
+
+    variables = [variable for variable, drop in zip(model.compare.values(), dropped, strict=True) if drop]
+    if any(variable.fixed or variable.lb for variable in variables):
+        return False
+    try:
+        for variable in variables:
+            variable.set_value(0)
+        return all(row.slack() >= -1e-6 for row in model.component_data_objects(pyo.Constraint, active=True))
+    finally:
+        for variable in variables:
+            variable.set_value(1)
+
+
+def _reported_bound(results: Any) -> float | None:
+    """The bound in the results of either of Pyomo's solver interfaces, if it is finite."""
+    if results is None:
+        return None
+    if hasattr(results, "objective_bound"):
+        bound = results.objective_bound
+    elif hasattr(results, "problem"):
+        bound = results.problem.lower_bound
+    else:
+        raise InputError("results must be what the Pyomo solver's `solve` returned, or None.")
+    return float(bound) if isinstance(bound, float | int) and math.isfinite(bound) else None

@@ -1,0 +1,101 @@
+"""Solve a small problem as one integer model over every admissible comparison.
+
+It shares the statement of the problem with the engines, and nothing else: no search for partners, no merging
+of units, no pricing, no cuts and no counting argument.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from ..arrays import Bools, Floats
+from ..engines.least_slack import open_slacks
+from ..errors import SolverError
+from ..formulations.whole_graph import WholeGraphModel
+from ..problem.problem import Problem
+from ..problem.rules import Row
+from ..problem.stars import Stars
+from ..problem.task import Impossible, Outcome, Task
+from ..progress import Clock, OutOfTime
+from ..solvers.mip import Request, solve_mip
+from .pieces import Pieces
+
+SOLVER = "highs"
+ENGINE = f"whole-graph MIP, {SOLVER}"
+TYPICAL_COST = 1000.0  # in the solver's units, far above its tolerances
+LARGEST_COST = 1e12
+COUNT_GAP = 0.5  # closes the search for a whole number
+
+
+def solve_whole_graph(
+    problem: Problem, absolute_gap: float, clock: Clock, hint: Stars | None = None
+) -> Outcome:
+    """Raises `TooLarge`, or `Impossible` if the solver proves that there is no design.
+
+    `hint` is a design to start from. The solver checks it, and its bound owes nothing to it.
+    """
+    pieces = Pieces(Task.of(problem).with_strata_as_edges())
+    search = _Search(pieces, clock, None if hint is None else pieces.making_up(hint))
+    rows = _with_least_slacks(problem, search)
+    if math.isinf(problem.settings.size_penalty):
+        used, bound = search.minimize(pieces.extra_leaves, rows, COUNT_GAP)
+        fewest = pieces.extra_leaves[used].sum()
+        if bound <= fewest - 1:
+            raise OutOfTime
+        rows = [*rows, Row(upper=fewest, per_comparison=1, per_set=-1)]
+    scale = min(TYPICAL_COST / pieces.typical_cost(), LARGEST_COST / np.abs(pieces.cost).max(initial=1))
+    used, bound = search.minimize(scale * pieces.cost, rows, scale * absolute_gap)
+    return Outcome(pieces.stars(used), bound / scale, ENGINE)
+
+
+@dataclass(frozen=True)
+class _Search:
+    pieces: Pieces
+    clock: Clock
+    start: Floats | None
+
+    def minimize(self, cost: Floats, rows: list[Row], absolute_gap: float) -> tuple[Bools, float]:
+        """The pieces that the best design found uses, and a bound."""
+        pieces = self.pieces
+        rows = [*rows, Row(upper=pieces.rules.max_discards, per_discard=1)]
+        side = vstack([csr_array(pieces.adds_to(row)[None]) for row in rows], format="csr")
+        lower, upper = np.array([(row.lower, row.upper) for row in rows], float).T
+        model = WholeGraphModel(cost, pieces.places(), pieces.shape(), side, lower, upper)
+        if model.breaks_an_empty_row:
+            raise Impossible
+        step = f"{ENGINE} on {len(cost):,} variables"
+        answer = solve_mip(model, Request(SOLVER, absolute_gap, start=self.start), self.clock, step)
+        if answer.bound == math.inf:
+            raise Impossible
+        if answer.values is not None:
+            return answer.values > 0.5, answer.bound
+        if self.clock.remaining > 0:
+            raise SolverError(f"{SOLVER} ended without a design.")
+        raise OutOfTime
+
+    def has_a_design(self, rows: list[Row]) -> bool:
+        try:
+            self.minimize(np.zeros(len(self.pieces.cost)), rows, COUNT_GAP)
+        except Impossible:
+            return False
+        return True
+
+
+def _with_least_slacks(problem: Problem, search: _Search) -> list[Row]:
+    """The problem's rows, with each `slack="min"` in turn set to the least that leaves a design."""
+    rows, constraints = Task.of(problem).rules.rows, list(problem.settings.constraints)
+    open_places = open_slacks(problem)
+    if open_places and not search.has_a_design(rows):
+        raise Impossible
+    for place, balance in open_places.items():
+        for slack in count():
+            constraints[place] = replace(balance, slack=slack)
+            rows = Task.of(problem.replace(constraints=constraints)).rules.rows
+            if search.has_a_design(rows):
+                break
+    return rows

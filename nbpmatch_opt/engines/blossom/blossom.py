@@ -1,0 +1,177 @@
+"""A maximum-gain matching on listed edges, with the duals that prove it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Ints
+from ...compiled import compiled, worth_compiling
+from ...progress import STOPPED, Clock
+from ..neighbours.odd_sets import OddSets
+from . import blossom_kernel, fractional_kernel
+
+# Plain Python and Numba run the same code and give the same matching. Only the time differs.
+PLAIN_BELOW_EDGES, COMPILED_FROM_EDGES = 500, 40_000
+EVENTS_BETWEEN_TICKS = {True: 200_000, False: 2_000}  # compiled or not
+
+
+@dataclass(frozen=True, eq=False)
+class Matching:
+    """`mate` is -1 for an unmatched node. The duals are feasible even if time ran out before the optimum."""
+
+    mate: Ints
+    dual: Ints
+    blossoms: OddSets
+
+    def slack(self, i: Ints, j: Ints, gain: Ints) -> Ints:
+        return self.dual[i] + self.dual[j] + self.blossoms.shared(i, j) - gain
+
+    def duality_gap(self, i: Ints, j: Ints, gain: Ints) -> float:
+        """How much more any matching on these edges could gain. It trusts nothing that the kernel did."""
+        slack, matched = self.slack(i, j, gain), self.mate[i] == j
+        paired = np.flatnonzero(self.mate >= 0)
+        if (
+            min(slack.min(initial=0), self.dual.min(), self.blossoms.duals.min(initial=0)) < 0
+            or (self.mate[self.mate[paired]] != paired).any()
+            or 2 * matched.sum() != len(paired)
+        ):
+            raise AssertionError("The matching engine broke its own invariant.")
+        dual_objective = _exact_sum(self.dual) + self.blossoms.dual_objective()
+        return float(dual_objective - _exact_sum(gain[matched]))
+
+
+def _exact_sum(values: Ints) -> int:
+    return (int((values >> 31).sum()) << 31) + int((values & (2**31 - 1)).sum())
+
+
+def max_gain_matching(
+    n: int, i: Ints, j: Ints, gain: Ints, clock: Clock, start: Matching | None = None
+) -> Matching:
+    """Edges are distinct and gains are positive multiples of 4. `start` solved some of the same edges."""
+    dual, mate = _cold_start(n, i, j, gain) if start is None else _warm_start(start, i, j, gain)
+    sources = np.r_[i, j].astype(np.int64)
+    by_source = np.sort(sources << 32 | np.arange(len(sources))) & (2**32 - 1)
+    graph: Any = (
+        np.r_[0, np.cumsum(np.bincount(sources, minlength=n))],
+        np.r_[j, i].astype(np.int64)[by_source],
+        np.r_[gain, gain][by_source],
+    )
+    fast = len(gain) >= COMPILED_FROM_EDGES or (len(gain) >= PLAIN_BELOW_EDGES and worth_compiling())
+    try:
+        return _solve(graph if fast else tuple(part.tolist() for part in graph), dual, mate, fast, clock)
+    except _WorthCompiling:
+        return _solve(graph, dual, mate, True, clock)
+    except STOPPED as cause:  # Ctrl-C may have struck in the middle of a tree
+        clock.stop(cause)
+        return Matching(mate, dual, OddSets.none(n))
+
+
+class _WorthCompiling(Exception):
+    """Plain Python has by now taken longer than compiled code takes to load."""
+
+
+def _grow(grow_trees: Callable[[int, int], int], graph: Any, fast: bool, clock: Clock, step: str) -> None:
+    """Grow a tree from each unmatched vertex, reading the clock in between."""
+    root, n, edges = 0, len(graph[0]) - 1, len(graph[1]) // 2
+    try:
+        while root < n:
+            clock.tick(f"{step}: {root / n:.0%} of {n:,} units on {edges:,} edges")
+            started = time.process_time()
+            root = grow_trees(root, EVENTS_BETWEEN_TICKS[fast])
+            may_switch = not fast and edges >= PLAIN_BELOW_EDGES
+            if may_switch and worth_compiling(time.process_time() - started) and root < n:
+                raise _WorthCompiling
+    except STOPPED as cause:
+        clock.stop(cause)
+        if clock.interrupted and not fast:
+            raise
+
+
+def _rounded_fractional(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock) -> tuple[Ints, Ints]:
+    kernel = compiled(fractional_kernel, clock) if fast else fractional_kernel
+    vertices = _records(
+        fast,
+        len(dual),
+        fractional_kernel.VERTEX_FIELDS,
+        dual=dual,
+        mate=mate,
+        ring=-1,
+        time=fractional_kernel.NEVER,
+    )
+    kernel.match_greedily(vertices, graph)
+    _grow(partial(kernel.grow_trees, vertices, graph), graph, fast, clock, "matching")
+    kernel.round_cycles(vertices)
+    return _field(vertices, "dual"), _field(vertices, "mate")
+
+
+def _solve(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock) -> Matching:
+    n = len(dual)
+    dual, mate = _rounded_fractional(graph, dual, mate, fast, clock)
+    nodes, names = np.arange(n), np.arange(n + n // 2 + 1)
+    vertices = _records(fast, n, blossom_kernel.VERTEX_FIELDS, dual=dual, mate=mate, group=nodes, top=nodes)
+    itself = dict.fromkeys(("base", "group", "head", "tail"), names)
+    blossoms = _records(
+        fast, len(names), blossom_kernel.BLOSSOM_FIELDS, size=names < n, sibling=names + 1, **itself
+    )
+    states = _records(fast, 1, blossom_kernel.STATE_FIELDS, spare=n)
+    kernel = compiled(blossom_kernel, clock) if fast else blossom_kernel
+    _grow(
+        partial(kernel.grow_trees, vertices, blossoms, states, graph),
+        graph,
+        fast,
+        clock,
+        "matching odd cycles",
+    )
+
+    order = np.empty(n, np.int64)
+    order = order[: kernel.list_members(vertices, blossoms, order)]
+    size, head, blossom_dual = (_field(blossoms[n:], name) for name in ("size", "head", "dual"))
+    useful = (size > 0) & (blossom_dual != 0)
+    dual = _field(vertices, "dual") + _field(vertices, "offset")[_field(vertices, "group")]
+    return Matching(
+        _field(vertices, "mate"), dual, OddSets(n, order, head[useful], size[useful], blossom_dual[useful])
+    )
+
+
+def _cold_start(n: int, i: Ints, j: Ints, gain: Ints) -> tuple[Ints, Ints]:
+    dual = np.zeros(n, np.int64)
+    for ends in (i, j):
+        np.maximum.at(dual, ends, gain // 2)
+    return dual, np.full(n, -1)
+
+
+def _warm_start(start: Matching, i: Ints, j: Ints, gain: Ints) -> tuple[Ints, Ints]:
+    """Hand the blossoms' duals to their members, cover the new edges, and keep the pairs that stay tight."""
+    dual = start.dual + start.blossoms.total_by_node() // 2
+    shortfall = gain - dual[i] - dual[j]
+    short = np.flatnonzero(shortfall > 0)
+    # Raising the end with more uncovered edges disturbs fewer pairs.
+    uncovered = np.bincount(np.r_[i[short], j[short]], minlength=len(dual))
+    raised = np.where(uncovered[i[short]] >= uncovered[j[short]], i[short], j[short])
+    np.maximum.at(dual, raised, dual[raised] + shortfall[short])
+    kept = (start.mate[i] == j) & (dual[i] + dual[j] == gain)
+    mate = np.full(len(dual), -1)
+    mate[i[kept]], mate[j[kept]] = j[kept], i[kept]
+    return dual, mate
+
+
+def _records(fast: bool, count: int, fields: tuple[str, ...], **given: Any) -> Any:
+    table = np.zeros(count, np.dtype([(name, np.int64) for name in fields], align=True))
+    for name, values in given.items():
+        table[name] = values
+    return (
+        table if fast else [SimpleNamespace(**dict(zip(fields, row, strict=True))) for row in table.tolist()]
+    )
+
+
+def _field(records: Any, name: str) -> Ints:
+    if isinstance(records, np.ndarray):
+        return records[name].copy()
+    return np.array([getattr(record, name) for record in records], np.int64)

@@ -1,0 +1,22 @@
+"""The optimum of a task that a matching can hold, by the built-in engine."""
+
+from __future__ import annotations
+
+from ...problem.task import Outcome, Task
+from ...progress import Clock
+from ..neighbours.nearest import Nearest
+from .full import full_match
+from .pairing import BuiltInMatcher
+from .pairs import pair_match
+
+
+def built_in_match(task: Task, clock: Clock) -> Outcome:
+    """A constrained call needs the same match as a floor and for its summary, so the last one is kept."""
+    nearest, rules = Nearest.of(task.graph, clock), task.rules
+    asked = (nearest, task.is_pairing, task.settings.size_penalty, rules.max_discards, rules.discard_price)
+    last_asked, outcome = clock.kept.get(Outcome, (None, None))
+    if asked != last_asked:
+        outcome = (pair_match if task.is_pairing else full_match)(task, BuiltInMatcher(nearest, clock))
+        if clock.remaining > 0:
+            clock.kept[Outcome] = asked, outcome
+    return outcome

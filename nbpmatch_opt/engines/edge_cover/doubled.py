@@ -1,0 +1,130 @@
+"""The paper's Algorithm 1: a cheapest perfect matching on the doubled graph, by OR-Tools.
+
+Each unit has a mirror image. Both copies of the graph carry the comparisons' costs, and the edge from a unit
+to its image costs twice the unit's price. A unit matched to its image is a single.
+
+OR-Tools' blossom algorithm runs if it can, else its CP-SAT solver, else the built-in engine.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...errors import SolverError
+from ...problem.task import Caveat
+from ...progress import OutOfTime
+from ...solvers import cp_sat, or_tools
+from ...solvers.worker import borrowed
+from ..blossom.priced import PricedMatching, trivial_bound
+from .candidates import Candidates, candidate_edges, suggested_odd_sets
+from .pairing import Matcher, Pairing, as_pairing
+
+BLOSSOM, CP_SAT, BUILT_IN = "OR-Tools blossom", "OR-Tools CP-SAT", "built-in blossom"
+LARGEST_COST = 2.0**50  # leaves room for OR-Tools' duals in 64 bits, and for distances beside a penalty
+CP_SAT_TYPICAL_COST = 2.0**32  # finer steps would be lost in its LP
+TIE_BREAK = 64  # quanta on each single: more than rounding can be worth, so that ties favour more sets
+SHARE_OF_TIME = 0.75  # the rest is for the built-in engine, should OR-Tools hang
+
+
+class _GiveUp(Exception):
+    def __init__(self, caveat: Caveat, reason: str) -> None:
+        super().__init__(reason)
+        self.caveat = caveat
+
+
+def _wrong(fault: str) -> _GiveUp:
+    return _GiveUp(Caveat.SOLVER_WRONG, f"Its answer was wrong: {fault}.")
+
+
+class OrToolsMatcher(Matcher):
+    next_engine = BLOSSOM
+
+    def pair(self, price: Floats) -> Pairing:
+        self.engine = self.next_engine
+        if self.engine == BUILT_IN:
+            return as_pairing(self.priced(price))
+        try:
+            return self._by_or_tools(price)
+        except _GiveUp as cause:
+            if self.engine == BLOSSOM and cause.caveat is Caveat.SOLVER_UNUSABLE:
+                self.next_engine = CP_SAT
+                self.notes[f"OR-Tools' blossom could not be used, so its CP-SAT was tried. {cause}"] = None
+            else:
+                self.next_engine = BUILT_IN
+                self.notes[f"OR-Tools could not be used, so the built-in engine ran. {cause}"] = None
+                self.caveats.add(cause.caveat)
+        return self.pair(price)
+
+    def _by_or_tools(self, price: Floats) -> Pairing:
+        n = len(price)
+        with self.clock.absorbing():
+            edges = candidate_edges(self, price)
+            quantum = self._quantum(edges, price)
+            cost = np.floor(edges.cost / quantum).astype(np.int64)
+            alone = np.floor(price / quantum).astype(np.int64) + TIE_BREAK
+            if self.engine == BLOSSOM:
+                mate = self._by_blossom(edges, cost, alone)
+                rival = edges.priced or self.priced(price)
+            else:
+                rival = edges.priced or self.priced(price)
+                mate = self._by_cp_sat(edges, cost, alone, rival)
+            paired = mate[edges.low] == edges.high
+            if 2 * paired.sum() != (mate >= 0).sum():
+                raise _wrong("it used edges that are not in the graph")
+            total = self._total(mate, price)
+            quanta = TIE_BREAK + 2 + (cp_sat.GAP_A_NODE if self.engine == CP_SAT else 0)
+            bound = total - quanta * quantum * n - float(self.nearest.noise.sum())
+            # OR-Tools gives no duals to check. A rival pairing can refute its answer, but never replaces it.
+            if self._total(rival.matching.mate, price) < bound - 1e-12 * total:
+                raise _wrong("a cheaper matching exists")
+            return Pairing(mate, min(bound, edges.bound), True)
+        return Pairing(np.full(n, -1), trivial_bound(self.nearest, price), False)
+
+    def _quantum(self, edges: Candidates, price: Floats) -> float:
+        """The cost that counts as 1 when costs are rounded to whole numbers."""
+        finest = max(2 * price.max(), edges.cost.max(initial=0), 1e-300) / LARGEST_COST
+        if self.engine == BLOSSOM:
+            return float(finest)
+        fitting = (edges.cost.sum() + price.sum()) / cp_sat.LARGEST_TOTAL
+        return float(max(finest, fitting, self.nearest.typical_cost() / CP_SAT_TYPICAL_COST))
+
+    def _total(self, mate: Ints, price: Floats) -> float:
+        low = np.flatnonzero(mate > self.nearest.nodes)
+        return float(self.nearest.graph.cost(low, mate[low]).sum() + price[mate < 0].sum())
+
+    def _by_blossom(self, edges: Candidates, cost: Ints, alone: Ints) -> Ints:
+        n, units = len(alone), self.nearest.nodes
+        i, j = np.r_[edges.low, edges.low + n, units], np.r_[edges.high, edges.high + n, units + n]
+        return self._in_worker(edges, or_tools.perfect_matching, 2 * n, i, j, np.r_[cost, cost, 2 * alone])
+
+    def _by_cp_sat(self, edges: Candidates, cost: Ints, alone: Ints, rival: PricedMatching) -> Ints:
+        advice = suggested_odd_sets(rival), rival.matching.mate  # CP-SAT need trust neither
+        return self._in_worker(edges, cp_sat.mirrored_matching, edges.low, edges.high, cost, alone, *advice)
+
+    def _in_worker(self, edges: Candidates, match: Callable[..., Ints], *graph: Any) -> Ints:
+        """Each unit's mate, or -1 for its image."""
+        n = self.nearest.graph.n
+        step = f"{self.engine} is matching {2 * n:,} nodes on {2 * len(edges.cost) + n:,} edges"
+        try:
+            with self.clock.share(SHARE_OF_TIME), borrowed(self.engine) as worker:
+                mate = worker.call(self.clock, step, match, *graph, grace=0.0)
+        except SolverError as error:
+            raise _GiveUp(Caveat.SOLVER_UNUSABLE, str(error)) from None
+        except OutOfTime:
+            if self.clock.remaining > 0:
+                raise _GiveUp(Caveat.SOLVER_STOPPED, "It did not finish in time.") from None
+            raise
+        if not _is_perfect_matching(np.asarray(mate), 2 * n):
+            raise _wrong("it is not a perfect matching")
+        return np.where(mate[:n] < n, mate[:n], -1)
+
+
+def _is_perfect_matching(mate: Ints, n: int) -> bool:
+    nodes = np.arange(n)
+    if mate.shape != (n,) or mate.dtype.kind != "i" or not np.array_equal(np.sort(mate), nodes):
+        return False
+    return bool((mate[mate] == nodes).all() and (mate != nodes).all())

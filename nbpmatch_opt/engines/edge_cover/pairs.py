@@ -1,0 +1,81 @@
+"""Optimal pair matching, with or without discards.
+
+The least cost is convex in the number of units left out, so some price for a single leaves just as many
+as are allowed, or ties with a pairing that does.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Ints
+from ...problem.stars import Stars
+from ...problem.task import Impossible, Outcome, Task
+from ...progress import Clock, OutOfTime
+from .full import FIRST_PENALTY, PENALTY_GROWTH, require_partners
+from .pairing import Matcher, Pairing, fewest_singles
+
+
+def pair_match(task: Task, matcher: Matcher) -> Outcome:
+    nearest, n, discard_price = matcher.nearest, task.n, task.rules.discard_price
+    allowed = min(task.rules.max_discards, n)
+    require_partners(nearest, allowed)
+    allowed -= (n - allowed) % 2
+    bound = 0.0
+
+    def pair_at(price: float) -> Pairing:
+        nonlocal bound
+        pairing = matcher.pair(np.full(n, price))
+        bound = max(bound, pairing.bound - (price - discard_price) * allowed)
+        if not pairing.finished and pairing.singles > allowed:
+            raise OutOfTime
+        return pairing
+
+    def cost(pairing: Pairing) -> float:
+        return float(task.graph.cost(*pairing.pairs()).sum())
+
+    require_enough_pairs(task, matcher.clock)
+    price = discard_price
+    enough = too_few = pair_at(price) if allowed else Pairing(np.full(n, -1), 0.0, True)
+    while enough.singles > allowed:
+        price = max(price * PENALTY_GROWTH, FIRST_PENALTY * nearest.typical_cost())
+        too_few, enough = enough, pair_at(price)
+    while enough.finished and enough.singles < allowed < too_few.singles:
+        price = max((cost(enough) - cost(too_few)) / (too_few.singles - enough.singles), discard_price)
+        try:
+            between = pair_at(price)
+        except OutOfTime:
+            break
+        if not enough.singles < between.singles < too_few.singles:
+            enough = Pairing(_blend(too_few.mate, enough.mate, allowed), bound, False)
+        elif between.singles > allowed:
+            too_few = between
+        else:
+            enough = between
+    stars = Stars.from_comparisons(n, *enough.pairs())
+    return Outcome(stars, bound, matcher.engine, tuple(matcher.notes), caveats=frozenset(matcher.caveats))
+
+
+def require_enough_pairs(task: Task, clock: Clock) -> None:
+    fewest = fewest_singles(task.graph, clock)
+    if fewest > task.rules.max_discards:
+        raise Impossible(f"Pairs can hold at most {task.n - fewest:,} of the {task.n:,} units.")
+
+
+def _blend(fewer: Ints, more: Ints, singles: int) -> Ints:
+    """Augment one pairing along paths of another that is just as cheap, until it has this many singles."""
+    mate, surplus = fewer.copy(), int((fewer < 0).sum()) - singles
+    for start in np.flatnonzero((fewer < 0) & (more >= 0)).tolist():
+        if surplus <= 0:
+            break
+        if mate[start] >= 0:
+            continue
+        path = [start]
+        while more[path[-1]] >= 0:
+            path.append(more[path[-1]])
+            if fewer[path[-1]] < 0:
+                mate[path] = more[path]
+                surplus -= 2
+                break
+            path.append(fewer[path[-1]])
+    return mate

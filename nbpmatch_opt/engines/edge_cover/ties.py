@@ -1,0 +1,63 @@
+"""Even out the sizes of sets at no cost."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Bools, Ints
+from ...problem.stars import Stars
+from ...progress import Clock
+from ..neighbours.nearest import PARTNERS, Nearest
+from ..neighbours.partners import SHUT_OUT, Query
+
+MOST_ROUNDS = 200
+LEVEL_ROUNDS = 4  # of moves that only swap two sizes, which can open the way for a move that helps
+
+
+def spread_leaves(stars: Stars, nearest: Nearest, clock: Clock) -> Stars:
+    """Move leaves from large sets to smaller ones whose center is just as close."""
+    n, center = nearest.graph.n, stars.center.copy()
+    tied = nearest.costs[:, 1] <= nearest.costs[:, 0] + 2 * nearest.noise
+    level_rounds = 0
+    with clock.absorbing():
+        for _ in range(MOST_ROUNDS if tied.any() else 0):
+            if _move_leaves(center, tied, nearest, by=2):
+                continue
+            if level_rounds == LEVEL_ROUNDS or not _move_leaves(center, tied, nearest, by=1):
+                break
+            level_rounds += 1
+    leaves = Stars(center).leaves
+    return Stars.from_comparisons(n, center[leaves], leaves)
+
+
+def _move_leaves(center: Ints, tied: Bools, nearest: Nearest, by: int) -> bool:
+    """One round of moves to sets that are smaller `by` this much. Returns whether any leaf moved."""
+    graph, nodes = nearest.graph, nearest.nodes
+    size = np.bincount(center[center >= 0], minlength=graph.n)
+    own_size = np.where(center >= 0, size[center], 0)
+    leaves = np.flatnonzero(tied & (center != nodes) & (own_size >= 4))
+    if not len(leaves):
+        return False
+    cost = graph.cost(leaves, center[leaves])
+    # A small charge for each member ranks equally close centers by size. Either end of a pair can be one.
+    charge = 8 * float(np.quantile(nearest.noise[leaves], 0.99)) + 1e-13 * nearest.typical_cost()
+    reward = np.where((center == nodes) | (own_size == 2), -charge * own_size, SHUT_OUT)
+    query = Query(leaves, PARTNERS, reward, cost + charge * (own_size[leaves] - by + 0.5))
+    hosts, _ = nearest.search.best(query, "evening out tied sets")
+    rows, ranks = np.nonzero(hosts >= 0)
+    as_close = graph.cost(leaves[rows], hosts[rows, ranks]) <= cost[rows] * (1 + 1e-13)
+    rows, ranks = rows[as_close], ranks[as_close]
+
+    centers, sizes, moved = center.tolist(), size.tolist(), False
+    for leaf, host in zip(leaves[rows].tolist(), hosts[rows, ranks].tolist(), strict=True):
+        old, new = centers[leaf], centers[host]
+        if old == leaf or sizes[old] < max(4, sizes[new] + by) or (new != host and sizes[new] > 2):
+            continue
+        if new != host:
+            centers[new] = centers[host] = host
+            sizes[new], sizes[host] = 0, 2
+        centers[leaf], moved = host, True
+        sizes[old] -= 1
+        sizes[host] += 1
+    center[:] = centers
+    return moved

@@ -1,0 +1,48 @@
+"""A quick search that knows nothing of banned pairs, made to respect them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from .partners import BlockScan, PartnerSearch, Query
+
+ENTRIES_AT_ONCE = 1 << 21
+
+
+class Filtered(PartnerSearch):
+    """Asks for ever longer lists until enough of each is allowed, and scans for the nodes that are left."""
+
+    def __init__(self, unfiltered: PartnerSearch) -> None:
+        super().__init__(unfiltered.graph, unfiltered.clock)
+        exact = replace(self.graph, metric=self.graph.metric.without_noise())
+        self.unfiltered, self.scan = unfiltered, BlockScan(exact, self.clock)
+
+    def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None:
+        rows, length = np.arange(len(query.nodes)), 2 * query.count
+        # Keeping a list sorted takes the square of its length, so beyond this a scan is quicker.
+        while len(rows) and length**2 <= 2 * self.graph.n:
+            short = []
+            for part in np.array_split(rows, 1 + len(rows) * length // ENTRIES_AT_ONCE):
+                longer = replace(query, nodes=query.nodes[part], count=length, limit=query.limit[part])
+                partners[part], values[part], cut_off = self._first_allowed(longer, query.count, step)
+                short.append(part[cut_off])
+            rows = np.concatenate(short)
+            share_allowed = ((partners[rows] >= 0).sum() + 1) / (len(rows) * length + 1)
+            length = max(2 * length, math.ceil(1.5 * query.count / share_allowed))
+        rest = replace(query, nodes=query.nodes[rows], limit=query.limit[rows])
+        partners[rows], values[rows] = self.scan.best(rest, step)
+
+    def _first_allowed(self, longer: Query, count: int, step: str) -> tuple[Ints, Floats, Bools]:
+        """The first `count` allowed partners of each list, and whether it ended too soon to hold them."""
+        partners, values = self.unfiltered.best(longer, step)
+        full, units = partners[:, -1] >= 0, self.graph.units
+        kept = partners >= 0
+        for allows in self.graph.allowed:
+            kept &= allows(units[longer.nodes, None], units[partners])
+        partners[~kept], values[~kept] = -1, np.inf
+        first = np.arange(len(kept))[:, None], np.argsort(~kept, axis=1, kind="stable")[:, :count]
+        return partners[first], values[first], full & (kept.sum(axis=1) < count)

@@ -1,0 +1,124 @@
+"""Each node's nearest partners, and the exact edge reduction that follows from them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...problem.graph import Graph
+from ...problem.metrics import EdgeMetric, PointMetric
+from ...progress import Clock
+from .filtered import Filtered
+from .partners import BlockScan, EdgeList, PartnerSearch, Query
+from .points import Sieve, TreeSearch
+
+PARTNERS = 8
+NOISE_ALLOWED = 1e-9  # as a share of the distances to nearest partners
+OUTLIER_RATIO = 100.0
+COMPILED_FROM_NODES = 4_000
+
+
+def partner_search(graph: Graph, clock: Clock) -> PartnerSearch:
+    """The quickest way to find each node's partners."""
+    if isinstance(graph.metric, EdgeMetric):
+        return EdgeList(graph, clock)
+    if isinstance(graph.metric, PointMetric) and graph.n >= COMPILED_FROM_NODES:
+        tree = TreeSearch(graph, clock)
+        search = tree if tree.beats_a_sieve(PARTNERS) else Sieve(graph, clock)
+        return Filtered(search) if graph.allowed else search
+    return BlockScan(graph, clock)
+
+
+def distinct(keys: Ints) -> Ints:
+    """`np.unique`, by a sort, which is many times faster on large integers."""
+    keys = np.sort(keys, axis=None)
+    return keys[np.r_[True, keys[1:] != keys[:-1]][: len(keys)]]
+
+
+def edge_keys(n: int, nodes: Ints, partners: Ints) -> Ints:
+    """A number for each edge from a node to a row of its partners. `np.divmod(key, n)` undoes it."""
+    i, j = np.broadcast_arrays(nodes.reshape(len(nodes), *[1] * (partners.ndim - 1)), partners)
+    i, j = i[j >= 0], j[j >= 0]
+    return np.minimum(i, j) * n + np.maximum(i, j)
+
+
+class Nearest:
+    """`cheapest[i]` is node i's least cost (inf if it has no partner), met at `partner[i]`.
+
+    Every pair that neither of its ends lists in `partners` costs at least the `reach` of both.
+    """
+
+    def __init__(self, graph: Graph, clock: Clock) -> None:
+        self.graph, self.nodes = graph, np.arange(graph.n)
+        self._find(graph, clock)
+        # Where partners are so near that a block's rounding could show in the gap, compute blocks directly.
+        found = self.partner >= 0
+        distance = graph.metric.between(self.nodes[found], self.partner[found])
+        noise, largest = np.broadcast_to(graph.metric.noise(), graph.n), np.quantile(np.r_[distance, 0], 0.9)
+        self.is_noisy = bool(noise.sum() > NOISE_ALLOWED * np.minimum(distance, largest).sum())
+        if self.is_noisy and isinstance(self.search, BlockScan):
+            self._find(replace(graph, metric=graph.metric.without_noise()), clock)
+
+    def _find(self, graph: Graph, clock: Clock) -> None:
+        self.search = partner_search(graph, clock)
+        query = Query(self.nodes, PARTNERS, np.zeros(graph.n), np.full(graph.n, np.inf))
+        self.partners, self.costs = self.search.best(query, "nearest partners")
+        self.noise = self.search.resolution(np.nan_to_num(self.costs[:, 0], posinf=0))
+        self.reach = self.costs[:, -1] - self.noise
+        # A scan's costs are rounded, so settle near-ties directly.
+        rows, ranks = np.nonzero(
+            (self.costs <= (self.costs[:, 0] + self.noise)[:, None]) & (self.partners >= 0)
+        )
+        self.costs[rows, ranks] = graph.cost(rows, self.partners[rows, ranks])
+        best = self.costs.argmin(axis=1)
+        self.partner, self.cheapest = self.partners[self.nodes, best], self.costs[self.nodes, best]
+
+    @classmethod
+    def of(cls, graph: Graph, clock: Clock) -> Nearest:
+        """The search is not repeated if this call's last one was on the same graph."""
+        if cls not in clock.kept or not graph.is_same_as(clock.kept[cls].graph):
+            clock.kept[cls] = cls(graph, clock)
+        return clock.kept[cls]
+
+    def typical_cost(self) -> float:
+        """The mean distance to a nearest partner, or failing that some positive distance.
+
+        It sets the scale of every tolerance, so a far outlier, such as a missing-value code, is held in.
+        """
+        found = self.partner >= 0
+        distance = self.graph.metric.between(self.nodes[found], self.partner[found])
+        if distance.any():
+            usual = np.quantile(distance[distance > 0], 0.5, method="lower")
+            return float(np.minimum(distance, OUTLIER_RATIO * usual).mean())
+        distance = self.graph.metric.between(self.nodes[:1000], self.nodes[::-1][:1000])
+        return float(distance[(distance > 0) & np.isfinite(distance)].min(initial=1.0))
+
+    def typical_spread(self) -> float:
+        """How much more a node's last listed partner costs than its first, for the median node."""
+        full = self.partners[:, -1] >= 0
+        return float(np.median(self.costs[full, -1] - self.cheapest[full])) if full.any() else 0.0
+
+    def listed_edges(self, price: Floats) -> Ints:
+        """The keys of the listed edges that cost less than the prices of their ends, or hardly more."""
+        useful = self.costs <= (price + self.noise)[:, None] + price[self.partners]
+        return distinct(edge_keys(self.graph.n, self.nodes, np.where(useful, self.partners, -1)))
+
+    def reduced_edges(self, price: Floats, most: int) -> Ints | None:
+        """The keys of all edges with cost <= price[i] + price[j], or None if there are over about `most`.
+
+        If a node can be covered alone for its price, no cheapest cover needs any other edge.
+        """
+        keys, count = [self.listed_edges(price)], PARTNERS
+        nodes = np.flatnonzero(2 * price + self.noise >= self.reach)
+        while len(nodes):
+            count *= 4
+            if len(nodes) * count > 8 * most:
+                return None
+            query = Query(nodes, count, price, (price + self.search.resolution(price))[nodes], one_way=True)
+            partners, _ = self.search.best(query, "edge reduction")
+            keys.append(edge_keys(self.graph.n, nodes, partners))
+            nodes = nodes[partners[:, -1] >= 0]
+        found = distinct(np.concatenate(keys))
+        return found if len(found) <= most else None

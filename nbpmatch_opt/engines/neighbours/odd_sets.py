@@ -1,0 +1,80 @@
+"""Nested odd sets of nodes with their duals, laid out so that each set is a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+
+
+class OddSets:
+    """Set k is the `sizes[k]` nodes of `order` that start at node `heads[k]`."""
+
+    def __init__(self, n: int, order: Ints, heads: Ints, sizes: Ints, duals: Ints) -> None:
+        self.order, self.sizes, self.duals = order, sizes, duals
+        self.position = np.full(n, -1)
+        self.position[order] = np.arange(len(order))
+        self.starts = self.position[heads]
+        # table[level, k] is the dual shared by the nodes at k and at k + 2**level.
+        levels = [self._running_total(sizes - 1)]
+        while 2 ** len(levels) < sizes.max(initial=0):
+            step = 2 ** (len(levels) - 1)
+            levels.append(np.minimum(levels[-1], np.r_[levels[-1][step:], np.zeros(step, np.int64)]))
+        self.table = np.array([*levels, np.zeros_like(levels[0])])
+        self._breaks = np.r_[-1, np.flatnonzero(levels[0] == 0)]
+
+    @classmethod
+    def none(cls, n: int) -> OddSets:
+        return cls(n, *[np.empty(0, np.int64)] * 4)
+
+    def _running_total(self, lengths: Ints) -> Ints:
+        change = np.zeros(len(self.order) + 1, np.int64)
+        np.add.at(change, self.starts, self.duals)
+        np.subtract.at(change, self.starts + lengths, self.duals)
+        return np.cumsum(change)
+
+    def members(self) -> Iterator[Ints]:
+        return (self.order[start : start + size] for start, size in zip(self.starts, self.sizes, strict=True))
+
+    def total_by_node(self) -> Ints:
+        return self._running_total(self.sizes)[self.position]
+
+    def dual_objective(self) -> int:
+        return sum(
+            dual * (size // 2) for dual, size in zip(self.duals.tolist(), self.sizes.tolist(), strict=True)
+        )
+
+    def shared(self, i: Ints, j: Ints) -> Ints:
+        """The total dual of the sets that hold both ends of each pair."""
+        first, last = (
+            np.minimum(self.position[i], self.position[j]),
+            np.maximum(self.position[i], self.position[j]),
+        )
+        both = np.flatnonzero(first >= 0)
+        first, last = first[both], last[both]
+        level = np.minimum(np.frexp(last - first)[1] - 1, len(self.table) - 1)
+        total = np.zeros(len(i), np.int64)
+        total[both] = np.minimum(
+            self.table[level, first], self.table[level, last - (1 << level.astype(np.int64))]
+        )
+        return total
+
+    def add_shared(self, block: Floats, rows: Ints, columns: Ints, scale: float) -> None:
+        """Add `scale` times the shared dual to each entry of a block."""
+        inside = np.flatnonzero(self.position[rows] >= 0)
+        if not len(inside):
+            return
+        column_of = np.full(len(self.position), -1)
+        column_of[columns] = np.arange(len(columns))
+        column_of, adjacent = column_of[self.order], self.table[0]
+        for row, at in zip(inside.tolist(), self.position[rows[inside]].tolist(), strict=True):
+            after = np.searchsorted(self._breaks, at)
+            first, last = self._breaks[after - 1] + 1, self._breaks[after]
+            left, right = (
+                np.minimum.accumulate(adjacent[first:at][::-1]),
+                np.minimum.accumulate(adjacent[at:last]),
+            )
+            shared, where = np.concatenate([left[::-1], [0], right]), column_of[first : last + 1]
+            block[row, where[where >= 0]] += scale * shared[where >= 0]

@@ -1,0 +1,102 @@
+"""Each node's best partners, by scanning blocks or from a list of edges."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...problem.graph import Graph
+from ...problem.metrics import EdgeMetric, FunctionMetric
+from ...progress import Clock
+from .odd_sets import OddSets
+from .scan import block_height, row_blocks, smallest
+
+SHUT_OUT = -1e300  # the reward of a node that is nobody's partner
+
+
+@dataclass(frozen=True)
+class Query:
+    """For each of `nodes`, the `count` partners j with the least cost - reward[j], if that is below `limit`.
+
+    `scale` times the dual that two nodes share in `odd_sets` adds to their cost. With `one_way`, a search
+    may leave a pair to whichever of its ends has the larger reward.
+    """
+
+    nodes: Ints
+    count: int
+    reward: Floats
+    limit: Floats
+    one_way: bool = False
+    odd_sets: OddSets | None = None
+    scale: float = 0.0
+
+
+class PartnerSearch(ABC):
+    def __init__(self, graph: Graph, clock: Clock) -> None:
+        self.graph, self.clock = graph, clock
+        self.random = np.random.default_rng(0)
+
+    def noise(self) -> Floats | float:
+        """None, unless distances come from blocks."""
+        return 0.0
+
+    def resolution(self, reward: Floats) -> Floats:
+        """For each node, how far apart two values must be for a search to tell them apart."""
+        size = np.where(reward > SHUT_OUT, np.abs(reward), 0)
+        return 2 * self.noise() + 16 * np.finfo(float).eps * size + 1e-300
+
+    def best(self, query: Query, step: str) -> tuple[Ints, Floats]:
+        """Partners and their values, a row for each node, best first; -1 and inf pad a short row."""
+        partners = np.full((len(query.nodes), query.count), -1)
+        values = np.full(partners.shape, np.inf)
+        if len(query.nodes):
+            self._fill(query, partners, values, step)
+        beyond = values >= query.limit[:, None]
+        partners[beyond], values[beyond] = -1, np.inf
+        return partners, values
+
+    @abstractmethod
+    def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None: ...
+
+
+class BlockScan(PartnerSearch):
+    def noise(self) -> Floats | float:
+        return self.graph.metric.noise()
+
+    def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None:
+        tie, rewarded = self.resolution(query.reward) / 2, query.reward.any()
+        slow = isinstance(self.graph.metric, FunctionMetric)
+        # Fresh memory for each block would cost as much as filling it.
+        scratch = np.empty(min(len(query.nodes), block_height(self.graph.n)) * self.graph.n)
+        for part in row_blocks(query.nodes, self.graph.n, self.clock, step, slow):
+            rows = query.nodes[part]
+            block, columns = self.graph.block(rows, scratch)
+            if not len(columns):
+                continue
+            if rewarded:
+                block -= query.reward[columns]
+            if query.odd_sets is not None:
+                query.odd_sets.add_shared(block, rows, columns, query.scale)
+            picked, values[part] = smallest(block, query.count, tie[rows], self.random)
+            partners[part] = columns.take(picked, mode="clip")
+
+
+class EdgeList(PartnerSearch):
+    def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None:
+        self.clock.tick(step)
+        metric = self.graph.metric
+        assert isinstance(metric, EdgeMetric)
+        row_of = np.full(self.graph.n, -1)
+        row_of[query.nodes] = np.arange(len(query.nodes))
+        asked = row_of[metric.source] >= 0
+        i, j = metric.source[asked], metric.target[asked]
+        value = self.graph.cost(i, j) - query.reward[j]
+        if query.odd_sets is not None:
+            value += query.scale * query.odd_sets.shared(i, j)
+        order = np.lexsort((self.random.random(len(i)), value, i))
+        rank = np.arange(len(i)) - np.searchsorted(i, i)
+        order, rank = order[rank < query.count], rank[rank < query.count]
+        partners[row_of[i[order]], rank], values[row_of[i[order]], rank] = j[order], value[order]

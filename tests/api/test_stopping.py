@@ -1,0 +1,111 @@
+"""The time limit and Ctrl-C, at chosen readings of a clock that counts its ticks."""
+
+import math
+import re
+
+import pytest
+
+import nbpmatch_opt as nbp
+from nbpmatch_opt import progress
+from nbpmatch_opt.api import entry
+from nbpmatch_opt.engines.edge_cover import mip
+from nbpmatch_opt.progress import Clock, Progress
+from tests.api.problems import costs, problem
+from tests.study import least_cover
+
+PROBLEMS = {
+    "cover": ({}, "auto"),
+    "cover by mip": ({}, "mip"),
+    "cover by blossom": ({"size_penalty": 5}, "blossom"),
+    "fewest leaves": ({"size_penalty": math.inf}, "auto"),
+    "pairs": ({"constraints": [nbp.MaxSize(2), nbp.Discard(4)]}, "auto"),
+    "strata": ({"constraints": [nbp.ExactMatch("half"), nbp.MaxSize(3)], "caliper": 0}, "mip"),
+    "least slack": ({"constraints": [nbp.FineBalance("half", "min")]}, "auto"),
+}
+
+
+@pytest.fixture
+def stopping(monkeypatch):
+    """Solve with a clock that stands still until one tick, and then runs out or is interrupted."""
+    monkeypatch.setattr(Progress, "elapsed", property(lambda clock: getattr(clock, "now", 0.0)))
+
+    def solve(given, method, at=math.inf, interrupt=False):
+        class Counting(Clock):
+            ticks = 0
+
+            def tick(self, step):
+                Counting.ticks += 1
+                if Counting.ticks == at and interrupt:
+                    raise KeyboardInterrupt
+                self.now = 1e4 * (Counting.ticks >= at and not interrupt)
+                super().tick(step)
+
+        monkeypatch.setattr(entry, "Clock", Counting)
+        return nbp.solve(given, method=method, gap=0, progress=False), Counting.ticks
+
+    return solve
+
+
+@pytest.mark.parametrize("interrupt", [False, True], ids=["time limit", "Ctrl-C"])
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_stopped_search_gives_its_best_design_and_a_true_bound(stopping, name, interrupt):
+    settings, method = PROBLEMS[name]
+    given = problem(20, **settings)
+    best, ticks = stopping(given, method)
+    designs = 0
+    for at in sorted({1, *(math.ceil(share * ticks) for share in (0.4, 0.7, 0.9, 1))}):
+        try:
+            design, _ = stopping(given, method, at, interrupt)
+        except (KeyboardInterrupt, nbp.SolverError) as error:
+            assert isinstance(error, KeyboardInterrupt) == interrupt
+            assert interrupt or "within time_limit=600" in str(error)
+            assert not designs
+            continue
+        designs += 1
+        assert design.bound <= best.objective + 1e-9
+        assert nbp.evaluate(given, design.sets).violations == ()
+        if design.status == "optimal":
+            assert design.objective == pytest.approx(best.objective)
+        else:
+            assert design.status == "time_limit"
+            assert any("Ctrl-C" in note for note in design.notes) == interrupt
+    assert designs
+
+
+def test_ctrl_c_inside_a_solver_keeps_the_design_that_it_has_sent(monkeypatch):
+    given = problem(20, constraints=[nbp.MaxSize(3), nbp.FineBalance("half", 1)])
+    best = nbp.solve(given, gap=0).objective
+
+    def note(clock, step):
+        if clock.standing.startswith("best"):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Clock, "note", note)
+    design = nbp.solve(given, method="mip", gap=0)
+    assert design.status == "time_limit"
+    assert "Ctrl-C" in design.notes[0]
+    assert design.bound < best <= design.objective + 1e-9
+
+
+def test_an_edge_cover_mip_that_is_stopped_hands_over_the_built_in_engines_sets(monkeypatch):
+    def stopped(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(mip, "solve_mip", stopped)
+    design = nbp.solve(problem(30), method="mip")
+    assert (design.engine, design.notes) == ("built-in blossom", (mip.CUT_SHORT,))
+    assert design.objective == pytest.approx(least_cover(costs(30)))
+    assert nbp.cross_check(problem(30), solvers=["highs"]).table["verdict"].iloc[-1] == "inconclusive"
+
+
+def test_progress_shows_the_incumbent_and_the_gap(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", 0)
+    given = problem(20, constraints=[nbp.MaxSize(3), nbp.FineBalance("half", 1)])
+    design = nbp.solve(given, gap=0, progress=True)
+    printed = capsys.readouterr()
+    assert not printed.out
+    standings = re.findall(r"best ([\d.]+), bound ([\d.]+), gap [\d.]+%", printed.err)
+    assert standings
+    assert all(float(bound) - 1e-4 <= design.objective <= float(best) + 1e-4 for best, bound in standings)
+    nbp.solve(given, progress=False)
+    assert not capsys.readouterr().err
