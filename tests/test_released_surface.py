@@ -1,0 +1,52 @@
+"""Everything that a release made public is still there. The record was written by that release's code."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import nbpmatch_opt as nbp
+from tests import surface
+
+RELEASED = json.loads((Path(__file__).parent / "data" / "surface_0.1.0.json").read_text(encoding="utf-8"))
+
+
+def test_released_calls_keep_their_arguments_and_defaults():
+    today = surface.signatures()
+    for name, released in RELEASED["signatures"].items():
+        positional, keyword = today[name]["positional"], today[name]["keyword"]
+        assert positional[: len(released["positional"])] == released["positional"], name
+        assert set(released["keyword"]) <= {*positional, *keyword}, name
+        added = {*positional, *keyword} - {*released["positional"], *released["keyword"]}
+        assert all("=" in each or each.startswith("*") for each in added), name
+
+
+@pytest.mark.parametrize("part", ["flags", "json_keys", "result_members"])
+def test_released_names_remain(part):
+    today = getattr(surface, part)()
+    for owner, names in RELEASED[part].items():
+        assert set(names) - set(today[owner]) == set(), owner
+
+
+def test_errors_keep_their_bases():
+    assert issubclass(nbp.InputError, ValueError)
+    assert issubclass(nbp.InfeasibleError, RuntimeError)
+    assert issubclass(nbp.SolverError, RuntimeError)
+
+
+def test_a_constraint_written_by_the_released_manual_works():
+    from nbpmatch_opt.constraints.base import Constraint, Finding
+    from nbpmatch_opt.problem.rules import Row
+
+    class NoExtraLeaves(Constraint):
+        def _impose(self, rules, sample):
+            rules.rows.append(Row(upper=0, per_comparison=1, per_set=-1))
+
+        def _check(self, stars, sample):
+            extra = int((stars.sizes - 2).sum())
+            return Finding("no extra leaves", f"{extra} extra", extra == 0)
+
+    units = nbp.datasets.simulated(12)
+    own = nbp.match(units, "dose", ["x1", "x2"], constraints=[NoExtraLeaves()], gap=0)
+    pairs = nbp.match(units, "dose", ["x1", "x2"], constraints=[nbp.MaxSize(2)])
+    assert own.objective == pytest.approx(pairs.objective)
