@@ -11,6 +11,7 @@ from .errors import InfeasibleError, InputError, SolverError
 if TYPE_CHECKING:
     from . import datasets, plots, simulation
     from .api.checking import cross_check
+    from .api.design import Design, load
     from .api.entry import match, solve
     from .api.evaluation import evaluate
     from .api.modelling import build_model, design_from_model, lp_bound
@@ -30,8 +31,6 @@ if TYPE_CHECKING:
         OneSided,
         SetCount,
     )
-    from .design.design import Design
-    from .design.storage import load
     from .diagnostics.side_by_side import compare
     from .io.distances import read_distances, read_edges
     from .io.reader import read_table
@@ -78,14 +77,14 @@ __all__ = [
 
 _SUBMODULES = ("datasets", "plots", "simulation")
 _HOMES = {  # every other name in __all__ is a constraint
-    "Design": "design.design",
+    "Design": "api.design",
     "Problem": "problem.problem",
     "build_model": "api.modelling",
     "compare": "diagnostics.side_by_side",
     "cross_check": "api.checking",
     "design_from_model": "api.modelling",
     "evaluate": "api.evaluation",
-    "load": "design.storage",
+    "load": "api.design",
     "lp_bound": "api.modelling",
     "match": "api.entry",
     "read_distances": "io.distances",

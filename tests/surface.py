@@ -17,6 +17,7 @@ import pandas as pd
 import nbpmatch_opt as nbp
 from nbpmatch_opt import cli
 
+INTERNAL = ("sample", "stars", "audit", "rules", "graph")  # what the layers share of a design or a problem
 PROBLEM = "units.csv --id id --dose dose --covariates x1,x2"
 JSON_RUNS = (
     f"match {PROBLEM} --max-size 3 --out sets.csv --save design.json",
@@ -36,7 +37,9 @@ def public_names():
             names |= {f"{prefix}.{name}": getattr(module, name) for name in module.__all__}
     fields = [field.name for field in dataclasses.fields(nbp.Design)]
     for prefix, owner, members in (("design", nbp.Design, fields), ("Problem", nbp.Problem, [])):
-        shown = [name for name in [*members, *dir(owner)] if not name.startswith("_")]
+        shown = [
+            name for name in [*members, *dir(owner)] if not name.startswith("_") and name not in INTERNAL
+        ]
         names |= {f"{prefix}.{name}": getattr(owner, name, None) for name in shown}
     return names
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt import limits
+from nbpmatch_opt.runtime import memory
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def budget(monkeypatch):
     """A machine of 16 GB, unless a test sets another budget."""
 
     def set_to(size):
-        monkeypatch.setattr(limits, "memory_budget", lambda: size)
+        monkeypatch.setattr(memory, "memory_budget", lambda: size)
 
     set_to(8e9)
     return set_to
@@ -73,8 +73,8 @@ def test_a_file_too_large_to_read(budget, tmp_path):
 
 
 def test_a_containers_limit_counts(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "_CONTAINER_LIMITS", [tmp_path / "memory.max"])
+    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", [tmp_path / "memory.max"])
     (tmp_path / "memory.max").write_text("1000000\n")
-    assert limits.memory_budget() == 500_000
+    assert memory.memory_budget() == 500_000
     (tmp_path / "memory.max").write_text("max\n")
-    assert limits.memory_budget() > 500_000
+    assert memory.memory_budget() > 500_000

@@ -9,6 +9,8 @@ import nbpmatch_opt as nbp
 from tests import surface
 
 RELEASED = json.loads((Path(__file__).parent / "data" / "surface_0.1.0.json").read_text(encoding="utf-8"))
+# These plots still draw what the old default drew, except where lopsided sets make that view mislead.
+CORRECTED_DEFAULTS = {"plots.love": {"view='after'"}, "plots.trade_off": {"y='max_std_diff'"}}
 
 
 def test_released_calls_keep_their_arguments_and_defaults():
@@ -16,7 +18,7 @@ def test_released_calls_keep_their_arguments_and_defaults():
     for name, released in RELEASED["signatures"].items():
         positional, keyword = today[name]["positional"], today[name]["keyword"]
         assert positional[: len(released["positional"])] == released["positional"], name
-        assert set(released["keyword"]) <= {*positional, *keyword}, name
+        assert set(released["keyword"]) - CORRECTED_DEFAULTS.get(name, set()) <= {*positional, *keyword}, name
         added = {*positional, *keyword} - {*released["positional"], *released["keyword"]}
         assert all("=" in each or each.startswith("*") for each in added), name
 

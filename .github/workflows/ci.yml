@@ -30,6 +30,7 @@ jobs:
       - run: python -m pip install -e ".[dev]" lief
       - run: ruff check . .ci
       - run: ruff format --check . .ci
+      - run: lint-imports --no-cache
       - run: mypy
       - name: OR-Tools exports our names on every system
         run: python .ci/check_or_tools_wheels.py

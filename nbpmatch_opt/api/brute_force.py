@@ -8,30 +8,30 @@ from itertools import combinations
 
 import numpy as np
 
-from ..design.verify import audit
 from ..engines.least_slack import open_slacks
 from ..problem.problem import Problem
 from ..problem.stars import Stars
-from ..progress import Clock
+from ..results.verify import audit
+from ..runtime.progress import Clock
 
 
 def is_tiny(problem: Problem) -> bool:
-    return problem.n_units <= (7 if problem._rules.max_discards else 8)
+    return problem.n_units <= (7 if problem.rules.max_discards else 8)
 
 
 def priorities(problem: Problem, stars: Stars) -> tuple[int, ...]:
     """What is minimized before the objective: each least slack in turn, then the extra leaves."""
     least = open_slacks(problem).values()
     leaves = [stars.extra_leaves] if math.isinf(problem.settings.size_penalty) else []
-    return (*(each._imbalance(stars, problem._sample) for each in least), *leaves)
+    return (*(each._imbalance(stars, problem.sample) for each in least), *leaves)
 
 
 def best_by_brute_force(problem: Problem, clock: Clock) -> Stars | None:
-    best, best_rank, n, rules = None, None, problem.n_units, problem._rules
+    best, best_rank, n, rules = None, None, problem.n_units, problem.rules
     for center in _designs(tuple(range(n)), int(min(rules.max_size, n)), rules.max_discards):
         clock.tick("trying every design")
         stars = Stars(np.array([center[unit] for unit in range(n)]))
-        checked = audit(stars, problem._sample, problem.settings)
+        checked = audit(stars, problem.sample, problem.settings)
         if not checked.violations:
             rank = (priorities(problem, stars), checked.objective)
             if best_rank is None or rank < best_rank:

@@ -9,7 +9,6 @@ from functools import partial
 
 import pandas as pd
 
-from ..design.verify import audit
 from ..engines.least_slack import open_slacks, solve_with_least_slack
 from ..engines.routing import solve_task
 from ..errors import SolverError
@@ -18,7 +17,8 @@ from ..problem.gap import unavoidable_penalties
 from ..problem.problem import Problem
 from ..problem.stars import Stars
 from ..problem.task import Caveat, Impossible, Options, Outcome, Task
-from ..progress import STOPPED, Clock
+from ..results.verify import audit
+from ..runtime.progress import STOPPED, Clock
 from ..solvers.available import installed_solvers, require_solver
 from .brute_force import best_by_brute_force, is_tiny, priorities
 from .entry import require_distances, require_problem, start_clock, wanted_gap
@@ -199,7 +199,7 @@ def _run_of(problem: Problem, outcome: Outcome, gap: float, clock: Clock) -> _Ru
         return fallen_back
     design = finished_design(problem, outcome, gap, clock)
     penalties = unavoidable_penalties(
-        design.objective, design.settings.soft_penalty, design._audit.caliper_breaks
+        design.objective, design.settings.soft_penalty, design.audit.caliper_breaks
     )
     return _Run(
         "",
@@ -207,7 +207,7 @@ def _run_of(problem: Problem, outcome: Outcome, gap: float, clock: Clock) -> _Ru
         design.engine,
         design.objective,
         design.bound,
-        priorities=priorities(problem, design._stars),
+        priorities=priorities(problem, design.stars),
         tolerance=TOLERANCE * (design.objective - penalties) + 1e-11 * design.objective + 1e-12,
         shared_pricing=Caveat.SHARED_PRICING in outcome.caveats,
         stars=outcome.stars,
@@ -218,7 +218,7 @@ def _run_of(problem: Problem, outcome: Outcome, gap: float, clock: Clock) -> _Ru
 def _floor(problem: Problem, gap: float, clock: Clock) -> _Run:
     """The optimum without the rules that a matching cannot hold. It is exact if it happens to meet them."""
     outcome = solve_task(Task.of(problem).relaxed(), Options("blossom"), clock)
-    broken = audit(outcome.stars, problem._sample, problem.settings).violations
+    broken = audit(outcome.stars, problem.sample, problem.settings).violations
     if not broken and not any(priorities(problem, outcome.stars)):
         return _run_of(problem, outcome, gap, clock)
     return _fallen_back(outcome) or _Run(
@@ -235,7 +235,7 @@ def _brute_force(problem: Problem, clock: Clock) -> _Run:
     stars = best_by_brute_force(problem, clock)
     if stars is None:
         raise Impossible
-    objective = audit(stars, problem._sample, problem.settings).objective
+    objective = audit(stars, problem.sample, problem.settings).objective
     return _run_of(problem, Outcome(stars, objective, "every design"), 0.0, clock)
 
 

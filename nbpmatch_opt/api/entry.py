@@ -10,17 +10,17 @@ import numpy as np
 
 from ..arguments import choice, number
 from ..arrays import Ints
-from ..constraints.base import Constraint
 from ..constraints.sizes import MaxSize
-from ..design.design import Design
-from ..design.verify import audit
 from ..engines.edge_cover.built_in import built_in_match
 from ..engines.least_slack import solve_with_least_slack
 from ..errors import InputError, SolverError
+from ..problem.constraint import Constraint
 from ..problem.problem import Problem, Weights
 from ..problem.task import Impossible, NearMiss, Options, Task
-from ..progress import STOPPED, Clock
+from ..results.verify import audit
+from ..runtime.progress import STOPPED, Clock
 from ..solvers.available import require_solver
+from .design import Design
 from .finishing import finished_design
 from .infeasibility import explain
 
@@ -155,7 +155,7 @@ def _solve(problem: Problem, method: str, solver: str, gap: float | None, clock:
     require_solver(solver)
     gap = wanted_gap(problem, gap)
     options = Options(method, solver, gap)
-    unconstrained = None if problem._rules.max_discards else _unconstrained_objective(problem, clock)
+    unconstrained = None if problem.rules.max_discards else _unconstrained_objective(problem, clock)
     try:
         outcome = solve_with_least_slack(problem, options, clock)
     except Impossible as proof:
@@ -167,7 +167,7 @@ def _solve(problem: Problem, method: str, solver: str, gap: float | None, clock:
             f"No design was found within time_limit={clock.time_limit:g}, and none was proved impossible. "
             f"{_nearest_miss(problem, cause)}Raise time_limit, or loosen the constraints."
         ) from None
-    if problem._rules.max_discards and not clock.interrupted:
+    if problem.rules.max_discards and not clock.interrupted:
         afterwards = Clock(max(clock.remaining, SECONDS_FOR_COMPARISON))
         unconstrained = _unconstrained_objective(
             problem, afterwards, np.flatnonzero(outcome.stars.center >= 0)
@@ -178,7 +178,7 @@ def _solve(problem: Problem, method: str, solver: str, gap: float | None, clock:
 def _nearest_miss(problem: Problem, cause: BaseException) -> str:
     if not isinstance(cause, NearMiss):
         return ""
-    broken = audit(cause.stars, problem._sample, problem.settings).violations
+    broken = audit(cause.stars, problem.sample, problem.settings).violations
     return f"In the nearest miss, {'; '.join(broken)}. " if broken else ""
 
 
@@ -189,7 +189,7 @@ def _unconstrained_objective(problem: Problem, clock: Clock, matched: Ints | Non
     task = Task.of(problem.replace(constraints=()))
     if matched is not None:
         task = task.among(matched)
-    for_discards = problem._rules.discard_price * (problem.n_units - task.n)
+    for_discards = problem.rules.discard_price * (problem.n_units - task.n)
     if task.n == 0:
         return for_discards
     with clock.share(0.25 if matched is None else 1.0), clock.absorbing():

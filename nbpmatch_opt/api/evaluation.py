@@ -11,8 +11,6 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Ints
-from ..design.design import Design
-from ..design.verify import audit
 from ..engines.routing import solve_task
 from ..errors import InputError, listed
 from ..io.frames import column, realignment_notes
@@ -22,7 +20,9 @@ from ..problem.problem import Problem
 from ..problem.sample import Sample
 from ..problem.stars import Stars
 from ..problem.task import Impossible, Options, Task
-from ..progress import Clock
+from ..results.verify import audit
+from ..runtime.progress import Clock
+from .design import Design
 from .entry import require_problem
 from .finishing import bound_scope
 
@@ -46,7 +46,7 @@ def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool =
             `design.violations` lists what they break.
     """
     require_problem(problem)
-    sample = problem._sample
+    sample = problem.sample
     notes: list[str] = []
     labels = _by_unit(sample, sets, "sets", notes)
     number = pd.factorize(labels)[0]
@@ -70,7 +70,7 @@ def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool =
 def supplied_design(
     problem: Problem, stars: Stars, engine: str, strict: bool, bound: float = 0.0, notes: tuple[str, ...] = ()
 ) -> Design:
-    sample, settings, clock = problem._sample, problem.settings, Clock(FLOOR_SECONDS)
+    sample, settings, clock = problem.sample, problem.settings, Clock(FLOOR_SECONDS)
     checked = audit(stars, sample, settings)
     if checked.violations and strict:
         raise InputError(
@@ -148,7 +148,7 @@ def _named_centers(is_center: Bools, number: Ints, labels: pd.Series) -> Ints:
 
 def _cheapest_centers(problem: Problem, number: Ints, sizes: Ints) -> Ints:
     """The member with the fewest inadmissible comparisons, then the least cost, then the highest dose."""
-    graph, dose = problem._graph, problem._sample.dose
+    graph, dose = problem.graph, problem.sample.dose
     by_set = np.argsort(number, kind="stable")[(number < 0).sum() :]
     faults, cost = np.zeros(graph.n), np.zeros(graph.n)
     for size in np.unique(sizes[sizes > 2]).tolist():
@@ -168,7 +168,7 @@ def _cheapest_centers(problem: Problem, number: Ints, sizes: Ints) -> Ints:
             barred = np.isinf(costs)
             costs[barred] = np.nan_to_num(graph.metric.between(i[barred], j[barred]), posinf=0)
             faults[units], cost[units] = (each.reshape(-1, size).sum(axis=1) for each in (barred, costs))
-            if problem._rules.one_sided and dose is not None:
+            if problem.rules.one_sided and dose is not None:
                 faults[units] += (dose[others[:, 0]] < dose[units]) & (dose[units] < dose[others[:, -1]])
     order = by_set[np.lexsort((-by_set, cost[by_set], faults[by_set], number[by_set]))]
     return order[np.cumsum(sizes) - sizes]

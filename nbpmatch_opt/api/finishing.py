@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from ..constraints.sizes import MaxSize
-from ..design.design import EVERY_COMPARISON, Design
-from ..design.verify import audit
 from ..errors import SolverError
 from ..problem.gap import relative_gap, status_of
 from ..problem.problem import Problem
 from ..problem.task import Outcome
-from ..progress import Clock
+from ..results.record import EVERY_COMPARISON
+from ..results.verify import audit
+from ..runtime.progress import Clock
+from .design import Design
 
 BOUND_TOLERANCE = 1e-7  # how far a solver's tolerances may lift its bound over its own design
 
@@ -17,7 +18,7 @@ BOUND_TOLERANCE = 1e-7  # how far a solver's tolerances may lift its bound over 
 def finished_design(
     problem: Problem, outcome: Outcome, wanted_gap: float, clock: Clock, unconstrained: float | None = None
 ) -> Design:
-    sample, settings = problem._sample, problem.settings
+    sample, settings = problem.sample, problem.settings
     checked = audit(outcome.stars, sample, settings, outcome.settled)
     if checked.violations:
         raise SolverError(
@@ -53,5 +54,5 @@ def finished_design(
 
 def bound_scope(problem: Problem) -> str:
     capped = any(isinstance(constraint, MaxSize) for constraint in problem.settings.constraints)
-    implied_cap = not capped and problem._rules.max_size == 3
+    implied_cap = not capped and problem.rules.max_size == 3
     return EVERY_COMPARISON + ", in sets of two or three" * implied_cap

@@ -10,17 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Ints
-from ..constraints.base import Constraint
 from ..constraints.sizes import Discard, MaxSize
+from ..engines.least import Least
 from ..engines.least_slack import any_design
 from ..engines.neighbours.scan import row_blocks
 from ..errors import InfeasibleError, SolverError, listed
-from ..least import Least
+from ..problem.constraint import Constraint
 from ..problem.graph import Graph
 from ..problem.metrics import PointMetric
 from ..problem.problem import Problem
 from ..problem.task import Impossible, Options, Task
-from ..progress import STOPPED, Clock
+from ..runtime.progress import STOPPED, Clock
 
 MOST_SECONDS = 20.0
 FEW_UNITS = 200  # with no more, a full search for each trial is quick
@@ -33,7 +33,7 @@ def explain(problem: Problem, proof: Impossible, options: Options, clock: Clock)
             return InfeasibleError(conflict.describe())
         cause, advice = _stranded(problem, proof.stranded, clock)
         # A partner for every unit is enough for a design only if the rules ask for nothing else.
-        enough = Task.of(problem).is_cover and not problem._rules.max_discards
+        enough = Task.of(problem).is_cover and not problem.rules.max_discards
         return InfeasibleError(f"{cause} {advice if enough else conflict.advice_for_stranded()}")
 
 
@@ -45,7 +45,7 @@ def _hard_caliper(problem: Problem) -> list[str]:
 
 def _stranded(problem: Problem, units: Ints, clock: Clock) -> tuple[str, str]:
     """Who has no partner and why, and how to give each of them one."""
-    ids = problem._sample.ids[units].tolist()
+    ids = problem.sample.ids[units].tolist()
     who = f"Unit {listed(ids)} has" if len(ids) == 1 else f"{len(ids):,} units ({listed(ids)}) have"
     removing = [repr(c) for c in problem.settings.constraints if c._removes_comparisons]
     reach = 0.0
@@ -71,7 +71,7 @@ def _least_reach(problem: Problem, units: Ints, clock: Clock) -> float:
     dose, graph = task.dose, task.graph
     if isinstance(graph.metric, PointMetric) and not graph.allowed:
         return float(np.maximum(dose - dose[0], dose[-1] - dose).min())
-    free = replace(Graph.of(problem._sample, replace(problem.settings, caliper=None)), allowed=graph.allowed)
+    free = replace(Graph.of(problem.sample, replace(problem.settings, caliper=None)), allowed=graph.allowed)
     reach = math.inf
     for part in row_blocks(units, graph.n, clock, "explaining the conflict"):
         costs, columns = free.block(units[part])
@@ -85,7 +85,7 @@ class _Conflict:
         self.problem, self.proof, self.options, self.clock = problem, proof, options, clock
         self.constraints = list(problem.settings.constraints)
         capped = any(isinstance(constraint, MaxSize) for constraint in self.constraints)
-        self.implied_cap = None if capped or problem._rules.max_size != 3 else MaxSize(3)
+        self.implied_cap = None if capped or problem.rules.max_size != 3 else MaxSize(3)
         self.constraints += [self.implied_cap] if self.implied_cap else []
         self.is_counted = False  # whether counting alone is enough, so that no trial needs a search
         with clock.share(0.25), clock.absorbing():
@@ -100,7 +100,7 @@ class _Conflict:
         first, *others = names + caliper or ["the given distances"]
         lines = [f"No design meets {first}{' together with ' * bool(others)}{' and '.join(others)}."]
         if proof.stratum is not None:
-            lines.append(f"The stratum of units {listed(self.problem._sample.ids[proof.stratum])} has none.")
+            lines.append(f"The stratum of units {listed(self.problem.sample.ids[proof.stratum])} has none.")
         ways = [way for constraint in conflict for way in self._looser(constraint)]
         if not ways or Task.of(self.problem).is_pairing:  # these searches are long, except for pairs
             ways += self._narrower_caliper() if caliper else []
@@ -123,7 +123,7 @@ class _Conflict:
                     return (
                         None
                         if _passes_counting(looser, self.clock)
-                        else Impossible(self.proof.reason * (looser._rules.max_size == 2))
+                        else Impossible(self.proof.reason * (looser.rules.max_size == 2))
                     )
                 # The star objective allows every design that another does, and brings no cap of its own.
                 any_design(
@@ -146,7 +146,7 @@ class _Conflict:
         return conflict, proof
 
     def _looser(self, constraint: Constraint) -> list[str]:
-        dial = constraint._dial(self.problem._sample)
+        dial = constraint._dial(self.problem.sample)
         if dial is None:
             return []
         rest = [other for other in self.constraints if other is not constraint]
@@ -165,7 +165,7 @@ class _Conflict:
         return self._looser(next(given, Discard(max_units=0)))
 
     def _narrower_caliper(self) -> list[str]:
-        caliper, dose = self.problem.settings.caliper, self.problem._sample.dose
+        caliper, dose = self.problem.settings.caliper, self.problem.sample.dose
         if caliper is None or dose is None or not _hard_caliper(self.problem):
             return []
         start = min(caliper, float(np.ptp(dose)))

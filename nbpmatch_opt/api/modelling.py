@@ -11,8 +11,6 @@ import numpy as np
 from ..arguments import choice
 from ..arrays import Bools, Ints
 from ..constraints.pairs import Forbid
-from ..design.design import Design
-from ..design.verify import audit
 from ..engines.edge_cover.full import require_partners, stars_of_cover
 from ..engines.least_slack import open_slacks
 from ..engines.neighbours.nearest import Nearest, distinct, edge_keys
@@ -26,12 +24,14 @@ from ..engines.side_constraints.sets import Sets, is_among, runs
 from ..engines.side_constraints.twins import Twins
 from ..errors import InputError, SolverError
 from ..formulations.edge_cover import EdgeCover
-from ..limits import in_bytes, memory_budget, require_memory
 from ..problem.metrics import EdgeMetric
 from ..problem.problem import Problem
 from ..problem.stars import Stars
 from ..problem.task import Impossible, Options, Task
-from ..progress import Clock, OutOfTime
+from ..results.verify import audit
+from ..runtime.memory import in_bytes, memory_budget, require_memory
+from ..runtime.progress import Clock, OutOfTime
+from .design import Design
 from .entry import require_distances, require_problem, start_clock
 from .evaluation import supplied_design
 from .infeasibility import explain
@@ -158,14 +158,14 @@ def _stated_edges(problem: Problem, edges: Any) -> Ints:
         pairs = Forbid(edges.iloc[:, :2] if hasattr(edges, "iloc") else edges).pairs
     except InputError:
         raise InputError("edges must list pairs of two different ids, such as [('a', 'b')].") from None
-    ends = problem._sample.units_of([label for pair in pairs for label in pair], "edges").reshape(-1, 2)
+    ends = problem.sample.units_of([label for pair in pairs for label in pair], "edges").reshape(-1, 2)
     return distinct(edge_keys(problem.n_units, ends[:, 0], ends[:, 1]))
 
 
 def _names(problem: Problem) -> list[Any]:
-    ids = problem._sample.ids
+    ids = problem.sample.ids
     usable = ids.is_unique and not any(isinstance(label, tuple) for label in ids)
-    return (ids if usable else problem._sample.rows).tolist()
+    return (ids if usable else problem.sample.rows).tolist()
 
 
 def _admissible(task: Task, keys: Ints) -> tuple[Ints, Ints]:
@@ -268,7 +268,7 @@ def _objective_form(model: Any) -> Any:
 def _keeps_its_objective(model: Any, way_back: _WayBack, stars: Stars) -> bool:
     if _objective_form(model) != way_back.objective_form:
         return False
-    objective = audit(stars, way_back.problem._sample, way_back.problem.settings).objective
+    objective = audit(stars, way_back.problem.sample, way_back.problem.settings).objective
     # An edge cover may also pay for comparisons that its stars do without.
     return way_back.star is None or math.isclose(model.cost(), objective, rel_tol=1e-6, abs_tol=1e-6)
 

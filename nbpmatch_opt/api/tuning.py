@@ -20,11 +20,13 @@ from ..inference.covariate_balance import TooManyTermsError, balance_test_on
 from ..inference.regression import first_stage
 from ..io.conversion import as_numbers
 from ..io.frames import column
-from ..parallel import parallel_results
-from ..progress import Progress
+from ..problem.problem import Problem
+from ..runtime.parallel import parallel_results
+from ..runtime.progress import Progress
+from .entry import solve
 
 if TYPE_CHECKING:
-    from .. import Design, Problem
+    from .design import Design
 
 _SOLVE_OPTIONS = ("method", "solver", "gap", "time_limit")
 _FIRST_STAGE = ("first_stage_slope", "first_stage_f")
@@ -40,7 +42,7 @@ def sweep(
     n_jobs: int | None = None,
     progress: bool | None = None,
     **arguments: Any,
-) -> Sweep:
+) -> Sweep[Design]:
     """Solve every combination of ``caliper``, ``size_penalty`` and ``constraints``, and pick one design.
 
     ``data`` and ``arguments`` are those of `match`, or ``data`` is a `Problem`. ``caliper`` and
@@ -79,11 +81,11 @@ def sweep(
     ]
     # Every design answers for the same columns, including those that only its rivals balance.
     columns = chosen_columns(problems)
-    base._sample.doses("A sweep")
+    base.sample.doses("A sweep")
     if not columns:
         raise InputError("A sweep judges balance. Pass `data` and `covariates` with the distances.")
     if is_name(treatment):
-        as_numbers(column(base._sample.data, treatment, "treatment"), "treatment")
+        as_numbers(column(base.sample.data, treatment, "treatment"), "treatment")
     tasks = [_Task(problem, columns, treatment, options) for problem in problems]
     reporter = Progress(progress)
     reporter.report(f"sweep: solving {len(grid)} settings")
@@ -91,7 +93,7 @@ def sweep(
     outcomes = parallel_results((delayed(task.run)() for task in tasks), n_jobs)
     for setting, (design, figures) in zip(grid, outcomes, strict=True):
         # A worker returns its own copy of the data with each design; one copy serves them all.
-        designs.append(design and replace(design, _sample=base._sample))
+        designs.append(design and replace(design, sample=base.sample))
         rows.append(dict(zip(AXES, setting, strict=True)) | figures)
         reporter.report(f"sweep: {len(rows)} of {len(grid)} settings done")
     shown = [*FIGURES, "balance_p", *(() if treatment is None else _FIRST_STAGE)]
@@ -115,8 +117,6 @@ class _Task:
     options: dict[str, Any]
 
     def run(self) -> tuple[Design | None, dict[str, Any]]:
-        from .. import solve
-
         try:
             design = solve(self.problem, progress=False, **self.options)
         except InfeasibleError as error:
@@ -144,8 +144,6 @@ class _Task:
 
 
 def _base_problem(data: Any, arguments: dict[str, Any]) -> Problem:
-    from .. import Problem
-
     if not isinstance(data, Problem):
         return Problem.from_data(data, **arguments)
     if arguments:

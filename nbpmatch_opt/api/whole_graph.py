@@ -21,7 +21,7 @@ from ..problem.problem import Problem
 from ..problem.rules import Row
 from ..problem.stars import Stars
 from ..problem.task import Impossible, Outcome, Task
-from ..progress import Clock, OutOfTime
+from ..runtime.progress import Clock, OutOfTime
 from ..solvers.mip import Request, solve_mip
 from .pieces import Pieces
 

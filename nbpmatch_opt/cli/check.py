@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import nbpmatch_opt as nbp
 
-from ..design.design import Design
-from ..design.verify import audit
+from ..api.design import Design
 from ..errors import InputError, listed
+from ..results.verify import audit
 from . import FAILED, INFEASIBLE, options
 from .output import print_design, print_json
 
@@ -40,19 +40,19 @@ def _verify(args: argparse.Namespace) -> int:
 
 def _audited_again(design: Design, path: str) -> Design:
     """Score a saved design from its raw columns, and take none of its recorded findings on trust."""
-    settings, sample = design.settings, design._sample
+    settings, sample = design.settings, design.sample
     needed = [*settings.covariates, *(name for each in settings.constraints for name in each._columns())]
     if absent := [name for name in dict.fromkeys(needed) if name not in sample.data]:
         raise InputError(
             f"{path} was saved without the columns {listed(absent)}. Give the table with --data."
         )
-    found = audit(design._stars, sample, settings, design.status in ("optimal", "within_gap"))
+    found = audit(design.stars, sample, settings, design.status in ("optimal", "within_gap"))
     if not math.isclose(found.objective, design.objective, rel_tol=1e-6, abs_tol=1e-9):
         mismatch = (
             f"the recorded objective is {design.objective:.6f}, and the sets cost {found.objective:.6f}"
         )
         found = replace(found, violations=(*found.violations, mismatch))
-    return replace(design, _audit=found)
+    return replace(design, audit=found)
 
 
 def _cross_check(args: argparse.Namespace) -> int:

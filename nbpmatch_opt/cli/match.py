@@ -18,7 +18,7 @@ from . import options, values
 from .output import print_design
 
 if TYPE_CHECKING:
-    from .. import Design
+    from ..api.design import Design
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..design.storage import check_target, save
+    from ..results.storage import check_target, save
 
     if args.out == "-" and args.json:
         raise InputError("--out - and --json both need standard output: give --out a file name.")
@@ -67,10 +67,10 @@ def run(args: argparse.Namespace) -> int:
         check_output(args.out, table, added)
     problem = options.problem_from(args, table)
     if args.out and table is None:
-        table = Table("the distances", pd.DataFrame({"id": problem._sample.data.index}))
+        table = Table("the distances", pd.DataFrame({"id": problem.sample.data.index}))
         check_output(args.out, table, added)
     if args.out_weights is not None:
-        problem._sample.doses("--out-weights")
+        problem.sample.doses("--out-weights")
     design = nbp.solve(problem, **options.solve_options(args))
 
     if args.save:
@@ -87,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
 def set_columns(design: Design, names: list[str]) -> pd.DataFrame:
     """For each row of the input, its set and whether it is that set's center."""
     is_center = np.zeros(len(design.sets), dtype=bool)
-    is_center[design._sample.rows[design._stars.centers]] = True
+    is_center[design.sample.rows[design.stars.centers]] = True
     return pd.DataFrame({names[0]: design.sets.array, names[1]: is_center})
 
 

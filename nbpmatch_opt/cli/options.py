@@ -25,7 +25,8 @@ from . import values
 from .constraint_flags import add_constraint_arguments, constraints_from, labels_as_in
 
 if TYPE_CHECKING:
-    from .. import Design, Problem
+    from ..api.design import Design
+    from ..problem.problem import Problem
 
 # Flags left out are left out of the call too, so that the library's defaults are the only ones.
 _UNSET = argparse.SUPPRESS
@@ -250,7 +251,7 @@ def design_from(args: argparse.Namespace, *, strict: bool = True) -> Design:
 
 
 def is_saved_design(path: str | None) -> bool:
-    from ..design.storage import looks_saved
+    from ..results.storage import looks_saved
 
     return path is not None and path != "-" and looks_saved(path)
 
@@ -305,7 +306,7 @@ def _distances(args: argparse.Namespace, ids: pd.Index) -> tuple[Any, pd.Index]:
 
 
 def _load(args: argparse.Namespace) -> Design:
-    from ..design.storage import load
+    from ..api.design import load
 
     blank = argparse.ArgumentParser()
     add_problem_arguments(blank)

@@ -13,7 +13,7 @@ import pandas as pd
 from .flag_names import in_flags
 
 if TYPE_CHECKING:
-    from .. import Design
+    from ..api.design import Design
 
 
 def design_record(design: Design) -> dict[str, Any]:

@@ -28,7 +28,7 @@ from . import options, values
 from .output import design_record, print_json
 
 if TYPE_CHECKING:
-    from .. import Design
+    from ..api.design import Design
 
 # --method, --missing and --id belong to the match here, so the test's own have longer names.
 _AS_FLAGS = {
@@ -167,7 +167,7 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 
 def _analyse(args: argparse.Namespace, design: Design) -> dict[str, Any]:
-    columns = list(design._sample.data.columns)
+    columns = list(design.sample.data.columns)
     where = args.file if args.data is None else f"{args.file} with {args.data}"
     variables: dict[str, Any] = {"missing": args.missing_outcomes}
     if args.data:

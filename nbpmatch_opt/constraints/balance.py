@@ -13,10 +13,11 @@ from ..arguments import number, whole_number
 from ..arrays import Floats, grouped
 from ..errors import InputError, listed
 from ..io.columns import indicators
+from ..problem.constraint import Constraint, Dial, Finding
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
 from ..problem.stars import Stars
-from .base import TOLERANCE, Constraint, Dial, Finding, column_names, shown
+from .base import TOLERANCE, column_names, shown
 
 MOST_LEVELS = 5000
 # Sets alone cannot show that no others do better. Only a finished search can.

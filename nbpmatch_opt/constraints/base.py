@@ -1,71 +1,20 @@
-"""What every constraint provides."""
+"""What the built-in constraints share: a tolerance, and the wording of their limits."""
 
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable
 from typing import Any
 
 from ..errors import InputError
 from ..io.frames import as_names
-from ..problem.rules import Rules
-from ..problem.sample import Sample
-from ..problem.stars import Stars
+
+# Users' own constraints import these three from here.
+from ..problem.constraint import Constraint as Constraint
+from ..problem.constraint import Dial as Dial
+from ..problem.constraint import Finding as Finding
 
 TOLERANCE = 1e-8  # on means and sums of real numbers, relative to their scale
-
-
-@dataclass(frozen=True)
-class Finding:
-    """A limit beside what a design achieves."""
-
-    limit: str
-    achieved: str
-    met: bool
-
-
-@dataclass(frozen=True)
-class Dial:
-    """Ever looser versions of a constraint: `at(1)`, `at(2)` .. `at(steps)`."""
-
-    at: Callable[[int], Constraint]
-    steps: int
-
-
-class Constraint(ABC):
-    _removes_comparisons = False
-
-    @abstractmethod
-    def _impose(self, rules: Rules, sample: Sample) -> None:
-        """Add this constraint to what the solvers see."""
-
-    @abstractmethod
-    def _check(self, stars: Stars, sample: Sample) -> Finding:
-        """Measure a finished design, without using `Rules`."""
-
-    def _columns(self) -> tuple[Hashable, ...]:
-        """The columns of the data that this constraint reads."""
-        return ()
-
-    def _dial(self, sample: Sample) -> Dial | None:
-        """How to loosen this constraint, in search of the nearest setting that works."""
-        return None
-
-    def _obstacle(self, rules: Rules, sample: Sample, settings: Any) -> str | None:
-        """A counting argument that rules out every design, where a solver would be slow to find it."""
-        return None
-
-
-def as_constraints(constraints: Any) -> tuple[Constraint, ...]:
-    given = () if constraints is None else as_names(constraints)
-    for constraint in given:
-        if not isinstance(constraint, Constraint):
-            raise InputError(f"constraints holds {constraint!r}. List constraints such as nbp.MaxSize(4).")
-    if sum(type(constraint).__name__ == "Discard" for constraint in given) > 1:
-        raise InputError("constraints holds more than one Discard. Give `max_units` and `price` in one.")
-    return given
 
 
 def column_names(owner: str, columns: Any) -> tuple[Hashable, ...]:

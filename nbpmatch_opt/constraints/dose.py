@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arguments import number
+from ..problem.constraint import Constraint, Dial, Finding
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
 from ..problem.stars import Stars
-from .base import TOLERANCE, Constraint, Dial, Finding
+from .base import TOLERANCE
 
 
 @dataclass(frozen=True, repr=False)

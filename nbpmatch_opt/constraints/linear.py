@@ -13,10 +13,11 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..problem.constraint import Constraint, Finding
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
 from ..problem.stars import Stars
-from .base import TOLERANCE, Constraint, Finding, between
+from .base import TOLERANCE, between
 
 
 class LinearConstraint(Constraint):

@@ -13,10 +13,11 @@ from ..arguments import number
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..io.columns import require_numbers
+from ..problem.constraint import Constraint, Finding
 from ..problem.rules import Row, Rules, Within
 from ..problem.sample import Sample, within
 from ..problem.stars import Stars
-from .base import Constraint, Finding, column_names, shown
+from .base import column_names, shown
 
 
 @dataclass(frozen=True, repr=False)

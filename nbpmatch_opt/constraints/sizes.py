@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 
 from ..arguments import number, whole_number
 from ..errors import InputError
+from ..problem.constraint import Constraint, Dial, Finding
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
 from ..problem.stars import Stars
-from .base import Constraint, Dial, Finding, between
+from .base import between
 
 
 @dataclass(frozen=True, repr=False)

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats
 from ..errors import InputError, listed
+from ..results.record import DesignRecord
+from ..results.table import with_notes
 from .balance_columns import Columns, Names, chosen_columns, date_columns, product_terms, read_columns
 from .balance_figures import COLUMNS, Levels, Number, Views
 from .high_low import HighLow, split_sample, split_sets
-from .table import with_notes
 from .weighted import WHY_WEIGHTED, after_misleads, side_weights
-
-if TYPE_CHECKING:
-    from ..design.design import Design
 
 VIEWS = ("auto", "after", "weighted")
 
@@ -29,24 +26,9 @@ _FIGURES = (
 
 
 def balance(
-    design: Design, *, covariates: Names = None, squares: bool = False, interactions: bool = False
+    design: DesignRecord, *, covariates: Names = None, squares: bool = False, interactions: bool = False
 ) -> pd.DataFrame:
-    """The balance table: a row for each covariate, or each level of a category, and five groups of columns.
-
-    - ``before``: all units, split at the median dose.
-    - ``after``: the paper's view. Each set is split at its own median dose; a unit counts once.
-    - ``comparisons``: the two ends of each center-leaf comparison; a center counts once per leaf.
-      Balance constraints are stated in this view.
-    - ``dose_correlation``: Pearson's, ``overall`` and ``within_sets`` (set means removed).
-    - ``weighted``: the split of ``after`` under `Design.weights`, so that a set counts equally on both
-      sides. It adds ``variance_ratio`` (high over low), ``ks`` (the largest gap between the distribution
-      functions) and each side's effective sample size.
-
-    ``low`` and ``high`` are means, ``std_diff`` is (high - low) over the whole sample's standard deviation,
-    and ``ks_p`` is the two-sample Kolmogorov-Smirnov p-value. ``covariates`` names any columns of the data;
-    the default is those matched on and those in balance constraints. ``squares`` and ``interactions`` add
-    rows for those terms, with numbers measured from their means.
-    """
+    """The work of `Design.balance`, which describes the arguments."""
     for name, value in (("squares", squares), ("interactions", interactions)):
         if not isinstance(value, bool | np.bool_):
             raise InputError(f"{name} must be True or False, not {value!r}.")
@@ -56,10 +38,10 @@ def balance(
 
 
 def balance_on(
-    design: Design, chosen: Columns, *, squares: bool = False, interactions: bool = False
+    design: DesignRecord, chosen: Columns, *, squares: bool = False, interactions: bool = False
 ) -> pd.DataFrame:
     """``attrs`` also holds parts of the notes (``views``, ``caveats``), and ``view``: the one to trust."""
-    dose, stars = design._sample.doses("Balance"), design._stars
+    dose, stars = design.sample.doses("Balance"), design.stars
     columns = read_columns(design, chosen)
     tied = dose[stars.high] == dose[stars.low]
     views = Views(dose, split_sample(dose), split_sets(dose, stars.labels), stars.low, stars.high, tied)
@@ -86,10 +68,10 @@ def balance_on(
     return table
 
 
-def row_weights(design: Design) -> Floats:
+def row_weights(design: DesignRecord) -> Floats:
     """By row of the input, its weight in the weighted view."""
-    sample = design._sample
-    low, high = side_weights(split_sets(sample.doses("A weight"), design._stars.labels))
+    sample = design.sample
+    low, high = side_weights(split_sets(sample.doses("A weight"), design.stars.labels))
     weights = np.zeros(len(sample.data))
     weights[sample.rows] = low + high
     return weights

@@ -14,9 +14,10 @@ from ..constraints import FineBalance, MeanBalance
 from ..errors import InputError
 from ..io.columns import plain
 from ..io.frames import as_names, column
+from ..results.record import DesignRecord
 
 if TYPE_CHECKING:
-    from .. import Design, Problem
+    from ..problem.problem import Problem
 
 Names = Hashable | Iterable[Hashable] | None
 # Column names, each with whether to show it level by level too if it holds numbers.
@@ -25,29 +26,29 @@ Columns = dict[Hashable, bool]
 _MOST_PRODUCTS = 2000
 
 
-def chosen_columns(designs: Iterable[Design | Problem], names: Names = None) -> Columns:
+def chosen_columns(designs: Iterable[DesignRecord | Problem], names: Names = None) -> Columns:
     """The columns named, or else all that any of the designs matches on or balances."""
     covariates: Columns = {}
     balanced: Columns = {}
     for design in designs:
-        covariates |= dict.fromkeys(design._sample.covariates.columns, False)
+        covariates |= dict.fromkeys(design.sample.covariates.columns, False)
         for constraint in design.settings.constraints:
             if isinstance(constraint, FineBalance | MeanBalance):
                 # A saved design may have left these columns behind.
-                for name in filter(design._sample.data.columns.__contains__, constraint.columns):
+                for name in filter(design.sample.data.columns.__contains__, constraint.columns):
                     balanced[name] = balanced.get(name, False) or isinstance(constraint, FineBalance)
     found = covariates | balanced
     return found if names is None else {name: found.get(name, False) for name in as_names(names)}
 
 
-def read_columns(design: Design, columns: Columns) -> pd.DataFrame:
+def read_columns(design: DesignRecord, columns: Columns) -> pd.DataFrame:
     """By unit, as numbers or categories. Columns that the design never used may have gaps.
 
     Numbers that are shown by level come twice under one name: as numbers, then as a category.
     """
     if not columns:
         raise InputError("There are no covariates to describe. Name columns of the data in `covariates`.")
-    sample, read = design._sample, []
+    sample, read = design.sample, []
     for name, by_level in columns.items():
         matched = name in sample.covariates.columns
         if matched and not by_level:
@@ -66,9 +67,9 @@ def read_columns(design: Design, columns: Columns) -> pd.DataFrame:
     return frame.set_axis(pd.Index([values.name for values in read], tupleize_cols=False), axis=1)
 
 
-def date_columns(design: Design, columns: Columns) -> list[str]:
+def date_columns(design: DesignRecord, columns: Columns) -> list[str]:
     """The names of those that hold dates, which are read as days since 1970."""
-    data = design._sample.data
+    data = design.sample.data
     return [
         str(name)
         for name in columns

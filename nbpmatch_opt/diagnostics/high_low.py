@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
-
-if TYPE_CHECKING:
-    from ..design.design import Design
+from ..results.record import DesignRecord
 
 
 @dataclass(frozen=True)
@@ -57,13 +54,13 @@ def split_sample(dose: Floats) -> HighLow:
     return split_sets(dose, np.zeros(len(dose), dtype=np.intp))
 
 
-def dose_gaps(design: Design) -> Floats:
+def dose_gaps(design: DesignRecord) -> Floats:
     """By set, the mean absolute difference in dose between the center and its leaves."""
-    dose, stars = design._sample.doses("A dose gap"), design._stars
+    dose, stars = design.sample.doses("A dose gap"), design.stars
     return np.bincount(stars.labels[stars.leaves], dose[stars.high] - dose[stars.low]) / (stars.sizes - 1)
 
 
-def require_sets(design: Design, purpose: str) -> None:
+def require_sets(design: DesignRecord, purpose: str) -> None:
     if design.n_sets == 0:
         raise InputError(
             f"{purpose} needs matched sets, and every unit is discarded. Limit or price Discard."

@@ -11,13 +11,13 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..problem.metrics import PointMetric
+from ..results.record import DesignRecord
+from ..results.table import with_notes
 from . import set_distances
 from .balance_columns import numeric_terms
 from .high_low import HighLow, dose_gaps, require_sets, split_sample, split_sets
-from .table import with_notes
 
 if TYPE_CHECKING:
-    from ..design.design import Design
     from ..problem.sample import Sample
 
 _QUANTILES = {"q25": 0.25, "median": 0.5, "q75": 0.75, "q90": 0.9}
@@ -32,19 +32,8 @@ _DEFINITIONS = (
 )
 
 
-def homogeneity(design: Design, *, by_set: bool = False) -> pd.DataFrame:
-    """The paper's measures of a design, ``before`` and ``after`` matching; or with ``by_set``, each set's.
-
-    For a set, ``nu`` is the mean distance over its pairs, ``nu_star`` that from its center to its leaves,
-    ``nu_star_best`` the least ``nu_star`` over all choices of center, and ``dose_gap`` the mean absolute
-    center-minus-leaf difference in dose. Distances carry no caliper or size penalty.
-
-    HM1 and HM2 average ``nu``, and HM3 and HM4 ``nu_star_best``: first with equal weights, then with weights
-    size - 1. SS sums, over covariates in their own units, the squared mean high-minus-low difference.
-
-    Before matching, the whole sample is one set, and quantiles are over all pairs of units. Where pairs are
-    too many, a seeded sample stands in for them, and the column ``sampled`` says so.
-    """
+def homogeneity(design: DesignRecord, *, by_set: bool = False) -> pd.DataFrame:
+    """The work of `Design.homogeneity`, which describes the arguments."""
     if not isinstance(by_set, bool | np.bool_):
         raise InputError(f"by_set must be True or False, not {by_set!r}.")
     require_sets(design, "Homogeneity")
@@ -52,7 +41,7 @@ def homogeneity(design: Design, *, by_set: bool = False) -> pd.DataFrame:
     if by_set:
         return with_notes(sets, [_DEFINITIONS, *_caveats(design, sets)])
     after = overall_measures(design, sets)
-    before, sampled_before = _before_matching(design._sample)
+    before, sampled_before = _before_matching(design.sample)
     table = pd.DataFrame({"before": pd.Series(before), "after": pd.Series(after)}, index=list(after))
     sampled_after = _RESTING_ON_PAIRS if sets["sampled"].any() else set()
     table["sampled"] = [
@@ -79,11 +68,11 @@ def homogeneity(design: Design, *, by_set: bool = False) -> pd.DataFrame:
     return table
 
 
-def measure_sets(design: Design) -> pd.DataFrame:
+def measure_sets(design: DesignRecord) -> pd.DataFrame:
     """A row for each set, under the set numbers of ``design.sets``."""
-    sample, stars = design._sample, design._stars
+    sample, stars = design.sample, design.stars
     inside = _distances_inside(sample, stars.labels)
-    star = np.bincount(stars.labels[stars.leaves], design._audit.distance) / (stars.sizes - 1)
+    star = np.bincount(stars.labels[stars.leaves], design.audit.distance) / (stars.sizes - 1)
     return pd.DataFrame(
         {
             "size": stars.sizes,
@@ -99,9 +88,9 @@ def measure_sets(design: Design) -> pd.DataFrame:
     )
 
 
-def overall_measures(design: Design, sets: pd.DataFrame) -> dict[str, float]:
+def overall_measures(design: DesignRecord, sets: pd.DataFrame) -> dict[str, float]:
     """The figures after matching, from the rows of `measure_sets`."""
-    sample = design._sample
+    sample = design.sample
     nu, best, gaps = (sets[name].to_numpy() for name in ("nu", "nu_star_best", "dose_gap"))
     weights = sets["size"].to_numpy() - 1
     measures = {
@@ -113,7 +102,7 @@ def overall_measures(design: Design, sets: pd.DataFrame) -> dict[str, float]:
     for name in _DISTANCES:
         measures |= _quantiles(name, sets[name].to_numpy(), _QUANTILES)
     measures |= {"dose_gap_mean": gaps.mean()} | _quantiles("dose_gap", gaps, _GAP_QUANTILES)
-    return measures | {"SS": _sum_of_squares(sample, lambda dose: split_sets(dose, design._stars.labels))}
+    return measures | {"SS": _sum_of_squares(sample, lambda dose: split_sets(dose, design.stars.labels))}
 
 
 def _before_matching(sample: Sample) -> tuple[dict[str, float], set[str]]:
@@ -167,7 +156,7 @@ def _known(distances: Floats) -> Floats:
     return np.where(np.isinf(distances), np.nan, distances)
 
 
-def _caveats(design: Design, sets: pd.DataFrame) -> list[str]:
+def _caveats(design: DesignRecord, sets: pd.DataFrame) -> list[str]:
     notes = []
     if count := sets["sampled"].sum():
         notes.append(
@@ -180,8 +169,8 @@ def _caveats(design: Design, sets: pd.DataFrame) -> list[str]:
             "the set (nu) and what rests on it are left out, and the best center is among those whose "
             "distances are all known."
         )
-    if design._sample.dose is None:
+    if design.sample.dose is None:
         notes.append("Dose gaps and SS do not apply: the design has no doses.")
-    elif design._sample.covariates.shape[1] == 0:
+    elif design.sample.covariates.shape[1] == 0:
         notes.append("SS does not apply: the design has no covariates.")
     return notes

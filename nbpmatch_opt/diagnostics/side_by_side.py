@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed
+from ..results.record import DesignRecord
+from ..results.table import with_notes
 from .balance import balance_on
 from .balance_columns import Columns, Names, chosen_columns
 from .homogeneity import measure_sets, overall_measures
-from .table import with_notes
 from .weighted import WHY_WEIGHTED
-
-if TYPE_CHECKING:
-    from ..design.design import Design
 
 COUNTS = ("n_sets", "largest_set", "n_discarded")
 _HOMOGENEITY = ("HM1", "HM2", "HM3", "HM4", "nu_median", "dose_gap_mean", "dose_gap_min", "SS")
@@ -29,7 +27,9 @@ BALANCE_NOTE = (
 )
 
 
-def compare(designs: Mapping[Any, Design] | Iterable[Design], *, covariates: Names = None) -> pd.DataFrame:
+def compare(
+    designs: Mapping[Any, DesignRecord] | Iterable[DesignRecord], *, covariates: Names = None
+) -> pd.DataFrame:
     """A column for each design, as in ``compare({"full": full, "pair": pair})``.
 
     Balance is judged on ``covariates``: by default, every column that any of the designs matches on or
@@ -50,13 +50,13 @@ def compare(designs: Mapping[Any, Design] | Iterable[Design], *, covariates: Nam
     return with_notes(table.rename_axis("measure"), notes)
 
 
-def headline_figures(design: Design, columns: Columns) -> dict[str, Any]:
+def headline_figures(design: DesignRecord, columns: Columns) -> dict[str, Any]:
     figures: dict[str, Any] = dict.fromkeys(FIGURES, np.nan) | {
         "status": design.status,
         "n_units": design.n_units,
         "n_sets": design.n_sets,
-        "largest_set": int(design._stars.sizes.max(initial=0)),
-        "n_discarded": design._stars.n_discarded,
+        "largest_set": int(design.stars.sizes.max(initial=0)),
+        "n_discarded": design.stars.n_discarded,
         "objective": design.objective,
         "gap": design.gap,
         "sampled": False,
@@ -67,7 +67,7 @@ def headline_figures(design: Design, columns: Columns) -> dict[str, Any]:
     sets = measure_sets(design)
     measures = overall_measures(design, sets)
     figures |= {name: measures[name] for name in _HOMOGENEITY} | {"sampled": bool(sets["sampled"].any())}
-    if columns and design._sample.dose is not None:
+    if columns and design.sample.dose is not None:
         table = balance_on(design, columns)
         figures["max_std_diff"] = table["after", "std_diff"].abs().max()
         figures["min_ks_p"] = table["after", "ks_p"].min()
@@ -77,14 +77,13 @@ def headline_figures(design: Design, columns: Columns) -> dict[str, Any]:
     return figures
 
 
-def named_designs(designs: Mapping[Any, Design] | Iterable[Design]) -> dict[Any, Design]:
-    from ..design.design import Design
+def named_designs(designs: Mapping[Any, DesignRecord] | Iterable[DesignRecord]) -> dict[Any, DesignRecord]:
 
-    named: dict[Any, Design] = {}
+    named: dict[Any, DesignRecord] = {}
     if isinstance(designs, Mapping):
         named = dict(designs)
     elif isinstance(designs, Iterable):
         named = {f"design {number}": design for number, design in enumerate(designs, 1)}
-    if not named or not all(isinstance(design, Design) for design in named.values()):
+    if not named or not all(isinstance(design, DesignRecord) for design in named.values()):
         raise InputError("designs must be a dict or list of designs, such as {'full': full, 'pair': pair}.")
     return named

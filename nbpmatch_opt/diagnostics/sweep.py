@@ -4,28 +4,28 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
 from ..arguments import choice
 from ..errors import InputError, listed
+from ..results.record import DesignRecord
+from ..results.table import format_cell, with_notes
 from .balance import VIEWS
-from .table import format_cell, with_notes
 from .thresholds import MIN_BALANCE_P
 from .weighted import WHY_WEIGHTED
 
-if TYPE_CHECKING:
-    from ..design.design import Design
-
 AXES = ("caliper", "size_penalty", "constraints")
+
+AnyDesign = TypeVar("AnyDesign", bound=DesignRecord)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Generic[AnyDesign]):
     """The result of `sweep`. Row i of ``table`` describes ``designs[i]``, which is None if there is none."""
 
-    designs: tuple[Design | None, ...]
+    designs: tuple[AnyDesign | None, ...]
     max_std_diff: float
     min_ks_p: float
     _figures: pd.DataFrame
@@ -45,7 +45,7 @@ class Sweep:
         return self._figures.assign(qualifies=self._qualifies(), picked=self._figures.index == self._picked())
 
     @property
-    def best(self) -> Design | None:
+    def best(self) -> AnyDesign | None:
         """The qualifying design with the widest mean dose gap; None when no design qualifies."""
         row = self._picked()
         return None if row is None else self.designs[row]
@@ -68,7 +68,7 @@ class Sweep:
 
     def with_rule(
         self, *, max_std_diff: float | None = None, min_ks_p: float | None = None, view: str | None = None
-    ) -> Sweep:
+    ) -> Sweep[AnyDesign]:
         """The same designs under other thresholds, or another view. Nothing is solved again."""
         max_std_diff = self.max_std_diff if max_std_diff is None else max_std_diff
         min_ks_p = self.min_ks_p if min_ks_p is None else min_ks_p

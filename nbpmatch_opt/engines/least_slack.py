@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..constraints.balance import FineBalance
-from ..constraints.base import Constraint
-from ..least import Least
+from ..problem.constraint import Constraint
 from ..problem.problem import Problem
 from ..problem.rules import Rules
 from ..problem.task import Impossible, Options, Outcome, Task
-from ..progress import Clock
+from ..runtime.progress import Clock
+from .least import Least
 from .routing import solve_task
 
 
@@ -26,7 +26,7 @@ def any_design(
 
 def solve_problem(problem: Problem, options: Options, clock: Clock) -> Outcome:
     for constraint in problem.settings.constraints:
-        if reason := constraint._obstacle(problem._rules, problem._sample, problem.settings):
+        if reason := constraint._obstacle(problem.rules, problem.sample, problem.settings):
             raise Impossible(reason)
     return solve_task(Task.of(problem), options, clock)
 
@@ -64,9 +64,9 @@ def _settle(problem: Problem, witness: Outcome, options: Options, clock: Clock) 
             outcome = any_design(problem, with_slack(slack).settings.constraints, options, clock)
         except Impossible:
             return None
-        return balance._imbalance(outcome.stars, problem._sample), outcome
+        return balance._imbalance(outcome.stars, problem.sample), outcome
 
-    least = Least(0, balance._imbalance(witness.stars, problem._sample), witness)
+    least = Least(0, balance._imbalance(witness.stars, problem.sample), witness)
     with clock.absorbing():
         least.rule_out_below(_slack_by_counting(problem, balance, clock) if least.highest else 0)
     outcome = least.settle(
@@ -82,5 +82,5 @@ def _slack_by_counting(problem: Problem, balance: FineBalance, clock: Clock) -> 
     from .side_constraints.counting import least_excess
 
     exact = Rules()
-    replace(balance, slack=0)._impose(exact, problem._sample)
+    replace(balance, slack=0)._impose(exact, problem.sample)
     return least_excess(Task.of(problem), exact.rows, clock).least

@@ -12,7 +12,7 @@ from ..arrays import grouped
 from ..errors import InputError
 from ..problem.stars import Stars
 from ..problem.task import Impossible, NearMiss, Options, Outcome, Task
-from ..progress import Clock, OutOfTime
+from ..runtime.progress import Clock, OutOfTime
 from .edge_cover.built_in import built_in_match
 from .edge_cover.full import full_match
 from .edge_cover.pairing import Matcher

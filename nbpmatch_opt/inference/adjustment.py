@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,10 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..errors import InputError, listed
 from ..io.frames import as_names
+from ..results.record import DesignRecord
 from . import alignment
 from .least_squares import independent_columns, remainder
 from .observations import Observations, indicators_of, observe
-
-if TYPE_CHECKING:
-    from ..design.design import Design
 
 Covariates = Iterable[Hashable] | None
 
@@ -29,18 +27,18 @@ def covariate_names(covariates: Iterable[Hashable]) -> tuple[Hashable, ...]:
     return names
 
 
-def matched_terms(design: Design, units: Ints, names: Collection[Hashable]) -> dict[str, Floats]:
+def matched_terms(design: DesignRecord, units: Ints, names: Collection[Hashable]) -> dict[str, Floats]:
     """These covariates as they were matched, with any imputed values and their indicators."""
     wanted = {*names, *(f"{name} (missing)" for name in names)}
     terms: dict[str, Floats] = {}
-    for name, column in design._sample.covariates.iloc[units].items():
+    for name, column in design.sample.covariates.iloc[units].items():
         if name in wanted:
             terms |= {str(name): column.to_numpy()} if column.dtype == float else indicators_of(column)
     return terms
 
 
 def observe_adjusted(
-    design: Design, outcome: Any, treatment: Any, covariates: Covariates, **source: Any
+    design: DesignRecord, outcome: Any, treatment: Any, covariates: Covariates, **source: Any
 ) -> tuple[Observations, Observations]:
     """The observations as given, and with the outcome and treatment replaced by their residuals.
 
@@ -48,7 +46,7 @@ def observe_adjusted(
     outcome - effect × treatment are then the same whatever the doses, and a randomization test stays exact.
     """
     names = () if covariates is None else covariate_names(covariates)
-    matched = [name for name in names if name in design._sample.covariates.columns]
+    matched = [name for name in names if name in design.sample.covariates.columns]
     others = [name for name in names if name not in matched]
     seen = observe(design, outcome, treatment, covariates=others, **source)
     if not names:

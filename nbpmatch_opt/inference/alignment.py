@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,7 @@ from ..errors import InputError, listed
 from ..io.conversion import as_numbers, reading_notes
 from ..io.frames import as_frame, column, realignment_notes
 from ..io.value_labels import code_notes
-
-if TYPE_CHECKING:
-    from ..design.design import Design
+from ..results.record import DesignRecord
 
 UNMATCHED, UNKNOWN = -1, -2
 
@@ -31,10 +29,10 @@ class Source:
     id_name: Hashable
 
 
-def own_source(design: Design) -> Source:
+def own_source(design: DesignRecord) -> Source:
     """The table that the design was built from."""
-    sample, id_name = design._sample, design.settings.id
-    matched = np.flatnonzero(design._stars.labels >= 0)
+    sample, id_name = design.sample, design.settings.id
+    matched = np.flatnonzero(design.stars.labels >= 0)
     unit = np.full(len(sample.data), UNMATCHED)
     unit[sample.rows[matched]] = matched
     ids = pd.Index(sample.data[id_name]) if id_name is not None and id_name in sample.data else None

@@ -7,13 +7,14 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arguments import choice, whole_number
 from ..errors import InputError
+from ..results.record import DesignRecord
 from . import arguments
 from .adjustment import Covariates, observe_adjusted
 from .effect_set import EffectSet, shape_notes
@@ -24,9 +25,6 @@ from .randomization import ROUGHLY_NORMAL, direction_notes, tie_notes
 from .result import METHOD_NAMES
 from .scores import Scores, adjusted_scores, is_ranks, score
 from .statistic import Statistic
-
-if TYPE_CHECKING:
-    from ..design.design import Design
 
 # A search runs hundreds of tests, so "auto" allows each less work than it allows a lone test.
 _AUTO_EXACT_WORK = 3e6
@@ -68,7 +66,7 @@ class ConfidenceSet(EffectSet):
 
 
 def confidence_set(
-    design: Design,
+    design: DesignRecord,
     outcome: Any,
     treatment: Any = None,
     *,
@@ -85,15 +83,7 @@ def confidence_set(
     aggregate: str | None = None,
     missing: str = "error",
 ) -> ConfidenceSet:
-    """The effects whose p-value from `Design.test` exceeds 1 - ``level``, and a point estimate.
-
-    The estimate is Hodges and Lehmann's: the effect at which the statistic crosses its null mean. The set
-    need not be an interval. If the dose barely moves the treatment it is unbounded, and if no proportional
-    effect fits the data it is empty; ``shape`` and ``notes`` say so.
-
-    ``method="auto"`` is exact for a few small sets, normal when no unit dominates the statistic, and
-    otherwise Monte Carlo, with the same seed for every effect. Other arguments are those of `Design.test`.
-    """
+    """The work of `Design.confidence_set`, which describes the arguments."""
     choice("alternative", alternative, ALTERNATIVES)
     choice("method", method, METHODS)
     level, draws = arguments.checked_level(level), arguments.checked_draws(draws)

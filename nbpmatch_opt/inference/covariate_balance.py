@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,15 +11,13 @@ from ..arguments import whole_number
 from ..arrays import Floats, Ints
 from ..diagnostics.balance_columns import Columns, Names, chosen_columns, read_columns
 from ..diagnostics.high_low import require_sets
-from ..diagnostics.table import with_notes
 from ..diagnostics.thresholds import MIN_BALANCE_P
 from ..errors import InputError, listed
 from ..io.columns import indicators
+from ..results.record import DesignRecord
+from ..results.table import with_notes
 from .result import Result
 from .statistic import Sets
-
-if TYPE_CHECKING:
-    from ..design.design import Design
 
 # With fewer sets than this for each degree of freedom, doses are permuted instead.
 _SETS_FOR_CHI_SQUARE = 10
@@ -59,34 +56,19 @@ class BalanceTest(Result):
         }
 
 
-def balance_test(design: Design, covariates: Names = None, *, seed: int = 0) -> BalanceTest:
-    """Test whether the covariates, taken together, still move with the dose within sets.
-
-    Small differences that all lean one way pass a balance table, and yet bias a test of the outcome.
-
-    Parameters
-    ----------
-    covariates
-        Any columns of the data. By default, those of `Design.balance`.
-    seed
-        For the permutations that replace the chi-square law when sets are few.
-
-    Returns
-    -------
-    BalanceTest
-        With ``statistic``, ``p_value`` and ``table``.
-    """
+def balance_test(design: DesignRecord, covariates: Names = None, *, seed: int = 0) -> BalanceTest:
+    """The work of `Design.balance_test`, which describes the arguments."""
     return balance_test_on(design, chosen_columns([design], covariates), whole_number("seed", seed))
 
 
-def balance_test_on(design: Design, chosen: Columns, seed: int = 0) -> BalanceTest:
+def balance_test_on(design: DesignRecord, chosen: Columns, seed: int = 0) -> BalanceTest:
     from scipy.special import chdtrc, ndtr
 
     require_sets(design, "A balance test")
-    labels = design._stars.labels
+    labels = design.stars.labels
     units = np.argsort(labels, kind="stable")[np.count_nonzero(labels < 0) :]
-    sets = Sets(design._stars.sizes)
-    dose = sets.demeaned(design._sample.doses("A balance test")[units])
+    sets = Sets(design.stars.sizes)
+    dose = sets.demeaned(design.sample.doses("A balance test")[units])
     names, terms, notes = _terms(read_columns(design, chosen), units)
     terms = sets.demeaned(terms)
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,12 @@ import pandas as pd
 from ..arguments import choice
 from ..arrays import Floats
 from ..errors import InputError
+from ..results.record import DesignRecord
 from . import arguments
 from .effect_set import EffectSet, shape_notes
 from .null import ALTERNATIVES, p_value_from_tails
 from .observations import Observations, observe
 from .randomization import direction_notes
-
-if TYPE_CHECKING:
-    from ..design.design import Design
 
 CONTRASTS = ("slope", "sign")
 
@@ -62,7 +60,7 @@ class AverageEffect(EffectSet):
 
 
 def average_effect(
-    design: Design,
+    design: DesignRecord,
     outcome: Any,
     treatment: Any = None,
     *,
@@ -75,28 +73,7 @@ def average_effect(
     aggregate: str | None = None,
     missing: str = "error",
 ) -> AverageEffect:
-    """Estimate the average change in the outcome for a unit change in the treatment.
-
-    Effects may differ among units, and the outcome may be binary. Validity needs many sets, but no strength
-    of the instrument: a weak one gives an unbounded set.
-
-    Parameters
-    ----------
-    outcome, treatment, alternative, data, id, aggregate, missing
-        As in `Design.test`.
-    contrast
-        "slope" weighs a unit by its dose less its set's mean, so sets with wide gaps count most. "sign"
-        rescales each set, so that it counts by its size: for pairs, the usual effect ratio.
-    level
-        The confidence level.
-    effect
-        The average effect that ``p_value`` tests.
-
-    Returns
-    -------
-    AverageEffect
-        With ``estimate``, ``lower``, ``upper``, ``intervals``, ``shape`` and ``p_value``.
-    """
+    """The work of `Design.average_effect`, which describes the arguments."""
     choice("contrast", contrast, CONTRASTS)
     choice("alternative", alternative, ALTERNATIVES)
     level, effect = arguments.checked_level(level), arguments.checked_effect(effect)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,10 @@ from ..arguments import choice
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listed
 from ..io.columns import plain
+from ..results.record import DesignRecord
 from . import alignment
 from .alignment import Source
 from .statistic import Sets
-
-if TYPE_CHECKING:
-    from ..design.design import Design
 
 MISSING = ("error", "drop", "drop_sets")
 
@@ -41,7 +39,7 @@ class Observations:
 
 
 def observe(
-    design: Design,
+    design: DesignRecord,
     outcome: Any,
     treatment: Any,
     *,
@@ -55,7 +53,7 @@ def observe(
     choice("missing", missing, MISSING)
     if aggregate is not None:
         choice("aggregate", aggregate, ("mean",))
-    sample, labels = design._sample, design._stars.labels
+    sample, labels = design.sample, design.stars.labels
     if sample.dose is None:
         raise InputError("Inference needs doses, and this design has only distances. Give dose= with them.")
     if outcome is None:
@@ -118,10 +116,10 @@ def _check_join(source: Source, aggregate: str | None) -> list[str]:
 
 
 def _unit_means(
-    design: Design, source: Source, variables: list[tuple[str, Any]], missing: str, notes: list[str]
+    design: DesignRecord, source: Source, variables: list[tuple[str, Any]], missing: str, notes: list[str]
 ) -> tuple[dict[_Term, Floats], Bools]:
     """Each variable's mean over a unit's complete rows, and the units that count as incomplete."""
-    ids, matched = design._sample.ids, design._stars.labels >= 0
+    ids, matched = design.sample.ids, design.stars.labels >= 0
     used = source.unit >= 0
     unit, rows = source.unit[used], source.table.index[used]
     columns: dict[_Term, Floats] = {}

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arguments import choice, whole_number
 from ..arrays import Floats
+from ..results.record import DesignRecord
 from . import arguments
 from .adjustment import Covariates, observe_adjusted
 from .monte_carlo import cost_of_a_draw
@@ -26,9 +27,6 @@ from .observations import Observations
 from .result import METHOD_NAMES, Result
 from .scores import Scores, adjusted_scores, score
 from .statistic import Statistic
-
-if TYPE_CHECKING:
-    from ..design.design import Design
 
 ROUGHLY_NORMAL = (
     "A few units carry much of the statistic's variance, so the normal approximation may be poor. "
@@ -83,7 +81,7 @@ class RandomizationTest(Result):
 
 
 def randomization_test(
-    design: Design,
+    design: DesignRecord,
     outcome: Any,
     treatment: Any = None,
     effect: float = 0.0,
@@ -100,31 +98,7 @@ def randomization_test(
     aggregate: str | None = None,
     missing: str = "error",
 ) -> RandomizationTest:
-    """Test that a change in dose changes each unit's outcome by ``effect`` × the change in its treatment.
-
-    The statistic is Σ rank(dose) × rank(outcome - effect × treatment) / N², with mid-ranks over all N
-    analysed units. Under the null hypothesis, every permutation of doses within sets is equally likely.
-
-    outcome, treatment
-        A column name, a Series (aligned on the index, or on ids) or an array in the table's row order.
-        Without a treatment, the dose is the treatment.
-    alternative
-        "less" or "greater": the adjusted outcome falls or rises with the dose. "two-sided" doubles the
-        smaller tail.
-    method
-        "exact", "monte_carlo" (``draws`` permutations from ``seed``) or "normal" (exact mean and variance).
-        "auto" takes the first of these that is quick; the result says which.
-    dose_scores, outcome_scores
-        "rank", "raw", or a function from the array of all analysed values to their scores.
-    covariates
-        Names of columns to regress the outcome and treatment on first. The test stays exact, and loses
-        the bias from imbalance left within sets so far as that linear fit is right.
-    data, id, aggregate
-        Another table that holds the variables, and its column of ids (default: named as the design's).
-        With several rows a unit, such as a hospital's patients, ``aggregate="mean"`` averages them.
-    missing
-        "error"; "drop" incomplete rows, and any unit left alone in its set; or "drop_sets" with any.
-    """
+    """The work of `Design.test`, which describes the arguments."""
     choice("alternative", alternative, ALTERNATIVES)
     choice("method", method, METHODS)
     effect, draws = arguments.checked_effect(effect), arguments.checked_draws(draws)

@@ -4,23 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arguments import choice
-from ..diagnostics.table import with_notes
 from ..errors import InputError, listed
+from ..results.record import DesignRecord
+from ..results.table import with_notes
 from . import arguments
 from .adjustment import covariate_names, matched_terms
 from .least_squares import STANDARD_ERRORS, ClusteredFit, independent_columns, remainder
 from .observations import observe
 from .result import Result
 from .statistic import Sets
-
-if TYPE_CHECKING:
-    from ..design.design import Design
 
 _FEW_SETS = 30
 _WEAK_F = 10
@@ -61,7 +59,7 @@ class Regression(Result):
 
 
 def regress(
-    design: Design,
+    design: DesignRecord,
     outcome: Any,
     treatment: Any = None,
     *,
@@ -73,17 +71,7 @@ def regress(
     aggregate: str | None = None,
     missing: str = "error",
 ) -> Regression:
-    """Regress the outcome on the dose and covariates, with a fixed effect for each set.
-
-    Given a ``treatment``, estimate its effect by two-stage least squares with the dose as the instrument.
-    ``covariates`` are column names: by default those matched on, and ``[]`` for none.
-    Categories become indicators. Other arguments are those of `Design.test`.
-
-    ``standard_errors`` are clustered by set. With G sets, N units and k terms, "CR1" is the sandwich times
-    G / (G - 1) × (N - 1) / (N - k), with Student's t on G - 1 degrees of freedom. It is too small when a few
-    sets have high leverage, as under a skewed dose. "CR2" corrects each set for its leverage and uses
-    Satterthwaite's degrees of freedom. "CR3" corrects more, as the jackknife does, and uses G - 1.
-    """
+    """The work of `Design.regress`, which describes the arguments."""
     from scipy import stats
 
     choice("standard_errors", standard_errors, STANDARD_ERRORS)
@@ -95,7 +83,7 @@ def regress(
     sets, notes = seen.sets, list(seen.notes)
     n_units, n_sets = len(seen.units), len(sets)
     terms = seen.covariates | (
-        matched_terms(design, seen.units, design._sample.covariates.columns) if covariates is None else {}
+        matched_terms(design, seen.units, design.sample.covariates.columns) if covariates is None else {}
     )
     names = list(terms)
     within = sets.demeaned(np.column_stack([*terms.values(), seen.treatment, seen.dose, seen.outcome]))
@@ -162,12 +150,12 @@ def regress(
     )
 
 
-def first_stage(design: Design, treatment: Any) -> tuple[float, float, tuple[str, ...]]:
+def first_stage(design: DesignRecord, treatment: Any) -> tuple[float, float, tuple[str, ...]]:
     """The slope of the treatment on the dose within sets, its clustered F, and notes. Gaps are dropped."""
     # Zeros stand in for the outcome, which tuning must not read.
     seen = observe(
         design,
-        np.zeros(len(design._sample.data)),
+        np.zeros(len(design.sample.data)),
         treatment,
         data=None,
         id=None,
@@ -181,10 +169,10 @@ def first_stage(design: Design, treatment: Any) -> tuple[float, float, tuple[str
     return float(fit.estimates[0]), fit.f_statistic("CR1"), seen.notes
 
 
-def _covariate_names(design: Design, covariates: Iterable[Hashable] | None) -> tuple[Hashable, ...]:
+def _covariate_names(design: DesignRecord, covariates: Iterable[Hashable] | None) -> tuple[Hashable, ...]:
     """The columns to look up: by default none, unless the design was saved without its covariates."""
     if covariates is None:
-        return () if design._sample.covariates.shape[1] else tuple(design.settings.covariates or ())
+        return () if design.sample.covariates.shape[1] else tuple(design.settings.covariates or ())
     return covariate_names(covariates)
 
 

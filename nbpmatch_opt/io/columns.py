@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listed
-from ..limits import in_bytes
+from ..runtime.memory import in_bytes
 from .conversion import (
     DECLARE_CATEGORY,
     FEW_LEVELS,

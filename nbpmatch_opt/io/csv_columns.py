@@ -16,7 +16,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from ..arrays import Bools
-from ..limits import require_memory
+from ..runtime.memory import require_memory
 from .column_types import EXACT_IN_A_FLOAT
 from .delimited import lines_of, split_rows
 from .grid import SAMPLE_ROWS, Layout

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listed
-from ..limits import require_memory
+from ..runtime.memory import require_memory
 from .conversion import as_numbers, rows_of
 from .frames import as_frame, folded
 

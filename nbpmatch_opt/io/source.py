@@ -19,7 +19,7 @@ from types import ModuleType
 from typing import IO, Any
 
 from ..errors import InputError, listed
-from ..limits import require_memory
+from ..runtime.memory import require_memory
 
 Source = str | os.PathLike[str] | IO[Any]
 

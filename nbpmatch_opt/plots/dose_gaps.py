@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..diagnostics import high_low
+from ..results.record import DesignRecord
 from .drawing import (
     COLORS,
     LITERAL,
@@ -17,10 +18,8 @@ from .drawing import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..design.design import Design
 
-
-def dose_gaps(design: Design, *, ax: Axes | None = None) -> Axes:
+def dose_gaps(design: DesignRecord, *, ax: Axes | None = None) -> Axes:
     """A histogram of the sets' mean absolute center-minus-leaf differences in dose."""
     high_low.require_sets(design, "This plot")
     gaps, caliper = high_low.dose_gaps(design), design.settings.caliper

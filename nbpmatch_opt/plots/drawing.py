@@ -7,11 +7,11 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..results.record import DesignRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..design.design import Design
 
 # Okabe and Ito's colors, which colorblind readers can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -70,5 +70,5 @@ def add_legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> Non
         text.set(text=words, **LITERAL)
 
 
-def dose_name(design: Design) -> str:
+def dose_name(design: DesignRecord) -> str:
     return design.settings.dose if isinstance(design.settings.dose, str) else "dose"

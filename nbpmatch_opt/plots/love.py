@@ -13,6 +13,7 @@ from ..diagnostics.balance import balance_on
 from ..diagnostics.balance_columns import Names, chosen_columns
 from ..diagnostics.side_by_side import named_designs
 from ..errors import InputError
+from ..results.record import DesignRecord
 from .drawing import (
     COLORS,
     GREY,
@@ -28,8 +29,6 @@ from .drawing import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..design.design import Design
-
 
 _VIEWS = {
     "after": "high and low halves of each set",
@@ -39,7 +38,7 @@ _VIEWS = {
 
 
 def love(
-    design: Design | Mapping[Any, Design],
+    design: DesignRecord | Mapping[Any, DesignRecord],
     *,
     ax: Axes | None = None,
     view: str = "auto",

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..diagnostics import high_low
+from ..results.record import DesignRecord
 from .drawing import (
     COLORS,
     axes_or_new,
@@ -16,13 +17,11 @@ from .drawing import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..design.design import Design
 
-
-def set_sizes(design: Design, *, ax: Axes | None = None) -> Axes:
+def set_sizes(design: DesignRecord, *, ax: Axes | None = None) -> Axes:
     """The number of sets of each size. Where sizes are many, the larger ones are grouped."""
     high_low.require_sets(design, "This plot")
-    sizes = design._stars.sizes
+    sizes = design.stars.sizes
     starts = np.unique(sizes)
     if len(starts) > 8:
         starts = np.unique(np.concatenate([starts[:3], np.geomspace(starts[3], starts[-1], 6)[:-1].round()]))

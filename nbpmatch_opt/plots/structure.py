@@ -12,6 +12,7 @@ from ..arrays import Floats
 from ..diagnostics import high_low
 from ..diagnostics.balance_columns import numeric_terms
 from ..errors import InputError
+from ..results.record import DesignRecord
 from .drawing import (
     COLORS,
     GREY,
@@ -25,10 +26,8 @@ from .drawing import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..design.design import Design
 
-
-def structure(design: Design, *, ax: Axes | None = None, max_comparisons: int = 300) -> Axes:
+def structure(design: DesignRecord, *, ax: Axes | None = None, max_comparisons: int = 300) -> Axes:
     """Dose against the first principal component of the standardized covariates, a line for each comparison.
 
     Steep lines join similar units with different doses. Of a design with more than ``max_comparisons``, a
@@ -38,8 +37,8 @@ def structure(design: Design, *, ax: Axes | None = None, max_comparisons: int = 
 
     max_comparisons = whole_number("max_comparisons", max_comparisons, least=1)
     high_low.require_sets(design, "This plot")
-    dose, stars = design._sample.doses("This plot"), design._stars
-    points = np.column_stack([_first_component(design._sample.covariates), dose])
+    dose, stars = design.sample.doses("This plot"), design.stars
+    points = np.column_stack([_first_component(design.sample.covariates), dose])
     rng = np.random.default_rng(0)
     # Whole sets are drawn, unless a few large ones would use up the allowance.
     whole_sets = stars.sizes.max() <= max(max_comparisons // 10, 2)

@@ -11,7 +11,7 @@ import pandas as pd
 from ..arguments import choice
 from ..arrays import Floats
 from ..io.columns import indicators
-from ..limits import require_memory
+from ..runtime.memory import require_memory
 from .metrics import FunctionMetric, Metric, PointMetric
 
 DISTANCES = ("mahalanobis", "mahalanobis_root", "rank_mahalanobis", "euclidean")

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..limits import require_memory
+from ..runtime.memory import require_memory
 
 PAIRS_AT_ONCE = 1 << 16
 

@@ -8,10 +8,10 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ..arguments import number
-from ..constraints.base import Constraint, as_constraints
 from ..errors import InputError, listed
 from ..io.conversion import gaps_in
 from ..io.frames import as_frame, as_names, column
+from .constraint import Constraint, as_constraints
 from .given import sample_from_distances
 from .graph import Graph
 from .rules import Rules
@@ -26,18 +26,18 @@ class Problem:
     """Units, the cost of comparing them, and constraints. Make one with `from_data` or `from_distances`."""
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
-        self._sample = sample
+        self.sample = sample
         self.settings = settings
-        self._rules = Rules()
+        self.rules = Rules()
         for constraint in settings.constraints:
-            constraint._impose(self._rules, sample)
+            constraint._impose(self.rules, sample)
         if (
             settings.objective == "pairwise"
             and settings.set_weight is None
-            and math.isinf(self._rules.max_size)
+            and math.isinf(self.rules.max_size)
         ):
-            self._rules.max_size = 3
-        self._graph = dataclasses.replace(Graph.of(sample, settings), allowed=tuple(self._rules.allowed))
+            self.rules.max_size = 3
+        self.graph = dataclasses.replace(Graph.of(sample, settings), allowed=tuple(self.rules.allowed))
 
     @classmethod
     def from_data(
@@ -130,9 +130,9 @@ class Problem:
             raise InputError(f"replace cannot change {listed(unknown)}. It takes {listed(REPLACEABLE)}.")
         if "constraints" in changes:
             changes["constraints"] = as_constraints(changes["constraints"])
-        if self._sample.dose is None and changes.pop("caliper", None):
-            self._sample.doses("caliper")
-        sample, settings = self._sample, dataclasses.replace(self.settings, **changes)
+        if self.sample.dose is None and changes.pop("caliper", None):
+            self.sample.doses("caliper")
+        sample, settings = self.sample, dataclasses.replace(self.settings, **changes)
         unfilled = set(constrained_columns(settings)) - sample.imputed
         if settings.missing != "error" and any(
             gaps_in(column(sample.data, name, "constraints"))[sample.rows].any() for name in unfilled
@@ -143,7 +143,7 @@ class Problem:
 
     @property
     def n_units(self) -> int:
-        return self._sample.n
+        return self.sample.n
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={getattr(self.settings, name)!r}" for name in REPLACEABLE[:4])

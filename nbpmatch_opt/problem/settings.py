@@ -11,7 +11,7 @@ from ..arguments import choice, number
 from ..errors import InputError
 
 if TYPE_CHECKING:
-    from ..constraints.base import Constraint
+    from .constraint import Constraint
 
 
 @dataclass(frozen=True)

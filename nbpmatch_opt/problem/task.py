@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..progress import OutOfTime
+from ..runtime.progress import OutOfTime
 from .graph import Graph
 from .rules import PairTest, Rules, Within
 from .sample import combined
@@ -32,9 +32,9 @@ class Task:
 
     @classmethod
     def of(cls, problem: Problem) -> Task:
-        dose = problem._sample.dose
+        dose = problem.sample.dose
         dose = np.zeros(problem.n_units) if dose is None else dose
-        return cls(problem._graph, problem._rules, problem.settings, dose)
+        return cls(problem.graph, problem.rules, problem.settings, dose)
 
     @property
     def n(self) -> int:

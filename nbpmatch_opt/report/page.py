@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..diagnostics.table import formatted
+from ..results.table import formatted
 from .words import heading
 
 if TYPE_CHECKING:

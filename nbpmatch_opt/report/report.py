@@ -8,7 +8,7 @@ import platform
 from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -17,7 +17,6 @@ from ..diagnostics.balance import balance_on
 from ..diagnostics.balance_columns import Columns, Names, chosen_columns
 from ..diagnostics.high_low import dose_gaps, require_sets
 from ..diagnostics.homogeneity import homogeneity, measure_sets
-from ..diagnostics.table import format_cell, notes_of
 from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_BALANCE_P, MIN_KS_P
 from ..diagnostics.weighted import WHY_WEIGHTED
 from ..errors import InputError, listed
@@ -26,42 +25,36 @@ from ..inference.covariate_balance import TooManyTermsError, balance_test_on
 from ..inference.result import Result, facts_of
 from ..io.atomic import atomic_write, check_writable
 from ..plots.drawing import love_size
+from ..results.record import DesignRecord
+from ..results.table import format_cell, notes_of
 from . import page, words
-
-if TYPE_CHECKING:
-    from ..design.design import Design
 
 TITLE = "Matched design report"
 _PACKAGES = ("nbpmatch-opt", "numpy", "scipy", "pandas", "pyomo", "highspy", "ortools", "numba", "matplotlib")
 
 
 def report(
-    design: Design,
+    design: DesignRecord,
     path: str | os.PathLike[str],
     *,
     title: str = TITLE,
     covariates: Names = None,
     results: Result | Iterable[Result] = (),
 ) -> Path:
-    """Write the settings, constraints, proof of optimality, balance, homogeneity and plots to ``path``.
-
-    The page needs no other file, no network and no script. ``covariates`` is as in `Design.balance`.
-    It shows no outcome, unless ``results`` holds what this design's `test`, `confidence_set`, `regress`,
-    `average_effect` or `sensitivity` returned.
-    """
+    """The work of `Design.report`, which describes the arguments."""
     check_report_path(path)
     require_sets(design, "A report")
     results = list(results) if isinstance(results, Iterable) else [results]
     if not all(isinstance(result, Result) for result in results):
         raise InputError("results must be a list of results of inference, such as [design.test('y')].")
     columns = chosen_columns([design], covariates)
-    table = balance_on(design, columns) if columns and design._sample.dose is not None else None
+    table = balance_on(design, columns) if columns and design.sample.dose is not None else None
     test = None if table is None else _balance_test(design, columns)
     text = page.render(
         title=title,
         max_std_diff=MAX_STD_DIFF,
         min_ks_p=MIN_KS_P,
-        has_doses=design._sample.dose is not None,
+        has_doses=design.sample.dose is not None,
         overview=_overview(design, table, test),
         settings=words.settings_in_words(design.settings),
         constraints=_constraints(design),
@@ -83,7 +76,7 @@ def check_report_path(path: str | os.PathLike[str]) -> None:
     check_writable(path)
 
 
-def _balance_test(design: Design, columns: Columns) -> BalanceTest | str:
+def _balance_test(design: DesignRecord, columns: Columns) -> BalanceTest | str:
     """The test, or why there is none."""
     try:
         return balance_test_on(design, columns)
@@ -91,8 +84,8 @@ def _balance_test(design: Design, columns: Columns) -> BalanceTest | str:
         return str(error)
 
 
-def _overview(design: Design, table: pd.DataFrame | None, test: BalanceTest | str | None) -> list[str]:
-    sizes, unmatched = design._stars.sizes, len(design._sample.data) - int(design._stars.sizes.sum())
+def _overview(design: DesignRecord, table: pd.DataFrame | None, test: BalanceTest | str | None) -> list[str]:
+    sizes, unmatched = design.stars.sizes, len(design.sample.data) - int(design.stars.sizes.sum())
     span = f"{sizes.min():,}" + (f" to {sizes.max():,}" if sizes.max() > sizes.min() else "")
     sets = f"{len(sizes):,} sets" if len(sizes) > 1 else "one set"
     points = [
@@ -100,7 +93,7 @@ def _overview(design: Design, table: pd.DataFrame | None, test: BalanceTest | st
         + (f"left unmatched: {unmatched:,}." if unmatched else "none is left out."),
         _proof(design),
     ]
-    points += [f"Violation: {text}." for text in design._audit.violations]
+    points += [f"Violation: {text}." for text in design.audit.violations]
     if table is not None and table["after", "std_diff"].notna().any():
         points += _balance_points(table)
     if isinstance(test, BalanceTest):
@@ -109,7 +102,7 @@ def _overview(design: Design, table: pd.DataFrame | None, test: BalanceTest | st
         else:
             found = "no sign that the covariates move with the dose within sets"
         points.append(f"The balance test (p = {test.p_value:.2g}) finds {found}.")
-    if design._sample.dose is not None:
+    if design.sample.dose is not None:
         gap = format_cell(dose_gaps(design).mean())
         points.append(f"In the average set, the center and its leaves differ in dose by {gap}.")
     return [*points, *design.notes]
@@ -133,7 +126,7 @@ def _balance_points(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def _proof(design: Design) -> str:
+def _proof(design: DesignRecord) -> str:
     if design.status == "supplied":
         return "These sets were supplied and scored, not solved for: nothing is claimed about optimality."
     if design.status == "optimal":
@@ -142,19 +135,19 @@ def _proof(design: Design) -> str:
     return f"{stop}The design is not proved optimal: its gap is {100 * design.gap:.3g}%."
 
 
-def _constraints(design: Design) -> dict[str, Any] | None:
-    if design._audit.constraints.empty:
+def _constraints(design: DesignRecord) -> dict[str, Any] | None:
+    if design.audit.constraints.empty:
         return None
-    table, free = design._audit.constraints.set_index("constraint"), design.unconstrained_objective
+    table, free = design.audit.constraints.set_index("constraint"), design.unconstrained_objective
     return {
         "table": page.grid(table, pd.DataFrame(dict.fromkeys(table, ~table["met"]))),
-        "objective": f"{design._audit.objective:,.7g}",
+        "objective": f"{design.audit.objective:,.7g}",
         "without": None if free is None else f"{free:,.7g}",
     }
 
 
-def _optimality(design: Design) -> dict[str, Any]:
-    values = {"Objective": f"{design._audit.objective:,.10g}", "Status": design.status}
+def _optimality(design: DesignRecord) -> dict[str, Any]:
+    values = {"Objective": f"{design.audit.objective:,.10g}", "Status": design.status}
     solved = design.status != "supplied"
     if solved:
         values |= {
@@ -174,7 +167,7 @@ def _flagged(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _balance(
-    design: Design, table: pd.DataFrame, test: BalanceTest | str, columns: Columns
+    design: DesignRecord, table: pd.DataFrame, test: BalanceTest | str, columns: Columns
 ) -> dict[str, Any]:
     flagged = _flagged(table)
 
@@ -200,13 +193,13 @@ def _balance(
     }
 
 
-def _sets(design: Design) -> dict[str, Any]:
-    sample = design._sample
+def _sets(design: DesignRecord) -> dict[str, Any]:
+    sample = design.sample
     sets = {
         "sizes": page.image(lambda ax: plots.set_sizes(design, ax=ax), (4.7, 3.4)),
         "dose_gaps": None,
         "structure": None,
-        "discarded": listed(sample.ids[design._stars.labels < 0], most=20),
+        "discarded": listed(sample.ids[design.stars.labels < 0], most=20),
     }
     if sample.dose is not None:
         sets["dose_gaps"] = page.image(lambda ax: plots.dose_gaps(design, ax=ax), (4.7, 3.4))
@@ -215,7 +208,7 @@ def _sets(design: Design) -> dict[str, Any]:
     return sets
 
 
-def _homogeneity(design: Design) -> dict[str, Any]:
+def _homogeneity(design: DesignRecord) -> dict[str, Any]:
     table = homogeneity(design)
     shown = table if (table["sampled"] != "no").any() else table.drop(columns="sampled")
     worst = measure_sets(design).nlargest(5, "nu_star")[["center", "size", "nu_star", "dose_gap"]]

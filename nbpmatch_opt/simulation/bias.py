@@ -17,10 +17,10 @@ import pandas as pd
 
 from ..api.entry import match
 from ..arrays import Floats, Ints
-from ..diagnostics.table import with_notes
 from ..errors import InputError
 from ..inference.statistic import Sets
 from ..io.atomic import PathLike
+from ..results.table import with_notes
 from . import runner
 from .checkpoint import Rows
 from .study import Figure, Study, figures_table, means_with_errors

@@ -10,10 +10,10 @@ import pandas as pd
 from ..api.entry import solve
 from ..datasets import simulated
 from ..diagnostics.homogeneity import homogeneity, measure_sets, overall_measures
-from ..diagnostics.table import with_notes
 from ..errors import InputError
 from ..io.atomic import PathLike
 from ..problem.problem import Problem
+from ..results.table import with_notes
 from . import runner
 from .checkpoint import Rows
 from .study import Figure, Study, figures_table, means_with_errors

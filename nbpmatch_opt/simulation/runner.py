@@ -16,8 +16,8 @@ import pandas as pd
 from ..arguments import choice, whole_number
 from ..errors import InputError, listed
 from ..io.atomic import PathLike
-from ..parallel import parallel_results
-from ..progress import Progress
+from ..runtime.parallel import parallel_results
+from ..runtime.progress import Progress
 from .checkpoint import Checkpoint, Rows
 
 # From a seed and one value of each factor, rows of measurements.

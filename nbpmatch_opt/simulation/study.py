@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..diagnostics.table import with_notes
+from ..results.table import with_notes
 
 # A figure's name, the paper's value, ours, and the Monte Carlo standard error of ours.
 Figure = tuple[str, float, float, float]

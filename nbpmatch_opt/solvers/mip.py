@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ..arrays import Floats
-from ..progress import Clock
+from ..runtime.progress import Clock
 from .worker import borrowed
 
 

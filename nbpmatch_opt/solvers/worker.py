@@ -20,7 +20,7 @@ from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 from ..errors import SolverError
-from ..progress import Clock, OutOfTime
+from ..runtime.progress import Clock, OutOfTime
 from . import watchdog
 from .windows_job import end_children_with_this_process
 

@@ -6,11 +6,11 @@ import pytest
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.api import checking, pieces
-from nbpmatch_opt.design.verify import audit
 from nbpmatch_opt.engines.edge_cover import candidates
 from nbpmatch_opt.problem.stars import Stars
 from nbpmatch_opt.problem.task import Impossible, Options
-from nbpmatch_opt.progress import OutOfTime
+from nbpmatch_opt.results.verify import audit
+from nbpmatch_opt.runtime.progress import OutOfTime
 from nbpmatch_opt.solvers.available import installed_solvers
 from tests.api.problems import brute_force, costs, problem
 from tests.study import least_cover
@@ -79,7 +79,7 @@ def planted(monkeypatch):
 def called_optimal(**changes):
     def back_end(problem, honest):
         outcome = honest(**changes)
-        return replace(outcome, bound=audit(outcome.stars, problem._sample, problem.settings).objective)
+        return replace(outcome, bound=audit(outcome.stars, problem.sample, problem.settings).objective)
 
     return back_end
 
@@ -142,7 +142,7 @@ def test_a_fault_that_every_solver_shares_is_caught_by_the_whole_graph(monkeypat
         if fault == "infeasible":
             raise Impossible
         outcome = real(problem.replace(constraints=[*BALANCED, overlooked]), Options(), clock)
-        return replace(outcome, bound=audit(outcome.stars, problem._sample, problem.settings).objective)
+        return replace(outcome, bound=audit(outcome.stars, problem.sample, problem.settings).objective)
 
     monkeypatch.setattr(checking, "solve_with_least_slack", solve)
     check = nbp.cross_check(given, solvers=["highs"], gap=0)

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.design.verify import audit
 from nbpmatch_opt.problem.gap import relative_gap
 from nbpmatch_opt.problem.stars import Stars
+from nbpmatch_opt.results.verify import audit
 from tests.api.problems import brute_force, problem
 
 UNITS = pd.DataFrame(
@@ -82,7 +82,7 @@ def test_calipers_discards_and_forbidden_distances_are_checked():
     ],
 )
 def test_an_engines_sets_must_be_stars(center, words):
-    assert words in audit(Stars(np.array(center)), six()._sample, six().settings).violations[0]
+    assert words in audit(Stars(np.array(center)), six().sample, six().settings).violations[0]
 
 
 def test_every_term_of_the_objective():

@@ -11,8 +11,8 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 import nbpmatch_opt as nbp
 from models import penalized_edge_cover, set_partitioning, solving
 from models.instance import example
-from nbpmatch_opt import limits
 from nbpmatch_opt.api import modelling
+from nbpmatch_opt.runtime import memory
 from tests.api.problems import COVARIATES, SOLVERS, brute_force, problem, table
 
 FORMULATIONS = pytest.mark.parametrize("formulation", ["edge_cover", "star"])
@@ -155,7 +155,7 @@ def test_what_no_model_can_hold_is_refused():
 
 
 def test_a_dense_edge_cover_is_refused_with_an_estimate_before_any_search(monkeypatch):
-    monkeypatch.setattr(limits, "memory_budget", lambda: 8e9)
+    monkeypatch.setattr(memory, "memory_budget", lambda: 8e9)
     monkeypatch.setattr(modelling, "Nearest", lambda *arguments: pytest.fail("searched"))
     with pytest.raises(nbp.InputError, match=r"50,000 units, on about 1,200,000,000 .* GB.*size_penalty"):
         nbp.build_model(problem(50_000, caliper=0, size_penalty=1000))

@@ -6,10 +6,10 @@ import re
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt import progress
 from nbpmatch_opt.api import entry
 from nbpmatch_opt.engines.edge_cover import mip
-from nbpmatch_opt.progress import Clock, Progress
+from nbpmatch_opt.runtime import progress
+from nbpmatch_opt.runtime.progress import Clock, Progress
 from tests.api.problems import costs, problem
 from tests.study import least_cover
 

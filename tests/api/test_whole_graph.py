@@ -8,9 +8,9 @@ from hypothesis import given
 
 from nbpmatch_opt.api.pieces import Pieces
 from nbpmatch_opt.api.whole_graph import solve_whole_graph
-from nbpmatch_opt.design.verify import audit
 from nbpmatch_opt.problem.task import Impossible, Task
-from nbpmatch_opt.progress import Clock
+from nbpmatch_opt.results.verify import audit
+from nbpmatch_opt.runtime.progress import Clock
 from tests.random_cases import binding_cases, constrained_cases, weighted_cases
 from tests.test_against_brute_force import examples, problem_of
 
@@ -24,7 +24,7 @@ def test_it_finds_the_optimum_or_proves_that_there_is_none(case):
             solve_whole_graph(problem, 0.0, Clock())
         return
     outcome = solve_whole_graph(problem, 0.0, Clock())
-    checked = audit(outcome.stars, problem._sample, problem.settings)
+    checked = audit(outcome.stars, problem.sample, problem.settings)
     assert not checked.violations
     assert [checked.objective, outcome.bound] == pytest.approx([best.objective] * 2, rel=1e-10, abs=1e-6)
     if case.size_penalty == math.inf:

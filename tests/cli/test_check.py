@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nbpmatch_opt.design.storage import _checksum
+from nbpmatch_opt.results.storage import _checksum
 from tests.study import FLAGS, distances, optimum, study
 
 

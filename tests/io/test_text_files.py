@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt import limits
 from nbpmatch_opt.io import csv_columns
+from nbpmatch_opt.runtime import memory
 from tests.io.test_reader import CLEAN, assert_is_the_study, read
 
 MANY = "".join(f"{k},{k + 10},a\n" for k in range(300))
@@ -111,7 +111,7 @@ def test_compressed_files(pack, monkeypatch):
     assert_is_the_study(read(pack(CLEAN.encode())))
     with pytest.raises(nbp.InputError, match="damaged"):
         read(pack(CLEAN.encode())[:-40])
-    monkeypatch.setattr(limits, "memory_budget", lambda: 1e5)
+    monkeypatch.setattr(memory, "memory_budget", lambda: 1e5)
     with pytest.raises(nbp.InputError, match=r"Unpacking.*would need"):
         read(pack(CLEAN.encode() * 100))
 

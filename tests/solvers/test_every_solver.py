@@ -10,7 +10,7 @@ import pytest
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.formulations.edge_cover import EdgeCover
-from nbpmatch_opt.progress import Clock
+from nbpmatch_opt.runtime.progress import Clock
 from nbpmatch_opt.solvers import adapters
 from nbpmatch_opt.solvers.available import is_installed
 from nbpmatch_opt.solvers.mip import Request, solve_mip

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.progress import Clock, Progress
+from nbpmatch_opt.runtime.progress import Clock, Progress
 from nbpmatch_opt.solvers import cp_sat, or_tools
 from nbpmatch_opt.solvers.worker import Worker, borrowed
 from tests.api.problems import brute_force, costs, problem
@@ -20,7 +20,7 @@ def engine(request, monkeypatch):
 
 
 def test_a_penalty_of_100_000_does_not_swamp_small_distances(engine):
-    data = problem(60)._sample.data
+    data = problem(60).sample.data
     distances = 1e-4 * costs(60, caliper=-1)
     penalties = costs(60, caliper=0.7, caliper_penalty=1e5) - costs(60, caliper=-1) > 1
     given = nbp.Problem.from_distances(distances, dose="dose", data=data, caliper=0.7, caliper_penalty=1e5)

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.progress import Clock
+from nbpmatch_opt.runtime.progress import Clock
 from nbpmatch_opt.solvers.watchdog import remove_folder
 from nbpmatch_opt.solvers.worker import borrowed
 from tests.api.problems import brute_force, problem
@@ -19,7 +19,7 @@ from tests.solvers import misbehaving
 CALLER = """
 import os, sys
 sys.path.insert(0, os.getcwd())
-from nbpmatch_opt.progress import Clock
+from nbpmatch_opt.runtime.progress import Clock
 from nbpmatch_opt.solvers.worker import borrowed
 from tests.solvers.misbehaving import hang_holding_the_lock
 

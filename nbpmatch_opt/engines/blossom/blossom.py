@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Ints
-from ...compiled import compiled, worth_compiling
-from ...progress import STOPPED, Clock
+from ...runtime.compiled import compiled, worth_compiling
+from ...runtime.progress import STOPPED, Clock
 from ..neighbours.odd_sets import OddSets
 from . import blossom_kernel, fractional_kernel
 

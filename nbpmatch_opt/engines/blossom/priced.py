@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...progress import STOPPED, Clock
+from ...runtime.progress import STOPPED, Clock
 from ..neighbours.nearest import PARTNERS, Nearest, distinct, edge_keys
 from ..neighbours.partners import SHUT_OUT, Query
 from .blossom import Matching, max_gain_matching

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...problem.task import Outcome, Task
-from ...progress import Clock
+from ...runtime.progress import Clock
 from ..neighbours.nearest import Nearest
 from .full import full_match
 from .pairing import BuiltInMatcher

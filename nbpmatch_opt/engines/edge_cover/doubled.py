@@ -16,7 +16,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import SolverError
 from ...problem.task import Caveat
-from ...progress import OutOfTime
+from ...runtime.progress import OutOfTime
 from ...solvers import cp_sat, or_tools
 from ...solvers.worker import borrowed
 from ..blossom.priced import PricedMatching, trivial_bound

@@ -11,7 +11,7 @@ from ...errors import SolverError
 from ...formulations.edge_cover import EdgeCover
 from ...problem.gap import OPTIMAL_GAP, relative_gap
 from ...problem.task import Caveat, Options
-from ...progress import Clock
+from ...runtime.progress import Clock
 from ...solvers.mip import Request, solve_mip, warm_up
 from ..blossom.priced import PricedMatching, trivial_bound
 from ..neighbours.nearest import Nearest

@@ -12,7 +12,7 @@ from ...arrays import Floats, Ints
 from ...problem.graph import Graph
 from ...problem.metrics import EdgeMetric, Metric, PointMetric
 from ...problem.task import Caveat
-from ...progress import Clock, OutOfTime
+from ...runtime.progress import Clock, OutOfTime
 from ..blossom.priced import PricedMatching, priced_matching
 from ..neighbours.nearest import Nearest
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Ints
 from ...problem.stars import Stars
 from ...problem.task import Impossible, Outcome, Task
-from ...progress import Clock, OutOfTime
+from ...runtime.progress import Clock, OutOfTime
 from .full import FIRST_PENALTY, PENALTY_GROWTH, require_partners
 from .pairing import Matcher, Pairing, fewest_singles
 

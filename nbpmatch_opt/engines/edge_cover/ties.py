@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Bools, Ints
 from ...problem.stars import Stars
-from ...progress import Clock
+from ...runtime.progress import Clock
 from ..neighbours.nearest import PARTNERS, Nearest
 from ..neighbours.partners import SHUT_OUT, Query
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...problem.graph import Graph
 from ...problem.metrics import EdgeMetric, PointMetric
-from ...progress import Clock
+from ...runtime.progress import Clock
 from .filtered import Filtered
 from .partners import BlockScan, EdgeList, PartnerSearch, Query
 from .points import Sieve, TreeSearch

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...problem.graph import Graph
 from ...problem.metrics import EdgeMetric, FunctionMetric
-from ...progress import Clock
+from ...runtime.progress import Clock
 from .odd_sets import OddSets
 from .scan import block_height, row_blocks, smallest
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...compiled import compiled
 from ...problem.graph import Graph
 from ...problem.metrics import PointMetric
-from ...progress import Clock
+from ...runtime.compiled import compiled
+from ...runtime.progress import Clock
 from . import sieve_kernel, tree_kernel
 from .odd_sets import OddSets
 from .partners import SHUT_OUT, PartnerSearch, Query

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...progress import Clock
+from ...runtime.progress import Clock
 
 ENTRIES_A_BLOCK = 1 << 19
 WIDE, MOST_ENTRIES = 40_000, 1 << 25

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...compiled import compiled
+from ...runtime.compiled import compiled
 from . import annealing_kernel
 from .chain_kernel import LARGEST_DISSOLVED, MOST_MOVES, RANKS
 from .chain_records import ARC, CHAIN, CHANGE, ERRAND, NODE, ROW, TOTAL, UNIT

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ...compiled import compiled
 from ...problem.task import Impossible
+from ...runtime.compiled import compiled
 from . import ascent_kernel
 from .counts import DearCount
 from .layouts import compressed, record

@@ -27,7 +27,7 @@ from ...arrays import Floats, Ints
 from ...problem.rules import Row
 from ...problem.sample import combined
 from ...problem.task import Impossible, Task
-from ...progress import Clock
+from ...runtime.progress import Clock
 from .programme import Programme
 
 FIRST_BINS = 12

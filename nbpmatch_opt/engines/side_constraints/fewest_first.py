@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from ...least import Least
 from ...problem.task import Impossible, Options, Outcome, Task
-from ...progress import Clock
+from ...runtime.progress import Clock
+from ..least import Least
 from .counting import least_excess
 from .counts import Count
 from .twins import Twins

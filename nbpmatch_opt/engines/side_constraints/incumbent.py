@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...problem.gap import OPTIMAL_GAP, relative_gap, unavoidable_penalties
-from ...progress import Clock
+from ...runtime.progress import Clock
 from .rows import Rows
 from .sets import Sets
 

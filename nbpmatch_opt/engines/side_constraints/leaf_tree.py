@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...compiled import compiled
 from ...problem.metrics import PointMetric
 from ...problem.rules import Within
-from ...progress import Clock
+from ...runtime.compiled import compiled
+from ...runtime.progress import Clock
 from ..neighbours import tree_kernel
 from . import pricing_kernel
 from .prices import Prices

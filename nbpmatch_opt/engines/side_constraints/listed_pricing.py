@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from ...progress import Clock
+from ...runtime.progress import Clock
 from ..neighbours.scan import smallest
 from .prices import Prices
 from .pricing import Candidates, Pricer, Survey

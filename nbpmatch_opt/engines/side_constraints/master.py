@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ...arrays import Floats, Ints
 from ...problem.gap import unavoidable_penalties
-from ...progress import Clock
+from ...runtime.progress import Clock
 from ...solvers import highs_lp
 from ...solvers.worker import Worker
 from .prices import Prices

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...problem.metrics import FunctionMetric
-from ...progress import Clock
+from ...runtime.progress import Clock
 from ..neighbours.scan import row_blocks
 from .prices import Prices
 from .rows import Rows

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats, Ints
-from ...progress import Clock
+from ...runtime.progress import Clock
 from ...solvers import highs_lp
 from ...solvers.worker import borrowed
 from .prices import ROUNDING

@@ -14,7 +14,7 @@ from ...errors import SolverError
 from ...problem.rules import Row
 from ...problem.stars import Stars
 from ...problem.task import Impossible, NearMiss, Options, Outcome, Task
-from ...progress import Clock, OutOfTime
+from ...runtime.progress import Clock, OutOfTime
 from ...solvers import highs_lp
 from ...solvers.mip import warm_up
 from ...solvers.worker import borrowed

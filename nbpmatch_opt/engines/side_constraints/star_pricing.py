@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...arrays import Floats, Ints
 from ...problem.metrics import PointMetric
-from ...progress import Clock
+from ...runtime.progress import Clock
 from ..neighbours.nearest import Nearest, distinct
 from ..neighbours.scan import smallest
 from .leaf_tree import LeafTree

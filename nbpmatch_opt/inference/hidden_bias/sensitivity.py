@@ -6,15 +6,16 @@ import math
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...arguments import choice, whole_number
 from ...arrays import Floats
-from ...diagnostics.table import with_notes
 from ...errors import InputError
+from ...results.record import DesignRecord
+from ...results.table import with_notes
 from .. import arguments
 from ..adjustment import Covariates, observe_adjusted
 from ..confidence import method_for_search
@@ -27,9 +28,6 @@ from .assignments import Assignments
 from .result import Sensitivity
 from .search import Bounds, Method, critical_rate, intervals_by_rate
 from .studentized import Layers
-
-if TYPE_CHECKING:
-    from ...design.design import Design
 
 BOUNDS = ("dominating", "studentized")
 GAMMAS = (1, 1.5, 2, 3)
@@ -44,7 +42,7 @@ _FEW_SETS = 20
 
 
 def sensitivity(
-    design: Design,
+    design: DesignRecord,
     outcome: Any,
     treatment: Any = None,
     *,
@@ -65,31 +63,7 @@ def sensitivity(
     aggregate: str | None = None,
     missing: str = "error",
 ) -> Sensitivity:
-    """Bound the p-value of `Design.test`, and widen its confidence set, under hidden bias.
-
-    Parameters
-    ----------
-    gamma
-        One or more values of Γ ≥ 1. Of two matched units whose doses differ by ``per``, one may have Γ times
-        the odds of getting the higher.
-    per
-        By default the mean gap over comparisons, or for a dose with two values their difference. Compare
-        designs at equal ``per``.
-    bound
-        "dominating" is valid in finite samples, and at Γ = 1 equals the test. "studentized" needs many
-        sets, and is often tighter where sets are large. Choose before seeing either.
-    level
-        The level of the intervals. The sensitivity value is where the bound passes 1 - ``level``.
-    outcome, treatment, effect, alternative, method, draws, seed, dose_scores, outcome_scores, covariates
-        As in `Design.test`. Dose scores must not fall as the dose rises.
-    data, id, aggregate, missing
-        As in `Design.test`.
-
-    Returns
-    -------
-    Sensitivity
-        With ``table``, a row for each Γ, and ``sensitivity_value``.
-    """
+    """The work of `Design.sensitivity`, which describes the arguments."""
     choice("bound", bound, BOUNDS)
     choice("alternative", alternative, ALTERNATIVES)
     choice("method", method, METHODS)
@@ -209,8 +183,8 @@ def _rising(dose: Floats, scores: Floats) -> Floats:
     return scores
 
 
-def _usual_gap(design: Design) -> float:
-    dose, stars = design._sample.doses("A sensitivity analysis"), design._stars
+def _usual_gap(design: DesignRecord) -> float:
+    dose, stars = design.sample.doses("A sensitivity analysis"), design.stars
     if len(np.unique(dose)) == 2:  # Comparisons of equal doses must not take Γ off Rosenbaum's scale.
         return float(np.ptp(dose))
     return float(np.mean(dose[stars.high] - dose[stars.low])) or 1.0

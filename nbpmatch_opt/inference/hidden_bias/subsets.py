@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...compiled import compiled
+from ...runtime.compiled import compiled
 from ..exact import Budget, Distribution
 from . import subset_kernel
 from .assignments import Assignments

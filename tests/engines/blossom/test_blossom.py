@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 from nbpmatch_opt.engines.blossom import blossom
-from nbpmatch_opt.progress import Clock
+from nbpmatch_opt.runtime.progress import Clock
 
 
 def random_graph(rng):

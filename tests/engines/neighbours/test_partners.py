@@ -14,7 +14,7 @@ from nbpmatch_opt.engines.neighbours.partners import SHUT_OUT, BlockScan, Query
 from nbpmatch_opt.engines.neighbours.points import Sieve, TreeSearch
 from nbpmatch_opt.problem.graph import Graph
 from nbpmatch_opt.problem.metrics import PointMetric
-from nbpmatch_opt.progress import Clock
+from nbpmatch_opt.runtime.progress import Clock
 
 CALIPERS = [{"caliper": None}, {"caliper": 0.3}, {"caliper": 0.6, "caliper_penalty": 0.5}]
 
@@ -30,7 +30,7 @@ def problem(n, tied, distance="mahalanobis", **settings):
 @pytest.mark.parametrize("settings", CALIPERS, ids=str)
 def test_best_partners_under_rewards(search, tied, settings):
     given, n = problem(300, tied, "euclidean", **settings), 300
-    dose, *x = given._sample.data.iloc[given._sample.rows].to_numpy().T
+    dose, *x = given.sample.data.iloc[given.sample.rows].to_numpy().T
     reward = np.random.default_rng(1).integers(0, 3, n) / 8
     values = np.sqrt(sum((each[:, None] - each) ** 2 for each in x)) - reward
     values[np.abs(dose[:, None] - dose) <= (settings["caliper"] or -1)] += settings.get(
@@ -39,7 +39,7 @@ def test_best_partners_under_rewards(search, tied, settings):
     np.fill_diagonal(values, np.inf)
     values[values >= 0.2] = np.inf
 
-    found, their_values = search(given._graph, Clock()).best(
+    found, their_values = search(given.graph, Clock()).best(
         Query(np.arange(n), 8, reward, np.full(n, 0.2)), ""
     )
     np.testing.assert_allclose(their_values, np.sort(values)[:, :8], atol=1e-6)
@@ -124,7 +124,7 @@ def test_banned_pairs_leave_a_compiled_search_exact(monkeypatch, tied, size_pena
     given = problem(600, tied, caliper=0.2, size_penalty=size_penalty, constraints=constraints)
     scanned = nbp.solve(given)
     monkeypatch.setattr(nearest, "COMPILED_FROM_NODES", 0)
-    assert isinstance(nearest.partner_search(given._graph, Clock()), Filtered)
+    assert isinstance(nearest.partner_search(given.graph, Clock()), Filtered)
     design = nbp.solve(given)
     assert design.status == "optimal"
     assert design.objective == pytest.approx(scanned.objective, abs=1e-6)

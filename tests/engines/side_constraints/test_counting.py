@@ -13,7 +13,7 @@ import nbpmatch_opt as nbp
 from nbpmatch_opt.engines.side_constraints.counting import least_excess, require_countable
 from nbpmatch_opt.engines.side_constraints.counts import Breaks
 from nbpmatch_opt.problem.task import Task
-from nbpmatch_opt.progress import Clock
+from nbpmatch_opt.runtime.progress import Clock
 from tests.random_cases import constrained_cases
 from tests.test_against_brute_force import examples, problem_of
 

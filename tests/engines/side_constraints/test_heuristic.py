@@ -9,7 +9,7 @@ from nbpmatch_opt.engines.side_constraints.prices import Prices
 from nbpmatch_opt.engines.side_constraints.rows import Rows
 from nbpmatch_opt.engines.side_constraints.twins import Twins
 from nbpmatch_opt.problem.task import Task
-from nbpmatch_opt.progress import Clock, OutOfTime
+from nbpmatch_opt.runtime.progress import Clock, OutOfTime
 from tests.random_cases import ShareInSameRegion
 
 COVARIATES = ["x1", "x2", "x3"]

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import html
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..constraints.sizes import Discard
-
-if TYPE_CHECKING:
-    from .design import Design
+from .record import DesignRecord
 
 Section = tuple[str, list[tuple[str, str]]]
 
@@ -36,7 +33,7 @@ class Summary(str):
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
 
 
-def summarize(design: Design) -> Summary:
+def summarize(design: DesignRecord) -> Summary:
     sections = [
         ("Non-bipartite full match", _sets(design) + _doses(design)),
         ("Proof", _proof(design)),
@@ -56,8 +53,8 @@ def summarize(design: Design) -> Summary:
     return summary
 
 
-def _sets(design: Design) -> list[tuple[str, str]]:
-    stars = design._stars
+def _sets(design: DesignRecord) -> list[tuple[str, str]]:
+    stars = design.stars
     sizes, counts = np.unique(stars.sizes, return_counts=True)
     shown = [f"{count:,} of size {size:,}" for size, count in zip(sizes[:8], counts[:8], strict=True)]
     if len(sizes) > 8:
@@ -65,15 +62,15 @@ def _sets(design: Design) -> list[tuple[str, str]]:
     discarded = f", of which {stars.n_discarded:,} discarded" * (stars.n_discarded > 0)
     lines = [("units", f"{design.n_units:,}{discarded}"), ("sets", f"{design.n_sets:,}")]
     if stars.n_sets:
-        distance, name = design._audit.distance, design.settings.distance
+        distance, name = design.audit.distance, design.settings.distance
         named = name if isinstance(name, str) else "callable"
         lines.append(("set sizes", ", ".join(shown)))
         lines.append(("distance", f"mean {distance.mean():.4g}, largest {distance.max():.4g} ({named})"))
     return lines
 
 
-def _doses(design: Design) -> list[tuple[str, str]]:
-    dose, stars, settings = design._sample.dose, design._stars, design.settings
+def _doses(design: DesignRecord) -> list[tuple[str, str]]:
+    dose, stars, settings = design.sample.dose, design.stars, design.settings
     if dose is None or not stars.n_sets:
         return []
     apart = dose[stars.high] - dose[stars.low]
@@ -82,13 +79,13 @@ def _doses(design: Design) -> list[tuple[str, str]]:
     elif math.isinf(settings.caliper_penalty):
         caliper = f"{settings.caliper:g}, hard"
     else:
-        broken = f"broken by {design._audit.caliper_breaks:,} of {len(apart):,} comparisons"
+        broken = f"broken by {design.audit.caliper_breaks:,} of {len(apart):,} comparisons"
         caliper = f"{settings.caliper:g}, soft with penalty {settings.caliper_penalty:,g}; {broken}"
     separation = f"mean {apart.mean():.4g}, median {np.median(apart):.4g}, smallest {apart.min():.4g}"
     return [("dose separation", separation), ("caliper", caliper)]
 
 
-def _proof(design: Design) -> list[tuple[str, str]]:
+def _proof(design: DesignRecord) -> list[tuple[str, str]]:
     settings = design.settings
     criterion = " (pairwise)" * (settings.objective == "pairwise")
     lines = [
@@ -100,12 +97,12 @@ def _proof(design: Design) -> list[tuple[str, str]]:
     ]
     if settings.size_penalty:
         lines.insert(
-            2, ("size penalty", f"{settings.size_penalty:g}, on {design._stars.extra_leaves:,} extra leaves")
+            2, ("size penalty", f"{settings.size_penalty:g}, on {design.stars.extra_leaves:,} extra leaves")
         )
     return lines
 
 
-def _constraints(design: Design) -> list[tuple[str, str]]:
+def _constraints(design: DesignRecord) -> list[tuple[str, str]]:
     lines = [
         (row.constraint, f"{'met' if row.met else 'BROKEN'}: {row.limit}; achieved {row.achieved}")
         for row in design.constraints.itertuples()
@@ -113,7 +110,7 @@ def _constraints(design: Design) -> list[tuple[str, str]]:
     free = design.unconstrained_objective
     if not lines or free is None:
         return lines
-    left_out = design._stars.n_discarded
+    left_out = design.stars.n_discarded
     prices = [each.price for each in design.settings.constraints if isinstance(each, Discard)]
     matched_part, extra = free - sum(prices) * left_out, design.objective - free
     if left_out and (extra < -1e-9 * free or matched_part < 0):

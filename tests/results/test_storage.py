@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.design.saved_settings import decode_settings, encode_settings
 from nbpmatch_opt.problem.settings import Settings
+from nbpmatch_opt.results.saved_settings import decode_settings, encode_settings
 from tests.study import COVARIATES, distances, study
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "design_version_1.json"

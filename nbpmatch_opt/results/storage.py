@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,11 +33,9 @@ from ..problem.settings import Settings
 from ..problem.stars import Stars
 from .joining import Fingerprint, SavedRows, declare_categories, kind_of
 from .json_values import decode, decode_column, decode_index, encode, encode_column, encode_index
+from .record import DesignRecord
 from .saved_settings import decode_settings, encode_settings
 from .verify import Audit
-
-if TYPE_CHECKING:
-    from .design import Design
 
 FORMAT, VERSION = "nbpmatch-opt design", 1
 LARGEST_SET_IN_FULL = 200  # a larger set keeps only its comparisons' distances
@@ -52,14 +50,10 @@ class _LoadedSample(Sample):
     fingerprints: Mapping[Hashable, Fingerprint] = field(default_factory=dict)
 
 
-def save(design: Design, path: PathLike, *, covariates: bool = True) -> None:
-    """Write the design as JSON, with the ids, the dose and the covariates that it used, and no other column.
-
-    With `covariates=False` the file holds only a fingerprint of the covariates and the constraints'
-    columns, and balance needs `load(path, data=...)`.
-    """
+def save(design: DesignRecord, path: PathLike, *, covariates: bool = True) -> None:
+    """The work of `Design.save`, which describes the arguments."""
     check_target(path)
-    sample, settings, audit = design._sample, design.settings, design._audit
+    sample, settings, audit = design.sample, design.settings, design.audit
     data = sample.data
     used = _present(data, [settings.dose, *settings.covariates, *constrained_columns(settings)])
     stored = _present(data, [settings.id, *(used if covariates else [settings.dose])])
@@ -80,8 +74,8 @@ def save(design: Design, path: PathLike, *, covariates: bool = True) -> None:
         "fingerprint": [{"column": encode(name), **asdict(each)} for name, each in fingerprints.items()],
         "units": {
             "row": sample.rows.tolist(),
-            "set": design._stars.labels.tolist(),
-            "center": design._stars.center.tolist(),
+            "set": design.stars.labels.tolist(),
+            "center": design.stars.center.tolist(),
         },
         "leaf_distances": encode_column(pd.Series(audit.distance, dtype=float))["values"],
         "set_distances": None if recomputable else _set_distances(design),
@@ -106,12 +100,8 @@ def check_target(path: PathLike) -> None:
         )
 
 
-def load(path: PathLike, data: Any = None) -> Design:
-    """Read a design that `Design.save` wrote. Nothing in the file is executed.
-
-    `data` is a table to join to it, by id and in any row order. Its other columns can then serve as
-    outcomes, and `sets` follows its index. Columns that the design used must be unchanged.
-    """
+def load(path: PathLike, data: Any = None) -> DesignRecord:
+    """The record in a file, joined to `data` if that is given. Nothing in the file is executed."""
     table = None if data is None else as_frame(data)
     document, name = _read_document(path)
     try:
@@ -138,8 +128,8 @@ def _present(data: pd.DataFrame, names: list[Hashable | None]) -> list[Hashable]
     return [name for name in dict.fromkeys(names) if name is not None and name in data]
 
 
-def _fingerprints(design: Design, used: list[Hashable]) -> dict[Hashable, Fingerprint]:
-    sample = design._sample
+def _fingerprints(design: DesignRecord, used: list[Hashable]) -> dict[Hashable, Fingerprint]:
+    sample = design.sample
     found = dict(sample.fingerprints) if isinstance(sample, _LoadedSample) else {}
     for name in used:
         values = sample.data[name].iloc[sample.rows]
@@ -160,9 +150,9 @@ def _checksum(document: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
-def _set_distances(design: Design) -> dict[str, list[Any]]:
+def _set_distances(design: DesignRecord) -> dict[str, list[Any]]:
     """The distances between leaves of one set, which the homogeneity within sets needs."""
-    stars = design._stars
+    stars = design.stars
     leaves = stars.leaves[np.argsort(stars.labels[stars.leaves], kind="stable")]
     sizes = stars.sizes[stars.labels[leaves]]
     pairs = [np.empty((2, 0), np.int64)]
@@ -170,7 +160,7 @@ def _set_distances(design: Design) -> dict[str, list[Any]]:
         members = leaves[sizes == size].reshape(-1, size - 1)
         pairs.append(np.array([members[:, end].ravel() for end in np.triu_indices(size - 1, 1)]))
     first, second = np.hstack(pairs)
-    distance = design._sample.metric.between(first, second)
+    distance = design.sample.metric.between(first, second)
     known = np.isfinite(distance)
     return {
         "first": first[known].tolist(),
@@ -204,8 +194,7 @@ def _read_document(path: PathLike) -> tuple[dict[str, Any], str]:
     return document, name
 
 
-def _design(document: dict[str, Any], data: pd.DataFrame | None) -> Design:
-    from .design import Design
+def _design(document: dict[str, Any], data: pd.DataFrame | None) -> DesignRecord:
 
     settings, result = decode_settings(document["settings"]), document["result"]
     stars = Stars(np.array(document["units"]["center"], dtype=np.int64))
@@ -217,10 +206,10 @@ def _design(document: dict[str, Any], data: pd.DataFrame | None) -> Design:
         violations=tuple(result["violations"]),
     )
     sample = _sample(document, settings, _saved_metric(document, stars, audit), data)
-    return Design(
-        _sample=sample,
-        _stars=stars,
-        _audit=audit,
+    return DesignRecord(
+        sample=sample,
+        stars=stars,
+        audit=audit,
         settings=settings,
         notes=(*result["notes"], *sample.notes),
         **{name: decode(result[name]) for name in _RESULT},

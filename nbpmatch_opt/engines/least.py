@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from .progress import Clock
+from ..runtime.progress import Clock
 
 Found = TypeVar("Found")
 Trial = Callable[[int], tuple[int, Found] | None]

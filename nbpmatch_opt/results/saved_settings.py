@@ -7,8 +7,8 @@ from dataclasses import dataclass, fields
 from typing import Any, NoReturn
 
 from .. import constraints
-from ..constraints.base import Constraint
 from ..errors import InputError
+from ..problem.constraint import Constraint
 from ..problem.settings import Settings
 from .json_values import decode, encode
 

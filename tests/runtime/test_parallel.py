@@ -5,7 +5,7 @@ import sys
 SCRIPT = """
 import joblib
 import nbpmatch_opt as nbp
-from nbpmatch_opt.parallel import parallel_results
+from nbpmatch_opt.runtime.parallel import parallel_results
 
 def objectives():
     data = nbp.datasets.simulated(30)

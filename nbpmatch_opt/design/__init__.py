@@ -1,1 +1,0 @@
-"""A checked design: its verifier, its summary and its saved form."""

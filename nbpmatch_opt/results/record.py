@@ -1,0 +1,103 @@
+"""The plain record of a design, which diagnostics, inference and saving read. `api.design` adds methods."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..problem.sample import Sample
+from ..problem.settings import Settings
+from ..problem.stars import Stars
+from .table import with_notes
+from .verify import Audit
+
+EVERY_COMPARISON = "all admissible comparisons"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DesignRecord:
+    """Matched sets that the verifier has checked, with a lower bound on the best objective.
+
+    Attributes:
+        bound: No design that meets the constraints has a lower objective.
+        gap: (objective - bound) / objective, leaving unavoidable caliper penalties out of the divisor.
+        status: "optimal", "within_gap" or "time_limit"; "supplied" for sets that were found elsewhere.
+        engine: What found the sets.
+        bound_scope: What the bound covers.
+        unconstrained_objective: The optimum without the side constraints, if there are any and it is known.
+        notes: Anything else worth knowing, such as dropped rows or an interrupted search.
+    """
+
+    # These three are for the package's own layers, and are not public.
+    sample: Sample
+    stars: Stars
+    audit: Audit
+
+    settings: Settings
+    bound: float
+    gap: float
+    status: str
+    engine: str
+    seconds: float
+    bound_scope: str = EVERY_COMPARISON
+    unconstrained_objective: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def objective(self) -> float:
+        """Distances plus caliper penalties, size penalties and discard prices, from the raw data."""
+        return self.audit.objective
+
+    @property
+    def n_units(self) -> int:
+        """The units of the problem, discarded ones included."""
+        return self.sample.n
+
+    @property
+    def n_sets(self) -> int:
+        return self.stars.n_sets
+
+    @property
+    def constraints(self) -> pd.DataFrame:
+        """Each constraint's limit beside what was achieved."""
+        return with_notes(self.audit.constraints.copy(), [])
+
+    @property
+    def violations(self) -> tuple[str, ...]:
+        """Empty, unless `evaluate(..., strict=False)` was given sets that break something."""
+        return self.audit.violations
+
+    @property
+    def sets(self) -> pd.Series:
+        """Each row's set number, on the input's index and in its order; <NA> for a row in no set."""
+        labels = np.full(len(self.sample.data), -1)
+        labels[self.sample.rows] = self.stars.labels
+        return pd.Series(pd.arrays.IntegerArray(labels, labels < 0), self.sample.data.index, name="set")
+
+    @property
+    def comparisons(self) -> pd.DataFrame:
+        """One row for each center and leaf: their ids, their distance without penalties, and their set."""
+        return self._comparisons.copy()
+
+    @cached_property
+    def _comparisons(self) -> pd.DataFrame:
+        stars, ids = self.stars, self.sample.ids.to_flat_index()
+        order = np.argsort(stars.labels[stars.leaves], kind="stable")
+        leaves = stars.leaves[order]
+        return pd.DataFrame(
+            {
+                "center": ids[stars.center[leaves]],
+                "leaf": ids[leaves],
+                "distance": self.audit.distance[order],
+                "set": stars.labels[leaves],
+            }
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Design: {self.n_units:,} units in {self.n_sets:,} sets, objective {self.objective:,.6f}, "
+            f"{self.status}, gap {self.gap:.2%}>"
+        )
