@@ -55,7 +55,7 @@ class Design(DesignRecord):
 
         ``weight_column`` names a further column, for `weights`.
         """
-        data = self.sample.data.copy()
+        data = self.sample.data.drop(columns=list(self.settings.computed), errors="ignore")
         names = {"set_column": set_column, "center_column": center_column}
         if weight_column is not None:
             if not isinstance(weight_column, str):
@@ -441,6 +441,26 @@ class Design(DesignRecord):
             aggregate=aggregate,
             missing=missing,
         )
+
+    def randomize(self, arms: int | Iterable[Hashable] = 2, *, seed: int | None = None) -> pd.Series:
+        """Assign the matched units to arms at random, as evenly as can be within each set and in all.
+
+        Parameters
+        ----------
+        arms : int or list
+            The number of arms, which are then numbered from 0, or their names.
+        seed : int, optional
+            The same seed gives the same assignment. By default a fresh one is drawn.
+
+        Returns
+        -------
+        pandas.Series
+            Each row's arm, on the input's index, and missing for a row in no set. Named arms are an
+            ordered category. ``attrs["seed"]`` holds the seed.
+        """
+        from ..inference.allocation import randomize
+
+        return randomize(self, arms, seed)
 
     def save(self, path: PathLike, *, covariates: bool = True) -> None:
         """Write the design as JSON, with the ids, the dose and the covariates that it used, and no other

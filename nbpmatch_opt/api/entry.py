@@ -31,8 +31,8 @@ SECONDS_FOR_COMPARISON = 0.3  # with the unconstrained match of the same units, 
 
 def match(
     data: Any,
-    dose: Hashable,
-    covariates: Iterable[Hashable] | str,
+    dose: Hashable | None,
+    covariates: Iterable[Hashable] | str | None = None,
     *,
     id: Hashable | None = None,
     distance: str | Callable[..., float] = "mahalanobis",
@@ -54,7 +54,8 @@ def match(
 
     Args:
         data: A pandas or Polars DataFrame with a row for each unit. It is never changed.
-        dose: The column of doses.
+        dose: The column of doses; an ordered category counts as its ranks. None matches on the covariates
+            alone. A formula such as "dose ~ age + C(region)" names the covariates too.
         covariates: The columns to match on. Text, boolean and categorical columns become indicators.
         id: A column that names the units. With it, the order of the rows does not affect the design.
         distance: "mahalanobis" (squared), "mahalanobis_root", "rank_mahalanobis", "euclidean", or a

@@ -81,6 +81,8 @@ def constraints_from(args: argparse.Namespace, table: Table | None, ids: Iterabl
     def column(name: str) -> str:
         if table is None:
             raise InputError(f"A constraint on the column {name!r} needs a data file beside the distances.")
+        if args.formula and name not in table.values and set(name) & set("(:"):
+            return name  # one of the formula's terms, which the problem will look up
         return table.column(name)
 
     if args.slack is not None and not args.fine_balance:

@@ -40,6 +40,8 @@ _PHRASES = {
     "Raise time_limit": "Raise --time-limit",
     ", or pass strict=False to score them as they are": ", or list what they break with nbpmatch check",
     "Pass `dose` with the distances": "Give a data file and --dose beside the distances",
+    "Pass `dose`.": "Name a column of a data file with --dose.",
+    "pd.Categorical(..., ordered=True)": "--dose-levels",
     "with `id`": "with --id",
     "`max_units` or a `price`": "a number of units, or a --discard-price",
     "Pass None for no limit": "Give inf for no limit",

@@ -20,6 +20,8 @@ from .output import print_design
 if TYPE_CHECKING:
     from ..api.design import Design
 
+ARM = "arm"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_match_arguments(parser)
@@ -38,6 +40,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="other names for those two columns",
     )
     add("--out-weights", metavar="COL", help="add each row's weight to --out, in a column of this name")
+    add(
+        "--randomize",
+        type=values.arms,
+        metavar="N|NAME,...",
+        help="add to --out a column arm, drawn at random within sets",
+    )
+    add(
+        "--seed",
+        type=int,
+        metavar="N",
+        help="the seed for --randomize (default: a fresh one, which is printed)",
+    )
     add("--save", metavar="FILE", help="save the design as JSON, for report, test and check")
     add("--no-save-covariates", action="store_true", help="keep the covariates out of the saved design")
     options.add_json_argument(parser)
@@ -54,6 +68,10 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--no-save-covariates goes with --save.")
     if args.out_weights is not None and not args.out:
         raise InputError("--out-weights goes with --out.")
+    if args.randomize is not None and not args.out:
+        raise InputError("--randomize goes with --out.")
+    if args.seed is not None and (args.randomize is None or args.seed < 0):
+        raise InputError("--seed goes with --randomize, and is a whole number of at least 0.")
     options.check_outputs(args, None if args.out == "-" else args.out, args.save)
     if args.save:
         check_target(args.save)
@@ -64,6 +82,9 @@ def run(args: argparse.Namespace) -> int:
         if args.out_weights is not None:
             _check_weight_column(args.out_weights, added, table)
             added.append(args.out_weights)
+        if args.randomize is not None:
+            _check_arm_column(added, table)
+            added.append(ARM)
         check_output(args.out, table, added)
     problem = options.problem_from(args, table)
     if args.out and table is None:
@@ -79,6 +100,11 @@ def run(args: argparse.Namespace) -> int:
         columns = set_columns(design, args.out_columns)
         if args.out_weights is not None:
             columns[args.out_weights] = design.weights.to_numpy()
+        if args.randomize is not None:
+            arms = design.randomize(args.randomize, seed=args.seed)
+            columns[ARM] = arms.array
+            if args.seed is None:
+                print(f"nbpmatch: randomized with --seed {arms.attrs['seed']}", file=sys.stderr)
         write_table(args.out, table, columns)
     print_design(design, as_json=args.json, file=sys.stderr if args.out == "-" else None)
     return 0
@@ -95,6 +121,12 @@ def _check_weight_column(name: str, added: list[str], table: Table | None) -> No
     taken = [*added, *(["id"] if table is None else table.values.columns)]
     if not name.strip() or name.casefold() in {column.casefold() for column in taken}:
         raise InputError(f"--out-weights needs a new column name, such as match_weight, not {name!r}.")
+
+
+def _check_arm_column(added: list[str], table: Table | None) -> None:
+    taken = [*added, *([] if table is None else table.values.columns)]
+    if ARM in {column.casefold() for column in taken}:
+        raise InputError(f"There is already a column {ARM!r}, which --randomize would add. Rename it.")
 
 
 def _check_new_columns(names: list[str], table: Table | None) -> None:

@@ -23,6 +23,7 @@ from ..io.spellings import MISSING_SPELLINGS
 from ..io.table import Table
 from . import values
 from .constraint_flags import add_constraint_arguments, constraints_from, labels_as_in
+from .dose_flags import dose_arguments
 
 if TYPE_CHECKING:
     from ..api.design import Design
@@ -66,7 +67,14 @@ def add_json_argument(parser: argparse.ArgumentParser) -> None:
 
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the problem").add_argument
-    add("--dose", metavar="COL", help="the column of doses")
+    add("--dose", metavar="COL", help="the column of doses; none matches on the covariates alone")
+    add(
+        "--dose-levels",
+        type=values.names,
+        metavar="LOW,...,HIGH",
+        help="the order of a dose that is words, which then counts as its ranks",
+    )
+    add("--formula", metavar="'DOSE ~ TERMS'", help="in place of --dose and --covariates: 'dose ~ age*sex'")
     add("--covariates", type=values.names, action="extend", metavar="COL,...", help="the columns to match on")
     add("--id", metavar="COL", help="the column that names the units (default: row numbers from 1)")
     add(
@@ -207,14 +215,18 @@ def problem_arguments(args: argparse.Namespace, table: Table | None) -> dict[str
     arguments = {name: getattr(args, name) for name in _COSTS + _MEASURES if hasattr(args, name)}
     ids = pd.Index([])
     if table is not None:
-        arguments |= {name: table.column(value) for name in ("dose", "id") if (value := getattr(args, name))}
+        arguments |= dose_arguments(args, table)
+        if args.id:
+            arguments["id"] = table.column(args.id)
         ids = pd.Index(table.values[arguments["id"]]) if args.id else table.values.index
-    elif args.dose or args.id:
+    elif args.dose or args.dose_levels or args.id:
         raise InputError("--dose and --id name columns of a data file: give one beside the distances.")
 
     if args.matrix or args.edges:
         arguments["distances"], ids = _distances(args, ids)
         arguments["data"] = None if table is None else table.values
+    elif args.formula is not None:
+        arguments["weights"] = dict(args.weights) if args.weights else None
     else:
         assert table is not None
         # Sets that already exist can be tested without covariates.
@@ -283,7 +295,7 @@ def _distances(args: argparse.Namespace, ids: pd.Index) -> tuple[Any, pd.Index]:
     """The matrix or edge table with its labels typed as the data's ids, and the labels of the units."""
     if args.matrix and args.edges:
         raise InputError("Give --matrix or --edges, not both.")
-    for name in ("covariates", "weights", *_MEASURES):
+    for name in ("covariates", "formula", "weights", *_MEASURES):
         if getattr(args, name, None):
             raise InputError(f"--{name} does not apply when --matrix or --edges gives the distances.")
     path = args.matrix or args.edges

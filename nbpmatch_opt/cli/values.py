@@ -38,6 +38,16 @@ def slack(text: str) -> int | str:
     return int(text)
 
 
+def arms(text: str) -> int | list[str]:
+    """A number of arms, or their names."""
+    found = names(text)
+    if text.isdecimal() and int(text) >= 2:
+        return int(text)
+    if len(set(found)) < max(len(found), 2):
+        raise ArgumentTypeError(f"expected a number from 2, or different names such as a,b, not {text!r}")
+    return found
+
+
 def names_with_optional_numbers(text: str) -> list[tuple[str, float | None]]:
     """Split `a,b=0.1`."""
     parts = [item.rpartition("=") for item in names(text)]

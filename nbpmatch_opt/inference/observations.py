@@ -55,7 +55,9 @@ def observe(
         choice("aggregate", aggregate, ("mean",))
     sample, labels = design.sample, design.stars.labels
     if sample.dose is None:
-        raise InputError("Inference needs doses, and this design has only distances. Give dose= with them.")
+        raise InputError(
+            "Inference needs doses. Match with dose=, or give it and these sets to nbp.evaluate."
+        )
     if outcome is None:
         raise InputError("Give an outcome: a column name, a Series or an array.")
     if data is None and (id is not None or aggregate is not None):

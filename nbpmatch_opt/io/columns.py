@@ -25,6 +25,7 @@ from .conversion import (
 )
 from .frames import column, folded
 from .spellings import MISSING_SPELLINGS, is_number
+from .value_labels import RANKS
 
 MISSING_POLICIES = ("error", "indicator", "drop", "indicator_drop_dose")
 FEWEST_DOUBTFUL_LEVELS = 6  # in a tiny table, even a true category has a level for most rows
@@ -62,6 +63,18 @@ def read_ids(data: pd.DataFrame, id: Hashable | None) -> pd.Index:
             f"{rows_of(values, repeated)}. Give each row its own."
         )
     return ids
+
+
+def rank_if_ordered(data: pd.DataFrame, dose: Hashable) -> None:
+    """Have an ordered category that does not spell numbers count as its ranks, from 1. Changes `data`."""
+    data.attrs.pop(RANKS, None)  # An earlier match may have left them, for another order.
+    values = column(data, dose, "dose")
+    if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
+        try:
+            as_numbers(values, "dose")
+        except InputError:
+            levels = values.dtype.categories
+            data.attrs[RANKS] = {dose: {str(level): rank for rank, level in enumerate(levels, 1)}}
 
 
 def read_dose(data: pd.DataFrame, dose: Hashable, missing: str) -> Floats:

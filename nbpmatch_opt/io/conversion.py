@@ -29,6 +29,7 @@ _DATE_TEXT = re.compile(
 FEW_LEVELS = 20  # up to this many distinct numbers or dates, text may well be codes
 
 DECLARE_CATEGORY = 'If it is a category, say so with .astype("category").'
+ORDER_THE_LEVELS = " If its levels have an order, give it with pd.Categorical(..., ordered=True)."
 
 
 def plain(values: pd.Series) -> pd.Series:
@@ -67,6 +68,7 @@ def as_numbers(values: pd.Series, role: str, *, infinite: bool = False) -> pd.Se
             raise InputError(
                 f"{role}: column {values.name!r} must hold numbers, but has {level!r} in "
                 f"{rows_of(values, codes == k)}. Correct it, empty it, or recode the column as numbers."
+                + (ORDER_THE_LEVELS if role == "dose" and not any(map(is_number, map(str, levels))) else "")
             ) from None
     return _as_column(numbers[codes], values, infinite=infinite)
 

@@ -35,7 +35,9 @@ def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
 def _from_polars(values: Any) -> Any:
     """Polars' own `to_pandas` needs pyarrow, which its users may not have."""
     kind = values.dtype.base_type().__name__
-    if kind in ("Categorical", "Enum"):
+    if kind == "Enum":
+        return pd.Categorical(values.to_list(), values.dtype.categories.to_list(), ordered=True)
+    if kind == "Categorical":
         return pd.Categorical(values.to_list())
     if values.null_count() and (values.dtype.is_integer() or kind == "Boolean"):
         return pd.array(values.to_list(), dtype="boolean" if kind == "Boolean" else "Int64")

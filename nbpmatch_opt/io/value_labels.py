@@ -9,12 +9,14 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import listed
 from .spellings import cell_text, is_number
 
 CODES = "value_codes"  # In `attrs`: by column, the code of each label.
+RANKS = "dose_ranks"  # The same for a dose that is an ordered category, whose ranks are its codes.
 
 
 def with_labels(codes: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series, dict[str, Any]]:
@@ -45,18 +47,27 @@ def with_labels(codes: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series,
 
 
 def codes_of(values: pd.Series) -> dict[str, float]:
-    """The numeric code of each label, if this column was read from a file that had one for them all."""
-    codes = values.attrs.get(CODES, {}).get(values.name, {})
+    """The numeric code of each label, if a file had one for them all or the column is a ranked dose."""
+    codes = _ranks_of(values) or values.attrs.get(CODES, {}).get(values.name, {})
     numeric = codes and not any(isinstance(code, str) for code in codes.values())
-    return codes if numeric and values.dropna().isin(list(codes)).all() else {}
+    return codes if numeric and all(str(label) in codes for label in values.dropna().unique()) else {}
+
+
+def _ranks_of(values: pd.Series) -> dict[str, float]:
+    return values.attrs.get(RANKS, {}).get(values.name, {})
 
 
 def as_codes(values: pd.Series) -> pd.Series:
     """A labelled column as its codes, and any other as it is."""
-    codes = codes_of(values)
-    return values.astype(object).map(codes).astype(float) if codes else values
+    if not (codes := codes_of(values)):
+        return values
+    places, labels = pd.factorize(values)
+    numbers = np.array([*(codes[str(label)] for label in labels), np.nan])
+    return pd.Series(numbers[places], values.index, name=values.name)
 
 
 def code_notes(values: pd.Series) -> list[str]:
     pairs = [f"{label} = {code:g}" for label, code in codes_of(values).items()]
+    if pairs and _ranks_of(values):
+        return [f"{values.name!r} is an ordered category, and counts as its ranks: {listed(pairs, 12)}."]
     return [f"{values.name!r} has value labels, and counts as its codes: {listed(pairs)}."] if pairs else []

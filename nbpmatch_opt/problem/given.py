@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed
-from ..io.columns import read_covariates, read_dose, read_ids
+from ..io.columns import rank_if_ordered, read_covariates, read_dose, read_ids
 from ..io.conversion import reading_notes
 from ..io.frames import as_frame, column, realignment_notes
 from ..io.matrices import GivenDistances, read_distances
@@ -38,6 +38,8 @@ def sample_from_distances(
         dose = _add_dose(table, ids, dose)
     if dose is None and settings.caliper:
         raise InputError("caliper needs a dose. Pass `dose` with the distances, or leave the caliper out.")
+    if dose is not None:
+        rank_if_ordered(table, dose)
     doses = None if dose is None else read_dose(table, dose, "error")
     for name in dict.fromkeys([dose, *constrained_columns(settings)]):
         if name in table:

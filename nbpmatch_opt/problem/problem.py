@@ -12,6 +12,7 @@ from ..errors import InputError, listed
 from ..io.conversion import gaps_in
 from ..io.frames import as_frame, as_names, column
 from .constraint import Constraint, as_constraints
+from .formula import EXAMPLE, expand, is_formula
 from .given import sample_from_distances
 from .graph import Graph
 from .rules import Rules
@@ -23,7 +24,7 @@ REPLACEABLE = ("caliper", "caliper_penalty", "size_penalty", "constraints", "obj
 
 
 class Problem:
-    """Units, the cost of comparing them, and constraints. Make one with `from_data` or `from_distances`."""
+    """Units, the cost of comparing them, and constraints. Make one with a `from_` method."""
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
         self.sample = sample
@@ -43,8 +44,8 @@ class Problem:
     def from_data(
         cls,
         data: Any,
-        dose: Hashable,
-        covariates: Iterable[Hashable] | str,
+        dose: Hashable | None,
+        covariates: Iterable[Hashable] | str | None = None,
         *,
         id: Hashable | None = None,
         distance: str | Callable[..., float] = "mahalanobis",
@@ -58,7 +59,19 @@ class Problem:
         set_weight: Callable[[int], float] | None = None,
     ) -> Problem:
         """A problem from a table with a dose and covariates. `match` describes the arguments."""
+        if isinstance(data, str) and "~" in data[:-1] and not isinstance(dose, Hashable):
+            raise InputError(f"The table comes before the formula, as in match(data, {data!r}).")
         table = as_frame(data)
+        formula, computed = None, tuple[str, ...]()
+        if is_formula(dose, table):
+            if covariates is not None:
+                raise InputError("The formula names the covariates. Leave out `covariates`.")
+            formula = str(dose)
+            expansion = expand(formula, table, id)
+            table, dose, covariates = expansion.table, expansion.dose, expansion.covariates
+            weights, computed = expansion.by_column(weights), expansion.computed
+        if dose is None and caliper:
+            raise InputError("caliper needs a dose. Name one, or leave the caliper out.")
         names = tuple(dict.fromkeys(as_names(covariates))) if covariates is not None else ()
         for role, name in (("dose", dose), ("id", id)):
             if name in names:
@@ -72,14 +85,35 @@ class Problem:
             distance=distance,
             weights=_named_weights(weights, names),
             missing=missing,
-            caliper=caliper,
+            caliper=None if dose is None else caliper,
             caliper_penalty=caliper_penalty,
             size_penalty=size_penalty,
             objective=objective,
             set_weight=set_weight,
             constraints=as_constraints(constraints),
+            formula=formula,
+            computed=computed,
         )
         return cls(sample_from_data(table, settings), settings)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, **arguments: Any) -> Problem:
+        """A problem from a formula such as ``"dose ~ age + I(age**2) + C(region) + age:sex"``.
+
+        Parameters
+        ----------
+        formula : str
+            The dose, a ``~`` and the covariates, in formulaic's grammar. With nothing on the left there is
+            no dose. Its terms run as Python code, so use only a formula that you trust.
+        data : DataFrame
+            A table with a row for each unit.
+        **arguments
+            The keyword arguments of `from_data`.
+        """
+        if not isinstance(formula, str) or "~" not in formula:
+            given = repr(formula) if isinstance(formula, str) else f"a {type(formula).__name__}"
+            raise InputError(f"formula must be text with a ~, such as {EXAMPLE!r}, not {given}.")
+        return cls.from_data(data, formula, **arguments)
 
     @classmethod
     def from_distances(

@@ -11,7 +11,15 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listed
-from ..io.columns import complete_rows, covariate_notes, fill_gaps, read_covariates, read_dose, read_ids
+from ..io.columns import (
+    complete_rows,
+    covariate_notes,
+    fill_gaps,
+    rank_if_ordered,
+    read_covariates,
+    read_dose,
+    read_ids,
+)
 from ..io.conversion import gaps_in, plain, reading_notes, rows_of
 from ..io.frames import column
 from ..io.value_labels import code_notes
@@ -71,7 +79,7 @@ class Sample:
 
     def doses(self, role: str) -> Floats:
         if self.dose is None:
-            raise InputError(f"{role} needs a dose. Pass `dose` with the distances.")
+            raise InputError(f"{role} needs a dose. Pass `dose`.")
         return self.dose
 
     def units_of(self, ids: Sequence[Any], role: str) -> Ints:
@@ -86,9 +94,12 @@ class Sample:
 
 def sample_from_data(data: pd.DataFrame, settings: Settings) -> Sample:
     ids = read_ids(data, settings.id)
-    dose = read_dose(data, settings.dose, settings.missing)
+    dose, notes = np.zeros(len(data)), []
+    if settings.dose is not None:
+        rank_if_ordered(data, settings.dose)
+        dose = read_dose(data, settings.dose, settings.missing)
+        notes = [*code_notes(data[settings.dose]), *reading_notes(data[settings.dose])]
     covariates = read_covariates(data, settings.covariates, settings.missing)
-    notes = [*code_notes(data[settings.dose]), *reading_notes(data[settings.dose])]
     notes += covariate_notes(data, covariates)
     gaps = {name: values.isna().to_numpy() for name, values in covariates.items()}
     for name in constrained_columns(settings):
@@ -107,9 +118,8 @@ def sample_from_data(data: pd.DataFrame, settings: Settings) -> Sample:
     weights |= {indicator: weights.get(name, 1.0) for indicator, name in added.items()}
     unit_ids = ids[rows]
     metric = covariate_metric(covariates, settings.distance, weights, unit_ids)
-    return Sample(
-        data, rows, unit_ids, dose[rows], covariates, metric, tuple(notes), imputed=frozenset(imputed)
-    )
+    doses = None if settings.dose is None else dose[rows]
+    return Sample(data, rows, unit_ids, doses, covariates, metric, tuple(notes), imputed=frozenset(imputed))
 
 
 def constrained_columns(settings: Settings) -> list[Hashable]:

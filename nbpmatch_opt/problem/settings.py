@@ -30,6 +30,8 @@ class Settings:
     objective: str = "star"
     set_weight: Callable[[int], float] | None = None
     constraints: tuple[Constraint, ...] = ()
+    formula: str | None = None  # only a record: `dose` and `covariates` name its columns
+    computed: tuple[str, ...] = ()  # the columns that the formula added to the table
 
     def __post_init__(self) -> None:
         choice("objective", self.objective, ("star", "pairwise"))

@@ -81,6 +81,8 @@ def settings_in_words(settings: Settings) -> dict[str, str]:
         "Objective": settings.objective,
         "Set weight": settings.set_weight,
     }
+    if settings.formula is not None:
+        values = {"Formula": settings.formula} | values
     return {name: _in_words(value) for name, value in values.items()}
 
 

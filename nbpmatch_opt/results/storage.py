@@ -254,6 +254,11 @@ def _sample(
             weights = dict(settings.weights or {})
             weights |= {flag: weights.get(name, 1.0) for flag, name in added.items()}
             metric = covariate_metric(covariates, settings.distance, weights, ids)
+    elif any(name not in used for name in settings.computed):
+        notes += (
+            "The formula's terms were not saved, and loading never evaluates a formula. For their balance, "
+            "give this design's sets to nbp.evaluate with Problem.from_formula.",
+        )
     constrained = [] if settings.missing == "error" else _present(table, constrained_columns(settings))
     imputed = frozenset(name for name in constrained if gaps_in(table[name])[rows].any())
     return _LoadedSample(table, rows, ids, dose, covariates, metric, notes, fingerprints, imputed=imputed)
