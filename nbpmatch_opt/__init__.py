@@ -28,8 +28,10 @@ if TYPE_CHECKING:
         MeanBalance,
         MinSize,
         Near,
+        NearExact,
         OneSided,
         SetCount,
+        TargetMeans,
     )
     from .diagnostics.side_by_side import compare
     from .io.distances import read_distances, read_edges
@@ -53,10 +55,12 @@ __all__ = [
     "MeanBalance",
     "MinSize",
     "Near",
+    "NearExact",
     "OneSided",
     "Problem",
     "SetCount",
     "SolverError",
+    "TargetMeans",
     "build_model",
     "compare",
     "cross_check",

@@ -188,9 +188,10 @@ def _unconstrained_objective(problem: Problem, clock: Clock, matched: Ints | Non
     if not problem.settings.constraints or not problem.settings.is_edge_sum:
         return None
     task = Task.of(problem.replace(constraints=()))
+    for_discards = 0.0
     if matched is not None:
         task = task.among(matched)
-    for_discards = problem.rules.discard_price * (problem.n_units - task.n)
+        for_discards = float(np.delete(Task.of(problem).discard_costs, matched).sum())
     if task.n == 0:
         return for_discards
     with clock.share(0.25 if matched is None else 1.0), clock.absorbing():

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Ints
-from ..constraints.sizes import Discard, MaxSize
+from ..constraints.discards import Discard
+from ..constraints.sizes import MaxSize
 from ..engines.least import Least
 from ..engines.least_slack import any_design
 from ..engines.neighbours.scan import row_blocks

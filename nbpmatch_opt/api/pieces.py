@@ -53,8 +53,8 @@ class Pieces:
         self.distance[low, high] = self.distance[high, low] = task.graph.metric.between(low, high)
 
         for unit in range(task.n):
-            if self.rules.max_discards:
-                self._add(Piece(self.rules.discard_price, -1, (unit,)))
+            if task.discard_costs[unit] < np.inf:
+                self._add(Piece(float(task.discard_costs[unit]), -1, (unit,)))
             partners = np.flatnonzero(np.isfinite(self.edge_cost[unit]))
             if self.rules.min_size == 2:
                 for lower in partners[partners < unit].tolist():

@@ -1,10 +1,11 @@
 """Side constraints. Each states itself as `Rules`, and checks a finished design from the raw data."""
 
 from .balance import FineBalance, MeanBalance
+from .discards import Discard, TargetMeans
 from .dose import DoseSeparation, OneSided
 from .linear import LinearConstraint
-from .pairs import ExactMatch, Forbid, Force, Near
-from .sizes import Discard, MaxSize, MinSize, SetCount
+from .pairs import ExactMatch, Forbid, Force, Near, NearExact
+from .sizes import MaxSize, MinSize, SetCount
 
 __all__ = [
     "Discard",
@@ -18,6 +19,8 @@ __all__ = [
     "MeanBalance",
     "MinSize",
     "Near",
+    "NearExact",
     "OneSided",
     "SetCount",
+    "TargetMeans",
 ]

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..arguments import number
+from ..arguments import number, whole_number
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..io.columns import require_numbers
-from ..problem.constraint import Constraint, Finding
-from ..problem.rules import Row, Rules, Within
+from ..problem.constraint import Constraint, Dial, Finding
+from ..problem.rules import Differs, Row, Rules, Within
 from ..problem.sample import Sample, within
 from ..problem.stars import Stars
 from .base import column_names, shown
@@ -43,6 +43,46 @@ class ExactMatch(Constraint):
         cell = sample.cells(self.columns, "ExactMatch")
         mixed = int((cell[stars.high] != cell[stars.low]).sum())
         return Finding("no comparison across strata", f"{mixed:,} across", mixed == 0)
+
+
+@dataclass(frozen=True, repr=False)
+class NearExact(Constraint):
+    """All but `max_mismatches` of the comparisons agree in these columns.
+
+    A comparison that differs in several of the columns counts once.
+    """
+
+    columns: Any
+    max_mismatches: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", column_names("NearExact", self.columns))
+        object.__setattr__(
+            self, "max_mismatches", whole_number("NearExact: max_mismatches", self.max_mismatches)
+        )
+
+    def __repr__(self) -> str:
+        return f"NearExact({shown(self.columns)}, max_mismatches={self.max_mismatches})"
+
+    def _columns(self) -> tuple[Hashable, ...]:
+        return self.columns
+
+    def _impose(self, rules: Rules, sample: Sample) -> None:
+        cell = sample.cells(self.columns, "NearExact")
+        if self.max_mismatches == 0:
+            rules.strata.append(cell)
+            return
+        rules.traits.append(cell)
+        rules.rows.append(Row(upper=self.max_mismatches, coefficient=Differs(cell)))
+
+    def _check(self, stars: Stars, sample: Sample) -> Finding:
+        cell = sample.cells(self.columns, "NearExact")
+        mixed = int((cell[stars.high] != cell[stars.low]).sum())
+        limit = f"at most {self.max_mismatches:,} comparisons that differ"
+        return Finding(limit, f"{mixed:,} that differ", mixed <= self.max_mismatches)
+
+    def _dial(self, sample: Sample) -> Dial:
+        return Dial(lambda step: replace(self, max_mismatches=self.max_mismatches + step), sample.n)
 
 
 @dataclass(frozen=True, repr=False)

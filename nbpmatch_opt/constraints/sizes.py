@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from ..arguments import number, whole_number
+from ..arguments import whole_number
 from ..errors import InputError
 from ..problem.constraint import Constraint, Dial, Finding
 from ..problem.rules import Row, Rules
@@ -102,36 +102,3 @@ class SetCount(Constraint):
             return SetCount(lower, None if self.maximum is None else self.maximum + step)
 
         return Dial(widened, max(self.minimum or 0, sample.n // 2))
-
-
-@dataclass(frozen=True, repr=False)
-class Discard(Constraint):
-    """Units may be left out: at most `max_units` of them, at `price` each in the objective, or both."""
-
-    max_units: int | None = None
-    price: float = 0.0
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "price", number("Discard: price", self.price))
-        if self.max_units is not None:
-            object.__setattr__(self, "max_units", whole_number("Discard: max_units", self.max_units))
-        elif self.price == 0:
-            raise InputError("Discard needs `max_units` or a `price` above 0, or it would drop every unit.")
-
-    def __repr__(self) -> str:
-        given = [] if self.max_units is None else [f"max_units={self.max_units}"]
-        return f"Discard({', '.join(given + [f'price={self.price:.10g}'] * (self.price > 0))})"
-
-    def _impose(self, rules: Rules, sample: Sample) -> None:
-        rules.max_discards = sample.n if self.max_units is None else min(self.max_units, sample.n)
-        rules.discard_price = self.price
-
-    def _check(self, stars: Stars, sample: Sample) -> Finding:
-        achieved = f"{stars.n_discarded:,} discarded"
-        if self.max_units is None:
-            return Finding("any number discarded", achieved, True)
-        return Finding(f"at most {self.max_units:,} discarded", achieved, stars.n_discarded <= self.max_units)
-
-    def _dial(self, sample: Sample) -> Dial:
-        most = sample.n if self.max_units is None else self.max_units
-        return Dial(lambda step: replace(self, max_units=most + step), sample.n - most)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -48,6 +49,23 @@ class Task:
     def discards_are_rationed(self) -> bool:
         return 0 < self.rules.max_discards < self.n
 
+    @cached_property
+    def discard_costs(self) -> Floats:
+        """What leaving out each node adds to the objective; inf where that is not allowed."""
+        rules = self.rules
+        if not rules.max_discards:
+            return np.full(self.n, np.inf)
+        costs = np.full(self.n, rules.discard_price if math.isfinite(rules.discard_price) else 0.0)
+        return costs if rules.discard_surcharge is None else costs + rules.discard_surcharge[self.graph.units]
+
+    @property
+    def has_one_discard_price(self) -> bool:
+        """Whether every unit that may be left out may be so at one finite price."""
+        rules = self.rules
+        return not rules.max_discards or (
+            rules.discard_surcharge is None and math.isfinite(rules.discard_price)
+        )
+
     @property
     def compares_equal_doses(self) -> bool:
         """Whether some two units have the same dose, and no hard caliper keeps them apart."""
@@ -60,12 +78,15 @@ class Task:
         """Whether the rules at most remove edges or put a price on leaving a unit out."""
         rules = self.rules
         any_shape = rules.min_size == 2 and rules.max_size >= self.n and not rules.one_sided
+        if math.isinf(self.settings.size_penalty) and not self.has_one_discard_price:
+            return False
         return self.settings.is_edge_sum and any_shape and not rules.rows and not self.discards_are_rationed
 
     @property
     def is_pairing(self) -> bool:
         rules = self.rules
-        return rules.min_size == rules.max_size == 2 and not rules.rows and self.settings.set_weight is None
+        only_pairs = rules.min_size == rules.max_size == 2 and self.settings.set_weight is None
+        return only_pairs and not rules.rows and self.has_one_discard_price
 
     def among(self, nodes: Ints) -> Task:
         """The task within one stratum."""
@@ -85,7 +106,7 @@ class Task:
         if self.is_cover or self.is_pairing:
             return self
         if rules.max_size == 2:
-            return self.with_rules(min_size=2, rows=[])
+            return self.with_rules(min_size=2, rows=[], discard_surcharge=None)
         any_discards = self.n if rules.max_discards else 0
         loose = self.with_rules(
             min_size=2, max_size=math.inf, one_sided=False, rows=[], max_discards=any_discards

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from ..constraints.sizes import Discard
 from .record import DesignRecord
 
 Section = tuple[str, list[tuple[str, str]]]
@@ -102,6 +101,13 @@ def _proof(design: DesignRecord) -> list[tuple[str, str]]:
     return lines
 
 
+def _cost_of_matched(design: DesignRecord) -> float:
+    """The objective without the prices of discards."""
+    settings, audit = design.settings, design.audit
+    penalties = settings.soft_penalty * audit.caliper_breaks
+    return float(audit.distance.sum()) + penalties + settings.finite_size_penalty * design.stars.extra_leaves
+
+
 def _constraints(design: DesignRecord) -> list[tuple[str, str]]:
     lines = [
         (row.constraint, f"{'met' if row.met else 'BROKEN'}: {row.limit}; achieved {row.achieved}")
@@ -111,8 +117,8 @@ def _constraints(design: DesignRecord) -> list[tuple[str, str]]:
     if not lines or free is None:
         return lines
     left_out = design.stars.n_discarded
-    prices = [each.price for each in design.settings.constraints if isinstance(each, Discard)]
-    matched_part, extra = free - sum(prices) * left_out, design.objective - free
+    extra = design.objective - free
+    matched_part = _cost_of_matched(design) - extra if left_out else free
     if left_out and (extra < -1e-9 * free or matched_part < 0):
         return lines  # an older file holds the optimum with every unit matched, which is no like for this
     share = f" ({extra / matched_part:+.2%})" if matched_part > 0 else ""

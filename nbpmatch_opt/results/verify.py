@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Bools, Floats
 from ..constraints.balance import PROVED_LEAST, FineBalance
-from ..constraints.sizes import Discard
+from ..constraints.discards import Discard
 from ..errors import listed
 from ..problem.sample import Sample, within
 from ..problem.settings import Settings
@@ -47,7 +47,7 @@ def audit(stars: Stars, sample: Sample, settings: Settings, settled: bool = Fals
         violations.append(f"the distances forbid comparing {named(np.isinf(distance))}")
     if inside.any() and math.isinf(settings.caliper_penalty):
         violations.append(f"caliper={settings.caliper:g} forbids comparing {named(inside)}")
-    prices = [constraint.price for constraint in settings.constraints if isinstance(constraint, Discard)]
+    prices = [each.prices_of(sample) for each in settings.constraints if isinstance(each, Discard)]
     if stars.n_discarded and not prices:
         violations.append(
             f"units {listed(sample.ids[stars.center < 0])} are in no set, and there is no Discard"
@@ -68,7 +68,7 @@ def audit(stars: Stars, sample: Sample, settings: Settings, settled: bool = Fals
         )
         + settings.soft_penalty * int(inside.sum())
         + settings.finite_size_penalty * stars.extra_leaves
-        + sum(prices) * stars.n_discarded
+        + sum(float(price[stars.center < 0].sum()) for price in prices)
     )
     if math.isinf(objective) and not violations:
         violations.append("two units of one set have an infinite distance")

@@ -15,8 +15,8 @@ def built_in_match(task: Task, clock: Clock) -> Outcome:
     nearest, rules = Nearest.of(task.graph, clock), task.rules
     asked = (nearest, task.is_pairing, task.settings.size_penalty, rules.max_discards, rules.discard_price)
     last_asked, outcome = clock.kept.get(Outcome, (None, None))
-    if asked != last_asked:
+    if asked != last_asked or rules.discard_surcharge is not None:
         outcome = (pair_match if task.is_pairing else full_match)(task, BuiltInMatcher(nearest, clock))
-        if clock.remaining > 0:
+        if clock.remaining > 0 and rules.discard_surcharge is None:
             clock.kept[Outcome] = asked, outcome
     return outcome

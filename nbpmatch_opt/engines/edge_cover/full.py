@@ -25,9 +25,14 @@ def full_match(task: Task, matcher: Matcher) -> Outcome:
     nearest, size_penalty = matcher.nearest, task.settings.size_penalty
     if task.rules.max_discards:
         # With discards no extra leaf is ever needed, so an infinite penalty simply leaves pairs.
-        joining = nearest.cheapest + size_penalty
-        pairing = matcher.pair(np.minimum(joining, task.rules.discard_price))
-        joins, bound, settled = joining <= task.rules.discard_price, pairing.bound, True
+        joining, leaving = nearest.cheapest + size_penalty, task.discard_costs
+        stranded = np.isinf(joining)
+        if math.isinf(task.rules.discard_price):
+            leaving = np.where(stranded, leaving, np.inf)  # only units without a partner need be left out
+        if (must_stay := stranded & np.isinf(leaving)).any():
+            raise Impossible(stranded=task.graph.units[must_stay])
+        pairing = matcher.pair(np.minimum(joining, leaving))
+        joins, bound, settled = joining <= leaving, pairing.bound, True
     else:
         require_partners(nearest)
         pairing, bound, settled = _climb(matcher, size_penalty)

@@ -66,7 +66,7 @@ class Annealing:
         units["dose"] = np.unique(twins.dose, return_inverse=True)[1][node]
         units["center"], units["first"] = OUT, NONE
         units["price"], units["opening"] = prices.by_node[node], prices.of_center[node]
-        units["must_be_placed"] = not twins.task.rules.max_discards
+        units["must_be_placed"] = np.isinf(twins.discard_costs)[node]
         units["leaving"] = np.where(
             units["must_be_placed"], FIRST_SURCHARGE * self.typical, prices.of_discards[node]
         )
@@ -150,7 +150,7 @@ class Annealing:
         self._stacks = (np.zeros(room, CHANGE), np.zeros(room, ERRAND))
         totals = np.zeros(self.rows.n_totals, TOTAL)
         self._books = (self._rows, totals, np.empty(len(totals), np.int32), np.empty(count, np.int32))
-        self._matrices = (compressed(self.rows.contrast), compressed(self._mix.T.tocsr()))
+        self._matrices = (compressed(self.rows.by_node), compressed(self._mix.T.tocsr()))
 
     @property
     def current(self) -> Sets:
@@ -193,10 +193,10 @@ class Annealing:
     def _raise_least_surcharge(self) -> None:
         """Leaving a unit unplaced starts out cheap, which lets the design settle. It must end dear."""
         units, chain = self._units, self._chain
-        if units["must_be_placed"][0] and chain["strays"]:
-            raised = np.maximum(
-                units["leaving"], min(SURCHARGE_A_LOOK * units["leaving"].min(), 1e6 * self.typical)
-            )
+        if chain["strays"]:
+            must_be_placed = units["must_be_placed"]
+            least = min(SURCHARGE_A_LOOK * units["leaving"][must_be_placed].min(), 1e6 * self.typical)
+            raised = np.where(must_be_placed, np.maximum(units["leaving"], least), units["leaving"])
             chain["total"] += (raised - units["leaving"])[units["center"] == OUT].sum()
             units["leaving"] = raised
 

@@ -152,7 +152,7 @@ def _add(books: Any, chain: Any, total: int, amount: float) -> None:
 
 def _tally(state: Any, chain: Any, books: Any, matrices: Any) -> None:
     """Add up what the chain's journal changes in each total."""
-    units, _, arcs, journal, _ = state
+    units, nodes, arcs, journal, _ = state
     contrast, _, functions = matrices
     first_function = len(books[1]) - functions.shape[1]
     chain["touched"] = 0
@@ -161,6 +161,7 @@ def _tally(state: Any, chain: Any, books: Any, matrices: Any) -> None:
         if entry["change"] in (LEAVE_OUT, TAKE_IN):
             _add(books, chain, DISCARDS, step)
             _add(books, chain, SETS, -step)
+            _add_line(books, chain, contrast, len(nodes) + units[entry["leaf"]]["node"], step)
             continue
         # Units are centers, leaves or left out, so the other two counts give the number of sets.
         _add(books, chain, COMPARISONS, step)
@@ -172,9 +173,13 @@ def _tally(state: Any, chain: Any, books: Any, matrices: Any) -> None:
         center, leaf = units[entry["center"]], units[entry["leaf"]]
         if center["dose"] != leaf["dose"]:
             sign = step if center["dose"] > leaf["dose"] else -step
-            for node, times in ((center["node"], sign), (leaf["node"], -sign)):
-                for place in range(contrast[0][node], contrast[0][node + 1]):
-                    _add(books, chain, COUNTS + contrast[1][place], times * contrast[2][place])
+            _add_line(books, chain, contrast, center["node"], sign)
+            _add_line(books, chain, contrast, leaf["node"], -sign)
+
+
+def _add_line(books: Any, chain: Any, matrix: Any, line: int, times: int) -> None:
+    for place in range(matrix[0][line], matrix[0][line + 1]):
+        _add(books, chain, COUNTS + matrix[1][place], times * matrix[2][place])
 
 
 def _settle(books: Any, matrices: Any, chain: Any, allowed: float) -> bool:

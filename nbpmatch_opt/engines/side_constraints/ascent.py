@@ -19,7 +19,7 @@ from . import ascent_kernel
 from .counts import DearCount
 from .layouts import compressed, record
 from .prices import Prices
-from .rows import BREAKS, COUNTS, Rows
+from .rows import BREAKS, COUNTS, SETS, Rows
 from .star_pricing import StarPricer
 
 
@@ -50,8 +50,12 @@ LEAST_STEP_FOR_CHARGES = 0.01
 STEPS_A_CALL = 10
 STEP_EXPONENT = 0.7  # steps grow less than in proportion to a price, or their noise would feed itself
 
-NODE = record(whole="count", real="price offset scale least most mean_price heading owed taken high_less_low")
+NODE = record(
+    whole="count",
+    real="discard_cost price offset scale least most mean_price heading owed taken left_out high_less_low",
+)
 ROW = record(real="lower upper grain mass price offset least most mean_price heading gain", flags="is_held")
+SHAPE = record(whole="fewest most one_sided prices_arcs", real="size_penalty typical", whole_type="i8")
 TOTAL = record(real="worth value mean")
 LEAF = record(whole="arc", real="value")
 
@@ -63,6 +67,7 @@ class Ascent:
         self.pricer, self.rows, self.twins, self.typical = pricer, pricer.rows, pricer.twins, typical
         nodes, rows = np.zeros(self.twins.n, NODE), np.zeros(len(self.rows.lower), ROW)
         nodes["count"], nodes["price"] = self.twins.counts, by_node
+        nodes["discard_cost"] = self.twins.discard_costs
         rows["lower"], rows["upper"], rows["gain"] = self.rows.lower, self.rows.upper, 1
         self._nodes, self._rows, self._dear, self._charge = nodes, rows, dear, 0.0
         self._first_size, self.repeats = typical + by_node, 0
@@ -168,44 +173,30 @@ class Ascent:
             raise Impossible
 
     def _take_steps(self, stage: Stage) -> None:
-        twins, rules, clock = self.twins, self.twins.task.rules, self.pricer.clock
+        clock, shape = self.pricer.clock, self._shape()
         steps = np.geomspace(stage.first, stage.last, stage.steps)
-        averaged = (np.arange(stage.steps) >= stage.steps - stage.steps // 10) / (stage.steps // 10)
+        last_tenth = stage.steps // 10
+        averaged = (np.arange(stage.steps) >= stage.steps - last_tenth) / last_tenth
         self._nodes["mean_price"] = self._rows["mean_price"] = 0
-        most = min(
-            twins.most_leaves,
-            max(
-                int(np.bincount(self.pricer.center, twins.counts[self.pricer.leaf], 1).max()),
-                twins.fewest_leaves,
-            ),
-        )
-        discard_price = rules.discard_price if rules.max_discards else np.inf
-        shape = [
-            twins.fewest_leaves,
-            most,
-            len(twins.sides) - 1,
-            twins.size_penalty,
-            discard_price,
-            self.typical,
-        ]
-        shape.append(bool(self.rows.coefficients or self.rows.mix[:, [BREAKS]].nnz))
-        totals, star = np.zeros(self.rows.n_totals, TOTAL), np.zeros((2, most), LEAF)
-        state = (self._nodes, self._rows, totals, np.empty(4 * twins.n), star)
-        common = (
-            self._arcs(),
-            np.array(shape),
-            (compressed(self.rows.contrast), compressed(self.rows.mix)),
-            state,
-        )
-        at_once = STEPS_A_CALL
-        for first in range(0, stage.steps, at_once):
+        totals, star = np.zeros(self.rows.n_totals, TOTAL), np.zeros((2, shape["most"][0]), LEAF)
+        state = (self._nodes, self._rows, totals, np.empty(4 * self.twins.n), star)
+        common = (self._arcs(), shape, (compressed(self.rows.by_node), compressed(self.rows.mix)), state)
+        for first in range(0, stage.steps, STEPS_A_CALL):
             clock.tick("pricing the units")
-            self._nodes["scale"] = self._step_scale()
-            part = slice(first, first + at_once)
-            self.pool_value = compiled(ascent_kernel, clock).ascend(
-                *common, steps[part], averaged[part], 1 / stage.steps
-            )
+            self._nodes["scale"], part = self._step_scale(), slice(first, first + STEPS_A_CALL)
+            kernel = compiled(ascent_kernel, clock)
+            self.pool_value = kernel.ascend(*common, steps[part], averaged[part], 1 / stage.steps)
         self.totals = totals["mean"]
+
+    def _shape(self) -> Any:
+        twins, pool, shape = self.twins, self.pricer, np.zeros(1, SHAPE)
+        largest_supply = np.bincount(pool.center, twins.counts[pool.leaf], 1).max()
+        shape["fewest"] = twins.fewest_leaves
+        shape["most"] = np.clip(largest_supply, twins.fewest_leaves, twins.most_leaves)
+        shape["size_penalty"], shape["typical"] = twins.size_penalty, self.typical
+        shape["one_sided"] = len(twins.sides) > 1
+        shape["prices_arcs"] = bool(self.rows.coefficients or self.rows.mix[:, [BREAKS]].nnz)
+        return shape
 
     def _step_scale(self) -> Floats:
         size = self.typical + np.abs(self._nodes["price"] - self._nodes["offset"])
@@ -229,7 +220,10 @@ def row_scales(rows: Rows, pricer: StarPricer) -> tuple[Floats, Floats]:
     parts = (rows.on_leaves(pricer.center[some], pricer.leaf[some])[:, : rows.n_totals] @ rows.mix.T).tocsc()
     parts.eliminate_zeros()
     touching, squares = np.diff(parts.indptr), (parts * parts).sum(axis=0)
-    on_counts = abs(rows.mix[:, 1:COUNTS]).max(axis=1).toarray().ravel() if len(rows.lower) else 0.0
+    # Sets, discards and breaks each add their coefficient, and so about do the sums over discards.
+    is_counted = np.zeros(rows.n_totals)
+    is_counted[SETS:COUNTS], is_counted[COUNTS + rows.discarded.indices] = 1, 1
+    on_counts = abs(rows.mix) @ is_counted
     grain = np.maximum(np.sqrt(squares / np.maximum(touching, 1)), on_counts)
     share = np.maximum(touching / max(len(some), 1), 0.2 * (on_counts > 0))
     grain[grain == 0] = 1

@@ -19,21 +19,21 @@ GAIN_RISE, GAIN_FALL, LEAST_GAIN, MOST_GAIN = 1.05, 0.8, 0.05, 1000.0
 
 
 def ascend(
-    arcs: Any, shape: Any, matrices: Any, state: Any, steps: Any, averaged: Any, mean_share: float
+    arcs: Any, shapes: Any, matrices: Any, state: Any, steps: Any, averaged: Any, mean_share: float
 ) -> float:
     """Take one step of each of these sizes. Returns the pool's Lagrangian value before the last one."""
     nodes, rows, totals, reward, star = state
     contrast, mix = matrices
-    typical, value = shape[5], 0.0
+    shape, value = shapes[0], 0.0
     for step in range(len(steps)):
         _spread_prices(contrast, mix, nodes, rows, totals, reward)
-        if shape[6]:
+        if shape["prices_arcs"]:
             _price_arcs(arcs, totals)
         value = _take_best_stars(arcs, shape, nodes, totals, reward, star)
         _add_up_contrasts(contrast, nodes, totals)
         for total in totals:
             total["mean"] += total["value"] * mean_share
-        value += _move_row_prices(mix, rows, totals, steps[step], typical, averaged[step])
+        value += _move_row_prices(mix, rows, totals, steps[step], shape["typical"], averaged[step])
         for node in nodes:
             value += node["count"] * node["price"]
             node["mean_price"] += averaged[step] * node["price"]
@@ -48,20 +48,25 @@ def ascend(
 
 
 def _spread_prices(contrast: Any, mix: Any, nodes: Any, rows: Any, totals: Any, reward: Any) -> None:
-    """Turn the rows' prices into each node's reward as a higher, an equal and a lower leaf."""
+    """Turn the rows' prices into each node's reward as a higher, an equal and a lower leaf, and a discard."""
     for total in totals:
         total["worth"], total["value"] = 0.0, 0.0
     for row in range(len(rows)):
         for entry in range(mix[0][row], mix[0][row + 1]):
             totals[mix[1][entry]]["worth"] += rows[row]["price"] * mix[2][entry]
-    of_contrasts = totals[COUNTS:]
+    by_node = totals[COUNTS:]
     for node in range(len(nodes)):
-        worth = 0.0
-        for entry in range(contrast[0][node], contrast[0][node + 1]):
-            worth += of_contrasts[contrast[1][entry]]["worth"] * contrast[2][entry]
-        price = nodes[node]["price"]
+        price, worth = nodes[node]["price"], _worth(contrast, by_node, node)
         reward[4 * node], reward[4 * node + 1], reward[4 * node + 2] = price + worth, price, price - worth
-        nodes[node]["taken"], nodes[node]["high_less_low"] = 0.0, 0.0
+        reward[4 * node + 3] = price + _worth(contrast, by_node, len(nodes) + node)
+        nodes[node]["taken"], nodes[node]["high_less_low"], nodes[node]["left_out"] = 0.0, 0.0, 0.0
+
+
+def _worth(matrix: Any, totals: Any, line: int) -> float:
+    worth = 0.0
+    for entry in range(matrix[0][line], matrix[0][line + 1]):
+        worth += totals[matrix[1][entry]]["worth"] * matrix[2][entry]
+    return worth
 
 
 def _price_arcs(arcs: Any, totals: Any) -> None:
@@ -80,15 +85,16 @@ def _take_best_stars(arcs: Any, shape: Any, nodes: Any, totals: Any, reward: Any
     A center's arcs are in three runs, to higher, equal and lower doses. An arc ends at 4 · leaf + run.
     """
     starts, ends, priced, _, breaks, functions = arcs
-    fewest, most, one_sided = int(shape[0]), int(shape[1]), int(shape[2])
-    size_penalty, discard_price = shape[3], shape[4]
+    fewest, most, one_sided = shape["fewest"], shape["most"], shape["one_sided"]
+    size_penalty = shape["size_penalty"]
     first_function = len(totals) - functions.shape[1]
     per_leaf = size_penalty - totals[COMPARISONS]["worth"]
     summed = 0.0
     for center in range(len(nodes)):
         price, count = nodes[center]["price"], nodes[center]["count"]
         worth, opening = reward[4 * center] - price, -size_penalty - price - totals[SETS]["worth"]
-        best, best_half, best_size = min(discard_price - price - totals[DISCARDS]["worth"], 0.0), -1, 0
+        leaving = nodes[center]["discard_cost"] - reward[4 * center + 3] - totals[DISCARDS]["worth"]
+        best, best_half, best_size = min(leaving, 0.0), -1, 0
         useless = max(-opening, 0.0) if fewest == 1 else math.inf
         for half in range(1 + one_sided):
             # The best `most` leaves are kept in order. Only a leaf of negative value can be optional.
@@ -122,6 +128,7 @@ def _take_best_stars(arcs: Any, shape: Any, nodes: Any, totals: Any, reward: Any
             continue
         summed += count * best
         nodes[center]["taken"] += count
+        nodes[center]["left_out"] = 0 if best_size else count
         totals[SETS if best_size else DISCARDS]["value"] += count
         totals[COMPARISONS]["value"] += count * best_size
         for place in range(best_size):
@@ -137,12 +144,15 @@ def _take_best_stars(arcs: Any, shape: Any, nodes: Any, totals: Any, reward: Any
 
 
 def _add_up_contrasts(contrast: Any, nodes: Any, totals: Any) -> None:
-    of_contrasts = totals[COUNTS:]
+    by_node = totals[COUNTS:]
     for node in range(len(nodes)):
-        times = nodes[node]["high_less_low"]
-        if times:
-            for entry in range(contrast[0][node], contrast[0][node + 1]):
-                of_contrasts[contrast[1][entry]]["value"] += times * contrast[2][entry]
+        for line, times in (
+            (node, nodes[node]["high_less_low"]),
+            (len(nodes) + node, nodes[node]["left_out"]),
+        ):
+            if times:
+                for entry in range(contrast[0][line], contrast[0][line + 1]):
+                    by_node[contrast[1][entry]]["value"] += times * contrast[2][entry]
 
 
 def _move_row_prices(mix: Any, rows: Any, totals: Any, step: float, typical: float, averaged: float) -> float:

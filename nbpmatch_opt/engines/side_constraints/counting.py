@@ -65,6 +65,7 @@ def least_excess(task: Task, rows: Sequence[Row], clock: Clock) -> Floor:
 def _floor(task: Task, widened: Sequence[Row], clock: Clock, unit_by_unit: bool) -> Floor:
     rows = [row for row in task.rules.rows if row.coefficient is None]
     if not unit_by_unit:
+        rows = [row for row in rows if row.discarded is None]
         rows = [row for row in rows if row.contrast is None or _is_level(row) or _rises_with_dose(row)]
     level = _levels(task, [row for row in [*rows, *widened] if unit_by_unit or _is_level(row)])
     kinds, best = _kinds(task), Floor(0.0, np.zeros(task.n), np.zeros(len(task.rules.rows) + 1))
@@ -119,21 +120,20 @@ def _rises_with_dose(row: Row) -> bool:
     return row.contrast is not None and bool((np.diff(row.contrast[1]) >= 0).all())
 
 
-def _contrast(task: Task, row: Row) -> tuple[Ints, Floats]:
-    """The task's units that have a value in the row's contrast, and those values."""
-    assert row.contrast is not None
-    named, values = row.contrast
+def _within_task(task: Task, by_unit: tuple[Ints, Floats]) -> tuple[Ints, Floats]:
+    """Those of the sample's units that are the task's, by its numbering, and their values."""
+    named, values = by_unit
     places = np.minimum(np.searchsorted(task.graph.units, named), task.n - 1)
     is_here = task.graph.units[places] == named
     return places[is_here], values[is_here]
 
 
 def _levels(task: Task, rows: list[Row]) -> Ints:
-    """A code that two units share only if they have the same value in every row's contrast."""
-    level, used = np.zeros(task.n, np.int64), 1
-    for row in rows:
-        if row.contrast is not None:
-            units, values = _contrast(task, row)
+    """A code that two units share only if the rows value them alike, and both or neither must be kept."""
+    level, used = np.isinf(task.discard_costs).astype(np.int64), 2
+    for by_unit in (part for row in rows for part in (row.contrast, row.discarded)):
+        if by_unit is not None:
+            units, values = _within_task(task, by_unit)
             level[units] = used + combined([level[units], values], len(units))
             used += len(units)
     return level
@@ -228,7 +228,9 @@ class _Census:
         programme, count, rules = self.programme, self.cells.count.astype(float), self.task.rules
         each = sparse.eye_array(len(count))
         self.centers = programme.add_variables(count)
-        self.discards = programme.add_variables(count * (rules.max_discards > 0))
+        self.discards = programme.add_variables(
+            np.bincount(self.cells.of_unit, self.task.discard_costs < np.inf)
+        )
         unplaced = programme.add_variables(count, self.elastic_cost)
         leaves = [ends.columns for ends in self.ends if not ends.at_centers]
         roles = [self.centers, self.discards, unplaced, *leaves]
@@ -238,15 +240,17 @@ class _Census:
         programme.require([*held, ((1 - rules.min_size) * each, self.centers)], 0, math.inf)
 
     def _require_row(self, row: Row, excess: Ints | None) -> None:
-        least, most = np.zeros((2, len(self.cells.count)))
-        if row.contrast is not None:
-            least, most = self._range_in_cells(*_contrast(self.task, row))
+        least, most = self._range_in_cells(row.contrast)
+        if_discarded = self._range_in_cells(row.discarded)
         # Stated as an upper limit, a row is easiest with its high ends least and its low ends most.
         for turn, limit, at_high, at_low in ((1, row.upper, least, most), (-1, -row.lower, most, least)):
             if math.isinf(limit):
                 continue
             each = np.ones(len(least))
-            terms = [(row.per_set * each, self.centers), (row.per_discard * each, self.discards)]
+            terms = [
+                (row.per_set * each, self.centers),
+                (row.per_discard + if_discarded[turn < 0], self.discards),
+            ]
             for ends in self.ends:
                 counted = (row.per_comparison + row.per_break * ends.is_break) * ends.at_centers
                 terms.append((counted + ends.sign * (at_high if ends.sign > 0 else at_low), ends.columns))
@@ -259,7 +263,10 @@ class _Census:
             place = self.programme.require([*matrices, (-np.ones((1, 1)), give)], -math.inf, limit)
             self._stated.append((row, turn, place))
 
-    def _range_in_cells(self, units: Ints, values: Floats) -> tuple[Floats, Floats]:
+    def _range_in_cells(self, by_unit: tuple[Ints, Floats] | None) -> tuple[Floats, Floats]:
+        if by_unit is None:
+            return np.zeros(len(self.cells.count)), np.zeros(len(self.cells.count))
+        units, values = _within_task(self.task, by_unit)
         cell, count = self.cells.of_unit[units], self.cells.count
         has_zeros = np.bincount(cell, minlength=len(count)) < count
         least, most = np.where(has_zeros, 0.0, np.inf), np.where(has_zeros, 0.0, -np.inf)

@@ -37,6 +37,8 @@ def fewest_first(
         return outcome
 
     first = solve(count.priced_at(task, STEERING_PRICE * typical), anyhow, None)
+    if options.any_design:
+        return replace(first, bound=0.0, settled=math.isfinite(price))
     least = Least(0, count.of(task, first.stars), first, lambda fewest: count.possible_from(task, fewest))
     with clock.absorbing():
         least.rule_out_below(least_excess(free, [count.none], clock).least if least.highest else 0)
@@ -64,7 +66,4 @@ def fewest_first(
 
 def _objective(task: Task, outcome: Outcome) -> float:
     units = Twins(task, task.settings.size_penalty, merge=False)
-    return (
-        float(units.cost_of(units.sets_of(outcome.stars)).sum())
-        + task.rules.discard_price * outcome.stars.n_discarded
-    )
+    return units.cost_of_design(units.sets_of(outcome.stars))

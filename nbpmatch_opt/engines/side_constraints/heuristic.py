@@ -94,6 +94,4 @@ def _first_prices(pricer: StarPricer, nearest: Nearest, typical: float) -> Float
     found = np.flatnonzero(nearest.partner >= 0)
     by_node = np.zeros(twins.n)
     by_node[twins.node_of[found]] = 0.7 * nearest.graph.metric.between(found, nearest.partner[found])
-    if twins.task.rules.max_discards:
-        by_node = np.minimum(by_node, twins.task.rules.discard_price + 10 * typical)
-    return by_node
+    return np.minimum(by_node, twins.discard_costs + 10 * typical)

@@ -37,7 +37,7 @@ class Incumbent:
         twins, rules, left_out = self.twins, self.twins.task.rules, self.twins.left_out(design)
         if left_out.min() < 0 or left_out.sum() > rules.max_discards or not twins.fits(design).all():
             return
-        cost = float(twins.cost_of(design).sum() + rules.discard_price * left_out.sum())
+        cost = twins.cost_of_design(design)
         if cost < self.cost and self.rows.are_met(design):
             self.breaks = int(twins.breaks(design.center[design.owner], design.leaves).sum())
             extra_leaves = len(design.leaves) - len(design)
@@ -48,7 +48,7 @@ class Incumbent:
         """Remember the sets that come nearest to a design, in case none is found."""
         rows, twins = self.rows, self.twins
         values = rows.mix @ rows.totals_of(design)
-        unplaced = max(twins.left_out(design).sum() - twins.task.rules.max_discards, 0)
+        unplaced = twins.left_out(design) @ np.isinf(twins.discard_costs)
         miss = unplaced + np.maximum(np.maximum(rows.lower - values, values - rows.upper), 0).sum()
         if miss < self._miss:
             self._miss, self.near_miss = miss, design

@@ -10,14 +10,13 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...problem.metrics import PointMetric
-from ...problem.rules import Within
+from ...problem.rules import Differs, Within
 from ...runtime.compiled import compiled
 from ...runtime.progress import Clock
 from ..neighbours import tree_kernel
 from . import pricing_kernel
 from .prices import Prices
-from .rows import BREAKS, COMPARISONS, COUNTS
-from .twins import Twins
+from .rows import BREAKS, COMPARISONS, COUNTS, Rows
 
 CENTERS_A_BATCH = 512
 DOSE_SPREAD = 0.7  # of the widest covariate's: the tree splits on dose a few times, near its root
@@ -27,11 +26,14 @@ WIDTH_MARGIN = 1e-9  # so that rounding never hides a pair at the very edge of a
 class LeafTree:
     """The tree's axes are the covariates, then each column that must lie within some width, then the dose."""
 
-    def __init__(self, twins: Twins, typical: float, clock: Clock) -> None:
-        graph = twins.graph
+    def __init__(self, rows: Rows, typical: float, clock: Clock) -> None:
+        twins, graph = rows.twins, rows.twins.graph
         assert isinstance(graph.metric, PointMetric)
         self.twins, self.metric, self.clock = twins, graph.metric, clock
-        axes, widths = self._limited_axes(math.sqrt(typical) if self.metric.squared else typical)
+        self.priced = [k for k, each in enumerate(rows.coefficients) if isinstance(each, Differs)]
+        tests = [each for each in graph.allowed if isinstance(each, Within)]
+        tests += [Within(each.codes, 0) for each in rows.coefficients if isinstance(each, Differs)]
+        axes, widths = self._limited_axes(tests, math.sqrt(typical) if self.metric.squared else typical)
         points, self.nodes = np.column_stack([self.metric.points, *axes]), np.arange(twins.n)
         branches = np.zeros((twins.n // 4 + 3, 5), np.int64)
         boxes = np.empty((len(branches), points.shape[1], 2))
@@ -42,21 +44,32 @@ class LeafTree:
         equal_doses = [np.searchsorted(twins.dose, twins.dose, end) for end in ("left", "right")]
         self.runs = np.column_stack([graph.below, *equal_doses, graph.above])
 
-    def _limited_axes(self, spacing: float) -> tuple[list[Floats], Floats]:
+    def _limited_axes(self, tests: list[Within], spacing: float) -> tuple[list[Floats], Floats]:
         """Each is scaled so that its width is about the distance between neighbours."""
         graph, axes, widths = self.twins.graph, [], []
-        for test in graph.allowed:
-            if isinstance(test, Within):
-                values = test.values[graph.units].astype(float)
-                if test.width == 0:
-                    values = np.unique(values, return_inverse=True)[1] * 8.0
-                scale = 2 * spacing / (test.width or 1)
-                axes.append(scale * values)
-                widths.append(scale * test.width + WIDTH_MARGIN * np.abs(axes[-1]).max())
+        for test in tests:
+            values = test.values[graph.units].astype(float)
+            if test.width == 0:
+                values = np.unique(values, return_inverse=True)[1] * 8.0
+            scale = 2 * spacing / (test.width or 1)
+            axes.append(scale * values)
+            widths.append(scale * test.width + WIDTH_MARGIN * np.abs(axes[-1]).max())
         quartiles = np.quantile(self.metric.points, [0.02, 0.98], axis=0)
         widest = (quartiles[1] - quartiles[0]).max(initial=0)
         axes.append(DOSE_SPREAD * widest * np.searchsorted(self.twins.dose, self.twins.dose) / graph.n)
         return axes, np.array([*widths, np.inf])
+
+    def can_price(self, prices: Prices) -> bool:
+        """A tree cannot prune on a user's own function, unless that has no price."""
+        rows = prices.rows
+        worth = (prices.by_row[: rows.n_totals] * ~rows.is_listed)[rows.first_function :]
+        worth[self.priced] = np.maximum(worth[self.priced], 0)
+        return not worth.any()
+
+    def _charges(self, prices: Prices) -> Floats:
+        """What it adds to a leaf's value to lie beyond the width on each axis after the covariates."""
+        for_differing = -prices.by_row[prices.rows.first_function :][self.priced]
+        return np.r_[np.full(len(self.tree[-1]) - len(self.priced) - 1, np.inf), for_differing, 0.0]
 
     def scan(
         self,
@@ -79,7 +92,7 @@ class LeafTree:
         for rewards, peak in zip(np.ascontiguousarray(reward.T), peaks, strict=True):
             compiled(tree_kernel, self.clock).find_peaks(self.branches, rewards, peak)
         penalty = math.inf if math.isinf(graph.penalty) else prices.weight * graph.penalty - worth[BREAKS]
-        costs = (self.runs, float(prices.weight), float(penalty), self.metric.squared)
+        costs = (self.runs, float(prices.weight), float(penalty), self.metric.squared, self._charges(prices))
         common = (self.tree, costs, (reward, np.ascontiguousarray(peaks.T), contrast), known)
         by_center = rows.cuts[centers] @ worth[rows.n_totals :]
         by_center += prices.weight * twins.size_penalty - worth[COMPARISONS]

@@ -80,9 +80,10 @@ class Master:
         self._next = "crossover" if n >= INTERIOR_FROM_NODES else "dual"
         every = sparse.eye_array(n_side + n + len(rows), format="csr")
         totals = rows.mix.T @ every[:n_side] - every[n_side + n :][: rows.n_totals]
-        discards = self._columns(sparse.eye_array(n), rows.on_discards(n))[
-            : n * (twins.task.rules.max_discards > 0)
-        ]
+        discardable = twins.discardable
+        discards = self._columns(
+            sparse.eye_array(n, format="csr")[discardable], rows.on_discards(discardable)
+        )
         two_sided = self._two_sided = n_side + n * anchor.is_feasible
         first = sparse.vstack(
             [totals, discards, every[: n_side + n], -every[:two_sided], -every[n_side + n + rows.n_totals :]],
@@ -108,7 +109,7 @@ class Master:
 
     def _costs(self) -> Floats:
         costs = np.r_[np.zeros(self._elastic.stop), self.weight * self._set_cost]
-        costs[self._discards] = self.weight * self.rows.twins.task.rules.discard_price
+        costs[self._discards] = self.weight * self.rows.twins.discard_costs[self.rows.twins.discardable]
         anchor = self.anchor
         middle = self.weight * anchor.prices
         room = self.elastic_cost * (anchor.room if self.weight else np.ones(len(middle)))
@@ -173,7 +174,7 @@ class Master:
             self.sets[used],
             amount[used],
             values[: rows.n_totals],
-            values[self._discards] if rows.twins.task.rules.max_discards else np.zeros(n),
+            np.bincount(rows.twins.discardable, values[self._discards], n),
             float(values[self._elastic].sum()),
             objective,
             Prices(rows, self.weight, by_node, by_side, np.minimum(by_cut, 0)),

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats, Ints
-from .rows import BREAKS, COUNTS, DISCARDS, Rows
+from .rows import BREAKS, COUNTS, Rows
 from .sets import Sets
 from .twins import weighed
 
@@ -62,7 +62,9 @@ class Prices:
     @property
     def of_discards(self) -> Floats:
         """The reduced cost of leaving out a unit of each node."""
-        return self.weight * self.rows.twins.task.rules.discard_price - self.by_node - self.by_row[DISCARDS]
+        twins = self.rows.twins
+        on_rows = self.rows.on_discards(np.arange(twins.n)) @ self.by_row
+        return weighed(twins.discard_costs, self.weight) - self.by_node - on_rows
 
     def finish_block(self, block: Floats, centers: Ints, leaves: Ints) -> None:
         """Turn a block of weighed costs into lower bounds on `of_leaves`."""
@@ -86,6 +88,9 @@ class Prices:
     def _size(self, from_rows: Floats) -> float:
         """The sum of the sizes of the terms that reduced costs and the bound are made of."""
         rows, twins, worth = self.rows, self.rows.twins, np.abs(self.by_row)
-        by_node = np.abs(self.by_node) + abs(rows.contrast) @ worth[COUNTS : rows.first_function]
+        by_node = (
+            np.abs(self.by_node)
+            + (abs(rows.contrast) + abs(rows.discarded)) @ worth[COUNTS : rows.first_function]
+        )
         by_unit = self.weight * twins.size_penalty + worth[:BREAKS].sum()
         return float(twins.counts @ (by_node + by_unit) + np.abs(from_rows).sum())

@@ -23,7 +23,7 @@ def best_leaves(
     A row starts out filled with the value that a leaf must beat.
     """
     points, nodes, branches, boxes, widths = tree
-    runs, weight, penalty, squared = costs
+    runs, weight, penalty, squared, charges = costs
     reward, peaks, contrast = prices
     known_starts, known_leaves = known
     slots, ties, side, seed = queries
@@ -75,7 +75,7 @@ def best_leaves(
                         if axis < dimensions:
                             square += outside * outside
                         elif outside > widths[axis - dimensions]:
-                            least = math.inf
+                            least += charges[axis - dimensions]
                     pending[depth] = half
                     floors[depth] = least + weight * (square if squared else math.sqrt(square))
                     depth += 1
@@ -117,7 +117,7 @@ def best_leaves(
                     continue
                 for axis in range(dimensions, len(points)):
                     if abs(points[axis, slot] - points[axis, here]) > widths[axis - dimensions]:
-                        value = math.inf
+                        value += charges[axis - dimensions]
                 if value < worst:
                     worst = insert(leaves, values, query, leaf, value) - ties[query]
 

@@ -20,7 +20,7 @@ class Restricted:
 
     def __init__(self, rows: Rows, candidates: Candidates, fixed: Sets, also: Sets) -> None:
         """`also` holds sets that must be in the model, such as those of a design to start from."""
-        twins, rules = rows.twins, rows.twins.task.rules
+        twins = rows.twins
         self.twins, self.fixed, self.counts = twins, fixed, twins.left_out(fixed)
         candidates = candidates.among(self.counts > 0)
         sets = Sets.joined([also, _least_centers(candidates.sets, rows)]).distinct()
@@ -34,7 +34,7 @@ class Restricted:
         hub_keys, self.hub = np.unique(hub_key[usable], return_inverse=True)
         self.hub_node, self.hub_side = hub_keys // 3, hub_keys % 3 - 1
         center, self.leaf = candidates.center[usable], candidates.leaf[usable]
-        self.discards = np.flatnonzero((self.counts > 0) & (rules.max_discards > 0))
+        self.discards = np.flatnonzero((self.counts > 0) & (twins.discard_costs < np.inf))
 
         singly = sparse.eye_array(twins.n, format="csr")[np.r_[self.hub_node, self.leaf, self.discards]]
         self.placing = sparse.vstack([self.sets.members(twins.n), singly], format="csr")
@@ -42,11 +42,11 @@ class Restricted:
             twins.cost_of(self.sets),
             np.full(len(hub_keys), -twins.size_penalty),
             twins.cost(center, self.leaf) + twins.size_penalty,
-            np.full(len(self.discards), rules.discard_price),
+            twins.discard_costs[self.discards],
         ]
         self.fixed_cost = float(twins.cost_of(fixed).sum())
         parts = rows.on_sets(self.sets), rows.on_centers(self.hub_node), rows.on_leaves(center, self.leaf)
-        on_rows = sparse.vstack([*parts, rows.on_discards(len(self.discards))], format="csr").T.tocsr()
+        on_rows = sparse.vstack([*parts, rows.on_discards(self.discards)], format="csr").T.tocsr()
         on_rows.eliminate_zeros()
         self._state_rows(rows, on_rows, rows.on_sets(fixed).sum(axis=0))
         self.hopeless |= bool(((self.counts > 0) & (self.placing.sum(axis=0) == 0)).any())

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...problem.rules import Row
 from .sets import Sets
 from .twins import Twins
@@ -25,8 +25,8 @@ MOST_STEPS = 20  # beyond this, rounding a total gains too little
 class Rows:
     """A design adds up to some totals, and each row limits a combination of them, given by `mix`.
 
-    The totals are the counts of comparisons, sets, discards and caliper breaks, then the contrasts and the
-    coefficient functions. The cuts follow them. With a variable for each total, a model stays sparse.
+    The totals are the counts of comparisons, sets, discards and caliper breaks, then the contrasts, the sums
+    over discards and the coefficient functions. The cuts follow. With a variable a total, a model is sparse.
     """
 
     def __init__(self, twins: Twins, implied: bool = True) -> None:
@@ -47,20 +47,25 @@ class Rows:
         """Rows that share a contrast or a function, as the two sides of a mean do, share its total."""
         rows = self.stated
         contrasts = {id(row.contrast): row.contrast for row in rows if row.contrast is not None}
+        over_discards = {id(row.discarded): row.discarded for row in rows if row.discarded is not None}
+        by_unit = contrasts | over_discards
         functions = {id(row.coefficient): row.coefficient for row in rows if row.coefficient is not None}
         self.coefficients = list(functions.values())
-        self.contrast, steps = _contrasts(list(contrasts.values()), self.twins.graph.units)
-        self.first_function = COUNTS + len(contrasts)
+        columns, steps = _contrasts(list(by_unit.values()), self.twins.graph.units)
+        # The two matrices share their columns, and each is zero in the other's.
+        is_contrast = np.arange(len(by_unit)) < len(contrasts)
+        self.contrast, self.discarded = (_only_columns(columns, kept) for kept in (is_contrast, ~is_contrast))
+        self.first_function = COUNTS + len(by_unit)
         self.is_whole = np.r_[np.ones(COUNTS, bool), steps > 0, np.zeros(len(functions), bool)]
         self.n_totals = len(self.is_whole)
 
-        total_of = {key: COUNTS + k for k, key in enumerate([*contrasts, *functions])}
+        total_of = {key: COUNTS + k for k, key in enumerate([*by_unit, *functions])}
         unit = np.r_[np.ones(COUNTS), np.where(steps > 0, steps, 1), np.ones(len(functions))]
         mix = sparse.lil_array((len(rows), self.n_totals))
         self.is_listed = np.zeros(self.n_totals, bool)  # whether only `listed_pairs` add to the total
         for k, row in enumerate(rows):
             mix[k, :COUNTS] = row.per_comparison, row.per_set, row.per_discard, row.per_break
-            for part in (row.contrast, row.coefficient):
+            for part in (row.contrast, row.discarded, row.coefficient):
                 if part is not None:
                     mix[k, total_of[id(part)]] = unit[total_of[id(part)]]
             if row.support is not None:
@@ -153,15 +158,25 @@ class Rows:
         total.eliminate_zeros()
         return total
 
-    def on_discards(self, count: int) -> sparse.csr_array:
-        return self._count(DISCARDS, count, len(self))
+    def on_discards(self, nodes: Ints) -> sparse.csr_array:
+        rest = sparse.csr_array((len(nodes), len(self) - self.first_function))
+        return sparse.hstack([self._count(DISCARDS, len(nodes), COUNTS), self.discarded[nodes], rest], "csr")
+
+    @property
+    def by_node(self) -> sparse.csr_array:
+        """The contrasts, and below them the values of discards, as the kernels take them."""
+        return sparse.vstack([self.contrast, self.discarded], "csr")
 
     def totals_of(self, design: Sets) -> Floats:
         twins, center, leaf = self.twins, design.center[design.owner], design.leaves
         sign = twins.sign(center, leaf)
         high_less_low = np.bincount(center, sign, twins.n) - np.bincount(leaf, sign, twins.n)
         counts = len(leaf), len(design), twins.left_out(design).sum(), twins.breaks(center, leaf).sum()
-        return np.r_[counts, high_less_low @ self.contrast, self.on_functions(center, leaf).sum(axis=0)]
+        return np.r_[
+            counts,
+            high_less_low @ self.contrast + twins.left_out(design) @ self.discarded,
+            self.on_functions(center, leaf).sum(axis=0),
+        ]
 
     def are_met(self, design: Sets) -> bool:
         rows, slack = self.mix @ self.totals_of(design), TOLERANCE * max(len(design.leaves), 1)
@@ -208,6 +223,13 @@ def _odd_levels(twins: Twins) -> list[Ints]:
         return []  # a discard, or a comparison of equal doses, could make up the parity
     levels = [np.flatnonzero(np.isin(twins.graph.units, units)) for units in task.rules.even_levels]
     return [nodes for nodes in levels if twins.counts[nodes].sum() % 2]
+
+
+def _only_columns(matrix: sparse.csr_array, kept: Bools) -> sparse.csr_array:
+    matrix = matrix.copy()
+    matrix.data *= kept[matrix.indices]
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def _contrasts(contrasts: list[tuple[Ints, Floats]], units: Ints) -> tuple[sparse.csr_array, Floats]:

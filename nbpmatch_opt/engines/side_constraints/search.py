@@ -47,7 +47,7 @@ OVERWHELMING_PRICE = 1000 * STEERING_PRICE  # likewise: from here on, one sum ca
 def constrained_match(task: Task, options: Options, clock: Clock, known: Outcome | None = None) -> Outcome:
     """`known` is a design that meets the task's rules."""
     if task.rules.min_size > min(task.rules.max_size, task.n):
-        if task.rules.max_discards < task.n:
+        if task.rules.max_discards < task.n or np.isinf(task.discard_costs).any():
             raise Impossible("No set can have an allowed size.")
         task = task.with_rules(min_size=2, max_size=2, rows=[*task.rules.rows, Row(upper=0, per_set=1)])
     rules = task.rules
@@ -59,12 +59,16 @@ def constrained_match(task: Task, options: Options, clock: Clock, known: Outcome
         worker.post(highs_lp.finish)  # so that it starts up while the nearest partners are found
     nearest = Nearest.of(task.graph, clock)
     require_partners(nearest, rules.max_discards)
+    if (must_stay := (nearest.partner < 0) & np.isinf(task.discard_costs)).any():
+        raise Impossible(stranded=task.graph.units[must_stay])
     if nearest.is_noisy:
         task = replace(task, graph=replace(task.graph, metric=task.graph.metric.without_noise()))
     count, typical = dearest_count(task), nearest.typical_cost()
     if count.price(task) > OVERWHELMING_PRICE * typical:
 
         def solve(easier: Task, wanted: Options, start: Outcome | None) -> Outcome:
+            if (easier.is_cover or easier.is_pairing) and wanted.method != "mip":
+                return built_in_match(easier, clock)
             return constrained_match(easier, wanted, clock, start)
 
         return fewest_first(task, count, typical, solve, options, clock)

@@ -67,7 +67,7 @@ class StarPricer(Pricer):
         self._banned = np.empty(0, np.int64)  # keys that a scan turned up, and that proved inadmissible
         self._valued: tuple[Prices, Floats] | None = None
         is_large = isinstance(twins.graph.metric, PointMetric) and twins.n >= TREE_FROM_NODES
-        self._tree = LeafTree(twins, typical, clock) if is_large else None
+        self._tree = LeafTree(rows, typical, clock) if is_large else None
         repeated, (first, second) = np.flatnonzero(twins.counts > 1), rows.listed_pairs
         self.add(np.r_[repeated, first], np.r_[repeated, second])
         self._lasting = self.keys
@@ -292,12 +292,10 @@ class StarPricer(Pricer):
 
         Where there are too few with a value below a center's `limit`, the leaf may be -1.
         """
-        twins, noise, rows = self.twins, self.noise(prices), self.rows
+        twins, noise = self.twins, self.noise(prices)
         known = np.sort(np.r_[self.keys, self._banned]) if len(self._banned) else self.keys
         starts, known = np.searchsorted(known, np.arange(twins.n + 1) * twins.n), known % twins.n
-        # A tree cannot prune on a user's own function.
-        priced_functions = (prices.by_row[: rows.n_totals] * ~rows.is_listed)[rows.first_function :]
-        if self._tree is None or priced_functions.any():
+        if self._tree is None or not self._tree.can_price(prices):
             return self._scan_blocks(prices, centers, count, (starts, known))
         found, ties = {}, (noise + self.tolerance / 8)[centers]
         for side in twins.sides:

@@ -28,6 +28,8 @@ class Twins:
         self._first = self._by_node[self._starts]
         self._second = self._by_node[self._starts + (self.counts > 1)]
         self.graph, self.dose = graph.subgraph(self._first), task.dose[self._first]
+        self.discard_costs = task.discard_costs[self._first]
+        self.discardable = np.flatnonzero(self.discard_costs < np.inf)
         self.fewest_leaves, self.most_leaves = rules.min_size - 1, int(min(rules.max_size, task.n)) - 1
         self.sides = (1, -1) if rules.one_sided and self.most_leaves > 1 else (0,)
 
@@ -75,6 +77,11 @@ class Twins:
                     distance(leaves[:, first], leaves[:, second]).sum(axis=1), between_leaves
                 )
         return total
+
+    def cost_of_design(self, design: Sets) -> float:
+        """The objective; inf if a unit is left out that may not be."""
+        left_out = self.left_out(design)
+        return float(self.cost_of(design).sum() + left_out[left_out > 0] @ self.discard_costs[left_out > 0])
 
     def left_out(self, design: Sets) -> Ints:
         return self.counts - np.bincount(np.r_[design.center, design.leaves], minlength=self.n)

@@ -24,6 +24,11 @@ REQUESTS = {
     "strata": (DATA, [nbp.ExactMatch("region"), nbp.Near("x2", 2), nbp.SetCount(maximum=110)]),
     "own": (DATA, [ShareInSameRegion(lower=0.7), nbp.MaxSize(3)]),
     "pairs": (DATA, [nbp.MaxSize(2), nbp.Discard(max_units=60), nbp.FineBalance("region")]),
+    "near exact": (DATA, [nbp.NearExact("region", 10), nbp.MaxSize(4)]),
+    "targets": (
+        DATA,
+        [nbp.TargetMeans({"x1": DATA["x1"].mean() + 0.1}, 0.01), nbp.Discard(max_units=60, keep=range(50))],
+    ),
     "ties": (TIED, [nbp.MaxSize(4), nbp.FineBalance("region")]),
     "mostly zero": (MOSTLY_ZERO, [nbp.MaxSize(4), nbp.MeanBalance(["x1"], 0.25)]),
 }
@@ -66,7 +71,7 @@ def test_with_neither_design_nor_proof_the_nearest_miss_is_described(without_sol
         nbp.match(DATA, "dose", COVARIATES, constraints=[nbp.MeanBalance(COVARIATES, 0)])
 
 
-@pytest.mark.parametrize("name", ["balance", "instrument", "strata", "ties"])
+@pytest.mark.parametrize("name", ["balance", "instrument", "strata", "ties", "near exact"])
 @pytest.mark.parametrize(
     "options", [{"caliper": None}, {"caliper": 0.2, "caliper_penalty": 0.5}, {"caliper": 0.1}]
 )
