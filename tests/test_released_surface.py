@@ -18,8 +18,8 @@ def test_released_calls_keep_their_arguments_and_defaults():
     for name, released in RELEASED["signatures"].items():
         positional, keyword = today[name]["positional"], today[name]["keyword"]
         assert len(positional) >= len(released["positional"]), name
-        for then, today in zip(released["positional"], positional, strict=False):
-            assert then in (today, today.partition("=")[0]), name  # A required argument may gain a default.
+        for then, now in zip(released["positional"], positional, strict=False):
+            assert then in (now, now.partition("=")[0]), name  # A required argument may gain a default.
         assert set(released["keyword"]) - CORRECTED_DEFAULTS.get(name, set()) <= {*positional, *keyword}, name
         added = {*positional, *keyword} - {*released["positional"], *released["keyword"]}
         assert all("=" in each or each.startswith("*") for each in added), name
