@@ -11,7 +11,7 @@ from tests.study import FLAGS, distances, optimum, study
 def test_methods_agree_on_the_optimum(nbpmatch):
     run = nbpmatch("check", "study.csv", *FLAGS, "--json")
     objectives = [row["objective"] for row in run.record["table"]]
-    assert (run.status, run.record["agree"]) == (0, True)
+    assert (run.status, run.record["agree"]) == (0, True), run.out
     assert len(objectives) >= 3
     assert objectives == pytest.approx([optimum()] * len(objectives))
     assert "highs" in nbpmatch("check", "study.csv", *FLAGS, "--max-size", "2").out.lower()
