@@ -29,6 +29,7 @@ class LinearConstraint(Constraint):
     lower: float | None = None
     upper: float | None = None
     mean: bool = False
+    _declares_traits = True  # `coefficients` sees the data only through `_Columns`, which records each read
 
     @abstractmethod
     def coefficients(self, high: Any, low: Any) -> Any:

@@ -119,6 +119,7 @@ class Near(Constraint):
 @dataclass(frozen=True, repr=False)
 class _NamedPairs(Constraint):
     pairs: Any
+    _declares_traits = True
 
     def __post_init__(self) -> None:
         pairs = self.pairs.itertuples(index=False) if hasattr(self.pairs, "itertuples") else self.pairs

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..io.frames import as_names
 from .rules import Rules
 from .sample import Sample
 from .stars import Stars
+from .traits import traits_of
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Dial:
 
 class Constraint(ABC):
     _removes_comparisons = False
+    _declares_traits = False  # whether `_impose` adds to `rules.traits` all that its functions read
 
     @abstractmethod
     def _impose(self, rules: Rules, sample: Sample) -> None:
@@ -53,6 +55,17 @@ class Constraint(ABC):
     def _obstacle(self, rules: Rules, sample: Sample, settings: Any) -> str | None:
         """A counting argument that rules out every design, where a solver would be slow to find it."""
         return None
+
+
+def rules_of(constraints: Iterable[Constraint], sample: Sample) -> Rules:
+    """What the constraints add up to."""
+    rules = Rules()
+    for constraint in constraints:
+        rows_before, tests_before = len(rules.rows), len(rules.allowed)
+        constraint._impose(rules, sample)
+        rows, tests = rules.rows[rows_before:], rules.allowed[tests_before:]
+        rules.traits += traits_of(rows, tests, sample.n, constraint._declares_traits)
+    return rules
 
 
 def as_constraints(constraints: Any) -> tuple[Constraint, ...]:

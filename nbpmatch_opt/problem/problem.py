@@ -11,11 +11,10 @@ from ..arguments import number
 from ..errors import InputError, listed
 from ..io.conversion import gaps_in
 from ..io.frames import as_frame, as_names, column
-from .constraint import Constraint, as_constraints
+from .constraint import Constraint, as_constraints, rules_of
 from .formula import EXAMPLE, expand, is_formula
 from .given import sample_from_distances
 from .graph import Graph
-from .rules import Rules
 from .sample import Sample, constrained_columns, sample_from_data
 from .settings import Settings
 
@@ -29,9 +28,7 @@ class Problem:
     def __init__(self, sample: Sample, settings: Settings) -> None:
         self.sample = sample
         self.settings = settings
-        self.rules = Rules()
-        for constraint in settings.constraints:
-            constraint._impose(self.rules, sample)
+        self.rules = rules_of(settings.constraints, sample)
         if (
             settings.objective == "pairwise"
             and settings.set_weight is None
