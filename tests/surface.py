@@ -96,7 +96,7 @@ def _key_paths(value, prefix=""):
 
 def json_keys():
     described = {}
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, contextlib.chdir(folder):
         _units().to_csv("units.csv", index=False)
         for line in JSON_RUNS:
             with contextlib.redirect_stdout(io.StringIO()) as printed:

@@ -193,6 +193,14 @@ def tell(content: Any, kind: str = "news") -> None:
     _replies.flush()
 
 
+def _leave_a_deleted_folder() -> None:
+    """A worker may outlive the folder that it started in, and CBC cannot run from there."""
+    try:
+        os.getcwd()
+    except FileNotFoundError:
+        os.chdir(tempfile.gettempdir())
+
+
 def serve() -> None:
     global _replies
     _replies = os.fdopen(os.dup(1), "wb")
@@ -201,6 +209,7 @@ def serve() -> None:
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         function, args, wanted = pickle.load(sys.stdin.buffer)
         try:
+            _leave_a_deleted_folder()
             result = function(*args)
         except Exception as error:
             tell(f"The solver failed: {type(error).__name__}: {error}", "error")

@@ -1,3 +1,4 @@
+import contextlib
 import os
 import subprocess
 import sys
@@ -119,3 +120,13 @@ def test_threads_solve_at_once():
     with ThreadPoolExecutor(2) as pool:
         found = list(pool.map(solve, jobs))
     assert found == pytest.approx([brute_force(8, seed, 0, constraints=each) for seed, _, each in jobs])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not delete a folder that is in use")
+def test_a_worker_outlives_the_folder_that_it_started_in(tmp_path):
+    (tmp_path / "gone").mkdir()
+    with contextlib.chdir(tmp_path / "gone"), borrowed("in a deleted folder") as worker:
+        worker.call(Clock(), "", os.getpid)
+        (tmp_path / "gone").rmdir()
+        assert worker.call(Clock(), "", os.getcwd) == os.path.realpath(worker.scratch)
+        worker.kill()
