@@ -16,6 +16,7 @@ from ..io.frames import as_names
 from ..problem.gap import unavoidable_penalties
 from ..problem.problem import Problem
 from ..problem.stars import Stars
+from ..problem.status import Status, Verdict
 from ..problem.task import Caveat, Impossible, Options, Outcome, Task
 from ..results.verify import audit
 from ..runtime.progress import STOPPED, Clock
@@ -32,11 +33,11 @@ MOST_UNITS = {"blossom": 50_000, "scip": 30_000, "cbc": 5_000, "glpk": 5_000}
 GAP_SHARE = 0.9  # of the gap, so that a design a little cheaper than the others' still meets it
 WHOLE_GRAPH_SECONDS = 60.0  # without cuts of ours, a proof that is not quick may take hours
 STATUS_OF_FALLBACK = {
-    Caveat.SOLVER_WRONG: "failed",
-    Caveat.SOLVER_STOPPED: "time_limit",
-    Caveat.SOLVER_UNUSABLE: "skipped",
+    Caveat.SOLVER_WRONG: Status.FAILED,
+    Caveat.SOLVER_STOPPED: Status.TIME_LIMIT,
+    Caveat.SOLVER_UNUSABLE: Status.SKIPPED,
 }
-FINISHED = ("optimal", "within_gap", "infeasible")
+FINISHED = (Status.OPTIMAL, Status.WITHIN_GAP, Status.INFEASIBLE)
 COLUMNS = ["method", "engine", "objective", "bound", "status", "seconds", "verdict", "note", "independent"]
 
 
@@ -58,7 +59,7 @@ class CrossCheck:
             if not (self.table["independent"] & self.table["status"].isin(FINISHED)).any():
                 return f"The methods agree ({tally}), but no independent run finished."
             return f"The methods agree ({tally})."
-        wrong = {"disagrees", "failed"} & set(counts.index)
+        wrong = {Verdict.DISAGREES, Verdict.FAILED} & set(counts.index)
         return f"The methods DO NOT agree ({tally})." if wrong else f"The check is inconclusive ({tally})."
 
     def __repr__(self) -> str:
@@ -76,7 +77,7 @@ class CrossCheck:
 @dataclass
 class _Run:
     method: str
-    status: str
+    status: Status
     engine: str = ""
     objective: float = math.nan
     bound: float = math.nan
@@ -97,7 +98,7 @@ class _Run:
         """Whether this run's proof denies a design that the other run has, and the verifier has passed."""
         if math.isnan(other.objective) or math.isnan(self.bound):
             return False
-        if self.status not in ("infeasible", "floor") and self.priorities != other.priorities:
+        if self.status not in (Status.INFEASIBLE, Status.FLOOR) and self.priorities != other.priorities:
             return self.finished and other.priorities < self.priorities
         return self.bound > other.objective + other.tolerance
 
@@ -133,13 +134,16 @@ def cross_check(
 
     runs: list[_Run] = []
     plan = _plan(problem, named, gap, clock, runs)
-    for planned in plan:
-        with clock.share(min(1.0, 2 / (len(plan) - len(runs)))):
-            runs.append(_carry_out(planned, problem, clock))
+    with clock:
+        for planned in plan:
+            with clock.share(min(1.0, 2 / (len(plan) - len(runs)))):
+                runs.append(_carry_out(planned, problem, clock))
     verdicts = [_verdict(run, runs) for run in runs]
     table = pd.DataFrame([vars(run) for run in runs]).assign(verdict=verdicts)[COLUMNS]
-    finished = sum(run.finished and verdict == "agrees" for run, verdict in zip(runs, verdicts, strict=True))
-    return CrossCheck(finished >= 2 and not {"disagrees", "failed"} & set(verdicts), table)
+    finished = sum(
+        run.finished and verdict == Verdict.AGREES for run, verdict in zip(runs, verdicts, strict=True)
+    )
+    return CrossCheck(finished >= 2 and not {Verdict.DISAGREES, Verdict.FAILED} & set(verdicts), table)
 
 
 def _plan(
@@ -171,18 +175,18 @@ def _plan(
 def _carry_out(planned: _Planned, problem: Problem, clock: Clock) -> _Run:
     method, started = planned.method, clock.elapsed
     if problem.n_units > planned.most_units:
-        return _Run(method, "skipped", note=f"too slow beyond {planned.most_units:,} units")
+        return _Run(method, Status.SKIPPED, note=f"too slow beyond {planned.most_units:,} units")
     try:
         run = planned.work()
     except Impossible:
-        run = _Run(method, "infeasible", bound=math.inf)
+        run = _Run(method, Status.INFEASIBLE, bound=math.inf)
     except SolverError as error:
-        run = _Run(method, "failed", note=str(error))
+        run = _Run(method, Status.FAILED, note=str(error))
     except STOPPED as cause:
         clock.stop(cause)
-        run = _Run(method, "time_limit")
+        run = _Run(method, Status.TIME_LIMIT)
     run.method, run.seconds = method, clock.elapsed - started
-    run.independent = planned.independent and not run.shared_pricing and run.status != "skipped"
+    run.independent = planned.independent and not run.shared_pricing and run.status != Status.SKIPPED
     return run
 
 
@@ -223,7 +227,7 @@ def _floor(problem: Problem, gap: float, clock: Clock) -> _Run:
         return _run_of(problem, outcome, gap, clock)
     return _fallen_back(outcome) or _Run(
         "",
-        "floor",
+        Status.FLOOR,
         outcome.engine,
         bound=outcome.bound,
         note="a floor under the constrained optimum",
@@ -250,14 +254,14 @@ def _whole_graph(problem: Problem, gap: float, clock: Clock, earlier: list[_Run]
             return _run_of(problem, solve_whole_graph(problem, absolute_gap, clock, hint), gap, clock)
     except TooLarge:
         note = f"too slow beyond {MOST_UNITS_LISTED:,} units or {MOST_PIECES:,} variables"
-        return _Run("", "skipped", note=note)
+        return _Run("", Status.SKIPPED, note=note)
 
 
-def _verdict(run: _Run, runs: list[_Run]) -> str:
-    if run.status in ("failed", "skipped"):
-        return run.status
+def _verdict(run: _Run, runs: list[_Run]) -> Verdict:
+    if run.status in (Status.FAILED, Status.SKIPPED):
+        return Verdict(run.status)
     # A design that has passed the verifier is a fact, so the fault lies with the proof that denies it.
     if any(run.rules_out(other) for other in runs):
-        return "disagrees"
+        return Verdict.DISAGREES
     confirmed = any(other.finished for other in runs if other is not run)
-    return "agrees" if confirmed and run.status != "time_limit" else "inconclusive"
+    return Verdict.AGREES if confirmed and run.status != Status.TIME_LIMIT else Verdict.INCONCLUSIVE

@@ -26,6 +26,7 @@ from .infeasibility import explain
 
 METHODS = ("auto", "mip", "blossom")
 DEFAULT_GAP = 1e-3
+DEFAULT_TIME_LIMIT = 600
 SECONDS_FOR_COMPARISON = 0.3  # with the unconstrained match of the same units, once the time is up
 
 
@@ -47,7 +48,7 @@ def match(
     method: str = "auto",
     solver: str = "highs",
     gap: float | None = None,
-    time_limit: float | None = 600,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: bool | None = None,
 ) -> Design:
     """Divide the rows into matched sets that are alike in covariates and far apart in dose.
@@ -87,7 +88,8 @@ def match(
         objective=objective,
         set_weight=set_weight,
     )
-    return _solve(problem, method, solver, gap, clock)
+    with clock:
+        return solve_on_clock(problem, clock, method, solver, gap)
 
 
 def solve(
@@ -96,7 +98,7 @@ def solve(
     method: str = "auto",
     solver: str = "highs",
     gap: float | None = None,
-    time_limit: float | None = 600,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: bool | None = None,
 ) -> Design:
     """The best design for a problem, checked against its constraints and with a bound on the optimum.
@@ -115,15 +117,14 @@ def solve(
         InfeasibleError: It is proved that no design meets the constraints.
         SolverError: No design was found, and none was proved impossible.
     """
-    return _solve(problem, method, solver, gap, start_clock(time_limit, progress))
+    with start_clock(time_limit, progress) as clock:
+        return solve_on_clock(problem, clock, method, solver, gap)
 
 
 def start_clock(time_limit: float | None, progress: bool | None) -> Clock:
     seconds = math.inf if time_limit is None else number("time_limit", time_limit, infinite=True)
     if seconds == 0:
         raise InputError("time_limit must be above 0. Pass None for no limit.")
-    if progress not in (None, True, False):
-        raise InputError(f"progress must be True, False or None, not {progress!r}.")
     return Clock(seconds, progress)
 
 
@@ -149,7 +150,9 @@ def wanted_gap(problem: Problem, gap: float | None) -> float:
     return gap
 
 
-def _solve(problem: Problem, method: str, solver: str, gap: float | None, clock: Clock) -> Design:
+def solve_on_clock(
+    problem: Problem, clock: Clock, method: str = "auto", solver: str = "highs", gap: float | None = None
+) -> Design:
     require_problem(problem)
     require_distances(problem)
     choice("method", method, METHODS)

@@ -19,6 +19,7 @@ from ..problem.metrics import PointMetric
 from ..problem.problem import Problem
 from ..problem.sample import Sample
 from ..problem.stars import Stars
+from ..problem.status import Status
 from ..problem.task import Impossible, Options, Task
 from ..results.verify import audit
 from ..runtime.progress import Clock
@@ -85,7 +86,7 @@ def supplied_design(
         settings,
         bound=bound,
         gap=relative_gap(checked.objective, bound, settings.soft_penalty, checked.caliper_breaks),
-        status="supplied",
+        status=Status.SUPPLIED,
         engine=engine,
         seconds=clock.elapsed,
         bound_scope=bound_scope(problem),

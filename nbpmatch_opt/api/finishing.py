@@ -6,6 +6,7 @@ from ..constraints.sizes import MaxSize
 from ..errors import SolverError
 from ..problem.gap import relative_gap, status_of
 from ..problem.problem import Problem
+from ..problem.status import Status
 from ..problem.task import Outcome
 from ..results.record import EVERY_COMPARISON
 from ..results.verify import audit
@@ -32,9 +33,9 @@ def finished_design(
         )
     bound = float(min(max(outcome.bound, 0.0), checked.objective))
     gap = relative_gap(checked.objective, bound, settings.soft_penalty, checked.caliper_breaks)
-    status = status_of(gap, wanted_gap) if outcome.settled else "time_limit"
+    status = status_of(gap, wanted_gap) if outcome.settled else Status.TIME_LIMIT
     notes = (*sample.notes, *outcome.notes)
-    if clock.interrupted and status == "time_limit":
+    if clock.interrupted and status == Status.TIME_LIMIT:
         notes += ("Ctrl-C stopped the search. This is the best design found by then.",)
     return Design(
         sample,

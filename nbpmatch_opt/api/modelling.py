@@ -132,7 +132,8 @@ def lp_bound(problem: Problem, *, time_limit: float | None = 600, progress: bool
     """The optimum of the LP relaxation over all admissible comparisons, without any cuts."""
     task, clock = _stated_task(problem, "lp_bound"), start_clock(time_limit, progress)
     try:
-        return relaxation_bound(task, clock)
+        with clock:
+            return relaxation_bound(task, clock)
     except Impossible as proof:
         raise explain(problem, proof, Options(), clock) from None
     except OutOfTime:

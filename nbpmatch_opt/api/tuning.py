@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -21,9 +20,10 @@ from ..inference.regression import first_stage
 from ..io.conversion import as_numbers
 from ..io.frames import column
 from ..problem.problem import Problem
-from ..runtime.parallel import parallel_results
-from ..runtime.progress import Progress
-from .entry import solve
+from ..problem.status import Status
+from ..runtime.parallel import check_n_jobs, parallel_results
+from ..runtime.progress import Progress, check_progress
+from .entry import DEFAULT_TIME_LIMIT, solve_on_clock, start_clock
 
 if TYPE_CHECKING:
     from .design import Design
@@ -62,10 +62,8 @@ def sweep(
     from joblib import delayed
 
     check_rule(max_std_diff, min_ks_p, view)
-    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise InputError(f"n_jobs must be a number of workers, or -1 for every core, not {n_jobs!r}.")
-    if progress not in (True, False, None):
-        raise InputError(f"progress must be True, False or None, not {progress!r}.")
+    check_n_jobs(n_jobs)
+    check_progress(progress)
     options = {name: arguments.pop(name) for name in _SOLVE_OPTIONS if name in arguments}
     axes = {name: arguments.pop(name) for name in AXES if name in arguments}
     base = _base_problem(data, arguments)
@@ -87,15 +85,15 @@ def sweep(
     if is_name(treatment):
         as_numbers(column(base.sample.data, treatment, "treatment"), "treatment")
     tasks = [_Task(problem, columns, treatment, options) for problem in problems]
-    reporter = Progress(progress)
-    reporter.report(f"sweep: solving {len(grid)} settings")
-    designs, rows = [], []
-    outcomes = parallel_results((delayed(task.run)() for task in tasks), n_jobs)
-    for setting, (design, figures) in zip(grid, outcomes, strict=True):
-        # A worker returns its own copy of the data with each design; one copy serves them all.
-        designs.append(design and replace(design, sample=base.sample))
-        rows.append(dict(zip(AXES, setting, strict=True)) | figures)
-        reporter.report(f"sweep: {len(rows)} of {len(grid)} settings done")
+    with Progress(progress, len(grid)) as reporter:
+        reporter.report(f"sweep: solving {len(grid)} settings")
+        designs, rows = [], []
+        outcomes = parallel_results((delayed(task.run)() for task in tasks), n_jobs)
+        for setting, (design, figures) in zip(grid, outcomes, strict=True):
+            # A worker returns its own copy of the data with each design; one copy serves them all.
+            designs.append(design and replace(design, sample=base.sample))
+            rows.append(dict(zip(AXES, setting, strict=True)) | figures)
+            reporter.report(f"sweep: {len(rows)} of {len(grid)} settings done", done=len(rows))
     shown = [*FIGURES, "balance_p", *(() if treatment is None else _FIRST_STAGE)]
     types = dict.fromkeys(("caliper", "size_penalty", *shown), "float64") | dict.fromkeys(COUNTS, "Int64")
     table = pd.DataFrame(rows, columns=[*AXES, "status", *shown, "message"]).astype(types)
@@ -117,13 +115,15 @@ class _Task:
     options: dict[str, Any]
 
     def run(self) -> tuple[Design | None, dict[str, Any]]:
+        options = dict(self.options)
+        clock = start_clock(options.pop("time_limit", DEFAULT_TIME_LIMIT), progress=False)
         try:
-            design = solve(self.problem, progress=False, **self.options)
+            design = solve_on_clock(self.problem, clock, **options)
         except InfeasibleError as error:
-            return None, {"status": "infeasible", "message": str(error)}
+            return None, {"status": Status.INFEASIBLE, "message": str(error)}
         except SolverError as error:
-            return None, {"status": "failed", "message": str(error)}
-        if any(note.startswith("Ctrl-C") for note in design.notes):
+            return None, {"status": Status.FAILED, "message": str(error)}
+        if clock.interrupted:
             raise KeyboardInterrupt  # A solve hands back its best design so far, but the sweep must stop too.
         return design, self._figures(design)
 

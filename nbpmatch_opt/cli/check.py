@@ -10,6 +10,7 @@ import nbpmatch_opt as nbp
 
 from ..api.design import Design
 from ..errors import InputError, listed
+from ..problem.status import Status
 from ..results.verify import audit
 from . import FAILED, INFEASIBLE, options
 from .output import print_design, print_json
@@ -46,7 +47,7 @@ def _audited_again(design: Design, path: str) -> Design:
         raise InputError(
             f"{path} was saved without the columns {listed(absent)}. Give the table with --data."
         )
-    found = audit(design.stars, sample, settings, design.status in ("optimal", "within_gap"))
+    found = audit(design.stars, sample, settings, design.status in (Status.OPTIMAL, Status.WITHIN_GAP))
     if not math.isclose(found.objective, design.objective, rel_tol=1e-6, abs_tol=1e-9):
         mismatch = (
             f"the recorded objective is {design.objective:.6f}, and the sets cost {found.objective:.6f}"
@@ -67,4 +68,4 @@ def _cross_check(args: argparse.Namespace) -> int:
         print(check)
     if not check.agree:
         return FAILED
-    return INFEASIBLE if (check.table["status"] == "infeasible").any() else 0
+    return INFEASIBLE if (check.table["status"] == Status.INFEASIBLE).any() else 0

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from .status import Status
+
 OPTIMAL_GAP = 1e-6
 
 
@@ -26,5 +28,7 @@ def relative_gap(
     return (objective - bound) / max(rest, objective - bound)
 
 
-def status_of(gap: float, requested: float) -> str:
-    return "optimal" if gap <= OPTIMAL_GAP else "within_gap" if gap <= requested else "time_limit"
+def status_of(gap: float, requested: float) -> Status:
+    if gap <= OPTIMAL_GAP:
+        return Status.OPTIMAL
+    return Status.WITHIN_GAP if gap <= requested else Status.TIME_LIMIT

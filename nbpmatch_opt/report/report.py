@@ -25,6 +25,7 @@ from ..inference.covariate_balance import TooManyTermsError, balance_test_on
 from ..inference.result import Result, facts_of
 from ..io.atomic import atomic_write, check_writable
 from ..plots.drawing import love_size
+from ..problem.status import Status
 from ..results.record import DesignRecord
 from ..results.table import format_cell, notes_of
 from . import page, words
@@ -127,11 +128,11 @@ def _balance_points(table: pd.DataFrame) -> list[str]:
 
 
 def _proof(design: DesignRecord) -> str:
-    if design.status == "supplied":
+    if design.status == Status.SUPPLIED:
         return "These sets were supplied and scored, not solved for: nothing is claimed about optimality."
-    if design.status == "optimal":
+    if design.status == Status.OPTIMAL:
         return "The design is proved optimal, to one part in a million."
-    stop = "The search was stopped early. " if design.status == "time_limit" else ""
+    stop = "The search was stopped early. " if design.status == Status.TIME_LIMIT else ""
     return f"{stop}The design is not proved optimal: its gap is {100 * design.gap:.3g}%."
 
 
@@ -148,7 +149,7 @@ def _constraints(design: DesignRecord) -> dict[str, Any] | None:
 
 def _optimality(design: DesignRecord) -> dict[str, Any]:
     values = {"Objective": f"{design.audit.objective:,.10g}", "Status": design.status}
-    solved = design.status != "supplied"
+    solved = design.status != Status.SUPPLIED
     if solved:
         values |= {
             "Lower bound": f"{design.bound:,.10g}",

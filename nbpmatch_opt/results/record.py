@@ -11,6 +11,7 @@ import pandas as pd
 from ..problem.sample import Sample
 from ..problem.settings import Settings
 from ..problem.stars import Stars
+from ..problem.status import Status
 from .table import with_notes
 from .verify import Audit
 
@@ -39,12 +40,15 @@ class DesignRecord:
     settings: Settings
     bound: float
     gap: float
-    status: str
+    status: Status
     engine: str
     seconds: float
     bound_scope: str = EVERY_COMPARISON
     unconstrained_objective: float | None = None
     notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "status", Status(self.status))  # a file holds the string
 
     @property
     def objective(self) -> float:

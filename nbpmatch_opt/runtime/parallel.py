@@ -4,9 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from numbers import Integral
 from typing import Any
 
+from ..errors import InputError
+
 CALLS_A_WORKER = 4  # in one batch: enough to keep workers busy, and little to lose to Ctrl-C
+
+
+def check_n_jobs(n_jobs: Any) -> None:
+    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise InputError(f"n_jobs must be a number of workers, or -1 for every core, not {n_jobs!r}.")
 
 
 def parallel_results(calls: Iterable[Any], n_jobs: int | None, *, in_order: bool = True) -> Iterator[Any]:

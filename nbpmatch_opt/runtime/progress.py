@@ -1,34 +1,98 @@
-"""The deadline of one call, and the lines that show a long call is alive."""
+"""The deadline of one call, and the display that shows a long call is alive.
+
+Each step is also logged, at level INFO, to the logger "nbpmatch_opt".
+"""
 
 from __future__ import annotations
 
+import logging
 import math
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
+
+from ..errors import InputError
 
 QUIET_SECONDS = 5.0
 SECONDS_BETWEEN_LINES = 2.0
+SECONDS_BETWEEN_REDRAWS = 0.2
+
+logger = logging.getLogger("nbpmatch_opt")
+
+
+def check_progress(progress: Any) -> None:
+    if progress not in (True, False, None):
+        raise InputError(f"progress must be True, False or None, not {progress!r}.")
 
 
 class Progress:
-    """Throttled lines on standard error. With `enabled=None` they start once a call has run long."""
+    """A tqdm bar in a terminal or a notebook, and throttled lines where standard error is a file or a pipe.
 
-    def __init__(self, enabled: bool | None = None) -> None:
+    With `enabled=None` it starts once a call has run long. Leaving its `with` block clears the bar.
+    """
+
+    def __init__(self, enabled: bool | None = None, total: int | None = None) -> None:
+        check_progress(enabled)
         self.started = time.monotonic()
         self._next_line = self.started + {True: 0.0, None: QUIET_SECONDS, False: math.inf}[enabled]
+        self._total = total
+        self._bar: Any = None
+        self._logged_step = ""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
 
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self.started
 
-    def report(self, text: str) -> None:
+    def report(self, step: str, detail: str = "", done: int = 0) -> None:
+        """Show the step under way. `done` counts towards the total, if there is one."""
+        text = f"{step}; {detail}" if detail else step
+        if step != self._logged_step:
+            self._logged_step = step
+            logger.info("%s", text)
         now = time.monotonic()
-        if now >= self._next_line:
+        if now < self._next_line:
+            return
+        if _is_watched():
+            self._next_line = now + SECONDS_BETWEEN_REDRAWS
+            self._draw(text, done)
+        else:
             self._next_line = now + SECONDS_BETWEEN_LINES
             print(f"[{self.elapsed:5.0f} s] {text}", file=sys.stderr, flush=True)
+
+    def _draw(self, text: str, done: int) -> None:
+        if self._bar is None:
+            self._bar = _new_bar(self._total, done)
+        self._bar.n = done
+        self._bar.set_description_str(f"[{self.elapsed:5.0f} s] {text}")
+
+
+def _is_watched() -> bool:
+    """Whether standard error goes to a notebook or a terminal, where a line can be drawn again."""
+    return type(sys.stderr).__module__.startswith("ipykernel") or (
+        sys.stderr is not None and sys.stderr.isatty()
+    )
+
+
+def _new_bar(total: int | None, done: int) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Without ipywidgets tqdm warns, and then draws a good bar in text.
+        from tqdm import auto, std
+
+    if total is None:
+        return std.tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
+    layout = "{desc} {bar} {remaining} left"
+    return auto.tqdm(total=total, initial=done, bar_format=layout, leave=False, dynamic_ncols=True)
 
 
 class OutOfTime(Exception):
@@ -100,7 +164,7 @@ class Clock(Progress):
             self.stop(cause)
 
     def note(self, step: str) -> None:
-        self.report(f"{step}; {self.standing}" if self.standing else step)
+        self.report(step, self.standing)
 
     def tick(self, step: str) -> None:
         """Show the step under way, or stop it if the time is up."""

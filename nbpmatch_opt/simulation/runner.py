@@ -8,7 +8,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Mapping
 from importlib import metadata
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -16,8 +16,8 @@ import pandas as pd
 from ..arguments import choice, whole_number
 from ..errors import InputError, listed
 from ..io.atomic import PathLike
-from ..runtime.parallel import parallel_results
-from ..runtime.progress import Progress
+from ..runtime.parallel import check_n_jobs, parallel_results
+from ..runtime.progress import Progress, check_progress
 from .checkpoint import Checkpoint, Rows
 
 # From a seed and one value of each factor, rows of measurements.
@@ -52,10 +52,8 @@ def run(
     from joblib import delayed
 
     seed = whole_number("seed", seed)
-    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise InputError(f"n_jobs must be a number of workers, or -1 for every core, not {n_jobs!r}.")
-    if progress not in (True, False, None):
-        raise InputError(f"progress must be True, False or None, not {progress!r}.")
+    check_n_jobs(n_jobs)
+    check_progress(progress)
     # Replicate by replicate, so that a run stopped early has covered every case alike.
     tasks = [case | {"replicate": number} for number in range(replicates) for case in cases]
     names = [json.dumps(task, sort_keys=True) for task in tasks]
@@ -64,15 +62,15 @@ def run(
         checkpoint, {"study": study, "seed": seed, "version": metadata.version("nbpmatch-opt")}
     )
     waiting = [name for name in names if name not in saved.done]
-    reporter = Progress(progress)
-    reporter.report(f"{study} study: {len(names) - len(waiting):,} of {len(names):,} samples done")
-    if waiting:
+    total, done = len(names), len(names) - len(waiting)
+    with Progress(progress, total) as reporter:
+        reporter.report(f"{study} study: {done:,} of {total:,} samples done", done=done)
         # Only this process writes the checkpoint, so workers need no shared disk.
         calls = (delayed(_run_task)(replicate, name, seed) for name in waiting)
-        finished = parallel_results(calls, n_jobs, in_order=False)
-        for count, (name, rows) in enumerate(finished, start=len(names) - len(waiting) + 1):
+        for name, rows in parallel_results(calls, n_jobs, in_order=False) if waiting else ():
             saved.add(name, rows)
-            reporter.report(f"{study} study: {count:,} of {len(names):,} samples done")
+            done += 1
+            reporter.report(f"{study} study: {done:,} of {total:,} samples done", done=done)
     return pd.DataFrame(
         [task | row for task, name in zip(tasks, names, strict=True) for row in saved.done[name]]
     )
