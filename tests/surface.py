@@ -17,7 +17,14 @@ import pandas as pd
 import nbpmatch_opt as nbp
 from nbpmatch_opt import cli
 
-INTERNAL = ("sample", "stars", "audit", "rules", "graph")  # what the layers share of a design or a problem
+INTERNAL = (
+    "sample",
+    "stars",
+    "audit",
+    "certificate",
+    "rules",
+    "graph",
+)  # what the layers share of a design or a problem
 PROBLEM = "units.csv --id id --dose dose --covariates x1,x2"
 JSON_RUNS = (
     f"match {PROBLEM} --max-size 3 --out sets.csv --save design.json",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pandas as pd
@@ -13,15 +13,17 @@ from ..engines.least_slack import open_slacks, solve_with_least_slack
 from ..engines.routing import solve_task
 from ..errors import SolverError
 from ..io.frames import as_names
-from ..problem.gap import unavoidable_penalties
+from ..problem.gap import OPTIMAL_GAP, relative_gap, unavoidable_penalties
 from ..problem.problem import Problem
-from ..problem.stars import Stars
 from ..problem.status import Status, Verdict
 from ..problem.task import Caveat, Impossible, Options, Outcome, Task
+from ..results.certificate import parts_of
+from ..results.repricing import InvalidCertificate, falls_short, proved_bound
 from ..results.verify import audit
 from ..runtime.progress import STOPPED, Clock
 from ..solvers.available import installed_solvers, require_solver
 from .brute_force import best_by_brute_force, is_tiny, priorities
+from .design import Design
 from .entry import require_distances, require_problem, start_clock, wanted_gap
 from .finishing import finished_design
 from .pieces import MOST_PIECES, MOST_UNITS_LISTED, TooLarge
@@ -56,7 +58,9 @@ class CrossCheck:
         counts = self.table["verdict"].value_counts(sort=False)
         tally = ", ".join(f"{verdict}: {count}" for verdict, count in counts.items())
         if self.agree:
-            if not (self.table["independent"] & self.table["status"].isin(FINISHED)).any():
+            if not (
+                self.table["independent"] & self.table["status"].isin([*FINISHED, Status.CERTIFIED])
+            ).any():
                 return f"The methods agree ({tally}), but no independent run finished."
             return f"The methods agree ({tally})."
         wrong = {Verdict.DISAGREES, Verdict.FAILED} & set(counts.index)
@@ -85,10 +89,11 @@ class _Run:
     note: str = ""
     priorities: tuple[int, ...] = ()
     tolerance: float = 0.0
-    stars: Stars | None = None
+    design: Design | None = None
     avoidable_cost: float = math.inf  # the objective less the penalties that every design pays
     shared_pricing: bool = False
     independent: bool = False
+    by_prices: bool = False
 
     @property
     def finished(self) -> bool:
@@ -98,6 +103,8 @@ class _Run:
         """Whether this run's proof denies a design that the other run has, and the verifier has passed."""
         if math.isnan(other.objective) or math.isnan(self.bound):
             return False
+        if self.by_prices and self.priorities != other.priorities:
+            return False  # its prices say nothing of the goals that rank first
         if self.status not in (Status.INFEASIBLE, Status.FLOOR) and self.priorities != other.priorities:
             return self.finished and other.priorities < self.priorities
         return self.bound > other.objective + other.tolerance
@@ -169,6 +176,7 @@ def _plan(
         plan.append(_Planned(f"mip, {solver}", partial(by, "mip", solver), is_edge_cover, most_units))
     if not is_edge_cover:
         plan.append(_Planned("whole graph", partial(_whole_graph, problem, gap, clock, earlier), True))
+    plan.append(_Planned("certificate", partial(_certificate, gap, clock, earlier), True))
     return plan
 
 
@@ -214,7 +222,7 @@ def _run_of(problem: Problem, outcome: Outcome, gap: float, clock: Clock) -> _Ru
         priorities=priorities(problem, design.stars),
         tolerance=TOLERANCE * (design.objective - penalties) + 1e-11 * design.objective + 1e-12,
         shared_pricing=Caveat.SHARED_PRICING in outcome.caveats,
-        stars=outcome.stars,
+        design=design,
         avoidable_cost=design.objective - penalties,
     )
 
@@ -235,6 +243,28 @@ def _floor(problem: Problem, gap: float, clock: Clock) -> _Run:
     )
 
 
+def _certificate(gap: float, clock: Clock, earlier: list[_Run]) -> _Run:
+    """Price every comparison at the prices of "auto". They need no trust, so the proof is independent."""
+    auto = earlier[0]
+    if (design := auto.design) is None or not design.certificate.parts:
+        reason = "there is no design to certify" if design is None else design.why_uncertified
+        return _Run("", Status.SKIPPED, note=str(reason))
+    stated = design.certificate.bound or 0.0
+    try:
+        proved = proved_bound(
+            design.certificate, parts_of(design.sample, design.settings, design.stars), clock
+        )
+    except InvalidCertificate as fault:
+        return _Run("", Status.FAILED, note=f"the certificate is not valid: {fault}")
+    if falls_short(proved, stated):
+        return _Run("", Status.FAILED, bound=proved, note=f"the prices do not prove the stated {stated:,.6f}")
+    left = relative_gap(design.objective, proved, design.settings.soft_penalty, design.audit.caliper_breaks)
+    status, note = Status.CERTIFIED, ""
+    if left > max(gap, OPTIMAL_GAP):
+        status, note = Status.FLOOR, f"prices alone leave a gap of {left:.3%}"
+    return replace(auto, status=status, engine="stored prices", bound=proved, note=note, by_prices=True)
+
+
 def _brute_force(problem: Problem, clock: Clock) -> _Run:
     stars = best_by_brute_force(problem, clock)
     if stars is None:
@@ -245,9 +275,11 @@ def _brute_force(problem: Problem, clock: Clock) -> _Run:
 
 def _whole_graph(problem: Problem, gap: float, clock: Clock, earlier: list[_Run]) -> _Run:
     """The best earlier design is its start, and says how large an absolute gap the relative one is."""
-    designs = [run for run in earlier if run.stars is not None]
+    designs = [run for run in earlier if run.design is not None]
     best = min(designs, key=lambda run: (run.priorities, run.objective), default=None)
-    hint, absolute_gap = (None, 0.0) if best is None else (best.stars, GAP_SHARE * gap * best.avoidable_cost)
+    hint, absolute_gap = None, 0.0
+    if best is not None and best.design is not None:
+        hint, absolute_gap = best.design.stars, GAP_SHARE * gap * best.avoidable_cost
     try:
         with clock.share(1.0, WHOLE_GRAPH_SECONDS):
             clock.tick("listing the whole graph")

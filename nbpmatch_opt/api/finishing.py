@@ -11,6 +11,7 @@ from ..problem.task import Outcome
 from ..results.record import EVERY_COMPARISON
 from ..results.verify import audit
 from ..runtime.progress import Clock
+from .certifying import certificate_of
 from .design import Design
 
 BOUND_TOLERANCE = 1e-7  # how far a solver's tolerances may lift its bound over its own design
@@ -50,6 +51,7 @@ def finished_design(
         bound_scope=bound_scope(problem),
         unconstrained_objective=unconstrained,
         notes=notes,
+        certificate=certificate_of(problem, outcome, bound),
     )
 
 

@@ -10,10 +10,14 @@ import nbpmatch_opt as nbp
 
 from ..api.design import Design
 from ..errors import InputError, listed
+from ..problem.distances import DISTANCES
 from ..problem.status import Status
+from ..results.certificate import parts_of
+from ..results.repricing import InvalidCertificate, falls_short, proved_bound
 from ..results.verify import audit
+from ..runtime.progress import Clock
 from . import FAILED, INFEASIBLE, options
-from .output import print_design, print_json
+from .output import design_record, print_design, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,10 +37,42 @@ def _verify(args: argparse.Namespace) -> int:
             f"Existing sets are verified, not solved: leave out --{unused[0].replace('_', '-')}."
         )
     design = options.design_from(args, strict=False)
-    if options.is_saved_design(args.file):
-        design = _audited_again(design, args.file)
-    print_design(design, as_json=args.json)
-    return FAILED if design.violations else 0
+    if not options.is_saved_design(args.file):
+        print_design(design, as_json=args.json)
+        return FAILED if design.violations else 0
+    design = _audited_again(design, args.file)
+    with Clock(progress=None) as clock:
+        holds, finding = _proved_again(design, clock)
+    if args.json:
+        record = design_record(design) | {"certified_bound": design.certified_bound}
+        if holds is False:
+            record["violations"] = (*design.violations, finding)
+        print_json(record | {"certificate_holds": holds, "certificate_note": finding})
+    else:
+        print_design(design, as_json=False)
+        print(f"\n{finding}")
+    return FAILED if design.violations or holds is False else 0
+
+
+def _proved_again(design: Design, clock: Clock) -> tuple[bool | None, str]:
+    """Whether the stored prices prove the certified bound, and a sentence. None if they cannot be tried."""
+    stated = design.certified_bound
+    if stated is None:
+        return None, f"There is no certificate. {design.why_uncertified}"
+    if design.settings.distance not in DISTANCES:
+        return None, "The certified bound was NOT checked: the file lacks the distances between sets."
+    try:
+        proved = proved_bound(
+            design.certificate, parts_of(design.sample, design.settings, design.stars), clock
+        )
+    except InvalidCertificate as fault:
+        return False, f"The certificate FAILS: {fault}."
+    if falls_short(proved, stated):
+        return (
+            False,
+            f"The certificate FAILS: it states the bound {stated:,.10g}, and proves only {proved:,.10g}.",
+        )
+    return True, f"The certificate holds: its prices prove the bound {stated:,.6f}, with no solver."
 
 
 def _audited_again(design: Design, path: str) -> Design:

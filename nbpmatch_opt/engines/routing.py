@@ -47,6 +47,7 @@ def solve_task(task: Task, options: Options, clock: Clock) -> Outcome:
         tuple(dict.fromkeys(note for outcome in outcomes for note in outcome.notes)),
         all(outcome.settled for outcome in outcomes),
         frozenset(caveat for outcome in outcomes for caveat in outcome.caveats),
+        tuple(prices for outcome in outcomes for prices in outcome.prices),
     )
 
 

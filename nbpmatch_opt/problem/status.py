@@ -21,6 +21,7 @@ class Status(Word):
     FAILED = auto()
     SKIPPED = auto()
     FLOOR = auto()  # a bound without a design
+    CERTIFIED = auto()  # stored prices alone close the gap
 
 
 class Verdict(Word):

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..runtime.progress import OutOfTime
 from .graph import Graph
+from .price_list import PriceList
 from .rules import PairTest, Rules, Within
 from .sample import combined
 from .settings import Settings
@@ -152,6 +153,7 @@ class Outcome:
     notes: tuple[str, ...] = ()
     settled: bool = True
     caveats: frozenset[Caveat] = frozenset()
+    prices: tuple[PriceList | None, ...] = (None,)  # for each stratum that was solved apart
 
 
 class Impossible(Exception):

@@ -12,10 +12,14 @@ from ..problem.sample import Sample
 from ..problem.settings import Settings
 from ..problem.stars import Stars
 from ..problem.status import Status
+from ..runtime.progress import Clock
+from .certificate import Certificate, parts_of
+from .repricing import proved_bound
 from .table import with_notes
 from .verify import Audit
 
 EVERY_COMPARISON = "all admissible comparisons"
+SUPPLIED = Certificate(reason="The sets were supplied, so no search left prices.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,9 +50,31 @@ class DesignRecord:
     bound_scope: str = EVERY_COMPARISON
     unconstrained_objective: float | None = None
     notes: tuple[str, ...] = ()
+    certificate: Certificate = SUPPLIED  # not public
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "status", Status(self.status))  # a file holds the string
+
+    @property
+    def certified_bound(self) -> float | None:
+        """The part of `bound` that rests on stored prices, which anyone can check with no solver.
+
+        It is None if there are no such prices, and `why_uncertified` then says why.
+        """
+        if not self.certificate.parts or self.certificate.bound is not None:
+            return self.certificate.bound
+        return self._repriced_bound
+
+    @cached_property
+    def _repriced_bound(self) -> float:
+        parts = parts_of(self.sample, self.settings, self.stars)
+        with Clock(progress=None) as clock:
+            return min(proved_bound(self.certificate, parts, clock), self.bound)
+
+    @property
+    def why_uncertified(self) -> str | None:
+        """Why `certified_bound` is None, if it is."""
+        return self.certificate.reason
 
     @property
     def objective(self) -> float:

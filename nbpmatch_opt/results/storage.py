@@ -34,10 +34,11 @@ from ..problem.stars import Stars
 from .joining import Fingerprint, SavedRows, declare_categories, kind_of
 from .json_values import decode, decode_column, decode_index, encode, encode_column, encode_index
 from .record import DesignRecord
+from .saved_certificate import decode_certificate, encode_certificate
 from .saved_settings import decode_settings, encode_settings
 from .verify import Audit
 
-FORMAT, VERSION = "nbpmatch-opt design", 1
+FORMAT, VERSION = "nbpmatch-opt design", 2
 LARGEST_SET_IN_FULL = 200  # a larger set keeps only its comparisons' distances
 _RESULT = ("bound", "gap", "status", "engine", "seconds", "bound_scope", "unconstrained_objective")
 _PACKAGES = ("nbpmatch-opt", "numpy", "pandas", "scipy", "pyomo", "highspy", "ortools", "pyscipopt")
@@ -64,7 +65,7 @@ def save(design: DesignRecord, path: PathLike, *, covariates: bool = True) -> No
         "version": VERSION,
         "software": _versions(),
         "settings": encode_settings(settings),
-        "result": {name: encode(getattr(design, name)) for name in ("objective", *_RESULT)}
+        "result": {name: encode(getattr(design, name)) for name in ("objective", "certified_bound", *_RESULT)}
         | {
             "notes": list(design.notes),
             "caliper_breaks": audit.caliper_breaks,
@@ -77,6 +78,7 @@ def save(design: DesignRecord, path: PathLike, *, covariates: bool = True) -> No
             "set": design.stars.labels.tolist(),
             "center": design.stars.center.tolist(),
         },
+        "certificate": encode_certificate(design.certificate),
         "leaf_distances": encode_column(pd.Series(audit.distance, dtype=float))["values"],
         "set_distances": None if recomputable else _set_distances(design),
         "index": encode_index(data.index),
@@ -212,6 +214,7 @@ def _design(document: dict[str, Any], data: pd.DataFrame | None) -> DesignRecord
         audit=audit,
         settings=settings,
         notes=(*result["notes"], *sample.notes),
+        certificate=decode_certificate(document),
         **{name: decode(result[name]) for name in _RESULT},
     )
 

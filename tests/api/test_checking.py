@@ -22,7 +22,8 @@ def verdicts(check):
 
 def test_every_installed_solver_runs():
     check = nbp.cross_check(problem(30))
-    assert list(verdicts(check)) == ["auto", "blossom", *(f"mip, {name}" for name in installed_solvers())]
+    solvers = [f"mip, {name}" for name in installed_solvers()]
+    assert list(verdicts(check)) == ["auto", "blossom", *solvers, "certificate"]
     assert check.agree
     assert check.table["objective"].dropna().to_numpy() == pytest.approx(least_cover(costs(30)))
     assert "The methods agree" in str(check)
@@ -124,7 +125,12 @@ def test_a_wrong_back_end_is_caught(planted, back_end, settings, verdict):
 def test_a_run_out_of_time_confirms_nothing(planted, monkeypatch, back_end):
     monkeypatch.setitem(checking.MOST_UNITS, "blossom", 10)
     check = planted(back_end, problem(30))
-    assert verdicts(check) == {"auto": "inconclusive", "blossom": "skipped", "mip, highs": "inconclusive"}
+    assert verdicts(check) == {
+        "auto": "inconclusive",
+        "blossom": "skipped",
+        "mip, highs": "inconclusive",
+        "certificate": "agrees",
+    }
     assert not check.agree
     assert "The check is inconclusive" in str(check)
 
@@ -150,19 +156,19 @@ def test_a_fault_that_every_solver_shares_is_caught_by_the_whole_graph(monkeypat
     assert not check.agree
     assert table.loc[["auto", "mip, highs"], "verdict"].tolist() == ["disagrees", "disagrees"]
     assert table.loc["whole graph", "objective"] == pytest.approx(best.objective)
-    assert table.index[table["independent"]].tolist() == ["blossom, relaxed", "whole graph"]
+    assert table.index[table["independent"]].tolist()[:2] == ["blossom, relaxed", "whole graph"]
 
 
 def test_the_whole_graph_confirms_infeasibility():
     check = nbp.cross_check(problem(11, constraints=[nbp.MinSize(3), nbp.MaxSize(3)]), solvers=[])
     assert check.agree
-    assert check.table.iloc[-1][["method", "status"]].tolist() == ["whole graph", "infeasible"]
+    assert check.table.iloc[-2][["method", "status"]].tolist() == ["whole graph", "infeasible"]
 
 
 def test_agreement_without_an_independent_run_says_so(monkeypatch):
     monkeypatch.setattr(pieces, "MOST_PIECES", 20)
-    check = nbp.cross_check(problem(14, constraints=BALANCED), solvers=["highs"])
-    assert verdicts(check)["whole graph"] == "skipped"
+    check = nbp.cross_check(problem(14, constraints=BALANCED, objective="pairwise"), solvers=["highs"])
+    assert verdicts(check)["whole graph"] == verdicts(check)["certificate"] == "skipped"
     assert "no independent run finished" in str(check)
 
 
@@ -171,10 +177,12 @@ def test_a_solver_that_is_given_the_built_in_engines_comparisons_is_not_independ
         False,
         True,
         True,
+        True,
     ]
     monkeypatch.setattr(candidates, "EDGES_ANYWAY", 0)
     monkeypatch.setattr(candidates, "EDGES_A_UNIT", 1)
-    assert not nbp.cross_check(problem(30, size_penalty=5), solvers=["highs"]).table["independent"].any()
+    table = nbp.cross_check(problem(30, size_penalty=5), solvers=["highs"]).table
+    assert table["method"][table["independent"]].tolist() == ["certificate"]
 
 
 def test_a_gap_given_as_a_percentage_is_refused():

@@ -178,7 +178,7 @@ def test_a_loaded_design_can_be_saved_again(path):
         (lambda text: "", "truncated"),
         (lambda text: text[:10], "truncated"),
         (lambda text: text[:-5], "truncated"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2, which is newer.*Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "version 99, which is newer.*Upgrade"),
         (lambda text: text.replace('"objective": 6.5', '"objective": 6.4'), "edited or damaged"),
         (lambda text: "id,dose\n1,2\n", "not a saved design"),
         (lambda text: "[1, 2]", "not a saved design"),

@@ -31,6 +31,8 @@ class PricedMatching:
     edges: Ints  # the keys of the edges that were matched on
     slack: Ints  # how far each of them is from being worth a place
     finished: bool
+    worth: Floats | None = None  # no pair costs less than its ends are worth, less their blossoms' duals
+    quantum: float = 0.0  # the cost that a dual of 1 stands for
 
     @property
     def singles(self) -> int:
@@ -80,7 +82,8 @@ def priced_matching(
             unproved = quantum * (matching.duality_gap(i, j, whole_gain) + 2 * n) + float(shortfall.sum())
             singles_at_most = n if price.min() <= 0 else min(n, cost / price.min())
             bound = max(cost - unproved - nudge * singles_at_most, trivial_bound(nearest, price))
-            return PricedMatching(matching, bound, keys, slack, finished and clock.remaining > 0)
+            finished = finished and clock.remaining > 0
+            return PricedMatching(matching, bound, keys, slack, finished, worth - shortfall, quantum)
         new_keys = np.setdiff1d(close, keys, assume_unique=True)
         keys, gain = np.r_[keys, new_keys], np.r_[gain, _gains(nearest, price, new_keys)]
 

@@ -15,6 +15,7 @@ from ...problem.stars import Stars
 from ...problem.task import Impossible, Outcome, Task
 from ..neighbours.nearest import Nearest
 from .pairing import Matcher, Pairing, fewest_singles
+from .price_lists import for_cover, for_cover_with_discards
 from .ties import spread_leaves
 
 FIRST_PENALTY = 4.0  # times the typical cost
@@ -33,12 +34,14 @@ def full_match(task: Task, matcher: Matcher) -> Outcome:
             raise Impossible(stranded=task.graph.units[must_stay])
         pairing = matcher.pair(np.minimum(joining, leaving))
         joins, bound, settled = joining <= leaving, pairing.bound, True
+        prices = for_cover_with_discards(task, nearest, matcher.proofs)
     else:
         require_partners(nearest)
         pairing, bound, settled = _climb(matcher, size_penalty)
         joins = np.ones(task.n, bool)
+        prices = for_cover(task, nearest, matcher.proofs, pairing.singles, matcher.fewest_proof)
     stars = spread_leaves(_stars(nearest, pairing, joins), nearest, matcher.clock)
-    return Outcome(stars, bound, matcher.engine, tuple(matcher.notes), settled, frozenset(matcher.caveats))
+    return matcher.outcome(stars, bound, settled, prices)
 
 
 def require_partners(nearest: Nearest, spare: int = 0) -> None:
@@ -58,7 +61,7 @@ def _climb(matcher: Matcher, size_penalty: float) -> tuple[Pairing, float, bool]
             return pairing, pairing.bound, True
         if pairing.finished and pairing.singles > fewest and not counted:
             with clock.absorbing():
-                fewest, counted = fewest_singles(nearest.graph, clock), True
+                (fewest, matcher.fewest_proof), counted = fewest_singles(nearest.graph, clock), True
         settled = pairing.singles == fewest
         if settled or not pairing.finished or clock.remaining <= 0:
             break

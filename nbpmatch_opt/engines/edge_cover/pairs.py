@@ -14,6 +14,7 @@ from ...problem.task import Impossible, Outcome, Task
 from ...runtime.progress import Clock, OutOfTime
 from .full import FIRST_PENALTY, PENALTY_GROWTH, require_partners
 from .pairing import Matcher, Pairing, fewest_singles
+from .price_lists import for_pairs
 
 
 def pair_match(task: Task, matcher: Matcher) -> Outcome:
@@ -53,11 +54,11 @@ def pair_match(task: Task, matcher: Matcher) -> Outcome:
         else:
             enough = between
     stars = Stars.from_comparisons(n, *enough.pairs())
-    return Outcome(stars, bound, matcher.engine, tuple(matcher.notes), caveats=frozenset(matcher.caveats))
+    return matcher.outcome(stars, bound, True, for_pairs(task, matcher.proofs, allowed))
 
 
 def require_enough_pairs(task: Task, clock: Clock) -> None:
-    fewest = fewest_singles(task.graph, clock)
+    fewest, _ = fewest_singles(task.graph, clock)
     if fewest > task.rules.max_discards:
         raise Impossible(f"Pairs can hold at most {task.n - fewest:,} of the {task.n:,} units.")
 

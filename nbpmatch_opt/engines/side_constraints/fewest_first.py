@@ -11,6 +11,7 @@ from ...runtime.progress import Clock
 from ..least import Least
 from .counting import least_excess
 from .counts import Count
+from .price_lists import with_count_charged
 from .twins import Twins
 
 STEERING_PRICE = 1000.0  # times the typical cost: it usually gives the fewest at once
@@ -40,16 +41,19 @@ def fewest_first(
     if options.any_design:
         return replace(first, bound=0.0, settled=math.isfinite(price))
     least = Least(0, count.of(task, first.stars), first, lambda fewest: count.possible_from(task, fewest))
+    floor = None
     with clock.absorbing():
-        least.rule_out_below(least_excess(free, [count.none], clock).least if least.highest else 0)
+        floor = least_excess(free, [count.none], clock) if least.highest else None
+        least.rule_out_below(0 if floor is None else floor.least)
     outcome = least.settle(trial, best_with, clock)
     if math.isinf(price):
         if least.proved:
             return outcome
         note = f"Time ran out before the {count.name} were proved fewest."
         return replace(outcome, settled=False, notes=(*outcome.notes, note))
+    prices = (with_count_charged(outcome.prices[0], task, count, floor),)
     if not least.proved:
-        return replace(outcome, bound=price * least.lowest)
+        return replace(outcome, bound=price * least.lowest, prices=prices)
 
     # More of the count can still pay, if the rest of the objective has terms of the same size.
     most, bound, rest = least.highest, outcome.bound + price * least.highest, None
@@ -61,7 +65,7 @@ def fewest_first(
         looser = best_with(most, outcome)
         bound = min(bound, looser.bound + price * most)
         outcome = min(outcome, looser, key=lambda each: _objective(task, each))
-    return replace(outcome, bound=min(bound, price * (most + 1) + (rest or 0)))
+    return replace(outcome, bound=min(bound, price * (most + 1) + (rest or 0)), prices=prices)
 
 
 def _objective(task: Task, outcome: Outcome) -> float:

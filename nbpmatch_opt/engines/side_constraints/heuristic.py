@@ -36,7 +36,7 @@ class Heuristic:
         """Raises `Impossible` if the prices prove it."""
         best = self.best
         for number in self.ascent.climb(STAGES):
-            best.raise_bound(self.ascent.survey.bound)
+            best.offer_prices(self.ascent.prices, self.ascent.survey.bound)
             if number == FIRST_DESIGN_AFTER:
                 self.improve(self.ascent.latest, Sets.none(), FIRST_MOVES)
             if best.good_enough:

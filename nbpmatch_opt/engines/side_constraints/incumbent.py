@@ -8,6 +8,7 @@ import numpy as np
 
 from ...problem.gap import OPTIMAL_GAP, relative_gap, unavoidable_penalties
 from ...runtime.progress import Clock
+from .prices import Prices
 from .rows import Rows
 from .sets import Sets
 
@@ -22,6 +23,8 @@ class Incumbent:
         self.near_miss: Sets | None = None
         self.cost = self.objective = self._miss = math.inf
         self.bound, self.breaks = max(floor, 0.0), self.twins.task.n
+        self.prices: Prices | None = None  # those of the best bound that rests on prices alone
+        self.priced_bound = -math.inf
         self._steps: list[str] = []
 
     def note_step(self, name: str) -> None:
@@ -52,6 +55,12 @@ class Incumbent:
         miss = unplaced + np.maximum(np.maximum(rows.lower - values, values - rows.upper), 0).sum()
         if miss < self._miss:
             self._miss, self.near_miss = miss, design
+
+    def offer_prices(self, prices: Prices | None, bound_on_cost: float) -> None:
+        """Raise the bound to what these prices prove under rows that no branch has narrowed."""
+        if bound_on_cost > self.priced_bound:
+            self.prices, self.priced_bound = prices, bound_on_cost
+        self.raise_bound(bound_on_cost)
 
     def raise_bound(self, bound_on_cost: float) -> None:
         self.bound = max(self.bound, min(bound_on_cost, self.cost) - self._nudges)

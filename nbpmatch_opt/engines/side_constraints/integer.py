@@ -45,7 +45,7 @@ class IntegerSearch:
 
     def run(self, precision: float, may_branch: bool) -> None:
         generation, best = self.generation, self.best
-        generation.on_bound = best.raise_bound
+        generation.on_bound = lambda bound: best.offer_prices(generation.prices, bound)
         if self.heuristic is not None:
             # The first cuts and one more search close most of a gap. The rest takes far longer.
             to_close = min(best.cost - best.bound, ROUGH_GAP * best.avoidable)
@@ -55,7 +55,7 @@ class IntegerSearch:
                 return
         generation.converge(precision)
         generation.on_bound = lambda bound: None
-        best.raise_bound(generation.survey.bound)
+        best.offer_prices(generation.prices, generation.survey.bound)
         if not best.good_enough and (self.n > 2 * FIRST_FREE_NODES or generation.twins.graph.soft_penalty):
             allowance = max(best.allowance, BRANCHING_GAP * min(best.avoidable, generation.typical * self.n))
             self.shut_out = round_totals(generation, allowance + precision, precision, may_branch)

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import SolverError
+from ...problem.price_list import strongest
 from ...problem.rules import Row
 from ...problem.stars import Stars
 from ...problem.task import Impossible, NearMiss, Options, Outcome, Task
@@ -29,6 +30,7 @@ from .heuristic import Heuristic
 from .incumbent import Incumbent
 from .integer import IntegerSearch
 from .listed_pricing import ListedPricer
+from .price_lists import price_list_of
 from .pricing import Pricer
 from .rows import Rows
 from .sets import Sets
@@ -97,6 +99,7 @@ def _cheapest(
             _cheapest(plain, nearest, Options("auto", options.solver, math.inf), clock, None, dear), bound=0.0
         )
     nudge = TIE_BREAK * min(typical, relaxed.bound / task.n or typical)
+    (prices,) = relaxed.prices
     while True:
         rows = Rows(Twins(task, task.settings.size_penalty + nudge))
         twins, best = rows.twins, Incumbent(rows, nudge, options.gap, floor, clock)
@@ -109,13 +112,14 @@ def _cheapest(
         with clock.absorbing():
             _search(best, nearest, options, [relaxed, known or relaxed], dear)
         clock.standing = ""
+        prices = strongest([prices, price_list_of(best, dear)])
         known = None if best.design is None else Outcome(twins.stars_of(best.design), best.bound, best.engine)
         if best.good_enough or not nudge or clock.remaining <= 0:
             break
         # What is left of the gap is due to the tie-break or to a branch set aside, so go again without them.
         floor, nudge = best.bound, 0.0
     if known is not None:
-        return known
+        return replace(known, prices=(prices,))
     if clock.remaining <= 0:
         raise OutOfTime if best.near_miss is None else NearMiss(twins.stars_of(best.near_miss))
     raise SolverError(f"{options.solver} found no design and proved none impossible. Try another solver.")

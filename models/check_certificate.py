@@ -1,0 +1,318 @@
+"""Prove a saved design's certified bound again from its own columns, with NumPy alone.
+
+    python models/check_certificate.py design.json     # exit status 0: holds, 1: fails, 2: cannot be tried
+
+Take any prices u on units, y on rows, and z >= 0 on sets S of units. Call one comparison of each matched set
+its first; at most |S| // 2 firsts lie inside S. A set's reduced cost is its cost, less its members' u, less
+y times what it adds to the rows, plus the z of each S around its first. Then every design costs at least
+
+    sum u + y · limits - sum z (|S| // 2) + sum over units of min(0, least reduced cost as center or discard).
+
+No price is trusted. docs/certificates.md lists the rows. Memory is linear in the units, and time quadratic.
+"""
+
+import gzip
+import hashlib
+import json
+import sys
+from collections import namedtuple
+
+import numpy as np
+
+# lower <= total <= upper. A comparison adds each + contrast[high] - contrast[low] + pair(center)[leaf].
+Row = namedtuple("Row", "lower upper each contrast pair per_set discard", defaults=(0, 0, None, 0, 0))
+INF = np.inf
+
+
+class Unreadable(Exception):
+    """The file needs more than this script knows. `nbpmatch check` may still prove it."""
+
+
+def plain(value):
+    if not isinstance(value, dict):
+        return value
+    ((tag, content),) = value.items()
+    if tag == "mapping":
+        return {plain(key): plain(item) for key, item in content}
+    return tuple(map(plain, content)) if tag == "tuple" else float(content) if tag == "float" else str(value)
+
+
+def codes(values):
+    """A number for each distinct value, in order of first appearance."""
+    seen = {}
+    return np.array([seen.setdefault(value, len(seen)) for value in values])
+
+
+def close(a, b, width):
+    """|a - b| <= width as the numbers were typed: 0.45 - 0.30 is within 0.15."""
+    return np.abs(a - b) <= width + (width > 0) * 2 * np.finfo(float).eps * (abs(a) + abs(b) + width)
+
+
+class Study:
+    """The problem as the file states it, by unit."""
+
+    def __init__(self, file):
+        self.settings = {name: plain(value) for name, value in file["settings"].items()}
+        self.center, rows = np.array(file["units"]["center"]), file["units"]["row"]
+        self.n, self.records = len(rows), {plain(each["name"]): each for each in file["columns"]}
+        self.values = {name: [plain(r["values"][row]) for row in rows] for name, r in self.records.items()}
+        index = [range(*r["range"]) if "range" in r else list(map(plain, r["values"])) for r in file["index"]]
+        labels = index[0] if len(index) == 1 else list(zip(*index, strict=True))
+        ids = self.values.get(self.settings["id"]) or [labels[row] for row in rows]
+        self.unit = {label: unit for unit, label in enumerate(ids)}
+        self.dose = np.zeros(self.n) if self.settings["dose"] is None else self.numbers(self.settings["dose"])
+        self.points = self.read_points()
+        self.fewest, self.most, self.one_sided = 1, self.n - 1, False  # leaves of a center
+        self.discards, self.discard_cost, self.fewest_discards_first = 0, np.zeros(self.n), False
+        self.rows, self.levels, self.bans, self.stratum = [], [], [], np.zeros(self.n, int)
+        for each in file["settings"]["constraints"]:
+            self.impose(each.get("type"), {key: plain(v) for key, v in each.get("arguments", {}).items()})
+
+    def column(self, name):
+        if name not in self.values:
+            raise Unreadable(f"the file was saved without the column {name!r}")
+        return self.values[name]
+
+    def is_category(self, name):
+        values = self.column(name)
+        return "levels" in self.records[name] or any(isinstance(each, str) for each in values)
+
+    def numbers(self, name):
+        """A gap is the column's mean."""
+        if self.is_category(name):
+            raise Unreadable(f"the column {name!r} is not stored as numbers")
+        x = np.array(self.column(name), float)
+        return np.where(np.isnan(x), np.nanmean(x), x)
+
+    def indicators(self, name):
+        if not self.is_category(name):
+            return [self.numbers(name)]
+        levels = sorted(set(self.column(name)), key=lambda level: (level is None, str(level)))
+        return [np.array([value == level for value in self.column(name)], float) for level in levels]
+
+    def standardized(self, name):
+        columns = self.indicators(name)
+        return [x / x.std(ddof=1) for x in columns[len(columns) == 2 :] if np.ptp(x) > 0]
+
+    def cells(self, names):
+        return codes(zip(*map(self.column, names), strict=True))
+
+    def read_points(self):
+        """Points whose Euclidean distance, or its square, is the design's distance."""
+        kind, weights = self.settings["distance"], self.settings["weights"] or {}
+        if kind not in ("mahalanobis", "mahalanobis_root", "rank_mahalanobis", "euclidean"):
+            raise Unreadable("the file lacks the distances between sets")
+        if self.settings["set_weight"] or self.settings["objective"] not in ("star", "pairwise"):
+            raise Unreadable("the objective is not a sum over comparisons")
+        found = []
+        for name in self.settings["covariates"]:
+            gaps = [] if self.is_category(name) else [np.isnan(np.array(self.column(name), float)) * 1.0]
+            found += [(x, weights.get(name, 1) ** 0.5) for x in self.indicators(name) + gaps]
+        found = [(x, stretch) for x, stretch in found if stretch and np.ptp(x) > 2e-15 * np.abs(x).max()]
+        if not found:
+            return np.zeros((self.n, 1))
+        x, stretch = np.array([x for x, _ in found]).T, np.array([stretch for _, stretch in found])
+        if kind == "euclidean":
+            return (x - np.median(x, axis=0)) * stretch
+        if kind == "rank_mahalanobis":
+            x = (
+                np.array([np.sort(c).searchsorted(c) + np.sort(c).searchsorted(c, "right") for c in x.T]).T
+                / 2
+            )
+            stretch = stretch * x.std(axis=0) / np.arange(self.n).std()
+        x = (x - x.mean(axis=0)) / x.std(axis=0, ddof=1)
+        _, spread, axes = np.linalg.svd(x / np.sqrt(self.n - 1), full_matrices=False)
+        kept = spread > 1e-6 * spread[0]
+        return np.einsum("ij,jk->ik", x * stretch, axes[kept].T / spread[kept])
+
+    def impose(self, kind, given):
+        n, rows, dose = self.n, self.rows, self.dose
+        if kind == "MaxSize":
+            self.most = min(self.most, given["size"] - 1)
+        elif kind == "MinSize":
+            self.fewest = max(self.fewest, given["size"] - 1)
+        elif kind == "OneSided":
+            self.one_sided = True
+        elif kind == "SetCount":
+            most = INF if given["maximum"] is None else given["maximum"]
+            rows.append(Row(given["minimum"] or 0, most, per_set=1))
+        elif kind == "Discard":
+            price, keep = given["price"], given.get("keep") or ()
+            self.discards = n if given["max_units"] is None else min(given["max_units"], n)
+            self.fewest_discards_first = price == INF
+            self.discard_cost += (
+                self.numbers(price) if isinstance(price, str) else price if price < INF else 0
+            )
+            kept = np.array(self.column(keep)) == 1 if isinstance(keep, str) else [self.unit[u] for u in keep]
+            self.discard_cost[kept] = INF
+        elif kind == "ExactMatch" or (kind == "NearExact" and not given["max_mismatches"]):
+            self.stratum = codes(zip(self.stratum, self.cells(given["columns"]), strict=True))
+        elif kind == "NearExact":
+            cell = self.cells(given["columns"])
+            rows.append(Row(-INF, given["max_mismatches"], pair=lambda center: cell != cell[center]))
+        elif kind == "Near":
+            x = self.numbers(given["column"])
+            self.bans.append(lambda center: ~close(x, x[center], given["within"]))
+        elif kind in ("Forbid", "Force"):
+            ends = np.array([(self.unit[a], self.unit[b]) for a, b in given["pairs"]], int).reshape(-1, 2)
+            ends = np.unique(np.r_[ends, ends[:, ::-1]], axis=0)
+
+            def named(center):
+                return np.isin(np.arange(n), ends[ends[:, 0] == center, 1])
+
+            if kind == "Forbid":
+                self.bans.append(named)
+            else:
+                rows.append(Row(len(ends) // 2, INF, pair=named))
+        elif kind == "FineBalance":
+            cell, slack, matched = self.cells(given["columns"]), given["slack"], self.center >= 0
+            is_high = np.sign(dose - dose[self.center]) * matched
+            if slack == "min":  # held at what the design achieves
+                slack = np.abs(
+                    np.bincount(cell, is_high, n) - np.bincount(cell[self.center], is_high, n)
+                ).max()
+            rows += [Row(-slack, slack, contrast=cell == level) for level in range(cell.max() + 1)]
+            self.levels += [cell == level for level in range(cell.max() + 1) if slack == 0]
+        elif kind == "MeanBalance":
+            for name in given["columns"]:
+                tol = given["tol"][name] if isinstance(given["tol"], dict) else given["tol"]
+                for x in self.standardized(name):
+                    rows += [Row(-INF, 0, -tol, x - x.min()), Row(0, INF, tol, x - x.min())]
+        elif kind == "DoseSeparation":
+            scale = dose.std() or given["minimum"] or 1
+            rows.append(Row(0, INF, -given["minimum"] / scale, (dose - dose[0]) / scale))
+        elif kind == "TargetMeans":
+            targets, tol = given["targets"], given["tol"]
+            for name in targets:
+                if isinstance(targets, dict):
+                    offs = [(self.numbers(name) - targets[name]) / (self.numbers(name).std(ddof=1) or 1)]
+                else:
+                    offs = [x - x.mean() for x in self.standardized(name)]
+                for off in offs:
+                    rows.append(Row(off.sum() - tol * n, INF, discard=off - tol))
+                    rows.append(Row(-INF, off.sum() + tol * n, discard=off + tol))
+        else:
+            raise Unreadable(f"it does not know the constraint {kind or 'that is saved by name only'}")
+
+    def costs_from(self, center):
+        """The cost of comparing the center with each unit; inf where that is not admissible."""
+        cost = ((self.points - self.points[center]) ** 2).sum(axis=1)
+        if self.settings["distance"] in ("euclidean", "mahalanobis_root"):
+            cost = np.sqrt(cost)
+        if self.settings["caliper"] is not None:
+            inside = close(self.dose, self.dose[center], self.settings["caliper"])
+            cost[inside] += self.settings["caliper_penalty"]
+        for banned in (center, self.stratum != self.stratum[center], *(ban(center) for ban in self.bans)):
+            cost[banned] = INF
+        return cost
+
+
+def limits_on_counts(study, units):
+    """What the best design's sets, extra leaves and discards lie between."""
+    n, left_out, sets = len(units), (study.center[units] < 0).sum(), (study.center[units] == units).sum()
+    discards = [0, left_out if study.fewest_discards_first else min(study.discards, n)]
+    if study.most == 1:  # pairs hold an even number of units
+        discards = [n % 2, discards[1] - (n - discards[1]) % 2]
+    most_extra = n - left_out - 2 * sets if study.settings["size_penalty"] == INF else INF
+    sets = [np.ceil((n - discards[1]) / min(study.most + 1, n)), n // (study.fewest + 1)]
+    return {"sets": sets, "extra_leaves": [0 if discards[1] else n % 2, most_extra], "discards": discards}
+
+
+def bound_of(study, units, prices):
+    """The bound that these prices prove for these units."""
+    limits, on = limits_on_counts(study, units), prices["count_prices"]
+    priced = [(y, row) for y, row in zip(prices["row_prices"], study.rows, strict=True) if y]
+    u, zeros = np.zeros(study.n), np.zeros(study.n)
+    u[units] = prices["unit_prices"]
+    terms = [
+        *u,
+        *(y * limit[int(y < 0)] for y, limit in [*priced, *((on[c], limits[c]) for c in limits)] if y),
+    ]
+    each, contrast, per_set, discard = (
+        sum((y * getattr(row, part) for y, row in priced), zeros)
+        for part in ("each", "contrast", "per_set", "discard")
+    )
+    size_penalty, odd = study.settings["size_penalty"], prices["odd_sets"]
+    extra_leaf = zeros + (size_penalty if size_penalty < INF else 0) - on["extra_leaves"]
+    for price, level in zip(prices["level_prices"], study.levels, strict=True):
+        if price:  # An odd level with an even number of ends has a center with an extra leaf.
+            apart = study.settings["caliper"] is not None and study.settings["caliper_penalty"] == INF
+            if (
+                price < 0
+                or level.sum() % 2 == 0
+                or study.discards
+                or not (apart or np.diff(study.dose).all())
+            ):
+                raise ValueError("a level that needs no extra leaf has a price")
+            extra_leaf[level] -= price
+            terms.append(price)
+    members, around = units[np.array(odd["members"], int)], [[] for _ in range(study.n)]
+    for start, size, z in zip(odd["starts"], odd["sizes"], odd["prices"], strict=True):
+        odd_set = members[start : start + size], z
+        if z < 0 or len(set(odd_set[0].tolist())) != size:
+            raise ValueError("an odd set has a price below zero, or lists a unit twice")
+        terms.append(-z * (size // 2))
+        for unit in odd_set[0].tolist():
+            around[unit].append(odd_set)
+    most = 1 if limits["extra_leaves"][1] == 0 else study.most
+    if study.settings["objective"] == "pairwise" and study.most > 1:
+        raise Unreadable("the objective is not a sum over comparisons")
+
+    for center in units:
+        step, toll, extra = np.sign(study.dose[center] - study.dose), zeros.copy(), extra_leaf[center]
+        value = study.costs_from(center) - u - each - step * (contrast[center] - contrast)
+        value -= sum(y * row.pair(center) for y, row in priced if row.pair)
+        for inside, z in around[center]:
+            toll[inside] += z
+        options = [0.0]
+        if limits["discards"][1] > 0:
+            options.append(study.discard_cost[center] - u[center] - discard[center] - on["discards"])
+        for side in (step >= 0, step <= 0) if study.one_sided else (True,):
+            leaves = side & (value != INF)
+            if (room := min(most, leaves.sum())) >= study.fewest:
+                # A set adds the cheapest others to its first leaf. If that is one, the next steps in.
+                others = np.clip((value[leaves] < -extra).sum(), study.fewest - 1, room - 1)
+                cheapest = np.partition(value[leaves], others)
+                next_one = cheapest[others] if others < study.fewest else min(cheapest[others], -extra)
+                first = (np.maximum(value, next_one) + toll)[leaves].min()
+                options.append(
+                    first + (cheapest[:others] + extra).sum() - u[center] - per_set[0] - on["sets"]
+                )
+        terms.append(np.min(options))
+    return np.maximum(np.sum(terms) - 1e-15 * np.abs(terms).sum(), 0)
+
+
+def proved_bound(file):
+    study = Study(file)
+    apart = not study.rows and study.discards in (0, study.n)  # Nothing ties the strata together.
+    part = study.stratum if apart else np.zeros(study.n, int)
+    parts = zip(range(part.max() + 1), file["certificate"]["parts"], strict=True)
+    return sum(bound_of(study, np.flatnonzero(part == number), prices) for number, prices in parts)
+
+
+def main(path):
+    try:
+        with (gzip.open if str(path).endswith(".gz") else open)(path, "rb") as stream:
+            file = json.load(stream)
+        checksum, stated = file.pop("checksum"), plain(file["result"].get("certified_bound"))
+        if (
+            checksum
+            != hashlib.sha256(json.dumps(file, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+        ):
+            raise ValueError("the file was changed after it was saved")
+        if stated is None:
+            raise Unreadable("the file holds no certificate")
+        proved = proved_bound(file)
+    except (Unreadable, OSError) as reason:
+        print(f"This script cannot try the certificate: {reason}.")
+        return 2
+    except (ValueError, LookupError, TypeError) as fault:
+        print(f"The certificate FAILS: {fault}.")
+        return 1
+    holds = stated * (1 - 1e-8) <= proved < INF
+    print(f"The certificate {'holds' if holds else 'FAILS'}: stated {stated:.10g}, proved {proved:.10g}.")
+    return 0 if holds else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1]) if len(sys.argv) == 2 else __doc__)

@@ -1,0 +1,102 @@
+"""The prices that an engine ends with, as plain arrays. A certificate is made of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .rules import Row
+
+# The counts that a price may be laid on, beside the constraints' own rows.
+SETS = Row(per_set=1)
+EXTRA_LEAVES = Row(per_comparison=1, per_set=-1)
+DISCARDS = Row(per_discard=1)
+
+
+@dataclass(frozen=True, eq=False)
+class OddSetPrices:
+    """Set k is `members[starts[k] : starts[k] + sizes[k]]`, so that nested sets share their storage."""
+
+    members: Ints
+    starts: Ints
+    sizes: Ints
+    prices: Floats
+
+    @classmethod
+    def of(cls, sets: Sequence[Ints] = (), prices: Floats | Sequence[float] = ()) -> OddSetPrices:
+        sizes = np.array([len(members) for members in sets], np.int64)
+        members = np.concatenate([np.empty(0, np.int64), *sets])
+        return cls(members, np.cumsum(sizes) - sizes, sizes, np.array(prices, float))
+
+    @property
+    def total(self) -> float:
+        """What the sets take from a bound: a set of m nodes has room for m // 2 pairs."""
+        return math.fsum(self.prices * (self.sizes // 2))
+
+    def plus(self, other: OddSetPrices, times: float) -> OddSetPrices:
+        return OddSetPrices(
+            np.r_[self.members, other.members],
+            np.r_[self.starts, len(self.members) + other.starts],
+            np.r_[self.sizes, other.sizes],
+            np.r_[self.prices, times * other.prices],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PriceList:
+    """Prices by the nodes of one task.
+
+    Attributes
+    ----------
+    bound
+        What the engine expects them to prove.
+    rows
+        Each row with its price: the task's own rows in order, or none of them, and then limits on counts.
+    odd_levels
+        The nodes of finely balanced levels with an odd count, each with a price on their extra leaves.
+    is_surveyed
+        Whether the engine priced every comparison at these very prices, so that `bound` is proved.
+    """
+
+    by_node: Floats
+    bound: float
+    rows: tuple[tuple[Row, float], ...] = ()
+    odd_sets: OddSetPrices = field(default_factory=OddSetPrices.of)
+    odd_levels: tuple[tuple[Ints, float], ...] = ()
+    is_surveyed: bool = True
+
+    def with_row(self, row: Row, price: float) -> PriceList:
+        """A price above zero is on the row's lower limit, and one below zero on its upper limit."""
+        if price == 0:
+            return self
+        bound = self.bound + price * (row.lower if price > 0 else row.upper)
+        return replace(self, rows=(*self.rows, (row, price)), bound=bound)
+
+    def plus(self, floor: PriceList, times: float) -> PriceList:
+        """Add a multiple of the prices that prove a floor under some count."""
+        rows = {id(row): (row, times * price) for row, price in floor.rows}
+        for row, price in self.rows:
+            rows[id(row)] = row, price + rows.get(id(row), (row, 0.0))[1]
+        return replace(
+            self,
+            by_node=self.by_node + times * floor.by_node,
+            bound=self.bound + times * floor.bound,
+            rows=tuple(rows.values()),
+            odd_sets=self.odd_sets.plus(floor.odd_sets, times),
+            is_surveyed=self.is_surveyed and floor.is_surveyed,
+        )
+
+
+def strongest(lists: Sequence[PriceList | None]) -> PriceList | None:
+    return max((each for each in lists if each is not None), key=lambda each: each.bound, default=None)
+
+
+def count_in(row: Row) -> tuple[float, ...] | None:
+    """A row's weights on the counts, if it holds nothing else. Rows on the same count give the same."""
+    if row.contrast is not None or row.coefficient is not None or row.discarded is not None:
+        return None
+    return row.per_comparison, row.per_set, row.per_discard, row.per_break

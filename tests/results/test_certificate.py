@@ -1,0 +1,237 @@
+"""Certificates against brute force, against a second checker, and against tampering."""
+
+import json
+import math
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import nbpmatch_opt as nbp
+from models import check_certificate as script
+from nbpmatch_opt.cli import main
+from nbpmatch_opt.problem.price_list import OddSetPrices
+from nbpmatch_opt.results.certificate import Certificate, PartPrices, parts_of
+from nbpmatch_opt.results.repricing import InvalidCertificate, falls_short, proved_bound
+from nbpmatch_opt.results.storage import _checksum
+from nbpmatch_opt.runtime.progress import Clock
+from tests.random_cases import cases, constrained_cases
+from tests.test_against_brute_force import examples, problem_of
+
+DATA = Path(__file__).parents[1] / "data"
+
+
+def table(n=90):
+    """Synthetic, with tied doses and twins."""
+    rng = np.random.default_rng(n)
+    data = nbp.datasets.simulated(n)[["dose", "x1", "x2"]].round(1)
+    return data.assign(
+        region=rng.choice(list("ABC"), n), sex=rng.choice(["f", "m"], n), worth=rng.integers(0, 3, n) / 4
+    )
+
+
+def match(n=90, covariates=("x1", "x2"), **options):
+    return nbp.match(table(n), "dose", list(covariates), **options)
+
+
+def repriced(design, certificate=None):
+    parts = parts_of(design.sample, design.settings, design.stars)
+    return proved_bound(certificate or design.certificate, parts, Clock())
+
+
+def solved(case):
+    best = case.optimum()
+    assume(best is not None)
+    return nbp.solve(problem_of(case), gap=0), best.objective * (1 + 1e-13) + 1e-12
+
+
+@examples(60)
+@given(case=cases())
+def test_without_side_constraints_the_prices_prove_the_optimum(case):
+    design, optimum = solved(case)
+    assert design.objective * (1 - 1e-6) - 1e-12 <= design.certified_bound <= design.bound
+    assert not falls_short(repriced(design), design.certified_bound)
+    assert repriced(design) <= optimum
+
+
+@examples(40)
+@given(case=constrained_cases(), seed=st.integers(0, 99))
+def test_neither_the_engines_prices_nor_any_others_prove_more_than_the_optimum(case, seed):
+    design, optimum = solved(case)
+    assert not falls_short(repriced(design), design.certified_bound)
+    assert repriced(design) <= optimum
+    rng, parts = np.random.default_rng(seed), parts_of(design.sample, design.settings, design.stars)
+    for scale in (0.01, 0.3, 1e15):
+        shaken = [shake(*each, scale, rng) for each in zip(design.certificate.parts, parts, strict=True)]
+        assert repriced(design, Certificate(tuple(shaken))) <= optimum
+
+
+def shake(prices, part, scale, rng):
+    def on_limits(given, rows):
+        moved = given + scale * rng.normal(size=len(rows))
+        limits = [row.lower if y > 0 else row.upper for y, row in zip(moved, rows, strict=True)]
+        return np.where(np.isfinite(limits), moved, 0)
+
+    more = OddSetPrices.of([rng.permutation(part.task.n)[:size] for size in (3, 5)], rng.random(2))
+    return PartPrices(
+        prices.by_unit + scale * rng.random(part.task.n),
+        on_limits(prices.by_row, part.task.rules.rows),
+        on_limits(prices.by_count, part.counts),
+        prices.by_level,
+        prices.odd_sets.plus(more, scale),
+    )
+
+
+MATCHINGS = [
+    {"method": "blossom", "distance": "euclidean"},
+    {"method": "mip", "distance": "rank_mahalanobis", "weights": [2, 1]},
+    {"n": 91, "size_penalty": 1e9, "distance": "mahalanobis_root"},
+    {"caliper": 0.4, "size_penalty": 1e6},
+    {"size_penalty": 1e6, "constraints": [nbp.Forbid([(0, 1)])], "caliper": 0.4},
+    {"size_penalty": math.inf, "constraints": [nbp.ExactMatch("region")]},
+    {"caliper": 0.7, "caliper_penalty": 1e5, "covariates": ["x1", "region"]},
+    {"constraints": [nbp.MaxSize(2), nbp.Discard(7), nbp.Forbid([(0, 1)])]},
+    {"constraints": [nbp.Discard(price="worth", keep=[3, 4])]},
+    {"constraints": [nbp.Discard(price=math.inf), nbp.Near("x1", 0.1)]},
+]
+SIDE_CONSTRAINTS = [
+    [nbp.FineBalance("region"), nbp.MaxSize(4)],
+    [nbp.FineBalance(["region", "sex"], "min")],
+    [nbp.MeanBalance(["x1", "region", "sex"], 0.01), nbp.DoseSeparation(0.4)],
+    [nbp.MinSize(3), nbp.OneSided(), nbp.Force([(0, 1)])],
+    [nbp.SetCount(maximum=25), nbp.NearExact("sex", 5)],
+    [nbp.Discard(4), nbp.TargetMeans(["x1", "sex"], 0.05)],
+    [nbp.MaxSize(3), nbp.ExactMatch("sex")],
+]
+
+
+@pytest.mark.parametrize(
+    ("options", "shortfall"),
+    [(options, 1e-6) for options in MATCHINGS]
+    + [({"constraints": each, "gap": 0.02}, 0.05) for each in SIDE_CONSTRAINTS],
+    ids=str,
+)
+def test_the_command_and_the_script_prove_a_saved_bound_again(options, shortfall, tmp_path):
+    design, path = match(**options), tmp_path / "design.json"
+    design.save(path)
+    assert design.objective * (1 - shortfall) <= design.certified_bound <= design.bound
+    assert nbp.load(path).certified_bound == design.certified_bound
+    assert main(["check", str(path)]) == script.main(path) == 0
+    assert script.proved_bound(json.loads(path.read_text())) == pytest.approx(repriced(design), rel=1e-9)
+
+
+def raise_bound(file):
+    file["result"]["certified_bound"] *= 1.00001
+
+
+def raise_a_price(file):
+    file["certificate"]["parts"][0]["unit_prices"][5] += 50
+
+
+def move_a_discarded_unit(file):
+    """The sets cost what they did, but a better design now exists."""
+    center, rows = file["units"]["center"], file["units"]["row"]
+    for column in file["columns"]:
+        if column["name"] in ("x1", "x2"):
+            for unit in np.flatnonzero(np.array(center) < 0):
+                column["values"][rows[unit]] = 0.0
+
+
+def drop_a_constraint(file):
+    del file["settings"]["constraints"][0]
+
+
+def spoil_part(**changes):
+    return lambda file: file["certificate"]["parts"][0].update(changes)
+
+
+def odd_set(members, price):
+    return {"members": members, "starts": [0], "sizes": [len(members)], "prices": [price]}
+
+
+@pytest.mark.parametrize(
+    "tamper",
+    [
+        raise_bound,
+        raise_a_price,
+        move_a_discarded_unit,
+        drop_a_constraint,
+        spoil_part(unit_prices=[1.0, 2.0]),
+        spoil_part(odd_sets=odd_set([0, 1, 2], -100.0)),
+        spoil_part(odd_sets=odd_set([0, 1, 1], 1.0)),
+        spoil_part(odd_sets=odd_set([0, 1, 900], 1.0)),
+        spoil_part(count_prices={"sets": 0, "extra_leaves": -1, "discards": 0}),
+        lambda file: file["certificate"].update(parts=[]),
+    ],
+)
+def test_tampering_fails_even_under_a_new_checksum(tamper, tmp_path, capsys):
+    path = tmp_path / "design.json"
+    match(distance="euclidean", constraints=[nbp.MaxSize(2), nbp.Discard(8)]).save(path)
+    file = json.loads(path.read_text())
+    tamper(file)
+    path.write_text(json.dumps(file | {"checksum": _checksum(file)}))
+    assert main(["check", str(path), "--json"]) == 1
+    assert json.loads(capsys.readouterr().out)["certificate_holds"] is False
+    assert script.main(path) == 1
+
+
+def test_a_level_that_needs_no_extra_leaf_cannot_be_priced():
+    design = match(12, constraints=[nbp.FineBalance("sex"), nbp.Discard(2)])
+    forged = replace(design.certificate.parts[0], by_level=np.ones(2))
+    with pytest.raises(InvalidCertificate, match="needs no extra leaf"):
+        repriced(design, Certificate((forged,)))
+
+
+def test_where_there_is_none_the_reason_is_given_and_saved(tmp_path):
+    design = match(12, objective="pairwise")
+    design.save(tmp_path / "design.json")
+    for each in (design, nbp.load(tmp_path / "design.json")):
+        assert each.certified_bound is None
+        assert "sum over comparisons" in each.why_uncertified
+    assert match(12).why_uncertified is None
+
+
+def test_a_file_without_the_distances_is_not_called_proved(tmp_path, capsys):
+    path, x = tmp_path / "design.json", np.arange(8.0) ** 2
+    nbp.solve(nbp.Problem.from_distances(np.abs(x[:, None] - x))).save(path)
+    assert main(["check", str(path), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["certificate_holds"] is None
+    assert script.main(path) == 2
+
+
+def test_the_cross_check_says_what_prices_alone_prove():
+    check = nbp.cross_check(nbp.Problem.from_data(table(30), "dose", ["x1", "x2"]), solvers=[])
+    auto, *_, row = check.table.itertuples()
+    assert (row.method, row.status, row.verdict, row.independent) == (
+        "certificate",
+        "certified",
+        "agrees",
+        True,
+    )
+    assert row.bound == pytest.approx(auto.objective)
+
+
+def test_version_1_opens_without_a_certificate_and_saves_as_version_2(tmp_path):
+    old, path = nbp.load(DATA / "design_version_1.json"), tmp_path / "design.json"
+    old.save(path)
+    new = nbp.load(path)
+    assert json.loads(path.read_text())["version"] == 2
+    assert (new.certified_bound, new.bound, new.summary()) == (None, old.bound, old.summary())
+    assert "version 1" in new.why_uncertified
+    assert main(["check", str(path)]) == 0
+
+
+def test_the_version_2_file_still_holds():
+    """Never rewrite this file. Its prices pin the order and the scale of every constraint's rows."""
+    path = DATA / "design_version_2.json"
+    assert repriced(nbp.load(path)) == pytest.approx(nbp.load(path).certified_bound, rel=1e-4)
+    assert main(["check", str(path)]) == 0
+    alone = "import runpy, sys; sys.modules['nbpmatch_opt'] = None\n"
+    alone += "runpy.run_path(sys.argv.pop(1), None, '__main__')"
+    run = subprocess.run([sys.executable, "-c", alone, script.__file__, path], capture_output=True, text=True)
+    assert (run.returncode, run.stdout[:21]) == (0, "The certificate holds")
