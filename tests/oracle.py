@@ -61,7 +61,8 @@ class Designs:
         self.center = center
         self.units = np.arange(center.shape[1])
         self.is_center = center == self.units
-        self.is_leaf = ~self.is_center & (center != DISCARDED)
+        self.is_discarded = center == DISCARDED
+        self.is_leaf = ~self.is_center & ~self.is_discarded
         self.n_sets = self.is_center.sum(axis=1)
         self.n_comparisons = self.is_leaf.sum(axis=1)
         self.n_discarded = len(self.units) - self.n_sets - self.n_comparisons
@@ -90,6 +91,7 @@ class Optimum:
     objective: float
     most_sets: int  # among the equally cheap designs
     extra_leaves: int
+    n_discarded: int
     least_slacks: dict  # for each FineBalance(slack="min")
 
 
@@ -119,6 +121,8 @@ class Case:
                 imbalance = self.imbalance(designs, constraint.columns)
                 least_slacks[constraint] = int(imbalance.min())
                 designs = Designs(designs.center[imbalance == imbalance.min()])
+        if self.fewest_discards_first:
+            designs = Designs(designs.center[designs.n_discarded == designs.n_discarded.min()])
         if self.size_penalty == math.inf:
             designs = Designs(designs.center[designs.extra_leaves == designs.extra_leaves.min()])
         cost = self.cost(designs)
@@ -127,6 +131,7 @@ class Case:
             float(cost.min()),
             int(designs.n_sets[cheapest].max()),
             int(designs.extra_leaves[cheapest].min()),
+            int(designs.n_discarded[cheapest].min()),
             least_slacks,
         )
 
@@ -138,9 +143,15 @@ class Case:
         cost = designs.total(self.caliper_costs()) + self._distance(designs)
         if self.size_penalty < math.inf:
             cost = cost + self.size_penalty * designs.extra_leaves
-        if self._discard is not None:
-            cost = cost + self._discard.price * designs.n_discarded
+        if self._discard is not None and not self.fewest_discards_first:
+            price = self._discard.price
+            prices = self.data[price].to_numpy() if isinstance(price, str) else price
+            cost = cost + (designs.is_discarded * prices).sum(axis=1)
         return cost
+
+    @property
+    def fewest_discards_first(self):
+        return self._discard is not None and self._discard.price == math.inf
 
     def caliper_costs(self):
         if self.caliper is None:
@@ -205,6 +216,18 @@ class Case:
             case nbp.ExactMatch(columns=columns):
                 level = self._levels(columns)
                 return designs.total(level[:, None] != level) == 0
+            case nbp.NearExact(columns=columns, max_mismatches=most):
+                level = self._levels(columns)
+                return designs.total(level[:, None] != level) <= most
+            case nbp.TargetMeans(targets=targets, tol=tol):
+                matched = ~designs.is_discarded
+                met, count = np.ones(len(matched), dtype=bool), matched.sum(axis=1)
+                for column in targets:
+                    for x in pd.get_dummies(self.data[[column]]).to_numpy(dtype=float).T:
+                        target = targets[column] if isinstance(targets, dict) else x.mean()
+                        miss = abs(matched @ x / np.maximum(count, 1) - target)
+                        met &= _between(miss, None, tol * x.std(ddof=1))
+                return met | (count == 0)
             case nbp.Near(column=column, within=limit):
                 return designs.total(~within(self.data[column], limit)) == 0
             case nbp.Forbid(pairs=pairs):
@@ -216,8 +239,10 @@ class Case:
             case nbp.OneSided():
                 above, below = designs.by_set(dose[:, None] < dose), designs.by_set(dose[:, None] > dose)
                 return ((above == 0) | (below == 0)).all(axis=1)
-            case nbp.Discard(max_units=max_units):
-                return _between(designs.n_discarded, None, max_units)
+            case nbp.Discard(max_units=max_units, keep=keep):
+                kept = self.data[keep] if isinstance(keep, str) else self.data.index.isin(keep or ())
+                lost = designs.is_discarded[:, np.asarray(kept)].any(axis=1)
+                return _between(designs.n_discarded, None, max_units) & ~lost
             case nbp.LinearConstraint(lower=lower, upper=upper):
                 coefficients = self._coefficients(constraint)
                 if constraint.mean:

@@ -82,6 +82,7 @@ def cases(draw, max_units=9, calipers=(0, None, 0.15, 0.3, 0.45)):
     twins = data.iloc[rows].set_axis(data.index)
     data = twins if draw(st.booleans()) else twins.assign(dose=data["dose"])
     data.index = [f"u{k}" for k in rng.permutation(n)]
+    data = data.assign(exposed=rng.random(n) < 0.3, price=rng.choice([0.0, 0.25, 0.25, 1.5, 20.0], n))
 
     covariates = draw(one_of([], [], [], ["age", "score"], ["age", "region"], ["sex"]))
     if covariates:
@@ -106,6 +107,7 @@ def cases(draw, max_units=9, calipers=(0, None, 0.15, 0.3, 0.45)):
 def constraint_kinds(ids):
     """A strategy for each kind of side constraint."""
     pairs = st.lists(st.sampled_from(list(combinations(ids, 2))), min_size=1, max_size=2, unique=True)
+    keep = st.just("exposed") | st.lists(st.sampled_from(ids), min_size=1, max_size=3, unique=True)
     half = len(ids) // 2
     return {
         "MaxSize": st.builds(nbp.MaxSize, one_of(3, 2, 4, 5)),
@@ -124,13 +126,21 @@ def constraint_kinds(ids):
         )
         | st.just(nbp.MeanBalance(["score", "sex"], tol={"score": 0.2, "sex": 0.7})),
         "ExactMatch": st.builds(nbp.ExactMatch, one_of("sex", "region", ["region", "sex"])),
+        "NearExact": st.builds(nbp.NearExact, one_of("region", "sex", ["region", "sex"]), one_of(1, 2, 0)),
         "Near": one_of(nbp.Near("age", 2), nbp.Near("age", 1), nbp.Near("score", 1.1)),
         "Forbid": st.builds(nbp.Forbid, pairs),
         "Force": st.builds(nbp.Force, pairs),
         "DoseSeparation": st.builds(nbp.DoseSeparation, one_of(0.3, 0.15, 0.45, 0.6)),
         "OneSided": st.just(nbp.OneSided()),
         "Discard": st.builds(nbp.Discard, max_units=one_of(1, 2, 0, len(ids)), price=one_of(1.5, 0.0, 0.25))
-        | st.builds(nbp.Discard, price=one_of(1.5, 0.25, 20.0, 1e12)),
+        | st.builds(nbp.Discard, price=one_of(1.5, 0.25, 20.0, 1e12))
+        | st.builds(nbp.Discard, one_of(None, None, 1, 3), one_of(math.inf, "price"), st.none() | keep)
+        | st.builds(nbp.Discard, one_of(2, 1, len(ids)), one_of(0.0, 0.25, 1.5, 1e12), keep),
+        "TargetMeans": st.builds(
+            nbp.TargetMeans,
+            one_of(["age"], {"age": 2.0}, ["region"], {"age": 1.5, "score": 0.0}, ["score", "sex"]),
+            tol=one_of(0.3, 0.1, 0.6, 0.0),
+        ),
         "LinearConstraint": one_of(
             TotalGain(upper=len(ids) - 2),
             TotalGain(lower=2 * len(ids)),
@@ -149,6 +159,9 @@ def constrained_cases(draw, kinds=None, max_units=9):
     """A problem with constraints of the given kinds, or else with a random mix of two to five."""
     case = draw(cases(max_units, calipers=(None, 0, None, 0.15)))
     kinds = kinds or draw(st.permutations(KINDS))[: draw(one_of(2, 3, 2, 3, 4, 5))]
+    if "TargetMeans" in kinds:
+        assume(case.data["age"].nunique() > 1 and case.data["score"].nunique() > 1)  # or else an InputError
+        kinds = list(dict.fromkeys([*kinds, "Discard"]))  # only discards can move a mean
     strategies = constraint_kinds(list(case.data.index))
     return replace(case, constraints=tuple(draw(strategies[kind]) for kind in kinds))
 

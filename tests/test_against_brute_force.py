@@ -83,6 +83,8 @@ def check(case, gap=0, **options):
     assert case.allows(stars)
     for constraint, slack in best.least_slacks.items():
         assert case.imbalance(stars, constraint.columns)[0] == slack
+    if case.fewest_discards_first:
+        assert stars.n_discarded[0] == best.n_discarded
     if case.size_penalty == math.inf:
         assert stars.extra_leaves[0] == best.extra_leaves
     assert design.objective == pytest.approx(case.cost(stars)[0], rel=1e-12, abs=1e-8)
@@ -122,6 +124,13 @@ def test_each_constraint_alone(kind, data):
 @given(case=binding_cases() | constrained_cases())
 def test_mixes_of_constraints(solver, case):
     check(case, solver=solver)
+
+
+@pytest.mark.parametrize("other", ["MaxSize", "FineBalance", "ExactMatch"])
+@examples(15)
+@given(data=st.data())
+def test_discards_beside_another_constraint(other, data):
+    check(data.draw(binding_cases(["Discard", other])))
 
 
 @examples(25)

@@ -20,10 +20,11 @@ def is_tiny(problem: Problem) -> bool:
 
 
 def priorities(problem: Problem, stars: Stars) -> tuple[int, ...]:
-    """What is minimized before the objective: each least slack in turn, then the extra leaves."""
+    """What is minimized before the objective: each least slack in turn, the discards, the extra leaves."""
     least = open_slacks(problem).values()
+    discards = [stars.n_discarded] if math.isinf(problem.rules.discard_price) else []
     leaves = [stars.extra_leaves] if math.isinf(problem.settings.size_penalty) else []
-    return (*(each._imbalance(stars, problem.sample) for each in least), *leaves)
+    return (*(each._imbalance(stars, problem.sample) for each in least), *discards, *leaves)
 
 
 def best_by_brute_force(problem: Problem, clock: Clock) -> Stars | None:

@@ -164,7 +164,8 @@ def _plan(
     plan = [_Planned("auto", partial(by, "auto"), False)]
     if (task.is_cover or task.is_pairing) and not slacks:
         plan.append(_Planned("blossom", partial(by, "blossom"), True, MOST_UNITS["blossom"]))
-    elif task.settings.is_edge_sum:
+    elif task.settings.is_edge_sum and math.isfinite(task.rules.discard_price):
+        # With the fewest discards first, a looser problem may keep more units and so cost more.
         floor = partial(_floor, problem, gap, clock)
         plan.append(_Planned("blossom, relaxed", floor, True, MOST_UNITS["blossom"]))
     if is_tiny(problem):
@@ -229,9 +230,11 @@ def _run_of(problem: Problem, outcome: Outcome, gap: float, clock: Clock) -> _Ru
 
 def _floor(problem: Problem, gap: float, clock: Clock) -> _Run:
     """The optimum without the rules that a matching cannot hold. It is exact if it happens to meet them."""
-    outcome = solve_task(Task.of(problem).relaxed(), Options("blossom"), clock)
+    relaxed = Task.of(problem).relaxed()
+    outcome = solve_task(relaxed, Options("blossom"), clock)
+    same_prices = relaxed.rules.discard_surcharge is problem.rules.discard_surcharge
     broken = audit(outcome.stars, problem.sample, problem.settings).violations
-    if not broken and not any(priorities(problem, outcome.stars)):
+    if same_prices and not broken and not any(priorities(problem, outcome.stars)):
         return _run_of(problem, outcome, gap, clock)
     return _fallen_back(outcome) or _Run(
         "",

@@ -101,6 +101,12 @@ def _floor(problem: Problem, stars: Stars, clock: Clock) -> float:
         return 0.0
     with clock.absorbing(), suppress(Impossible):
         best = solve_task(task, Options(), clock)
+        if math.isinf(task.rules.discard_price) and stars.n_discarded > best.stars.n_discarded:
+            # Sets that discard more than the fewest can undercut it. Only pairs have a quick floor then.
+            task = task.with_rules(max_discards=stars.n_discarded, discard_price=0.0)
+            if not task.is_pairing:
+                return 0.0
+            best = solve_task(task, Options(), clock)
         if math.isinf(task.settings.size_penalty) and stars.extra_leaves > best.stars.extra_leaves:
             # Sets with more leaves than the fewest can undercut that optimum, and must not look optimal.
             best = solve_task(task.with_size_penalty(0), Options(), clock)

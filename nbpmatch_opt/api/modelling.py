@@ -147,6 +147,11 @@ def _stated_task(problem: Problem, caller: str) -> Task:
         raise InputError(
             f"{caller} needs a finite size_penalty, as inf takes several models. For pairs, use MaxSize(2)."
         )
+    if math.isinf(problem.rules.discard_price):
+        raise InputError(
+            f"{caller} needs a finite price for discards, as inf takes several models. `solve` finds the "
+            "fewest, which Discard(max_units=...) can then state."
+        )
     if open_slacks(problem):
         raise InputError(
             f'{caller} needs a number for slack, as "min" takes several models. `solve` finds it.'

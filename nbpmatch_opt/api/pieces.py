@@ -72,6 +72,7 @@ class Pieces:
         self._compared_in = self._piece[is_leaf]
         self._low, self._high = np.sort([center[is_leaf], self._unit[is_leaf]], axis=0)
         self.sets = self._by_piece(self._piece[center == self._unit])
+        self.discards = (self.center < 0).astype(float)
         self.extra_leaves = self._by_piece(self._compared_in) - self.sets
 
     def _possible_leaves(self, center: int, partners: Ints) -> list[list[int]]:
@@ -146,7 +147,11 @@ class Pieces:
         if row.coefficient is not None:
             by_comparison += row.coefficient(high, low)
         of_comparisons = self._by_piece(self._compared_in, by_comparison)
-        return of_comparisons + row.per_set * self.sets + row.per_discard * (self.center < 0)
+        by_discard = np.full(self.task.n, float(row.per_discard))
+        if row.discarded is not None:
+            by_discard[row.discarded[0]] += row.discarded[1]
+        of_discards = self._by_piece(self._piece, by_discard[self._unit]) * self.discards
+        return of_comparisons + row.per_set * self.sets + of_discards
 
     def stars(self, used: Bools) -> Stars:
         center, entries = np.full(self.task.n, -1), used[self._piece]

@@ -42,12 +42,10 @@ def solve_whole_graph(
     pieces = Pieces(Task.of(problem).with_strata_as_edges())
     search = _Search(pieces, clock, None if hint is None else pieces.making_up(hint))
     rows = _with_least_slacks(problem, search)
+    if math.isinf(problem.rules.discard_price):
+        rows = [*rows, Row(upper=search.fewest(pieces.discards, rows), per_discard=1)]
     if math.isinf(problem.settings.size_penalty):
-        used, bound = search.minimize(pieces.extra_leaves, rows, COUNT_GAP)
-        fewest = pieces.extra_leaves[used].sum()
-        if bound <= fewest - 1:
-            raise OutOfTime
-        rows = [*rows, Row(upper=fewest, per_comparison=1, per_set=-1)]
+        rows = [*rows, Row(upper=search.fewest(pieces.extra_leaves, rows), per_comparison=1, per_set=-1)]
     scale = min(TYPICAL_COST / pieces.typical_cost(), LARGEST_COST / np.abs(pieces.cost).max(initial=1))
     used, bound = search.minimize(scale * pieces.cost, rows, scale * absolute_gap)
     return Outcome(pieces.stars(used), bound / scale, ENGINE)
@@ -77,6 +75,13 @@ class _Search:
         if self.clock.remaining > 0:
             raise SolverError(f"{SOLVER} ended without a design.")
         raise OutOfTime
+
+    def fewest(self, counts: Floats, rows: list[Row]) -> float:
+        """The proved least total of a whole number for each piece."""
+        used, bound = self.minimize(counts, rows, COUNT_GAP)
+        if bound <= counts[used].sum() - 1:
+            raise OutOfTime
+        return float(counts[used].sum())
 
     def has_a_design(self, rows: list[Row]) -> bool:
         try:

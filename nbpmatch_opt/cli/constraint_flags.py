@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pandas as pd
@@ -54,6 +54,13 @@ def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
         help="compare only units that agree on these columns",
     )
     add(
+        "--near-exact",
+        type=values.names_with_count,
+        action="append",
+        metavar="COL,...=N",
+        help="at most N comparisons differ on these columns; repeat the flag for separate limits",
+    )
+    add(
         "--near",
         type=values.names_with_numbers,
         action="extend",
@@ -72,7 +79,22 @@ def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dose-separation", type=values.number, metavar="D", help="a floor on the mean dose difference")
     add("--one-sided", action="store_true", help="each center has its set's highest or lowest dose")
     add("--discard", type=int, metavar="N", help="leave at most N units unmatched")
-    add("--discard-price", type=values.number, metavar="P", help="the cost of leaving a unit unmatched")
+    add(
+        "--discard-price",
+        type=values.number_or_name,
+        metavar="P|COL",
+        help="the cost of leaving a unit unmatched, or a column of them; inf leaves out the fewest",
+    )
+    add("--keep", metavar="COL", help="a true or false column that marks the units never to discard")
+    add("--keep-ids", type=values.names, action="extend", metavar="ID,...", help="the same, by id")
+    add(
+        "--target-means",
+        type=values.names_with_optional_numbers,
+        action="extend",
+        metavar="COL[=MEAN],...",
+        help="keep the matched units' means near these targets (default: the whole sample's means)",
+    )
+    add("--target-tol", type=values.number, metavar="TOL", help="how near, in standard deviations")
 
 
 def constraints_from(args: argparse.Namespace, table: Table | None, ids: Iterable[Any]) -> list[Any]:
@@ -111,6 +133,8 @@ def constraints_from(args: argparse.Namespace, table: Table | None, ids: Iterabl
         )
     if args.exact:
         constraints.append(nbp.ExactMatch([column(name) for name in args.exact]))
+    for names, count in args.near_exact or ():
+        constraints.append(nbp.NearExact([column(name) for name in names], count))
     constraints.extend(nbp.Near(column(name), within) for name, within in args.near or ())
     if args.forbid or args.forbid_file:
         constraints.append(nbp.Forbid(_pairs(args.forbid, args.forbid_file, ids)))
@@ -120,9 +144,30 @@ def constraints_from(args: argparse.Namespace, table: Table | None, ids: Iterabl
         constraints.append(nbp.DoseSeparation(args.dose_separation))
     if args.one_sided:
         constraints.append(nbp.OneSided())
-    if args.discard is not None or args.discard_price is not None:
-        constraints.append(nbp.Discard(max_units=args.discard, price=args.discard_price or 0.0))
-    return constraints
+    return constraints + _discard(args, column, ids) + _target_means(args, column)
+
+
+def _discard(args: argparse.Namespace, column: Callable[[str], str], ids: Iterable[Any]) -> list[Any]:
+    if args.keep and args.keep_ids:
+        raise InputError("Give --keep or --keep-ids, not both.")
+    keep: Any = labels_as_in(ids, args.keep_ids) if args.keep_ids else None
+    if args.keep is not None:
+        keep = column(args.keep)
+    if args.discard is None and args.discard_price is None:
+        if keep is not None:
+            raise InputError("--keep and --keep-ids go with --discard or --discard-price.")
+        return []
+    price = column(args.discard_price) if isinstance(args.discard_price, str) else args.discard_price
+    return [nbp.Discard(max_units=args.discard, price=price or 0.0, keep=keep)]
+
+
+def _target_means(args: argparse.Namespace, column: Callable[[str], str]) -> list[Any]:
+    if bool(args.target_means) != (args.target_tol is not None):
+        raise InputError("--target-means and --target-tol go together, as in --target-tol 0.05.")
+    targets = {column(name): mean for name, mean in args.target_means or ()}
+    stated = {name: mean for name, mean in targets.items() if mean is not None}
+    unstated = [name for name in targets if name not in stated]
+    return [nbp.TargetMeans(each, args.target_tol) for each in (stated, unstated) if each]
 
 
 def labels_as_in(ids: Iterable[Any], typed: Iterable[Any]) -> list[Any]:

@@ -22,12 +22,14 @@ _CONSTRAINTS: dict[str, dict[int | str, str]] = {
     "FineBalance": {0: "--fine-balance", "slack": "--slack"},
     "MeanBalance": {0: "--mean-balance", "tol": "--tol"},
     "ExactMatch": {0: "--exact"},
+    "NearExact": {0: "--near-exact"},
     "Near": {0: "--near"},
     "Forbid": {0: "--forbid"},
     "Force": {0: "--force"},
     "DoseSeparation": {0: "--dose-separation"},
     "OneSided": {0: "--one-sided"},
-    "Discard": {"max_units": "--discard", "price": "--discard-price"},
+    "Discard": {"max_units": "--discard", "price": "--discard-price", "keep": "--keep"},
+    "TargetMeans": {0: "--target-means", "tol": "--target-tol"},
 }
 _QUOTED = r"""'[^']*'|"[^"]*\""""
 _CALL = re.compile(rf"""(?<![\w'".])({"|".join(_CONSTRAINTS)})\b(\((?:{_QUOTED}|\([^()]*\)|[^()'"])*\))?""")
@@ -79,11 +81,15 @@ def _constraint_as_flags(found: re.Match[str]) -> str:
     if found[1] in ("Forbid", "Force", "OneSided") or not found[2]:
         return first
     try:
-        call: Any = ast.parse(found[0], mode="eval").body
+        call: Any = ast.parse(found[0].replace("price=inf", "price='inf'"), mode="eval").body
         nodes = [*enumerate(call.args), *((each.arg, each.value) for each in call.keywords)]
         given = {key: ast.literal_eval(node) for key, node in nodes}
         if found[1] == "Near":
             given = {0: {given[0]: given["within"]}}
+        elif found[1] == "NearExact":
+            given = {0: {_spelt(given[0]): given["max_mismatches"]}}
+        elif isinstance(given.get("keep"), list):
+            flags = flags | {"keep": "--keep-ids"}
         elif isinstance(given.get("tol"), dict):
             given = {0: given["tol"]}
         return " ".join(f"{flags[key]} {shlex.quote(_spelt(value))}" for key, value in given.items())

@@ -30,6 +30,22 @@ def number_or_none(text: str) -> float | None:
     return None if text.strip().lower() == "none" else number(text)
 
 
+def number_or_name(text: str) -> float | str:
+    """A number, or else the name of a column."""
+    try:
+        return number(text)
+    except ArgumentTypeError:
+        return text
+
+
+def names_with_count(text: str) -> tuple[list[str], int]:
+    """Split `a,b=10`."""
+    columns, equals, count = text.rpartition("=")
+    if not equals or not count.strip().isdecimal():
+        raise ArgumentTypeError(f"expected COLUMN=WHOLE NUMBER, such as region=10, not {text!r}")
+    return names(columns), int(count)
+
+
 def slack(text: str) -> int | str:
     if text == "min":
         return text

@@ -26,6 +26,7 @@ from ..inference.result import Result, facts_of
 from ..io.atomic import atomic_write, check_writable
 from ..plots.drawing import love_size
 from ..problem.status import Status
+from ..results.discarded import discarded_against_kept
 from ..results.record import DesignRecord
 from ..results.table import format_cell, notes_of
 from . import page, words
@@ -195,12 +196,13 @@ def _balance(
 
 
 def _sets(design: DesignRecord) -> dict[str, Any]:
-    sample = design.sample
+    sample, against_kept = design.sample, discarded_against_kept(design)
     sets = {
         "sizes": page.image(lambda ax: plots.set_sizes(design, ax=ax), (4.7, 3.4)),
         "dose_gaps": None,
         "structure": None,
         "discarded": listed(sample.ids[design.stars.labels < 0], most=20),
+        "against_kept": None if against_kept.empty else page.grid(against_kept),
     }
     if sample.dose is not None:
         sets["dose_gaps"] = page.image(lambda ax: plots.dose_gaps(design, ax=ax), (4.7, 3.4))

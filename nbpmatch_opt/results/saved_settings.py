@@ -12,7 +12,7 @@ from ..problem.constraint import Constraint
 from ..problem.settings import Settings
 from .json_values import decode, encode
 
-_ADDED_FIELDS = ("formula", "computed")
+_ADDED_FIELDS = ("formula", "computed", "keep")
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,7 +73,8 @@ def _encode_constraint(constraint: Any) -> dict[str, Any]:
     name = type(constraint).__name__
     if type(constraint) is not _built_in(name):
         return {"described": repr(constraint)}
-    arguments = {field.name: encode(getattr(constraint, field.name)) for field in fields(constraint)}
+    used = [field.name for field in fields(constraint) if not _is_unused_addition(constraint, field)]
+    arguments = {name: encode(getattr(constraint, name)) for name in used}
     return {"type": name, "arguments": arguments}
 
 

@@ -7,8 +7,11 @@ import math
 
 import numpy as np
 
+from .discarded import discarded_against_kept
 from .record import DesignRecord
+from .table import formatted
 
+MOST_DIFFERENCES = 6  # between the discarded and the kept; the report has them all
 Section = tuple[str, list[tuple[str, str]]]
 
 
@@ -37,6 +40,7 @@ def summarize(design: DesignRecord) -> Summary:
         ("Non-bipartite full match", _sets(design) + _doses(design)),
         ("Proof", _proof(design)),
         ("Constraints", _constraints(design)),
+        ("Discarded against kept", _discarded(design)),
         (
             "Notes",
             [("violation", text) for text in design.violations] + [("note", text) for text in design.notes],
@@ -82,6 +86,18 @@ def _doses(design: DesignRecord) -> list[tuple[str, str]]:
         caliper = f"{settings.caliper:g}, soft with penalty {settings.caliper_penalty:,g}; {broken}"
     separation = f"mean {apart.mean():.4g}, median {np.median(apart):.4g}, smallest {apart.min():.4g}"
     return [("dose separation", separation), ("caliper", caliper)]
+
+
+def _discarded(design: DesignRecord) -> list[tuple[str, str]]:
+    table = discarded_against_kept(design)
+    shown = table.iloc[np.argsort(-table["std_diff"].abs().to_numpy(), kind="stable")[:MOST_DIFFERENCES]]
+    lines = [
+        (name, f"mean {discarded} against {kept}, standardized difference {difference}")
+        for name, kept, discarded, difference in formatted(shown).itertuples()
+    ]
+    if len(table) > len(shown):
+        lines.append((f"{len(table) - len(shown):,} more", "no larger a difference; the report has them all"))
+    return lines
 
 
 def _proof(design: DesignRecord) -> list[tuple[str, str]]:
