@@ -79,4 +79,6 @@ def _share_steps(module: ModuleType) -> None:
 def _make_callable_from_kernels(function: Callable[..., Any]) -> None:
     from numba.extending import register_jitable
 
-    register_jitable(function)
+    # Passing many arrays to a step can take as long as the step.
+    inlined = getattr(sys.modules[function.__module__], "INLINES_STEPS", False)
+    register_jitable(forceinline=inlined)(function)

@@ -19,7 +19,9 @@ from . import blossom_kernel, fractional_kernel
 
 # Plain Python and Numba run the same code and give the same matching. Only the time differs.
 PLAIN_BELOW_EDGES, COMPILED_FROM_EDGES = 500, 40_000
-EVENTS_BETWEEN_TICKS = {True: 200_000, False: 2_000}  # compiled or not
+VERTICES_BETWEEN_TICKS = {True: 200_000, False: 2_000}  # compiled or not
+FIRST_ALLOWANCE, ALLOWANCE_GROWTH = 256, 4  # the vertices that a tree may scan before it is paused
+EVENTS_A_VERTEX = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +54,30 @@ def _exact_sum(values: Ints) -> int:
 
 
 def max_gain_matching(
-    n: int, i: Ints, j: Ints, gain: Ints, clock: Clock, start: Matching | None = None
+    n: int,
+    i: Ints,
+    j: Ints,
+    gain: Ints,
+    clock: Clock,
+    start: Matching | None = None,
+    order: Ints | None = None,
 ) -> Matching:
-    """Edges are distinct and gains are positive multiples of 4. `start` solved some of the same edges."""
+    """Edges are distinct and gains are positive multiples of 4. `start` solved some of the same edges.
+
+    An `order` of the nodes that keeps neighbours together makes better use of the processor's caches.
+    """
     dual, mate = _cold_start(n, i, j, gain) if start is None else _warm_start(start, i, j, gain)
+    if order is None:
+        return _match_from(dual, mate, i, j, gain, clock)
+    place = np.full(n + 1, -1)  # the last entry takes -1, for no mate, to itself
+    place[order] = np.arange(n)
+    found = _match_from(dual[order], place[mate[order]], place[i], place[j], gain, clock)
+    mate = np.r_[order, -1][found.mate[place[:n]]]
+    return Matching(mate, found.dual[place[:n]], found.blossoms.renumbered(order))
+
+
+def _match_from(dual: Ints, mate: Ints, i: Ints, j: Ints, gain: Ints, clock: Clock) -> Matching:
+    n = len(dual)
     sources = np.r_[i, j].astype(np.int64)
     by_source = np.sort(sources << 32 | np.arange(len(sources))) & (2**32 - 1)
     graph: Any = (
@@ -84,7 +106,7 @@ def _grow(grow_trees: Callable[[int, int], int], graph: Any, fast: bool, clock: 
         while root < n:
             clock.tick(f"{step}: {root / n:.0%} of {n:,} units on {edges:,} edges")
             started = time.process_time()
-            root = grow_trees(root, EVENTS_BETWEEN_TICKS[fast])
+            root = grow_trees(root, VERTICES_BETWEEN_TICKS[fast])
             may_switch = not fast and edges >= PLAIN_BELOW_EDGES
             if may_switch and worth_compiling(time.process_time() - started) and root < n:
                 raise _WorthCompiling
@@ -106,7 +128,8 @@ def _rounded_fractional(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: C
         time=fractional_kernel.NEVER,
     )
     kernel.match_greedily(vertices, graph)
-    _grow(partial(kernel.grow_trees, vertices, graph), graph, fast, clock, "matching")
+    heap = _whole_numbers(fast, 2 * len(graph[1]) + 4)  # a tree pushes each edge at most once from each end
+    _grow(partial(kernel.grow_trees, vertices, graph, heap), graph, fast, clock, "matching")
     kernel.round_cycles(vertices)
     return _field(vertices, "dual"), _field(vertices, "mate")
 
@@ -114,25 +137,27 @@ def _rounded_fractional(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: C
 def _solve(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock) -> Matching:
     n = len(dual)
     dual, mate = _rounded_fractional(graph, dual, mate, fast, clock)
-    nodes, names = np.arange(n), np.arange(n + n // 2 + 1)
+    nodes = np.arange(n)
     vertices = _records(fast, n, blossom_kernel.VERTEX_FIELDS, dual=dual, mate=mate, group=nodes, top=nodes)
-    itself = dict.fromkeys(("base", "group", "head", "tail"), names)
-    blossoms = _records(
-        fast, len(names), blossom_kernel.BLOSSOM_FIELDS, size=names < n, sibling=names + 1, **itself
-    )
-    states = _records(fast, 1, blossom_kernel.STATE_FIELDS, spare=n)
+    singles = dict.fromkeys(("base", "group", "head", "tail"), nodes)
+    singles |= {"size": np.ones(n), "next_label": np.full(n, blossom_kernel.UNLISTED)}
+    blossoms = _records(fast, n + n // 2 + 1, blossom_kernel.BLOSSOM_FIELDS, **singles)
+    states = _records(fast, 1, blossom_kernel.STATE_FIELDS, spare=-1, fresh=n)
     kernel = compiled(blossom_kernel, clock) if fast else blossom_kernel
-    _grow(
-        partial(kernel.grow_trees, vertices, blossoms, states, graph),
-        graph,
-        fast,
-        clock,
-        "matching odd cycles",
-    )
+    state, allowance = states.view(np.recarray)[0] if fast else states[0], FIRST_ALLOWANCE
+    while True:
+        state.allowance, state.paused, most_events = allowance, 0, EVENTS_A_VERTEX * allowance
+        heap = _whole_numbers(fast, 2 * most_events + 4)
+        events = _whole_numbers(fast, blossom_kernel.EVENT_WIDTH * most_events)
+        grow_trees = partial(kernel.grow_trees, vertices, blossoms, states, graph, (heap, events))
+        _grow(grow_trees, graph, fast, clock, "matching odd cycles")
+        if not state.paused or clock.remaining <= 0:
+            break
+        allowance *= ALLOWANCE_GROWTH
 
     order = np.empty(n, np.int64)
     order = order[: kernel.list_members(vertices, blossoms, order)]
-    size, head, blossom_dual = (_field(blossoms[n:], name) for name in ("size", "head", "dual"))
+    size, head, blossom_dual = (_field(blossoms[n : state.fresh], name) for name in ("size", "head", "dual"))
     useful = (size > 0) & (blossom_dual != 0)
     dual = _field(vertices, "dual") + _field(vertices, "offset")[_field(vertices, "group")]
     return Matching(
@@ -162,10 +187,14 @@ def _warm_start(start: Matching, i: Ints, j: Ints, gain: Ints) -> tuple[Ints, In
     return dual, mate
 
 
+def _whole_numbers(fast: bool, count: int) -> Any:
+    return np.zeros(count, np.int64) if fast else [0] * count
+
+
 def _records(fast: bool, count: int, fields: tuple[str, ...], **given: Any) -> Any:
     table = np.zeros(count, np.dtype([(name, np.int64) for name in fields], align=True))
     for name, values in given.items():
-        table[name] = values
+        table[name][: len(values) if np.ndim(values) else count] = values
     return (
         table if fast else [SimpleNamespace(**dict(zip(fields, row, strict=True))) for row in table.tolist()]
     )

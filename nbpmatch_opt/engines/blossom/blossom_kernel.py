@@ -10,67 +10,98 @@ on record arrays.
 
 While a tree grows, outer duals fall and inner ones rise with the time `now`. So that this costs nothing,
 the vertices of a top blossom form a group, which holds their common offset and rate.
+
+A tree that outgrows its allowance is paused: its duals stay where they have come to, and its root stays
+unmatched. With small allowances first, trees meet halfway, and huge blossoms form only when few trees are
+left to scan them.
 """
 
-from heapq import heappop, heappush
 from typing import Any
 
+from .heap import COUNT, FIRST_TIME, pop, push
+
+ALLOCATES = False
 OUTER, FREE, INNER = -1, 0, 1  # the rate at which a vertex's dual changes
 
-# The last three fields describe the group that is named after this vertex.
-VERTEX_FIELDS = ("dual", "mate", "group", "next_member", "offset", "rate", "top")
+# `event` is the ticket of the earliest edge from the tree to this vertex, while it is free. The last three
+# fields describe the group that is named after this vertex.
+VERTEX_FIELDS = ("dual", "mate", "group", "next_member", "event", "offset", "rate", "top")
 # Blossoms 0 .. n-1 are the single vertices. Children form a cycle from `child`, which holds the base;
 # `link` is the edge to the next sibling, and `tree` is the edge from the parent in the growing tree.
+# `next_move` chains the blossoms that wait for a `new_base`, and `next_label` the groups of the tree.
 BLOSSOM_FIELDS = (
     *("dual", "base", "group", "size", "head", "tail", "parent", "child", "sibling", "previous"),
-    *("link_from", "link_to", "tree_from", "tree_to", "mark"),
+    *("link_from", "link_to", "tree_from", "tree_to", "mark", "new_base", "next_move", "next_label"),
 )
-# The tree stops growing at time `end`, when `end_from` is matched to `end_to` or (-1) left unmatched.
-STATE_FIELDS = ("now", "end", "end_from", "end_to", "ticket", "spare")
+# The tree stops growing at time `end`, when `end_from` is matched to `end_to` or (-1) left unmatched. If
+# `end_from` is -1 too, it is paused. It may scan `room` more vertices, of the `allowance` that each tree has.
+# Unused names of blossoms are chained from `spare`, and all from `fresh` on are unused too.
+STATE_FIELDS = (
+    *("now", "end", "end_from", "end_to", "ticket", "first_ticket", "visit", "spare", "fresh"),
+    *("labelled", "moves", "room", "allowance", "paused"),
+)
+# The heap holds an event's time and its number in this tree. `events` holds these three values for each
+# number. For the opening of an inner blossom, SOURCE is the blossom and EDGE is -1.
+TIME, SOURCE, EDGE, EVENT_WIDTH = range(4)
+UNLISTED = -2  # as `next_label`
 
 
-def grow_trees(vertices: Any, blossoms: Any, states: Any, graph: Any, first: int, effort: int) -> int:
-    """Settle unmatched vertices from `first` on, for about `effort` events. Returns where to resume."""
+def grow_trees(
+    vertices: Any, blossoms: Any, states: Any, graph: Any, queue: Any, first: int, effort: int
+) -> int:
+    """Grow trees from the vertices from `first` on, scanning about `effort`. Returns where to resume."""
     state = states[0]
-    enough = state.ticket + effort
     for root in range(first, len(vertices)):
-        if state.ticket > enough:
+        if effort < 0:
             return root
-        state.now = 0
-        if vertices[root].mate < 0 and _dual(vertices, root, 0) > 0:
-            _grow_tree(vertices, blossoms, state, graph, root)
+        if vertices[root].mate >= 0:
+            continue
+        dual = vertices[root].dual + vertices[vertices[root].group].offset
+        if dual > 0:
+            state.now, state.end, state.end_from, state.end_to = 0, dual, root, -1
+            state.first_ticket, state.labelled, state.room = state.ticket + 1, -1, state.allowance
+            _grow_tree(vertices, blossoms, state, graph, queue, root)
+            effort -= state.allowance - state.room
     return len(vertices)
 
 
-def _grow_tree(vertices: Any, blossoms: Any, state: Any, graph: Any, root: int) -> None:
-    state.end, state.end_from, state.end_to = _dual(vertices, root, 0), root, -1
-    events = [(state.end, 0, -1, -1, 0)]  # (time, ticket, outer vertex, other vertex, gain)
+def _grow_tree(vertices: Any, blossoms: Any, state: Any, graph: Any, queue: Any, root: int) -> None:
+    heap, events = queue
+    _, targets, gains = graph
+    heap[COUNT] = 0
     top = _top(vertices, root)
-    groups = [blossoms[top].group]
-    _label(vertices, blossoms, state, events, groups, top, OUTER, -1, -1)
-    _scan_outer(vertices, blossoms, state, graph, events, top)
-    while events[0][0] < state.end:
-        state.now, _, u, v, gain = heappop(events)
-        if v < 0:  # an inner blossom's dual was due to reach zero
+    _label(vertices, blossoms, state, queue, top, OUTER, -1, -1)
+    _scan_outer(vertices, blossoms, state, graph, queue, top)
+    while heap[COUNT] and heap[FIRST_TIME] < state.end:
+        state.now = heap[FIRST_TIME]
+        event = EVENT_WIDTH * pop(heap)
+        u, edge = events[event + SOURCE], events[event + EDGE]
+        if edge < 0:  # an inner blossom's dual was due to reach zero
             group = vertices[blossoms[u].group]
             if group.top == u and group.rate == INNER and blossoms[u].dual == 2 * state.now:
-                _expand(vertices, blossoms, state, graph, events, groups, u)
+                _expand(vertices, blossoms, state, graph, queue, u)
             continue
+        v = targets[edge]
         group = vertices[vertices[v].group]
         if group.rate == INNER or vertices[u].group == vertices[v].group:
             continue
-        if _dual(vertices, u, state.now) + _dual(vertices, v, state.now) != gain:
+        if _dual(vertices, u, state.now) + _dual(vertices, v, state.now) != gains[edge]:
             continue
         if group.rate == OUTER:
-            _shrink(vertices, blossoms, state, graph, events, groups, u, v)
+            _shrink(vertices, blossoms, state, graph, queue, u, v)
             continue
         base = blossoms[group.top].base
         mate = vertices[base].mate
-        _label(vertices, blossoms, state, events, groups, group.top, INNER, u, v)
-        _label(vertices, blossoms, state, events, groups, _top(vertices, mate), OUTER, base, mate)
-        _scan_outer(vertices, blossoms, state, graph, events, _top(vertices, mate))
-    _augment(vertices, blossoms, state.end_from, state.end_to)
-    for name in groups:
+        _label(vertices, blossoms, state, queue, group.top, INNER, u, v)
+        _label(vertices, blossoms, state, queue, _top(vertices, mate), OUTER, base, mate)
+        _scan_outer(vertices, blossoms, state, graph, queue, _top(vertices, mate))
+    if state.end_from >= 0:
+        _augment(vertices, blossoms, state)
+    else:
+        state.paused += 1
+    while state.labelled >= 0:
+        name = state.labelled
+        state.labelled, blossoms[name].next_label = blossoms[name].next_label, UNLISTED
         if vertices[name].rate != FREE:
             _set_rate(vertices, blossoms, vertices[name].top, FREE, state.end)
 
@@ -92,60 +123,90 @@ def _set_rate(vertices: Any, blossoms: Any, top: int, rate: int, now: int) -> No
     blossoms[top].dual -= 2 * change
 
 
-def _label(
-    vertices: Any, blossoms: Any, state: Any, events: Any, groups: Any, top: int, rate: int, u: int, v: int
-) -> None:
+def _label(vertices: Any, blossoms: Any, state: Any, queue: Any, top: int, rate: int, u: int, v: int) -> None:
     blossom = blossoms[top]
     blossom.tree_from, blossom.tree_to = u, v
     _set_rate(vertices, blossoms, top, rate, state.now)
-    groups.append(blossom.group)
+    if blossoms[blossom.group].next_label == UNLISTED:
+        blossoms[blossom.group].next_label, state.labelled = state.labelled, blossom.group
     if rate == INNER and blossom.size > 1:
-        _schedule(state, events, blossom.dual // 2, top, -1, 0)
+        _schedule(state, queue, blossom.dual // 2, top, -1)
 
 
-def _schedule(state: Any, events: Any, time: int, u: int, v: int, gain: int) -> None:
-    if time < state.end:
-        state.ticket += 1
-        heappush(events, (time, state.ticket, u, v, gain))
+def _pause(state: Any) -> None:
+    if state.now < state.end:
+        state.end, state.end_from = state.now, -1
 
 
-def _scan_outer(vertices: Any, blossoms: Any, state: Any, graph: Any, events: Any, blossom: int) -> None:
+def _schedule(state: Any, queue: Any, time: int, source: int, edge: int) -> None:
+    heap, events = queue
+    if time >= state.end:
+        return
+    number = state.ticket + 1 - state.first_ticket
+    event = EVENT_WIDTH * number
+    if event == len(events):
+        _pause(state)
+        return
+    state.ticket += 1
+    events[event + TIME], events[event + SOURCE], events[event + EDGE] = time, source, edge
+    push(heap, time, number)
+
+
+def _scan_outer(vertices: Any, blossoms: Any, state: Any, graph: Any, queue: Any, blossom: int) -> None:
     """Schedule what the newly outer vertices of this blossom will run into."""
     starts, targets, gains = graph
     now, u = state.now, blossoms[blossom].head
+    if blossoms[blossom].size > state.room:
+        _pause(state)
     for _ in range(blossoms[blossom].size):
+        if state.end == now:
+            return
+        state.room -= 1
         dual, own_group = _dual(vertices, u, now), vertices[u].group
         if now + dual < state.end:
             state.end, state.end_from, state.end_to = now + dual, u, -1
         for edge in range(starts[u], starts[u + 1]):
-            v = targets[edge]
-            other = vertices[v]
+            other = vertices[targets[edge]]
+            if other.group == own_group:
+                continue
             group = vertices[other.group]
-            if group.rate == INNER or other.group == own_group:
-                continue
             slack = dual + other.dual + group.offset + group.rate * now - gains[edge]
-            time = now + (slack // 2 if group.rate == OUTER else slack)
-            if time >= state.end:
+            time = now + (slack >> 1 if group.rate == OUTER else slack)
+            if time >= state.end or group.rate == INNER:
                 continue
-            if group.rate == FREE and vertices[blossoms[group.top].base].mate < 0:
-                state.end, state.end_from, state.end_to = time, u, v
-            else:
-                _schedule(state, events, time, u, v, gains[edge])
+            if group.rate == FREE:
+                earlier = other.event - state.first_ticket
+                if earlier >= 0 and queue[1][EVENT_WIDTH * earlier + TIME] <= time:
+                    continue
+                base = other if group.top == targets[edge] else vertices[blossoms[group.top].base]
+                if base.mate < 0:
+                    state.end, state.end_from, state.end_to = time, u, targets[edge]
+                    continue
+            ticket = state.ticket
+            _schedule(state, queue, time, u, edge)
+            if state.ticket > ticket:
+                other.event = state.ticket
         u = vertices[u].next_member
 
 
-def _scan_free(vertices: Any, blossoms: Any, state: Any, graph: Any, events: Any, blossom: int) -> None:
-    """Schedule the edges from the tree into a blossom that has just left it."""
+def _scan_free(vertices: Any, blossoms: Any, state: Any, graph: Any, queue: Any, blossom: int) -> None:
+    """Schedule the first edge from the tree to each vertex of a blossom that has just left it."""
     starts, targets, gains = graph
     now, v = state.now, blossoms[blossom].head
     for _ in range(blossoms[blossom].size):
-        dual = _dual(vertices, v, now)
+        dual, first, source = _dual(vertices, v, now), state.end, -1
         for edge in range(starts[v], starts[v + 1]):
             u = targets[edge]
             if vertices[vertices[u].group].rate == OUTER:
-                _schedule(
-                    state, events, now + dual + _dual(vertices, u, now) - gains[edge], u, v, gains[edge]
-                )
+                time = now + dual + _dual(vertices, u, now) - gains[edge]
+                if time < first:
+                    first, source = time, u
+        if source >= 0:
+            edge = starts[source]
+            while targets[edge] != v:
+                edge += 1
+            _schedule(state, queue, first, source, edge)
+        vertices[v].event = 0
         v = vertices[v].next_member
 
 
@@ -163,57 +224,64 @@ def _regroup(vertices: Any, blossom: Any, group: int, shift: int) -> None:
 
 
 def _common_ancestor(vertices: Any, blossoms: Any, state: Any, first: int, second: int) -> int:
-    state.ticket += 1
-    while first < 0 or blossoms[first].mark != state.ticket:
+    state.visit += 1
+    while first < 0 or blossoms[first].mark != state.visit:
         if first >= 0:
-            blossoms[first].mark = state.ticket
+            blossoms[first].mark = state.visit
             above = blossoms[first].tree_from
             first = _top(vertices, above) if above >= 0 else -1
         first, second = second, first
     return first
 
 
-def _shrink(
-    vertices: Any, blossoms: Any, state: Any, graph: Any, events: Any, groups: Any, u: int, v: int
-) -> None:
+def _shrink(vertices: Any, blossoms: Any, state: Any, graph: Any, queue: Any, u: int, v: int) -> None:
     """The edge (u, v) closes an odd cycle: make it one outer blossom."""
     ancestor = _common_ancestor(vertices, blossoms, state, _top(vertices, u), _top(vertices, v))
     _link(blossoms, _top(vertices, u), _top(vertices, v), u, v)
-    children, largest = [ancestor], ancestor
-    for end in (u, v):
-        child = _top(vertices, end)
+    largest = ancestor
+    for side in range(2):
+        child = _top(vertices, v if side else u)
         while child != ancestor:
-            children.append(child)
-            largest = child if blossoms[child].size > blossoms[largest].size else largest
+            if blossoms[child].size > blossoms[largest].size:
+                largest = child
             outside, inside = blossoms[child].tree_from, blossoms[child].tree_to
             above = _top(vertices, outside)
-            if end == u:
-                _link(blossoms, above, child, outside, inside)
-            else:
+            if side:
                 _link(blossoms, child, above, inside, outside)
+            else:
+                _link(blossoms, above, child, outside, inside)
             child = above
-    were_inner = [child for child in children if vertices[blossoms[child].group].rate == INNER]
 
     name = state.spare
+    if name >= 0:
+        state.spare = blossoms[name].sibling
+    else:
+        name, state.fresh = state.fresh, state.fresh + 1
     new, first = blossoms[name], blossoms[ancestor]
-    state.spare = new.sibling
     new.dual, new.size, new.child, new.base, new.head = 0, 0, ancestor, first.base, first.head
     new.group = blossoms[largest].group  # so that only the smaller children need regrouping
-    _set_rate(vertices, blossoms, largest, FREE, state.now)
-    for child in children:
+    shared = vertices[new.group]
+    shared_offset = shared.offset + shared.rate * state.now
+    child = ancestor
+    while not new.size or child != ancestor:
         part = blossoms[child]
+        part.mark = -1 if vertices[part.group].rate == INNER else 0  # an inner child has not been scanned
+        _set_rate(vertices, blossoms, child, FREE, state.now)
         if child != largest:
-            _set_rate(vertices, blossoms, child, FREE, state.now)
-            _regroup(vertices, part, new.group, vertices[part.group].offset - vertices[new.group].offset)
+            _regroup(vertices, part, new.group, vertices[part.group].offset - shared_offset)
             vertices[part.group].top = -1
         if new.size:
             vertices[new.tail].next_member = part.head
         new.tail, part.parent = part.tail, name
         new.size += part.size
-    vertices[new.group].top = name
-    _label(vertices, blossoms, state, events, groups, name, OUTER, first.tree_from, first.tree_to)
-    for child in were_inner:
-        _scan_outer(vertices, blossoms, state, graph, events, child)
+        child = part.sibling
+    shared.top = name
+    _label(vertices, blossoms, state, queue, name, OUTER, first.tree_from, first.tree_to)
+    child = first.sibling
+    while child != ancestor:
+        if blossoms[child].mark < 0:
+            _scan_outer(vertices, blossoms, state, graph, queue, child)
+        child = blossoms[child].sibling
 
 
 def _goes_forward(blossoms: Any, child: int, base_child: int) -> bool:
@@ -232,58 +300,65 @@ def _step(blossoms: Any, child: int, forward: bool) -> tuple[int, int, int]:
     return previous, blossoms[previous].link_to, blossoms[previous].link_from
 
 
-def _expand(
-    vertices: Any, blossoms: Any, state: Any, graph: Any, events: Any, groups: Any, name: int
-) -> None:
+def _expand(vertices: Any, blossoms: Any, state: Any, graph: Any, queue: Any, name: int) -> None:
     """Open an inner blossom. The even path from its entry to its base stays in the tree."""
     old = blossoms[name]
     _set_rate(vertices, blossoms, name, FREE, state.now)
-    children = [old.child]
-    while blossoms[children[-1]].sibling != old.child:
-        children.append(blossoms[children[-1]].sibling)
-    for child in children:
+    child, children = old.child, 0
+    while not children or child != old.child:
         group = blossoms[child].group
         vertices[group].offset, vertices[group].top = vertices[old.group].offset, child
         if group != old.group:
             _regroup(vertices, blossoms[child], group, 0)
+        child, children = blossoms[child].sibling, children + 1
 
     child = _top(vertices, old.tree_to)
     forward, rate = _goes_forward(blossoms, child, old.child), INNER
-    _label(vertices, blossoms, state, events, groups, child, rate, old.tree_from, old.tree_to)
+    _label(vertices, blossoms, state, queue, child, rate, old.tree_from, old.tree_to)
     while child != old.child:
         child, u, v = _step(blossoms, child, forward)
         rate = -rate
-        _label(vertices, blossoms, state, events, groups, child, rate, u, v)
+        _label(vertices, blossoms, state, queue, child, rate, u, v)
     old.size, old.sibling, state.spare = 0, state.spare, name
-    for child in children:
+    for _ in range(children):
+        child = blossoms[child].sibling
         if vertices[blossoms[child].group].rate == OUTER:
-            _scan_outer(vertices, blossoms, state, graph, events, child)
+            _scan_outer(vertices, blossoms, state, graph, queue, child)
         elif vertices[blossoms[child].group].rate == FREE:
-            _scan_free(vertices, blossoms, state, graph, events, child)
+            _scan_free(vertices, blossoms, state, graph, queue, child)
 
 
-def _augment(vertices: Any, blossoms: Any, u: int, partner: int) -> None:
-    """Give outer vertex u this partner, or none, and flip the tree's path from u to the root."""
-    moves = [(_top(vertices, u), u, partner)]  # (blossom, its new base, that vertex's mate)
+def _rematch(vertices: Any, blossoms: Any, state: Any, blossom: int, base: int, mate: int) -> None:
+    """Give a vertex this mate, and note that it is to become the base of its blossom."""
+    vertices[base].mate = mate
+    if blossom != base:
+        blossoms[blossom].new_base, blossoms[blossom].next_move = base, state.moves
+        state.moves = blossom
+
+
+def _augment(vertices: Any, blossoms: Any, state: Any) -> None:
+    """Match `end_from` to `end_to`, or to none, and flip the tree's path from there to the root."""
+    u, partner, state.moves = state.end_from, state.end_to, -1
+    _rematch(vertices, blossoms, state, _top(vertices, u), u, partner)
     if partner >= 0:
-        moves.append((_top(vertices, partner), partner, u))
+        _rematch(vertices, blossoms, state, _top(vertices, partner), partner, u)
     while blossoms[_top(vertices, u)].tree_from >= 0:
         inner = _top(vertices, blossoms[_top(vertices, u)].tree_from)
         u, v = blossoms[inner].tree_from, blossoms[inner].tree_to
-        moves.append((inner, v, u))
-        moves.append((_top(vertices, u), u, v))
-    while moves:
-        blossom, base, mate = moves.pop()
-        vertices[base].mate = mate
-        holder = base
+        _rematch(vertices, blossoms, state, inner, v, u)
+        _rematch(vertices, blossoms, state, _top(vertices, u), u, v)
+    while state.moves >= 0:
+        blossom = state.moves
+        holder = base = blossoms[blossom].new_base
+        state.moves = blossoms[blossom].next_move
         while holder != blossom:
             parent = blossoms[blossoms[holder].parent]
             child, forward = holder, _goes_forward(blossoms, holder, parent.child)
             while child != parent.child:
                 middle, _, _ = _step(blossoms, child, forward)
                 child, u, v = _step(blossoms, middle, forward)
-                moves.append((middle, u, v))
-                moves.append((child, v, u))
+                _rematch(vertices, blossoms, state, middle, u, v)
+                _rematch(vertices, blossoms, state, child, v, u)
             parent.child, parent.base = holder, base
             holder = blossoms[holder].parent
 

@@ -5,15 +5,18 @@ cycle. Started from less, that algorithm builds a huge blossom early and then sc
 The duals are as in `blossom_kernel`, and the code likewise runs plain or compiled.
 """
 
-from heapq import heappop, heappush
 from typing import Any
 
+from .heap import COUNT, FIRST_TIME, pop, push
+
+ALLOCATES = False
 FREE, OUTER, INNER = range(3)
 NEVER = 2**62
 
 # `ring` is the next vertex round an odd cycle, or -1. The growing tree reaches a vertex at `time`, by way of
-# the outer vertex `parent`. An outer vertex's dual is held as it would have been at time 0.
-VERTEX_FIELDS = ("dual", "label", "time", "mate", "ring", "parent")
+# the outer vertex `parent`. An outer vertex's dual is held as it would have been at time 0. The vertices
+# that the tree has reached form a list by `reached_before`.
+VERTEX_FIELDS = ("dual", "label", "time", "mate", "ring", "parent", "reached_before", "on_path")
 
 
 def match_greedily(vertices: Any, graph: Any) -> None:
@@ -33,13 +36,13 @@ def match_greedily(vertices: Any, graph: Any) -> None:
             vertices[u].mate, vertices[partner].mate = partner, u
 
 
-def grow_trees(vertices: Any, graph: Any, first: int, effort: int) -> int:
+def grow_trees(vertices: Any, graph: Any, heap: Any, first: int, effort: int) -> int:
     """Settle unmatched vertices from `first` on, reaching about `effort` others. Returns where to resume."""
     for root in range(first, len(vertices)):
         if effort < 0:
             return root
         if vertices[root].mate < 0 and vertices[root].ring < 0 and vertices[root].dual > 0:
-            effort -= _grow_tree(vertices, graph, root)
+            effort -= _grow_tree(vertices, graph, heap, root)
     return len(vertices)
 
 
@@ -49,10 +52,10 @@ def round_cycles(vertices: Any) -> None:
             _open_cycle(vertices, v)
 
 
-def _grow_tree(vertices: Any, graph: Any, root: int) -> int:
+def _grow_tree(vertices: Any, graph: Any, heap: Any, root: int) -> int:
     starts, targets, gains = graph
     end, end_from, end_to = NEVER, root, -1
-    reached, events = [root], [(NEVER, -1)]
+    heap[COUNT], vertices[root].reached_before, reached = 0, -1, root
     now, u = 0, root
     while True:
         vertices[u].label = OUTER
@@ -72,21 +75,26 @@ def _grow_tree(vertices: Any, graph: Any, root: int) -> int:
                 end, end_from, end_to = time, u, v
             elif time < other.time:
                 if other.time == NEVER:
-                    reached.append(v)
+                    other.reached_before, reached = reached, v
                 other.time, other.parent = time, u
-                heappush(events, (time, v))
-        while events[0][0] < end and vertices[events[0][1]].label != FREE:
-            heappop(events)
-        if events[0][0] >= end:
+                push(heap, time, v)
+        v = -1
+        while v < 0 and heap[COUNT] and heap[FIRST_TIME] < end:
+            now = heap[FIRST_TIME]
+            v = pop(heap)
+            if vertices[v].label != FREE:
+                v = -1
+        if v < 0:
             break
-        now, v = heappop(events)
         vertices[v].label, u = INNER, vertices[v].mate
         if vertices[u].time == NEVER:
-            reached.append(u)
+            vertices[u].reached_before, reached = reached, u
 
     closes_cycle = end_to >= 0 and vertices[end_to].label == OUTER
-    for v in reached:
-        vertex = vertices[v]
+    count = 0
+    while reached >= 0:
+        vertex = vertices[reached]
+        reached, count = vertex.reached_before, count + 1
         if vertex.label != FREE:
             vertex.dual += -end if vertex.label == OUTER else end - vertex.time
         vertex.label, vertex.time = FREE, NEVER
@@ -96,7 +104,7 @@ def _grow_tree(vertices: Any, graph: Any, root: int) -> int:
         if end_to >= 0 and vertices[end_to].ring >= 0:
             _open_cycle(vertices, end_to)
         _flip_path(vertices, end_from, end_to)
-    return len(reached)
+    return count
 
 
 def _flip_path(vertices: Any, u: int, partner: int) -> None:
@@ -110,25 +118,37 @@ def _flip_path(vertices: Any, u: int, partner: int) -> None:
         u, partner = vertices[inner].parent, inner
 
 
-def _path_to_root(vertices: Any, u: int) -> list[int]:
-    path = [u]
-    while vertices[path[-1]].mate >= 0:
-        path.append(vertices[path[-1]].mate)
-        path.append(vertices[path[-1]].parent)
-    return path
+def _above(vertices: Any, u: int) -> int:
+    """The next outer vertex on the way to the root, or -1."""
+    inner = vertices[u].mate
+    return vertices[inner].parent if inner >= 0 else -1
 
 
 def _close_cycle(vertices: Any, u: int, v: int) -> None:
     """Match by halves the odd cycle that the edge between two outer vertices closes."""
-    first, second = _path_to_root(vertices, u), _path_to_root(vertices, v)
-    base = -1
-    while first and second and first[-1] == second[-1]:
-        base = first.pop()
-        second.pop()
+    outer = u
+    while outer >= 0:
+        vertices[outer].on_path, outer = 1, _above(vertices, outer)
+    base = v
+    while not vertices[base].on_path:
+        base = _above(vertices, base)
+    outer = u
+    while outer >= 0:
+        vertices[outer].on_path, outer = 0, _above(vertices, outer)
+
+    # The ring runs down from the base to u, across to v, and up again.
+    vertices[u].ring = v
+    for side in range(2):
+        outer = v if side else u
+        while outer != base:
+            inner, above = vertices[outer].mate, _above(vertices, outer)
+            if side:
+                vertices[outer].ring, vertices[inner].ring = inner, above
+            else:
+                vertices[above].ring, vertices[inner].ring = inner, outer
+            vertices[outer].mate = vertices[inner].mate = -1
+            outer = above
     _flip_path(vertices, base, -1)
-    previous = base
-    for member in first[::-1] + second + [base]:
-        vertices[previous].ring, vertices[member].mate, previous = member, -1, member
 
 
 def _open_cycle(vertices: Any, left_out: int) -> None:

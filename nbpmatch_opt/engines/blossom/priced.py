@@ -62,7 +62,7 @@ def priced_matching(
             )
         i, j = np.divmod(keys, n)
         whole_gain = 4 * np.ceil((gain + 2 * nudge) / (4 * quantum)).astype(np.int64)
-        matching = max_gain_matching(n, i, j, whole_gain, clock, matching)
+        matching = max_gain_matching(n, i, j, whole_gain, clock, matching, nearest.search.order)
 
         slack = matching.slack(i, j, whole_gain)
         paired = np.flatnonzero(matching.mate > nearest.nodes)

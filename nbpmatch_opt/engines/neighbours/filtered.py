@@ -20,6 +20,7 @@ class Filtered(PartnerSearch):
         super().__init__(unfiltered.graph, unfiltered.clock)
         exact = replace(self.graph, metric=self.graph.metric.without_noise())
         self.unfiltered, self.scan = unfiltered, BlockScan(exact, self.clock)
+        self.order = unfiltered.order
 
     def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None:
         rows, length = np.arange(len(query.nodes)), 2 * query.count

@@ -9,10 +9,12 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...problem.graph import Graph
 from ...problem.metrics import EdgeMetric, PointMetric
+from ...problem.rules import Within
 from ...runtime.progress import Clock
 from .filtered import Filtered
 from .partners import BlockScan, EdgeList, PartnerSearch, Query
-from .points import Sieve, TreeSearch
+from .sieve import Sieve
+from .tree import TreeSearch
 
 PARTNERS = 8
 NOISE_ALLOWED = 1e-9  # as a share of the distances to nearest partners
@@ -26,8 +28,9 @@ def partner_search(graph: Graph, clock: Clock) -> PartnerSearch:
         return EdgeList(graph, clock)
     if isinstance(graph.metric, PointMetric) and graph.n >= COMPILED_FROM_NODES:
         tree = TreeSearch(graph, clock)
-        search = tree if tree.beats_a_sieve(PARTNERS) else Sieve(graph, clock)
-        return Filtered(search) if graph.allowed else search
+        if tree.beats_a_sieve(PARTNERS):
+            return tree if all(isinstance(test, Within) for test in graph.allowed) else Filtered(tree)
+        return Filtered(Sieve(graph, clock)) if graph.allowed else Sieve(graph, clock)
     return BlockScan(graph, clock)
 
 

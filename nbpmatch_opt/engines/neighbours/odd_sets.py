@@ -29,6 +29,10 @@ class OddSets:
     def none(cls, n: int) -> OddSets:
         return cls(n, *[np.empty(0, np.int64)] * 4)
 
+    def renumbered(self, names: Ints) -> OddSets:
+        """The same sets, with node k called `names[k]`."""
+        return OddSets(len(names), names[self.order], names[self.order[self.starts]], self.sizes, self.duals)
+
     def _running_total(self, lengths: Ints) -> Ints:
         change = np.zeros(len(self.order) + 1, np.int64)
         np.add.at(change, self.starts, self.duals)
@@ -40,6 +44,20 @@ class OddSets:
 
     def total_by_node(self) -> Ints:
         return self._running_total(self.sizes)[self.position]
+
+    def shared_with_core(self) -> Ints:
+        """The dual that each node shares with the node that shares most with all others.
+
+        The sets that hold that node are nested, so any two nodes share at least the lesser of their values.
+        """
+        if not len(self.sizes):
+            return np.zeros(len(self.position), np.int64)
+        weights, length = self.duals * self.sizes.astype(float), len(self.order) + 1
+        opened = np.bincount(self.starts, weights, length)
+        closed = np.bincount(self.starts + self.sizes, weights, length)
+        core = np.cumsum(opened - closed).argmax()
+        holds_core = (self.starts <= core) & (core < self.starts + self.sizes)
+        return self._running_total(self.sizes * holds_core)[self.position]
 
     def dual_objective(self) -> int:
         return sum(

@@ -37,6 +37,7 @@ class Query:
 class PartnerSearch(ABC):
     def __init__(self, graph: Graph, clock: Clock) -> None:
         self.graph, self.clock = graph, clock
+        self.order: Ints | None = None  # one that keeps neighbours together, if the search knows any
         self.random = np.random.default_rng(0)
 
     def noise(self) -> Floats | float:

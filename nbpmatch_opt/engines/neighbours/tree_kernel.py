@@ -1,4 +1,4 @@
-"""A k-d tree that also knows each branch's range of doses and its largest reward. Compiled by Numba.
+"""Build a k-d tree that also knows each branch's range of doses and its largest reward. Compiled by Numba.
 
 SciPy's tree cannot skip a branch that lies inside the caliper, or rank partners by reduced cost, and it
 searches identical points one by one.
@@ -7,8 +7,7 @@ searches identical points one by one.
 import math
 from typing import Any
 
-from .ranking import insert, next_chance, shared_dual
-
+ALLOCATES = False
 LEAF_SIZE = 32
 # Columns of `branches`: the run of slots, the first of two children (0 in a leaf), the extreme nodes.
 START, STOP, CHILD, FIRST_NODE, LAST_NODE = range(5)
@@ -71,66 +70,3 @@ def find_peaks(branches: Any, reward: Any, peaks: Any) -> None:
         if not child:
             for slot in range(branches[branch, START], branches[branch, STOP]):
                 peaks[branch] = max(peaks[branch], reward[slot])
-
-
-def search(tree: Any, costs: Any, rewards: Any, odd_sets: Any, queries: Any, seed: int, found: Any) -> int:
-    """Fill each query's row of `found` with its best partners. Returns the number of points examined."""
-    points, nodes, branches, boxes = tree
-    below, above, penalty, squared = costs
-    reward, peaks, one_way = rewards
-    position, table, scale = odd_sets
-    slots, limits, ties = queries
-    partners, values = found
-    examined = 0
-    pending = [(0, 0.0)]
-    for query in range(len(slots)):
-        here, tie, worst = slots[query], ties[query], limits[query]
-        node = nodes[here]
-        low, high = below[node], above[node]
-        ceiling = reward[here] if one_way else math.inf
-        chance = (node * 2654435761 + seed * 40503) & 0x7FFFFFFF
-        pending.append((0, -math.inf))
-        while len(pending) > 1:
-            branch, floor = pending.pop()
-            if floor >= worst:
-                continue
-            chance = next_chance(chance)
-            child = branches[branch, CHILD]
-            if child:
-                near, far = 0.0, 0.0
-                for side in range(child, child + 2):
-                    square = 0.0
-                    for axis in range(points.shape[1]):
-                        x = points[here, axis]
-                        outside = max(boxes[side, axis, 0] - x, x - boxes[side, axis, 1], 0.0)
-                        square += outside * outside
-                    near, far = far, (square if squared else math.sqrt(square)) - min(peaks[side], ceiling)
-                    if low <= branches[side, FIRST_NODE] and branches[side, LAST_NODE] < high:
-                        far += penalty
-                if far < near or (far == near and chance >> 30):
-                    pending.append((child, near))
-                    pending.append((child + 1, far))
-                else:
-                    pending.append((child + 1, far))
-                    pending.append((child, near))
-                continue
-            start, size = branches[branch, START], branches[branch, STOP] - branches[branch, START]
-            slot = start + (chance >> 16) % size  # so that tied queries pick different partners
-            examined += size
-            for _ in range(size):
-                slot = slot + 1 if slot + 1 < start + size else start
-                square = 0.0
-                for axis in range(points.shape[1]):
-                    square += (points[slot, axis] - points[here, axis]) ** 2
-                value = (square if squared else math.sqrt(square)) - reward[slot]
-                if value >= worst or slot == here or reward[slot] > ceiling:
-                    continue
-                other = nodes[slot]
-                if low <= other < high:
-                    value += penalty
-                if value < worst and scale:
-                    value += scale * shared_dual(table, position[node], position[other])
-                if value >= worst:
-                    continue
-                worst = min(worst, insert(partners, values, query, other, value) - tie)
-    return examined

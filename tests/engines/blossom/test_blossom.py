@@ -25,7 +25,10 @@ def best_gain(i, j, gain):
 
 
 @pytest.mark.parametrize("compiled_from", [10**9, 0], ids=["python", "compiled"])
-def test_gain_and_duals_are_optimal_from_a_cold_or_a_warm_start(monkeypatch, compiled_from):
+@pytest.mark.parametrize("allowance", [1, 256], ids=["paused", "whole trees"])
+def test_gain_and_duals_are_optimal_from_a_cold_or_a_warm_start(monkeypatch, compiled_from, allowance):
+    monkeypatch.setattr(blossom, "FIRST_ALLOWANCE", allowance)
+    monkeypatch.setattr(blossom, "EVENTS_A_VERTEX", 2)
     monkeypatch.setattr(blossom, "COMPILED_FROM_EDGES", compiled_from)
     rng = np.random.default_rng(0)
     for _ in range(150):
@@ -33,8 +36,8 @@ def test_gain_and_duals_are_optimal_from_a_cold_or_a_warm_start(monkeypatch, com
         some = rng.random(len(i)) < 0.7
         start = blossom.max_gain_matching(n, i[some], j[some], gain[some], Clock())
         best = best_gain(i, j, gain)
-        for given in (None, start):
-            matching = blossom.max_gain_matching(n, i, j, gain, Clock(), given)
+        for given, order in [(None, None), (start, None), (start, rng.permutation(n))]:
+            matching = blossom.max_gain_matching(n, i, j, gain, Clock(), given, order)
             assert gain[matching.mate[i] == j].sum() == best
             assert matching.duality_gap(i, j, gain) == 0
 

@@ -10,10 +10,13 @@ from scipy.spatial.distance import cdist
 import nbpmatch_opt as nbp
 from nbpmatch_opt.engines.neighbours import nearest
 from nbpmatch_opt.engines.neighbours.filtered import Filtered
+from nbpmatch_opt.engines.neighbours.odd_sets import OddSets
 from nbpmatch_opt.engines.neighbours.partners import SHUT_OUT, BlockScan, Query
-from nbpmatch_opt.engines.neighbours.points import Sieve, TreeSearch
+from nbpmatch_opt.engines.neighbours.sieve import Sieve
+from nbpmatch_opt.engines.neighbours.tree import TreeSearch
 from nbpmatch_opt.problem.graph import Graph
 from nbpmatch_opt.problem.metrics import PointMetric
+from nbpmatch_opt.problem.rules import Within
 from nbpmatch_opt.runtime.progress import Clock
 
 CALIPERS = [{"caliper": None}, {"caliper": 0.3}, {"caliper": 0.6, "caliper_penalty": 0.5}]
@@ -128,3 +131,42 @@ def test_banned_pairs_leave_a_compiled_search_exact(monkeypatch, tied, size_pena
     design = nbp.solve(given)
     assert design.status == "optimal"
     assert design.objective == pytest.approx(scanned.objective, abs=1e-6)
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
+@pytest.mark.parametrize("tenths", [0, 1, 3])
+def test_the_tree_keeps_pairs_at_the_very_edge_of_a_width(scale, tenths):
+    rng, n = np.random.default_rng(0), 900
+    points, nodes, units = rng.random((n, 3)), np.arange(n), rng.permutation(n)
+    steps, group = rng.integers(1000, 1030, n), rng.integers(3, size=n)
+    tests = (Within(scale * (steps / 10), scale * (tenths / 10)), Within(group, 0))
+    allowed = (
+        (np.abs(steps[:, None] - steps) <= tenths) & (group[:, None] == group) & (nodes[:, None] != nodes)
+    )
+    values = np.where(allowed[units[:, None], units], cdist(points, points), np.inf)
+    best = np.where(np.isinf(np.sort(values)), -1, np.argsort(values))[:, :8]
+
+    graph = Graph(PointMetric(points, False), nodes, nodes + 1, math.inf, units, tests)
+    found, _ = TreeSearch(graph, Clock()).best(Query(nodes, 8, np.zeros(n), np.full(n, np.inf)), "")
+    np.testing.assert_array_equal(found, best)
+
+
+@pytest.mark.parametrize("search", [TreeSearch, Sieve, BlockScan])
+def test_the_duals_of_nested_odd_sets_add_to_the_costs(search):
+    rng, n = np.random.default_rng(0), 900
+    points, nodes, reward = rng.random((n, 2)), np.arange(n), rng.random(n) / 10
+    order = np.argsort(points[:, 0] + rng.normal(0, 0.02, n))[:801]
+    starts, sizes = np.array([0, 10, 50, 60, 300, 501, 600]), np.array([501, 201, 101, 3, 151, 299, 99])
+    duals = rng.integers(1, 9, len(starts))
+    values = cdist(points, points, "sqeuclidean")
+    for start, size, dual in zip(starts, sizes, duals, strict=True):
+        members = order[start : start + size]
+        values[np.ix_(members, members)] += dual / 50
+        reward[members] += dual / 100
+    values -= reward
+    np.fill_diagonal(values, np.inf)
+
+    graph = Graph(PointMetric(points, True), nodes, nodes + 1, math.inf, nodes)
+    sets = OddSets(n, order, order[starts], sizes, duals)
+    query = Query(nodes, 8, reward, np.full(n, np.inf), odd_sets=sets, scale=1 / 50)
+    np.testing.assert_array_equal(search(graph, Clock()).best(query, "")[0], np.argsort(values)[:, :8])

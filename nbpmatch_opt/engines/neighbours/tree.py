@@ -1,0 +1,116 @@
+"""The search for partners among points in few dimensions, by a k-d tree."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...problem.graph import Graph
+from ...problem.rules import Within
+from ...runtime.compiled import compiled
+from ...runtime.progress import Clock
+from . import descent_kernel, tree_kernel
+from .descent_kernel import COORDINATES, LANES, ROUNDING
+from .odd_sets import OddSets
+from .partners import BlockScan, Query
+from .points import Found, PointSearch
+from .tree_kernel import CHILD, START, STOP
+
+QUERIES_A_BATCH = 1024
+PROBES = 16  # nodes that are scanned to learn how far apart partners are
+
+
+class TreeSearch(PointSearch):
+    """The tree's axes are the covariates, then a limited axis for each `Within` among the pair tests."""
+
+    order: Ints
+
+    def __init__(self, graph: Graph, clock: Clock) -> None:
+        super().__init__(graph, clock)
+        limited, widths = self._limited_axes()
+        points, self.order = np.column_stack([self.metric.points, *limited]), np.arange(graph.n)
+        branches = np.zeros((graph.n // 4 + 3, 5), np.int64)
+        boxes = np.empty((len(branches), points.shape[1], 2))
+        count = compiled(tree_kernel, clock).build(points, self.order, branches, boxes)
+        self.branches, boxes = branches[:count].copy(), boxes[:count].copy()
+        coordinates = np.zeros((points.shape[1], graph.n + LANES))
+        coordinates[:, : graph.n] = points.T
+        # A box is passed over only if it is further than any rounding could bridge.
+        reaches = widths + 4 * ROUNDING * (widths + [np.abs(axis).max() for axis in limited])
+        self.tree = (coordinates, self.order, self.branches, boxes, widths, reaches)
+        self.slot_of = np.empty_like(self.order)
+        self.slot_of[self.order] = np.arange(graph.n)
+        self._form_packets(boxes)
+        self.examined: list[int] = []
+
+    def _limited_axes(self) -> tuple[list[Floats], Floats]:
+        """Values and widths, scaled so that a width is about the distance between partners."""
+        tests = [test for test in self.graph.allowed if isinstance(test, Within)]
+        spacing = self._spacing() if tests else 1.0
+        axes, widths = [], []
+        for test in tests:
+            values, width = test.values[self.graph.units].astype(float), float(test.width)
+            if width == 0:
+                values, width = 8.0 * np.unique(values, return_inverse=True)[1], 1.0
+            # A power of two changes no rounding, so the kernel's test is exactly that of `Within`.
+            exponent = math.frexp(spacing)[1] - math.frexp(width)[1]
+            exponent = min(exponent, 500 - math.frexp(np.abs(values).max())[1])
+            axes.append(np.ldexp(values, exponent))
+            widths.append(math.ldexp(width, exponent))
+        return axes, np.array(widths, float)
+
+    def _spacing(self) -> float:
+        _, costs = BlockScan(self.graph, self.clock).best(self._probe(PROBES, 4), "nearest partners")
+        costs = costs[(costs > 0) & (costs < self.graph.penalty)]
+        if not len(costs):
+            return float(np.ptp(self.metric.points)) or 1.0
+        return float(np.median(np.sqrt(costs) if self.metric.squared else costs))
+
+    def _probe(self, nodes: int, count: int) -> Query:
+        some = np.linspace(0, self.graph.n - 1, nodes).astype(np.int64)
+        return Query(some, count, np.zeros(self.graph.n), np.full(nodes, np.inf))
+
+    def _form_packets(self, boxes: Floats) -> None:
+        """A leaf is a packet, unless its points are identical: they would all choose the same partners."""
+        is_leaf = self.branches[:, CHILD] == 0
+        spread_out = is_leaf & (boxes[:, :, 0] < boxes[:, :, 1]).any(axis=1)
+        starts, stops = self.branches[spread_out, START], self.branches[spread_out, STOP]
+        follows = np.zeros(self.graph.n + 1, np.int64)
+        follows[starts + 1] += 1
+        follows[stops] -= 1
+        self.packet_of = np.cumsum(1 - np.cumsum(follows[:-1]))
+        self.longest_leaf = int((self.branches[is_leaf, STOP] - self.branches[is_leaf, START]).max())
+
+    def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None:
+        reward = np.r_[query.reward[self.order], np.zeros(LANES)]
+        sets = query.odd_sets or OddSets.none(self.graph.n)
+        scale = float(query.scale) if len(sets.sizes) else 0.0
+        position, core = sets.position[self.order], scale * sets.shared_with_core()[self.order]
+        peaks = np.empty((4, len(self.branches)))
+        find_peaks = compiled(tree_kernel, self.clock).find_peaks
+        find_peaks(self.branches, reward, peaks[descent_kernel.REWARD])
+        find_peaks(self.branches, reward[:-LANES] - core, peaks[descent_kernel.NET_REWARD])
+        if scale:
+            find_peaks(self.branches, 1.0 * position, peaks[descent_kernel.LAST_POSITION])
+            find_peaks(self.branches, -1.0 * position, peaks[descent_kernel.MINUS_FIRST_POSITION])
+        common = (self.tree, self.costs, (reward, core, peaks, query.one_way), (position, sets.table, scale))
+        slots, tie = self.slot_of[query.nodes], self.resolution(query.reward)[query.nodes] / 2
+        seed, self.examined = int(self.random.integers(2**31)), []
+        kernel = compiled(descent_kernel, self.clock)
+
+        def search(rows: Ints, found: Found) -> None:
+            chance = (seed + int(rows[0]) * 2654435761) % 2**31
+            queries = (slots[rows], self.packet_of[slots[rows]], query.limit[rows], tie[rows], chance)
+            packet = np.zeros((COORDINATES + len(self.tree[0]) + 1, self.longest_leaf + LANES))
+            scratch = (packet, np.empty(len(self.branches) + 1, np.int64))
+            self.examined.append(kernel.search(*common, queries, scratch, found))
+
+        self._in_batches(search, np.argsort(slots), QUERIES_A_BATCH, (partners, values), step)
+
+    def beats_a_sieve(self, count: int) -> bool:
+        """In many dimensions a tree examines most points, and matrix products do that faster."""
+        probe, dimensions = self._probe(64, count), self.metric.points.shape[1]
+        self.best(probe, "nearest partners")
+        return bool(sum(self.examined) / len(probe.nodes) * (4 + dimensions / 2) < self.graph.n)
