@@ -4,16 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from .messages import Message, Wording
 
-class InputError(ValueError):
+
+class PackageError(Exception):
+    """Takes the parts of a `Message`, and so carries the arguments that it concerns."""
+
+    def __init__(self, *parts: object) -> None:
+        self.message = Message(*parts)
+        super().__init__(self.message)
+
+    @property
+    def arguments(self) -> tuple[object, ...]:
+        """The arguments and constraints that the message names."""
+        return tuple(part for part in self.message.parts if not isinstance(part, str | Wording))
+
+
+class InputError(PackageError, ValueError):
     """The data or an argument cannot be used. The message names it and the way out."""
 
 
-class InfeasibleError(RuntimeError):
+class InfeasibleError(PackageError, RuntimeError):
     """It is proved that no design meets the request."""
 
 
-class SolverError(RuntimeError):
+class SolverError(PackageError, RuntimeError):
     """No design was found, and none was proved impossible."""
 
 

@@ -14,6 +14,7 @@ from ..constraints.sizes import MaxSize
 from ..engines.edge_cover.built_in import built_in_match
 from ..engines.least_slack import solve_with_least_slack
 from ..errors import InputError, SolverError
+from ..messages import Argument, Message, Wording, joined
 from ..problem.constraint import Constraint
 from ..problem.problem import Problem, Weights
 from ..problem.task import Impossible, NearMiss, Options, Task
@@ -124,7 +125,12 @@ def solve(
 def start_clock(time_limit: float | None, progress: bool | None) -> Clock:
     seconds = math.inf if time_limit is None else number("time_limit", time_limit, infinite=True)
     if seconds == 0:
-        raise InputError("time_limit must be above 0. Pass None for no limit.")
+        raise InputError(
+            Argument("time_limit"),
+            " must be above 0. ",
+            Wording("Pass None for no limit", command="Give inf for no limit"),
+            ".",
+        )
     return Clock(seconds, progress)
 
 
@@ -146,7 +152,9 @@ def wanted_gap(problem: Problem, gap: float | None) -> float:
     if gap is None:
         return 0.0 if all(isinstance(each, MaxSize) for each in problem.settings.constraints) else DEFAULT_GAP
     if (gap := number("gap", gap)) >= 1:
-        raise InputError(f"gap is a share of the objective, so it must be below 1, not {gap:g}. 1% is 0.01.")
+        raise InputError(
+            Argument("gap"), f" is a share of the objective, so it must be below 1, not {gap:g}. 1% is 0.01."
+        )
     return gap
 
 
@@ -168,8 +176,13 @@ def solve_on_clock(
         if clock.interrupted or isinstance(cause, KeyboardInterrupt):
             raise KeyboardInterrupt from None  # there is no design to hand back
         raise SolverError(
-            f"No design was found within time_limit={clock.time_limit:g}, and none was proved impossible. "
-            f"{_nearest_miss(problem, cause)}Raise time_limit, or loosen the constraints."
+            "No design was found within ",
+            Argument(f"time_limit={clock.time_limit:g}"),
+            ", and none was proved impossible. ",
+            _nearest_miss(problem, cause),
+            "Raise ",
+            Argument("time_limit"),
+            ", or loosen the constraints.",
         ) from None
     if problem.rules.max_discards and not clock.interrupted:
         afterwards = Clock(max(clock.remaining, SECONDS_FOR_COMPARISON))
@@ -183,7 +196,7 @@ def _nearest_miss(problem: Problem, cause: BaseException) -> str:
     if not isinstance(cause, NearMiss):
         return ""
     broken = audit(cause.stars, problem.sample, problem.settings).violations
-    return f"In the nearest miss, {'; '.join(broken)}. " if broken else ""
+    return Message("In the nearest miss, ", joined("; ", broken), ". ") if broken else ""
 
 
 def _unconstrained_objective(problem: Problem, clock: Clock, matched: Ints | None = None) -> float | None:

@@ -14,6 +14,7 @@ from ..arrays import Bools, Ints
 from ..engines.routing import solve_task
 from ..errors import InputError, listed
 from ..io.frames import column, realignment_notes
+from ..messages import Argument, Wording, joined
 from ..problem.gap import relative_gap
 from ..problem.metrics import PointMetric
 from ..problem.problem import Problem
@@ -75,8 +76,14 @@ def supplied_design(
     checked = audit(stars, sample, settings)
     if checked.violations and strict:
         raise InputError(
-            f"These sets break the problem's rules: {'; '.join(checked.violations)}. "
-            "Change the problem to match them, or pass strict=False to score them as they are."
+            "These sets break the problem's rules: ",
+            joined("; ", checked.violations),
+            ". Change the problem to match them",
+            Wording(
+                ", or pass strict=False to score them as they are",
+                command=", or list what they break with nbpmatch check",
+            ),
+            ".",
         )
     bound = float(min(max(bound, _floor(problem, stars, clock)), checked.objective))
     return Design(
@@ -126,11 +133,14 @@ def _by_unit(sample: Sample, given: Any, role: str, notes: list[str]) -> pd.Seri
                 notes += realignment_notes(given, taken, role)
                 return given.reindex(labels).reset_index(drop=True)
         raise InputError(
-            f"{role} is a Series whose index is neither the data's index nor its ids. "
-            "Reindex it, or pass an array in the order of the rows."
+            Argument(role),
+            " is a Series whose index is neither the data's index nor its ids. Reindex it, or pass "
+            "an array in the order of the rows.",
         )
     if np.ndim(given) != 1 or len(given) != len(data):
-        raise InputError(f"{role} must be a column name, or hold one value for each of {len(data):,} rows.")
+        raise InputError(
+            Argument(role), f" must be a column name, or hold one value for each of {len(data):,} rows."
+        )
     return pd.Series(given).iloc[sample.rows].reset_index(drop=True)
 
 

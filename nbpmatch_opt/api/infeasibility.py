@@ -16,6 +16,7 @@ from ..engines.least import Least
 from ..engines.least_slack import any_design
 from ..engines.neighbours.scan import row_blocks
 from ..errors import InfeasibleError, SolverError, listed
+from ..messages import Argument, Message, Wording, joined
 from ..problem.constraint import Constraint
 from ..problem.graph import Graph
 from ..problem.metrics import PointMetric
@@ -35,35 +36,44 @@ def explain(problem: Problem, proof: Impossible, options: Options, clock: Clock)
         cause, advice = _stranded(problem, proof.stranded, clock)
         # A partner for every unit is enough for a design only if the rules ask for nothing else.
         enough = Task.of(problem).is_cover and not problem.rules.max_discards
-        return InfeasibleError(f"{cause} {advice if enough else conflict.advice_for_stranded()}")
+        return InfeasibleError(cause, " ", advice if enough else conflict.advice_for_stranded())
+
+
+def _caliper(width: float | None) -> Message:
+    return Message(Argument("caliper=None" if width is None else f"caliper={width:g}"))
 
 
 def _hard_caliper(problem: Problem) -> list[str]:
     settings = problem.settings
     hard = settings.caliper is not None and math.isinf(settings.caliper_penalty)
-    return [f"caliper={settings.caliper:g}"] if hard else []
+    return [_caliper(settings.caliper)] if hard else []
 
 
 def _stranded(problem: Problem, units: Ints, clock: Clock) -> tuple[str, str]:
     """Who has no partner and why, and how to give each of them one."""
     ids = problem.sample.ids[units].tolist()
     who = f"Unit {listed(ids)} has" if len(ids) == 1 else f"{len(ids):,} units ({listed(ids)}) have"
-    removing = [repr(c) for c in problem.settings.constraints if c._removes_comparisons]
+    removing = [each for each in problem.settings.constraints if each._removes_comparisons]
     reach = 0.0
     with clock.absorbing():
         reach = _least_reach(problem, units, clock) if _hard_caliper(problem) else -math.inf
-    causes = _hard_caliper(problem) * (reach >= 0) + removing or ["the given distances"]
-    ways = []
+    causes: list[object] = [*_hard_caliper(problem), *removing] if reach >= 0 else [*removing]
+    ways: list[object] = []
     if reach > 0:
         step = 10.0 ** (math.floor(math.log10(reach)) - 3)
         widest = (math.ceil(reach / step - 1e-6) - 1) * step
-        ways += [f"caliper={widest:.6g} (the widest that works is just under {reach:.6g})"]
+        ways.append(_caliper(widest) + f" (the widest that works is just under {reach:.6g})")
+    if reach == 0:
+        ways.append(_caliper(None))
     if reach >= 0:
-        ways += ["caliper=None"] * (reach == 0) + ["a finite caliper_penalty"]
-    ways += [f"Discard(max_units={len(ids)})"] * (len(ids) < problem.n_units)
-    ways += ["a looser constraint"] * bool(removing)
-    advice = f"Use {', or '.join(ways)}." if ways else "Give more pairs a finite distance."
-    return f"{who} no admissible partner under {' and '.join(causes)}.", advice
+        ways.append(Wording("a finite caliper_penalty", command="--caliper-penalty"))
+    if len(ids) < problem.n_units:
+        ways.append(Discard(max_units=len(ids)))
+    if removing:
+        ways.append("a looser constraint")
+    advice = Message("Use ", joined(", or ", ways), ".") if ways else "Give more pairs a finite distance."
+    under = joined(" and ", causes or ["the given distances"])
+    return Message(f"{who} no admissible partner under ", under, "."), advice
 
 
 def _least_reach(problem: Problem, units: Ints, clock: Clock) -> float:
@@ -99,21 +109,24 @@ class _Conflict:
         if caliper and self._ruled_out(self.problem.replace(caliper=None), conflict):
             caliper = []
         first, *others = names + caliper or ["the given distances"]
-        lines = [f"No design meets {first}{' together with ' * bool(others)}{' and '.join(others)}."]
+        culprits = Message(first, " together with ", joined(" and ", others)) if others else first
+        lines: list[str] = [Message("No design meets ", culprits, ".")]
         if proof.stratum is not None:
             lines.append(f"The stratum of units {listed(self.problem.sample.ids[proof.stratum])} has none.")
         ways = [way for constraint in conflict for way in self._looser(constraint)]
         if not ways or Task.of(self.problem).is_pairing:  # these searches are long, except for pairs
             ways += self._narrower_caliper() if caliper else []
             ways += [] if any(isinstance(each, Discard) for each in conflict) else self._more_discards()
-        return " ".join(filter(None, [*lines, proof.reason, _advice(ways, "Loosen or drop one of them.")]))
+        return joined(" ", filter(None, [*lines, proof.reason, _advice(ways, "Loosen or drop one of them.")]))
 
     def advice_for_stranded(self) -> str:
         ways = self._narrower_caliper() + self._more_discards()
         return _advice(ways, "Loosen that, and the other constraints may need loosening too.")
 
     def _name(self, constraint: Constraint) -> str:
-        return f"{constraint!r}" + " (the default of objective='pairwise')" * (constraint is self.implied_cap)
+        if constraint is self.implied_cap:
+            return Message(constraint, " (the default of ", Argument("objective='pairwise'"), ")")
+        return Message(constraint)
 
     def _ruled_out(self, problem: Problem, constraints: list[Constraint]) -> Impossible | None:
         """The proof, if there is one. A trial that runs long counts as not ruled out."""
@@ -121,11 +134,9 @@ class _Conflict:
             with self.clock.share(0.25):
                 if self.is_counted:
                     looser = problem.replace(constraints=constraints)
-                    return (
-                        None
-                        if _passes_counting(looser, self.clock)
-                        else Impossible(self.proof.reason * (looser.rules.max_size == 2))
-                    )
+                    if _passes_counting(looser, self.clock):
+                        return None
+                    return Impossible(self.proof.reason if looser.rules.max_size == 2 else "")
                 # The star objective allows every design that another does, and brings no cap of its own.
                 any_design(
                     problem.replace(objective="star", set_weight=None), constraints, self.options, self.clock
@@ -154,12 +165,13 @@ class _Conflict:
         given = len(rest) < len(self.constraints) and constraint is not self.implied_cap
 
         def at(step: int) -> tuple[str, Problem]:
-            words = f"{dial.at(step)!r} in place of {constraint!r}" if given else f"adding {dial.at(step)!r}"
-            return words, self.problem.replace(constraints=[*rest, dial.at(step)])
+            looser = dial.at(step)
+            words = Message(looser, " in place of ", constraint) if given else Message("adding ", looser)
+            return words, self.problem.replace(constraints=[*rest, looser])
 
         # To discard every unit is no way out.
-        emptying = isinstance(constraint, Discard)
-        return self._nearest_working(at, dial.steps - 2 * emptying)
+        steps = dial.steps - 2 if isinstance(constraint, Discard) else dial.steps
+        return self._nearest_working(at, steps)
 
     def _more_discards(self) -> list[str]:
         given = (constraint for constraint in self.constraints if isinstance(constraint, Discard))
@@ -175,9 +187,7 @@ class _Conflict:
 
         def at(step: int) -> tuple[str, Problem]:
             narrower = None if step > steps else float(f"{(steps - step) * unit:.6g}")
-            words = (
-                f"caliper={'None' if narrower is None else f'{narrower:g}'} in place of caliper={caliper:g}"
-            )
+            words = _caliper(narrower) + " in place of " + _caliper(caliper)
             return words, self.problem.replace(caliper=narrower)
 
         return self._nearest_working(at, steps + 1)
@@ -206,7 +216,9 @@ class _Conflict:
         least.rule_out_below(by_counting.lowest)
         with suppress(SolverError):
             least.search_in_time(trial, self.clock)
-        return [] if least.found is None else [least.found + " (a nearer one may exist)" * (not least.proved)]
+        if least.found is None:
+            return []
+        return [least.found if least.proved else least.found + " (a nearer one may exist)"]
 
 
 def _passes_counting(problem: Problem, clock: Clock) -> bool:
@@ -220,4 +232,4 @@ def _passes_counting(problem: Problem, clock: Clock) -> bool:
 
 
 def _advice(ways: list[str], otherwise: str) -> str:
-    return f"The nearest that works: {'; or '.join(ways)}." if ways else otherwise
+    return Message("The nearest that works: ", joined("; or ", ways), ".") if ways else otherwise

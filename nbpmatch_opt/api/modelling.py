@@ -24,6 +24,7 @@ from ..engines.side_constraints.sets import Sets, is_among, runs
 from ..engines.side_constraints.twins import Twins
 from ..errors import InputError, SolverError
 from ..formulations.edge_cover import EdgeCover
+from ..messages import Argument
 from ..problem.metrics import EdgeMetric
 from ..problem.problem import Problem
 from ..problem.stars import Stars
@@ -137,7 +138,9 @@ def lp_bound(problem: Problem, *, time_limit: float | None = 600, progress: bool
     except Impossible as proof:
         raise explain(problem, proof, Options(), clock) from None
     except OutOfTime:
-        raise SolverError(f"The LP was not solved within time_limit={time_limit:g}. Raise it.") from None
+        raise SolverError(
+            "The LP was not solved within ", Argument(f"time_limit={time_limit:g}"), ". Raise it."
+        ) from None
 
 
 def _stated_task(problem: Problem, caller: str) -> Task:

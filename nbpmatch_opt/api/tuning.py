@@ -97,6 +97,7 @@ def sweep(
     shown = [*FIGURES, "balance_p", *(() if treatment is None else _FIRST_STAGE)]
     types = dict.fromkeys(("caliper", "size_penalty", *shown), "float64") | dict.fromkeys(COUNTS, "Int64")
     table = pd.DataFrame(rows, columns=[*AXES, "status", *shown, "message"]).astype(types)
+    table["message"] = pd.Series([row["message"] for row in rows], dtype=object)  # keeps each `Message` whole
     misleads = any(row.get("view") == "weighted" for row in rows)
     return Sweep(tuple(designs), max_std_diff, min_ks_p, table, view, misleads)
 
@@ -120,9 +121,9 @@ class _Task:
         try:
             design = solve_on_clock(self.problem, clock, **options)
         except InfeasibleError as error:
-            return None, {"status": Status.INFEASIBLE, "message": str(error)}
+            return None, {"status": Status.INFEASIBLE, "message": error.message}
         except SolverError as error:
-            return None, {"status": Status.FAILED, "message": str(error)}
+            return None, {"status": Status.FAILED, "message": error.message}
         if clock.interrupted:
             raise KeyboardInterrupt  # A solve hands back its best design so far, but the sweep must stop too.
         return design, self._figures(design)

@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from importlib import import_module, metadata
 
 from ..errors import InfeasibleError, InputError, SolverError
-from .flag_names import error_in_flags, in_flags
+from ..messages import Message
+from .flag_names import in_flags
 
 COMMANDS = {
     "example": "match a bundled synthetic table of hospitals",
@@ -41,15 +42,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except InputError as error:
-        return _fail(f"error: {error_in_flags(str(error))}", BAD_INPUT)
+        return _fail(f"error: {in_flags(error.message)}", BAD_INPUT)
     except InfeasibleError as error:
-        return _fail(f"infeasible: {error_in_flags(str(error))}", INFEASIBLE)
+        return _fail(f"infeasible: {in_flags(error.message)}", INFEASIBLE)
     except BrokenPipeError:
         # The reader, such as `head`, has left. Keep Python's last flush from complaining too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
-    except (SolverError, OSError) as error:
-        return _fail(f"failed: {error_in_flags(str(error))}", FAILED)
+    except SolverError as error:
+        return _fail(f"failed: {in_flags(error.message)}", FAILED)
+    except OSError as error:
+        return _fail(f"failed: {error}", FAILED)
     except MemoryError:
         return _fail("failed: out of memory", FAILED)
     except KeyboardInterrupt:
@@ -82,4 +85,7 @@ def _fail(message: str, status: int) -> int:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"nbpmatch: warning: {in_flags(str(message))}", file=sys.stderr)
+    text = message.args[0] if isinstance(message, Warning) and message.args else message
+    print(
+        f"nbpmatch: warning: {in_flags(text if isinstance(text, Message) else str(message))}", file=sys.stderr
+    )

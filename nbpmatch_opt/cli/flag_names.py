@@ -1,103 +1,98 @@
-"""Reword a message from the library so that it names flags, not Python arguments."""
+"""Write the arguments and constraints that a message carries as the command's flags."""
 
 from __future__ import annotations
 
-import ast
 import re
 import shlex
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
-_ARGUMENTS = (
-    "caliper_penalty|size_penalty|time_limit|header_row|caliper|missing|method|solver|gap|distance|objective|"
-    "weights|covariates|dose|id|sep|decimal|encoding|sheet|format|na|categorical|numeric|data"
-)
-_VALUE = r"""(?:\[?"([^"]*)"\]?|\[?'([^']*)'\]?|([\w+-]+(?:\.[\w+-]+)?))?"""
-_KEYWORD = re.compile(rf"(?<![\w('-])({_ARGUMENTS})={_VALUE}")
+from ..messages import Argument, Wording, spelt
 
-# The flag for each of a constraint's arguments, by position or by name.
-_CONSTRAINTS: dict[str, dict[int | str, str]] = {
-    "MaxSize": {0: "--max-size"},
-    "MinSize": {0: "--min-size"},
+# Arguments with a flag of the same name. Those of the second lot are ordinary words unless a value follows.
+_SETTINGS = {"caliper", "caliper_penalty", "size_penalty", "time_limit", "gap", "distance", "solver"}
+_SETTINGS |= {"weights", "standard_errors"}
+_OTHERS = {"missing", "method", "objective", "covariates", "dose", "id", "data", "aggregate"}
+_OTHERS |= {"header_row", "sep", "decimal", "encoding", "sheet", "format", "na", "categorical", "numeric"}
+
+# The flag for each of a constraint's fields. The first stands for the constraint.
+_CONSTRAINTS = {
+    "MaxSize": {"size": "--max-size"},
+    "MinSize": {"size": "--min-size"},
     "SetCount": {"minimum": "--min-sets", "maximum": "--max-sets"},
-    "FineBalance": {0: "--fine-balance", "slack": "--slack"},
-    "MeanBalance": {0: "--mean-balance", "tol": "--tol"},
-    "ExactMatch": {0: "--exact"},
-    "NearExact": {0: "--near-exact"},
-    "Near": {0: "--near"},
-    "Forbid": {0: "--forbid"},
-    "Force": {0: "--force"},
-    "DoseSeparation": {0: "--dose-separation"},
-    "OneSided": {0: "--one-sided"},
+    "FineBalance": {"columns": "--fine-balance", "slack": "--slack"},
+    "MeanBalance": {"columns": "--mean-balance", "tol": "--tol"},
+    "ExactMatch": {"columns": "--exact"},
+    "NearExact": {"columns": "--near-exact"},
+    "Near": {"column": "--near"},
+    "Forbid": {"pairs": "--forbid"},
+    "Force": {"pairs": "--force"},
+    "DoseSeparation": {"minimum": "--dose-separation"},
+    "OneSided": {"": "--one-sided"},
     "Discard": {"max_units": "--discard", "price": "--discard-price", "keep": "--keep"},
-    "TargetMeans": {0: "--target-means", "tol": "--target-tol"},
+    "TargetMeans": {"targets": "--target-means", "tol": "--target-tol"},
 }
-_QUOTED = r"""'[^']*'|"[^"]*\""""
-_CALL = re.compile(rf"""(?<![\w'".])({"|".join(_CONSTRAINTS)})\b(\((?:{_QUOTED}|\([^()]*\)|[^()'"])*\))?""")
-
-_PHRASES = {
-    '.astype("category")': "--categorical",
-    ", or convert them with pd.to_datetime": "",
-    "Convert it with pd.to_numeric, or read": "Read",
-    "a finite caliper_penalty": "--caliper-penalty",
-    "Raise time_limit": "Raise --time-limit",
-    ", or pass strict=False to score them as they are": ", or list what they break with nbpmatch check",
-    "Pass `dose` with the distances": "Give a data file and --dose beside the distances",
-    "Pass `dose`.": "Name a column of a data file with --dose.",
-    "pd.Categorical(..., ordered=True)": "--dose-levels",
-    "with `id`": "with --id",
-    "`max_units` or a `price`": "a number of units, or a --discard-price",
-    "Pass None for no limit": "Give inf for no limit",
-}
-_SUBJECT = re.compile(
-    r"^(caliper(_penalty)?|size_penalty|time_limit|gap|distance|solver|weights)(?= must| is a | n[ae]| ')"
-)
 
 
-def in_flags(message: str) -> str:
-    """Turn `missing="drop"` into `--missing drop`."""
-    for phrase, reworded in _PHRASES.items():
-        message = message.replace(phrase, reworded)
-    return _KEYWORD.sub(_as_flag, message)
+def in_flags(message: str, renamed: Mapping[str, str] | None = None) -> str:
+    """The message with `--missing drop` for `missing="drop"`. `renamed` holds one command's own flags."""
+    return spelt(message, partial(_spell, renamed=renamed or {}))
 
 
-def error_in_flags(message: str) -> str:
-    """Also turn `MaxSize(4)` into `--max-size 4`, which in a summary would break the columns."""
-    message = _SUBJECT.sub(lambda found: f"--{found[1].replace('_', '-')}", message)
-    message = re.sub(r"constraints=\[(\w+\([^()]*\))\]", r"\1", message)
-    return _CALL.sub(_constraint_as_flags, in_flags(message))
+def with_notes_in_flags(result: Any, renamed: Mapping[str, str] | None = None) -> Any:
+    """A copy of a design, or of a result of inference, to print."""
+    return replace(result, notes=tuple(in_flags(note, renamed) for note in result.notes))
 
 
-def _as_flag(found: re.Match[str]) -> str:
-    name, *spellings = found.groups()
-    value = next((spelling for spelling in spellings if spelling), "")
-    if value and not re.fullmatch(r"[\w.,+-]+", value):
-        value = f'"{value}"'
-    return f"--{name.replace('_', '-')} {'none' if value == 'None' else value}".rstrip()
+def _spell(part: object, renamed: Mapping[str, str]) -> str:
+    if isinstance(part, Wording):
+        return part.command
+    if isinstance(part, Argument):
+        return _argument(part, renamed)
+    return _constraint(part) if type(part).__name__ in _CONSTRAINTS else str(part)
 
 
-def _constraint_as_flags(found: re.Match[str]) -> str:
-    flags = _CONSTRAINTS[found[1]]
-    first = next(iter(flags.values()))
-    if found[1] in ("Forbid", "Force", "OneSided") or not found[2]:
-        return first
-    try:
-        call: Any = ast.parse(found[0].replace("price=inf", "price='inf'"), mode="eval").body
-        nodes = [*enumerate(call.args), *((each.arg, each.value) for each in call.keywords)]
-        given = {key: ast.literal_eval(node) for key, node in nodes}
-        if found[1] == "Near":
-            given = {0: {given[0]: given["within"]}}
-        elif found[1] == "NearExact":
-            given = {0: {_spelt(given[0]): given["max_mismatches"]}}
-        elif isinstance(given.get("keep"), list):
+def _argument(argument: Argument, renamed: Mapping[str, str]) -> str:
+    name, value = argument.name, argument.value
+    constraint, colon, field = name.partition(":")  # as in "MaxSize: size"
+    if constraint in _CONSTRAINTS:
+        return next(iter(_CONSTRAINTS[constraint].values())) + colon + field
+    if name not in _SETTINGS and (value is None or name not in _OTHERS):
+        return str(argument)
+    flag = renamed.get(name, "--" + name.replace("_", "-"))
+    if not value:
+        return flag
+    value = "none" if value == "None" else value.strip("'\"")
+    return f"{flag} {value}" if re.fullmatch(r"[\w.,+-]+", value) else f'{flag} "{value}"'
+
+
+def _constraint(constraint: Any) -> str:
+    name = type(constraint).__name__
+    flags = _CONSTRAINTS[name]
+    if name in ("Forbid", "Force", "OneSided"):
+        return next(iter(flags.values()))
+    given = {field.name: getattr(constraint, field.name) for field in fields(constraint)}
+    if name == "Near":
+        given = {"column": {constraint.column: constraint.within}}
+    elif name == "MeanBalance" and isinstance(constraint.tol, dict):
+        given = {"columns": constraint.tol}
+    elif name == "NearExact":
+        given = {"columns": {_typed(constraint.columns): constraint.max_mismatches}}
+    elif name == "Discard":
+        given["price"] = constraint.price or None
+        if isinstance(constraint.keep, tuple):
             flags = flags | {"keep": "--keep-ids"}
-        elif isinstance(given.get("tol"), dict):
-            given = {0: given["tol"]}
-        return " ".join(f"{flags[key]} {shlex.quote(_spelt(value))}" for key, value in given.items())
-    except (SyntaxError, ValueError, KeyError):
-        return found[0]
+    given = {field: value for field, value in given.items() if value is not None}
+    if not given.keys() <= flags.keys():
+        return repr(constraint)
+    return " ".join(f"{flags[field]} {shlex.quote(_typed(value))}" for field, value in given.items())
 
 
-def _spelt(value: Any) -> str:
+def _typed(value: Any) -> str:
     if isinstance(value, dict):
-        value = [f"{name}={number}" for name, number in value.items()]
-    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        return ",".join(f"{name}={_typed(number)}" for name, number in value.items())
+    if isinstance(value, list | tuple):
+        return ",".join(map(str, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

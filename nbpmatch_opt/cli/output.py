@@ -5,12 +5,13 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 import pandas as pd
 
-from .flag_names import in_flags
+from .flag_names import in_flags, with_notes_in_flags
 
 if TYPE_CHECKING:
     from ..api.design import Design
@@ -33,7 +34,8 @@ def print_design(design: Design, *, as_json: bool, file: TextIO | None = None) -
     if as_json:
         print_json(design_record(design))
     else:
-        print(in_flags(str(design.summary())), file=file)
+        audit = replace(design.audit, violations=tuple(map(in_flags, design.violations)))
+        print(with_notes_in_flags(replace(design, audit=audit)).summary(), file=file)
 
 
 def print_json(record: Mapping[str, Any]) -> None:

@@ -10,7 +10,7 @@ import nbpmatch_opt as nbp
 
 from ..api.tuning import sweep
 from ..diagnostics.balance import VIEWS
-from ..diagnostics.sweep import Sweep
+from ..diagnostics.sweep import Sweep, with_messages
 from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_KS_P
 from ..errors import InputError, SolverError
 from ..io.atomic import atomic_write
@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(_record(result))
     else:
-        print(in_flags(repr(result)))
+        print(with_messages(result, in_flags))
     if args.save and result.best is None:
         raise SolverError(f"No design qualifies, so {args.save} was not written.")
     return 0

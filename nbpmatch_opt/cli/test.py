@@ -25,24 +25,14 @@ from ..inference.observations import MISSING
 from ..io.table import position_of
 from ..report.report import check_report_path, report
 from . import options, values
+from .flag_names import in_flags, with_notes_in_flags
 from .output import design_record, print_json
 
 if TYPE_CHECKING:
     from ..api.design import Design
 
 # --method, --missing and --id belong to the match here, so the test's own have longer names.
-_AS_FLAGS = {
-    "missing='drop_sets'": "--missing-outcomes drop_sets",
-    "missing='drop'": "--missing-outcomes drop",
-    "aggregate='mean'": "--aggregate mean",
-    "ids with id=": "ids with --data-id",
-    "labels with id=": "labels with --data-id",
-    "Method 'monte_carlo'": "--test-method monte_carlo",
-    "method 'monte_carlo'": "--test-method monte_carlo",
-    "standard_errors='CR2'": "--standard-errors CR2",
-    "use average_effect": "use --average-effect",
-    "Adjust the test for them": "Adjust the test for them with --test-covariates",
-}
+_RENAMED = {"missing": "--missing-outcomes"}
 # Each of these flags means nothing without one of the analyses beside it.
 _GOES_WITH = {
     "adjust": ("regress",),
@@ -133,7 +123,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         results = _analyse(args, design)
     except InputError as error:
-        raise InputError(_in_flags(str(error))) from None
+        raise InputError(in_flags(error.message, _RENAMED)) from None
     if args.report:
         report(
             design, args.report, results=[each for name, each in results.items() if name != "balance_test"]
@@ -141,7 +131,11 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(_record(design, results))
     else:
-        print("\n\n".join([repr(design), *(_in_flags(repr(result)) for result in results.values())]))
+        print(
+            "\n\n".join(
+                [repr(design), *(repr(with_notes_in_flags(result, _RENAMED)) for result in results.values())]
+            )
+        )
     return 0
 
 
@@ -255,9 +249,3 @@ def _numbers(text: str) -> list[float]:
 
 def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
-
-
-def _in_flags(message: str) -> str:
-    for words, flag in _AS_FLAGS.items():
-        message = message.replace(words, flag)
-    return message

@@ -13,6 +13,7 @@ from ..arguments import number, whole_number
 from ..arrays import Floats, grouped
 from ..errors import InputError, listed
 from ..io.columns import indicators
+from ..messages import Argument
 from ..problem.constraint import Constraint, Dial, Finding
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
@@ -52,8 +53,11 @@ class FineBalance(Constraint):
         levels = int(level.max()) + 1
         if levels > MOST_LEVELS or (levels == sample.n and levels > 20):
             raise InputError(
-                f"FineBalance: {shown(self.columns)} has {levels:,} levels in {sample.n:,} rows. "
-                "Group its values, or use MeanBalance for a continuous column."
+                Argument("FineBalance"),
+                f": {shown(self.columns)} has {levels:,} levels in {sample.n:,} rows. Group its values, "
+                "or use ",
+                Argument("MeanBalance"),
+                " for a continuous column.",
             )
         if isinstance(self.slack, str):
             return  # the search tries one whole number after another in its place
@@ -111,7 +115,9 @@ class MeanBalance(Constraint):
             tol = number("MeanBalance: tol", tol)
         else:
             if len(tol) != len(names) or (hasattr(tol, "items") and set(dict(tol)) != set(names)):
-                raise InputError(f"MeanBalance: tol must be one number, or one for each of {listed(names)}.")
+                raise InputError(
+                    Argument("MeanBalance"), f": tol must be one number, or one for each of {listed(names)}."
+                )
             given = dict(tol) if hasattr(tol, "items") else dict(zip(names, tol, strict=True))
             tol = {name: number(f"MeanBalance: tol for {name!r}", given[name]) for name in names}
         object.__setattr__(self, "columns", names)
@@ -131,7 +137,9 @@ class MeanBalance(Constraint):
         for name in self.columns:
             values = sample.column(name, "MeanBalance")
             if values.dtype != float and values.nunique() > MOST_LEVELS:
-                raise InputError(f"MeanBalance: {name!r} has {values.nunique():,} levels. Group its values.")
+                raise InputError(
+                    Argument("MeanBalance"), f": {name!r} has {values.nunique():,} levels. Group its values."
+                )
             matrix, labels = indicators(values)
             skipped = len(labels) == 2  # one of two levels says it all
             for label, x in zip(labels[skipped:], matrix.T[skipped:], strict=True):

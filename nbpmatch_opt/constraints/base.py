@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..io.frames import as_names
+from ..messages import Argument
 
 # Users' own constraints import these three from here.
 from ..problem.constraint import Constraint as Constraint
@@ -20,7 +21,7 @@ TOLERANCE = 1e-8  # on means and sums of real numbers, relative to their scale
 def column_names(owner: str, columns: Any) -> tuple[Hashable, ...]:
     names = tuple(dict.fromkeys(as_names(columns)))
     if not names:
-        raise InputError(f"{owner}: columns is empty. Name at least one.")
+        raise InputError(Argument(owner), ": columns is empty. Name at least one.")
     return names
 
 

@@ -14,6 +14,7 @@ from ..arguments import number, whole_number
 from ..arrays import Bools, Floats
 from ..errors import InputError, listed
 from ..io.columns import indicators, require_numbers
+from ..messages import Argument, Message, Wording
 from ..problem.constraint import Constraint, Dial, Finding
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
@@ -47,11 +48,18 @@ class Discard(Constraint):
             object.__setattr__(self, "max_units", whole_number("Discard: max_units", self.max_units))
         elif self.price == 0:
             kept = "every unit" if self.keep is None else "every unit that it could"
-            raise InputError(f"Discard needs `max_units` or a `price` above 0, or it would drop {kept}.")
+            raise InputError(
+                Argument("Discard"),
+                " needs ",
+                Wording("`max_units` or a `price`", command="a number of units, or a --discard-price"),
+                f" above 0, or it would drop {kept}.",
+            )
         if self.keep is not None and not isinstance(self.keep, str):
             ids = list(self.keep) if np.iterable(self.keep) else None
             if ids is None or any(isinstance(each, bool | np.bool_) for each in ids):
-                raise InputError("Discard: keep must be the name of a boolean column, or a list of ids.")
+                raise InputError(
+                    Argument("Discard"), ": keep must be the name of a boolean column, or a list of ids."
+                )
             object.__setattr__(self, "keep", tuple(ids))
 
     def __repr__(self) -> str:
@@ -77,7 +85,8 @@ class Discard(Constraint):
         if (prices < 0).any():
             below = listed(sample.ids[prices < 0])
             raise InputError(
-                f"Discard: the prices in {self.price!r} must be at least 0, unlike those of {below}."
+                Argument("Discard"),
+                f": the prices in {self.price!r} must be at least 0, unlike those of {below}.",
             )
         return prices
 
@@ -85,7 +94,9 @@ class Discard(Constraint):
         if isinstance(self.keep, str):
             values = _complete(sample, self.keep, "Discard: keep").astype(object)
             if not values.isin([0, 1]).all():
-                raise InputError(f"Discard: keep names {self.keep!r}, which must hold only True and False.")
+                raise InputError(
+                    Argument("Discard"), f": keep names {self.keep!r}, which must hold only True and False."
+                )
             return values.to_numpy() == 1
         kept = np.zeros(sample.n, bool)
         if self.keep:
@@ -120,7 +131,12 @@ class Discard(Constraint):
 def _complete(sample: Sample, name: str, role: str) -> Any:
     """A column in which a gap cannot be imputed, since no value would be a fair guess."""
     if name in sample.imputed:
-        raise InputError(f"{role}: column {name!r} has missing values. Fill them, or use missing='drop'.")
+        raise InputError(
+            Argument(role),
+            f": column {name!r} has missing values. Fill them, or use ",
+            Argument("missing='drop'"),
+            ".",
+        )
     return sample.column(name, role)
 
 
@@ -199,7 +215,11 @@ class TargetMeans(Constraint):
     def _obstacle(self, rules: Rules, sample: Sample, settings: Any) -> str | None:
         if rules.max_discards or self._check(Stars(np.arange(sample.n)), sample).met:
             return None
-        return "With no Discard every unit is matched, so the means are those of the whole sample."
+        return Message(
+            "With no ",
+            Argument("Discard"),
+            " every unit is matched, so the means are those of the whole sample.",
+        )
 
 
 def _numbers_or_truths(values: Any) -> Floats:

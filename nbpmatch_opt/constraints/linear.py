@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..messages import Argument
 from ..problem.constraint import Constraint, Finding
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
@@ -97,7 +98,9 @@ class LinearConstraint(Constraint):
         if len(faulty):
             a, b = columns.sample.ids[[high[faulty[0]], low[faulty[0]]]]
             raise InputError(
-                f"{self!r}: the coefficient of units {a} and {b} is not finite. Use Forbid to ban a pair."
+                f"{self!r}: the coefficient of units {a} and {b} is not finite. Use ",
+                Argument("Forbid"),
+                " to ban a pair.",
             )
         values[high == low] = 0
         return values

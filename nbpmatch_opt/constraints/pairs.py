@@ -54,6 +54,7 @@ class NearExact(Constraint):
 
     columns: Any
     max_mismatches: int
+    _declares_traits = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", column_names("NearExact", self.columns))

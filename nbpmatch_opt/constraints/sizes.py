@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ..arguments import whole_number
 from ..errors import InputError
+from ..messages import Argument
 from ..problem.constraint import Constraint, Dial, Finding
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
@@ -72,7 +73,7 @@ class SetCount(Constraint):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(f"SetCount: {name}", getattr(self, name)))
         if self.minimum is None and self.maximum is None:
-            raise InputError("SetCount needs a minimum, a maximum or both.")
+            raise InputError(Argument("SetCount"), " needs a minimum, a maximum or both.")
         if self._range[0] > self._range[1]:
             raise InputError(f"{self!r}: the minimum is above the maximum. Swap them.")
 

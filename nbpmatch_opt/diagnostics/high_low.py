@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..messages import Argument
 from ..results.record import DesignRecord
 
 
@@ -63,5 +64,7 @@ def dose_gaps(design: DesignRecord) -> Floats:
 def require_sets(design: DesignRecord, purpose: str) -> None:
     if design.n_sets == 0:
         raise InputError(
-            f"{purpose} needs matched sets, and every unit is discarded. Limit or price Discard."
+            f"{purpose} needs matched sets, and every unit is discarded. Limit or price ",
+            Argument("Discard"),
+            ".",
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Generic, TypeVar
@@ -151,6 +152,11 @@ class Sweep(Generic[AnyDesign]):
         printed += ["min_ks_p", "balance_p"] if self.view == "after" else ["balance_p"]
         printed += [name for name in ("first_stage_f", "qualifies", "picked") if name in table]
         return with_notes(pd.DataFrame(settings).join(table[printed]), [*notes, self.verdict])
+
+
+def with_messages(sweep: Sweep[AnyDesign], write: Callable[[str], str]) -> Sweep[AnyDesign]:
+    """The sweep with each row's message as `write` gives it."""
+    return replace(sweep, _figures=sweep._figures.assign(message=sweep._figures["message"].map(write)))
 
 
 def check_rule(max_std_diff: Any, min_ks_p: Any, view: Any) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import grouped
 from ..errors import InputError
+from ..messages import Argument
 from ..problem.stars import Stars
 from ..problem.task import Impossible, NearMiss, Options, Outcome, Task
 from ..runtime.progress import Clock, OutOfTime
@@ -92,8 +93,11 @@ def _solve_whole(task: Task, options: Options, clock: Clock) -> Outcome:
         return (pair_match if task.is_pairing else full_match)(task, matcher)
     if options.method == "blossom":
         raise InputError(
-            "method='blossom' takes only constraints that remove comparisons, a price on discards, or pairs, "
-            "and only the star objective. Use method='auto'."
+            Argument("method='blossom'"),
+            " takes only constraints that remove comparisons, a price on discards, or pairs, and "
+            "only the star objective. Use ",
+            Argument("method='auto'"),
+            ".",
         )
     from .side_constraints.search import constrained_match
 

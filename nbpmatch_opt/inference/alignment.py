@@ -14,9 +14,12 @@ from ..errors import InputError, listed
 from ..io.conversion import as_numbers, reading_notes
 from ..io.frames import as_frame, column, realignment_notes
 from ..io.value_labels import code_notes
+from ..messages import Argument, Message, Wording
 from ..results.record import DesignRecord
 
 UNMATCHED, UNKNOWN = -1, -2
+
+TABLE_ID = Wording("id=", command="--data-id")
 
 
 @dataclass(frozen=True)
@@ -47,14 +50,25 @@ def joined_source(own: Source, data: Any, id: Hashable) -> Source:
         if own.table.index.name is None and isinstance(table.index, pd.RangeIndex):
             # Default row numbers survive a sort or a merge that has moved the rows, so they prove nothing.
             raise InputError(
-                "The design has no id to join the table by. Name the table's column that holds the design's "
-                "row labels with id=, or match with id=."
+                "The design has no id to join the table by. Name the table's column that holds the "
+                "design's row labels with ",
+                TABLE_ID,
+                ", or match with ",
+                Argument("id="),
+                ".",
             )
         keys = table.index
     elif name not in table and name == table.index.name:
         keys = table.index
     else:
-        keys = pd.Index(_column(table, name, "id", " Name the column that holds the design's ids with id=."))
+        keys = pd.Index(
+            _column(
+                table,
+                name,
+                "id",
+                Message(" Name the column that holds the design's ids with ", TABLE_ID, "."),
+            )
+        )
     if keys.nlevels == 1 and keys.hasnans:
         raise InputError(
             f"The id is missing in rows {listed(table.index[keys.isna()])}. Fill or remove them."
@@ -62,7 +76,11 @@ def joined_source(own: Source, data: Any, id: Hashable) -> Source:
 
     known = own.table.index if own.ids is None else own.ids
     if not known.is_unique:
-        raise InputError("The design's row labels repeat, so nothing can be joined to it. Match with id=.")
+        raise InputError(
+            "The design's row labels repeat, so nothing can be joined to it. Match with ",
+            Argument("id="),
+            ".",
+        )
     row = _positions(known, keys)
     if not (row >= 0).any():
         raise InputError(
@@ -75,7 +93,12 @@ def values_by_row(source: Source, variable: Any, role: str, notes: list[str] | N
     """The variable in the order of the source's rows. What was assumed on the way is added to `notes`."""
     notes = [] if notes is None else notes
     if is_name(variable):
-        variable = _column(source.table, variable, role, " To join another table by id, give it with data=.")
+        variable = _column(
+            source.table,
+            variable,
+            role,
+            Message(" To join another table by id, give it with ", Argument("data="), "."),
+        )
         return variable if role == "covariate" else _as_quantity(variable, notes)
     if isinstance(variable, pd.Series):
         return _aligned(
@@ -105,7 +128,7 @@ def _column(table: pd.DataFrame, name: Hashable, role: str, advice: str) -> pd.S
     try:
         return column(table, name, role)
     except InputError as error:
-        raise InputError(f"{error}{'' if name in table else advice}") from None
+        raise InputError(error.message, "" if name in table else advice) from None
 
 
 def _aligned(source: Source, series: pd.Series, role: str, notes: list[str]) -> pd.Series:
@@ -116,8 +139,12 @@ def _aligned(source: Source, series: pd.Series, role: str, notes: list[str]) -> 
         return series
     if not series.index.is_unique:
         raise InputError(
-            f"The {role}'s index repeats {listed(series.index[series.index.duplicated()].unique())}, so it "
-            "cannot be aligned. For several rows a unit, pass the table with data= and aggregate='mean'."
+            f"The {role}'s index repeats {listed(series.index[series.index.duplicated()].unique())}, "
+            "so it cannot be aligned. For several rows a unit, pass the table with ",
+            Argument("data="),
+            " and ",
+            Argument("aggregate='mean'"),
+            ".",
         )
     readings = [] if by_id or not index.is_unique else [_positions(series.index, index)]
     readings += [] if ids is None else [_positions(series.index, ids)]

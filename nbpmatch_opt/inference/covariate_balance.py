@@ -14,6 +14,7 @@ from ..diagnostics.high_low import require_sets
 from ..diagnostics.thresholds import MIN_BALANCE_P
 from ..errors import InputError, listed
 from ..io.columns import indicators
+from ..messages import Message, Wording
 from ..results.record import DesignRecord
 from ..results.table import with_notes
 from .result import Result
@@ -99,7 +100,8 @@ def balance_test_on(design: DesignRecord, chosen: Columns, seed: int = 0) -> Bal
     if p_value < MIN_BALANCE_P:
         notes.append(
             "The covariates still move with the dose within sets, which biases an unadjusted test of any "
-            "outcome that they predict. Adjust the test for them, or match more closely."
+            "outcome that they predict. Adjust the test for them"
+            + Message(Wording("", command=" with --test-covariates"), ", or match more closely.")
         )
     return BalanceTest(
         statistic=statistic,

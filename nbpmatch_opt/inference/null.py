@@ -9,11 +9,13 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..messages import Message, Wording
 from .exact import Distribution, TooLargeError, exact_distribution
 from .monte_carlo import draw
 from .statistic import Statistic
 
 METHODS = ("auto", "exact", "monte_carlo", "normal")
+MONTE_CARLO = Message(Wording("Method 'monte_carlo'", command="--test-method monte_carlo"))
 ALTERNATIVES = ("two-sided", "less", "greater")
 # Above this many table look-ups a draw, "auto" finds Monte Carlo too slow.
 COSTLY_DRAW = 5_000
@@ -69,8 +71,9 @@ def null_by(method: str, statistic: Statistic, draws: int, seed: int) -> Null:
     if null is None:
         raise InputError(
             f"The exact null distribution of {len(statistic.sets):,} sets of up to "
-            f"{statistic.sets.sizes.max():,} units is too large to compute. Use method 'monte_carlo', whose "
-            "p-value is valid at any size, or 'normal'."
+            f"{statistic.sets.sizes.max():,} units is too large to compute. Use ",
+            Wording("method 'monte_carlo'", command="--test-method monte_carlo"),
+            ", whose p-value is valid at any size, or 'normal'.",
         )
     return null
 

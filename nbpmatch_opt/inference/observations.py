@@ -13,6 +13,7 @@ from ..arguments import choice
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listed
 from ..io.columns import plain
+from ..messages import Argument
 from ..results.record import DesignRecord
 from . import alignment
 from .alignment import Source
@@ -56,12 +57,21 @@ def observe(
     sample, labels = design.sample, design.stars.labels
     if sample.dose is None:
         raise InputError(
-            "Inference needs doses. Match with dose=, or give it and these sets to nbp.evaluate."
+            "Inference needs doses. Match with ",
+            Argument("dose="),
+            ", or give it and these sets to nbp.evaluate.",
         )
     if outcome is None:
         raise InputError("Give an outcome: a column name, a Series or an array.")
     if data is None and (id is not None or aggregate is not None):
-        raise InputError("id= and aggregate= describe another table: give it with data=.")
+        raise InputError(
+            Argument("id="),
+            " and ",
+            Argument("aggregate="),
+            " describe another table: give it with ",
+            Argument("data="),
+            ".",
+        )
 
     own = alignment.own_source(design)
     source = own if data is None else alignment.joined_source(own, data, id)
@@ -106,8 +116,10 @@ def _check_join(source: Source, aggregate: str | None) -> list[str]:
         notes.append(f"{used.sum():,} rows were averaged within {len(np.unique(source.unit[used])):,} units.")
     elif (repeated := source.ids[used].duplicated()).any():
         raise InputError(
-            f"The table has several rows for ids {listed(source.ids[used][repeated].unique())}. If they are "
-            "the members of clusters, such as a hospital's patients, average them with aggregate='mean'."
+            f"The table has several rows for ids {listed(source.ids[used][repeated].unique())}. If "
+            "they are the members of clusters, such as a hospital's patients, average them with ",
+            Argument("aggregate='mean'"),
+            ".",
         )
     if (unknown := source.unit == alignment.UNKNOWN).any():
         ids = listed(source.ids[unknown].unique(), 3)
@@ -201,8 +213,11 @@ def _usable_units(labels: Ints, incomplete: Bools, missing: str, notes: list[str
 
 def _missing_error(what: str) -> InputError:
     return InputError(
-        f"{what}. Supply the values, or leave out what is incomplete with missing='drop', or the whole of "
-        "each set affected with missing='drop_sets'."
+        f"{what}. Supply the values, or leave out what is incomplete with ",
+        Argument("missing='drop'"),
+        ", or the whole of each set affected with ",
+        Argument("missing='drop_sets'"),
+        ".",
     )
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..arguments import choice, whole_number
 from ..arrays import Floats
+from ..messages import Message, Wording
 from ..results.record import DesignRecord
 from . import arguments
 from .adjustment import Covariates, observe_adjusted
@@ -19,6 +20,7 @@ from .null import (
     ALTERNATIVES,
     COSTLY_DRAW,
     METHODS,
+    MONTE_CARLO,
     Null,
     exact_within,
     null_by,
@@ -30,7 +32,8 @@ from .statistic import Statistic
 
 ROUGHLY_NORMAL = (
     "A few units carry much of the statistic's variance, so the normal approximation may be poor. "
-    "Method 'monte_carlo' does not rest on it."
+    + MONTE_CARLO
+    + " does not rest on it."
 )
 
 _AUTO_EXACT_WORK = 1e8
@@ -167,7 +170,8 @@ def tie_notes(seen: Observations, outcome_scores: Scores, *, only_zero: bool) ->
         verdict = "Its ranks jump at effect 0, so intervals and tests of other effects can miss the truth"
     return [
         f"The outcome is {kind}, and no shift common to all units fits it. {verdict}. "
-        "For the average effect and its interval, use average_effect."
+        "For the average effect and its interval, use "
+        + Message(Wording("average_effect", command="--average-effect"), ".")
     ]
 
 
@@ -187,6 +191,7 @@ def null_for_test(method: str, statistic: Statistic, draws: int, seed: int, note
     if affordable < draws:
         notes.append(
             f"The statistic is far from normal and draws are slow at this size, so {affordable:,} were made. "
-            f"Method 'monte_carlo' makes all {draws:,}."
+            + MONTE_CARLO
+            + f" makes all {draws:,}."
         )
     return null_by("monte_carlo", statistic, affordable, seed)

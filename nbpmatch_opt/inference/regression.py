@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..arguments import choice
 from ..errors import InputError, listed
+from ..messages import Argument, Message
 from ..results.record import DesignRecord
 from ..results.table import with_notes
 from . import arguments
@@ -179,7 +180,7 @@ def _covariate_names(design: DesignRecord, covariates: Iterable[Hashable] | None
 def _leverage_notes(fit: ClusteredFit, sets: Sets, kind: str) -> list[str]:
     if kind != "CR1":
         return []
-    advice = "Use standard_errors='CR2'."
+    advice = Message("Use ", Argument("standard_errors='CR2'"), ".")
     if len(sets) < _FEW_SETS or sets.sizes.max() > 0.2 * sets.sizes.sum():
         return [
             "With few sets, or one that holds many of the units, clustered errors tend to be too small. "
@@ -188,6 +189,6 @@ def _leverage_notes(fit: ClusteredFit, sets: Sets, kind: str) -> list[str]:
     if (freedom := fit.satterthwaite(0)) < min(_FEW_SETS, len(sets) / 4):
         return [
             f"A few sets have high leverage, as under a skewed dose: the {len(sets):,} sets give only "
-            f"{freedom:.1f} effective degrees of freedom, so this interval tends to be too short. {advice}"
+            f"{freedom:.1f} effective degrees of freedom, so this interval tends to be too short. " + advice
         ]
     return []

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listed
+from ..messages import Argument, Message
 from ..runtime.memory import in_bytes
 from .conversion import (
     DECLARE_CATEGORY,
@@ -34,7 +35,9 @@ MOST_LEVELS = 2000  # of a covariate: each is a dimension of the distance
 
 def require_complete(values: pd.Series, role: str, way_out: str = "Fill or remove them.") -> None:
     if (gaps := values.isna().to_numpy()).any():
-        raise InputError(f"{role}: column {values.name!r} is missing in {rows_of(values, gaps)}. {way_out}")
+        raise InputError(
+            Argument(role), f": column {values.name!r} is missing in {rows_of(values, gaps)}. " + way_out
+        )
 
 
 def require_numbers(values: pd.Series, role: str) -> Floats:
@@ -43,8 +46,11 @@ def require_numbers(values: pd.Series, role: str) -> Floats:
         return values.to_numpy()
     if words := [level for level in values.cat.categories if not is_number(str(level))]:
         raise InputError(
-            f"{role}: column {values.name!r} must hold numbers, but is a category with levels such as "
-            f"{listed(words[:3])}. Use ExactMatch, or recode it as numbers."
+            Argument(role),
+            f": column {values.name!r} must hold numbers, but is a category with levels such as "
+            f"{listed(words[:3])}. Use ",
+            Argument("ExactMatch"),
+            ", or recode it as numbers.",
         )
     return as_numbers(values, role).to_numpy()
 
@@ -82,7 +88,11 @@ def read_dose(data: pd.DataFrame, dose: Hashable, missing: str) -> Floats:
     values = as_numbers(column(data, dose, "dose"), "dose")
     if missing not in ("drop", "indicator_drop_dose"):
         policy = "indicator_drop_dose" if missing == "indicator" else "drop"
-        way_out = f'A dose is never imputed: fill it in, or leave those rows out with missing="{policy}".'
+        way_out = Message(
+            "A dose is never imputed: fill it in, or leave those rows out with ",
+            Argument(f'missing="{policy}"'),
+            ".",
+        )
         require_complete(values, "dose", way_out)
     return values.to_numpy()
 
@@ -100,8 +110,11 @@ def read_covariates(data: pd.DataFrame, names: Sequence[Hashable], missing: str)
             f"{name!r} has {where.sum():,} ({rows_of(columns[name], where)})" for name, where in gaps.items()
         ]
         raise InputError(
-            f'covariates have missing values: {"; ".join(counts)}. Use missing="indicator" to impute them '
-            'and match on missingness too, or missing="drop" to leave those rows out.'
+            f"covariates have missing values: {'; '.join(counts)}. Use ",
+            Argument('missing="indicator"'),
+            " to impute them and match on missingness too, or ",
+            Argument('missing="drop"'),
+            " to leave those rows out.",
         )
     return pd.DataFrame({name: values.array for name, values in columns.items()}, pd.RangeIndex(len(data)))
 
@@ -120,10 +133,14 @@ def _covariate(given: pd.Series) -> pd.Series:
             raise numbers_as_text(given, str((odd or levels)[0]))
     if len(levels) > MOST_LEVELS or len(levels) > max(10, 0.9 * n):
         raise InputError(
-            f"covariates: the category {given.name!r} has {len(levels):,} levels in {n:,} rows, such as "
-            f"{listed(levels[:3])}. Its indicators would take {in_bytes(8 * n * len(levels))}. The limit is "
-            f"{MOST_LEVELS:,} levels, and nine for every ten rows. If it names the units, take it out of the "
-            "list and pass it as id=. Otherwise merge its rare levels, or use ExactMatch on it."
+            f"covariates: the category {given.name!r} has {len(levels):,} levels in {n:,} rows, such "
+            f"as {listed(levels[:3])}. Its indicators would take {in_bytes(8 * n * len(levels))}. The "
+            f"limit is {MOST_LEVELS:,} levels, and nine for every ten rows. If it names the units, "
+            "take it out of the list and pass it as ",
+            Argument("id="),
+            ". Otherwise merge its rare levels, or use ",
+            Argument("ExactMatch"),
+            " on it.",
         )
     return values
 
@@ -140,8 +157,11 @@ def complete_rows(
     counts = ", ".join(f"{where.sum():,} in {name}" for name, where in reasons.items() if where.any())
     if len(ids) - dropped.sum() < 2:
         raise InputError(
-            f'missing="{missing}" leaves fewer than two units: the missing values are {counts}. '
-            'Take out the emptiest covariates, or use missing="indicator".'
+            Argument(f'missing="{missing}"'),
+            f" leaves fewer than two units: the missing values are {counts}. Take out the emptiest "
+            "covariates, or use ",
+            Argument('missing="indicator"'),
+            ".",
         )
     summary = f"Dropped {dropped.sum():,} of {len(ids):,} rows for missing values ({counts})"
     return np.flatnonzero(~dropped), [f"{summary}: {listed(ids[dropped])}."]
@@ -151,7 +171,7 @@ def covariate_notes(data: pd.DataFrame, covariates: pd.DataFrame) -> Iterator[st
     """What was taken for numbers or for a category, where the user may have meant otherwise."""
     for name, values in covariates.items():
         if values.dtype == float:
-            yield from (f"{note} {DECLARE_CATEGORY}" for note in reading_notes(data[name]))
+            yield from (f"{note} " + DECLARE_CATEGORY for note in reading_notes(data[name]))
             continue
         n_levels, n_known = len(values.cat.categories), values.count()
         if (
@@ -162,15 +182,19 @@ def covariate_notes(data: pd.DataFrame, covariates: pd.DataFrame) -> Iterator[st
             doubt = (
                 f"The covariate {name!r} is text with {n_levels:,} distinct values in {n_known:,} rows, "
                 "and each is matched as a level of its own. If it is a measurement, recode it as numbers. "
-                f"{DECLARE_CATEGORY}"
+                + DECLARE_CATEGORY
             )
             warnings.warn(doubt, stacklevel=2)
             yield doubt
         texts = [level for level in values.cat.categories if isinstance(level, str)]
         if doubtful := [text for text in texts if text.strip().lower() in MISSING_SPELLINGS]:
             yield (
-                f"In {name!r}, {listed(doubtful)} is matched as a category. If it means missing, empty it "
-                f"or read the file with na={doubtful[0]!r}."
+                Message(
+                    f"In {name!r}, {listed(doubtful)} is matched as a category. If it means missing, "
+                    "empty it or read the file with ",
+                    Argument(f"na={doubtful[0]!r}"),
+                    ".",
+                )
             )
         elif texts and all(map(is_number, texts)):
             yield f"{name!r} holds digits as text, such as {texts[0]!r}, and is matched as a category."

@@ -11,6 +11,7 @@ from pandas.api.types import infer_dtype
 
 from ..arrays import Bools, Floats
 from ..errors import InputError, listed
+from ..messages import Argument, Message, Wording
 from .dates import date_readings
 from .measurements import parse_measurements
 from .spellings import MISSING_SPELLINGS, cell_text, is_number
@@ -28,8 +29,14 @@ _DATE_TEXT = re.compile(
 )
 FEW_LEVELS = 20  # up to this many distinct numbers or dates, text may well be codes
 
-DECLARE_CATEGORY = 'If it is a category, say so with .astype("category").'
-ORDER_THE_LEVELS = " If its levels have an order, give it with pd.Categorical(..., ordered=True)."
+DECLARE_CATEGORY = Message(
+    "If it is a category, say so with ", Wording('.astype("category")', command="--categorical"), "."
+)
+ORDER_THE_LEVELS = Message(
+    " If its levels have an order, give it with ",
+    Wording("pd.Categorical(..., ordered=True)", command="--dose-levels"),
+    ".",
+)
 
 
 def plain(values: pd.Series) -> pd.Series:
@@ -189,9 +196,10 @@ def _refuse_disguised(values: pd.Series, codes: np.ndarray, texts: list[str]) ->
         spelt = _without_gaps(texts)
         odd = next((text for text in spelt if not date_readings([text])), spelt[0])
         raise InputError(
-            f"Column {values.name!r} holds dates as text, but not all are valid and in one layout with a "
-            f"four-digit year: see {odd!r}. Write every one as YYYY-MM-DD in the file, or convert them with "
-            f"pd.to_datetime. {DECLARE_CATEGORY}"
+            f"Column {values.name!r} holds dates as text, but not all are valid and in one layout "
+            f"with a four-digit year: see {odd!r}. Write every one as YYYY-MM-DD in the file",
+            Wording(", or convert them with pd.to_datetime", command=""),
+            ". " + DECLARE_CATEGORY,
         )
     numeric = np.array([is_number(text) for text in texts], dtype=bool)
     strays = (codes >= 0) & ~numeric[codes]
@@ -201,7 +209,7 @@ def _refuse_disguised(values: pd.Series, codes: np.ndarray, texts: list[str]) ->
         words = [text for text, is_numeric in zip(texts, numeric, strict=True) if not is_numeric]
         raise InputError(
             f"Column {values.name!r} holds numbers, but has {listed(words, 4)} in {rows_of(values, strays)}. "
-            f"Correct it, or empty it if it is missing. {DECLARE_CATEGORY}"
+            f"Correct it, or empty it if it is missing. " + DECLARE_CATEGORY
         )
     if not n_strays and len(texts) > FEW_LEVELS and not all(text.strip().isdecimal() for text in texts):
         raise numbers_as_text(values, texts[0])
@@ -210,9 +218,10 @@ def _refuse_disguised(values: pd.Series, codes: np.ndarray, texts: list[str]) ->
 def refuse_ambiguous_dates(name: Hashable, texts: list[str]) -> None:
     if (spelt := _without_gaps(texts)) and len(date_readings(spelt)) > 1:
         raise InputError(
-            f"Column {name!r} holds dates as text, such as {spelt[0]!r}, which are ambiguous: either the day "
-            "or the month could come first. Write every one as YYYY-MM-DD in the file, or convert them with "
-            f"pd.to_datetime. {DECLARE_CATEGORY}"
+            f"Column {name!r} holds dates as text, such as {spelt[0]!r}, which are ambiguous: either "
+            "the day or the month could come first. Write every one as YYYY-MM-DD in the file",
+            Wording(", or convert them with pd.to_datetime", command=""),
+            ". " + DECLARE_CATEGORY,
         )
 
 
@@ -222,6 +231,11 @@ def _without_gaps(texts: list[str]) -> list[str]:
 
 def numbers_as_text(values: pd.Series, example: str) -> InputError:
     return InputError(
-        f"Column {values.name!r} holds numbers as text, such as {example!r}. Convert it with pd.to_numeric, "
-        f"or read the file with numeric= and the right decimal=. {DECLARE_CATEGORY}"
+        f"Column {values.name!r} holds numbers as text, such as {example!r}. ",
+        Wording("Convert it with pd.to_numeric, or read", command="Read"),
+        " the file with ",
+        Argument("numeric="),
+        " and the right ",
+        Argument("decimal="),
+        ". " + DECLARE_CATEGORY,
     )

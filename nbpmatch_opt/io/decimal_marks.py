@@ -10,9 +10,12 @@ import warnings
 from collections.abc import Collection, Sequence
 
 from ..errors import InputError
+from ..messages import Argument, Message
 from .column_types import TextColumn
 
-SAY_WHICH = 'Say which is the decimal mark: decimal="." or decimal=",".'
+SAY_WHICH = Message(
+    "Say which is the decimal mark: ", Argument('decimal="."'), " or ", Argument('decimal=","'), "."
+)
 _CHOICES = re.compile(r"(\d\d?)(?:[.,]([1-9]|[12]\d))?")
 
 
@@ -37,8 +40,12 @@ def settle(column: TextColumn, shown: Collection[str], sep: str, where: str) -> 
     if sep == "," and "." in text:
         if set(shown) == {","}:
             warnings.warn(
-                f"{cell} was read with a decimal point, though other columns have decimal commas. If it has "
-                'a thousands separator, give decimal=",".',
+                Message(
+                    f"{cell} was read with a decimal point, though other columns have decimal commas. If it "
+                    "has a thousands separator, give ",
+                    Argument('decimal=","'),
+                    ".",
+                ),
                 stacklevel=2,
             )
         return "."
@@ -49,7 +56,7 @@ def settle(column: TextColumn, shown: Collection[str], sep: str, where: str) -> 
             return "."
     elif len(shown) == 1:
         return next(iter(shown))
-    raise InputError(f"{cell} may have a decimal mark or a thousands separator. {SAY_WHICH}")
+    raise InputError(f"{cell} may have a decimal mark or a thousands separator. " + SAY_WHICH)
 
 
 def _may_be_choices(column: TextColumn) -> bool:

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ..errors import InputError
+from ..messages import Argument, Message
 from .table import Dialect
 
 Row = tuple[int, list[str]]  # The line on which a row starts, and its cells.
@@ -43,15 +44,19 @@ def decode(content: bytes, name: str, *, encoding: str | None, sep: str | None) 
     if b"\0" in content:
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
         raise InputError(
-            f"{name} is not text, nor a format that can be read: line {line} has a NUL byte. Save it as "
-            "CSV, or if it is text, say how it is encoded with encoding=."
+            f"{name} is not text, nor a format that can be read: line {line} has a NUL byte. Save it "
+            "as CSV, or if it is text, say how it is encoded with ",
+            Argument("encoding="),
+            ".",
         )
     start = content[:1_000_000].decode(errors="ignore")
     if declared := _EXCEL_SEPARATOR_LINE.match(start):
         sep, content = sep or declared[1], content[len(declared[0].encode()) :]
     sep = _detect_separator(start) if sep is None else _SEPARATOR_NAMES.get(sep, sep)
     if len(sep) != 1 or sep in '"\r\n':
-        raise InputError(f"The separator must be one character, or 'tab' or 'space', not sep={sep!r}.")
+        raise InputError(
+            "The separator must be one character, or 'tab' or 'space', not ", Argument(f"sep={sep!r}"), "."
+        )
     # R's write.table spells a quotation mark in a label as \", which breaks the usual grammar.
     if b"\\" in content and b'\\"' in content and not _is_well_formed(content, sep):
         doubled = content.replace(b'\\"', b'""')
@@ -107,23 +112,33 @@ def _text(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
     try:
         return content.decode(known or "utf-8"), known or "utf-8"
     except LookupError:
-        raise InputError(f"encoding={encoding!r} is unknown. Try utf-8, cp1252 or shift_jis.") from None
+        raise InputError(
+            Argument(f"encoding={encoding!r}"), " is unknown. Try utf-8, cp1252 or shift_jis."
+        ) from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
     if known:
-        raise InputError(f"{name}, line {line}, is not valid {known}. Name its encoding with encoding=.")
+        raise InputError(
+            f"{name}, line {line}, is not valid {known}. Name its encoding with ", Argument("encoding="), "."
+        )
     if in_utf8 := _UTF8_LETTER.search(content):
         # Under either reading, one label would have two spellings and so become two categories.
         other = content.count(b"\n", 0, in_utf8.start()) + 1
         raise InputError(
-            f"{name} seems to mix UTF-8 (line {other}) with another encoding (line {line}). Retype the "
-            f"letters on line {line}, or name the file's encoding, such as encoding='shift_jis'."
+            f"{name} seems to mix UTF-8 (line {other}) with another encoding (line {line}). Retype "
+            f"the letters on line {line}, or name the file's encoding, such as ",
+            Argument("encoding='shift_jis'"),
+            ".",
         )
     # Any code page keeps different labels different, so a wrong guess misspells them but moves no unit.
     guess = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"
     warnings.warn(
-        f"{name} is not UTF-8 (line {line}), so it was read as {guess}, for Western European languages. "
-        "For another code page, give its name, such as encoding='cp1250'.",
+        Message(
+            f"{name} is not UTF-8 (line {line}), so it was read as {guess}, for Western European "
+            "languages. For another code page, give its name, such as ",
+            Argument("encoding='cp1250'"),
+            ".",
+        ),
         stacklevel=2,
     )
     return content.decode(guess), guess

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..messages import Argument, Message
 from .column_types import TextColumn
 from .decimal_marks import SAY_WHICH
 from .delimited import Row, decode, split_rows
@@ -72,7 +73,7 @@ def _decimal_mark(rows: Iterator[Row], name: str, sep: str | None) -> str:
                 doubtful = doubtful or f"line {line}, as in {marked[0]!r}"
     if doubtful:
         raise InputError(
-            f"{name}: the marks on {doubtful}, may be decimal marks or thousands separators. {SAY_WHICH}"
+            f"{name}: the marks on {doubtful}, may be decimal marks or thousands separators. " + SAY_WHICH
         )
     return "."
 
@@ -123,7 +124,9 @@ def _matrix(rows: Iterator[Row], name: str, decimal: str) -> pd.DataFrame | Floa
 
     start = list(dropwhile(is_title, start))
     if len(start) < 2 or width < 2:
-        raise InputError(f"{name} does not hold a matrix of two or more units. If it does, give sep=.")
+        raise InputError(
+            f"{name} does not hold a matrix of two or more units. If it does, give ", Argument("sep="), "."
+        )
     (header_line, header), *body = start
     width = max(len(cells) for _, cells in body)
     firsts: list[str] = []
@@ -180,8 +183,12 @@ def _numbers(cells: list[str], where: str, decimal: str) -> Floats:
     known = parse_numbers([cells[k] for k in given], decimal)
     if known is None:
         bad = next((cells[k] for k in given if parse_numbers([cells[k]], decimal) is None), cells[given[0]])
-        advice = "Give decimal= if it is one." if is_number(bad) else "Write Inf to forbid a pair."
-        raise InputError(f"{where}: {bad!r} is not a distance. {advice}")
+        advice = (
+            Message("Give ", Argument("decimal="), " if it is one.")
+            if is_number(bad)
+            else "Write Inf to forbid a pair."
+        )
+        raise InputError(f"{where}: {bad!r} is not a distance. " + advice)
     numbers = np.full(len(cells), np.nan)
     numbers[given] = known
     return numbers

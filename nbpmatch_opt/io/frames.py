@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..arrays import Ints
 from ..errors import InputError, listed
+from ..messages import Argument
 
 
 def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
@@ -54,14 +55,16 @@ def as_names(names: Any) -> tuple[Any, ...]:
 def column(data: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
     """The named column. `role` is the argument that asked for it."""
     if not isinstance(name, Hashable):
-        raise InputError(f"{role} takes the name of a column, not a {type(name).__name__}.")
+        raise InputError(Argument(role), f" takes the name of a column, not a {type(name).__name__}.")
     if name not in data.columns:
         in_index = name is not None and name in data.index.names
         hint = "It is in the index: call reset_index() first." if in_index else suggestion(name, data.columns)
-        raise InputError(f"{role}: there is no column {name!r}. {hint}")
+        raise InputError(Argument(role), f": there is no column {name!r}. {hint}")
     values = data[name]
     if isinstance(values, pd.DataFrame):
-        raise InputError(f"{role}: {values.shape[1]} columns are named {name!r}. Rename all but one.")
+        raise InputError(
+            Argument(role), f": {values.shape[1]} columns are named {name!r}. Rename all but one."
+        )
     return values
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
+from ..messages import Argument, Message
 from .spellings import is_number
 
 Row = tuple[int, Sequence[Any]]
@@ -37,7 +38,8 @@ class Layout:
         first = [row for row in sample if row[0] >= (header_row or 0)]
         if not first:
             raise InputError(
-                f"{name} is empty" + (f" from header_row={header_row} on." if header_row else ".")
+                f"{name} is empty"
+                + (Message(" from ", Argument(f"header_row={header_row}"), " on.") if header_row else ".")
             )
         start = _find_header(first[:SAMPLE_ROWS], name) if header_row is None else 0
         header_line, header = first[start][0], list(first[start][1])
@@ -48,8 +50,12 @@ class Layout:
             header += [""] * (max(len(cells) for _, cells in body) - len(header))
         elif _starts_with_row_names(header, body):
             warnings.warn(
-                f"{name}: each row has one cell more than the header, so the first was taken as a row name, "
-                "as R writes it. If that is wrong, name the extra column, or give sep=.",
+                Message(
+                    f"{name}: each row has one cell more than the header, so the first was taken as a row "
+                    "name, as R writes it. If that is wrong, name the extra column, or give ",
+                    Argument("sep="),
+                    ".",
+                ),
                 stacklevel=2,
             )
             header.insert(0, "")
@@ -67,7 +73,11 @@ class Layout:
                 raise InputError(
                     f"{self.name}, line {line}, has {len(cells)} cells, but the header on line "
                     f"{self.header_line} has {width}. Mend or remove the line, or if the file was misread, "
-                    "give sep= or header_row=."
+                    "give ",
+                    Argument("sep="),
+                    " or ",
+                    Argument("header_row="),
+                    ".",
                 )
             yield cells if len(cells) == width else [*cells, *[""] * width][:width]
 
@@ -105,13 +115,19 @@ def _find_header(rows: list[Row], name: str) -> int:
     line, header = rows[start]
     if all(is_number(str(cell)) for cell in header if is_filled(cell)):
         raise InputError(
-            f"{name} has numbers on line {line}, where column names should be. Add a line of names, or if "
-            f"these are the names, give header_row={line}."
+            f"{name} has numbers on line {line}, where column names should be. Add a line of names, "
+            "or if these are the names, give ",
+            Argument(f"header_row={line}"),
+            ".",
         )
     if start:
         warnings.warn(
-            f"{name}: took line {line} as the column names and skipped what is above it. "
-            "If that is wrong, give header_row=.",
+            Message(
+                f"{name}: took line {line} as the column names and skipped what is above it. If that is "
+                "wrong, give ",
+                Argument("header_row="),
+                ".",
+            ),
             stacklevel=2,
         )
     return start

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed
+from ..messages import Argument
 from .source import require
 
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
@@ -75,7 +76,11 @@ def _chosen(frames: dict[str, pd.DataFrame], name: str, wanted: str | int | None
     for number, (key, frame) in enumerate(frames.items(), start=1):
         if str(wanted) in (key, str(number)) or (wanted is None and len(frames) == 1):
             return frame
-    raise InputError(f"{name} holds the data frames {listed(frames, 30)}. Choose one of them with sheet=.")
+    raise InputError(
+        f"{name} holds the data frames {listed(frames, 30)}. Choose one of them with ",
+        Argument("sheet="),
+        ".",
+    )
 
 
 def _column(values: Any) -> pd.Series:

@@ -11,6 +11,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from ..errors import InputError, listed
+from ..messages import Argument
 from .column_types import EXACT_IN_A_FLOAT, TextColumn, na_numbers
 from .csv_columns import CsvColumns, is_text
 from .decimal_marks import marks_shown, settle
@@ -99,13 +100,13 @@ def read_file(
     """`read_table`, keeping the file's own cells too. `labels` are columns of ids, by name or position."""
     check_decimal(decimal)
     if header_row is not None and (not isinstance(header_row, int) or header_row < 1):
-        raise InputError(f"header_row={header_row!r} is not a line number. Lines count from 1.")
+        raise InputError(Argument(f"header_row={header_row!r}"), " is not a line number. Lines count from 1.")
     if format is not None and format not in FORMATS:
-        raise InputError(f"format={format!r} is unknown. Choose from {listed(FORMATS)}.")
+        raise InputError(Argument(f"format={format!r}"), f" is unknown. Choose from {listed(FORMATS)}.")
     content, name = read_bytes(source)
     format = format or detect_format(content, name)
     if sheet is not None and format not in ("xlsx", "r"):
-        raise InputError(f"{name} is not a workbook: leave out sheet=.")
+        raise InputError(f"{name} is not a workbook: leave out ", Argument("sheet="), ".")
     request = _Request(name, labels, categorical, numeric, na, decimal)
     if format == "csv":
         content, dialect = decode(content, name, encoding=encoding, sep=sep)
@@ -119,7 +120,9 @@ def read_file(
 
 def check_decimal(decimal: str | None) -> None:
     if decimal not in (None, ".", ","):
-        raise InputError(f"The decimal mark is a point or a comma, not decimal={decimal!r}.")
+        raise InputError(
+            "The decimal mark is a point or a comma, not ", Argument(f"decimal={decimal!r}"), "."
+        )
 
 
 @dataclass(frozen=True)
@@ -154,7 +157,12 @@ class _Request:
         except InputError as error:
             if folded(wanted) not in map(folded, cells.head(20).to_numpy().ravel()):
                 raise
-            raise InputError(f"{error} That name is on a later line: give the line as header_row=.") from None
+            raise InputError(
+                error.message,
+                " That name is on a later line: give the line as ",
+                Argument("header_row="),
+                ".",
+            ) from None
 
     def text_column(self, name: str, cells: pd.Series, role: str, marks: str | None = None) -> TextColumn:
         column = TextColumn(

@@ -19,6 +19,7 @@ from types import ModuleType
 from typing import IO, Any
 
 from ..errors import InputError, listed
+from ..messages import Argument
 from ..runtime.memory import require_memory
 
 Source = str | os.PathLike[str] | IO[Any]
@@ -122,8 +123,12 @@ def reporting_damage(name: str, format: str) -> Iterator[None]:
         raise
     except Exception as error:  # On a damaged file, these libraries raise errors of every type.
         raise InputError(
-            f"{name} cannot be read as {format}: it is damaged, cut short or of another kind ({error}). "
-            "Save it again, or give format= or encoding=."
+            f"{name} cannot be read as {format}: it is damaged, cut short or of another kind "
+            f"({error}). Save it again, or give ",
+            Argument("format="),
+            " or ",
+            Argument("encoding="),
+            ".",
         ) from error
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listed
+from ..messages import Argument, Message
 from .spellings import cell_text, is_number
 
 CODES = "value_codes"  # In `attrs`: by column, the code of each label.
@@ -29,9 +30,15 @@ def with_labels(codes: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series,
     if len(labelled) < len(seen) or not seen:
         if labelled:
             warnings.warn(
-                f"Column {codes.name!r} has labels for only some values "
-                f"({listed(f'{code} = {labels[code]}' for code in labelled)}), so it was left as it is. "
-                "List codes that mean missing in na=, or declare a category with categorical=.",
+                Message(
+                    f"Column {codes.name!r} has labels for only some values "
+                    f"({listed(f'{code} = {labels[code]}' for code in labelled)}), so it was left as it is. "
+                    "List codes that mean missing in ",
+                    Argument("na="),
+                    ", or declare a category with ",
+                    Argument("categorical="),
+                    ".",
+                ),
                 stacklevel=2,
             )
         return codes, {}

@@ -13,6 +13,7 @@ from typing import Any, BinaryIO
 import pandas as pd
 
 from ..errors import InputError, listed
+from ..messages import Argument, Message
 from .spellings import cell_text, column_texts
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS, _MOST_DIGITS = 1_048_576, 16_384, 32_767, 15
@@ -36,8 +37,12 @@ def sheet_rows(content: bytes, name: str, sheet: str | int | None) -> list[tuple
         ]
     if len(pages) > 1:
         warnings.warn(
-            f"{name} has the sheets {listed(page.title for page in pages)}. The first was read; "
-            "choose another with sheet=.",
+            Message(
+                f"{name} has the sheets {listed(page.title for page in pages)}. The first was read; "
+                "choose another with ",
+                Argument("sheet="),
+                ".",
+            ),
             stacklevel=2,
         )
     return [(number, cells) for number, cells in rows if any(str(cell).strip() for cell in cells)]

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..io.frames import as_names
+from ..messages import Argument
 from .rules import Rules
 from .sample import Sample
 from .stars import Stars
@@ -74,5 +75,7 @@ def as_constraints(constraints: Any) -> tuple[Constraint, ...]:
         if not isinstance(constraint, Constraint):
             raise InputError(f"constraints holds {constraint!r}. List constraints such as nbp.MaxSize(4).")
     if sum(type(constraint).__name__ == "Discard" for constraint in given) > 1:
-        raise InputError("constraints holds more than one Discard. Give `max_units` and `price` in one.")
+        raise InputError(
+            "constraints holds more than one ", Argument("Discard"), ". Give `max_units` and `price` in one."
+        )
     return given

@@ -11,6 +11,7 @@ import pandas as pd
 from ..arguments import choice
 from ..arrays import Floats
 from ..io.columns import indicators
+from ..messages import Argument, Message
 from ..runtime.memory import require_memory
 from .metrics import FunctionMetric, Metric, PointMetric
 
@@ -30,7 +31,7 @@ def covariate_metric(
     require_memory(
         48.0 * len(covariates) * width,
         f"{len(covariates):,} rows of {width:,} numbers and category levels",
-        "Merge rare levels, or use ExactMatch for a category with many.",
+        Message("Merge rare levels, or use ", Argument("ExactMatch"), " for a category with many."),
     )
     blocks = [indicators(values)[0] for values in used]
     values = np.hstack([np.empty((len(covariates), 0)), *blocks])

@@ -14,6 +14,7 @@ import pandas as pd
 from ..errors import InputError, listed
 from ..io.conversion import gaps_in, plain, rows_of
 from ..io.frames import column
+from ..messages import Argument
 
 EXAMPLE = "dose ~ age + I(age**2) + C(region)"
 _QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
@@ -95,7 +96,9 @@ def _parse(formula: str, available: list[str]) -> tuple[list[Any], list[Any]]:
         ) from None
     sides = getattr(parsed, "lhs", []), getattr(parsed, "rhs", parsed)
     if not all(isinstance(side, list | formulaic.SimpleFormula) for side in sides):
-        raise InputError(f"formula: {formula!r} has parts divided by |. For strata, use ExactMatch.")
+        raise InputError(
+            f"formula: {formula!r} has parts divided by |. For strata, use ", Argument("ExactMatch"), "."
+        )
     left, right = ([term for term in side if term.degree] for side in sides)
     if not right:
         raise InputError(f"formula: {formula!r} has no covariate. Name at least one after the ~.")

@@ -14,6 +14,7 @@ from ..io.conversion import reading_notes
 from ..io.frames import as_frame, column, realignment_notes
 from ..io.matrices import GivenDistances, read_distances
 from ..io.value_labels import code_notes
+from ..messages import Argument, Wording
 from .metrics import EdgeMetric, MatrixMetric, Metric
 from .sample import Sample, constrained_columns, unit_order
 from .settings import Settings
@@ -37,7 +38,14 @@ def sample_from_distances(
     if dose is not None and np.ndim(dose) > 0:
         dose = _add_dose(table, ids, dose)
     if dose is None and settings.caliper:
-        raise InputError("caliper needs a dose. Pass `dose` with the distances, or leave the caliper out.")
+        raise InputError(
+            Argument("caliper"),
+            " needs a dose. ",
+            Wording(
+                "Pass `dose` with the distances", command="Give a data file and --dose beside the distances"
+            ),
+            ", or leave the caliper out.",
+        )
     if dose is not None:
         rank_if_ordered(table, dose)
     doses = None if dose is None else read_dose(table, dose, "error")
@@ -83,8 +91,11 @@ def _metric(given: GivenDistances, ids: pd.Index, rows: Any) -> Metric:
             row_of_label = ids.astype(str).get_indexer(given.labels.astype(str))
         if (row_of_label < 0).any():
             raise InputError(
-                f"distances names units that have no row or dose: {listed(given.labels[row_of_label < 0])}. "
-                "Label the rows with the same ids, or name their column with `id`."
+                "distances names units that have no row or dose: "
+                f"{listed(given.labels[row_of_label < 0])}. Label the rows with the same ids, or name "
+                "their column ",
+                Wording("with `id`", command="with --id"),
+                ".",
             )
     unit_of_label = np.argsort(rows)[row_of_label]
     if given.edges is not None:

@@ -11,6 +11,7 @@ from ..arguments import number
 from ..errors import InputError, listed
 from ..io.conversion import gaps_in
 from ..io.frames import as_frame, as_names, column
+from ..messages import Argument
 from .constraint import Constraint, as_constraints, rules_of
 from .formula import EXAMPLE, expand, is_formula
 from .given import sample_from_distances
@@ -68,7 +69,7 @@ class Problem:
             table, dose, covariates = expansion.table, expansion.dose, expansion.covariates
             weights, computed = expansion.by_column(weights), expansion.computed
         if dose is None and caliper:
-            raise InputError("caliper needs a dose. Name one, or leave the caliper out.")
+            raise InputError(Argument("caliper"), " needs a dose. Name one, or leave the caliper out.")
         names = tuple(dict.fromkeys(as_names(covariates))) if covariates is not None else ()
         for role, name in (("dose", dose), ("id", id)):
             if name in names:
@@ -191,5 +192,7 @@ def _named_weights(weights: Any, names: tuple[Hashable, ...]) -> dict[Hashable, 
             )
         weights = dict(zip(names, values, strict=True))
     if unknown := [name for name, _ in weights.items() if name not in names]:
-        raise InputError(f"weights names {listed(unknown)}, but the covariates are {listed(names, 20)}.")
+        raise InputError(
+            Argument("weights"), f" names {listed(unknown)}, but the covariates are {listed(names, 20)}."
+        )
     return {name: number(f"weights[{name!r}]", weight) for name, weight in weights.items()}

@@ -23,6 +23,7 @@ from ..io.columns import (
 from ..io.conversion import gaps_in, plain, reading_notes, rows_of
 from ..io.frames import column
 from ..io.value_labels import code_notes
+from ..messages import Argument, Wording
 from .distances import covariate_metric
 from .metrics import Metric
 from .settings import Settings
@@ -66,8 +67,13 @@ class Sample:
         if not ids.equals(values.index[gaps]):
             where += f" ({'ids' if len(ids) > 1 else 'id'} {listed(ids)})"
         return InputError(
-            f"{role}: column {values.name!r} is missing in {where}. Fill or remove them. In a match on "
-            'covariates, missing="indicator" or missing="drop" covers the columns of built-in constraints.'
+            Argument(role),
+            f": column {values.name!r} is missing in {where}. Fill or remove them. In a match on "
+            "covariates, ",
+            Argument('missing="indicator"'),
+            " or ",
+            Argument('missing="drop"'),
+            " covers the columns of built-in constraints.",
         )
 
     def cells(self, names: Sequence[Hashable], role: str) -> Ints:
@@ -79,16 +85,24 @@ class Sample:
 
     def doses(self, role: str) -> Floats:
         if self.dose is None:
-            raise InputError(f"{role} needs a dose. Pass `dose`.")
+            raise InputError(
+                Argument(role),
+                " needs a dose. ",
+                Wording("Pass `dose`.", command="Name a column of a data file with --dose."),
+            )
         return self.dose
 
     def units_of(self, ids: Sequence[Any], role: str) -> Ints:
         if not self.ids.is_unique:
-            raise InputError(f"{role} names units, but the index has repeated labels. Pass an `id` column.")
+            raise InputError(
+                Argument(role), " names units, but the index has repeated labels. Pass an `id` column."
+            )
         units = self.ids.get_indexer(pd.Index(list(ids)))
         if (units < 0).any():
             unknown = listed(label for label, unit in zip(ids, units, strict=True) if unit < 0)
-            raise InputError(f"{role}: there is no unit {unknown}. Ids look like {listed(self.ids[:3])}.")
+            raise InputError(
+                Argument(role), f": there is no unit {unknown}. Ids look like {listed(self.ids[:3])}."
+            )
         return units
 
 

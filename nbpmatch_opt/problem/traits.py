@@ -27,8 +27,9 @@ def traits_of(
     if has_function and not functions_declared:
         return [np.arange(n)]
     traits = [test.values for test in tests if isinstance(test, Within)]
-    if contrasts := [row.contrast for row in rows if row.contrast is not None]:
-        traits.append(_one_code_for(contrasts, n))
+    by_unit = [values for row in rows for values in (row.contrast, row.discarded) if values is not None]
+    if by_unit:
+        traits.append(_one_code_for(by_unit, n))
     return traits
 
 

@@ -12,6 +12,7 @@ from ..arrays import Bools, Floats
 from ..constraints.balance import PROVED_LEAST, FineBalance
 from ..constraints.discards import Discard
 from ..errors import listed
+from ..messages import Argument, Message
 from ..problem.sample import Sample, within
 from ..problem.settings import Settings
 from ..problem.stars import Stars
@@ -46,18 +47,25 @@ def audit(stars: Stars, sample: Sample, settings: Settings, settled: bool = Fals
     if np.isinf(distance).any():
         violations.append(f"the distances forbid comparing {named(np.isinf(distance))}")
     if inside.any() and math.isinf(settings.caliper_penalty):
-        violations.append(f"caliper={settings.caliper:g} forbids comparing {named(inside)}")
+        violations.append(
+            Message(Argument(f"caliper={settings.caliper:g}"), f" forbids comparing {named(inside)}")
+        )
     prices = [each.prices_of(sample) for each in settings.constraints if isinstance(each, Discard)]
     if stars.n_discarded and not prices:
         violations.append(
-            f"units {listed(sample.ids[stars.center < 0])} are in no set, and there is no Discard"
+            Message(
+                f"units {listed(sample.ids[stars.center < 0])} are in no set, and there is no ",
+                Argument("Discard"),
+            )
         )
     findings = [(repr(constraint), constraint._check(stars, sample)) for constraint in settings.constraints]
     for place, constraint in enumerate(settings.constraints):
         if settled and isinstance(constraint, FineBalance) and constraint.slack == "min":
             findings[place] = repr(constraint), replace(findings[place][1], limit=PROVED_LEAST)
     violations += [
-        f"{name} asks for {f.limit}, and the sets have {f.achieved}" for name, f in findings if not f.met
+        Message(constraint, f" asks for {finding.limit}, and the sets have {finding.achieved}")
+        for constraint, (_, finding) in zip(settings.constraints, findings, strict=True)
+        if not finding.met
     ]
 
     objective = (

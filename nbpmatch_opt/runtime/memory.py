@@ -28,7 +28,7 @@ def require_memory(needed: float, what: str, way_out: str) -> None:
     if needed > budget:
         raise InputError(
             f"{what} would need about {in_bytes(needed)}, and the limit here is {in_bytes(budget)} "
-            f"(half of the memory). {way_out}"
+            f"(half of the memory). " + way_out
         )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..errors import InputError, SolverError, listed
+from ..messages import Argument
 from .adapters import OPEN_SOURCE, adapter_for
 
 
@@ -23,7 +24,7 @@ def installed_solvers() -> list[str]:
 
 def require_solver(solver: Any) -> None:
     if not isinstance(solver, str):
-        raise InputError(f"solver must be a name such as 'highs', not {solver!r}.")
+        raise InputError(Argument("solver"), f" must be a name such as 'highs', not {solver!r}.")
     if not is_installed(solver):
         how = adapter_for(solver).how_to_get
         raise SolverNotInstalled(

@@ -1,4 +1,5 @@
 import io
+import pickle
 import shlex
 from pathlib import Path
 
@@ -6,7 +7,8 @@ import pandas as pd
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.cli.flag_names import error_in_flags
+from nbpmatch_opt.cli.flag_names import in_flags
+from nbpmatch_opt.messages import Message
 from tests.oracle import Case
 from tests.study import FLAGS, distances, least_cover, optimum, study
 
@@ -179,12 +181,15 @@ def test_infeasible_exits_with_3_and_speaks_in_flags(nbpmatch):
         (nbp.MeanBalance(["a", "b"], [0.1, 0.2]), "--mean-balance a=0.1,b=0.2"),
         (nbp.Near("age", 5), "--near age=5"),
         (nbp.Force([(k, -k) for k in range(1, 6)]), "--force"),
+        (nbp.NearExact(["a", "b"], 3), "--near-exact a,b=3"),
+        (nbp.Discard(price=float("inf"), keep=[4, 7]), "--discard-price inf --keep-ids 4,7"),
+        (nbp.TargetMeans({"a": 1.5}, 0.1), "--target-means a=1.5 --target-tol 0.1"),
         (nbp.OneSided(), "--one-sided"),
         (nbp.Discard(3, 2.5), "--discard 3 --discard-price 2.5"),
     ],
 )
 def test_constraints_are_named_as_they_are_typed(constraint, flags):
-    assert error_in_flags(f"No design meets {constraint!r}.") == f"No design meets {flags}."
+    assert in_flags(Message("No design meets ", constraint, ".")) == f"No design meets {flags}."
 
 
 def test_the_example_prints_a_command_that_gives_the_same_match(nbpmatch):
@@ -194,3 +199,17 @@ def test_the_example_prints_a_command_that_gives_the_same_match(nbpmatch):
     again = nbpmatch(*shlex.split(run.out.split("  nbpmatch ")[-1].replace("\\\n", "")))
     assert "optimal" in again.out
     assert again.out in run.out
+
+
+def test_a_column_named_like_an_argument_keeps_its_name(nbpmatch):
+    run = nbpmatch("match", "study.csv", "--dose", "Discard gap=1", "--covariates", "x")
+    assert (run.status, "'Discard gap=1'" in run.err) == (2, True)
+
+
+def test_an_error_carries_its_arguments_to_another_process():
+    with pytest.raises(nbp.InputError) as raised:
+        nbp.match(nbp.datasets.simulated(6), "dose", ["x1"], time_limit=-1)
+    error = pickle.loads(pickle.dumps(raised.value))
+    assert [argument.name for argument in error.arguments] == ["time_limit"]
+    assert str(error).startswith("time_limit must be")
+    assert in_flags(error.message).startswith("--time-limit must be")

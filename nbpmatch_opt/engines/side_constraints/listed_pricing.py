@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
+from ...messages import Argument, Wording
 from ...runtime.progress import Clock
 from ..neighbours.scan import smallest
 from .prices import Prices
@@ -33,8 +34,11 @@ class ListedPricer(Pricer):
         super().__init__(rows, clock, typical)
         if self.twins.most_leaves >= LARGEST_SET:
             raise InputError(
-                f"With set_weight or objective='pairwise', sets are listed one by one and can hold at most "
-                f"{LARGEST_SET} units. Add a cap such as constraints=[MaxSize(4)]."
+                "With set_weight or ",
+                Argument("objective='pairwise'"),
+                f", sets are listed one by one and can hold at most {LARGEST_SET} units. Add a cap such as ",
+                Wording("constraints=[MaxSize(4)]", command="--max-size 4"),
+                ".",
             )
         self.pool = Sets.none()
 

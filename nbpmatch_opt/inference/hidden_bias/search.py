@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from ...errors import InputError
+from ...messages import Wording
 from ..exact import TooLargeError
 from ..inversion import KEPT, TOO_HIGH, TOO_LOW, EffectLine
 from ..null import MOST_EXACT_WORK, Null, null_by, p_value_from_tails
@@ -130,6 +131,7 @@ def _exact_tail(law: DominatingLaw, rate: float) -> float:
         return law.exact_tail(rate, MOST_EXACT_WORK)
     except TooLargeError:
         raise InputError(
-            "The exact dominating law is too large to compute. Use method 'monte_carlo', whose bound is "
-            "valid at any size, or 'normal'."
+            "The exact dominating law is too large to compute. Use ",
+            Wording("method 'monte_carlo'", command="--test-method monte_carlo"),
+            ", whose bound is valid at any size, or 'normal'.",
         ) from None

@@ -20,7 +20,7 @@ from .. import arguments
 from ..adjustment import Covariates, observe_adjusted
 from ..confidence import method_for_search
 from ..inversion import EffectLine
-from ..null import ALTERNATIVES, METHODS
+from ..null import ALTERNATIVES, METHODS, MONTE_CARLO
 from ..randomization import ROUGHLY_NORMAL, direction_notes, null_for_test, tie_notes
 from ..scores import Scores, adjusted_scores, is_ranks, score
 from ..statistic import Statistic
@@ -210,12 +210,12 @@ def _method_notes(method: Method, statistic: Statistic, draws: int) -> list[str]
         if statistic.informative.sum() < _FEW_SETS or not statistic.nearly_normal:
             return ["The sets are few, or one dominates, so the studentized bound may not hold its level."]
         return []
-    notes = []
+    notes: list[str] = []
     if method.name == "normal" and not statistic.nearly_normal:
         notes.append(ROUGHLY_NORMAL)
     if method.draws < draws:
         notes.append(
-            f"Above Γ = 1, {method.draws:,} draws were made. Method 'monte_carlo' makes all {draws:,}."
+            f"Above Γ = 1, {method.draws:,} draws were made. " + MONTE_CARLO + f" makes all {draws:,}."
         )
     if method.name != "exact" and (sampled := method.layers.assignments.sampled):
         notes.append(
