@@ -31,12 +31,22 @@ HOSPITAL_COVARIATES = ["mean_age", *_CASE_MIX, "surgical_volume", "teaching", "b
 def hospitals(seed: int = 0) -> pd.DataFrame:
     """1,217 synthetic hospitals, shaped like the heart surgery study of Zhang, Mackay and Baiocchi.
 
-    Columns: ``id``; the dose ``preference``, a hospital's liking for echocardiography during surgery, in
-    [0, 1]; the 16 ``HOSPITAL_COVARIATES``; ``region``; the number of ``patients``; the share of them who were
+    Columns: ``id``; the dose ``preference``, a hospital's liking for echocardiography during surgery, in [0,
+    1]; the 16 ``HOSPITAL_COVARIATES``; ``region``; the number of ``patients``; the share of them who were
     monitored, ``treatment_rate``; and the share who died, ``mortality_rate``.
 
     Large hospitals and those with sicker patients prefer monitoring, and both traits bear on mortality.
     Region bears on preference alone. Monitoring lowers every patient's risk by 0.01, the true effect.
+
+    Parameters
+    ----------
+    seed
+        The same seed gives the same table.
+
+    Examples
+    --------
+    >>> len(nbp.datasets.hospitals())
+    1217
     """
     # RandomState's stream is frozen, so the table stays the same under every NumPy release.
     rng = np.random.RandomState(np.random.MT19937(whole_number("seed", seed)))
@@ -83,6 +93,15 @@ def simulated(n: int, *, n_covariates: int = 5, confounding: float = -2.0, seed:
     ``dose`` is uniform on [0, 1]. ``x1`` is normal with mean ``confounding * dose`` and standard deviation 2;
     ``x2``, ``x3``, ... are standard normal. Added to the paper's model are an ``id`` and a ``region``, "A" to
     "F", whose later letters go with higher doses.
+
+    Parameters
+    ----------
+    n, n_covariates
+        The numbers of units and of covariates.
+    confounding
+        The paper's c.
+    seed
+        The same seed gives the same table.
     """
     n, n_covariates = whole_number("n", n, 2), whole_number("n_covariates", n_covariates, 1)
     if not isinstance(confounding, int | float | np.number) or not np.isfinite(confounding):

@@ -1,20 +1,35 @@
-"""docs/api.md lists every public name, with the arguments that the code takes."""
+"""docs/api.md lists every public name, and the examples in their docstrings run."""
 
+import doctest
 import inspect
+import re
 from pathlib import Path
 
+import matplotlib
+import pytest
+
+import nbpmatch_opt as nbp
 from tests.surface import parameters, public_names
 
-PAGE = " ".join((Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8").split())
+PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+DOCSTRINGS = {name: inspect.getdoc(value) or "" for name, value in public_names().items() if callable(value)}
 
 
-def entry(name, value):
-    """How the page must show it: a call with its defaults and without annotations, or else the bare name."""
-    found = parameters(name, value)
-    if found is None:
-        return f"`{name}`"
-    return f"`{name}{inspect.Signature(found)}`".replace("'", '"').replace("=inf", "=math.inf")
+def test_no_public_name_is_missing():
+    assert [name for name in public_names() if not re.search(rf"`{re.escape(name)}[`(]", PAGE)] == []
 
 
-def test_no_public_name_is_missing_or_out_of_date():
-    assert [text for name, value in public_names().items() if (text := entry(name, value)) not in PAGE] == []
+@pytest.mark.parametrize("name", [name for name, text in DOCSTRINGS.items() if "Parameters\n" in text])
+def test_a_parameters_section_lists_exactly_the_parameters(name):
+    section = DOCSTRINGS[name].split("Parameters\n----------\n")[1].split("\n\n")[0]
+    heads = [line.partition(" :")[0] for line in section.splitlines() if not line.startswith(" ")]
+    listed = {word.strip("*") for head in heads for word in head.split(", ")}
+    assert listed == {each.name for each in parameters(name, public_names()[name])}
+
+
+@pytest.mark.parametrize("name", [name for name, text in DOCSTRINGS.items() if ">>>" in text])
+def test_examples_run(name, tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(DOCSTRINGS[name], {"nbp": nbp}, name, None, 0)
+    assert doctest.DocTestRunner(verbose=False).run(example).failed == 0

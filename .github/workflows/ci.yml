@@ -32,6 +32,7 @@ jobs:
       - run: ruff format --check . .ci
       - run: lint-imports --no-cache
       - run: mypy
+      - run: mkdocs build
       - name: OR-Tools exports our names on every system
         run: python .ci/check_or_tools_wheels.py
 

@@ -129,7 +129,21 @@ def cross_check(
     """Run every method and installed solver that applies, and compare their designs and bounds.
 
     Each objective is recomputed from the raw data, so different designs of equal cost agree. A run that is
-    out of time is inconclusive. `solvers` names the MIP solvers to use; `time_limit` covers all the runs.
+    out of time is inconclusive.
+
+    Parameters
+    ----------
+    problem, gap, progress
+        As in `solve`.
+    solvers
+        The MIP solvers to use. By default, every open-source one that is installed.
+    time_limit
+        Seconds for all the runs together.
+
+    Returns
+    -------
+    CrossCheck
+        With `agree`, and a `table` of the runs.
     """
     require_problem(problem)
     require_distances(problem)

@@ -15,28 +15,36 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..results.record import DesignRecord
 from ..results.summary import Summary, summarize
+from .design_inference import InferenceMethods
 
 if TYPE_CHECKING:
     from ..diagnostics.balance_columns import Names
-    from ..inference import (
-        AverageEffect,
-        BalanceTest,
-        ConfidenceSet,
-        RandomizationTest,
-        Regression,
-        Sensitivity,
-    )
-    from ..inference.adjustment import Covariates
     from ..inference.result import Result
-    from ..inference.scores import Scores
     from ..io.atomic import PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(DesignRecord):
-    """Matched sets that the verifier has checked, with a lower bound on the best objective."""
+class Design(InferenceMethods):
+    """Matched sets that the verifier has checked, with a lower bound on the best objective.
+
+    Attributes
+    ----------
+    bound
+        No design that meets the constraints has a lower objective.
+    gap
+        (objective - bound) / objective, leaving unavoidable caliper penalties out of the divisor.
+    status
+        "optimal", "within_gap" or "time_limit"; "supplied" for sets that were found elsewhere.
+    engine
+        What found the sets.
+    bound_scope
+        What the bound covers.
+    unconstrained_objective
+        The optimum without the side constraints, if there are any and it is known.
+    notes
+        Anything else worth knowing, such as dropped rows or an interrupted search.
+    """
 
     @property
     def weights(self) -> pd.Series:
@@ -53,7 +61,18 @@ class Design(DesignRecord):
     ) -> pd.DataFrame:
         """Every input row, in order, with its set number (<NA> if it has none) and whether it is a center.
 
-        ``weight_column`` names a further column, for `weights`.
+        Parameters
+        ----------
+        set_column, center_column
+            Names for the two new columns.
+        weight_column
+            A name for a further column, which holds `weights`.
+
+        Examples
+        --------
+        >>> design = nbp.match(nbp.datasets.hospitals().head(80), "preference", ["beds", "nurses"])
+        >>> list(design.matched_data().columns[-2:])
+        ['set', 'center']
         """
         data = self.sample.data.drop(columns=list(self.settings.computed), errors="ignore")
         names = {"set_column": set_column, "center_column": center_column}
@@ -81,8 +100,7 @@ class Design(DesignRecord):
     def balance(
         self, *, covariates: Names = None, squares: bool = False, interactions: bool = False
     ) -> pd.DataFrame:
-        """The balance table: a row for each covariate, or each level of a category, and five groups of
-        columns.
+        """The balance table: a row for each covariate or level of a category, and five groups of columns.
 
         - ``before``: all units, split at the median dose.
         - ``after``: the paper's view. Each set is split at its own median dose; a unit counts once.
@@ -94,31 +112,43 @@ class Design(DesignRecord):
           functions) and each side's effective sample size.
 
         ``low`` and ``high`` are means, ``std_diff`` is (high - low) over the whole sample's standard
-        deviation,
-        and ``ks_p`` is the two-sample Kolmogorov-Smirnov p-value. ``covariates`` names any columns of the
-        data;
-        the default is those matched on and those in balance constraints. ``squares`` and ``interactions`` add
-        rows for those terms, with numbers measured from their means.
+        deviation, and ``ks_p`` is the two-sample Kolmogorov-Smirnov p-value.
+
+        Parameters
+        ----------
+        covariates
+            Any columns of the data. By default, those matched on and those in balance constraints.
+        squares, interactions
+            Add rows for those terms, with numbers measured from their means.
+
+        Examples
+        --------
+        >>> design = nbp.match(nbp.datasets.hospitals().head(80), "preference", ["beds", "nurses"])
+        >>> list(design.balance()["after"].columns)
+        ['low', 'high', 'std_diff', 'ks_p']
         """
         from ..diagnostics.balance import balance
 
         return balance(self, covariates=covariates, squares=squares, interactions=interactions)
 
     def homogeneity(self, *, by_set: bool = False) -> pd.DataFrame:
-        """The paper's measures of a design, ``before`` and ``after`` matching; or with ``by_set``, each
-        set's.
+        """The paper's measures of a design, ``before`` and ``after`` matching.
 
         For a set, ``nu`` is the mean distance over its pairs, ``nu_star`` that from its center to its leaves,
         ``nu_star_best`` the least ``nu_star`` over all choices of center, and ``dose_gap`` the mean absolute
         center-minus-leaf difference in dose. Distances carry no caliper or size penalty.
 
         HM1 and HM2 average ``nu``, and HM3 and HM4 ``nu_star_best``: first with equal weights, then with
-        weights
-        size - 1. SS sums, over covariates in their own units, the squared mean high-minus-low difference.
+        weights size - 1. SS sums, over covariates in their own units, the squared mean high-minus-low
+        difference.
 
         Before matching, the whole sample is one set, and quantiles are over all pairs of units. Where pairs
-        are
-        too many, a seeded sample stands in for them, and the column ``sampled`` says so.
+        are too many, a seeded sample stands in for them, and the column ``sampled`` says so.
+
+        Parameters
+        ----------
+        by_set
+            Give a row for each set instead.
         """
         from ..diagnostics.homogeneity import homogeneity
 
@@ -132,315 +162,23 @@ class Design(DesignRecord):
         covariates: Names = None,
         results: Result | Iterable[Result] = (),
     ) -> Path:
-        """Write the settings, constraints, proof of optimality, balance, homogeneity and plots to ``path``.
+        """Write the settings, constraints, proof of optimality, balance, homogeneity and plots as a page.
 
-        The page needs no other file, no network and no script. ``covariates`` is as in `Design.balance`.
-        It shows no outcome, unless ``results`` holds what this design's `test`, `confidence_set`, `regress`,
-        `average_effect` or `sensitivity` returned.
+        Parameters
+        ----------
+        path
+            The HTML file. It needs no other file, no network and no script.
+        title
+            The page's heading.
+        covariates
+            As in `balance`.
+        results
+            What this design's `test`, `confidence_set`, `regress`, `average_effect` or `sensitivity`
+            returned. Without them the page shows no outcome.
         """
         from ..report.report import report
 
         return report(self, path, title=title, covariates=covariates, results=results)
-
-    def test(
-        self,
-        outcome: Any,
-        treatment: Any = None,
-        effect: float = 0.0,
-        alternative: str = "two-sided",
-        method: str = "auto",
-        draws: int = 100_000,
-        seed: int = 0,
-        *,
-        dose_scores: Scores = "rank",
-        outcome_scores: Scores = "rank",
-        covariates: Covariates = None,
-        data: Any = None,
-        id: Hashable = None,
-        aggregate: str | None = None,
-        missing: str = "error",
-    ) -> RandomizationTest:
-        """Test that a change in dose changes each unit's outcome by ``effect`` × the change in its treatment.
-
-        The statistic is Σ rank(dose) × rank(outcome - effect × treatment) / N², with mid-ranks over all N
-        analysed units. Under the null hypothesis, every permutation of doses within sets is equally likely.
-
-        outcome, treatment
-            A column name, a Series (aligned on the index, or on ids) or an array in the table's row order.
-            Without a treatment, the dose is the treatment.
-        alternative
-            "less" or "greater": the adjusted outcome falls or rises with the dose. "two-sided" doubles the
-            smaller tail.
-        method
-            "exact", "monte_carlo" (``draws`` permutations from ``seed``) or "normal" (exact mean and
-            variance).
-            "auto" takes the first of these that is quick; the result says which.
-        dose_scores, outcome_scores
-            "rank", "raw", or a function from the array of all analysed values to their scores.
-        covariates
-            Names of columns to regress the outcome and treatment on first. The test stays exact, and loses
-            the bias from imbalance left within sets so far as that linear fit is right.
-        data, id, aggregate
-            Another table that holds the variables, and its column of ids (default: named as the design's).
-            With several rows a unit, such as a hospital's patients, ``aggregate="mean"`` averages them.
-        missing
-            "error"; "drop" incomplete rows, and any unit left alone in its set; or "drop_sets" with any.
-        """
-        from ..inference.randomization import randomization_test
-
-        return randomization_test(
-            self,
-            outcome,
-            treatment,
-            effect,
-            alternative,
-            method,
-            draws,
-            seed,
-            dose_scores=dose_scores,
-            outcome_scores=outcome_scores,
-            covariates=covariates,
-            data=data,
-            id=id,
-            aggregate=aggregate,
-            missing=missing,
-        )
-
-    def confidence_set(
-        self,
-        outcome: Any,
-        treatment: Any = None,
-        *,
-        level: float = 0.95,
-        alternative: str = "two-sided",
-        method: str = "auto",
-        draws: int = 10_000,
-        seed: int = 0,
-        dose_scores: Scores = "rank",
-        outcome_scores: Scores = "rank",
-        covariates: Covariates = None,
-        data: Any = None,
-        id: Hashable = None,
-        aggregate: str | None = None,
-        missing: str = "error",
-    ) -> ConfidenceSet:
-        """The effects whose p-value from `Design.test` exceeds 1 - ``level``, and a point estimate.
-
-        The estimate is Hodges and Lehmann's: the effect at which the statistic crosses its null mean. The set
-        need not be an interval. If the dose barely moves the treatment it is unbounded, and if no
-        proportional
-        effect fits the data it is empty; ``shape`` and ``notes`` say so.
-
-        ``method="auto"`` is exact for a few small sets, normal when no unit dominates the statistic, and
-        otherwise Monte Carlo, with the same seed for every effect. Other arguments are those of
-        `Design.test`.
-        """
-        from ..inference.confidence import confidence_set
-
-        return confidence_set(
-            self,
-            outcome,
-            treatment,
-            level=level,
-            alternative=alternative,
-            method=method,
-            draws=draws,
-            seed=seed,
-            dose_scores=dose_scores,
-            outcome_scores=outcome_scores,
-            covariates=covariates,
-            data=data,
-            id=id,
-            aggregate=aggregate,
-            missing=missing,
-        )
-
-    def regress(
-        self,
-        outcome: Any,
-        treatment: Any = None,
-        *,
-        covariates: Iterable[Hashable] | None = None,
-        level: float = 0.95,
-        standard_errors: str = "CR1",
-        data: Any = None,
-        id: Hashable = None,
-        aggregate: str | None = None,
-        missing: str = "error",
-    ) -> Regression:
-        """Regress the outcome on the dose and covariates, with a fixed effect for each set.
-
-        Given a ``treatment``, estimate its effect by two-stage least squares with the dose as the instrument.
-        ``covariates`` are column names: by default those matched on, and ``[]`` for none.
-        Categories become indicators. Other arguments are those of `Design.test`.
-
-        ``standard_errors`` are clustered by set. With G sets, N units and k terms, "CR1" is the sandwich
-        times
-        G / (G - 1) × (N - 1) / (N - k), with Student's t on G - 1 degrees of freedom. It is too small when a
-        few
-        sets have high leverage, as under a skewed dose. "CR2" corrects each set for its leverage and uses
-        Satterthwaite's degrees of freedom. "CR3" corrects more, as the jackknife does, and uses G - 1.
-        """
-        from ..inference.regression import regress
-
-        return regress(
-            self,
-            outcome,
-            treatment,
-            covariates=covariates,
-            level=level,
-            standard_errors=standard_errors,
-            data=data,
-            id=id,
-            aggregate=aggregate,
-            missing=missing,
-        )
-
-    def average_effect(
-        self,
-        outcome: Any,
-        treatment: Any = None,
-        *,
-        contrast: str = "slope",
-        level: float = 0.95,
-        effect: float = 0.0,
-        alternative: str = "two-sided",
-        data: Any = None,
-        id: Hashable = None,
-        aggregate: str | None = None,
-        missing: str = "error",
-    ) -> AverageEffect:
-        """Estimate the average change in the outcome for a unit change in the treatment.
-
-        Effects may differ among units, and the outcome may be binary. Validity needs many sets, but no
-        strength
-        of the instrument: a weak one gives an unbounded set.
-
-        Parameters
-        ----------
-        outcome, treatment, alternative, data, id, aggregate, missing
-            As in `Design.test`.
-        contrast
-            "slope" weighs a unit by its dose less its set's mean, so sets with wide gaps count most. "sign"
-            rescales each set, so that it counts by its size: for pairs, the usual effect ratio.
-        level
-            The confidence level.
-        effect
-            The average effect that ``p_value`` tests.
-
-        Returns
-        -------
-        AverageEffect
-            With ``estimate``, ``lower``, ``upper``, ``intervals``, ``shape`` and ``p_value``.
-        """
-        from ..inference.effect_ratio import average_effect
-
-        return average_effect(
-            self,
-            outcome,
-            treatment,
-            contrast=contrast,
-            level=level,
-            effect=effect,
-            alternative=alternative,
-            data=data,
-            id=id,
-            aggregate=aggregate,
-            missing=missing,
-        )
-
-    def balance_test(self, covariates: Names = None, *, seed: int = 0) -> BalanceTest:
-        """Test whether the covariates, taken together, still move with the dose within sets.
-
-        Small differences that all lean one way pass a balance table, and yet bias a test of the outcome.
-
-        Parameters
-        ----------
-        covariates
-            Any columns of the data. By default, those of `Design.balance`.
-        seed
-            For the permutations that replace the chi-square law when sets are few.
-
-        Returns
-        -------
-        BalanceTest
-            With ``statistic``, ``p_value`` and ``table``.
-        """
-        from ..inference.covariate_balance import balance_test
-
-        return balance_test(self, covariates, seed=seed)
-
-    def sensitivity(
-        self,
-        outcome: Any,
-        treatment: Any = None,
-        *,
-        gamma: float | Iterable[float] = (1, 1.5, 2, 3),
-        per: float | None = None,
-        bound: str = "dominating",
-        level: float = 0.95,
-        effect: float = 0.0,
-        alternative: str = "two-sided",
-        method: str = "auto",
-        draws: int = 100_000,
-        seed: int = 0,
-        dose_scores: Scores = "rank",
-        outcome_scores: Scores = "rank",
-        covariates: Covariates = None,
-        data: Any = None,
-        id: Hashable = None,
-        aggregate: str | None = None,
-        missing: str = "error",
-    ) -> Sensitivity:
-        """Bound the p-value of `Design.test`, and widen its confidence set, under hidden bias.
-
-        Parameters
-        ----------
-        gamma
-            One or more values of Γ ≥ 1. Of two matched units whose doses differ by ``per``, one may have Γ
-            times
-            the odds of getting the higher.
-        per
-            By default the mean gap over comparisons, or for a dose with two values their difference. Compare
-            designs at equal ``per``.
-        bound
-            "dominating" is valid in finite samples, and at Γ = 1 equals the test. "studentized" needs many
-            sets, and is often tighter where sets are large. Choose before seeing either.
-        level
-            The level of the intervals. The sensitivity value is where the bound passes 1 - ``level``.
-        outcome, treatment, effect, alternative, method, draws, seed, dose_scores, outcome_scores, covariates
-            As in `Design.test`. Dose scores must not fall as the dose rises.
-        data, id, aggregate, missing
-            As in `Design.test`.
-
-        Returns
-        -------
-        Sensitivity
-            With ``table``, a row for each Γ, and ``sensitivity_value``.
-        """
-        from ..inference.hidden_bias.sensitivity import sensitivity
-
-        return sensitivity(
-            self,
-            outcome,
-            treatment,
-            gamma=gamma,
-            per=per,
-            bound=bound,
-            level=level,
-            effect=effect,
-            alternative=alternative,
-            method=method,
-            draws=draws,
-            seed=seed,
-            dose_scores=dose_scores,
-            outcome_scores=outcome_scores,
-            covariates=covariates,
-            data=data,
-            id=id,
-            aggregate=aggregate,
-            missing=missing,
-        )
 
     def randomize(self, arms: int | Iterable[Hashable] = 2, *, seed: int | None = None) -> pd.Series:
         """Assign the matched units to arms at random, as evenly as can be within each set and in all.
@@ -463,11 +201,15 @@ class Design(DesignRecord):
         return randomize(self, arms, seed)
 
     def save(self, path: PathLike, *, covariates: bool = True) -> None:
-        """Write the design as JSON, with the ids, the dose and the covariates that it used, and no other
-        column.
+        """Write the design as JSON, with the ids, the dose and the covariates that it used alone.
 
-        With `covariates=False` the file holds only a fingerprint of the covariates and the constraints'
-        columns, and balance needs `load(path, data=...)`.
+        Parameters
+        ----------
+        path
+            The file. A name that ends in ".gz" is compressed.
+        covariates
+            If False, the file holds only a fingerprint of the covariates and the constraints' columns, and
+            balance needs `load(path, data=...)`.
         """
         from ..results import storage
 
@@ -477,8 +219,25 @@ class Design(DesignRecord):
 def load(path: PathLike, data: Any = None) -> Design:
     """Read a design that `Design.save` wrote. Nothing in the file is executed.
 
-    `data` is a table to join to it, by id and in any row order. Its other columns can then serve as
-    outcomes, and `sets` follows its index. Columns that the design used must be unchanged.
+    Parameters
+    ----------
+    path
+        The file.
+    data
+        A table to join to it, by id and in any row order. Its other columns can then serve as outcomes, and
+        `sets` follows its index. Columns that the design used must be unchanged.
+
+    Returns
+    -------
+    Design
+        The verified sets, with their bound.
+
+    Examples
+    --------
+    >>> design = nbp.match(nbp.datasets.hospitals().head(80), "preference", ["beds", "nurses"])
+    >>> design.save("design.json")
+    >>> nbp.load("design.json").objective == design.objective
+    True
     """
     from ..results import storage
 

@@ -54,24 +54,51 @@ def match(
 ) -> Design:
     """Divide the rows into matched sets that are alike in covariates and far apart in dose.
 
-    Args:
-        data: A pandas or Polars DataFrame with a row for each unit. It is never changed.
-        dose: The column of doses; an ordered category counts as its ranks. None matches on the covariates
-            alone. A formula such as "dose ~ age + C(region)" names the covariates too.
-        covariates: The columns to match on. Text, boolean and categorical columns become indicators.
-        id: A column that names the units. With it, the order of the rows does not affect the design.
-        distance: "mahalanobis" (squared), "mahalanobis_root", "rank_mahalanobis", "euclidean", or a
-            function of two units' covariate vectors.
-        weights: How much each covariate counts, by name or in order.
-        missing: For gaps in covariates and in the constraints' columns: "error", "indicator" (impute, and
-            match on missingness), "drop", or "indicator_drop_dose" (impute, but drop rows with no dose).
-        caliper: Units whose doses differ by no more than this are not compared. None turns it off.
-        caliper_penalty: If finite, such units may be compared at this extra cost.
-        size_penalty: The cost of each unit beyond two in a set. `math.inf` asks for the fewest of them.
-        constraints: Side constraints, such as `[MaxSize(4), FineBalance("region")]`.
-        objective: "star" sums the distances from centers to leaves; "pairwise" averages over all pairs.
-        set_weight: A function of a set's size that multiplies its mean distance, in place of size - 1.
-        method, solver, gap, time_limit, progress: As in `solve`.
+    Parameters
+    ----------
+    data
+        A pandas or Polars DataFrame with a row for each unit. It is never changed.
+    dose
+        The column of doses; an ordered category counts as its ranks. None matches on the covariates alone. A
+        formula such as "dose ~ age + C(region)" names the covariates too.
+    covariates
+        The columns to match on. Text, boolean and categorical columns become indicators.
+    id
+        A column that names the units. With it, the order of the rows does not affect the design.
+    distance
+        "mahalanobis" (squared), "mahalanobis_root", "rank_mahalanobis", "euclidean", or a function of two
+        units' covariate vectors.
+    weights
+        How much each covariate counts, by name or in order.
+    missing
+        For gaps in covariates and in the constraints' columns: "error", "indicator" (impute, and match on
+        missingness), "drop", or "indicator_drop_dose" (impute, but drop rows with no dose).
+    caliper
+        Units whose doses differ by no more than this are not compared. None turns it off.
+    caliper_penalty
+        If finite, such units may be compared at this extra cost.
+    size_penalty
+        The cost of each unit beyond two in a set. `math.inf` asks for the fewest of them.
+    constraints
+        Side constraints, such as `[MaxSize(4), FineBalance("region")]`.
+    objective
+        "star" sums the distances from centers to leaves; "pairwise" averages over all pairs.
+    set_weight
+        A function of a set's size that multiplies its mean distance, in place of size - 1.
+    method, solver, gap, time_limit, progress
+        As in `solve`.
+
+    Returns
+    -------
+    Design
+        The verified sets, with their bound.
+
+    Examples
+    --------
+    >>> units = nbp.datasets.simulated(40)
+    >>> design = nbp.match(units, "dose", ["x1", "x2"], caliper=0.1, constraints=[nbp.MaxSize(2)])
+    >>> design.n_sets, design.status
+    (20, 'optimal')
     """
     clock = start_clock(time_limit, progress)
     problem = Problem.from_data(
@@ -104,19 +131,42 @@ def solve(
 ) -> Design:
     """The best design for a problem, checked against its constraints and with a bound on the optimum.
 
-    Args:
-        method: "auto" picks the quickest exact engine, "mip" solves a Pyomo model, and "blossom" runs
-            OR-Tools' perfect matching on the doubled graph.
-        solver: Pyomo's name for the MIP solver, such as "highs", "scip", "cbc", "glpk" or "gurobi".
-        gap: Stop once the design is proved this close to the optimum. By default 0 with no constraint or
-            only `MaxSize`, and otherwise 0.001.
-        time_limit: Seconds for the whole call, or None. It and Ctrl-C return the best design so far.
-        progress: Whether to write progress to standard error. By default, only once a call runs long.
+    Parameters
+    ----------
+    problem
+        The units, their distances and the constraints.
+    method
+        "auto" picks the quickest exact engine, "mip" solves a Pyomo model, and "blossom" runs OR-Tools'
+        perfect matching on the doubled graph.
+    solver
+        Pyomo's name for the MIP solver, such as "highs", "scip", "cbc", "glpk" or "gurobi".
+    gap
+        Stop once the design is proved this close to the optimum. By default 0 with no constraint or only
+        `MaxSize`, and otherwise 0.001.
+    time_limit
+        Seconds for the whole call, or None. It and Ctrl-C return the best design so far.
+    progress
+        Whether to write progress to standard error. By default, only once a call runs long.
 
-    Raises:
-        InputError: An argument cannot be used.
-        InfeasibleError: It is proved that no design meets the constraints.
-        SolverError: No design was found, and none was proved impossible.
+    Returns
+    -------
+    Design
+        The verified sets, with their bound.
+
+    Raises
+    ------
+    InputError
+        An argument cannot be used.
+    InfeasibleError
+        It is proved that no design meets the constraints.
+    SolverError
+        No design was found, and none was proved impossible.
+
+    Examples
+    --------
+    >>> problem = nbp.Problem.from_data(nbp.datasets.simulated(20), "dose", ["x1", "x2"])
+    >>> nbp.solve(problem).status
+    'optimal'
     """
     with start_clock(time_limit, progress) as clock:
         return solve_on_clock(problem, clock, method, solver, gap)

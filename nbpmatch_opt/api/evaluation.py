@@ -39,13 +39,31 @@ def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool =
 
     The bound is the optimum without the side constraints; `solve` gives a sharper one.
 
-    Args:
-        sets: Each row's set label: a column of the data, a Series on its index or ids, or an array in
-            the order of the rows. A missing label leaves the row out.
-        centers: Which rows are centers, as true or false, in the same forms. By default each set gets the
-            center that makes it cheapest; a set of over 2,000 tries only the likely ones.
-        strict: If False, sets that break the caliper or a constraint are accepted, and
-            `design.violations` lists what they break.
+    Parameters
+    ----------
+    problem
+        The units, their distances and the constraints.
+    sets
+        Each row's set label: a column of the data, a Series on its index or ids, or an array in the order of
+        the rows. A missing label leaves the row out.
+    centers
+        Which rows are centers, as true or false, in the same forms. By default each set gets the center that
+        makes it cheapest; a set of over 2,000 tries only the likely ones.
+    strict
+        If False, sets that break the caliper or a constraint are accepted, and `design.violations` lists what
+        they break.
+
+    Returns
+    -------
+    Design
+        With the status "supplied".
+
+    Examples
+    --------
+    >>> problem = nbp.Problem.from_data(nbp.datasets.simulated(20), "dose", ["x1", "x2"])
+    >>> design = nbp.evaluate(problem, [row // 2 for row in range(20)])
+    >>> design.n_sets, design.status
+    (10, 'supplied')
     """
     require_problem(problem)
     sample = problem.sample

@@ -59,11 +59,27 @@ def build_model(problem: Problem, formulation: str = "auto", *, edges: Any = Non
     Variables are indexed by the units' ids, or by row position if those repeat. After solving, pass the model
     to `design_from_model`.
 
-    Args:
-        formulation: "edge_cover" has `compare[high, low]` on the exactly reduced graph, and takes no side
-            constraints. "star" has `pair[high, low]`, `center[i]`, `leaf[i, j]` and `discard[i]` on the whole
-            graph, and is the one to extend. "auto" is the edge cover where that applies.
-        edges: Pairs of ids. The model then holds only those of these comparisons that are admissible.
+    Parameters
+    ----------
+    problem
+        The units, their distances and the constraints.
+    formulation
+        "edge_cover" has `compare[high, low]` on the exactly reduced graph, and takes no side constraints.
+        "star" has `pair[high, low]`, `center[i]`, `leaf[i, j]` and `discard[i]` on the whole graph, and is
+        the one to extend. "auto" is the edge cover where that applies.
+    edges
+        Pairs of ids. The model then holds only those of these comparisons that are admissible.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        Not yet solved.
+
+    Examples
+    --------
+    >>> problem = nbp.Problem.from_data(nbp.datasets.simulated(20), "dose", ["x1", "x2"])
+    >>> len(nbp.build_model(problem, "star").center)
+    20
     """
     task = _stated_task(problem, "build_model")
     choice("formulation", formulation, ("auto", "edge_cover", "star"))
@@ -89,8 +105,18 @@ def build_model(problem: Problem, formulation: str = "auto", *, edges: Any = Non
 def design_from_model(model: Any, results: Any = None) -> Design:
     """The verified design that a solved model from `build_model` holds.
 
-    Pass the solver's `results` to use its bound. Without them, or if the model holds only some comparisons,
-    the bound is the optimum without side constraints, and a note gives the solver's narrower one.
+    Parameters
+    ----------
+    model
+        From `build_model`, and solved.
+    results
+        What the solver returned, for its bound. Without them, or if the model holds only some comparisons,
+        the bound is the optimum without side constraints, and a note gives the solver's narrower one.
+
+    Returns
+    -------
+    Design
+        The verified sets, with their bound.
     """
     way_back = getattr(model, "_way_back", None)
     if not isinstance(way_back, _WayBack):
@@ -130,11 +156,28 @@ def design_from_model(model: Any, results: Any = None) -> Design:
 
 
 def lp_bound(problem: Problem, *, time_limit: float | None = 600, progress: bool | None = None) -> float:
-    """The optimum of the LP relaxation over all admissible comparisons, without any cuts."""
+    """The optimum of the LP relaxation over all admissible comparisons, without any cuts.
+
+    Parameters
+    ----------
+    problem, time_limit, progress
+        As in `solve`.
+
+    Returns
+    -------
+    float
+        No design has a lower objective.
+
+    Examples
+    --------
+    >>> problem = nbp.Problem.from_data(nbp.datasets.simulated(20), "dose", ["x1", "x2"])
+    >>> nbp.lp_bound(problem) <= nbp.solve(problem).objective + 1e-6
+    True
+    """
     task, clock = _stated_task(problem, "lp_bound"), start_clock(time_limit, progress)
     try:
         with clock:
-            return relaxation_bound(task, clock)
+            return float(relaxation_bound(task, clock))
     except Impossible as proof:
         raise explain(problem, proof, Options(), clock) from None
     except OutOfTime:

@@ -45,19 +45,40 @@ def sweep(
 ) -> Sweep[Design]:
     """Solve every combination of ``caliper``, ``size_penalty`` and ``constraints``, and pick one design.
 
-    ``data`` and ``arguments`` are those of `match`, or ``data`` is a `Problem`. ``caliper`` and
-    ``size_penalty`` may be lists. Alternative ``constraints`` are a dict of named lists, or a list of lists;
-    one flat list applies to every design. A setting with no design is a row that says why.
+    The pick is the paper's: the widest mean dose gap among the designs that are balanced. A setting with no
+    design is a row that says why. The table has each design's `Design.balance_test` as ``balance_p``, which
+    does not affect the pick. No outcome is read.
 
-    The pick is the paper's: the widest mean dose gap among designs with every absolute standardized
-    difference under ``max_std_diff`` and no Kolmogorov-Smirnov p-value under ``min_ks_p``, in the ``after``
-    view of `Design.balance`. With ``view="weighted"`` the differences are weighted, and there is no
-    p-value to check. "auto" is "weighted" if lopsided sets make ``after`` mislead in any of the designs.
+    Parameters
+    ----------
+    data
+        A table as for `match`, or a `Problem`.
+    max_std_diff, min_ks_p
+        A balanced design has every absolute standardized difference under the first, and no
+        Kolmogorov-Smirnov p-value under the second.
+    view
+        The view of `Design.balance` that is read: "after", or "weighted", which has no p-value to check.
+        "auto" is "weighted" if lopsided sets make "after" mislead in any of the designs.
+    treatment
+        Adds its slope on the dose within sets, and that slope's F, to the table. It does not affect the pick.
+    n_jobs
+        joblib's: -1 uses every core, and None follows ``joblib.parallel_config``, else one core.
+    progress
+        As in `solve`.
+    **arguments
+        Those of `match`. ``caliper`` and ``size_penalty`` may be lists. Alternative ``constraints`` are a
+        dict of named lists, or a list of lists; one flat list applies to every design.
 
-    The table has each design's `Design.balance_test` as ``balance_p``. A ``treatment`` adds its slope on the
-    dose within sets, and that slope's F. Neither affects the pick, and no outcome is read.
+    Returns
+    -------
+    Sweep
+        With ``table``, ``designs``, ``best``, ``verdict``, ``view`` and ``with_rule``.
 
-    ``n_jobs`` is joblib's: -1 uses every core, and None follows ``joblib.parallel_config``, else one core.
+    Examples
+    --------
+    >>> units = nbp.datasets.simulated(40)
+    >>> len(nbp.sweep(units, dose="dose", covariates=["x1", "x2"], caliper=[0, 0.1]).designs)
+    2
     """
     from joblib import delayed
 

@@ -29,8 +29,12 @@ UNPROVED_LEAST, PROVED_LEAST = "a small imbalance, not proved least", "the least
 class FineBalance(Constraint):
     """At each level, as many comparisons have their high end there as their low end, give or take `slack`.
 
-    Several `columns` balance their interaction. `slack="min"` finds the least slack that any design
-    meets, and then the least distance.
+    Parameters
+    ----------
+    columns
+        One column, or several to balance their interaction.
+    slack
+        A whole number, or "min" for the least slack that any design meets, and then the least distance.
     """
 
     columns: Any
@@ -61,7 +65,6 @@ class FineBalance(Constraint):
             )
         if isinstance(self.slack, str):
             return  # the search tries one whole number after another in its place
-        rules.traits.append(level)
         for members in grouped(level, levels):
             rules.rows.append(Row(-self.slack, self.slack, contrast=(members, np.ones(len(members)))))
             rules.even_levels += [members] * (self.slack == 0)
@@ -102,7 +105,12 @@ class FineBalance(Constraint):
 class MeanBalance(Constraint):
     """The mean of (high end - low end) over comparisons is within `tol` standard deviations of zero.
 
-    `tol` is one number, or one for each column as a list or a dict. A category is balanced level by level.
+    Parameters
+    ----------
+    columns
+        The columns to balance. A category is balanced level by level.
+    tol
+        One number, or one for each column as a list or a dict.
     """
 
     columns: Any
@@ -150,7 +158,6 @@ class MeanBalance(Constraint):
         sample.doses("MeanBalance")
         for _, x, tol in self._standardized(sample):
             contrast = (np.flatnonzero(x), x[x != 0])
-            rules.traits.append(x)
             rules.rows.append(Row(upper=0, contrast=contrast, per_comparison=-tol))
             rules.rows.append(Row(lower=0, contrast=contrast, per_comparison=tol))
 

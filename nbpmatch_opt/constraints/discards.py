@@ -193,7 +193,6 @@ class TargetMeans(Constraint):
         # The matched units' sum is the sample's less the discards', and so is their number.
         for _, off in self._off_target(sample):
             discarded, room = (np.arange(sample.n), off), self.tol * sample.n
-            rules.traits.append(off)
             rules.rows.append(Row(lower=off.sum() - room, discarded=discarded, per_discard=-self.tol))
             rules.rows.append(Row(upper=off.sum() + room, discarded=discarded, per_discard=self.tol))
 

@@ -25,6 +25,16 @@ class LinearConstraint(Constraint):
     """Bounds on a sum over comparisons. Subclass it, set `lower` or `upper`, and write `coefficients`.
 
     With `mean = True` the bounds apply to the mean over comparisons instead.
+
+    Examples
+    --------
+    >>> class MeanGapInX2(nbp.LinearConstraint):
+    ...     upper, mean = 1.0, True
+    ...
+    ...     def coefficients(self, high, low):
+    ...         return abs(high["x2"] - low["x2"])
+    >>> nbp.match(nbp.datasets.simulated(12), "dose", ["x1"], constraints=[MeanGapInX2()]).violations
+    ()
     """
 
     lower: float | None = None

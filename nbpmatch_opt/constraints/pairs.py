@@ -107,7 +107,6 @@ class Near(Constraint):
         return require_numbers(sample.column(self.column, "Near"), "Near")
 
     def _impose(self, rules: Rules, sample: Sample) -> None:
-        rules.traits.append(self._values(sample))
         rules.allowed.append(Within(self._values(sample), self.within))
 
     def _check(self, stars: Stars, sample: Sample) -> Finding:

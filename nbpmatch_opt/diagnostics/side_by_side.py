@@ -30,10 +30,19 @@ BALANCE_NOTE = (
 def compare(
     designs: Mapping[Any, DesignRecord] | Iterable[DesignRecord], *, covariates: Names = None
 ) -> pd.DataFrame:
-    """A column for each design, as in ``compare({"full": full, "pair": pair})``.
+    """The headline figures of several designs. Homogeneity is in each design's own distance.
 
-    Balance is judged on ``covariates``: by default, every column that any of the designs matches on or
-    balances. Homogeneity is in each design's own distance.
+    Parameters
+    ----------
+    designs
+        A list, or a dict such as ``{"full": full, "pair": pair}``.
+    covariates
+        The columns that balance is judged on. By default, all that any of the designs matches on or balances.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each design.
     """
     named = named_designs(designs)
     columns = chosen_columns(named.values(), covariates)

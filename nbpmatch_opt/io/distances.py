@@ -35,8 +35,17 @@ def read_distances(
 ) -> pd.DataFrame | Floats:
     """Read a square matrix from a text file or a workbook, for `Problem.from_distances`.
 
-    It may have row names, column names, both or neither, and Inf forbids a pair. The result is a labelled
-    DataFrame, or an array when the file has only the names that R makes up (V1, V2, ...) or none.
+    It may have row names, column names, both or neither, and Inf forbids a pair.
+
+    Parameters
+    ----------
+    source, sep, decimal, encoding, sheet
+        As in `read_table`.
+
+    Returns
+    -------
+    pandas.DataFrame or numpy.ndarray
+        An array when the file has only the names that R makes up (V1, V2, ...) or none.
     """
     check_decimal(decimal)
     content, name = read_bytes(source)
@@ -89,6 +98,16 @@ def read_edges(
     """Read a table of allowed pairs, for `Problem.from_distances`. Its rows are numbered from 1.
 
     It has two columns of ids and one of distances: the last, unless another is named distance or cost.
+
+    Parameters
+    ----------
+    source, sep, decimal, encoding, sheet
+        As in `read_table`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Two ids and a distance in each row.
     """
     table = read_file(source, sep=sep, decimal=decimal, encoding=encoding, sheet=sheet)
     start = int(table.values.shape[1] == 4 and table.values.columns[0] == "column_1")  # R's row names

@@ -65,6 +65,12 @@ def read_table(
     -------
     pandas.DataFrame
         The file's rows in order, with a type for each column.
+
+    Examples
+    --------
+    >>> import io
+    >>> nbp.read_table(io.BytesIO(b"id;dose\\n007;0,5\\n008;1,25"), id="id").to_dict("list")
+    {'id': ['007', '008'], 'dose': [0.5, 1.25]}
     """
     return read_file(
         source,

@@ -20,7 +20,15 @@ if TYPE_CHECKING:
 
 
 def dose_gaps(design: DesignRecord, *, ax: Axes | None = None) -> Axes:
-    """A histogram of the sets' mean absolute center-minus-leaf differences in dose."""
+    """A histogram of the sets' mean absolute center-minus-leaf differences in dose.
+
+    Parameters
+    ----------
+    design
+        The design to draw.
+    ax
+        The axes to draw on. By default, those of a new figure.
+    """
     high_low.require_sets(design, "This plot")
     gaps, caliper = high_low.dose_gaps(design), design.settings.caliper
     ax = axes_or_new(ax, (4.8, 3.4))

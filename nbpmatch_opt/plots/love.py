@@ -48,10 +48,26 @@ def love(
 ) -> Axes:
     """Standardized differences before and after matching, the largest imbalance before at the top.
 
-    ``design`` may be a dict of named designs on the same data. ``view`` is "after", "weighted" or
-    "comparisons", as in `Design.balance`; "auto" is "weighted" where lopsided sets make "after" mislead. Of
-    more than ``max_rows`` covariates and levels, the least balanced after matching are drawn. The axis label
-    states both choices.
+    Parameters
+    ----------
+    design
+        A design, or a dict of named designs on the same data.
+    ax
+        The axes to draw on. By default, those of a new figure.
+    view
+        "after", "weighted" or "comparisons", as in `Design.balance`. "auto" is "weighted" where lopsided sets
+        make "after" mislead. The axis label states the choice.
+    covariates
+        As in `Design.balance`.
+    threshold
+        Where to mark the limit of good balance.
+    max_rows
+        Of more covariates and levels, the least balanced after matching are drawn, and the label says so.
+
+    Examples
+    --------
+    >>> design = nbp.match(nbp.datasets.hospitals().head(80), "preference", ["beds", "nurses"])
+    >>> nbp.plots.love(design).figure.savefig("love.png")
     """
     choice("view", view, ("auto", *_VIEWS))
     threshold = None if threshold is None else number("threshold", threshold)

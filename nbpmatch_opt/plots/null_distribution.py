@@ -20,7 +20,15 @@ if TYPE_CHECKING:
 
 
 def null_distribution(test: RandomizationTest, *, ax: Axes | None = None) -> Axes:
-    """The test statistic's distribution under the null hypothesis, and its observed value."""
+    """The test statistic's distribution under the null hypothesis, and its observed value.
+
+    Parameters
+    ----------
+    test
+        The result of `Design.test`.
+    ax
+        The axes to draw on. By default, those of a new figure.
+    """
     if not hasattr(test, "null_distribution"):
         raise InputError(f"null_distribution takes the result of design.test(), not a {type(test).__name__}.")
     values, mass = test.null_distribution.index.to_numpy(dtype=float), test.null_distribution.to_numpy()

@@ -17,9 +17,16 @@ if TYPE_CHECKING:
 
 
 def sensitivity(result: Sensitivity, *, ax: Axes | None = None, show: str = "p_value") -> Axes:
-    """What hidden bias of each size could do, from the result of `Design.sensitivity`.
+    """What hidden bias of each size could do.
 
-    ``show`` is "p_value" for the bound on the p-value, or "interval" for the effects not rejected.
+    Parameters
+    ----------
+    result
+        The result of `Design.sensitivity`.
+    ax
+        The axes to draw on. By default, those of a new figure.
+    show
+        "p_value" for the bound on the p-value, or "interval" for the effects not rejected.
     """
     if not isinstance(result, Sensitivity):
         raise InputError(

@@ -19,7 +19,15 @@ if TYPE_CHECKING:
 
 
 def set_sizes(design: DesignRecord, *, ax: Axes | None = None) -> Axes:
-    """The number of sets of each size. Where sizes are many, the larger ones are grouped."""
+    """The number of sets of each size. Where sizes are many, the larger ones are grouped.
+
+    Parameters
+    ----------
+    design
+        The design to draw.
+    ax
+        The axes to draw on. By default, those of a new figure.
+    """
     high_low.require_sets(design, "This plot")
     sizes = design.stars.sizes
     starts = np.unique(sizes)

@@ -30,8 +30,16 @@ if TYPE_CHECKING:
 def structure(design: DesignRecord, *, ax: Axes | None = None, max_comparisons: int = 300) -> Axes:
     """Dose against the first principal component of the standardized covariates, a line for each comparison.
 
-    Steep lines join similar units with different doses. Of a design with more than ``max_comparisons``, a
-    seeded sample is drawn, and the axis label says so.
+    Steep lines join similar units with different doses.
+
+    Parameters
+    ----------
+    design
+        The design to draw.
+    ax
+        The axes to draw on. By default, those of a new figure.
+    max_comparisons
+        Of a design with more, a seeded sample is drawn, and the axis label says so.
     """
     from matplotlib.collections import LineCollection
 

@@ -27,9 +27,17 @@ def trade_off(
 ) -> Axes:
     """Two columns of a sweep's table: by default, what a wider dose gap costs in balance.
 
-    ``y`` defaults to the largest standardized difference, in the view that the sweep's rule reads.
-
     A line joins the settings that differ only in the caliper, or if that is fixed, in the size penalty.
+
+    Parameters
+    ----------
+    sweep
+        The result of `sweep`.
+    ax
+        The axes to draw on. By default, those of a new figure.
+    x, y
+        Columns of its table. ``y`` defaults to the largest standardized difference, in the view that the
+        sweep's rule reads.
     """
     from matplotlib.lines import Line2D
 

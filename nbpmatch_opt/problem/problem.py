@@ -131,14 +131,21 @@ class Problem:
     ) -> Problem:
         """A problem from distances computed elsewhere.
 
-        Args:
-            distances: A square matrix (an array, or a DataFrame labelled with ids; inf forbids a pair),
-                or a DataFrame of allowed edges with three columns: id, id, distance.
-            dose: A column of `data`, a Series by id, or an array in the order of the rows.
-                Without a dose there is no caliper.
-            data: A table with a row for each unit, for constraints and diagnostics. Labelled distances
-                join it by `id`, or else by its index; an array joins it by position.
-            covariates: Columns of `data` for the diagnostics. They do not affect the match.
+        Parameters
+        ----------
+        distances
+            A square matrix (an array, or a DataFrame labelled with ids; inf forbids a pair), or a DataFrame
+            of allowed edges with three columns: id, id, distance.
+        dose
+            A column of `data`, a Series by id, or an array in the order of the rows. Without a dose there is
+            no caliper.
+        data
+            A table with a row for each unit, for constraints and diagnostics. Labelled distances join it by
+            `id`, or else by its index; an array joins it by position.
+        covariates
+            Columns of `data` for the diagnostics. They do not affect the match.
+        id, caliper, caliper_penalty, size_penalty, constraints, objective, set_weight
+            As in `match`.
         """
         settings = Settings(
             covariates=as_names(covariates),

@@ -24,17 +24,7 @@ SUPPLIED = Certificate(reason="The sets were supplied, so no search left prices.
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DesignRecord:
-    """Matched sets that the verifier has checked, with a lower bound on the best objective.
-
-    Attributes:
-        bound: No design that meets the constraints has a lower objective.
-        gap: (objective - bound) / objective, leaving unavoidable caliper penalties out of the divisor.
-        status: "optimal", "within_gap" or "time_limit"; "supplied" for sets that were found elsewhere.
-        engine: What found the sets.
-        bound_scope: What the bound covers.
-        unconstrained_objective: The optimum without the side constraints, if there are any and it is known.
-        notes: Anything else worth knowing, such as dropped rows or an interrupted search.
-    """
+    """Checked sets and their bound. `Design` describes the fields."""
 
     # These three are for the package's own layers, and are not public.
     sample: Sample

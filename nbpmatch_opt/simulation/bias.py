@@ -65,12 +65,25 @@ def bias_study(
 ) -> Study:
     """Compare linear regression with and without a fixed effect for each set of a full match.
 
-    ``"quick"`` is 10 replicates of the case that the paper quotes, at both sample sizes; ``"full"`` is
-    1,000 of all its 96 settings. ``replicates`` and the factors override the setting. ``dose_model`` is
-    "levels", "uniform" or "exponential", and ``confounding`` is the paper's c.
+    Parameters
+    ----------
+    setting
+        "quick" is 10 replicates of the case that the paper quotes, at both sample sizes. "full" is 1,000 of
+        all its 96 settings.
+    replicates, n, n_covariates, dose_model, confounding
+        These override the setting. ``dose_model`` is "levels", "uniform" or "exponential", and
+        ``confounding`` is the paper's c.
+    seed
+        With the factors, it fixes the results.
+    n_jobs, progress
+        As in `sweep`.
+    checkpoint
+        A file to which finished samples are added, so that they are not run again.
 
-    ``n_jobs`` is joblib's: -1 uses every core, and None follows ``joblib.parallel_config``. Finished samples
-    are added to the file ``checkpoint``, and are not run again. Neither changes the results.
+    Returns
+    -------
+    Study
+        With the tables ``replicates``, ``summary`` and ``against_paper``.
     """
     cases, replicates = runner.plan(
         SETTINGS,

@@ -56,8 +56,18 @@ def pairs_study(
 ) -> Study:
     """Measure the optimal full match and the optimal pair match at calipers 0 to 0.4.
 
-    ``"quick"`` is 3 replicates of the case that the paper quotes (n = 2,000, ``confounding`` c = -2);
-    ``"full"`` is 1,000 of all its eight cases. Other arguments are those of `bias_study`.
+    Parameters
+    ----------
+    setting
+        "quick" is 3 replicates of the case that the paper quotes (n = 2,000, ``confounding`` c = -2). "full"
+        is 1,000 of all its eight cases.
+    replicates, n, confounding, seed, n_jobs, checkpoint, progress
+        As in `bias_study`.
+
+    Returns
+    -------
+    Study
+        With the tables ``replicates``, ``summary`` and ``against_paper``.
     """
     cases, replicates = runner.plan(SETTINGS, setting, replicates=replicates, n=n, confounding=confounding)
     for case in cases:

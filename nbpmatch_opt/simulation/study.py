@@ -16,10 +16,14 @@ Figure = tuple[str, float, float, float]
 class Study:
     """A study's results. A column ending in ``_se`` is the Monte Carlo standard error of its namesake.
 
-    Attributes:
-        replicates: Every measurement, with its factors and replicate number.
-        summary: Averages over replicates, a row for each combination of factors.
-        against_paper: Each figure that the paper prints and this run covers, beside ours.
+    Attributes
+    ----------
+    replicates
+        Every measurement, with its factors and replicate number.
+    summary
+        Averages over replicates, a row for each combination of factors.
+    against_paper
+        Each figure that the paper prints and this run covers, beside ours.
     """
 
     title: str

@@ -1,0 +1,49 @@
+site_name: nbpmatch-opt
+site_dir: build/site
+strict: true
+hooks: [.ci/site_hooks.py]
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_", "!^(sample|stars|audit|rules|graph|arguments|prices_of|plots)$"]
+            inherited_members: true
+            members_order: source
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - Start: index.md
+  - Guide:
+      - concepts.md
+      - constraints.md
+      - solvers.md
+      - certificates.md
+      - tuning.md
+      - diagnostics.md
+      - inference.md
+      - sensitivity.md
+      - coming-from-r.md
+  - Reference:
+      - api.md
+      - signatures.md
+      - command-line.md
+      - files.md
+      - limits.md
+      - performance.md
+  - Background:
+      - models.md
+      - paper.md
+      - contributing.md

@@ -1,0 +1,364 @@
+"""The methods of `Design` that test and estimate. Each imports its layer when called."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Any
+
+from ..results.record import DesignRecord
+
+if TYPE_CHECKING:
+    from ..diagnostics.balance_columns import Names
+    from ..inference import (
+        AverageEffect,
+        BalanceTest,
+        ConfidenceSet,
+        RandomizationTest,
+        Regression,
+        Sensitivity,
+    )
+    from ..inference.adjustment import Covariates
+    from ..inference.scores import Scores
+
+
+class InferenceMethods(DesignRecord):
+    def test(
+        self,
+        outcome: Any,
+        treatment: Any = None,
+        effect: float = 0.0,
+        alternative: str = "two-sided",
+        method: str = "auto",
+        draws: int = 100_000,
+        seed: int = 0,
+        *,
+        dose_scores: Scores = "rank",
+        outcome_scores: Scores = "rank",
+        covariates: Covariates = None,
+        data: Any = None,
+        id: Hashable = None,
+        aggregate: str | None = None,
+        missing: str = "error",
+    ) -> RandomizationTest:
+        """Test that a change in dose changes each unit's outcome by ``effect`` × the change in its treatment.
+
+        The statistic is Σ rank(dose) × rank(outcome - effect × treatment) / N², with mid-ranks over all N
+        analysed units. Under the null hypothesis, every permutation of doses within sets is equally likely.
+
+        Parameters
+        ----------
+        outcome, treatment
+            A column name, a Series (aligned on the index, or on ids) or an array in the table's row order.
+            Without a treatment, the dose is the treatment.
+        effect
+            The effect under the null hypothesis.
+        alternative
+            "less" or "greater": the adjusted outcome falls or rises with the dose. "two-sided" doubles the
+            smaller tail.
+        method, draws, seed
+            "exact", "monte_carlo" (``draws`` permutations from ``seed``) or "normal" (exact mean and
+            variance). "auto" takes the first of these that is quick; the result says which.
+        dose_scores, outcome_scores
+            "rank", "raw", or a function from the array of all analysed values to their scores.
+        covariates
+            Names of columns to regress the outcome and treatment on first. The test stays exact, and loses
+            the bias from imbalance left within sets so far as that linear fit is right.
+        data, id, aggregate
+            Another table that holds the variables, and its column of ids (default: named as the design's).
+            With several rows a unit, such as a hospital's patients, ``aggregate="mean"`` averages them.
+        missing
+            "error"; "drop" incomplete rows, and any unit left alone in its set; or "drop_sets" with any.
+
+        Returns
+        -------
+        RandomizationTest
+            With ``statistic``, ``p_value``, ``method`` and ``null_distribution``.
+
+        Examples
+        --------
+        >>> design = nbp.match(nbp.datasets.hospitals().head(80), "preference", ["beds", "nurses"])
+        >>> design.test("mortality_rate", "treatment_rate", method="normal").p_value > 0.05
+        True
+        """
+        from ..inference.randomization import randomization_test
+
+        return randomization_test(
+            self,
+            outcome,
+            treatment,
+            effect,
+            alternative,
+            method,
+            draws,
+            seed,
+            dose_scores=dose_scores,
+            outcome_scores=outcome_scores,
+            covariates=covariates,
+            data=data,
+            id=id,
+            aggregate=aggregate,
+            missing=missing,
+        )
+
+    def confidence_set(
+        self,
+        outcome: Any,
+        treatment: Any = None,
+        *,
+        level: float = 0.95,
+        alternative: str = "two-sided",
+        method: str = "auto",
+        draws: int = 10_000,
+        seed: int = 0,
+        dose_scores: Scores = "rank",
+        outcome_scores: Scores = "rank",
+        covariates: Covariates = None,
+        data: Any = None,
+        id: Hashable = None,
+        aggregate: str | None = None,
+        missing: str = "error",
+    ) -> ConfidenceSet:
+        """The effects whose p-value from `Design.test` exceeds 1 - ``level``, and a point estimate.
+
+        The estimate is Hodges and Lehmann's: the effect at which the statistic crosses its null mean. The set
+        need not be an interval. If the dose barely moves the treatment it is unbounded, and if no
+        proportional effect fits the data it is empty; ``shape`` and ``notes`` say so.
+
+        Parameters
+        ----------
+        outcome, treatment, alternative, dose_scores, outcome_scores, covariates
+            As in `Design.test`.
+        level
+            The confidence level.
+        method, draws, seed
+            "auto" is exact for a few small sets, normal when no unit dominates the statistic, and otherwise
+            Monte Carlo, with the same seed for every effect.
+        data, id, aggregate, missing
+            As in `Design.test`.
+
+        Returns
+        -------
+        ConfidenceSet
+            With ``estimate``, ``lower``, ``upper``, ``intervals`` and ``shape``.
+
+        Examples
+        --------
+        >>> design = nbp.match(nbp.datasets.hospitals().head(80), "preference", ["beds", "nurses"])
+        >>> effects = design.confidence_set("mortality_rate", method="normal")
+        >>> effects.estimate in effects
+        True
+        """
+        from ..inference.confidence import confidence_set
+
+        return confidence_set(
+            self,
+            outcome,
+            treatment,
+            level=level,
+            alternative=alternative,
+            method=method,
+            draws=draws,
+            seed=seed,
+            dose_scores=dose_scores,
+            outcome_scores=outcome_scores,
+            covariates=covariates,
+            data=data,
+            id=id,
+            aggregate=aggregate,
+            missing=missing,
+        )
+
+    def regress(
+        self,
+        outcome: Any,
+        treatment: Any = None,
+        *,
+        covariates: Iterable[Hashable] | None = None,
+        level: float = 0.95,
+        standard_errors: str = "CR1",
+        data: Any = None,
+        id: Hashable = None,
+        aggregate: str | None = None,
+        missing: str = "error",
+    ) -> Regression:
+        """Regress the outcome on the dose and covariates, with a fixed effect for each set.
+
+        Given a ``treatment``, estimate its effect by two-stage least squares with the dose as the instrument.
+
+        Parameters
+        ----------
+        outcome, treatment, data, id, aggregate, missing
+            As in `Design.test`.
+        covariates
+            Column names: by default those matched on, and ``[]`` for none. Categories become indicators.
+        level
+            The confidence level.
+        standard_errors
+            They are clustered by set. With G sets, N units and k terms, "CR1" is the sandwich times G / (G -
+            1) × (N - 1) / (N - k), with Student's t on G - 1 degrees of freedom. It is too small when a few
+            sets have high leverage, as under a skewed dose. "CR2" corrects each set for its leverage and uses
+            Satterthwaite's degrees of freedom. "CR3" corrects more, as the jackknife does, and uses G - 1.
+
+        Returns
+        -------
+        Regression
+            With ``estimate``, ``standard_error``, ``lower``, ``upper``, ``p_value`` and ``table``.
+        """
+        from ..inference.regression import regress
+
+        return regress(
+            self,
+            outcome,
+            treatment,
+            covariates=covariates,
+            level=level,
+            standard_errors=standard_errors,
+            data=data,
+            id=id,
+            aggregate=aggregate,
+            missing=missing,
+        )
+
+    def average_effect(
+        self,
+        outcome: Any,
+        treatment: Any = None,
+        *,
+        contrast: str = "slope",
+        level: float = 0.95,
+        effect: float = 0.0,
+        alternative: str = "two-sided",
+        data: Any = None,
+        id: Hashable = None,
+        aggregate: str | None = None,
+        missing: str = "error",
+    ) -> AverageEffect:
+        """Estimate the average change in the outcome for a unit change in the treatment.
+
+        Effects may differ among units, and the outcome may be binary. Validity needs many sets, but no
+        strength of the instrument: a weak one gives an unbounded set.
+
+        Parameters
+        ----------
+        outcome, treatment, alternative, data, id, aggregate, missing
+            As in `Design.test`.
+        contrast
+            "slope" weighs a unit by its dose less its set's mean, so sets with wide gaps count most. "sign"
+            rescales each set, so that it counts by its size: for pairs, the usual effect ratio.
+        level
+            The confidence level.
+        effect
+            The average effect that ``p_value`` tests.
+
+        Returns
+        -------
+        AverageEffect
+            With ``estimate``, ``lower``, ``upper``, ``intervals``, ``shape`` and ``p_value``.
+        """
+        from ..inference.effect_ratio import average_effect
+
+        return average_effect(
+            self,
+            outcome,
+            treatment,
+            contrast=contrast,
+            level=level,
+            effect=effect,
+            alternative=alternative,
+            data=data,
+            id=id,
+            aggregate=aggregate,
+            missing=missing,
+        )
+
+    def balance_test(self, covariates: Names = None, *, seed: int = 0) -> BalanceTest:
+        """Test whether the covariates, taken together, still move with the dose within sets.
+
+        Small differences that all lean one way pass a balance table, and yet bias a test of the outcome.
+
+        Parameters
+        ----------
+        covariates
+            Any columns of the data. By default, those of `Design.balance`.
+        seed
+            For the permutations that replace the chi-square law when sets are few.
+
+        Returns
+        -------
+        BalanceTest
+            With ``statistic``, ``p_value`` and ``table``.
+        """
+        from ..inference.covariate_balance import balance_test
+
+        return balance_test(self, covariates, seed=seed)
+
+    def sensitivity(
+        self,
+        outcome: Any,
+        treatment: Any = None,
+        *,
+        gamma: float | Iterable[float] = (1, 1.5, 2, 3),
+        per: float | None = None,
+        bound: str = "dominating",
+        level: float = 0.95,
+        effect: float = 0.0,
+        alternative: str = "two-sided",
+        method: str = "auto",
+        draws: int = 100_000,
+        seed: int = 0,
+        dose_scores: Scores = "rank",
+        outcome_scores: Scores = "rank",
+        covariates: Covariates = None,
+        data: Any = None,
+        id: Hashable = None,
+        aggregate: str | None = None,
+        missing: str = "error",
+    ) -> Sensitivity:
+        """Bound the p-value of `Design.test`, and widen its confidence set, under hidden bias.
+
+        Parameters
+        ----------
+        gamma
+            One or more values of Γ ≥ 1. Of two matched units whose doses differ by ``per``, one may have Γ
+            times the odds of getting the higher.
+        per
+            By default the mean gap over comparisons, or for a dose with two values their difference. Compare
+            designs at equal ``per``.
+        bound
+            "dominating" is valid in finite samples, and at Γ = 1 equals the test. "studentized" needs many
+            sets, and is often tighter where sets are large. Choose before seeing either.
+        level
+            The level of the intervals. The sensitivity value is where the bound passes 1 - ``level``.
+        outcome, treatment, effect, alternative, method, draws, seed, dose_scores, outcome_scores, covariates
+            As in `Design.test`. Dose scores must not fall as the dose rises.
+        data, id, aggregate, missing
+            As in `Design.test`.
+
+        Returns
+        -------
+        Sensitivity
+            With ``table``, a row for each Γ, and ``sensitivity_value``.
+        """
+        from ..inference.hidden_bias.sensitivity import sensitivity
+
+        return sensitivity(
+            self,
+            outcome,
+            treatment,
+            gamma=gamma,
+            per=per,
+            bound=bound,
+            level=level,
+            effect=effect,
+            alternative=alternative,
+            method=method,
+            draws=draws,
+            seed=seed,
+            dose_scores=dose_scores,
+            outcome_scores=outcome_scores,
+            covariates=covariates,
+            data=data,
+            id=id,
+            aggregate=aggregate,
+            missing=missing,
+        )
