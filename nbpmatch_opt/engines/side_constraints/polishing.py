@@ -16,14 +16,15 @@ CLOSE_GAP = 1e-3  # from here on, a model of all units does better
 SIZES = (50, 100, 200)
 SEEDS_A_NODE = 0.04
 VARIABLES_A_NODE = 15
-FAILURES = 8  # in a row, before a larger size is tried
+WORTHWHILE = 0.01  # of the gap: a smaller gain counts as a failure
+FAILURES = 3  # in a row, before a larger size is tried
 MOST_NODES = 10
 
 
 def polish(trials: Trials, prices: Prices, candidates: Candidates) -> None:
     best, twins = trials.best, trials.best.twins
     tries = np.zeros(twins.n)
-    for size in (size for size in SIZES if 2 * size < twins.n):
+    for size in (size for size in SIZES if 5 * size < twins.n):
         failures = 0
         while (
             best.design is not None and best.achieved_gap > max(best.gap, CLOSE_GAP) and failures < FAILURES
@@ -36,4 +37,4 @@ def polish(trials: Trials, prices: Prices, candidates: Candidates) -> None:
             fixed, nearby, free = Neighbourhood(twins, design, seeds, candidates).within(size)
             level = trials.level(nearby.levels, VARIABLES_A_NODE * free, -np.inf)
             trials.improve(nearby.up_to(level), fixed, MOST_NODES, gap_share=0.02)
-            failures = failures + 1 if before - best.cost < 0.002 * (before - best.bound) else 0
+            failures = failures + 1 if before - best.cost < WORTHWHILE * (before - best.bound) else 0
