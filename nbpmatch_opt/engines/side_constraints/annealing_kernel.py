@@ -55,6 +55,8 @@ def _try_a_chain(state: Any, chain: Any, books: Any, matrices: Any, lists: Any) 
     # The more there is to gain, the further a chain may depart from the cheapest moves.
     is_stray = unit["center"] == OUT and unit["must_be_placed"]
     at_stake = unit["leaving"] if is_stray else chain["mendable"] * (chain["broken"] > 0)
+    if not is_stray and draw(chain) < 0.5:
+        at_stake = max(at_stake, min(_regret(units, start), MOST_AT_STAKE * chain["least_noise"]))
     chain["noise"] = chain["least_noise"] * (0.3 + 2 * draw(chain) ** 2)
     chain["noise"] += BOLDNESS * at_stake * draw(chain) ** 4
     allowed = -chain["temperature"] * math.log(draw(chain))

@@ -19,6 +19,7 @@ from . import ascent_kernel
 from .counts import DearCount
 from .layouts import compressed, record
 from .prices import Prices
+from .pricing import Survey
 from .rows import BREAKS, COUNTS, SETS, Rows
 from .star_pricing import StarPricer
 
@@ -78,7 +79,9 @@ class Ascent:
         self.prices = self.latest = Prices(
             self.rows, 1.0, nodes["price"].copy(), rows["price"].copy(), np.empty(0)
         )
-        self.survey = pricer.refresh(self.prices, np.inf, prune=False)
+        self.survey = Survey(-np.inf, -np.inf, np.empty(0))
+        if dear is not None:  # the nearest partners took no account of these prices
+            self.survey = pricer.refresh(self.prices, np.inf, prune=False)
         self.pool_value, self.totals = np.inf, np.zeros(self.rows.n_totals)
         self.grain, rows["mass"] = row_scales(self.rows, pricer)
         rows["grain"] = self.grain

@@ -53,8 +53,9 @@ class Generation:
             values.append(relaxation.objective)
             stalled = len(values) > patience and values[-1] - values[-1 - patience] <= precision
             cuts = cuts and not stalled and len(values) < MOST_CUT_ROUNDS
-            if cuts and (odd_sets := violated_odd_sets(self.twins, relaxation)):
-                self.master.cut(odd_sets)
+            odd_sets, is_full = violated_odd_sets(self.twins, relaxation) if cuts else ([], None)
+            if odd_sets:
+                self.master.cut(odd_sets, is_full)
             elif self._scan(relaxation, precision):
                 values.clear()
                 cuts = cuts and patience > 1

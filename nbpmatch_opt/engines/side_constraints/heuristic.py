@@ -15,6 +15,7 @@ from .prices import Prices
 from .sets import Sets
 from .star_pricing import StarPricer
 
+FIRST_PARTNERS = 6
 FIRST_DESIGN_AFTER = 2  # stages
 FIRST_MOVES, MOVES = 20, 80  # for each unit
 LEAST_UNITS = 1500  # fewer get as many moves as this many
@@ -29,6 +30,8 @@ class Heuristic:
         self, pricer: StarPricer, best: Incumbent, nearest: Nearest, typical: float, dear: DearCount | None
     ) -> None:
         self.pricer, self.best, self.typical = pricer, best, typical
+        units, ranks = np.nonzero(nearest.partners[:, :FIRST_PARTNERS] >= 0)
+        pricer.add(pricer.twins.node_of[units], pricer.twins.node_of[nearest.partners[units, ranks]])
         self.ascent = Ascent(pricer, _first_prices(pricer, nearest, typical), typical, dear)
         self.current, self._rounds = Sets.none(), 0
 
@@ -68,13 +71,23 @@ class Heuristic:
             if best.design is None and doublings:
                 return
 
-    def improve_from(self, start: Sets, prices: Prices, most_rounds: int) -> None:
-        """Complete an LP's whole sets. Its prices are needed only if rows were narrowed since the ascent."""
+    def improve_from(self, start: Sets, prices: Prices, patience: int) -> None:
+        """Complete an LP's whole sets, until so many tries in a row gain little.
+
+        Its prices are needed only if rows were narrowed since the ascent.
+        """
         rows = self.pricer.rows
         is_narrowed = np.isfinite(
             np.r_[rows.lower[rows.first_rounding :], rows.upper[rows.first_rounding :]]
         ).any()
-        self.improve_while_it_pays(prices if is_narrowed else self.ascent.prices, start, most_rounds)
+        best, failures = self.best, 0
+        while failures < patience and not best.good_enough:
+            before = best.cost
+            self.improve_while_it_pays(prices if is_narrowed else self.ascent.prices, start, min(patience, 2))
+            has_paid = best.design is not None and before - best.cost > WORTH_A_ROUND * (
+                best.cost - best.bound
+            )
+            failures = failures + 1 if patience == 1 or not has_paid else 0
 
     def improve(self, prices: Prices, start: Sets, moves: int) -> None:
         search = self._search(prices, start)

@@ -15,7 +15,7 @@ import numpy as np
 from ...problem.task import Impossible, Options
 from .branching import round_totals
 from .generation import Generation
-from .heuristic import MOST_ROUNDS, Heuristic
+from .heuristic import Heuristic
 from .incumbent import Incumbent
 from .neighbourhood import Neighbourhood
 from .polishing import polish
@@ -28,7 +28,9 @@ FIRST_VARIABLES_A_NODE = 4
 VARIABLES_ANYWAY = 300
 MOST_VARIABLES = 3_000_000
 HEURISTIC_NODES = 200
-ROUGH_GAP, ROUGH_SHARE = 0.02, 0.1
+ROUGH_GAP = 0.02
+ROUGH_SHARE, FINE_SHARE = 0.1, 0.02  # of the gap that is left: how precisely the LP is solved
+PATIENCE = 3
 BRANCHING_GAP = 1e-3
 EASY_NODES = 400
 
@@ -48,12 +50,11 @@ class IntegerSearch:
         generation.on_bound = lambda bound: best.offer_prices(generation.prices, bound)
         if self.heuristic is not None:
             # The first cuts and one more search close most of a gap. The rest takes far longer.
-            to_close = min(best.cost - best.bound, ROUGH_GAP * best.avoidable)
-            generation.converge(max(precision, ROUGH_SHARE * to_close), patience=1)
+            generation.converge(max(precision, ROUGH_SHARE * self._to_close), patience=1)
             self._search_from_lp(self.heuristic, 1)
             if best.good_enough and not self.solver_must_run:
                 return
-        generation.converge(precision)
+        generation.converge(max(precision, FINE_SHARE * self._to_close) if self.heuristic else precision)
         generation.on_bound = lambda bound: None
         best.offer_prices(generation.prices, generation.survey.bound)
         if not best.good_enough and (self.n > 2 * FIRST_FREE_NODES or generation.twins.graph.soft_penalty):
@@ -65,7 +66,7 @@ class IntegerSearch:
         if not self.solver_must_run:
             best.offer(generation.relaxation.whole)
         if self.heuristic is not None:
-            self._search_from_lp(self.heuristic, MOST_ROUNDS)
+            self._search_from_lp(self.heuristic, PATIENCE)
         if not best.good_enough and self.n > 2 * FIRST_FREE_NODES:
             self._search_near()
         self._polish()
@@ -73,11 +74,15 @@ class IntegerSearch:
         while not best.good_enough and not self._search_all(variables):
             variables *= 3
 
-    def _search_from_lp(self, heuristic: Heuristic, rounds: int) -> None:
+    @property
+    def _to_close(self) -> float:
+        return min(self.best.cost - self.best.bound, ROUGH_GAP * self.best.avoidable)
+
+    def _search_from_lp(self, heuristic: Heuristic, patience: int) -> None:
         relaxation = self.generation.relaxation
         assert relaxation is not None
         if not self.best.good_enough:
-            heuristic.improve_from(relaxation.whole, replace(relaxation.prices, by_cut=np.empty(0)), rounds)
+            heuristic.improve_from(relaxation.whole, replace(relaxation.prices, by_cut=np.empty(0)), patience)
 
     def _search_near(self) -> None:
         """Free the units that the LP leaves split, and ever more of those that are cheap to reach."""

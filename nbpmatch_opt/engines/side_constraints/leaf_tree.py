@@ -94,7 +94,7 @@ class LeafTree:
         penalty = math.inf if math.isinf(graph.penalty) else prices.weight * graph.penalty - worth[BREAKS]
         costs = (self.runs, float(prices.weight), float(penalty), self.metric.squared, self._charges(prices))
         common = (self.tree, costs, (reward, np.ascontiguousarray(peaks.T), contrast), known)
-        by_center = rows.cuts[centers] @ worth[rows.n_totals :]
+        by_center = rows.spared[centers] @ worth[rows.n_totals :]
         by_center += prices.weight * twins.size_penalty - worth[COMPARISONS]
         leaves, values = np.full((len(centers), count), -1), np.repeat((limit - by_center)[:, None], count, 1)
         slots, kernel = self.slot_of[centers], compiled(pricing_kernel, self.clock)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...problem.gap import unavoidable_penalties
 from ...runtime.progress import Clock
 from ...solvers import highs_lp
@@ -138,9 +138,9 @@ class Master:
             self.sets, self._set_cost = Sets.joined([self.sets, sets]), np.r_[self._set_cost, cost]
         return len(sets)
 
-    def cut(self, odd_sets: list[Ints]) -> None:
+    def cut(self, odd_sets: list[Ints], is_full: Bools | None = None) -> None:
         rows, count = self.rows, len(odd_sets)
-        rows.add_cuts(odd_sets)
+        rows.add_cuts(odd_sets, is_full)
         on_others = sparse.csr_array((count, self._elastic.stop))
         new = sparse.hstack([on_others, rows.on_sets(self.sets)[:, -count:].T], format="csr")
         self.worker.post(highs_lp.add_rows, np.full(count, -np.inf), rows.cut_limits[-count:], _entries(new))

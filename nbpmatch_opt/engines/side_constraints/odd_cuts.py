@@ -1,7 +1,8 @@
 """Find odd sets whose cut the LP breaks.
 
-The cut for a set S with an odd count says that the comparisons that leave S, the extra leaves of its centers
-and its discards add up to at least 1. Clusters grow by merging along the heaviest ties, and each is tried.
+The cut for an odd set S says that the comparisons that leave S, and what its nodes have to spare, add up to
+at least 1. A node spares its extra leaves and discards or, if it is taken as full, its room for more leaves.
+Clusters grow by merging along the heaviest ties, and each is tried.
 """
 
 from __future__ import annotations
@@ -12,20 +13,24 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Ints, grouped
+from ...arrays import Bools, Ints, grouped
 from .master import Relaxation
 from .twins import Twins
 
 LEAST_VIOLATION = 0.02
-MOST_NODES = 200
+MOST_NODES = 1000
 MOST_CLUSTER_NODES = 2000
 
 
-def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> list[Ints]:
+def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> tuple[list[Ints], Bools]:
+    """The sets, and which nodes are taken as full in them."""
     n, sets, amount = twins.n, relaxation.sets, relaxation.amount
     ties = sparse.csr_array((amount[sets.owner], (sets.center[sets.owner], sets.leaves)), (n, n))
     ties = ties + ties.T
     spare = np.bincount(sets.center, amount * (sets.n_leaves - 1), n) + relaxation.discarded
+    room = twins.most_leaves * twins.counts - ties.sum(axis=1)
+    is_full = room < spare - LEAST_VIOLATION
+    spare = np.where(is_full, room, spare)
     # A whole comparison cannot cross a violated cut, so its ends start in one cluster.
     count, cluster = connected_components(ties >= 1 - LEAST_VIOLATION, directed=False)
     merging = sparse.csr_array((np.ones(n), (cluster, np.arange(n))), (count, n))
@@ -35,7 +40,7 @@ def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> list[Ints]:
 
     spares = (merging @ spare).tolist()
     leaving = np.bincount(i, weight, count).tolist()
-    odd = ((merging @ twins.counts) % 2 == 1).tolist()
+    odd = ((merging @ (twins.counts * np.where(is_full, twins.most_leaves, 1))) % 2 == 1).tolist()
     members = [nodes.tolist() for nodes in np.split(merging.indices, merging.indptr[1:-1])]
     neighbours: list[dict[int, float]] = [{} for _ in range(count)]
     for a, b, tie in zip(i.tolist(), j.tolist(), weight.tolist(), strict=True):
@@ -68,7 +73,7 @@ def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> list[Ints]:
         odd[a] ^= odd[b]
         if is_violated(a):
             found.append(np.array(members[a]))
-    return found
+    return found, is_full
 
 
 def odd_clusters(twins: Twins, partners: Ints) -> list[Ints]:

@@ -1,7 +1,9 @@
 """The linear rows beside the partition: the user's, and odd-set cuts.
 
-The cut for a set S of nodes with an odd count m is: comparisons inside S, less the extra leaves of centers in
-S, are at most (m - 1) / 2. It holds for every design, and keeps the LP from splitting odd cycles in halves.
+A unit's comparisons, less its extra leaves, are at most 1. Or, if it is taken as full, its comparisons are at
+most the cap on leaves. Add up one or the other over a set S of nodes, to an odd sum m. Then the comparisons
+inside S, less the extra leaves of the centers in S that are not taken as full, are at most (m - 1) / 2. This
+cut holds for every design, and keeps the LP from splitting odd cycles in halves.
 """
 
 from __future__ import annotations
@@ -39,6 +41,7 @@ class Rows:
         self._add_rounding_rows()
         self._counted = abs(self.mix).sum(axis=0)[:COUNTS] > 0
         self.cuts, self.cut_limits, self._inside = sparse.csr_array((twins.n, 0)), np.empty(0), np.empty(0)
+        self.spared = self.cuts  # for each cut, those of its nodes that are not taken as full
         if implied and (levels := _odd_levels(twins)):
             self.add_cuts(levels)
             self.cut_limits[:], self._inside[:] = -1, 0
@@ -103,13 +106,17 @@ class Rows:
         """The number of totals and cuts."""
         return self.n_totals + len(self.cut_limits)
 
-    def add_cuts(self, odd_sets: Sequence[Ints]) -> None:
+    def add_cuts(self, odd_sets: Sequence[Ints], is_full: Bools | None = None) -> None:
+        is_full = np.zeros(self.twins.n, bool) if is_full is None else is_full
         places = np.repeat(np.arange(len(odd_sets)), [len(nodes) for nodes in odd_sets])
         entries = np.ones(len(places)), (np.concatenate(odd_sets), places)
         new = sparse.csr_array(entries, (self.twins.n, len(odd_sets)))
         self.cuts = sparse.hstack([self.cuts, new], format="csr")
+        self.spared = sparse.hstack([self.spared, new * ~is_full[:, None]], format="csr")
         self._inside = np.r_[self._inside, np.ones(len(odd_sets))]
-        self.cut_limits = np.r_[self.cut_limits, (self.twins.counts @ new) // 2]
+        self.cut_limits = np.r_[
+            self.cut_limits, (self.twins.counts * np.where(is_full, self.twins.most_leaves, 1) @ new) // 2
+        ]
 
     def _count(self, total: int, times: int, width: int) -> sparse.csr_array:
         """Each of `times` things adds 1 to a count, unless no row looks at that count."""
@@ -123,8 +130,7 @@ class Rows:
         counts[:, COMPARISONS], counts[:, BREAKS] = 1, self.twins.breaks(center, leaf)
         contrasts = (self.contrast[center] - self.contrast[leaf]) * self.twins.sign(center, leaf)[:, None]
         functions = sparse.csr_array(self.on_functions(center, leaf))
-        at_center = self.cuts[center]
-        cuts = at_center * self.cuts[leaf] * self._inside - at_center
+        cuts = self.cuts[center] * self.cuts[leaf] * self._inside - self.spared[center]
         return sparse.hstack([sparse.csr_array(counts * self._counted), contrasts, functions, cuts], "csr")
 
     def worth_of_leaves(self, center: Ints, leaf: Ints, worth: Floats) -> Floats:
@@ -139,7 +145,7 @@ class Rows:
         if len(active := np.flatnonzero(by_cut)):
             cuts = self.cuts[:, active]
             total += (cuts[center] * cuts[leaf]) @ (by_cut * self._inside)[active]
-            total -= (cuts @ by_cut[active])[center]
+            total -= (self.spared @ by_cut)[center]
         return total
 
     def _split(self, worth: Floats) -> list[Floats]:
@@ -148,7 +154,9 @@ class Rows:
 
     def on_centers(self, center: Ints) -> sparse.csr_array:
         """What a set adds apart from its comparisons."""
-        return sparse.hstack([self._count(SETS, len(center), self.n_totals), self.cuts[center]], format="csr")
+        return sparse.hstack(
+            [self._count(SETS, len(center), self.n_totals), self.spared[center]], format="csr"
+        )
 
     def on_sets(self, sets: Sets) -> sparse.csr_array:
         leaves = np.arange(len(sets.leaves))
@@ -187,7 +195,7 @@ class Rows:
         """Take from each entry of a block what its comparison is worth to the rows."""
         dose, units = self.twins.dose, self.twins.graph.units
         by_contrast, by_function, by_cut = self._split(worth)
-        block -= (worth[COMPARISONS] - self.cuts[centers] @ by_cut)[:, None]
+        block -= (worth[COMPARISONS] - self.spared[centers] @ by_cut)[:, None]
         if len(active := np.flatnonzero(by_cut * self._inside)):
             cuts = self.cuts[:, active]
             shared = ((cuts[centers] * by_cut[active]) @ cuts[leaves].T).tocoo()
