@@ -50,6 +50,10 @@ def set_row_bounds(row: int, lower: float, upper: float) -> None:
     _highs.changeRowBounds(row, lower, upper)
 
 
+def set_least_values(columns: Ints, least: Floats) -> None:
+    _highs.changeColsBounds(len(columns), columns.astype(np.int32), least, np.full(len(columns), np.inf))
+
+
 def free_columns(count: int) -> None:
     """Let the first columns take any sign."""
     _highs.changeColsBounds(

@@ -26,6 +26,7 @@ FIRST_SURCHARGE, SURCHARGE_A_LOOK = 0.1, 3.0  # on a unit that is not placed, li
 FIRST_STIFFNESS = 0.01  # the penalty for breaking a row by one comparison's worth, likewise
 # What a batch of chains does to a row's stiffness: if it is broken, if another is, and if none is.
 STIFFENING, EASING, SOFTENING = 1.15, 0.99, 0.95
+HOLDING_STIFFNESS = 1.0
 FULL_PACE_UNITS = 1600  # a larger design needs more batches to mend a row, so its rows stiffen more slowly
 MARGIN = 0.3  # of one comparison's worth: how far inside a real-valued row the search aims
 BUILDING_MOVES = 10  # for each unit
@@ -165,6 +166,10 @@ class Annealing:
         """Place the units by their prices alone."""
         self._chain["temperature"] = TEMPERATURE * self.typical
         self._sweep(BUILDING_MOVES)
+
+    def hold_rows(self) -> None:
+        """In place of `build`, for a start that nearly meets the rows and should not wander from them."""
+        self._rows["stiffness"] = HOLDING_STIFFNESS * self.typical / self.grain**2
 
     def improve(self, best: Incumbent, moves: float) -> None:
         """Cool down over this many moves for each unit, or until the incumbent is good enough."""

@@ -97,7 +97,11 @@ class Heuristic:
     def _search(self, prices: Prices, start: Sets) -> Annealing:
         self._rounds += 1
         search = Annealing(self.pricer, prices, self.ascent.grain, self.typical, start, self._rounds)
-        search.build()
+        # Some starts mend best if they are first let loose, so the two ways take turns.
+        if len(start) and self._rounds % 2:
+            search.hold_rows()
+        else:
+            search.build()
         return search
 
 

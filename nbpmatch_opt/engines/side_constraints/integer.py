@@ -14,9 +14,11 @@ import numpy as np
 
 from ...problem.task import Impossible, Options
 from .branching import round_totals
+from .diving import dive
 from .generation import Generation
 from .heuristic import Heuristic
 from .incumbent import Incumbent
+from .master import Relaxation
 from .neighbourhood import Neighbourhood
 from .polishing import polish
 from .pricing import Candidates
@@ -51,7 +53,7 @@ class IntegerSearch:
         if self.heuristic is not None:
             # The first cuts and one more search close most of a gap. The rest takes far longer.
             generation.converge(max(precision, ROUGH_SHARE * self._to_close), patience=1)
-            self._search_from_lp(self.heuristic, 1)
+            self._search_from_lp(self.heuristic, generation.relaxation, 1)
             if best.good_enough and not self.solver_must_run:
                 return
         generation.converge(max(precision, FINE_SHARE * self._to_close) if self.heuristic else precision)
@@ -66,7 +68,12 @@ class IntegerSearch:
         if not self.solver_must_run:
             best.offer(generation.relaxation.whole)
         if self.heuristic is not None:
-            self._search_from_lp(self.heuristic, PATIENCE)
+            self._search_from_lp(self.heuristic, generation.relaxation, 1)
+        self.nearly_whole = generation.relaxation
+        if not best.good_enough and self.n > FIRST_FREE_NODES:
+            self.nearly_whole = dive(generation, best.cost)
+            if self.heuristic is not None:
+                self._search_from_lp(self.heuristic, self.nearly_whole, PATIENCE)
         if not best.good_enough and self.n > 2 * FIRST_FREE_NODES:
             self._search_near()
         self._polish()
@@ -78,8 +85,7 @@ class IntegerSearch:
     def _to_close(self) -> float:
         return min(self.best.cost - self.best.bound, ROUGH_GAP * self.best.avoidable)
 
-    def _search_from_lp(self, heuristic: Heuristic, patience: int) -> None:
-        relaxation = self.generation.relaxation
+    def _search_from_lp(self, heuristic: Heuristic, relaxation: Relaxation | None, patience: int) -> None:
         assert relaxation is not None
         if not self.best.good_enough:
             heuristic.improve_from(relaxation.whole, replace(relaxation.prices, by_cut=np.empty(0)), patience)
@@ -87,8 +93,7 @@ class IntegerSearch:
     def _search_near(self) -> None:
         """Free the units that the LP leaves split, and ever more of those that are cheap to reach."""
         generation = self.generation
-        relaxation = generation.relaxation
-        assert relaxation is not None
+        relaxation = self.nearly_whole
         generation.pricer.connect(relaxation.split)
         near = Neighbourhood.of_split(relaxation, generation.pricer.candidates(self.prices))
         size = FIRST_FREE_NODES + near.n_seeds

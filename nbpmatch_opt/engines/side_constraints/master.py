@@ -34,6 +34,7 @@ class Relaxation:
     """`sets` are those in use, each `amount` times."""
 
     sets: Sets
+    columns: Ints  # their places among the master's sets
     amount: Floats
     totals: Floats
     discarded: Floats
@@ -127,6 +128,12 @@ class Master:
         self.worker.post(highs_lp.set_row_bounds, row, lower, upper)
         self._next = self._next.replace("primal", "dual")
 
+    def require(self, least_amounts: dict[int, int]) -> None:
+        """Use each of these sets at least so often."""
+        columns = self._elastic.stop + np.array(list(least_amounts), np.int64)
+        self.worker.post(highs_lp.set_least_values, columns, np.array(list(least_amounts.values()), float))
+        self._next = self._next.replace("primal", "dual")
+
     def add(self, sets: Sets) -> int:
         """Add those that are new and admissible, and return how many."""
         sets = sets.distinct().without(self.sets)
@@ -172,6 +179,7 @@ class Master:
         used = np.flatnonzero(amount > 1e-7)
         return Relaxation(
             self.sets[used],
+            used,
             amount[used],
             values[: rows.n_totals],
             np.bincount(rows.twins.discardable, values[self._discards], n),

@@ -52,6 +52,8 @@ def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> tuple[list[Ints],
         return odd[a] and leaving[a] + spares[a] < 1 - LEAST_VIOLATION
 
     found = [np.array(members[a]) for a in range(count) if is_violated(a)]
+    # Large cuts slow the LP, so a set is passed over unless it is far larger than those found inside it.
+    found_inside = [len(members[a]) * is_violated(a) for a in range(count)]
     while heap:
         tie, a, b = heapq.heappop(heap)
         too_much = (
@@ -71,7 +73,9 @@ def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> tuple[list[Ints],
         leaving[a] += leaving[b] + 2 * tie
         spares[a] += spares[b]
         odd[a] ^= odd[b]
-        if is_violated(a):
+        found_inside[a] += found_inside[b]
+        if is_violated(a) and len(members[a]) >= 2 * found_inside[a]:
+            found_inside[a] = len(members[a])
             found.append(np.array(members[a]))
     return found, is_full
 
