@@ -88,6 +88,15 @@ BENCHMARKS = [
         for rows in (20_000, 200_000)
         for name, make in AWKWARD.items()
     ),
+    *(
+        Benchmark(
+            f"large/{name}",
+            simulation,
+            rows,
+            {f"match, gap {gap:.1%}": match(4, "region", 0.02, gap=gap, time_limit=900)},
+        )
+        for name, rows, gap in [("100k", 100_000, 0.005), ("1m", 1_000_000, 0.01)]
+    ),
     # The gap that is left after 40 s, where 0.1% is out of quick reach.
     Benchmark("hard/no-pairs", sim2000, 2000, {"match": match(min_size=3, time_limit=40)}),
     Benchmark("hard/16-means", SIXTEEN, 400, {"match": match(3, "region", 0.05, time_limit=40)}),

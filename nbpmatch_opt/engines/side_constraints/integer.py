@@ -30,7 +30,7 @@ FIRST_VARIABLES_A_NODE = 4
 VARIABLES_ANYWAY = 300
 MOST_VARIABLES = 3_000_000
 HEURISTIC_NODES = 200
-ROUGH_GAP = 0.02
+ROUGH_GAP = 0.02  # what is taken as the gap while it is wider, or there is no design
 ROUGH_SHARE, FINE_SHARE = 0.1, 0.02  # of the gap that is left: how precisely the LP is solved
 PATIENCE = 3
 BRANCHING_GAP = 1e-3
@@ -48,52 +48,66 @@ class IntegerSearch:
         self.shut_out = math.inf  # a bound on the designs in branches that were set aside
 
     def run(self, precision: float, may_branch: bool) -> None:
+        best = self.best
+        self._solve_lp(precision)
+        if best.good_enough and not self.solver_must_run:
+            return
+        self._round_totals(precision, may_branch)
+        assert self.generation.prices is not None
+        self.prices, self.survey = self.generation.prices, self.generation.survey
+        nearly_whole = self._round_lp()
+        if not best.good_enough and self.n > 2 * FIRST_FREE_NODES:
+            self._search_near(nearly_whole)
+        self._polish()
+        variables = VARIABLES_ANYWAY + FIRST_VARIABLES_A_NODE * self.n
+        while (self.solver_must_run or not best.good_enough) and not self._search_all(variables):
+            variables, self.solver_must_run = 3 * variables, False
+
+    def _solve_lp(self, precision: float) -> None:
         generation, best = self.generation, self.best
         generation.on_bound = lambda bound: best.offer_prices(generation.prices, bound)
-        if self.heuristic is not None:
+        if self.heuristic is None:
+            generation.converge(precision)
+        else:
             # The first cuts and one more search close most of a gap. The rest takes far longer.
             generation.converge(max(precision, ROUGH_SHARE * self._to_close), patience=1)
-            self._search_from_lp(self.heuristic, generation.relaxation, 1)
-            if best.good_enough and not self.solver_must_run:
-                return
-        generation.converge(max(precision, FINE_SHARE * self._to_close) if self.heuristic else precision)
-        generation.on_bound = lambda bound: None
+            self._search_from_lp(generation.relaxation, patience=1)
+            if not best.good_enough:
+                generation.converge(max(precision, FINE_SHARE * self._to_close))
+        generation.on_bound = lambda bound: None  # a branch's bound holds for that branch alone
         best.offer_prices(generation.prices, generation.survey.bound)
+
+    def _round_totals(self, precision: float, may_branch: bool) -> None:
+        generation, best = self.generation, self.best
         if not best.good_enough and (self.n > 2 * FIRST_FREE_NODES or generation.twins.graph.soft_penalty):
             allowance = max(best.allowance, BRANCHING_GAP * min(best.avoidable, generation.typical * self.n))
             self.shut_out = round_totals(generation, allowance + precision, precision, may_branch)
             best.raise_bound(min(generation.survey.bound, self.shut_out))
-        assert generation.prices is not None and generation.relaxation is not None
-        self.prices, self.survey = generation.prices, generation.survey
+
+    def _round_lp(self) -> Relaxation:
+        """Look for designs with no integer model. Returns the LP solution that came nearest to whole."""
+        relaxation, best = self.generation.relaxation, self.best
+        assert relaxation is not None
         if not self.solver_must_run:
-            best.offer(generation.relaxation.whole)
-        if self.heuristic is not None:
-            self._search_from_lp(self.heuristic, generation.relaxation, 1)
-        self.nearly_whole = generation.relaxation
+            best.offer(relaxation.whole)
+        self._search_from_lp(relaxation, patience=1)
         if not best.good_enough and self.n > FIRST_FREE_NODES:
-            self.nearly_whole = dive(generation, best.cost)
-            if self.heuristic is not None:
-                self._search_from_lp(self.heuristic, self.nearly_whole, PATIENCE)
-        if not best.good_enough and self.n > 2 * FIRST_FREE_NODES:
-            self._search_near()
-        self._polish()
-        variables = VARIABLES_ANYWAY + FIRST_VARIABLES_A_NODE * self.n
-        while not best.good_enough and not self._search_all(variables):
-            variables *= 3
+            relaxation = dive(self.generation, best.cost)
+            self._search_from_lp(relaxation, PATIENCE)
+        return relaxation
 
     @property
     def _to_close(self) -> float:
         return min(self.best.cost - self.best.bound, ROUGH_GAP * self.best.avoidable)
 
-    def _search_from_lp(self, heuristic: Heuristic, relaxation: Relaxation | None, patience: int) -> None:
-        assert relaxation is not None
-        if not self.best.good_enough:
-            heuristic.improve_from(relaxation.whole, replace(relaxation.prices, by_cut=np.empty(0)), patience)
+    def _search_from_lp(self, relaxation: Relaxation | None, patience: int) -> None:
+        if self.heuristic is not None and relaxation is not None and not self.best.good_enough:
+            prices = replace(relaxation.prices, by_cut=np.empty(0))
+            self.heuristic.improve_from(relaxation.whole, prices, patience)
 
-    def _search_near(self) -> None:
+    def _search_near(self, relaxation: Relaxation) -> None:
         """Free the units that the LP leaves split, and ever more of those that are cheap to reach."""
         generation = self.generation
-        relaxation = self.nearly_whole
         generation.pricer.connect(relaxation.split)
         near = Neighbourhood.of_split(relaxation, generation.pricer.candidates(self.prices))
         size = FIRST_FREE_NODES + near.n_seeds

@@ -41,6 +41,12 @@ class Prices:
         later = np.zeros(len(self.rows.cut_limits) - len(self.by_cut))
         return np.r_[self.by_side @ self.rows.mix, self.by_cut, later]
 
+    @property
+    def rest_on_full_nodes(self) -> bool:
+        """Whether a cut that takes some node as full has a price. A certificate has no place for one."""
+        priced = np.flatnonzero(self.by_cut)
+        return self.rows.cuts[:, priced].nnz > self.rows.spared[:, priced].count_nonzero()
+
     @cached_property
     def of_center(self) -> Floats:
         """A set's reduced cost is this for its center, plus `of_leaves` for each of its leaves."""

@@ -47,7 +47,8 @@ def generation_from(
         master.add(Sets.joined([seeds[twins.fits(seeds)], sets]))
         generation = Generation(master, pricer, typical, _first_cuts(twins, nearest, penalized))
         if ascent is not None:
-            generation.prices, generation.survey = ascent.prices, ascent.survey
+            # The pool may have been pruned since that survey, so its bound holds but it covers nothing.
+            generation.prices, generation.survey = ascent.prices, replace(ascent.survey, covered=-np.inf)
         yield generation
 
 

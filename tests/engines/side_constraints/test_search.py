@@ -82,6 +82,23 @@ def test_a_soft_caliper_with_a_cap_is_proved_although_the_lp_pays_for_half_a_bre
     assert design.objective // 1e5 == math.ceil(nbp.lp_bound(problem) / 1e5) > nbp.lp_bound(problem) // 1e5
 
 
+def test_the_named_solver_runs_even_where_the_chains_would_do():
+    data = nbp.datasets.simulated(80, seed=2)
+    design = nbp.match(data, "dose", COVARIATES, constraints=[nbp.MaxSize(3)], method="mip", gap=0.5)
+    assert design.engine.endswith("star MIP, highs")
+
+
+def test_a_bound_from_pruned_pools_and_full_centers_against_the_whole_graph(monkeypatch):
+    monkeypatch.setattr(search, "SMALL", 0)
+    # Few units have a high dose, so every center among them fills up.
+    data = nbp.datasets.simulated(22).assign(dose=np.arange(22) // 18 + np.arange(22) / 1000)
+    options = {"caliper": 0.5, "caliper_penalty": 40, "constraints": [nbp.MaxSize(4)]}
+    problem = nbp.Problem.from_data(data, "dose", COVARIATES, **options)
+    design = nbp.solve(problem, gap=0)
+    assert design.status == "optimal"
+    assert design.objective == pytest.approx(whole_graph_optimum(problem), abs=1e-3)
+
+
 def test_sizes_that_cannot_divide_the_units_are_ruled_out_by_counting():
     data = nbp.datasets.simulated(31)
     with pytest.raises(nbp.InfeasibleError, match="31 units do not divide"):

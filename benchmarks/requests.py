@@ -1,0 +1,78 @@
+"""Ordinary constrained requests on the public tables: the gap that each reaches within a time limit.
+
+python -m benchmarks.requests 10                  # a table of more than 10,000 rows gets at least 20 s
+python -m benchmarks.requests 60 elderly:pairs
+"""
+
+import argparse
+from time import perf_counter
+from typing import Any
+
+import pandas as pd
+
+import nbpmatch_opt as nbp
+from benchmarks import table
+from benchmarks.public_tables import TABLES, Table, load
+
+MEDIUM_TABLES = ["schools", "tuition", "counties", "tumours", "elderly", "savings"]
+TABLES_BY_DESIGN = {
+    "balanced": [*MEDIUM_TABLES, "doctor", "rand"],
+    "pairs": MEDIUM_TABLES,
+    "strong": MEDIUM_TABLES,
+    "levels": ["counties", "tumours", "elderly"],
+    "soft": ["counties", "tumours", "elderly"],
+    "mean": ["stays"],
+    "cap": ["stays", "rand"],
+}
+REQUESTS = [f"{name}:{design}" for design, names in TABLES_BY_DESIGN.items() for name in names]
+LARGE_ROWS, LEAST_SECONDS_IF_LARGE = 10_000, 20.0
+
+
+def arguments_for(design: str, source: Table, data: pd.DataFrame) -> dict[str, Any]:
+    """Calipers and separations are in standard deviations of the dose, to three digits."""
+    half, wide, separation = (float(f"{sds * data[source.dose].std():.3g}") for sds in (0.5, 1.5, 1.2))
+    covariates, fine = source.covariates.split(), nbp.FineBalance(source.category)
+    tight, loose = nbp.MeanBalance(covariates, 0.02), nbp.MeanBalance(covariates, 0.05)
+    constraints = {
+        "balanced": [nbp.MaxSize(5), fine, tight],
+        "pairs": [nbp.MaxSize(2), nbp.Discard(max_units=len(data) // 4), fine, tight],
+        "strong": [nbp.MaxSize(5), nbp.OneSided(), nbp.DoseSeparation(separation), loose],
+        "levels": [nbp.MaxSize(6), nbp.FineBalance(source.many_levels or source.category, slack="min")],
+        "soft": [nbp.MaxSize(4), fine],
+        "mean": [loose],
+        "cap": [nbp.MaxSize(4)],
+    }[design]
+    calipers = {"strong": {"caliper": 0}, "soft": {"caliper": wide, "caliper_penalty": 1e5}}
+    caliper = calipers.get(design, {"caliper": half})
+    return {"dose": source.dose, "covariates": covariates, "constraints": constraints, **caliper}
+
+
+def row_for(request: str, time_limit: float) -> str:
+    name, design = request.split(":")
+    data = load(name)
+    if len(data) > LARGE_ROWS:
+        time_limit = max(time_limit, LEAST_SECONDS_IF_LARGE)
+    arguments, started = arguments_for(design, TABLES[name], data), perf_counter()
+    try:
+        result = f"{nbp.match(data, **arguments, time_limit=time_limit, progress=False).gap:.3%}"
+    except nbp.InfeasibleError:
+        result = "proved impossible"
+    except nbp.SolverError:
+        result = "no design"
+    return f"| `{request}` | {len(data):,} | {perf_counter() - started:.1f} | {result} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.requests", description=__doc__)
+    parser.add_argument("time_limit", type=float, help="seconds for each request")
+    parser.add_argument("requests", nargs="*", help=f"default all: {', '.join(REQUESTS)}")
+    args = parser.parse_args()
+    if unknown := set(args.requests) - set(REQUESTS):
+        parser.error(f"there is no request {', '.join(sorted(unknown))}; see --help")
+    print(table.machine(), "", "| Request | Rows | Seconds | Gap |", "|---|--:|--:|--:|", sep="\n")
+    for request in args.requests or REQUESTS:
+        print(row_for(request, args.time_limit), flush=True)
+
+
+if __name__ == "__main__":
+    main()
