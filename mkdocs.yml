@@ -18,7 +18,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            filters: ["!^_", "!^(sample|stars|audit|rules|graph|arguments|prices_of|plots)$"]
+            filters: ["!^_", "!^(sample|stars|audit|rules|graph|arguments|prices_of|imbalance_of|plots)$"]
             inherited_members: true
             members_order: source
             show_bases: false

@@ -24,7 +24,7 @@ def priorities(problem: Problem, stars: Stars) -> tuple[int, ...]:
     least = open_slacks(problem).values()
     discards = [stars.n_discarded] if math.isinf(problem.rules.discard_price) else []
     leaves = [stars.extra_leaves] if math.isinf(problem.settings.size_penalty) else []
-    return (*(each._imbalance(stars, problem.sample) for each in least), *discards, *leaves)
+    return (*(each.imbalance_of(stars, problem.sample) for each in least), *discards, *leaves)
 
 
 def best_by_brute_force(problem: Problem, clock: Clock) -> Stars | None:

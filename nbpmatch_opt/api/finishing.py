@@ -15,6 +15,7 @@ from .certifying import certificate_of
 from .design import Design
 
 BOUND_TOLERANCE = 1e-7  # how far a solver's tolerances may lift its bound over its own design
+SMALLEST_SCALE = 1e-3  # below this objective, those tolerances are absolute
 
 
 def finished_design(
@@ -27,7 +28,7 @@ def finished_design(
             f"The verifier rejected the sets from {outcome.engine}: {'; '.join(checked.violations)}. "
             "Try another method or solver."
         )
-    if outcome.bound > checked.objective + BOUND_TOLERANCE * max(checked.objective, 1e-3):
+    if outcome.bound > checked.objective + BOUND_TOLERANCE * max(checked.objective, SMALLEST_SCALE):
         raise SolverError(
             f"{outcome.engine} gave the bound {outcome.bound:.10g} for sets that cost only "
             f"{checked.objective:.10g}. Try another method or solver."
@@ -58,4 +59,4 @@ def finished_design(
 def bound_scope(problem: Problem) -> str:
     capped = any(isinstance(constraint, MaxSize) for constraint in problem.settings.constraints)
     implied_cap = not capped and problem.rules.max_size == 3
-    return EVERY_COMPARISON + ", in sets of two or three" * implied_cap
+    return f"{EVERY_COMPARISON}, in sets of two or three" if implied_cap else EVERY_COMPARISON

@@ -26,6 +26,7 @@ from ..runtime.progress import STOPPED, Clock
 
 MOST_SECONDS = 20.0
 FEW_UNITS = 200  # with no more, a full search for each trial is quick
+ON_A_STEP = 1e-6  # a reach this near to a round caliper counts as equal to it, and so does not clear it
 
 
 def explain(problem: Problem, proof: Impossible, options: Options, clock: Clock) -> InfeasibleError:
@@ -61,7 +62,7 @@ def _stranded(problem: Problem, units: Ints, clock: Clock) -> tuple[str, str]:
     ways: list[object] = []
     if reach > 0:
         step = 10.0 ** (math.floor(math.log10(reach)) - 3)
-        widest = (math.ceil(reach / step - 1e-6) - 1) * step
+        widest = (math.ceil(reach / step - ON_A_STEP) - 1) * step
         ways.append(_caliper(widest) + f" (the widest that works is just under {reach:.6g})")
     if reach == 0:
         ways.append(_caliper(None))

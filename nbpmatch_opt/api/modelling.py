@@ -39,6 +39,8 @@ from .infeasibility import explain
 
 BYTES_A_VARIABLE = 1200.0
 ROWS_SAMPLED = 32
+INTEGRALITY_TOLERANCE = 1e-4  # looser than the solvers' own, so that only a relaxed solution fails
+SOLVER_TOLERANCE = 1e-6  # how closely solvers meet rows, and so reproduce an objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +128,7 @@ def design_from_model(model: Any, results: Any = None) -> Design:
     values = np.array([value or 0.0 for value in given])
     if all(value is None for value in given):
         raise InputError("model holds no solution. Solve it first, and let the solver load its values.")
-    if np.abs(values - np.rint(values)).max() > 1e-4:
+    if np.abs(values - np.rint(values)).max() > INTEGRALITY_TOLERANCE:
         raise InputError("model holds a fractional solution. Solve it with its integer variables intact.")
     if way_back.star is None:
         assert way_back.edges is not None
@@ -322,7 +324,9 @@ def _keeps_its_objective(model: Any, way_back: _WayBack, stars: Stars) -> bool:
         return False
     objective = audit(stars, way_back.problem.sample, way_back.problem.settings).objective
     # An edge cover may also pay for comparisons that its stars do without.
-    return way_back.star is None or math.isclose(model.cost(), objective, rel_tol=1e-6, abs_tol=1e-6)
+    return way_back.star is None or math.isclose(
+        model.cost(), objective, rel_tol=SOLVER_TOLERANCE, abs_tol=SOLVER_TOLERANCE
+    )
 
 
 def _holds_without(model: Any, dropped: Bools) -> bool:
@@ -335,7 +339,10 @@ def _holds_without(model: Any, dropped: Bools) -> bool:
     try:
         for variable in variables:
             variable.set_value(0)
-        return all(row.slack() >= -1e-6 for row in model.component_data_objects(pyo.Constraint, active=True))
+        return all(
+            row.slack() >= -SOLVER_TOLERANCE
+            for row in model.component_data_objects(pyo.Constraint, active=True)
+        )
     finally:
         for variable in variables:
             variable.set_value(1)

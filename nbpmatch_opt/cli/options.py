@@ -198,7 +198,7 @@ def read_data(args: argparse.Namespace) -> Table | None:
         raise InputError("Name a data file, as in: nbpmatch match data.csv --dose dose --covariates age,sex")
     if is_saved_design(args.file):
         raise InputError(f"{args.file} is JSON, not a table. A saved design goes to check, report or test.")
-    return _read(args, args.file, args.id)
+    return read_as_flagged(args, args.file, args.id)
 
 
 def problem_from(args: argparse.Namespace, table: Table | None) -> Problem:
@@ -278,7 +278,7 @@ def check_outputs(args: argparse.Namespace, *paths: str | None) -> None:
         taken.append(path)
 
 
-def _read(args: argparse.Namespace, path: str, id: str | None) -> Table:
+def read_as_flagged(args: argparse.Namespace, path: str, id: str | None) -> Table:
     options = {name: value for name in _READING if (value := getattr(args, name)) is not None}
     labels = [name for name in (id, getattr(args, "sets", None)) if name]
     table = read_file(path, labels=labels, keep_cells=bool(getattr(args, "out", None)), **options)
@@ -335,4 +335,4 @@ def _load(args: argparse.Namespace) -> Design:
     if not args.data:
         return design
     id = design.settings.id
-    return load(args.file, data=_read(args, args.data, None if id is None else str(id)).values)
+    return load(args.file, data=read_as_flagged(args, args.data, None if id is None else str(id)).values)

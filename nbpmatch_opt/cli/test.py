@@ -10,12 +10,6 @@ from ..arguments import whole_number
 from ..errors import InputError
 from ..inference import (
     arguments,
-    average_effect,
-    balance_test,
-    confidence_set,
-    randomization_test,
-    regress,
-    sensitivity,
 )
 from ..inference.effect_ratio import CONTRASTS
 from ..inference.hidden_bias.sensitivity import BOUNDS, checked_gammas, checked_per
@@ -170,7 +164,7 @@ def _analyse(args: argparse.Namespace, design: Design) -> dict[str, Any]:
             raise InputError(
                 "--data is joined by id: match with --id, or name its row numbers with --data-id."
             )
-        table = options._read(_for_outcomes(args), args.data, str(id))
+        table = options.read_as_flagged(_for_outcomes(args), args.data, str(id))
         variables |= {"data": table.values, "id": table.column(str(id)), "aggregate": args.aggregate}
         columns = list(dict.fromkeys([*table.values.columns, *columns]))
 
@@ -189,23 +183,23 @@ def _analyse(args: argparse.Namespace, design: Design) -> dict[str, Any]:
 
     test = variables | given("alternative", "seed", "dose_scores", "outcome_scores", "draws")
     test |= {"method": args.test_method, "covariates": [spelled(name) for name in args.test_covariates or ()]}
-    results: dict[str, Any] = {"test": randomization_test(design, effect=args.effect, **test)}
+    results: dict[str, Any] = {"test": design.test(effect=args.effect, **test)}
     if args.balance_test:
-        results["balance_test"] = balance_test(design, seed=args.seed)
+        results["balance_test"] = design.balance_test(seed=args.seed)
     if args.confidence_set:
-        results["confidence_set"] = confidence_set(design, **test, **given("level"))
+        results["confidence_set"] = design.confidence_set(**test, **given("level"))
     if args.regress:
         adjust = args.adjust and [spelled(name) for name in args.adjust if args.adjust != ["none"]]
-        results["regression"] = regress(
-            design, covariates=adjust, **variables, **given("level", "standard_errors")
+        results["regression"] = design.regress(
+            covariates=adjust, **variables, **given("level", "standard_errors")
         )
     if args.average_effect:
-        results["average_effect"] = average_effect(
-            design, **variables, **given("contrast", "level", "effect", "alternative")
+        results["average_effect"] = design.average_effect(
+            **variables, **given("contrast", "level", "effect", "alternative")
         )
     if args.sensitivity:
-        results["sensitivity"] = sensitivity(
-            design, **test, **given("gamma", "per", "bound", "level", "effect")
+        results["sensitivity"] = design.sensitivity(
+            **test, **given("gamma", "per", "bound", "level", "effect")
         )
     return results
 

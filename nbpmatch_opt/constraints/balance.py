@@ -67,16 +67,17 @@ class FineBalance(Constraint):
             return  # the search tries one whole number after another in its place
         for members in grouped(level, levels):
             rules.rows.append(Row(-self.slack, self.slack, contrast=(members, np.ones(len(members)))))
-            rules.even_levels += [members] * (self.slack == 0)
+            if self.slack == 0:
+                rules.even_levels.append(members)
 
-    def _imbalance(self, stars: Stars, sample: Sample) -> int:
+    def imbalance_of(self, stars: Stars, sample: Sample) -> int:
         level, dose = sample.cells(self.columns, "FineBalance"), sample.doses("FineBalance")
         unequal = dose[stars.high] > dose[stars.low]
         high, low = (np.bincount(level[end[unequal]], minlength=sample.n) for end in (stars.high, stars.low))
         return int(np.abs(high - low).max())
 
     def _check(self, stars: Stars, sample: Sample) -> Finding:
-        worst = self._imbalance(stars, sample)
+        worst = self.imbalance_of(stars, sample)
         if isinstance(self.slack, str):
             return Finding(UNPROVED_LEAST, f"largest imbalance {worst}", True)
         return Finding(
@@ -171,7 +172,9 @@ class MeanBalance(Constraint):
         if not differences:
             return Finding("equal means", "the columns are constant", True)
         difference, tol, label = max(differences, key=lambda each: each[0] - each[1])
-        achieved = f"{difference:.4g} SD on {label}" + ", the tightest" * (len(differences) > 1)
+        achieved = f"{difference:.4g} SD on {label}"
+        if len(differences) > 1:
+            achieved += ", the tightest"
         return Finding(f"means within {tol:g} SD", achieved, bool(difference <= tol + TOLERANCE))
 
     def _dial(self, sample: Sample) -> Dial:

@@ -202,7 +202,9 @@ class TargetMeans(Constraint):
             return Finding(limit, "no matched units", True)
         misses = [(abs(float(off[matched].mean())), label) for label, off in self._off_target(sample)]
         miss, label = max(misses, default=(0.0, "constant columns"))
-        achieved = f"{miss:.4g} SD on {label}" + ", the furthest" * (len(misses) > 1)
+        achieved = f"{miss:.4g} SD on {label}"
+        if len(misses) > 1:
+            achieved += ", the furthest"
         return Finding(limit, achieved, miss <= self.tol + TOLERANCE)
 
     def _dial(self, sample: Sample) -> Dial:

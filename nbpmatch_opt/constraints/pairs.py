@@ -135,7 +135,7 @@ class _NamedPairs(Constraint):
         object.__setattr__(self, "pairs", named)
 
     def __repr__(self) -> str:
-        more = f", and {len(self.pairs) - 3:,} more" * (len(self.pairs) > 3)
+        more = f", and {len(self.pairs) - 3:,} more" if len(self.pairs) > 3 else ""
         return f"{type(self).__name__}([{', '.join(map(repr, self.pairs[:3]))}{more}])"
 
     def _units(self, sample: Sample) -> Ints:

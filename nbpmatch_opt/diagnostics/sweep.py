@@ -84,7 +84,7 @@ class Sweep(Generic[AnyDesign]):
         return self._digest()._repr_html_()
 
     @property
-    def _imbalance(self) -> str:
+    def imbalance_column(self) -> str:
         """The column that the rule holds under ``max_std_diff``."""
         return "max_std_diff" if self.view == "after" else "max_std_diff_weighted"
 
@@ -100,7 +100,7 @@ class Sweep(Generic[AnyDesign]):
                 f"Picked {self._describe(row)}: the widest mean dose gap among the designs with {rule} "
                 f"({self._qualifies().sum()} of {len(self.designs)})."
             )
-        imbalance = self._figures[self._imbalance].dropna()
+        imbalance = self._figures[self.imbalance_column].dropna()
         if imbalance.empty:
             return "No design qualifies: no setting gave a design that compares different doses."
         row = imbalance.idxmin()
@@ -113,7 +113,7 @@ class Sweep(Generic[AnyDesign]):
         )
 
     def _qualifies(self) -> pd.Series:
-        balanced = self._figures[self._imbalance] < self.max_std_diff
+        balanced = self._figures[self.imbalance_column] < self.max_std_diff
         # Weighted distributions have no Kolmogorov-Smirnov p-value.
         return (
             balanced if self.view == "weighted" else balanced & (self._figures["min_ks_p"] >= self.min_ks_p)
@@ -124,31 +124,33 @@ class Sweep(Generic[AnyDesign]):
         if qualified.empty:
             return None
         return int(
-            qualified.sort_values(["dose_gap_mean", self._imbalance], ascending=[False, True]).index[0]
+            qualified.sort_values(["dose_gap_mean", self.imbalance_column], ascending=[False, True]).index[0]
         )
 
-    def _varied(self) -> list[str]:
+    def varied_axes(self) -> list[str]:
         return [axis for axis in AXES if self._figures[axis].nunique(dropna=False) > 1] or ["caliper"]
 
-    def _setting(self, row: int, axis: str) -> str:
+    def setting_text(self, row: int, axis: str) -> str:
         value = self._figures[axis][row]
         return value if isinstance(value, str) else "none" if pd.isna(value) else f"{value:g}"
 
-    def _settings(self, row: int, axes: list[str]) -> str:
-        return ", ".join(f"{axis.replace('_', ' ')} {self._setting(row, axis)}" for axis in axes)
+    def settings_text(self, row: int, axes: list[str]) -> str:
+        return ", ".join(f"{axis.replace('_', ' ')} {self.setting_text(row, axis)}" for axis in axes)
 
     def _describe(self, row: int) -> str:
-        return f"row {row} ({self._settings(row, self._varied())})"
+        return f"row {row} ({self.settings_text(row, self.varied_axes())})"
 
     def _digest(self) -> pd.DataFrame:
         table = self.table
-        settings = {axis: [self._setting(row, axis) for row in table.index] for axis in self._varied()}
+        settings = {
+            axis: [self.setting_text(row, axis) for row in table.index] for axis in self.varied_axes()
+        }
         notes = [
-            f"Row{'s' * (len(rows) > 1)} {listed(rows.index, len(rows))}: {message}"
+            f"{'Rows' if len(rows) > 1 else 'Row'} {listed(rows.index, len(rows))}: {message}"
             for message, rows in table.groupby("message", sort=False)
             if message
         ]
-        printed = ["status", "n_sets", "HM1", "dose_gap_mean", self._imbalance]
+        printed = ["status", "n_sets", "HM1", "dose_gap_mean", self.imbalance_column]
         printed += ["min_ks_p", "balance_p"] if self.view == "after" else ["balance_p"]
         printed += [name for name in ("first_stage_f", "qualifies", "picked") if name in table]
         return with_notes(pd.DataFrame(settings).join(table[printed]), [*notes, self.verdict])

@@ -64,9 +64,9 @@ def _settle(problem: Problem, witness: Outcome, options: Options, clock: Clock) 
             outcome = any_design(problem, with_slack(slack).settings.constraints, options, clock)
         except Impossible:
             return None
-        return balance._imbalance(outcome.stars, problem.sample), outcome
+        return balance.imbalance_of(outcome.stars, problem.sample), outcome
 
-    least = Least(0, balance._imbalance(witness.stars, problem.sample), witness)
+    least = Least(0, balance.imbalance_of(witness.stars, problem.sample), witness)
     with clock.absorbing():
         least.rule_out_below(_slack_by_counting(problem, balance, clock) if least.highest else 0)
     outcome = least.settle(

@@ -29,9 +29,8 @@ def solve_task(task: Task, options: Options, clock: Clock) -> Outcome:
     stratum = task.stratum
     parts = grouped(stratum, int(stratum.max()) + 1)
     center, outcomes, stranded = np.full(task.n, -1), [], []
-    for nodes, outcome in zip(
-        parts, _solve_each([task.among(p) for p in parts], options, clock), strict=True
-    ):
+    solved = _solve_each([task.among(nodes) for nodes in parts], options, clock)
+    for nodes, outcome in zip(parts, solved, strict=True):
         if isinstance(outcome, Impossible):
             if outcome.stranded is None:
                 raise Impossible(outcome.reason, stratum=task.graph.units[nodes])
@@ -90,7 +89,7 @@ def _solve_whole(task: Task, options: Options, clock: Clock) -> Outcome:
         return built_in_match(task, clock)
     if by_matching:
         matcher = _matcher(Nearest.of(task.graph, clock), options, clock)
-        return (pair_match if task.is_pairing else full_match)(task, matcher)
+        return pair_match(task, matcher) if task.is_pairing else full_match(task, matcher)
     if options.method == "blossom":
         raise InputError(
             Argument("method='blossom'"),

@@ -20,7 +20,7 @@ from .adjustment import Covariates, observe_adjusted
 from .effect_set import EffectSet, shape_notes
 from .inversion import KEPT, TOO_HIGH, TOO_LOW, EffectLine
 from .monte_carlo import cost_of_a_draw
-from .null import ALTERNATIVES, COSTLY_DRAW, METHODS, exact_within, null_by
+from .null import ALTERNATIVES, COSTLY_DRAW, METHODS, P_VALUE_ROUNDING, exact_within, null_by
 from .randomization import ROUGHLY_NORMAL, direction_notes, tie_notes
 from .result import METHOD_NAMES
 from .scores import Scores, adjusted_scores, is_ranks, score
@@ -68,20 +68,20 @@ class ConfidenceSet(EffectSet):
 def confidence_set(
     design: DesignRecord,
     outcome: Any,
-    treatment: Any = None,
+    treatment: Any,
     *,
-    level: float = 0.95,
-    alternative: str = "two-sided",
-    method: str = "auto",
-    draws: int = 10_000,
-    seed: int = 0,
-    dose_scores: Scores = "rank",
-    outcome_scores: Scores = "rank",
-    covariates: Covariates = None,
-    data: Any = None,
-    id: Hashable = None,
-    aggregate: str | None = None,
-    missing: str = "error",
+    level: float,
+    alternative: str,
+    method: str,
+    draws: int,
+    seed: int,
+    dose_scores: Scores,
+    outcome_scores: Scores,
+    covariates: Covariates,
+    data: Any,
+    id: Hashable,
+    aggregate: str | None,
+    missing: str,
 ) -> ConfidenceSet:
     """The work of `Design.confidence_set`, which describes the arguments."""
     choice("alternative", alternative, ALTERNATIVES)
@@ -111,9 +111,10 @@ def confidence_set(
     def judged(effect: float) -> tuple[int, int]:
         statistic = statistic_at(effect)
         null = null_by(chosen, statistic, draws, seed)
-        # 1 - 0.9 falls just short of 0.1, and an exact p-value can be 0.1.
-        kept = null.p_value(alternative) > (1 - level) * (1 + 1e-9)
-        return _side(statistic), KEPT if kept else TOO_HIGH if null.greater < null.less else TOO_LOW
+        kept = null.p_value(alternative) > (1 - level) * (1 + P_VALUE_ROUNDING)
+        if kept:
+            return _side(statistic), KEPT
+        return _side(statistic), TOO_HIGH if null.greater < null.less else TOO_LOW
 
     intervals = tuple(
         span for verdict, span in line.runs(lambda effect: judged(effect)[1]) if verdict == KEPT

@@ -25,6 +25,7 @@ _SETS_FOR_CHI_SQUARE = 10
 _MOST_DRAWS, _FEWEST_DRAWS, _SHUFFLED_UNITS = 9_999, 999, 2_000_000
 _MOST_TERMS, _MOST_CELLS = 2_500, 50_000_000
 _ROUNDING = 1e-10
+_TIED = 1e-9  # relative: a permutation that repeats the statistic may add it up in another order
 
 
 class TooManyTermsError(InputError):
@@ -90,7 +91,7 @@ def balance_test_on(design: DesignRecord, chosen: Columns, seed: int = 0) -> Bal
     if rank and np.count_nonzero(dose_variance) < _SETS_FOR_CHI_SQUARE * rank:
         draws = min(_MOST_DRAWS, max(_FEWEST_DRAWS, _SHUFFLED_UNITS // len(dose)))
         permuted = _permuted_statistics(sets, dose, terms @ whitening, draws, seed)
-        p_value = (1 + int(np.count_nonzero(permuted >= statistic * (1 - 1e-9) - _ROUNDING))) / (1 + draws)
+        p_value = (1 + int(np.count_nonzero(permuted >= statistic * (1 - _TIED) - _ROUNDING))) / (1 + draws)
     elif rank:
         p_value = float(chdtrc(rank, statistic))
 

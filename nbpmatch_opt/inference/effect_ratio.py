@@ -62,16 +62,16 @@ class AverageEffect(EffectSet):
 def average_effect(
     design: DesignRecord,
     outcome: Any,
-    treatment: Any = None,
+    treatment: Any,
     *,
-    contrast: str = "slope",
-    level: float = 0.95,
-    effect: float = 0.0,
-    alternative: str = "two-sided",
-    data: Any = None,
-    id: Hashable = None,
-    aggregate: str | None = None,
-    missing: str = "error",
+    contrast: str,
+    level: float,
+    effect: float,
+    alternative: str,
+    data: Any,
+    id: Hashable,
+    aggregate: str | None,
+    missing: str,
 ) -> AverageEffect:
     """The work of `Design.average_effect`, which describes the arguments."""
     choice("contrast", contrast, CONTRASTS)

@@ -22,6 +22,7 @@ _LARGEST_SORT = 5_000_000
 # The cost of sorting an element, and of a round of NumPy calls, in elements added.
 _SORT = 60
 _CALLS = 20_000
+_ROUNDING = 1e-15  # relative: the error of scaling a decimal score to a whole number
 
 
 class TooLargeError(Exception):
@@ -122,7 +123,7 @@ def _grid_step(scores: Floats) -> float:
     """A step of which all scores are multiples, as mid-ranks are of a half; 0 if none is found."""
     for parts in (1, 2, 10, 100, 1000):
         scaled = scores * parts
-        if np.all(abs(scaled - np.rint(scaled)) <= 1e-15 * abs(scaled)):
+        if np.all(abs(scaled - np.rint(scaled)) <= _ROUNDING * abs(scaled)):
             return 1 / parts
     return 0.0
 

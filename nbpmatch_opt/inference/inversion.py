@@ -26,6 +26,9 @@ _SAMPLED_SLOPES = 20_000
 _BISECTIONS = 60
 _PRECISION = 1e-10
 _COARSE_PRECISION, _COARSE_STRIDE = 1e-6, 6
+_NEAR_ZERO = 1e-3  # of a typical effect: nearer to zero, steps stop shrinking with the effect
+_SAME_TREATMENT = 1e-14  # relative: a smaller difference is rounding, and gives no slope
+_SAME_SLOPE = 1e-12  # relative: a quotient of differences loses a few more digits
 
 
 class EffectLine:
@@ -57,7 +60,7 @@ class EffectLine:
             # A slope that many pairs share can be kept when all around it is rejected.
             common = np.quantile(np.append(slopes, 0.0), np.linspace(0.05, 0.95, 19), method="lower")
             # The outermost quantiles are far apart, so a geometric series fills the tails.
-            start = max(float(np.quantile(abs(distinct), 0.8)), self._scale * 1e-3)
+            start = max(float(np.quantile(abs(distinct), 0.8)), self._scale * _NEAR_ZERO)
             tail = np.append(np.geomspace(start, reach, 12), reach * np.array([4, 32, 1e3, 1e5]))
             probes = [inner, common, tail, -tail, [0.0]]
         self.probes: list[float] = _distinct(np.concatenate(probes)).tolist()
@@ -99,7 +102,7 @@ class EffectLine:
     ) -> None:
         if found[low] == found[high]:
             return
-        resolution = self._precision * max(abs(low), abs(high), 1e-3 * self._typical)
+        resolution = self._precision * max(abs(low), abs(high), _NEAR_ZERO * self._typical)
         if steps and high - low > resolution:
             middle = (low + high) / 2
             found[middle] = verdict(middle)
@@ -123,7 +126,7 @@ class EffectLine:
 
     def _slopes(self, first: Floats, second: Floats) -> Floats:
         run = self._treatment[first] - self._treatment[second]
-        apart = abs(run) > 1e-14 * abs(self._treatment[first])
+        apart = abs(run) > _SAME_TREATMENT * abs(self._treatment[first])
         return (self._outcome[first] - self._outcome[second])[apart] / run[apart]
 
 
@@ -133,5 +136,5 @@ def _distinct(values: Floats) -> Floats:
     A group's ends are its least accurate members: they can miss the very ties that it stands for.
     """
     values = np.sort(values) + 0.0  # Adding 0.0 turns -0.0 into 0.0.
-    starts = np.flatnonzero(np.append(True, np.diff(values) > 1e-12 * abs(values[1:])))
+    starts = np.flatnonzero(np.append(True, np.diff(values) > _SAME_SLOPE * abs(values[1:])))
     return values[(starts + np.append(starts[1:], len(values))) // 2]

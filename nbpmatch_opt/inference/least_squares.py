@@ -15,6 +15,7 @@ STANDARD_ERRORS = ("CR1", "CR2", "CR3")
 _COLLINEAR = 1e-9
 # A set whose leverage is this close to 1 is fitted exactly in some direction, and has no residual there.
 _EXACT_FIT = 1e-10
+_SINGULAR = 1e-14  # for columns of length 1: only rounding is left, so a weak instrument still passes
 
 
 def independent_columns(columns: Floats) -> tuple[list[int], Floats]:
@@ -48,7 +49,7 @@ class ClusteredFit:
         lengths = np.linalg.norm(regressors, axis=0)
         self._sets, self._basis = sets, np.linalg.qr(instruments)[0]
         projected = self._basis.T @ (regressors / lengths)
-        if np.linalg.matrix_rank(projected, tol=1e-14) < len(lengths):
+        if np.linalg.matrix_rank(projected, tol=_SINGULAR) < len(lengths):
             raise np.linalg.LinAlgError
         # Row i is how much unit i's outcome moves each estimate.
         self._influence = np.linalg.solve(projected, self._basis.T).T / lengths

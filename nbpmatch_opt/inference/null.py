@@ -21,6 +21,8 @@ ALTERNATIVES = ("two-sided", "less", "greater")
 COSTLY_DRAW = 5_000
 
 MOST_EXACT_WORK = 1e10
+# Relative. 1 - 0.9 falls just short of 0.1, and an exact p-value can be 0.1.
+P_VALUE_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)

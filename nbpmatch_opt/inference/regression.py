@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import choice
+from ..arrays import Floats
 from ..errors import InputError, listed
 from ..messages import Argument, Message
 from ..results.record import DesignRecord
@@ -23,6 +24,7 @@ from .statistic import Sets
 
 _FEW_SETS = 30
 _WEAK_F = 10
+_TREATMENT, _DOSE, _OUTCOME = -3, -2, -1  # their columns, after the covariates
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,19 +64,17 @@ class Regression(Result):
 def regress(
     design: DesignRecord,
     outcome: Any,
-    treatment: Any = None,
+    treatment: Any,
     *,
-    covariates: Iterable[Hashable] | None = None,
-    level: float = 0.95,
-    standard_errors: str = "CR1",
-    data: Any = None,
-    id: Hashable = None,
-    aggregate: str | None = None,
-    missing: str = "error",
+    covariates: Iterable[Hashable] | None,
+    level: float,
+    standard_errors: str,
+    data: Any,
+    id: Hashable,
+    aggregate: str | None,
+    missing: str,
 ) -> Regression:
     """The work of `Design.regress`, which describes the arguments."""
-    from scipy import stats
-
     choice("standard_errors", standard_errors, STANDARD_ERRORS)
     level = arguments.checked_level(level)
     named = _covariate_names(design, covariates)
@@ -88,8 +88,8 @@ def regress(
     )
     names = list(terms)
     within = sets.demeaned(np.column_stack([*terms.values(), seen.treatment, seen.dose, seen.outcome]))
-    kept, basis = independent_columns(within[:, :-3])
-    for column, name in ((-2, seen.dose_name), (-3, seen.treatment_name)):
+    kept, basis = independent_columns(within[:, :_TREATMENT])
+    for column, name in ((_DOSE, seen.dose_name), (_TREATMENT, seen.treatment_name)):
         if remainder(within[:, column], basis) is None:
             raise InputError(
                 f"{name!r} does not vary within sets once the covariates are allowed for, so its effect has "
@@ -100,9 +100,9 @@ def regress(
             f"{n_units} units in {n_sets} sets are too few for standard errors on {len(kept) + 1} terms. "
             "Adjust for fewer covariates, or use the randomization test."
         )
-    regressors, instruments = within[:, [-3, *kept]], within[:, [-2, *kept]]
+    regressors, instruments = within[:, [_TREATMENT, *kept]], within[:, [_DOSE, *kept]]
     try:
-        fit = ClusteredFit(sets, within[:, -1], regressors, instruments)
+        fit = ClusteredFit(sets, within[:, _OUTCOME], regressors, instruments)
     except np.linalg.LinAlgError:
         raise InputError(
             f"The dose does not move {seen.treatment_name!r} at all, so its effect has no estimate."
@@ -110,27 +110,14 @@ def regress(
 
     first_stage_f = None
     if treatment is not None:
-        first_stage_f = ClusteredFit(sets, within[:, -3], instruments, instruments).f_statistic(
+        first_stage_f = ClusteredFit(sets, within[:, _TREATMENT], instruments, instruments).f_statistic(
             standard_errors
         )
-    estimates, errors = fit.estimates, fit.standard_errors(standard_errors)
-    freedom = np.full(len(estimates), n_sets - 1.0)
+    freedom = np.full(len(fit.estimates), n_sets - 1.0)
     if standard_errors == "CR2":
-        freedom = np.array([fit.satterthwaite(term) for term in range(len(estimates))])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        t = estimates / errors
-    margin = stats.t.ppf((1 + level) / 2, freedom) * errors
-    table = pd.DataFrame(
-        {
-            "estimate": estimates,
-            "standard_error": errors,
-            "t": t,
-            "p_value": 2 * stats.t.sf(abs(t), freedom),
-            "lower": estimates - margin,
-            "upper": estimates + margin,
-        },
-        index=pd.Index([seen.treatment_name, *(names[k] for k in kept)], name="term"),
-    )
+        freedom = np.array([fit.satterthwaite(term) for term in range(len(fit.estimates))])
+    table = _coefficient_table(fit.estimates, fit.standard_errors(standard_errors), freedom, level)
+    table.index = pd.Index([seen.treatment_name, *(names[k] for k in kept)], name="term")
     if absorbed := [name for k, name in enumerate(names) if k not in kept]:
         notes.append(f"Left out, as the sets and the other covariates determine them: {listed(absorbed)}.")
     if first_stage_f is not None and first_stage_f < _WEAK_F:
@@ -148,6 +135,24 @@ def regress(
         degrees_of_freedom=float(freedom[0]),
         table=with_notes(table, []),
         notes=tuple(notes),
+    )
+
+
+def _coefficient_table(estimates: Floats, errors: Floats, freedom: Floats, level: float) -> pd.DataFrame:
+    from scipy import stats
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = estimates / errors
+    margin = stats.t.ppf((1 + level) / 2, freedom) * errors
+    return pd.DataFrame(
+        {
+            "estimate": estimates,
+            "standard_error": errors,
+            "t": t,
+            "p_value": 2 * stats.t.sf(abs(t), freedom),
+            "lower": estimates - margin,
+            "upper": estimates + margin,
+        }
     )
 
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 
+_SUM_ROUNDING = 1e-11  # the error of a long sum, relative to the statistic's spread
+
 
 class Sets:
     """Matched sets whose members lie side by side in an array."""
@@ -54,7 +56,7 @@ class Statistic:
         # Hoeffding's variance of a permuted sum of products, added over independent sets.
         self.sd = float(np.sqrt(np.sum(squares / (sets.sizes - 1))))
         # Two values of the statistic this close differ by rounding alone.
-        self.tolerance = 1e-11 * float(np.sqrt(squares).sum())
+        self.tolerance = _SUM_ROUNDING * float(np.sqrt(squares).sum())
         # Merging values errs by up to this much a step, so it must be well inside that tolerance.
         self.merging_tolerance = self.tolerance / 1000
         self.informative = squares > 0

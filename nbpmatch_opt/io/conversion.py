@@ -82,7 +82,7 @@ def as_numbers(values: pd.Series, role: str, *, infinite: bool = False) -> pd.Se
 
 def rows_of(values: pd.Series, which: Bools | pd.Series) -> str:
     labels = values.index[np.asarray(which)]
-    return f"row{'s' * (len(labels) > 1)} {listed(labels)}"
+    return f"{'rows' if len(labels) > 1 else 'row'} {listed(labels)}"
 
 
 def is_declared_category(values: pd.Series) -> bool:

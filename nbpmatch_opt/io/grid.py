@@ -79,7 +79,7 @@ class Layout:
                     Argument("header_row="),
                     ".",
                 )
-            yield cells if len(cells) == width else [*cells, *[""] * width][:width]
+            yield cells if len(cells) == width else [*cells[:width], *[""] * (width - len(cells))]
 
     def grid(self, rows: Iterable[Row]) -> pd.DataFrame:
         return pd.DataFrame(list(self.body(rows)), columns=range(self.width), dtype=object)

@@ -15,6 +15,9 @@ from ..runtime.memory import require_memory
 from .conversion import as_numbers, rows_of
 from .frames import as_frame, folded
 
+# Two computations of one distance may differ this much: relatively, and absolutely near zero.
+SAME_DISTANCE, ZERO_DISTANCE = 1e-9, 1e-12
+
 
 @dataclass(frozen=True)
 class GivenDistances:
@@ -105,7 +108,7 @@ def _checked(matrix: Floats, labels: pd.Index) -> Floats:
     refuse(matrix < 0, 0, "negative", "Distances must be at least 0.")
     for start in range(0, len(matrix), 512):
         rows, mirror = matrix[start : start + 512], matrix[:, start : start + 512].T
-        unequal = ~np.isclose(rows, mirror, rtol=1e-9, atol=1e-12)
+        unequal = ~np.isclose(rows, mirror, rtol=SAME_DISTANCE, atol=ZERO_DISTANCE)
         refuse(unequal, start, "not symmetric", "Make it symmetric, for example as (D + D.T) / 2.")
         rows[:] = np.minimum(rows, mirror)
     return matrix
@@ -121,7 +124,7 @@ def _edge_table(table: pd.DataFrame) -> GivenDistances:
         ((i < 0) | (j < 0), "a missing id"),
         (np.isnan(distance), "a NaN or missing distance"),
         (distance < 0, "a negative distance"),
-        (~np.isclose(distance, by_pair.transform("min"), rtol=1e-9), "a second distance for a pair"),
+        (~np.isclose(distance, by_pair.transform("min"), rtol=SAME_DISTANCE), "a second distance for a pair"),
     ):
         if faulty.any():
             rows = rows_of(table.iloc[:, at], faulty)

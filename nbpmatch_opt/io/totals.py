@@ -11,6 +11,8 @@ from ..errors import InputError
 
 _LABEL = re.compile(r"(grand )?totals?|sum|summe|gesamt|(?P<mean>mean|average)", re.IGNORECASE)
 _FEWEST_ROWS = 10  # below this, a unit can equal the sum of the others by chance
+# How near a last row must come to a total. One that is labelled as a total may have been rounded.
+LABELLED_TOLERANCE, UNLABELLED_TOLERANCE = 1e-3, 1e-9
 
 
 def refuse_totals(table: pd.DataFrame, name: str) -> None:
@@ -37,9 +39,11 @@ def refuse_totals(table: pd.DataFrame, name: str) -> None:
         n_filled += 1
         # A sheet shows a mean rounded.
         rounding = 0.5 * 10.0 ** -len(np.format_float_positional(last, 9).partition(".")[2])
-        if labelled and abs(last - above.mean()) <= (1.001 * rounding if says_mean else 1e-3 * abs(last)):
+        allowed = (1 + LABELLED_TOLERANCE) * rounding if says_mean else LABELLED_TOLERANCE * abs(last)
+        if labelled and abs(last - above.mean()) <= allowed:
             means.append(column)
-        is_sum = above.sum() != 0 and np.isclose(last, above.sum(), rtol=1e-3 if labelled else 1e-9)
+        tolerance = LABELLED_TOLERANCE if labelled else UNLABELLED_TOLERANCE
+        is_sum = above.sum() != 0 and np.isclose(last, above.sum(), rtol=tolerance)
         if is_sum and (labelled or abs(last) > 2 * np.abs(above).max()):
             sums.append(column)
     if len(sums) >= (1 if labelled else 2) or 2 * len(means) > n_filled:

@@ -101,7 +101,9 @@ def love(
     ax.set_yticks(rows, [label(name) for name in before.index[order]], **LITERAL)
     ax.set_ylim(-0.6, len(rows) - 0.4)
     ax.grid(axis="y", color="0.92")
-    cut = f"\nThe {len(rows):,} least balanced after matching, of {len(before):,}" * (len(rows) < len(before))
+    cut = ""
+    if len(rows) < len(before):
+        cut = f"\nThe {len(rows):,} least balanced after matching, of {len(before):,}"
     ax.set_xlabel(f"Standardized difference, high minus low dose\n(after: {_VIEWS[view]}{why}){cut}")
     add_legend(ax, handles, ["Before matching", *tables])
     return ax

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
     from ..inference import RandomizationTest
 
+_INVISIBLE_MASS = 1e-6
+
 
 def null_distribution(test: RandomizationTest, *, ax: Axes | None = None) -> Axes:
     """The test statistic's distribution under the null hypothesis, and its observed value.
@@ -35,7 +37,7 @@ def null_distribution(test: RandomizationTest, *, ax: Axes | None = None) -> Axe
     ax = axes_or_new(ax, (6.4, 3.8))
     # Far tails that hold no visible mass would squeeze the rest into a spike.
     below = np.cumsum(mass)
-    first, last = np.searchsorted(below, [1e-6, below[-1] - 1e-6])
+    first, last = np.searchsorted(below, [_INVISIBLE_MASS, below[-1] - _INVISIBLE_MASS])
     values, mass = values[first : last + 1], mass[first : last + 1]
     if len(values) <= 100:
         ax.vlines(values, 0, mass, color=COLORS[0], linewidth=2.5)

@@ -43,16 +43,16 @@ def trade_off(
 
     if not isinstance(sweep, Sweep):
         raise InputError(f"trade_off takes the result of sweep(), not a {type(sweep).__name__}.")
-    table, y = sweep.table, sweep._imbalance if y is None else y
+    table, y = sweep.table, sweep.imbalance_column if y is None else y
     figures = list(table.select_dtypes("number").columns)
     for name in (x, y):
         if name not in figures:
             raise InputError(f"The sweep has no figure {name!r}. Choose from {', '.join(figures)}.")
-    along, *across = sweep._varied()
+    along, *across = sweep.varied_axes()
     table = table.dropna(subset=["n_sets", x, y]).astype({x: float, y: float})
     curves: dict[str, list[int]] = {}
     for row in table.sort_values(along, na_position="first", kind="stable").index:
-        curves.setdefault(sweep._settings(row, across), []).append(row)
+        curves.setdefault(sweep.settings_text(row, across), []).append(row)
 
     ax = axes_or_new(ax, (7.5, 4.8))
     handles, names = [], []
@@ -63,7 +63,7 @@ def trade_off(
         if name:
             handles.append(line)
             names.append(name)
-    _label_points(ax, table[[x, y]], [sweep._setting(row, along) for row in table.index])
+    _label_points(ax, table[[x, y]], [sweep.setting_text(row, along) for row in table.index])
     handles += [
         Line2D([], [], color=GREY, marker="o", linestyle="", markerfacecolor=face) for face in (GREY, "w")
     ]
@@ -71,7 +71,7 @@ def trade_off(
     if len(picked := table[table["picked"]]):
         handles += ax.plot(picked[x], picked[y], "o", markersize=13, color="black", markerfacecolor="none")
         names.append("Picked")
-    limits = {sweep._imbalance: sweep.max_std_diff, "min_ks_p": sweep.min_ks_p}
+    limits = {sweep.imbalance_column: sweep.max_std_diff, "min_ks_p": sweep.min_ks_p}
     for name, draw in ((x, ax.axvline), (y, ax.axhline)):
         if name in limits:
             draw(limits[name], color=GREY, linestyle="--", linewidth=0.8)

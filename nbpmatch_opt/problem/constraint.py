@@ -34,6 +34,11 @@ class Dial:
 
 
 class Constraint(ABC):
+    """The members that start with an underscore are hooks: subclasses write them, the package calls them.
+
+    The underscore keeps them apart from the arguments of a user's own constraint.
+    """
+
     _removes_comparisons = False
     _declares_traits = False  # whether `_impose` adds to `rules.traits` all that its functions read
 

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..runtime.memory import require_memory
 
 PAIRS_AT_ONCE = 1 << 16
+NEAR_ZERO = 1e-4  # of a squared norm: below this, a product has lost too many digits for a square root
 
 
 class Metric(ABC):
@@ -82,7 +83,7 @@ class PointMetric(Metric):
         np.matmul(left, self._right_factor[:, columns], out=out)
         if not self.squared:
             # A square root would magnify the product's rounding error near zero.
-            row, column = np.nonzero(out <= 1e-4 * self._norms[rows, None])
+            row, column = np.nonzero(out <= NEAR_ZERO * self._norms[rows, None])
             out[row, column] = 0
             np.sqrt(out, out=out)
             out[row, column] = self.between(rows[row], column + columns.start)

@@ -69,7 +69,7 @@ def parts_of(sample: Sample, settings: Settings, stars: Stars) -> list[Part]:
     Goals that rank before the objective, such as the least slack, are held at what `stars` achieves.
     """
     constraints = [
-        replace(each, slack=each._imbalance(stars, sample))
+        replace(each, slack=each.imbalance_of(stars, sample))
         if isinstance(each, FineBalance) and each.slack == "min"
         else each
         for each in settings.constraints

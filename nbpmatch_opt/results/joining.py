@@ -117,7 +117,7 @@ class SavedRows:
     def _fault(self, data: pd.DataFrame, rows: Ints) -> str | None:
         ids = self._ids()[self.rows]
         if (rows < 0).any():
-            hint = " If the ids lost their zeros, read it with nbp.read_table." * bool((rows < 0).all())
+            hint = " If the ids lost their zeros, read it with nbp.read_table." if (rows < 0).all() else ""
             return f"it has no row for {(rows < 0).sum():,} of the units: {listed(ids[rows < 0])}.{hint}"
         for name, expected in self.fingerprints.items():
             if name not in data:

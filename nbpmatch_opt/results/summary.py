@@ -13,6 +13,7 @@ from .table import formatted
 
 MOST_DIFFERENCES = 6  # between the discarded and the kept; the report has them all
 Section = tuple[str, list[tuple[str, str]]]
+SAME_COST = 1e-9  # relative: two designs of equal cost add it up in different orders
 
 
 class Summary(str):
@@ -62,7 +63,7 @@ def _sets(design: DesignRecord) -> list[tuple[str, str]]:
     shown = [f"{count:,} of size {size:,}" for size, count in zip(sizes[:8], counts[:8], strict=True)]
     if len(sizes) > 8:
         shown.append(f"{counts[8:].sum():,} larger, up to {sizes[-1]:,}")
-    discarded = f", of which {stars.n_discarded:,} discarded" * (stars.n_discarded > 0)
+    discarded = f", of which {stars.n_discarded:,} discarded" if stars.n_discarded else ""
     lines = [("units", f"{design.n_units:,}{discarded}"), ("sets", f"{design.n_sets:,}")]
     if stars.n_sets:
         distance, name = design.audit.distance, design.settings.distance
@@ -102,7 +103,7 @@ def _discarded(design: DesignRecord) -> list[tuple[str, str]]:
 
 def _proof(design: DesignRecord) -> list[tuple[str, str]]:
     settings = design.settings
-    criterion = " (pairwise)" * (settings.objective == "pairwise")
+    criterion = " (pairwise)" if settings.objective == "pairwise" else ""
     lines = [
         ("status", design.status),
         ("objective", f"{design.objective:,.6f}{criterion}"),
@@ -135,8 +136,10 @@ def _constraints(design: DesignRecord) -> list[tuple[str, str]]:
     left_out = design.stars.n_discarded
     extra = design.objective - free
     matched_part = _cost_of_matched(design) - extra if left_out else free
-    if left_out and (extra < -1e-9 * free or matched_part < 0):
+    if left_out and (extra < -SAME_COST * free or matched_part < 0):
         return lines  # an older file holds the optimum with every unit matched, which is no like for this
     share = f" ({extra / matched_part:+.2%})" if matched_part > 0 else ""
-    optimum = f"the unconstrained optimum {matched_part:,.6f}" + " of the same matched units" * bool(left_out)
+    optimum = f"the unconstrained optimum {matched_part:,.6f}"
+    if left_out:
+        optimum += " of the same matched units"
     return [*lines, ("their cost", f"{extra:+,.6f}{share} on {optimum}")]

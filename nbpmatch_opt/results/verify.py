@@ -69,15 +69,13 @@ def audit(stars: Stars, sample: Sample, settings: Settings, settled: bool = Fals
     ]
 
     objective = (
-        (
-            float(distance.sum())
-            if settings.is_edge_sum
-            else _weighted_distance(stars, sample, settings, distance)
-        )
-        + settings.soft_penalty * int(inside.sum())
-        + settings.finite_size_penalty * stars.extra_leaves
-        + sum(float(price[stars.center < 0].sum()) for price in prices)
+        float(distance.sum())
+        if settings.is_edge_sum
+        else _weighted_distance(stars, sample, settings, distance)
     )
+    objective += settings.soft_penalty * int(inside.sum())
+    objective += settings.finite_size_penalty * stars.extra_leaves
+    objective += sum(float(price[stars.center < 0].sum()) for price in prices)
     if math.isinf(objective) and not violations:
         violations.append("two units of one set have an infinite distance")
     table = _table([(name, f.limit, f.achieved, f.met) for name, f in findings])

@@ -11,12 +11,13 @@ from ...errors import InputError
 from ...messages import Wording
 from ..exact import TooLargeError
 from ..inversion import KEPT, TOO_HIGH, TOO_LOW, EffectLine
-from ..null import MOST_EXACT_WORK, Null, null_by, p_value_from_tails
+from ..null import MOST_EXACT_WORK, P_VALUE_ROUNDING, Null, null_by, p_value_from_tails
 from ..statistic import Statistic
 from .dominating import DominatingLaw
 from .studentized import Layers, StudentizedBound
 
 _DOUBLINGS = 16
+_RATE_PRECISION = 1e-7  # of the first step: far finer than a sensitivity value is printed
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Bounds:
 
     def verdict(self, rate: float, alternative: str, alpha: float) -> int:
         """Whether the effect behind this statistic is kept, too low or too high."""
-        allowed = (alpha / 2 if alternative == "two-sided" else alpha) * (1 + 1e-9)
+        allowed = (alpha / 2 if alternative == "two-sided" else alpha) * (1 + P_VALUE_ROUNDING)
         for side, sign, rejected in (("greater", 1, TOO_LOW), ("less", -1, TOO_HIGH)):
             if alternative not in (side, "two-sided"):
                 continue
@@ -100,7 +101,7 @@ def critical_rate(p_value: Callable[[float], float], alpha: float, first_step: f
     low, high = 0.0, first_step
     for _ in range(_DOUBLINGS):
         if margin(high) > 0:
-            return float(brentq(margin, low, high, xtol=1e-7 * first_step))
+            return float(brentq(margin, low, high, xtol=_RATE_PRECISION * first_step))
         low, high = high, 2 * high
     return math.inf
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -30,7 +30,6 @@ from .search import Bounds, Method, critical_rate, intervals_by_rate
 from .studentized import Layers
 
 BOUNDS = ("dominating", "studentized")
-GAMMAS = (1, 1.5, 2, 3)
 
 # The steps of Monte Carlo that "auto" spends on one bound, and on each of the many tests behind an interval.
 _BOUND_WORK, _SEARCH_WORK = 1e7, 1e6
@@ -44,24 +43,24 @@ _FEW_SETS = 20
 def sensitivity(
     design: DesignRecord,
     outcome: Any,
-    treatment: Any = None,
+    treatment: Any,
     *,
-    gamma: float | Iterable[float] = GAMMAS,
-    per: float | None = None,
-    bound: str = "dominating",
-    level: float = 0.95,
-    effect: float = 0.0,
-    alternative: str = "two-sided",
-    method: str = "auto",
-    draws: int = 100_000,
-    seed: int = 0,
-    dose_scores: Scores = "rank",
-    outcome_scores: Scores = "rank",
-    covariates: Covariates = None,
-    data: Any = None,
-    id: Hashable = None,
-    aggregate: str | None = None,
-    missing: str = "error",
+    gamma: float | Iterable[float],
+    per: float | None,
+    bound: str,
+    level: float,
+    effect: float,
+    alternative: str,
+    method: str,
+    draws: int,
+    seed: int,
+    dose_scores: Scores,
+    outcome_scores: Scores,
+    covariates: Covariates,
+    data: Any,
+    id: Hashable,
+    aggregate: str | None,
+    missing: str,
 ) -> Sensitivity:
     """The work of `Design.sensitivity`, which describes the arguments."""
     choice("bound", bound, BOUNDS)
@@ -108,11 +107,7 @@ def sensitivity(
     if seen.sets.varies(given.treatment).any():
         coarse = max(assignments.n_values, _CALLS * len(assignments.listed)) > _MANY_VALUES
         line = EffectLine(seen.outcome, seen.treatment, is_ranks(outcome_scores), coarse=coarse)
-        searching = replace(asked, draws=min(draws, _SEARCH_DRAWS))
-        if asked.name == "auto":
-            typical = [statistic_at(each) for each in line.typical_effects]
-            searching = replace(searching, name=method_for_search(typical))
-            searching = _affordable(searching, typical[len(typical) // 2], _SEARCH_WORK)
+        searching = _search_method(asked, line, statistic_at)
         pieces = intervals_by_rate(
             line, lambda effect: Bounds(searching, statistic_at(effect)), rates, alternative, 1 - level
         )
@@ -123,19 +118,9 @@ def sensitivity(
     if treatment is not None:
         notes.append("Γ concerns who gets which dose. It says nothing of other paths from dose to outcome.")
     notes += tie_notes(given, outcome_scores, only_zero=False)
-    reach = assignments.reach[assignments.varies] if assignments.varies.any() else np.zeros(1)
     critical = critical_rate(p_value, 1 - level, first_step=0.25 / usual_gap)
     with np.errstate(over="ignore"):
-        table = pd.DataFrame(
-            {
-                "p_value": [p_value(rate) for rate in rates],
-                "lower": [found[0][0] if found else math.nan for found in pieces],
-                "upper": [found[-1][1] if found else math.nan for found in pieces],
-                "set_gamma_median": [np.median(np.exp(rate * reach)) for rate in rates],
-                "set_gamma_max": np.exp(np.array(rates) * reach.max()),
-            },
-            index=pd.Index(gammas, name="gamma"),
-        )
+        table = _table(gammas, rates, [p_value(rate) for rate in rates], pieces, assignments)
         value = float(np.exp(critical * per))
     return Sensitivity(
         outcome=seen.outcome_name,
@@ -152,6 +137,36 @@ def sensitivity(
         n_sets=len(seen.sets),
         table=with_notes(table, [f"gamma is for a gap in dose of {per:.4g}."]),
         notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _search_method(asked: Method, line: EffectLine, statistic_at: Callable[[float], Statistic]) -> Method:
+    """The method for the many tests behind an interval, which must each be cheaper than the one bound."""
+    method = replace(asked, draws=min(asked.draws, _SEARCH_DRAWS))
+    if asked.name != "auto":
+        return method
+    typical = [statistic_at(each) for each in line.typical_effects]
+    method = replace(method, name=method_for_search(typical))
+    return _affordable(method, typical[len(typical) // 2], _SEARCH_WORK)
+
+
+def _table(
+    gammas: list[float],
+    rates: list[float],
+    p_values: list[float],
+    pieces: list[list[tuple[float, float]]],
+    assignments: Assignments,
+) -> pd.DataFrame:
+    reach = assignments.reach[assignments.varies] if assignments.varies.any() else np.zeros(1)
+    return pd.DataFrame(
+        {
+            "p_value": p_values,
+            "lower": [found[0][0] if found else math.nan for found in pieces],
+            "upper": [found[-1][1] if found else math.nan for found in pieces],
+            "set_gamma_median": [np.median(np.exp(rate * reach)) for rate in rates],
+            "set_gamma_max": np.exp(np.array(rates) * reach.max()),
+        },
+        index=pd.Index(gammas, name="gamma"),
     )
 
 
