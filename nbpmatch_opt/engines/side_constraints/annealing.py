@@ -24,9 +24,9 @@ TEMPERATURE = 0.01  # at the start, as a share of the typical cost
 NOISE = 0.08  # in the choice of a move, likewise
 FIRST_SURCHARGE, SURCHARGE_A_LOOK = 0.1, 3.0  # on a unit that is not placed, likewise; and its growth
 FIRST_STIFFNESS = 0.01  # the penalty for breaking a row by one comparison's worth, likewise
+HOLDING_STIFFNESS = 1.0  # the same, for a start that should keep to the rows
 # What a batch of chains does to a row's stiffness: if it is broken, if another is, and if none is.
 STIFFENING, EASING, SOFTENING = 1.15, 0.99, 0.95
-HOLDING_STIFFNESS = 1.0
 FULL_PACE_UNITS = 1600  # a larger design needs more batches to mend a row, so its rows stiffen more slowly
 MARGIN = 0.3  # of one comparison's worth: how far inside a real-valued row the search aims
 BUILDING_MOVES = 10  # for each unit

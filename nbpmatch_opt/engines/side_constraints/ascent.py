@@ -44,10 +44,11 @@ MOST_REPEATS = 12  # of stages whose pool turned out to lack too many arcs
 
 LEAST_REACH, REACH_A_STEP = 0.1, 3.0  # of a price's size: arcs this near to useful stay in the pool
 ROOM_A_STAGE = 4.0  # times its size: a pool that lacks arcs would let a price grow without end
-HEMMED_IN_SHARE = 0.02
-FIRST_CHARGE, CHARGE_WITH_SPARE = 100.0, 8.0  # times the typical cost
+HEMMED_IN_SHARE = 0.02  # of the prices: if more end near the edge of their room, the stage is repeated
+PROOF_MARGIN = 1e-7  # of the prices' sizes, so that no design within the verifier's tolerance is ruled out
+FIRST_CHARGE, CHARGE_WITH_SPARE = 100.0, 8.0  # on a dear count, times the typical cost
 CHARGE_GROWTH = 3.0
-LEAST_STEP_FOR_CHARGES = 0.01
+LEAST_STEP_FOR_CHARGES = 0.01  # smaller steps could not follow a change of charge
 STEPS_A_CALL = 10
 STEP_EXPONENT = 0.7  # steps grow less than in proportion to a price, or their noise would feed itself
 
@@ -153,15 +154,13 @@ class Ascent:
         by_node, by_side = nodes["mean_price"].copy(), self._rows["mean_price"].copy()
         self.latest = replace(self.latest, by_node=by_node, by_side=by_side)
         size = self.twins.counts * self.size
-        is_hemmed_in = np.minimum(by_node - nodes["least"], nodes["most"] - by_node) < 0.1 * (
-            nodes["most"] - nodes["least"]
-        )
+        room_left = np.minimum(by_node - nodes["least"], nodes["most"] - by_node)
+        is_hemmed_in = room_left < 0.1 * (nodes["most"] - nodes["least"])
         had_room = size[is_hemmed_in].sum() < HEMMED_IN_SHARE * size.sum()
         if not had_room:
             self._prove_if_diverging()
-        survey = self.pricer.refresh(
-            self.latest, (LEAST_REACH + REACH_A_STEP * stage.last) * self.size, prune=had_room
-        )
+        reach = (LEAST_REACH + REACH_A_STEP * stage.last) * self.size
+        survey = self.pricer.refresh(self.latest, reach, prune=had_room)
         if survey.bound > self.survey.bound:
             self.prices, self.survey = self.latest, survey
         return bool(had_room and self.pool_value - survey.bound <= stage.first * size.sum())
@@ -169,10 +168,9 @@ class Ascent:
     def _prove_if_diverging(self) -> None:
         """Where no design exists the prices grow without end. With the costs left out, they may prove it."""
         costless = replace(self.latest, weight=0.0)
-        if (
-            self.pricer.bound_on_pool(costless) > 0
-            and self.pricer.refresh(costless, 0.0, prune=False).bound > 0
-        ):
+        margin = PROOF_MARGIN * (self.twins.counts @ self.size)
+        may_prove = self.pricer.bound_on_pool(costless) > margin
+        if may_prove and self.pricer.refresh(costless, 0.0, prune=False).bound > margin:
             raise Impossible
 
     def _take_steps(self, stage: Stage) -> None:

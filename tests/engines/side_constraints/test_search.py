@@ -11,13 +11,13 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.engines.side_constraints import (
+    arc_pool,
     branching,
     heuristic,
     integer,
     master,
     polishing,
     search,
-    star_pricing,
 )
 from tests.random_cases import binding_cases, constrained_cases
 from tests.test_against_brute_force import check, examples
@@ -31,7 +31,7 @@ def test_every_heuristic_leaves_the_optimum_and_the_bound_true(case, gap):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(search, "SMALL", 0)
         patch.setattr(integer, "FIRST_FREE_NODES", 1)
-        patch.setattr(star_pricing, "TREE_FROM_NODES", 0)
+        patch.setattr(arc_pool, "TREE_FROM_NODES", 0)
         patch.setattr(heuristic, "LEAST_UNITS", 0)
         patch.setattr(polishing, "SIZES", (3,))
         patch.setattr(polishing, "SEEDS_A_NODE", 0.4)
