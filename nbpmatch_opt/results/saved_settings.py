@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import Field, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any, NoReturn
 
 from .. import constraints
@@ -11,8 +11,6 @@ from ..errors import InputError
 from ..problem.constraint import Constraint
 from ..problem.settings import Settings
 from .json_values import decode, encode
-
-_ADDED_FIELDS = ("formula", "computed", "keep")
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,15 +35,10 @@ def encode_settings(settings: Settings) -> dict[str, Any]:
     record = {
         field.name: {"described": _describe(value)} if callable(value) else encode(value)
         for field in fields(settings)
-        if field.name != "constraints" and not _is_unused_addition(settings, field)
+        if field.name != "constraints"
         for value in [getattr(settings, field.name)]
     }
     return record | {"constraints": [_encode_constraint(each) for each in settings.constraints]}
-
-
-def _is_unused_addition(owner: Any, field: Field[Any]) -> bool:
-    """Left out of the file, so that the first release can read every design that it could have made."""
-    return field.name in _ADDED_FIELDS and getattr(owner, field.name) == field.default
 
 
 def decode_settings(record: Mapping[str, Any]) -> Settings:
@@ -73,8 +66,7 @@ def _encode_constraint(constraint: Any) -> dict[str, Any]:
     name = type(constraint).__name__
     if type(constraint) is not _built_in(name):
         return {"described": repr(constraint)}
-    used = [field.name for field in fields(constraint) if not _is_unused_addition(constraint, field)]
-    arguments = {name: encode(getattr(constraint, name)) for name in used}
+    arguments = {field.name: encode(getattr(constraint, field.name)) for field in fields(constraint)}
     return {"type": name, "arguments": arguments}
 
 

@@ -1,6 +1,5 @@
 """Discards, target means and near-exact matching in flags, files, models, checks and reports."""
 
-import json
 import math
 
 import numpy as np
@@ -77,12 +76,6 @@ def test_evaluate_names_a_lost_unit_to_keep():
     keep = DATA["id"][sets.isna()].tolist()[:2]
     with pytest.raises(nbp.InputError, match="2 of those to keep"):
         nbp.evaluate(problem_of(nbp.Discard(max_units=5, keep=keep)), sets)
-
-
-def test_a_discard_without_keep_is_saved_as_before(tmp_path):
-    nbp.solve(problem_of(FREE)).save(tmp_path / "d.json")
-    saved = json.loads((tmp_path / "d.json").read_text())["settings"]["constraints"]
-    assert saved == [{"type": "Discard", "arguments": {"max_units": 5, "price": 0.0}}]
 
 
 def test_summary_and_report_compare_the_discarded_with_the_kept(tmp_path):

@@ -1,6 +1,5 @@
 """A formula gives the design that its columns, computed by hand, give."""
 
-import json
 import sys
 
 import numpy as np
@@ -122,8 +121,3 @@ def test_loading_evaluates_nothing(df, tmp_path, monkeypatch):
     bare = nbp.load(tmp_path / "bare.json", df)
     assert bare.sets.equals(design.sets)
     assert "never evaluates a formula" in bare.notes[-1]
-
-
-def test_a_design_without_a_formula_is_saved_as_before(df, tmp_path):
-    nbp.match(df, "dose", ["age"]).save(tmp_path / "plain.json")
-    assert not {"formula", "computed"} & set(json.loads((tmp_path / "plain.json").read_text())["settings"])
