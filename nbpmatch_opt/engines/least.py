@@ -36,6 +36,14 @@ class Least(Generic[Found]):
             if not self._try(min(self.lowest + stride, (self.lowest + self.highest) // 2), trial):
                 stride = 2 * stride + 1
 
+    def descend(self, trial: Trial[Found], clock: Clock) -> None:
+        """Try a quarter of the way up from `lowest`, again and again, until a trial fails or is slow."""
+        before = None
+        while self.lowest < self.highest and self.highest != before:
+            before = self.highest
+            with clock.share(SHARE_OF_TIME), clock.absorbing():
+                self._try(self.lowest + (self.highest - self.lowest) // 4, trial)
+
     def search_in_time(self, trial: Trial[Found], clock: Clock) -> None:
         """Search for part of the time that is left. If a trial is too hard, look for a witness above it."""
         with clock.share(SHARE_OF_TIME), clock.absorbing():

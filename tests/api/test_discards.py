@@ -71,6 +71,21 @@ def test_sets_that_discard_more_than_the_fewest_do_not_look_optimal(cap):
     assert scored.bound <= nbp.solve(problem_of(*cap, nbp.Discard(max_units=13))).objective + 1e-9
 
 
+def test_the_most_balanced_pairs_are_those_of_the_tightest_limit_that_works():
+    data = nbp.datasets.simulated(60, n_covariates=2)
+    rules = [PAIRS, nbp.Near("x1", 0.3), nbp.FineBalance("region")]
+
+    def best(discard):
+        return nbp.match(data, "dose", X, caliper=0.2, constraints=[*rules, discard], gap=0)
+
+    design = best(nbp.Discard(price=math.inf))
+    fewest = int(design.sets.isna().sum())
+    assert design.status == "optimal"
+    assert design.objective == pytest.approx(best(nbp.Discard(max_units=fewest)).objective)
+    with pytest.raises(nbp.InfeasibleError):
+        best(nbp.Discard(max_units=fewest - 1))
+
+
 def test_evaluate_names_a_lost_unit_to_keep():
     sets = nbp.solve(problem_of(FREE)).sets
     keep = DATA["id"][sets.isna()].tolist()[:2]

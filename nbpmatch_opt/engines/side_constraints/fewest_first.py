@@ -9,12 +9,13 @@ from dataclasses import replace
 from ...problem.task import Impossible, Options, Outcome, Task
 from ...runtime.progress import Clock
 from ..least import Least
-from .counting import least_excess
-from .counts import Count
+from .counting import Floor, least_excess
+from .counts import Count, Discards
 from .price_lists import with_count_charged
 from .twins import Twins
 
 STEERING_PRICE = 1000.0  # times the typical cost: it usually gives the fewest at once
+SHARE_FOR_COUNTING = 0.25  # of the time, before there is a design
 Solve = Callable[[Task, Options, Outcome | None], Outcome]
 
 
@@ -37,14 +38,31 @@ def fewest_first(
             outcome = solve(count.at_most(free, most), options, outcome)
         return outcome
 
-    first = solve(count.priced_at(task, STEERING_PRICE * typical), anyhow, None)
+    def steered() -> Outcome:
+        return solve(count.priced_at(task, STEERING_PRICE * typical), anyhow, None)
+
     if options.any_design:
-        return replace(first, bound=0.0, settled=math.isfinite(price))
-    least = Least(0, count.of(task, first.stars), first, lambda fewest: count.possible_from(task, fewest))
+        return replace(steered(), bound=0.0, settled=math.isfinite(price))
+    least: Least[Outcome] = Least(0, task.n, None, lambda fewest: count.possible_from(task, fewest))
+
+    def counted() -> Floor | None:
+        with clock.absorbing():
+            floor = least_excess(free, [count.none], clock)
+            least.rule_out_below(floor.least)
+            return floor
+        return None
+
     floor = None
-    with clock.absorbing():
-        floor = least_excess(free, [count.none], clock) if least.highest else None
-        least.rule_out_below(0 if floor is None else floor.least)
+    if isinstance(count, Discards) and task.rules.rows:
+        # Beside rows, the chains meet a limit on discards far sooner than they follow a dear price.
+        with clock.share(SHARE_FOR_COUNTING):
+            floor = counted()
+        least.descend(trial, clock)
+    if least.found is None:
+        least.found = steered()
+        least.highest = count.of(task, least.found.stars)
+    if floor is None and least.highest:
+        floor = counted()
     outcome = least.settle(trial, best_with, clock)
     if math.isinf(price):
         if least.proved:
