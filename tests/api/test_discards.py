@@ -9,7 +9,8 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.cli import main
-from nbpmatch_opt.cli.flag_names import error_in_flags
+from nbpmatch_opt.cli.flag_names import in_flags
+from nbpmatch_opt.messages import Message
 
 X = ["x1", "x2"]
 DATA = nbp.datasets.simulated(15, n_covariates=2).assign(
@@ -112,8 +113,8 @@ def test_summary_and_report_compare_the_discarded_with_the_kept(tmp_path):
         (nbp.Discard(price=math.inf, keep="exposed"), "--discard-price inf --keep exposed"),
         (nbp.Discard(max_units=3, keep=[4, 5]), "--discard 3 --keep-ids 4,5"),
         (nbp.NearExact(["a", "b"], 3), "--near-exact a,b=3"),
-        (nbp.TargetMeans({"age": 50}, 0.1), "--target-means age=50.0 --target-tol 0.1"),
+        (nbp.TargetMeans({"age": 50}, 0.1), "--target-means age=50 --target-tol 0.1"),
     ],
 )
 def test_errors_spell_them_as_flags(constraint, flags):
-    assert error_in_flags(repr(constraint)) == flags
+    assert in_flags(Message(constraint)) == flags
