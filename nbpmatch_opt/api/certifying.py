@@ -12,7 +12,6 @@ from ..problem.problem import Problem
 from ..problem.rules import Row
 from ..problem.task import Outcome, Task
 from ..results.certificate import Certificate, Part, PartPrices, costs_add_up, parts_of
-from ..results.repricing import falls_short
 
 NOT_A_SUM = "Certificates cover only objectives that are a sum over comparisons."
 UNSETTLED = "Time ran out on a goal that ranks before the objective."
@@ -31,11 +30,9 @@ def certificate_of(problem: Problem, outcome: Outcome, bound: float) -> Certific
         return Certificate(reason=NO_PRICES)
     fitted = [_fitted(*each) for each in zip(lists, parts, strict=True)]
     certificate = Certificate(tuple(prices for prices, _ in fitted))
-    expected = math.fsum(max(each.bound, 0.0) for each in lists)
-    # An engine that expects more than the design's bound had another problem's prices.
-    if all(is_proved for _, is_proved in fitted) and not falls_short(bound, expected):
-        return replace(certificate, bound=min(expected, bound))
-    return certificate
+    if not all(is_proved for _, is_proved in fitted):
+        return certificate
+    return replace(certificate, bound=min(math.fsum(max(each.bound, 0.0) for each in lists), bound))
 
 
 def _fitted(found: PriceList, part: Part) -> tuple[PartPrices, bool]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -123,6 +124,14 @@ def test_the_command_and_the_script_prove_a_saved_bound_again(options, shortfall
     assert nbp.load(path).certified_bound == design.certified_bound
     assert main(["check", str(path)]) == script.main(path) == 0
     assert script.proved_bound(json.loads(path.read_text())) == pytest.approx(repriced(design), rel=1e-9)
+
+
+def test_the_tie_break_does_not_eat_a_small_objective():
+    """Three odd groups of twins cost three size penalties, however many units they hold."""
+    data = pd.DataFrame({"dose": np.arange(903.0), "x": np.arange(903) % 3})
+    design = nbp.match(data, "dose", ["x"], size_penalty=0.01)
+    assert design.certified_bound == pytest.approx(0.03, rel=1e-6)
+    assert not falls_short(repriced(design), design.certified_bound)
 
 
 def raise_bound(file):

@@ -35,13 +35,17 @@ class PairingProof:
         cheapest = np.maximum(nearest.cheapest - nearest.noise, 0)
         lists = [_price_list(np.minimum(charge, cheapest / 2), OddSetPrices.of())]
         if found.worth is not None:
-            worth, blossoms = np.minimum(found.worth, charge), found.matching.blossoms
-            if (charge <= nearest.cheapest).all():
-                worth = np.maximum(worth, 0)  # no partner is worth more than the edge to it
-            duals = found.quantum * blossoms.duals
-            lists.append(
-                _price_list(worth, OddSetPrices(blossoms.order, blossoms.starts, blossoms.sizes, duals))
-            )
+            blossoms = found.matching.blossoms
+            # The tie-break lifts a worth over its charge. Cutting it back costs a little at each such node,
+            # and shrinking all the duals costs a little of the whole.
+            lifted = (found.worth > charge) & (charge > 0)
+            for scale in (1.0, float((charge[lifted] / found.worth[lifted]).min(initial=1))):
+                worth = np.minimum(scale * found.worth, charge)
+                if (charge <= nearest.cheapest).all():
+                    worth = np.maximum(worth, 0)  # no partner is worth more than the edge to it
+                duals = scale * found.quantum * blossoms.duals
+                odd_sets = OddSetPrices(blossoms.order, blossoms.starts, blossoms.sizes, duals)
+                lists.append(_price_list(worth, odd_sets))
         return cls(charge, max(lists, key=lambda each: each.bound))
 
 
