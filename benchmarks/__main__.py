@@ -54,8 +54,9 @@ def main(argv: list[str] | None = None) -> int:
         runs = []
         for name in names:
             runs.append(measure(benchmark.name, name, smoke=args.smoke, **limits))
-            print(table.row(benchmark.name, benchmark.size(args.smoke), runs[-1], runs[0]), flush=True)
-            faulty |= runs[-1].failed or table.disagree(runs[0], runs[-1])
+            rows, compared = benchmark.size(args.smoke), benchmark.one_problem
+            print(table.row(benchmark.name, rows, runs[-1], runs[0], compared), flush=True)
+            faulty |= runs[-1].failed or (compared and table.disagree(runs[0], runs[-1]))
     return int(faulty)
 
 

@@ -4,7 +4,9 @@ They take numeric covariates and a hard caliper. Each imports its libraries when
 time includes them, as the package's does.
 """
 
+import os
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -102,6 +104,29 @@ def _near_comparisons(x: np.ndarray, dose: np.ndarray, caliper: float) -> tuple[
             unfinished.append(units[~finished])
         pending, k = np.concatenate(unfinished), 3 * k
     return cheapest, *map(np.concatenate, zip(*found, strict=True))
+
+
+def matrix_products(study: Study) -> Answer:
+    """Not a match, but a floor on looking at every pair: each admissible pair's product, in single precision.
+
+    Each pair is multiplied once, on all cores, in tiles that stay in the cache. Nothing reads the products.
+    """
+    from threadpoolctl import threadpool_limits
+
+    order = np.argsort(study.data[study.dose].to_numpy())
+    dose, x = study.data[study.dose].to_numpy()[order], whitened(study)[order].astype(np.float32)
+    height, width = 256, 512
+
+    def multiply(start: int) -> None:
+        products = np.empty((height, width), np.float32)
+        rows = x[start : start + height]
+        for first in range(np.searchsorted(dose, dose[start] + study.caliper, "right"), len(x), width):
+            columns = x[first : first + width]
+            np.matmul(rows, columns.T, out=products[: len(rows), : len(columns)])
+
+    with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(multiply, range(0, len(x), height)))
+    return Answer()
 
 
 def build_lemon_driver() -> None:

@@ -1,4 +1,4 @@
-"""The data sets that the benchmarks run on. All are seeded, and all but NHEFS are synthetic.
+"""The data sets that the benchmarks run on. All are seeded, and all but NHEFS and the public tables are synthetic.
 
 Each maker returns a `Study`, so that `nbp.match(study.data, **study.arguments)` matches it.
 """
@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from benchmarks import public_tables
 
 REFERENCE_DATA = Path(__file__).resolve().parent.parent / "tests" / "data"
 
@@ -45,6 +47,13 @@ def nhefs() -> Study:
 
     covariates = ["age", "smokeyrs", "wt71", "sex", "race", "education", "exercise", "active"]
     return Study(nhefs_complete.load_pandas().data, covariates, dose="smokeintensity", caliper=10)
+
+
+def public_table(name: str) -> Study:
+    """One of `public_tables.TABLES`, with a caliper of half the dose's standard deviation."""
+    table, data = public_tables.TABLES[name], public_tables.load(name)
+    caliper = float(f"{data[table.dose].std() / 2:.3g}")
+    return Study(data, table.covariates.split(), table.dose, caliper)
 
 
 def simulation(n: int, dimensions: int = 5, seed: int = 0) -> Study:

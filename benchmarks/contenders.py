@@ -1,5 +1,10 @@
 """The package's calls as the benchmarks time them. Each imports it anew, so a cold time includes that."""
 
+import atexit
+import os
+import shutil
+import sys
+import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -41,6 +46,28 @@ def match(
             constraints.append(nbp.MeanBalance(list(columns), tol=mean_balance))
         design = nbp.match(data, constraints=constraints, **(study.arguments | options))
         return Answer(design.objective, design.bound, f"{design.status}, {design.engine}", design)
+
+    return run
+
+
+def on_a_tenth(contender: Contender) -> Contender:
+    """The same call on the first tenth of the rows, to show how time grows."""
+
+    def run(study: Study) -> Answer:
+        answer = contender(replace(study, data=study.data.head(len(study.data) // 10)))
+        return replace(answer, note=f"{answer.note}, {len(study.data) // 10:,} rows")
+
+    return run
+
+
+def after_an_install(contender: Contender) -> Contender:
+    """With an empty cache of compiled code, so that the cold time includes compiling."""
+
+    def run(study: Study) -> Answer:
+        if "numba" not in sys.modules:
+            os.environ["NUMBA_CACHE_DIR"] = folder = tempfile.mkdtemp()
+            atexit.register(shutil.rmtree, folder)
+        return contender(study)
 
     return run
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from benchmarks import baselines, cases, contenders
+from benchmarks import baselines, cases, contenders, public_tables
 from benchmarks.cases import Study
-from benchmarks.contenders import Contender, homogeneity_ratio, match
+from benchmarks.contenders import Contender, after_an_install, homogeneity_ratio, match
 
 SMOKE_ROWS = 200
 
@@ -19,6 +19,7 @@ class Benchmark:
     rows: int
     contenders: dict[str, Contender]
     analyses: bool = False  # also time summary, balance and test on the design
+    one_problem: bool = True  # whether the contenders must reach the same objective
 
     def size(self, smoke: bool) -> int:
         return min(self.rows, SMOKE_ROWS) if smoke else self.rows
@@ -44,11 +45,19 @@ NETWORKX = {"NetworkX": baselines.networkx_doubled_graph}
 PAIRS = {"match": match(size_penalty=math.inf)}
 BALANCED = {"match": match(4, "region")}
 PLAIN_STAR_MODEL = {"whole-graph Pyomo": partial(baselines.pyomo_star_model, gap=1e-3)}
+PLAIN_AND_PAIRS = AUTO | {"match, pairs": PAIRS["match"]}
+GROWTH_OF_PAIRS = {"match, a tenth of the rows": contenders.on_a_tenth(PAIRS["match"])} | PAIRS
+PRODUCTS = {"one pass of matrix products": baselines.matrix_products}
+BANS = {
+    "match, Forbid 1,000 pairs": contenders.forbidding(1000),
+    "match, Near within 5 years": contenders.near_in_age(5),
+    "match, Near within half a year": contenders.near_in_age(0.5),
+}
 
-SIXTEEN = partial(simulation, dimensions=16)
+SIXTEEN, THIRTY = partial(simulation, dimensions=16), partial(simulation, dimensions=30)
 AWKWARD = {
     "16-covariates": SIXTEEN,
-    "30-covariates": partial(simulation, dimensions=30),
+    "30-covariates": THIRTY,
     "all-discrete": cases.survey,
     "all-discrete-continuous-dose": partial(cases.survey, continuous_dose=True),
     "mostly-zero-dose": cases.mostly_zero_dose,
@@ -66,12 +75,15 @@ BENCHMARKS = [
     Benchmark("scale/100k", simulation, 100_000, AUTO | TUNED | {"cross_check": contenders.cross_check}),
     Benchmark("scale/1m", simulation, 1_000_000, AUTO | TUNED),
     Benchmark("pairs/sim2000", sim2000, 2000, PAIRS),
-    Benchmark("pairs/20k", simulation, 20_000, PAIRS),
-    Benchmark("pairs/200k", simulation, 200_000, PAIRS),
-    Benchmark("banned/50k", simulation, 50_000, AUTO),
-    Benchmark("banned/50k-forbid", simulation, 50_000, {"match": contenders.forbidding(1000)}),
-    Benchmark("banned/50k-near", simulation, 50_000, {"match": contenders.near_in_age(5)}),
-    Benchmark("banned/50k-very-near", simulation, 50_000, {"match": contenders.near_in_age(0.5)}),
+    Benchmark("pairs/growth", simulation, 200_000, GROWTH_OF_PAIRS, one_problem=False),
+    Benchmark("banned/50k", simulation, 50_000, AUTO | BANS, one_problem=False),
+    Benchmark("products/50k", THIRTY, 50_000, PRODUCTS | AUTO),
+    Benchmark("products/200k", THIRTY, 200_000, PRODUCTS | AUTO),
+    Benchmark("install/20k", simulation, 20_000, AUTO | {"match, compiling": after_an_install(match())}),
+    *(
+        Benchmark(f"tables/{name}", first_rows(partial(cases.public_table, name)), rows, PLAIN_AND_PAIRS, one_problem=False)
+        for name, rows in public_tables.ROWS.items()
+    ),
     # Cap 4 and fine balance, to the default gap of 0.1%, unless the name or the options say otherwise.
     Benchmark("constrained/sim500", sim500, 500, BALANCED | PLAIN_STAR_MODEL),
     Benchmark("constrained/sim2000", sim2000, 2000, BALANCED),

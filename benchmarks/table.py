@@ -10,9 +10,9 @@ from benchmarks.harness import Measurement
 
 LEGEND = """\
 Each row is a fresh process. Cold is its first call, with the imports that the call needs beyond NumPy and
-pandas; warm is the median of up to five more, made only if cold is under 20 s. Making the data is not timed.
-Ratio is time over that of the case's first row: warm where both have it, otherwise cold. Memory is the peak
-resident size of the process and its children together, data included.
+pandas; warm is the median of up to 25 more within about 5 s, made only if cold is under 20 s. Making the data
+is not timed. Ratio is time over that of the case's first row. Memory is the peak resident size of the process
+and its children together, data included.
 Gap is (objective - bound) / objective."""
 
 HEADER = """\
@@ -38,11 +38,11 @@ def disagree(first: Measurement, other: Measurement) -> bool:
     )
 
 
-def row(name: str, rows: int, run: Measurement, first: Measurement) -> str:
+def row(name: str, rows: int, run: Measurement, first: Measurement, one_problem: bool = True) -> str:
     notes = [run.note, run.stopped, "FAILED" if run.failed else ""]
     analyses = {"summary": run.summary, "balance": run.balance, "test": run.test}
     notes += [f"{step} {_figure(seconds)} s" for step, seconds in analyses.items() if seconds is not None]
-    if run is not first and run.objective is not None and first.objective is not None:
+    if one_problem and run is not first and run.objective is not None and first.objective is not None:
         notes.append("OBJECTIVES DISAGREE" if disagree(first, run) else "objectives agree")
     cells = [
         name,
@@ -62,9 +62,8 @@ def row(name: str, rows: int, run: Measurement, first: Measurement) -> str:
 def _ratio(run: Measurement, first: Measurement) -> str:
     if run is first:
         return ""
-    if run.warm and first.warm:
-        return f"{_figure(run.warm / first.warm)} warm"
-    return f"{_figure(run.cold / first.cold)} cold" if run.cold and first.cold else ""
+    times = {"cold": (run.cold, first.cold), "warm": (run.warm, first.warm)}
+    return ", ".join(f"{_figure(own / other)} {kind}" for kind, (own, other) in times.items() if own and other)
 
 
 def _figure(value: float | None) -> str:

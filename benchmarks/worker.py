@@ -14,7 +14,7 @@ from typing import Any
 from benchmarks.suites import BENCHMARKS
 
 REPEAT_IF_COLD_UNDER = 20.0  # seconds; beyond this, start-up is a small share and a repeat tells little
-MOST_REPEATS = 5
+MOST_REPEATS = 25
 REPEAT_SECONDS = 5.0
 
 
@@ -46,6 +46,7 @@ def main(path: str, name: str, contender: str, size: str) -> None:
         record(balance=timed(design.balance)[0])
         record(test=timed(lambda: design.test("outcome"))[0])
 
+    del answer  # or the repeats' peak memory would include the first design
     if cold < REPEAT_IF_COLD_UNDER:
         repeats: list[float] = []
         while len(repeats) < (1 if smoke else MOST_REPEATS) and sum(repeats) < REPEAT_SECONDS:
