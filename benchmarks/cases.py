@@ -1,4 +1,4 @@
-"""The data sets that the benchmarks run on. All are seeded, and all but NHEFS and the public tables are synthetic.
+"""The data sets of the benchmarks. All but NHEFS and the public tables are synthetic, and seeded.
 
 Each maker returns a `Study`, so that `nbp.match(study.data, **study.arguments)` matches it.
 """

@@ -92,7 +92,17 @@ TABLES: dict[str, Table] = {
     ),
 }
 # How many rows `load` gives, so that a list of the benchmarks need not load every table.
-ROWS = {"schools": 420, "tuition": 1230, "counties": 2196, "tumours": 2982, "elderly": 4406, "stays": 4406, "doctor": 5190, "savings": 9275, "rand": 20186}
+ROWS = {
+    "schools": 420,
+    "tuition": 1230,
+    "counties": 2196,
+    "tumours": 2982,
+    "elderly": 4406,
+    "stays": 4406,
+    "doctor": 5190,
+    "savings": 9275,
+    "rand": 20186,
+}
 
 
 def load(name: str) -> pd.DataFrame:

@@ -81,7 +81,13 @@ BENCHMARKS = [
     Benchmark("products/200k", THIRTY, 200_000, PRODUCTS | AUTO),
     Benchmark("install/20k", simulation, 20_000, AUTO | {"match, compiling": after_an_install(match())}),
     *(
-        Benchmark(f"tables/{name}", first_rows(partial(cases.public_table, name)), rows, PLAIN_AND_PAIRS, one_problem=False)
+        Benchmark(
+            f"tables/{name}",
+            first_rows(partial(cases.public_table, name)),
+            rows,
+            PLAIN_AND_PAIRS,
+            one_problem=False,
+        )
         for name, rows in public_tables.ROWS.items()
     ),
     # Cap 4 and fine balance, to the default gap of 0.1%, unless the name or the options say otherwise.

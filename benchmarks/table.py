@@ -63,7 +63,9 @@ def _ratio(run: Measurement, first: Measurement) -> str:
     if run is first:
         return ""
     times = {"cold": (run.cold, first.cold), "warm": (run.warm, first.warm)}
-    return ", ".join(f"{_figure(own / other)} {kind}" for kind, (own, other) in times.items() if own and other)
+    return ", ".join(
+        f"{_figure(own / other)} {kind}" for kind, (own, other) in times.items() if own and other
+    )
 
 
 def _figure(value: float | None) -> str:

@@ -19,7 +19,8 @@ def worth_compiling(just_spent: float = 0.0) -> bool:
     """Whether this process has by now spent longer in plain loops than compiled ones take to load."""
     global _plain_seconds
     _plain_seconds += just_spent
-    return _plain_seconds > SECONDS_TO_LOAD
+    already_loaded = _kernels.cache_info().currsize > 0
+    return already_loaded or _plain_seconds > SECONDS_TO_LOAD
 
 
 def compiled(module: ModuleType, clock: Clock | None = None) -> Any:

@@ -78,13 +78,8 @@ def max_gain_matching(
 
 def _match_from(dual: Ints, mate: Ints, i: Ints, j: Ints, gain: Ints, clock: Clock) -> Matching:
     n = len(dual)
-    sources = np.r_[i, j].astype(np.int64)
-    by_source = np.sort(sources << 32 | np.arange(len(sources))) & (2**32 - 1)
-    graph: Any = (
-        np.r_[0, np.cumsum(np.bincount(sources, minlength=n))],
-        np.r_[j, i].astype(np.int64)[by_source],
-        np.r_[gain, gain][by_source],
-    )
+    graph: Any = _adjacency(n, i, j, gain)
+    del i, j  # the caller's renumbered copies are large
     fast = len(gain) >= COMPILED_FROM_EDGES or (len(gain) >= PLAIN_BELOW_EDGES and worth_compiling())
     try:
         return _solve(graph if fast else tuple(part.tolist() for part in graph), dual, mate, fast, clock)
@@ -93,6 +88,16 @@ def _match_from(dual: Ints, mate: Ints, i: Ints, j: Ints, gain: Ints, clock: Clo
     except STOPPED as cause:  # Ctrl-C may have struck in the middle of a tree
         clock.stop(cause)
         return Matching(mate, dual, OddSets.none(n))
+
+
+def _adjacency(n: int, i: Ints, j: Ints, gain: Ints) -> tuple[Ints, Ints, Ints]:
+    """Where each vertex's edges start, then their other ends and their gains."""
+    sources = np.concatenate([i, j], dtype=np.int64)
+    starts = np.r_[0, np.cumsum(np.bincount(sources, minlength=n))]
+    by_source = sources << 32 | np.arange(len(sources))
+    by_source.sort()
+    by_source &= 2**32 - 1
+    return starts, np.concatenate([j, i], dtype=np.int64)[by_source], np.r_[gain, gain][by_source]
 
 
 class _WorthCompiling(Exception):
@@ -140,7 +145,7 @@ def _solve(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock) -> Matc
     nodes = np.arange(n)
     vertices = _records(fast, n, blossom_kernel.VERTEX_FIELDS, dual=dual, mate=mate, group=nodes, top=nodes)
     singles = dict.fromkeys(("base", "group", "head", "tail"), nodes)
-    singles |= {"size": np.ones(n), "next_label": np.full(n, blossom_kernel.UNLISTED)}
+    singles |= {"size": np.broadcast_to(1, n), "next_label": np.broadcast_to(blossom_kernel.UNLISTED, n)}
     blossoms = _records(fast, n + n // 2 + 1, blossom_kernel.BLOSSOM_FIELDS, **singles)
     states = _records(fast, 1, blossom_kernel.STATE_FIELDS, spare=-1, fresh=n)
     kernel = compiled(blossom_kernel, clock) if fast else blossom_kernel
@@ -159,6 +164,7 @@ def _solve(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock) -> Matc
     order = order[: kernel.list_members(vertices, blossoms, order)]
     size, head, blossom_dual = (_field(blossoms[n : state.fresh], name) for name in ("size", "head", "dual"))
     useful = (size > 0) & (blossom_dual != 0)
+    del blossoms, grow_trees  # the largest table of a match
     dual = _field(vertices, "dual") + _field(vertices, "offset")[_field(vertices, "group")]
     return Matching(
         _field(vertices, "mate"), dual, OddSets(n, order, head[useful], size[useful], blossom_dual[useful])

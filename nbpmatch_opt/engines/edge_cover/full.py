@@ -18,7 +18,7 @@ from .pairing import Matcher, Pairing, fewest_singles
 from .price_lists import for_cover, for_cover_with_discards
 from .ties import spread_leaves
 
-FIRST_PENALTY = 4.0  # times the typical cost
+FIRST_PENALTY = 64.0  # times the typical cost
 PENALTY_GROWTH = 16.0
 
 

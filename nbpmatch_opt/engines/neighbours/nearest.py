@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,28 +12,45 @@ from ...arrays import Floats, Ints
 from ...problem.graph import Graph
 from ...problem.metrics import EdgeMetric, PointMetric
 from ...problem.rules import Within
+from ...runtime.compiled import worth_compiling
 from ...runtime.progress import Clock
 from .filtered import Filtered
 from .partners import BlockScan, EdgeList, PartnerSearch, Query
+from .points import has_twins
 from .sieve import Sieve
 from .tree import TreeSearch
 
 PARTNERS = 8
 NOISE_ALLOWED = 1e-9  # as a share of the distances to nearest partners
 OUTLIER_RATIO = 100.0
+TIED = 1e-12  # two costs this close, as a share, may come in either order
+NODES_AT_ONCE = 1 << 16
 COMPILED_FROM_NODES = 4_000
+COMPILED_IF_LOADED_FROM_NODES = 300
 
 
-def partner_search(graph: Graph, clock: Clock) -> PartnerSearch:
+def partner_search(graph: Graph, clock: Clock, compile_small: bool = False) -> PartnerSearch:
     """The quickest way to find each node's partners."""
     if isinstance(graph.metric, EdgeMetric):
         return EdgeList(graph, clock)
-    if isinstance(graph.metric, PointMetric) and graph.n >= COMPILED_FROM_NODES:
+    if isinstance(graph.metric, PointMetric) and (graph.n >= COMPILED_FROM_NODES or compile_small):
         tree = TreeSearch(graph, clock)
         if tree.beats_a_sieve(PARTNERS):
             return tree if all(isinstance(test, Within) for test in graph.allowed) else Filtered(tree)
         return Filtered(Sieve(graph, clock)) if graph.allowed else Sieve(graph, clock)
     return BlockScan(graph, clock)
+
+
+def _either_search_serves(graph: Graph) -> bool:
+    """Whether a small graph may be searched by compiled code, if that happens to be loaded.
+
+    The design must not depend on what a process did before, and each search breaks ties in its own way. So
+    there must be no twins, no ties among nearest partners, and no roots, whose sums tie along a line.
+    """
+    metric = graph.metric
+    if not COMPILED_IF_LOADED_FROM_NODES <= graph.n < COMPILED_FROM_NODES:
+        return False
+    return isinstance(metric, PointMetric) and metric.squared and not has_twins(metric.points)
 
 
 def distinct(keys: Ints) -> Ints:
@@ -55,7 +74,15 @@ class Nearest:
 
     def __init__(self, graph: Graph, clock: Clock) -> None:
         self.graph, self.nodes = graph, np.arange(graph.n)
-        self._find(graph, clock)
+        started, may_compile = time.process_time(), _either_search_serves(graph)
+        if may_compile and worth_compiling():
+            self._find(graph, clock, compile_small=True)
+            if self._has_ties():
+                self._find(graph, clock)
+        else:
+            self._find(graph, clock)
+            if may_compile:
+                worth_compiling(time.process_time() - started)
         # Where partners are so near that a block's rounding could show in the gap, compute blocks directly.
         found = self.partner >= 0
         distance = graph.metric.between(self.nodes[found], self.partner[found])
@@ -64,10 +91,9 @@ class Nearest:
         if self.is_noisy and isinstance(self.search, BlockScan):
             self._find(replace(graph, metric=graph.metric.without_noise()), clock)
 
-    def _find(self, graph: Graph, clock: Clock) -> None:
-        self.search = partner_search(graph, clock)
-        query = Query(self.nodes, PARTNERS, np.zeros(graph.n), np.full(graph.n, np.inf))
-        self.partners, self.costs = self.search.best(query, "nearest partners")
+    def _find(self, graph: Graph, clock: Clock, compile_small: bool = False) -> None:
+        self.search = partner_search(graph, clock, compile_small)
+        self.partners, self.costs = self.search.nearest(PARTNERS, "nearest partners")
         self.noise = self.search.resolution(np.nan_to_num(self.costs[:, 0], posinf=0))
         self.reach = self.costs[:, -1] - self.noise
         # A scan's costs are rounded, so settle near-ties directly.
@@ -77,6 +103,11 @@ class Nearest:
         self.costs[rows, ranks] = graph.cost(rows, self.partners[rows, ranks])
         best = self.costs.argmin(axis=1)
         self.partner, self.cheapest = self.partners[self.nodes, best], self.costs[self.nodes, best]
+
+    def _has_ties(self) -> bool:
+        return bool(
+            ((self.costs[:, 1:] <= self.costs[:, :-1] * (1 + TIED)) & (self.partners[:, 1:] >= 0)).any()
+        )
 
     @classmethod
     def of(cls, graph: Graph, clock: Clock) -> Nearest:
@@ -90,6 +121,10 @@ class Nearest:
 
         It sets the scale of every tolerance, so a far outlier, such as a missing-value code, is held in.
         """
+        return self._typical_cost
+
+    @cached_property
+    def _typical_cost(self) -> float:
         found = self.partner >= 0
         distance = self.graph.metric.between(self.nodes[found], self.partner[found])
         if distance.any():
@@ -105,8 +140,13 @@ class Nearest:
 
     def listed_edges(self, price: Floats) -> Ints:
         """The keys of the listed edges that cost less than the prices of their ends, or hardly more."""
-        useful = self.costs <= (price + self.noise)[:, None] + price[self.partners]
-        return distinct(edge_keys(self.graph.n, self.nodes, np.where(useful, self.partners, -1)))
+        keys = []
+        for start in range(0, self.graph.n, NODES_AT_ONCE):
+            part = slice(start, start + NODES_AT_ONCE)
+            partners = self.partners[part]
+            useful = self.costs[part] <= (price[part] + self.noise[part])[:, None] + price[partners]
+            keys.append(edge_keys(self.graph.n, self.nodes[part], np.where(useful, partners, -1)))
+        return distinct(np.concatenate(keys))
 
     def reduced_edges(self, price: Floats, most: int) -> Ints | None:
         """The keys of all edges with cost <= price[i] + price[j], or None if there are over about `most`.

@@ -59,6 +59,11 @@ class PartnerSearch(ABC):
         partners[beyond], values[beyond] = -1, np.inf
         return partners, values
 
+    def nearest(self, count: int, step: str) -> tuple[Ints, Floats]:
+        """`best` for every node, with no rewards and no limit."""
+        n = self.graph.n
+        return self.best(Query(np.arange(n), count, np.zeros(n), np.full(n, np.inf)), step)
+
     @abstractmethod
     def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None: ...
 

@@ -7,13 +7,22 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from ...arrays import Ints
+import numpy as np
+
+from ...arrays import Floats, Ints
 from ...problem.graph import Graph
 from ...problem.metrics import PointMetric
 from ...runtime.progress import Clock
 from .partners import PartnerSearch
 
 Found = tuple[Any, Any]  # partners and values
+THREADS = min(8, os.cpu_count() or 1)
+
+
+def has_twins(points: Floats) -> bool:
+    """Whether two points are the same. Rarely, points that differ are taken for twins too."""
+    mixed = np.sort(np.einsum("ij,j->i", points, np.sqrt(np.arange(points.shape[1]) + np.pi)))
+    return bool((mixed[1:] == mixed[:-1]).any())
 
 
 class PointSearch(PartnerSearch):
@@ -36,5 +45,8 @@ class PointSearch(PartnerSearch):
             search(rows, part)
             partners[rows], values[rows] = part
 
-        with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+        if len(order) <= size:
+            run(0)
+            return
+        with ThreadPoolExecutor(THREADS) as pool:
             list(pool.map(run, range(0, len(order), size)))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,10 @@ from ...runtime.progress import Clock
 from . import sieve_kernel
 from .odd_sets import OddSets
 from .partners import SHUT_OUT, Query
-from .points import Found, PointSearch
+from .points import THREADS, Found, PointSearch, has_twins
+
+DOSE_BANDS = 32  # within each, a tile holds nodes of like reward
+NODES_A_BLOCK = 8 * sieve_kernel.WIDTH
 
 
 class Sieve(PointSearch):
@@ -32,8 +37,37 @@ class Sieve(PointSearch):
         self.left = np.column_stack([points, norms, ones]).astype(np.float32)
         self.right = np.column_stack([-2 * points, ones, norms]).astype(np.float32)
 
+    def nearest(self, count: int, step: str) -> tuple[Ints, Floats]:
+        """Looks at each pair once, for both its ends. Twins would all choose the same partners that way."""
+        if has_twins(self.metric.points):
+            return super().nearest(count, step)
+        n, blocks = self.graph.n, -(-self.graph.n // NODES_A_BLOCK)
+        found = np.full((n, count), -1), np.full((n, count), np.inf)
+        right = self._tiles(np.arange(n), np.zeros(n))[1]
+        left = np.pad(self.left, ((0, -n % sieve_kernel.HEIGHT), (0, 0)))
+        bars = np.where(np.arange(n + sieve_kernel.WIDTH) < n, np.inf, -np.inf).astype(np.float32)
+        common = ((self.metric.points, self.unit), self.costs, (left, right, bars), found)
+
+        def compare(turn: int, thread: int) -> None:
+            meetings = [(block, (turn - block) % blocks) for block in range(blocks)]
+            for pair in [pair for pair in meetings if pair[0] <= pair[1]][thread::THREADS]:
+                runs = [(block * NODES_A_BLOCK, min(n, (block + 1) * NODES_A_BLOCK)) for block in pair]
+                self.kernel.compare_runs(*common, *runs, _floors())
+
+        # A round-robin tournament: no block meets two others in one turn, so threads share no rows.
+        with ThreadPoolExecutor(THREADS) as pool:
+            for turn in range(blocks):
+                self.clock.tick(f"{step}: {turn / blocks:.0%} of the pairs of {n:,} units")
+                list(pool.map(partial(compare, turn), range(THREADS)))
+        return found
+
     def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None:
-        tiles = self._tiles(query.reward)
+        n = self.graph.n
+        arranged = np.arange(n)
+        if query.one_way:
+            band = max(n // DOSE_BANDS // sieve_kernel.WIDTH, 4) * sieve_kernel.WIDTH
+            arranged = np.lexsort((query.reward, arranged // band))
+        tiles = self._tiles(arranged, query.reward)
         space, rewards = (self.metric.points, self.unit), (query.reward, query.one_way)
         sets = query.odd_sets or OddSets.none(0)
         common = (space, self.costs, rewards, (sets.position, sets.table, query.scale))
@@ -44,17 +78,24 @@ class Sieve(PointSearch):
             left = self.left[np.pad(nodes, (0, -len(nodes) % sieve_kernel.HEIGHT))]
             # A shuffled order finds good partners early, and spreads tied queries over theirs.
             order = np.random.default_rng([seed, nodes[0]]).permutation(len(tiles[0]))
-            self.kernel.search(*common, (nodes, query.limit[rows], tie[rows], left), (order, *tiles), found)
+            self.kernel.search(
+                *common, (nodes, query.limit[rows], tie[rows], left), (order, *tiles), found, _floors()
+            )
 
-        self._in_batches(search, np.argsort(query.nodes), 512, (partners, values), step)
+        self._in_batches(search, np.argsort(np.argsort(arranged)[query.nodes]), 512, (partners, values), step)
 
-    def _tiles(self, reward: Floats) -> tuple[Any, ...]:
-        """The possible partners in runs of equal width: nodes, factors, rewards rounded up, top rewards."""
-        width, open_ = sieve_kernel.WIDTH, np.flatnonzero(reward > SHUT_OUT)
+    def _tiles(self, arranged: Ints, reward: Floats) -> tuple[Any, ...]:
+        """The possible partners in runs of equal width: nodes, factors, rewards rounded up, and extremes."""
+        width, open_ = sieve_kernel.WIDTH, arranged[reward[arranged] > SHUT_OUT]
         columns = np.pad(open_, (0, -len(open_) % width), constant_values=self.graph.n).reshape(-1, width)
         right = np.ascontiguousarray(self.right.take(columns, axis=0, mode="clip").transpose(0, 2, 1))
         reward = np.r_[reward, -np.inf][columns]
         with np.errstate(over="ignore"):
             rough = np.maximum(reward * self.unit, sieve_kernel.FAR_BELOW)
             rough = (rough + 2.0**-22 * np.abs(rough)).astype(np.float32)
-        return columns, right, rough, reward.max(axis=1)
+        extremes = [columns.min(axis=1), columns.max(axis=1), reward.min(axis=1), reward.max(axis=1)]
+        return columns, right, rough, np.column_stack(extremes)
+
+
+def _floors() -> Any:
+    return np.empty((sieve_kernel.HEIGHT, sieve_kernel.WIDTH), np.float32)

@@ -18,7 +18,8 @@ from .partners import BlockScan, Query
 from .points import Found, PointSearch
 from .tree_kernel import CHILD, START, STOP
 
-QUERIES_A_BATCH = 1024
+QUERIES_A_BATCH = 512
+FEW_DIMENSIONS = 6  # a tree serves here at any size
 PROBES = 16  # nodes that are scanned to learn how far apart partners are
 
 
@@ -107,10 +108,14 @@ class TreeSearch(PointSearch):
             scratch = (packet, np.empty(len(self.branches) + 1, np.int64))
             self.examined.append(kernel.search(*common, queries, scratch, found))
 
-        self._in_batches(search, np.argsort(slots), QUERIES_A_BATCH, (partners, values), step)
+        self._in_batches(
+            search, np.argsort(slots), max(QUERIES_A_BATCH, len(slots) // 256), (partners, values), step
+        )
 
     def beats_a_sieve(self, count: int) -> bool:
         """In many dimensions a tree examines most points, and matrix products do that faster."""
         probe, dimensions = self._probe(64, count), self.metric.points.shape[1]
+        if dimensions <= FEW_DIMENSIONS:
+            return True
         self.best(probe, "nearest partners")
         return bool(sum(self.examined) / len(probe.nodes) * (4 + dimensions / 2) < self.graph.n)

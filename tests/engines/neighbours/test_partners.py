@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.engines.neighbours import nearest
+from nbpmatch_opt.engines.neighbours import nearest, sieve
 from nbpmatch_opt.engines.neighbours.filtered import Filtered
 from nbpmatch_opt.engines.neighbours.odd_sets import OddSets
 from nbpmatch_opt.engines.neighbours.partners import SHUT_OUT, BlockScan, Query
@@ -92,6 +92,7 @@ def test_identical_rows_spread_over_their_partners(search):
 @pytest.mark.parametrize("settings", [*CALIPERS, {"caliper": 0.6, "caliper_penalty": 1e5}], ids=str)
 def test_a_compiled_search_gives_the_scans_optimum(monkeypatch, by_tree, tied, size_penalty, settings):
     given = problem(201, tied, size_penalty=size_penalty, **settings)
+    monkeypatch.setattr(nearest, "COMPILED_IF_LOADED_FROM_NODES", math.inf)
     scanned = nbp.solve(given)
     monkeypatch.setattr(nearest, "COMPILED_FROM_NODES", 0)
     monkeypatch.setattr(TreeSearch, "beats_a_sieve", lambda search, count: by_tree)
@@ -125,6 +126,7 @@ def test_a_filter_finds_the_best_allowed_partners(search, limit, share_allowed):
 def test_banned_pairs_leave_a_compiled_search_exact(monkeypatch, tied, size_penalty):
     constraints = [nbp.Near("x", 0.1), nbp.Forbid([(k, k + 1) for k in range(599)])]
     given = problem(600, tied, caliper=0.2, size_penalty=size_penalty, constraints=constraints)
+    monkeypatch.setattr(nearest, "COMPILED_IF_LOADED_FROM_NODES", math.inf)
     scanned = nbp.solve(given)
     monkeypatch.setattr(nearest, "COMPILED_FROM_NODES", 0)
     assert isinstance(nearest.partner_search(given.graph, Clock()), Filtered)
@@ -170,3 +172,25 @@ def test_the_duals_of_nested_odd_sets_add_to_the_costs(search):
     sets = OddSets(n, order, order[starts], sizes, duals)
     query = Query(nodes, 8, reward, np.full(n, np.inf), odd_sets=sets, scale=1 / 50)
     np.testing.assert_array_equal(search(graph, Clock()).best(query, "")[0], np.argsort(values)[:, :8])
+
+
+@pytest.mark.parametrize("distance", ["mahalanobis", "euclidean"])
+@pytest.mark.parametrize("settings", CALIPERS, ids=str)
+def test_one_look_at_each_pair_serves_both_ends(monkeypatch, distance, settings):
+    monkeypatch.setattr(sieve, "NODES_A_BLOCK", 256)
+    graph = problem(1100, False, distance, **settings).graph
+    costs = graph.cost(*np.indices((1100, 1100)))
+    found, values = Sieve(graph, Clock()).nearest(8, "")
+    np.testing.assert_array_equal(found, np.argsort(costs)[:, :8])
+    np.testing.assert_allclose(values, np.sort(costs)[:, :8])
+
+
+@pytest.mark.parametrize("levels", [3, 40, 10**9], ids=["twins", "a lattice", "continuous"])
+@pytest.mark.parametrize("size_penalty", [0, math.inf])
+def test_the_design_does_not_depend_on_what_is_loaded(monkeypatch, levels, size_penalty):
+    data = pd.DataFrame(np.random.default_rng(0).integers(levels, size=(401, 5)), columns=["dose", *"wxyz"])
+    designs = []
+    for loaded in (False, True):
+        monkeypatch.setattr(nearest, "worth_compiling", lambda *_, loaded=loaded: loaded)
+        designs.append(nbp.match(data, "dose", list("wxyz"), size_penalty=size_penalty))
+    pd.testing.assert_frame_equal(designs[0].comparisons, designs[1].comparisons)
