@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Ints
 from ..constraints.discards import Discard
 from ..constraints.sizes import MaxSize
-from ..engines.least import Least
+from ..engines.least import GallopingSearch
 from ..engines.least_slack import any_design
 from ..engines.neighbours.scan import row_blocks
 from ..errors import InfeasibleError, SolverError, listed
@@ -207,8 +207,8 @@ class _Conflict:
         def counted(step: int) -> tuple[int, bool] | None:
             return (step, True) if _passes_counting(at(step)[1], self.clock) else None
 
-        least: Least[str] = Least(1, steps)
-        by_counting: Least[bool] = Least(1, steps)
+        least: GallopingSearch[str] = GallopingSearch(1, steps)
+        by_counting: GallopingSearch[bool] = GallopingSearch(1, steps)
         if self.is_counted:
             with self.clock.share(0.3), self.clock.absorbing():
                 if counted(steps) is None:

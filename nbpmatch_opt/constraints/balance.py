@@ -14,7 +14,7 @@ from ..arrays import Floats, grouped
 from ..errors import InputError, listed
 from ..io.columns import indicators
 from ..messages import Argument
-from ..problem.constraint import Constraint, Dial, Finding
+from ..problem.constraint import Constraint, Finding, Loosening
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
 from ..problem.stars import Stars
@@ -84,10 +84,12 @@ class FineBalance(Constraint):
             f"imbalance at most {self.slack} a level", f"largest imbalance {worst}", worst <= self.slack
         )
 
-    def _dial(self, sample: Sample) -> Dial | None:
+    def _dial(self, sample: Sample) -> Loosening | None:
         slack = self.slack
         return (
-            None if isinstance(slack, str) else Dial(lambda step: replace(self, slack=slack + step), sample.n)
+            None
+            if isinstance(slack, str)
+            else Loosening(lambda step: replace(self, slack=slack + step), sample.n)
         )
 
     def _obstacle(self, rules: Rules, sample: Sample, settings: Any) -> str | None:
@@ -177,11 +179,11 @@ class MeanBalance(Constraint):
             achieved += ", the tightest"
         return Finding(f"means within {tol:g} SD", achieved, bool(difference <= tol + TOLERANCE))
 
-    def _dial(self, sample: Sample) -> Dial:
+    def _dial(self, sample: Sample) -> Loosening:
         def widened(step: int) -> MeanBalance:
             tol = {name: round(self._tol(name) + step / 100, 10) for name in self.columns}
             return replace(self, tol=tol if isinstance(self.tol, dict) else tol[self.columns[0]])
 
-        return Dial(
+        return Loosening(
             widened, math.ceil(100 * max((x.max() for _, x, _ in self._standardized(sample)), default=0))
         )

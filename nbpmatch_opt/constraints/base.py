@@ -12,8 +12,8 @@ from ..messages import Argument
 
 # Users' own constraints import these three from here.
 from ..problem.constraint import Constraint as Constraint
-from ..problem.constraint import Dial as Dial
 from ..problem.constraint import Finding as Finding
+from ..problem.constraint import Loosening as Dial  # noqa: F401
 
 TOLERANCE = 1e-8  # on means and sums of real numbers, relative to their scale
 

@@ -15,7 +15,7 @@ from ..arrays import Bools, Floats
 from ..errors import InputError, listed
 from ..io.columns import indicators, require_numbers
 from ..messages import Argument, Message, Wording
-from ..problem.constraint import Constraint, Dial, Finding
+from ..problem.constraint import Constraint, Finding, Loosening
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
 from ..problem.stars import Stars
@@ -123,9 +123,9 @@ class Discard(Constraint):
         limit += f", none of the {kept.sum():,} to keep"
         return Finding(limit, f"{achieved}, {lost:,} of those to keep", met and not lost)
 
-    def _dial(self, sample: Sample) -> Dial:
+    def _dial(self, sample: Sample) -> Loosening:
         most = sample.n if self.max_units is None else self.max_units
-        return Dial(lambda step: replace(self, max_units=most + step), sample.n - most)
+        return Loosening(lambda step: replace(self, max_units=most + step), sample.n - most)
 
 
 def _complete(sample: Sample, name: str, role: str) -> Any:
@@ -207,9 +207,9 @@ class TargetMeans(Constraint):
             achieved += ", the furthest"
         return Finding(limit, achieved, miss <= self.tol + TOLERANCE)
 
-    def _dial(self, sample: Sample) -> Dial:
+    def _dial(self, sample: Sample) -> Loosening:
         furthest = max((np.abs(off).max() for _, off in self._off_target(sample)), default=0)
-        return Dial(
+        return Loosening(
             lambda step: replace(self, tol=round(self.tol + step / 100, 10)), math.ceil(100 * furthest)
         )
 

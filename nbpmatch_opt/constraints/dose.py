@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arguments import number
-from ..problem.constraint import Constraint, Dial, Finding
+from ..problem.constraint import Constraint, Finding, Loosening
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
 from ..problem.stars import Stars
@@ -40,12 +40,12 @@ class DoseSeparation(Constraint):
         mean = float((dose[stars.high] - dose[stars.low]).mean())
         return Finding(limit, f"{mean:.6g}", bool(mean >= self.minimum - TOLERANCE * dose.std()))
 
-    def _dial(self, sample: Sample) -> Dial | None:
+    def _dial(self, sample: Sample) -> Loosening | None:
         if self.minimum == 0:
             return None
         unit = 10.0 ** (math.floor(math.log10(self.minimum)) - 1)  # two significant digits
         steps = math.ceil(round(self.minimum / unit, 6))
-        return Dial(lambda step: DoseSeparation(float(f"{(steps - step) * unit:.6g}")), steps)
+        return Loosening(lambda step: DoseSeparation(float(f"{(steps - step) * unit:.6g}")), steps)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ..arguments import number, whole_number
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..io.columns import require_numbers
-from ..problem.constraint import Constraint, Dial, Finding
+from ..problem.constraint import Constraint, Finding, Loosening
 from ..problem.rules import Differs, Row, Rules, Within
 from ..problem.sample import Sample, within
 from ..problem.stars import Stars
@@ -82,8 +82,8 @@ class NearExact(Constraint):
         limit = f"at most {self.max_mismatches:,} comparisons that differ"
         return Finding(limit, f"{mixed:,} that differ", mixed <= self.max_mismatches)
 
-    def _dial(self, sample: Sample) -> Dial:
-        return Dial(lambda step: replace(self, max_mismatches=self.max_mismatches + step), sample.n)
+    def _dial(self, sample: Sample) -> Loosening:
+        return Loosening(lambda step: replace(self, max_mismatches=self.max_mismatches + step), sample.n)
 
 
 @dataclass(frozen=True, repr=False)

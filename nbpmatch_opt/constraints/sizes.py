@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ..arguments import whole_number
 from ..errors import InputError
 from ..messages import Argument
-from ..problem.constraint import Constraint, Dial, Finding
+from ..problem.constraint import Constraint, Finding, Loosening
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
 from ..problem.stars import Stars
@@ -34,8 +34,8 @@ class MaxSize(Constraint):
         largest = int(stars.sizes.max(initial=0))
         return Finding(f"at most {self.size} units a set", f"largest {largest}", largest <= self.size)
 
-    def _dial(self, sample: Sample) -> Dial:
-        return Dial(lambda step: MaxSize(self.size + step), sample.n - self.size)
+    def _dial(self, sample: Sample) -> Loosening:
+        return Loosening(lambda step: MaxSize(self.size + step), sample.n - self.size)
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,8 +57,8 @@ class MinSize(Constraint):
         smallest = f"smallest {stars.sizes.min()}" if stars.n_sets else "no sets"
         return Finding(f"at least {self.size} units a set", smallest, bool((stars.sizes >= self.size).all()))
 
-    def _dial(self, sample: Sample) -> Dial:
-        return Dial(lambda step: MinSize(self.size - step), self.size - 2)
+    def _dial(self, sample: Sample) -> Loosening:
+        return Loosening(lambda step: MinSize(self.size - step), self.size - 2)
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,9 +97,9 @@ class SetCount(Constraint):
             f"{between(lower, upper)} sets", f"{stars.n_sets:,} sets", lower <= stars.n_sets <= upper
         )
 
-    def _dial(self, sample: Sample) -> Dial:
+    def _dial(self, sample: Sample) -> Loosening:
         def widened(step: int) -> SetCount:
             lower = None if self.minimum is None else max(self.minimum - step, 0)
             return SetCount(lower, None if self.maximum is None else self.maximum + step)
 
-        return Dial(widened, max(self.minimum or 0, sample.n // 2))
+        return Loosening(widened, max(self.minimum or 0, sample.n // 2))

@@ -12,7 +12,7 @@ Trial = Callable[[int], tuple[int, Found] | None]
 SHARE_OF_TIME = 0.5
 
 
-class Least(Generic[Found]):
+class GallopingSearch(Generic[Found]):
     """Gallops up from `lowest`, then bisects. If a trial raises, what was learnt so far is kept here."""
 
     def __init__(

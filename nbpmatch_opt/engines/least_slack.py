@@ -12,7 +12,7 @@ from ..problem.problem import Problem
 from ..problem.rules import Rules
 from ..problem.task import Impossible, Options, Outcome, Task
 from ..runtime.progress import Clock
-from .least import Least
+from .least import GallopingSearch
 from .routing import solve_task
 
 
@@ -66,7 +66,7 @@ def _settle(problem: Problem, witness: Outcome, options: Options, clock: Clock) 
             return None
         return balance.imbalance_of(outcome.stars, problem.sample), outcome
 
-    least = Least(0, balance.imbalance_of(witness.stars, problem.sample), witness)
+    least = GallopingSearch(0, balance.imbalance_of(witness.stars, problem.sample), witness)
     with clock.absorbing():
         least.rule_out_below(_slack_by_counting(problem, balance, clock) if least.highest else 0)
     outcome = least.settle(

@@ -26,7 +26,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Dial:
+class Loosening:
     """Ever looser versions of a constraint: `at(1)`, `at(2)` .. `at(steps)`."""
 
     at: Callable[[int], Constraint]
@@ -54,7 +54,7 @@ class Constraint(ABC):
         """The columns of the data that this constraint reads."""
         return ()
 
-    def _dial(self, sample: Sample) -> Dial | None:
+    def _dial(self, sample: Sample) -> Loosening | None:
         """How to loosen this constraint, in search of the nearest setting that works."""
         return None
 

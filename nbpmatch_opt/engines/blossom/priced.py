@@ -44,9 +44,9 @@ def priced_matching(
 ) -> PricedMatching:
     """`known` holds edge keys that an earlier matching needed."""
     graph, n = nearest.graph, nearest.graph.n
-    nudge = max(TIE_BREAK * nearest.typical_cost(), 8 * float(np.median(nearest.noise)))
+    tie_break = max(TIE_BREAK * nearest.typical_cost(), 8 * float(np.median(nearest.noise)))
     seeds = [
-        nearest.listed_edges(price + nudge),
+        nearest.listed_edges(price + tie_break),
         _among_penalized(nearest, price) if known is None else known,
     ]
     keys = distinct(np.concatenate(seeds))
@@ -55,33 +55,33 @@ def priced_matching(
     while True:
         keys, gain = keys[gain >= 0], gain[gain >= 0]
         if matching is None or gain.max(initial=0) > quantum * LARGEST_GAIN:
-            nudge = max(nudge, gain.max(initial=0) * 2.0**-45)
+            tie_break = max(tie_break, gain.max(initial=0) * 2.0**-45)
             matching, quantum = (
                 None,
-                2.0 ** np.ceil(np.log2(4 * (gain.max(initial=0) + nudge) / LARGEST_GAIN)),
+                2.0 ** np.ceil(np.log2(4 * (gain.max(initial=0) + tie_break) / LARGEST_GAIN)),
             )
         i, j = np.divmod(keys, n)
-        whole_gain = 4 * np.ceil((gain + 2 * nudge) / (4 * quantum)).astype(np.int64)
+        whole_gain = 4 * np.ceil((gain + 2 * tie_break) / (4 * quantum)).astype(np.int64)
         matching = max_gain_matching(n, i, j, whole_gain, clock, matching, nearest.search.order)
 
         slack = matching.slack(i, j, whole_gain)
         paired = np.flatnonzero(matching.mate > nearest.nodes)
         cost = float(graph.cost(paired, matching.mate[paired]).sum() + price[matching.mate < 0].sum())
-        worth = price + nudge - quantum * matching.dual
+        worth = price + tie_break - quantum * matching.dual
         try:
             violated, close, shortfall = _violated(nearest, price, worth, matching, quantum)
         except STOPPED as cause:
             clock.stop(cause)
             return PricedMatching(matching, trivial_bound(nearest, price), keys, slack, False)
         helps = _gains(nearest, price, np.setdiff1d(violated, keys, assume_unique=True)) >= 0
-        only_ties = shortfall.max() <= 4 * nudge
+        only_ties = shortfall.max() <= 4 * tie_break
         tie_rounds += only_ties
         finished = not helps.any() or (only_ties and tie_rounds >= TIE_ROUNDS)
         if finished or clock.remaining <= 0:
             # Raising each dual by its worst shortfall makes the duals feasible for every pair.
             unproved = quantum * (matching.duality_gap(i, j, whole_gain) + 2 * n) + float(shortfall.sum())
             singles_at_most = n if price.min() <= 0 else min(n, cost / price.min())
-            bound = max(cost - unproved - nudge * singles_at_most, trivial_bound(nearest, price))
+            bound = max(cost - unproved - tie_break * singles_at_most, trivial_bound(nearest, price))
             finished = finished and clock.remaining > 0
             return PricedMatching(matching, bound, keys, slack, finished, worth - shortfall, quantum)
         new_keys = np.setdiff1d(close, keys, assume_unique=True)

@@ -55,16 +55,16 @@ class MipMatcher(Matcher):
         return as_pairing(priced)
 
     def _solve(
-        self, price: Floats, edges: Candidates, priced: PricedMatching, nudge: float
+        self, price: Floats, edges: Candidates, priced: PricedMatching, tie_break: float
     ) -> Pairing | None:
         nearest, n, typical = self.nearest, len(price), self.nearest.typical_cost()
         size_penalty = float((price - nearest.cheapest).min())
         scale = min(TYPICAL_COST / typical, LARGEST_COST / (edges.cost.max() + 2 * size_penalty + typical))
-        costs = scale * edges.cost, scale * (size_penalty + nudge)
+        costs = scale * edges.cost, scale * (size_penalty + tie_break)
         model = EdgeCover(range(n), edges.high, edges.low, *costs, suggested_odd_sets(priced))
         allowance = self.options.gap * float(np.minimum(nearest.cheapest, typical).sum()) / 2
         known = scale * self._cost(priced.matching.mate, price)
-        request = Request(self.options.solver, scale * max(allowance, nudge / 4), known_objective=known)
+        request = Request(self.options.solver, scale * max(allowance, tie_break / 4), known_objective=known)
         answer = solve_mip(model, request, self.clock, f"{self.engine} on {len(edges.cost):,} comparisons")
         if answer.values is None:
             return None
@@ -73,7 +73,7 @@ class MipMatcher(Matcher):
         # A pairing with more singles would pay more for them alone than this one does in all.
         singles = min(n, self._cost(mate, price) / size_penalty) if size_penalty > 0 else n
         return Pairing(
-            mate, min(answer.bound / scale - nudge * singles, edges.bound), self.clock.remaining > 0
+            mate, min(answer.bound / scale - tie_break * singles, edges.bound), self.clock.remaining > 0
         )
 
     def _cost(self, mate: Ints, price: Floats) -> float:

@@ -34,6 +34,7 @@ MOST_MOVES_A_CALL = 100_000
 MISFIT_SETS = 12
 FAR_OFF = 0.05  # a gap
 LOOKS = 10  # at the best design, in one cooling
+LEAST_STIFFNESS = 1e-3  # of the first: a row that has long been met still resists a little
 
 
 class Annealing:
@@ -127,7 +128,7 @@ class Annealing:
         table["price"], table["grain"] = price, grain
         table["limit"] = np.where(price > 0, lower + margin, np.where(price < 0, upper - margin, 0.0))
         table["value"] = self._mix @ rows.totals_of(start)
-        table["softest"] = 1e-3 * FIRST_STIFFNESS * self.typical / grain**2
+        table["softest"] = LEAST_STIFFNESS * FIRST_STIFFNESS * self.typical / grain**2
         table["stiffest"] = 1e4 * self.typical / grain**2 + 10 * np.abs(price) / grain
         table["waste_allowed"] = np.where(is_real | is_stepped, 3, 0.5) * np.abs(price) * grain + self.typical
 

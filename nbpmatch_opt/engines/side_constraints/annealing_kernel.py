@@ -20,6 +20,7 @@ STEERING = 8.0
 FEW_STRAYS = 0.002  # of the units: while there are more, rows do not stiffen
 SURCHARGE_GROWTH = 1.2
 DEAREST_SURCHARGE = 1e9  # times the noise
+ROUNDING = 1e-12  # a smaller change is what is left when a sum cancels
 
 
 def plant(units: Any, arcs: Any, centers: Any, leaves: Any, arc_of: Any) -> None:
@@ -191,7 +192,7 @@ def _settle(books: Any, matrices: Any, chain: Any, allowed: float) -> bool:
     for total in touched[: chain["touched"]]:
         change = totals[total]["change"]
         totals[total]["change"], totals[total]["is_touched"] = 0.0, False
-        if abs(change) > 1e-12:
+        if abs(change) > ROUNDING:
             for entry in range(mix[0][total], mix[0][total + 1]):
                 row = rows[mix[1][entry]]
                 if not row["is_touched"]:

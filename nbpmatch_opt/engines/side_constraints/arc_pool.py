@@ -57,11 +57,11 @@ class ArcPool(Pricer):
         self.keys, self.cost, self._valued = keys, cost, None
         self.center, self.leaf = np.divmod(keys, self.twins.n)
 
-    def prune(self, level: Floats, reach: Floats) -> None:
-        """Keep each center's most promising arcs, and a few more if their `level` is within its `reach`."""
-        twins, order = self.twins, by_center(self.center, level)
+    def prune(self, reduced_cost: Floats, reach: Floats) -> None:
+        """Keep each center's most promising arcs, and more if their `reduced_cost` is within its `reach`."""
+        twins, order = self.twins, by_center(self.center, reduced_cost)
         room = min(twins.fewest_leaves, RANKED_LEAVES) + KEPT_A_TWIN * twins.counts[self.center]
-        room += KEPT_IF_NEAR * (level[order] < reach[self.center])
+        room += KEPT_IF_NEAR * (reduced_cost[order] < reach[self.center])
         chosen = np.zeros(len(self), bool)
         chosen[order[self._rank_at_center() < room]] = True
         chosen[np.searchsorted(self.keys, self._lasting)] = True
@@ -89,12 +89,14 @@ class ArcPool(Pricer):
         if twins.most_leaves > RANKED_LEAVES:
             last = np.maximum(last, 0)
         others = prices.of_center + (taken.sum(axis=1) - last)
-        level = others[self.center] + np.maximum(value, last[self.center])
-        level = np.minimum(level, level[self._reversed()])
+        reduced_cost = others[self.center] + np.maximum(value, last[self.center])
+        reduced_cost = np.minimum(reduced_cost, reduced_cost[self._reversed()])
         if twins.fewest_leaves == 1:
             alone = np.maximum(-prices.of_center, 0)
-            return level, np.minimum(last, alone) if len(twins.sides) == 1 else alone
-        return level, np.where(twins.fewest_leaves > RANKED_LEAVES or len(twins.sides) > 1, np.inf, last)
+            return reduced_cost, np.minimum(last, alone) if len(twins.sides) == 1 else alone
+        return reduced_cost, np.where(
+            twins.fewest_leaves > RANKED_LEAVES or len(twins.sides) > 1, np.inf, last
+        )
 
     def by_promise(self, prices: Prices) -> Ints:
         """The pool's arcs by center, the most promising first."""

@@ -19,7 +19,7 @@ from . import ascent_kernel
 from .counts import DearCount
 from .layouts import compressed, record
 from .prices import Prices
-from .pricing import Survey
+from .pricing import PricingRound
 from .rows import BREAKS, COUNTS, SETS, Rows
 from .star_pricing import StarPricer
 
@@ -58,7 +58,7 @@ NODE = record(
 )
 ROW = record(real="lower upper grain mass price offset least most mean_price heading gain", flags="is_held")
 SHAPE = record(whole="fewest most one_sided prices_arcs", real="size_penalty typical", whole_type="i8")
-TOTAL = record(real="worth value mean")
+TOTAL = record(real="dual_value value mean")
 LEAF = record(whole="arc", real="value")
 
 
@@ -80,7 +80,7 @@ class Ascent:
         self.prices = self.latest = Prices(
             self.rows, 1.0, nodes["price"].copy(), rows["price"].copy(), np.empty(0)
         )
-        self.survey = Survey(-np.inf, -np.inf, np.empty(0))
+        self.survey = PricingRound(-np.inf, -np.inf, np.empty(0))
         if dear is not None:  # the nearest partners took no account of these prices
             self.survey = pricer.refresh(self.prices, np.inf, prune=False)
         self.pool_value, self.totals = np.inf, np.zeros(self.rows.n_totals)

@@ -50,23 +50,27 @@ def ascend(
 def _spread_prices(contrast: Any, mix: Any, nodes: Any, rows: Any, totals: Any, reward: Any) -> None:
     """Turn the rows' prices into each node's reward as a higher, an equal and a lower leaf, and a discard."""
     for total in totals:
-        total["worth"], total["value"] = 0.0, 0.0
+        total["dual_value"], total["value"] = 0.0, 0.0
     for row in range(len(rows)):
         for entry in range(mix[0][row], mix[0][row + 1]):
-            totals[mix[1][entry]]["worth"] += rows[row]["price"] * mix[2][entry]
+            totals[mix[1][entry]]["dual_value"] += rows[row]["price"] * mix[2][entry]
     by_node = totals[COUNTS:]
     for node in range(len(nodes)):
-        price, worth = nodes[node]["price"], _worth(contrast, by_node, node)
-        reward[4 * node], reward[4 * node + 1], reward[4 * node + 2] = price + worth, price, price - worth
-        reward[4 * node + 3] = price + _worth(contrast, by_node, len(nodes) + node)
+        price, dual_value = nodes[node]["price"], _dual_value(contrast, by_node, node)
+        reward[4 * node], reward[4 * node + 1], reward[4 * node + 2] = (
+            price + dual_value,
+            price,
+            price - dual_value,
+        )
+        reward[4 * node + 3] = price + _dual_value(contrast, by_node, len(nodes) + node)
         nodes[node]["taken"], nodes[node]["high_less_low"], nodes[node]["left_out"] = 0.0, 0.0, 0.0
 
 
-def _worth(matrix: Any, totals: Any, line: int) -> float:
-    worth = 0.0
+def _dual_value(matrix: Any, totals: Any, line: int) -> float:
+    dual_value = 0.0
     for entry in range(matrix[0][line], matrix[0][line + 1]):
-        worth += totals[matrix[1][entry]]["worth"] * matrix[2][entry]
-    return worth
+        dual_value += totals[matrix[1][entry]]["dual_value"] * matrix[2][entry]
+    return dual_value
 
 
 def _price_arcs(arcs: Any, totals: Any) -> None:
@@ -74,9 +78,9 @@ def _price_arcs(arcs: Any, totals: Any) -> None:
     _, _, priced, costs, breaks, functions = arcs
     first_function = len(totals) - functions.shape[1]
     for arc in range(len(costs)):
-        priced[arc] = costs[arc] - totals[BREAKS]["worth"] * breaks[arc]
+        priced[arc] = costs[arc] - totals[BREAKS]["dual_value"] * breaks[arc]
         for column in range(functions.shape[1]):
-            priced[arc] -= totals[first_function + column]["worth"] * functions[arc, column]
+            priced[arc] -= totals[first_function + column]["dual_value"] * functions[arc, column]
 
 
 def _take_best_stars(arcs: Any, shape: Any, nodes: Any, totals: Any, reward: Any, star: Any) -> float:
@@ -88,12 +92,12 @@ def _take_best_stars(arcs: Any, shape: Any, nodes: Any, totals: Any, reward: Any
     fewest, most, one_sided = shape["fewest"], shape["most"], shape["one_sided"]
     size_penalty = shape["size_penalty"]
     first_function = len(totals) - functions.shape[1]
-    per_leaf = size_penalty - totals[COMPARISONS]["worth"]
+    per_leaf = size_penalty - totals[COMPARISONS]["dual_value"]
     summed = 0.0
     for center in range(len(nodes)):
         price, count = nodes[center]["price"], nodes[center]["count"]
-        worth, opening = reward[4 * center] - price, -size_penalty - price - totals[SETS]["worth"]
-        leaving = nodes[center]["discard_cost"] - reward[4 * center + 3] - totals[DISCARDS]["worth"]
+        dual_value, opening = reward[4 * center] - price, -size_penalty - price - totals[SETS]["dual_value"]
+        leaving = nodes[center]["discard_cost"] - reward[4 * center + 3] - totals[DISCARDS]["dual_value"]
         best, best_half, best_size = min(leaving, 0.0), -1, 0
         useless = max(-opening, 0.0) if fewest == 1 else math.inf
         for half in range(1 + one_sided):
@@ -101,7 +105,7 @@ def _take_best_stars(arcs: Any, shape: Any, nodes: Any, totals: Any, reward: Any
             held, worst = 0, useless
             for arc in range(starts[3 * center + half], starts[3 * center + 3 - one_sided + half]):
                 end = ends[np.uint64(arc)]
-                value = priced[np.uint64(arc)] + per_leaf + (1.0 - (end & 3)) * worth - reward[end]
+                value = priced[np.uint64(arc)] + per_leaf + (1.0 - (end & 3)) * dual_value - reward[end]
                 if value >= worst:
                     continue
                 for _ in range(nodes[end >> 2]["count"] - (end >> 2 == center)):

@@ -11,14 +11,16 @@ import math
 import numpy as np
 
 from ...problem.task import Impossible
-from .generation import Generation
+from .generation import ColumnGeneration
 from .rounding import fractional_part
 
 MOST_TRIES = 4
 WORTH_TRYING = 0.1  # of the allowance
 
 
-def round_totals(generation: Generation, allowance: float, precision: float, may_shut_out: bool) -> float:
+def round_totals(
+    generation: ColumnGeneration, allowance: float, precision: float, may_shut_out: bool
+) -> float:
     """Narrow the rows, and return a bound on the designs that this shuts out; inf if there are none."""
     rows, shut_out = generation.master.rows, math.inf
     untried = np.ones(len(rows.roundable), bool)
@@ -26,16 +28,16 @@ def round_totals(generation: Generation, allowance: float, precision: float, may
         relaxation = generation.relaxation
         assert relaxation is not None
         value = relaxation.totals[rows.roundable]
-        worth = (relaxation.prices.by_row[: rows.n_totals] + rows.built_in_worth)[rows.roundable]
-        gain = untried * np.abs(worth) * fractional_part(np.where(worth > 0, -value, value))
+        dual_value = (relaxation.prices.by_row[: rows.n_totals] + rows.objective_coefficient)[rows.roundable]
+        gain = untried * np.abs(dual_value) * fractional_part(np.where(dual_value > 0, -value, value))
         if gain.max(initial=0) <= WORTH_TRYING * allowance:
             break
         k = int(gain.argmax())
         untried[k] = False
         row, before = rows.first_rounding + k, (generation.prices, generation.survey)
         below, above = (-math.inf, math.floor(value[k])), (math.ceil(value[k]), math.inf)
-        # A positive worth means that the total presses against a lower limit.
-        dear, cheap = (below, above) if worth[k] > 0 else (above, below)
+        # A positive dual value means that the total presses against a lower limit.
+        dear, cheap = (below, above) if dual_value[k] > 0 else (above, below)
         dear_bound = _bound_within(generation, row, dear, precision)
         if dear_bound > relaxation.objective + allowance / 2 and (may_shut_out or dear_bound == math.inf):
             cheap_bound = _bound_within(generation, row, cheap, precision)
@@ -49,7 +51,9 @@ def round_totals(generation: Generation, allowance: float, precision: float, may
     return shut_out
 
 
-def _bound_within(generation: Generation, row: int, limits: tuple[float, float], precision: float) -> float:
+def _bound_within(
+    generation: ColumnGeneration, row: int, limits: tuple[float, float], precision: float
+) -> float:
     generation.master.limit(row, *limits)
     generation.forget()
     try:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Ints
-from .generation import FEASIBLE, Generation
+from .generation import FEASIBLE, ColumnGeneration
 from .master import Relaxation
 from .rounding import fractional_part, whole_part
 
@@ -19,7 +19,7 @@ CHEAP_STEP = 0.01  # of the room under the ceiling: after such a step, the next 
 PRICING_ROUNDS = 1
 
 
-def dive(generation: Generation, ceiling: float) -> Relaxation:
+def dive(generation: ColumnGeneration, ceiling: float) -> Relaxation:
     """The last LP solution that is feasible and costs less than the ceiling."""
     master, reached = generation.master, generation.relaxation
     assert reached is not None

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ...problem.task import Impossible, Options, Outcome, Task
 from ...runtime.progress import Clock
-from ..least import Least
+from ..least import GallopingSearch
 from .counting import Floor, least_excess
 from .counts import Count, Discards
 from .price_lists import with_count_charged
@@ -43,7 +43,7 @@ def fewest_first(
 
     if options.any_design:
         return replace(steered(), bound=0.0, settled=math.isfinite(price))
-    least: Least[Outcome] = Least(0, task.n, None, lambda fewest: count.possible_from(task, fewest))
+    least: GallopingSearch[Outcome] = GallopingSearch(0, task.n, None, lambda fewest: count.possible_from(task, fewest))
 
     def counted() -> Floor | None:
         with clock.absorbing():

@@ -12,7 +12,7 @@ from ...problem.task import Impossible
 from .master import Master, Relaxation
 from .odd_cuts import violated_odd_sets
 from .prices import Prices
-from .pricing import Pricer, Survey
+from .pricing import Pricer, PricingRound
 
 ELASTIC_GROWTH = 16.0
 HIGH_ELASTIC_COST = 30.0  # times the typical cost
@@ -24,7 +24,7 @@ MOST_CUT_ROUNDS = 60
 STALL_ROUNDS = 3
 
 
-class Generation:
+class ColumnGeneration:
     """`relaxation` is the latest LP solution. `prices` and `survey` give the best bound so far."""
 
     def __init__(self, master: Master, pricer: Pricer, typical: float, first_cuts: list[Ints]) -> None:
@@ -39,7 +39,7 @@ class Generation:
         """Drop what was learnt under other limits."""
         self.relaxation: Relaxation | None = None
         self.prices: Prices | None = None
-        self.survey = Survey(-np.inf, -np.inf, np.empty(0))
+        self.survey = PricingRound(-np.inf, -np.inf, np.empty(0))
 
     def converge(self, precision: float, cuts: bool = True, patience: int = STALL_ROUNDS) -> None:
         """Go on until the bound is within `precision` of the LP, and more cuts would add less than that."""

@@ -14,10 +14,10 @@ from .sets import Sets
 
 
 class Incumbent:
-    """`cost` includes `nudge` for each extra leaf, as every model's objective does. `objective` does not."""
+    """`cost` includes `tie_break` for each extra leaf, as every model does. `objective` does not."""
 
-    def __init__(self, rows: Rows, nudge: float, gap: float, floor: float, clock: Clock) -> None:
-        self.rows, self.twins, self.nudge, self.clock = rows, rows.twins, nudge, clock
+    def __init__(self, rows: Rows, tie_break: float, gap: float, floor: float, clock: Clock) -> None:
+        self.rows, self.twins, self.tie_break, self.clock = rows, rows.twins, tie_break, clock
         self.gap = max(gap, 0.9 * OPTIMAL_GAP)
         self.design: Sets | None = None
         self.near_miss: Sets | None = None
@@ -28,7 +28,8 @@ class Incumbent:
         self._steps: list[str] = []
 
     def note_step(self, name: str) -> None:
-        self._steps += [name] * (name not in self._steps)
+        if name not in self._steps:
+            self._steps.append(name)
 
     @property
     def engine(self) -> str:
@@ -44,7 +45,7 @@ class Incumbent:
         if cost < self.cost and self.rows.are_met(design):
             self.breaks = int(twins.breaks(design.center[design.owner], design.leaves).sum())
             extra_leaves = len(design.leaves) - len(design)
-            self.design, self.cost, self.objective = design, cost, cost - self.nudge * extra_leaves
+            self.design, self.cost, self.objective = design, cost, cost - self.tie_break * extra_leaves
             self._publish()
 
     def offer_near_miss(self, design: Sets) -> None:
@@ -68,7 +69,7 @@ class Incumbent:
 
     @property
     def _nudges(self) -> float:
-        return self.nudge * max(self.twins.task.n - 2, 0)
+        return self.tie_break * max(self.twins.task.n - 2, 0)
 
     @property
     def achieved_gap(self) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 from ...problem.task import Impossible, Options
 from .branching import round_totals
 from .diving import dive
-from .generation import Generation
+from .generation import ColumnGeneration
 from .heuristic import Heuristic
 from .incumbent import Incumbent
 from .master import Relaxation
@@ -23,7 +23,7 @@ from .neighbourhood import Neighbourhood
 from .polishing import polish
 from .pricing import Candidates
 from .sets import Sets
-from .trials import Trials
+from .trials import RestrictedSolver
 
 FIRST_FREE_NODES = 150
 FIRST_VARIABLES_A_NODE = 4
@@ -39,11 +39,14 @@ EASY_NODES = 400
 
 class IntegerSearch:
     def __init__(
-        self, generation: Generation, best: Incumbent, options: Options, heuristic: Heuristic | None
+        self, generation: ColumnGeneration, best: Incumbent, options: Options, heuristic: Heuristic | None
     ) -> None:
         self.heuristic = heuristic
         self.generation, self.best, self.n = generation, best, generation.twins.n
-        self.trials, self.solver_must_run = Trials(best, options, generation.typical), options.method == "mip"
+        self.trials, self.solver_must_run = (
+            RestrictedSolver(best, options, generation.typical),
+            options.method == "mip",
+        )
         self.polished = False
         self.shut_out = math.inf  # a bound on the designs in branches that were set aside
 
@@ -120,8 +123,10 @@ class IntegerSearch:
             size *= 2
 
     def _rematch(self, fixed: Sets, candidates: Candidates, free: int) -> None:
-        level = self.trials.level(candidates.levels, 2 * FIRST_VARIABLES_A_NODE * free, self.survey.bound)
-        bound = self.trials.improve(candidates.up_to(level), fixed, HEURISTIC_NODES, gap_share=0.5)
+        threshold = self.trials.threshold(
+            candidates.reduced_costs, 2 * FIRST_VARIABLES_A_NODE * free, self.survey.bound
+        )
+        bound = self.trials.improve(candidates.up_to(threshold), fixed, HEURISTIC_NODES, gap_share=0.5)
         if bound == math.inf and self.best.design is None:
             self.trials.improve(candidates, fixed, HEURISTIC_NODES, gap_share=0.5)
 
@@ -135,19 +140,19 @@ class IntegerSearch:
         pricer = self.generation.pricer
         self.generation.clock.tick("choosing candidates")
         candidates = pricer.candidates(self.prices)
-        level = self.trials.level(candidates.levels, variables, self.survey.bound)
-        if self.survey.covered < level:
-            wider = pricer.widen(self.prices, level, 4 * variables)
+        threshold = self.trials.threshold(candidates.reduced_costs, variables, self.survey.bound)
+        if self.survey.covered < threshold:
+            wider = pricer.widen(self.prices, threshold, 4 * variables)
             self.survey = replace(wider, bound=max(wider.bound, self.survey.bound))
             candidates = pricer.candidates(self.prices)
-            level = self.trials.level(candidates.levels, variables, self.survey.bound)
-        levels = candidates.levels
-        covered = min(self.survey.covered, levels[levels > level].min(initial=math.inf))
+            threshold = self.trials.threshold(candidates.reduced_costs, variables, self.survey.bound)
+        reduced_costs = candidates.reduced_costs
+        covered = min(self.survey.covered, reduced_costs[reduced_costs > threshold].min(initial=math.inf))
         beyond = self.survey.bound + max(covered, 0)
         last = beyond >= self.best.target or variables > MOST_VARIABLES
         most_nodes = None if last else 10 * HEURISTIC_NODES
         bound = min(
-            self.trials.improve(candidates.up_to(level), Sets.none(), most_nodes), beyond, self.shut_out
+            self.trials.improve(candidates.up_to(threshold), Sets.none(), most_nodes), beyond, self.shut_out
         )
         if bound == math.inf and self.best.design is None:
             raise Impossible

@@ -62,9 +62,9 @@ class LeafTree:
     def can_price(self, prices: Prices) -> bool:
         """A tree cannot prune on a user's own function, unless that has no price."""
         rows = prices.rows
-        worth = (prices.by_row[: rows.n_totals] * ~rows.is_listed)[rows.first_function :]
-        worth[self.priced] = np.maximum(worth[self.priced], 0)
-        return not worth.any()
+        dual_value = (prices.by_row[: rows.n_totals] * ~rows.is_listed)[rows.first_function :]
+        dual_value[self.priced] = np.maximum(dual_value[self.priced], 0)
+        return not dual_value.any()
 
     def _charges(self, prices: Prices) -> Floats:
         """What it adds to a leaf's value to lie beyond the width on each axis after the covariates."""
@@ -85,17 +85,19 @@ class LeafTree:
 
         What two nodes of one odd set share is left out. That can only lower a floor.
         """
-        twins, rows, worth, graph = self.twins, prices.rows, prices.by_row, self.twins.graph
-        contrast = rows.contrast @ worth[COUNTS : rows.first_function]
+        twins, rows, dual_value, graph = self.twins, prices.rows, prices.by_row, self.twins.graph
+        contrast = rows.contrast @ dual_value[COUNTS : rows.first_function]
         reward = (prices.by_node[:, None] + np.outer(contrast, [1, 0, -1]))[self.nodes]
         peaks = np.empty((3, len(self.branches)))
         for rewards, peak in zip(np.ascontiguousarray(reward.T), peaks, strict=True):
             compiled(tree_kernel, self.clock).find_peaks(self.branches, rewards, peak)
-        penalty = math.inf if math.isinf(graph.penalty) else prices.weight * graph.penalty - worth[BREAKS]
+        penalty = (
+            math.inf if math.isinf(graph.penalty) else prices.weight * graph.penalty - dual_value[BREAKS]
+        )
         costs = (self.runs, float(prices.weight), float(penalty), self.metric.squared, self._charges(prices))
         common = (self.tree, costs, (reward, np.ascontiguousarray(peaks.T), contrast), known)
-        by_center = rows.spared[centers] @ worth[rows.n_totals :]
-        by_center += prices.weight * twins.size_penalty - worth[COMPARISONS]
+        by_center = rows.spared[centers] @ dual_value[rows.n_totals :]
+        by_center += prices.weight * twins.size_penalty - dual_value[COMPARISONS]
         leaves, values = np.full((len(centers), count), -1), np.repeat((limit - by_center)[:, None], count, 1)
         slots, kernel = self.slot_of[centers], compiled(pricing_kernel, self.clock)
         order, threads = np.argsort(slots), min(8, os.cpu_count() or 1)

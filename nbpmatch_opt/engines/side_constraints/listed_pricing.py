@@ -1,7 +1,7 @@
 """Pricing when a set's cost depends on its size, or on the distances among its leaves.
 
 Sets are built one leaf at a time from each center's best leaves, and a branch ends once a floor under its
-reduced cost reaches the level that is wanted.
+reduced cost reaches the threshold that is wanted.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from ...messages import Argument, Wording
 from ...runtime.progress import Clock
 from ..neighbours.scan import smallest
 from .prices import Prices
-from .pricing import Candidates, Pricer, Survey
+from .pricing import Candidates, Pricer, PricingRound
 from .rows import Rows
 from .sets import Sets, occurrence
 from .twins import weighed
@@ -54,7 +54,7 @@ class ListedPricer(Pricer):
     def candidates(self, prices: Prices) -> Candidates:
         return Candidates(self.pool, prices.of_sets(self.pool))
 
-    def widen(self, prices: Prices, level: float, room: int) -> Survey:
+    def widen(self, prices: Prices, threshold: float, room: int) -> PricingRound:
         twins = self.twins
         outside, centers, width = np.full(twins.n, np.inf), np.arange(twins.n), FIRST_WIDTH
         # A search that is cut short finds the pool's own sets first, so it needs room for them too.
@@ -76,13 +76,13 @@ class ListedPricer(Pricer):
                         )
                         leaves = leaves[:, :-1]
                         sets, dropped = self._grow(
-                            prices, rows, leaves, values[:, :-1], n_leaves, level, share
+                            prices, rows, leaves, values[:, :-1], n_leaves, threshold, share
                         )
                         unseen = (
                             prices.of_center[rows] + values[:, : n_leaves - 1].sum(axis=1) + values[:, -1]
                         )
                         outside[rows] = np.minimum(outside[rows], np.minimum(dropped, unseen))
-                        narrow[rows] |= unseen < np.minimum(level - self.tolerance, dropped)
+                        narrow[rows] |= unseen < np.minimum(threshold - self.tolerance, dropped)
                         found.append(sets)
             self.pool = Sets.joined(found).distinct()
             reduced = prices.of_sets(self.pool)
@@ -91,7 +91,7 @@ class ListedPricer(Pricer):
             centers, width = np.flatnonzero(narrow), 4 * width
         lowest = outside.copy()
         np.minimum.at(lowest, self.pool.center, reduced)
-        return Survey(prices.bound(lowest), float(outside.min()), lowest)
+        return PricingRound(prices.bound(lowest), float(outside.min()), lowest)
 
     def _leaf_values(self, prices: Prices, costs: Floats, rows: Ints, columns: Ints, n_leaves: int) -> Floats:
         graph = self.twins.graph
@@ -123,10 +123,10 @@ class ListedPricer(Pricer):
         leaves: Ints,
         values: Floats,
         n_leaves: int,
-        level: float,
+        threshold: float,
         share: float,
     ) -> tuple[Sets, Floats]:
-        """The sets of `n_leaves` of these sorted leaves below `level`, and a floor under the others."""
+        """The sets of `n_leaves` of these sorted leaves below `threshold`, and a floor under the others."""
         twins, width = self.twins, values.shape[1]
         between_leaves = prices.weight * twins.weights(n_leaves + 1)[1]
         row, chosen = np.arange(len(centers)), np.empty((len(centers), 0), np.int64)
@@ -147,8 +147,8 @@ class ListedPricer(Pricer):
                 steps_on = np.arange(width) - chosen[part].max(axis=1, initial=-1)[:, None]
                 # A twin is taken again only straight after itself, or one set would be listed many times.
                 floor[(steps_on < 1) | (is_repeat[row[part]] & (steps_on > 1))] = np.inf
-                np.minimum.at(dropped, row[part], np.where(floor >= level, floor, np.inf).min(axis=1))
-                branch, pick = np.nonzero(floor < level)
+                np.minimum.at(dropped, row[part], np.where(floor >= threshold, floor, np.inf).min(axis=1))
+                branch, pick = np.nonzero(floor < threshold)
                 floor, branch = floor[branch, pick], branch + start
                 added = np.zeros(len(pick))
                 if twins.task.settings.objective == "pairwise" and chosen.shape[1]:
@@ -157,7 +157,7 @@ class ListedPricer(Pricer):
                     added = weighed(distance.sum(axis=1), between_leaves)
                 order = np.argsort(floor + added, kind="stable")
                 branch, pick, added, floor = branch[order], pick[order], added[order], (floor + added)[order]
-                keep = (floor < level) & (occurrence(row[branch]) < most * (1 + 8 * still_to_choose))
+                keep = (floor < threshold) & (occurrence(row[branch]) < most * (1 + 8 * still_to_choose))
                 np.minimum.at(dropped, row[branch[~keep]], floor[~keep])
                 kept.append((branch[keep], pick[keep], added[keep]))
             if not kept:

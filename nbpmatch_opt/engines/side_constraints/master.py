@@ -1,5 +1,11 @@
 """The linear programme over the sets found so far: each unit is placed once, and the rows are met.
 
+    minimize    sum of cost[s] · amount[s] over sets  +  the discards' prices  +  the elastic columns' costs
+    subject to  each node is in sets, or discarded, as often as it has units     (duals: the prices on units)
+                each total equals what the sets and discards add to it
+                lower <= mix · totals <= upper                                   (duals: the prices on rows)
+                each odd-set cut holds, and no amount is negative
+
 Elastic columns can make up any shortfall at a cost, so the programme is always feasible. They also hold
 each dual near an anchor, where there is one. Without that, the duals of so degenerate a programme jump about.
 """
@@ -27,6 +33,7 @@ TYPICAL_COST = 100.0  # in the solver's units
 INTERIOR_FROM_NODES = 2000
 MANY_PIVOTS = 3000
 ROUGH_FALL = 0.003  # while the objective falls by more than this share a round, an old basis is of no use
+UNUSED = 1e-7  # HiGHS's feasibility tolerance: a smaller amount of a set is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +183,7 @@ class Master:
         )
         by_side[np.where(by_side > 0, rows.lower, -rows.upper) == -np.inf] = 0
         amount = values[self._elastic.stop :]
-        used = np.flatnonzero(amount > 1e-7)
+        used = np.flatnonzero(amount > UNUSED)
         return Relaxation(
             self.sets[used],
             used,

@@ -12,6 +12,8 @@ from .pricing import Candidates
 from .sets import Sets
 from .twins import Twins
 
+LEAST_STEP = 1e-12  # keeps every edge longer than zero, which a sparse graph would read as no edge
+
 
 class Neighbourhood:
     def __init__(self, twins: Twins, whole: Sets, seeds: Ints, candidates: Candidates) -> None:
@@ -39,14 +41,15 @@ def _reach(n: int, seeds: Ints, candidates: Candidates, whole: Sets) -> Floats:
     """For each node, the least sum of reduced costs on a path from a seed. Steps within a set are free."""
     sets = Sets.joined([candidates.sets, whole])
     i, j = np.r_[sets.center[sets.owner], candidates.center], np.r_[sets.leaves, candidates.leaf]
-    set_level = np.r_[candidates.set_level, np.zeros(len(whole))]
-    level = np.maximum(np.r_[set_level[sets.owner], candidates.arc_level], 0)
-    if not len(seeds) or not len(level):
+    set_reduced_cost = np.r_[candidates.set_reduced_cost, np.zeros(len(whole))]
+    reduced_cost = np.maximum(np.r_[set_reduced_cost[sets.owner], candidates.arc_reduced_cost], 0)
+    if not len(seeds) or not len(reduced_cost):
         return np.ones(n)
-    order = np.argsort(level, kind="stable")
+    order = np.argsort(reduced_cost, kind="stable")
     order = order[np.unique((i * n + j)[order], return_index=True)[1]]
-    step = 0.02 * float(np.median(level)) + 1e-12  # so that among free paths, short ones come first
+    # Among free paths, short ones come first.
+    step = 0.02 * float(np.median(reduced_cost)) + LEAST_STEP
     lengths = sparse.csr_array(
-        (level[order] + step, (i[order].astype(np.int32), j[order].astype(np.int32))), (n, n)
+        (reduced_cost[order] + step, (i[order].astype(np.int32), j[order].astype(np.int32))), (n, n)
     )
     return dijkstra(lengths, directed=False, indices=seeds, min_only=True)

@@ -10,7 +10,7 @@ import numpy as np
 from .neighbourhood import Neighbourhood
 from .prices import Prices
 from .pricing import Candidates
-from .trials import Trials
+from .trials import RestrictedSolver
 
 CLOSE_GAP = 1e-3  # from here on, a model of all units does better
 SIZES = (50, 100, 200)
@@ -21,7 +21,7 @@ FAILURES = 3  # in a row, before a larger size is tried
 MOST_NODES = 10
 
 
-def polish(trials: Trials, prices: Prices, candidates: Candidates) -> None:
+def polish(trials: RestrictedSolver, prices: Prices, candidates: Candidates) -> None:
     best, twins = trials.best, trials.best.twins
     tries = np.zeros(twins.n)
     for size in (size for size in SIZES if 5 * size < twins.n):
@@ -35,6 +35,6 @@ def polish(trials: Trials, prices: Prices, candidates: Candidates) -> None:
             seeds = np.unique(np.r_[worst.center, worst.leaves])
             tries[seeds] += 1
             fixed, nearby, free = Neighbourhood(twins, design, seeds, candidates).within(size)
-            level = trials.level(nearby.levels, VARIABLES_A_NODE * free, -np.inf)
-            trials.improve(nearby.up_to(level), fixed, MOST_NODES, gap_share=0.02)
+            threshold = trials.threshold(nearby.reduced_costs, VARIABLES_A_NODE * free, -np.inf)
+            trials.improve(nearby.up_to(threshold), fixed, MOST_NODES, gap_share=0.02)
             failures = failures + 1 if before - best.cost < WORTHWHILE * (before - best.bound) else 0

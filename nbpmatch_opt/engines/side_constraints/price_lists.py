@@ -34,8 +34,8 @@ def price_list_of(best: Incumbent, dear: DearCount | None) -> PriceList | None:
             odd_sets.append(units)
             odd_set_prices.append(-prices.by_cut[cut])
     found = PriceList(
-        prices.by_node[twins.node_of] - best.nudge,  # a set has more members than extra leaves
-        best.priced_bound - best.nudge * task.n,
+        prices.by_node[twins.node_of] - best.tie_break,  # a set has more members than extra leaves
+        best.priced_bound - best.tie_break * task.n,
         tuple(zip(rows.stated, by_row[: rows.first_rounding], strict=True)),
         OddSetPrices.of(odd_sets, odd_set_prices),
         tuple(odd_levels),

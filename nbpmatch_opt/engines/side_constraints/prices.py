@@ -37,7 +37,7 @@ class Prices:
 
     @property
     def by_row(self) -> Floats:
-        """The worth of a unit of each total and each cut."""
+        """The dual value of a unit of each total and each cut."""
         later = np.zeros(len(self.rows.cut_limits) - len(self.by_cut))
         return np.r_[self.by_side @ self.rows.mix, self.by_cut, later]
 
@@ -55,14 +55,14 @@ class Prices:
         return -self.weight * twins.size_penalty - self.by_node - on_rows
 
     def of_leaves(self, center: Ints, leaf: Ints, cost: Floats) -> Floats:
-        on_rows = self.rows.worth_of_leaves(center, leaf, self.by_row)
+        on_rows = self.rows.dual_value_of_leaves(center, leaf, self.by_row)
         return weighed(cost + self.rows.twins.size_penalty, self.weight) - on_rows - self.by_node[leaf]
 
     def of_sets(self, sets: Sets) -> Floats:
-        rows, worth = self.rows, self.by_row
+        rows, dual_value = self.rows, self.by_row
         placing = self.by_node[sets.center] + sets.total(self.by_node[sets.leaves])
-        on_rows = sets.total(rows.worth_of_leaves(sets.center[sets.owner], sets.leaves, worth))
-        on_rows += rows.on_centers(sets.center) @ worth
+        on_rows = sets.total(rows.dual_value_of_leaves(sets.center[sets.owner], sets.leaves, dual_value))
+        on_rows += rows.on_centers(sets.center) @ dual_value
         return weighed(rows.twins.cost_of(sets), self.weight) - placing - on_rows
 
     @property
@@ -93,10 +93,10 @@ class Prices:
 
     def _size(self, from_rows: Floats) -> float:
         """The sum of the sizes of the terms that reduced costs and the bound are made of."""
-        rows, twins, worth = self.rows, self.rows.twins, np.abs(self.by_row)
+        rows, twins, dual_value = self.rows, self.rows.twins, np.abs(self.by_row)
         by_node = (
             np.abs(self.by_node)
-            + (abs(rows.contrast) + abs(rows.discarded)) @ worth[COUNTS : rows.first_function]
+            + (abs(rows.contrast) + abs(rows.discarded)) @ dual_value[COUNTS : rows.first_function]
         )
-        by_unit = self.weight * twins.size_penalty + worth[:BREAKS].sum()
+        by_unit = self.weight * twins.size_penalty + dual_value[:BREAKS].sum()
         return float(twins.counts @ (by_node + by_unit) + np.abs(from_rows).sum())

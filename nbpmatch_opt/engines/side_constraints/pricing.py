@@ -16,9 +16,12 @@ from .prices import Prices
 from .rows import Rows
 from .sets import Sets
 
+TOLERANCE = 1e-9  # of a typical cost: a reduced cost this near to zero counts as zero
+TINY = 1e-300  # keeps an allowance for rounding above zero
+
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class PricingRound:
     """What is known of every set in the whole graph under some prices."""
 
     bound: float
@@ -34,26 +37,26 @@ def _no_nodes() -> Ints:
 class Candidates:
     """Whole sets, and center-to-leaf arcs for sets of three or more.
 
-    Each has a level: a floor under the reduced cost of any set that uses it.
+    The reduced cost of each is a floor under that of any set that uses it.
     """
 
     sets: Sets
-    set_level: Floats
+    set_reduced_cost: Floats
     center: Ints = field(default_factory=_no_nodes)
     side: Ints = field(default_factory=_no_nodes)
     leaf: Ints = field(default_factory=_no_nodes)
-    arc_level: Floats = field(default_factory=_no_nodes)
+    arc_reduced_cost: Floats = field(default_factory=_no_nodes)
 
     @property
-    def levels(self) -> Floats:
-        return np.r_[self.set_level, self.arc_level]
+    def reduced_costs(self) -> Floats:
+        return np.r_[self.set_reduced_cost, self.arc_reduced_cost]
 
     def where(self, sets: Bools, arcs: Bools) -> Candidates:
-        by_arc = (self.center, self.side, self.leaf, self.arc_level)
-        return Candidates(self.sets[sets], self.set_level[sets], *(values[arcs] for values in by_arc))
+        by_arc = (self.center, self.side, self.leaf, self.arc_reduced_cost)
+        return Candidates(self.sets[sets], self.set_reduced_cost[sets], *(values[arcs] for values in by_arc))
 
-    def up_to(self, level: float) -> Candidates:
-        return self.where(self.set_level <= level, self.arc_level <= level)
+    def up_to(self, threshold: float) -> Candidates:
+        return self.where(self.set_reduced_cost <= threshold, self.arc_reduced_cost <= threshold)
 
     def among(self, free: Bools) -> Candidates:
         inside = free[self.sets.center] & (self.sets.total(~free[self.sets.leaves]) == 0)
@@ -64,7 +67,7 @@ class Pricer(ABC):
     """Keeps a pool of promising comparisons or sets, and widens it by scanning the whole graph."""
 
     def __init__(self, rows: Rows, clock: Clock, typical: float) -> None:
-        self.rows, self.twins, self.clock, self.tolerance = rows, rows.twins, clock, 1e-9 * typical
+        self.rows, self.twins, self.clock, self.tolerance = rows, rows.twins, clock, TOLERANCE * typical
         self.random = np.random.default_rng(0)
 
     @abstractmethod
@@ -76,8 +79,8 @@ class Pricer(ABC):
         """Some of the pool's sets with a negative reduced cost, if it has any."""
 
     @abstractmethod
-    def widen(self, prices: Prices, level: float, room: int) -> Survey:
-        """Add up to about `room` entries to the pool, to cover each set of reduced cost below `level`."""
+    def widen(self, prices: Prices, threshold: float, room: int) -> PricingRound:
+        """Add up to about `room` entries to the pool, to cover each set of reduced cost below `threshold`."""
 
     @abstractmethod
     def candidates(self, prices: Prices) -> Candidates: ...
@@ -101,4 +104,4 @@ class Pricer(ABC):
     def noise(self, prices: Prices) -> Floats:
         """How far the entries of a block may be from their exact values, for each center."""
         rounding = 16 * np.finfo(float).eps * np.abs(prices.by_node)
-        return 2 * prices.weight * self.twins.graph.metric.noise() + rounding + 1e-300
+        return 2 * prices.weight * self.twins.graph.metric.noise() + rounding + TINY

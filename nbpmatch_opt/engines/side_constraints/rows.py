@@ -22,6 +22,8 @@ from .twins import Twins
 TOLERANCE = 2e-9  # for each comparison; a little stricter than the verifier
 COMPARISONS, SETS, DISCARDS, BREAKS, COUNTS = range(5)
 MOST_STEPS = 20  # beyond this, rounding a total gains too little
+CANCELLED = 1e-13  # what rounding leaves of a sum of coefficients that should be zero
+WHOLE = 1e-11  # a multiple of a step this near to a whole number is one
 
 
 class Rows:
@@ -36,8 +38,10 @@ class Rows:
         self.twins = twins
         self.stated = _stated_rows(twins, implied)
         self._state_totals()
-        self.built_in_worth = np.zeros(self.n_totals)  # what the objective itself charges for each total
-        self.built_in_worth[BREAKS] = twins.graph.soft_penalty * implied
+        self.objective_coefficient = np.zeros(
+            self.n_totals
+        )  # what the objective itself charges for each total
+        self.objective_coefficient[BREAKS] = twins.graph.soft_penalty * implied
         self._add_rounding_rows()
         self._counted = abs(self.mix).sum(axis=0)[:COUNTS] > 0
         self.cuts, self.cut_limits, self._inside = sparse.csr_array((twins.n, 0)), np.empty(0), np.empty(0)
@@ -79,7 +83,7 @@ class Rows:
         """The LP can leave a whole total fractional if it is priced or mixed. Give each a free row."""
         in_a_mixed_row = abs(self.mix).T @ (np.diff(self.mix.indptr) > 1) > 0
         in_a_mixed_row[:COUNTS] = False
-        self.roundable = np.flatnonzero(in_a_mixed_row & self.is_whole | (self.built_in_worth > 0))
+        self.roundable = np.flatnonzero(in_a_mixed_row & self.is_whole | (self.objective_coefficient > 0))
         self.first_rounding, free = len(self.stated), np.full(len(self.roundable), np.inf)
         singly = sparse.eye_array(self.n_totals, format="csr")[self.roundable]
         self.mix = sparse.vstack([self.mix, singly], "csr")
@@ -133,13 +137,13 @@ class Rows:
         cuts = self.cuts[center] * self.cuts[leaf] * self._inside - self.spared[center]
         return sparse.hstack([sparse.csr_array(counts * self._counted), contrasts, functions, cuts], "csr")
 
-    def worth_of_leaves(self, center: Ints, leaf: Ints, worth: Floats) -> Floats:
+    def dual_value_of_leaves(self, center: Ints, leaf: Ints, dual_value: Floats) -> Floats:
         """`on_leaves(center, leaf) @ worth`, without the matrix, which would be large."""
-        by_contrast, by_function, by_cut = self._split(worth)
+        by_contrast, by_function, by_cut = self._split(dual_value)
         by_node = self.contrast @ by_contrast
-        total = self.twins.sign(center, leaf) * (by_node[center] - by_node[leaf]) + worth[COMPARISONS]
-        if worth[BREAKS]:
-            total += worth[BREAKS] * self.twins.breaks(center, leaf)
+        total = self.twins.sign(center, leaf) * (by_node[center] - by_node[leaf]) + dual_value[COMPARISONS]
+        if dual_value[BREAKS]:
+            total += dual_value[BREAKS] * self.twins.breaks(center, leaf)
         if by_function.any():
             total += self.on_functions(center, leaf) @ by_function
         if len(active := np.flatnonzero(by_cut)):
@@ -148,9 +152,9 @@ class Rows:
             total -= (self.spared @ by_cut)[center]
         return total
 
-    def _split(self, worth: Floats) -> list[Floats]:
-        """The worth of the contrasts, of the functions and of the cuts."""
-        return np.split(worth, [COUNTS, self.first_function, self.n_totals])[1:]
+    def _split(self, dual_value: Floats) -> list[Floats]:
+        """The dual value of the contrasts, of the functions and of the cuts."""
+        return np.split(dual_value, [COUNTS, self.first_function, self.n_totals])[1:]
 
     def on_centers(self, center: Ints) -> sparse.csr_array:
         """What a set adds apart from its comparisons."""
@@ -162,7 +166,7 @@ class Rows:
         leaves = np.arange(len(sets.leaves))
         adding = sparse.csr_array((np.ones(len(leaves)), (sets.owner, leaves)), (len(sets), len(leaves)))
         total = adding @ self.on_leaves(sets.center[sets.owner], sets.leaves) + self.on_centers(sets.center)
-        total.data[np.abs(total.data) < 1e-13] = 0
+        total.data[np.abs(total.data) < CANCELLED] = 0
         total.eliminate_zeros()
         return total
 
@@ -191,17 +195,17 @@ class Rows:
         met = (self.lower - slack <= rows) & (rows <= self.upper + slack)
         return bool(met[: self.first_rounding].all())
 
-    def subtract_from_block(self, block: Floats, centers: Ints, leaves: Ints, worth: Floats) -> None:
+    def subtract_from_block(self, block: Floats, centers: Ints, leaves: Ints, dual_value: Floats) -> None:
         """Take from each entry of a block what its comparison is worth to the rows."""
         dose, units = self.twins.dose, self.twins.graph.units
-        by_contrast, by_function, by_cut = self._split(worth)
-        block -= (worth[COMPARISONS] - self.spared[centers] @ by_cut)[:, None]
+        by_contrast, by_function, by_cut = self._split(dual_value)
+        block -= (dual_value[COMPARISONS] - self.spared[centers] @ by_cut)[:, None]
         if len(active := np.flatnonzero(by_cut * self._inside)):
             cuts = self.cuts[:, active]
             shared = ((cuts[centers] * by_cut[active]) @ cuts[leaves].T).tocoo()
             block[shared.row, shared.col] -= shared.data
-        if worth[BREAKS]:
-            block -= worth[BREAKS] * self.twins.graph.inside_caliper(centers[:, None], leaves)
+        if dual_value[BREAKS]:
+            block -= dual_value[BREAKS] * self.twins.graph.inside_caliper(centers[:, None], leaves)
         if by_contrast.any():
             by_node = self.contrast @ by_contrast
             difference = by_node[centers, None] - by_node[leaves]
@@ -249,7 +253,7 @@ def _contrasts(contrasts: list[tuple[Ints, Floats]], units: Ints) -> tuple[spars
         step = np.diff(np.unique(np.r_[0.0, values])).min(initial=np.inf)
         multiples = values / step
         whole = 0 < np.abs(multiples).max(initial=0) <= MOST_STEPS
-        whole = whole and np.abs(multiples - np.rint(multiples)).max() < 1e-11
+        whole = whole and np.abs(multiples - np.rint(multiples)).max() < WHOLE
         steps.append(step if whole else 0.0)
         entries = np.rint(multiples) if whole else values, at, [0, len(at)]
         columns.append(sparse.csc_array(entries, (len(units), 1)))

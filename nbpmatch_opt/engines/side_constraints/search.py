@@ -98,11 +98,11 @@ def _cheapest(
         known = replace(
             _cheapest(plain, nearest, Options("auto", options.solver, math.inf), clock, None, dear), bound=0.0
         )
-    nudge = TIE_BREAK * min(typical, relaxed.bound / task.n or typical)
+    tie_break = TIE_BREAK * min(typical, relaxed.bound / task.n or typical)
     (prices,) = relaxed.prices
     while True:
-        rows = Rows(Twins(task, task.settings.size_penalty + nudge))
-        twins, best = rows.twins, Incumbent(rows, nudge, options.gap, floor, clock)
+        rows = Rows(Twins(task, task.settings.size_penalty + tie_break))
+        twins, best = rows.twins, Incumbent(rows, tie_break, options.gap, floor, clock)
         if options.method != "mip":
             best.offer(twins.sets_of(relaxed.stars))
         if best.good_enough:
@@ -114,10 +114,10 @@ def _cheapest(
         clock.standing = ""
         prices = strongest([prices, price_list_of(best, dear)])
         known = None if best.design is None else Outcome(twins.stars_of(best.design), best.bound, best.engine)
-        if best.good_enough or not nudge or clock.remaining <= 0:
+        if best.good_enough or not tie_break or clock.remaining <= 0:
             break
         # What is left of the gap is due to the tie-break or to a branch set aside, so go again without them.
-        floor, nudge = best.bound, 0.0
+        floor, tie_break = best.bound, 0.0
     if known is not None:
         return replace(known, prices=(prices,))
     if clock.remaining <= 0:
@@ -146,7 +146,7 @@ def _search(
     with generation_from(pricer, nearest, typical, Sets.joined(seeds), ascent) as generation:
         size = min(max(best.avoidable, starts[0].bound), typical * twins.task.n)
         precision = LP_SHARE_OF_GAP * min(best.gap, 0.1) * size
-        IntegerSearch(generation, best, options, heuristic).run(precision, may_branch=best.nudge > 0)
+        IntegerSearch(generation, best, options, heuristic).run(precision, may_branch=best.tie_break > 0)
 
 
 def relaxation_bound(task: Task, clock: Clock) -> float:

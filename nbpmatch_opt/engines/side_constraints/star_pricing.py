@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Floats
 from .arc_pool import RANKED_LEAVES, ArcPool
 from .prices import Prices
-from .pricing import Candidates, Survey
+from .pricing import Candidates, PricingRound
 from .ranking import Ranking
 from .sets import Sets, occurrence
 
@@ -18,16 +18,16 @@ FIRST_SETS, VARIATIONS = 3, 4  # sets for each unit in the first LP, and shaken 
 
 
 class StarPricer(ArcPool):
-    def refresh(self, prices: Prices, reach: Floats | float, prune: bool = True) -> Survey:
+    def refresh(self, prices: Prices, reach: Floats | float, prune: bool = True) -> PricingRound:
         """Bring in each center's best few arcs from the whole graph, of those within `reach` of useful.
 
         With `prune`, the pool first drops what is further from useful than that, or ranks too low.
         """
         twins, nodes = self.twins, np.arange(self.twins.n)
         reach, needed = np.broadcast_to(reach, twins.n), min(twins.fewest_leaves, RANKED_LEAVES)
-        level, limit = self.promise(prices)
+        reduced_cost, limit = self.promise(prices)
         if prune:
-            self.prune(level, reach)
+            self.prune(reduced_cost, reach)
         beyond = {side: np.full(twins.n, np.inf) for side in twins.sides}
         centers, count = nodes, (needed + ADDED_A_REFRESH) // len(twins.sides)
         while True:
@@ -74,16 +74,16 @@ class StarPricer(ArcPool):
     def improving(self, prices: Prices) -> Sets:
         return self._best_sets(self.values(prices), prices.of_center + self.tolerance, PAIRS_A_ROUND)
 
-    def promising(self, prices: Prices, level: Floats) -> Sets:
-        """Sets whose reduced cost is below their center's `level`, in some variety."""
-        value, opening = self.values(prices), prices.of_center - level
+    def promising(self, prices: Prices, threshold: Floats) -> Sets:
+        """Sets whose reduced cost is below their center's `threshold`, in some variety."""
+        value, opening = self.values(prices), prices.of_center - threshold
         found = [self._best_sets(value, opening, RANKED_LEAVES)]
         for _ in range(VARIATIONS):
-            shaken = value + level[self.center] * self.random.uniform(-0.5, 0.5, len(self))
+            shaken = value + threshold[self.center] * self.random.uniform(-0.5, 0.5, len(self))
             found.append(self._best_sets(shaken, opening, 0))
         sets = Sets.joined(found).distinct()
         # Among ties there are far more such sets than an LP needs, and each makes it slower.
-        rank = (prices.of_sets(sets) / level[sets.center]) + self.random.random(len(sets))
+        rank = (prices.of_sets(sets) / threshold[sets.center]) + self.random.random(len(sets))
         order = np.argsort(rank, kind="stable")
         center = sets.center[order]
         return sets[order[occurrence(center) < FIRST_SETS * self.twins.counts[center]]]
@@ -105,13 +105,13 @@ class StarPricer(ArcPool):
             found.append(Sets.from_owners(np.arange(twins.n), owners, leaves))
         return Sets.joined(found)
 
-    def widen(self, prices: Prices, level: float, room: int) -> Survey:
+    def widen(self, prices: Prices, threshold: float, room: int) -> PricingRound:
         twins, limit = self.twins, len(self) + room
         fewest, most = twins.fewest_leaves, twins.most_leaves
         beyond = {side: np.full(twins.n, np.inf) for side in twins.sides}
         centers, count = np.arange(twins.n), LEAVES_A_SCAN
         while True:
-            found = self.scan(prices, centers, count, self._limit(prices, level)[centers])
+            found = self.scan(prices, centers, count, self._limit(prices, threshold)[centers])
             value, new = self.values(prices), []
             for side, (leaves, values) in found.items():
                 beyond[side][centers] = values[:, 0]
@@ -119,7 +119,7 @@ class StarPricer(ArcPool):
                     fewest - 1, most - 1
                 )
                 # The best few join the pool whether or not they are needed yet, which saves later scans.
-                wanted = (others[centers, None] + values < level) | (np.arange(count + 1) < 1)
+                wanted = (others[centers, None] + values < threshold) | (np.arange(count + 1) < 1)
                 wanted &= leaves >= 0
                 wanted[:, -1] = False
                 new.append((np.repeat(centers, wanted.sum(axis=1)), leaves[wanted]))
@@ -127,20 +127,20 @@ class StarPricer(ArcPool):
             before = len(self)
             self.add(*(np.concatenate(ends) for ends in zip(*new, strict=True)))
             survey, outside = self._survey(prices, beyond)
-            centers = np.flatnonzero(outside < level - self.tolerance)
+            centers = np.flatnonzero(outside < threshold - self.tolerance)
             count = min(4 * count, twins.n, (limit - len(self)) // (2 * len(centers) + 1))
             if not len(centers) or count < LEAVES_A_SCAN // 2 or len(self) == before:
                 return survey
 
-    def _limit(self, prices: Prices, level: float) -> Floats:
-        """For each center, a value above which a leaf is in no set of reduced cost below `level`."""
+    def _limit(self, prices: Prices, threshold: float) -> Floats:
+        """For each center, a value above which a leaf is in no set of reduced cost below `threshold`."""
         twins = self.twins
         if twins.fewest_leaves > 1:
             return np.full(twins.n, np.inf)
         others = self._ranking(self.values(prices), 0, every_arc=False).cheapest(0, twins.most_leaves - 1)
-        return np.maximum(level - prices.of_center - others, 0) + max(level, 4 * self.tolerance)
+        return np.maximum(threshold - prices.of_center - others, 0) + max(threshold, 4 * self.tolerance)
 
-    def _survey(self, prices: Prices, beyond: dict[int, Floats]) -> tuple[Survey, Floats]:
+    def _survey(self, prices: Prices, beyond: dict[int, Floats]) -> tuple[PricingRound, Floats]:
         """Also, for each center, a floor under the sets that need a leaf from outside the pool."""
         twins, value = self.twins, self.values(prices)
         fewest, most = twins.fewest_leaves, twins.most_leaves
@@ -154,7 +154,9 @@ class StarPricer(ArcPool):
         rounding = max(
             np.where(floor >= -self.tolerance, -floor, 0).max(initial=0) for floor in beyond.values()
         )
-        return Survey(prices.bound(lowest) - rounding * twins.task.n, float(outside.min()), lowest), outside
+        return PricingRound(
+            prices.bound(lowest) - rounding * twins.task.n, float(outside.min()), lowest
+        ), outside
 
     def candidates(self, prices: Prices) -> Candidates:
         twins, value = self.twins, self.values(prices)
@@ -165,9 +167,11 @@ class StarPricer(ArcPool):
             ranking = self._ranking(value, side)
             best = prices.of_center + ranking.cheapest(fewest, most)
             others = prices.of_center + ranking.cheapest(fewest - 1, most - 1)
-            level = np.maximum(best[ranking.center], others[ranking.center] + ranking.value)
-            some = level < np.inf
-            arcs.append((ranking.center[some], np.full(some.sum(), side), ranking.leaf[some], level[some]))
+            reduced_cost = np.maximum(best[ranking.center], others[ranking.center] + ranking.value)
+            some = reduced_cost < np.inf
+            arcs.append(
+                (ranking.center[some], np.full(some.sum(), side), ranking.leaf[some], reduced_cost[some])
+            )
         return Candidates(
             Sets.pairs(self.center[paired], self.leaf[paired]),
             (prices.of_center[self.center] + value)[paired],

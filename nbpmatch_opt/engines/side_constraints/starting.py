@@ -12,7 +12,7 @@ from ...arrays import Floats, Ints
 from ...solvers.worker import borrowed
 from ..neighbours.nearest import Nearest
 from .ascent import Ascent
-from .generation import HIGH_ELASTIC_COST, Generation
+from .generation import HIGH_ELASTIC_COST, ColumnGeneration
 from .master import Anchor, Master
 from .odd_cuts import odd_clusters
 from .prices import Prices
@@ -27,7 +27,7 @@ FIRST_LEVEL = 0.05  # likewise, the reduced cost up to which sets are in the fir
 @contextmanager
 def generation_from(
     pricer: Pricer, nearest: Nearest, typical: float, seeds: Sets, ascent: Ascent | None
-) -> Iterator[Generation]:
+) -> Iterator[ColumnGeneration]:
     twins = pricer.twins
     cheapest = np.zeros(twins.n)
     cheapest[twins.node_of] = np.nan_to_num(nearest.cheapest, posinf=0)
@@ -45,7 +45,7 @@ def generation_from(
     ):
         master.set_goal(1.0, elastic_cost)
         master.add(Sets.joined([seeds[twins.fits(seeds)], sets]))
-        generation = Generation(master, pricer, typical, _first_cuts(twins, nearest, penalized))
+        generation = ColumnGeneration(master, pricer, typical, _first_cuts(twins, nearest, penalized))
         if ascent is not None:
             # The pool may have been pruned since that survey, so its bound holds but it covers nothing.
             generation.prices, generation.survey = ascent.prices, replace(ascent.survey, covered=-np.inf)
@@ -75,4 +75,5 @@ def _from_ascent(ascent: Ascent) -> tuple[Anchor, Sets]:
 
 def _first_cuts(twins: Twins, nearest: Nearest, penalized: Floats) -> list[Ints]:
     is_odd = twins.counts[penalized].sum() % 2
-    return [np.flatnonzero(penalized)] * int(is_odd) + odd_clusters(twins, nearest.partners)
+    clusters = odd_clusters(twins, nearest.partners)
+    return [np.flatnonzero(penalized), *clusters] if is_odd else clusters

@@ -15,16 +15,18 @@ from .pricing import Candidates
 from .restricted import Restricted
 from .sets import Sets
 
+TOLERANCE = 1e-7  # of a typical cost: a threshold also admits what only the LP's tolerances put above it
 
-class Trials:
+
+class RestrictedSolver:
     def __init__(self, best: Incumbent, options: Options, typical: float) -> None:
         self.best, self.options, self.clock = best, options, best.clock
-        self.scale, self.tolerance = TYPICAL_COST / typical, 1e-7 * typical
+        self.scale, self.tolerance = TYPICAL_COST / typical, TOLERANCE * typical
 
-    def level(self, levels: Floats, count: int, bound: float) -> float:
+    def threshold(self, reduced_costs: Floats, count: int, bound: float) -> float:
         """The reduced cost that admits about `count` variables, and none that cannot improve the design."""
-        level = np.partition(levels, count)[count] if count < len(levels) else math.inf
-        return max(min(float(level), self.best.cost - bound), 0.0) + self.tolerance
+        threshold = np.partition(reduced_costs, count)[count] if count < len(reduced_costs) else math.inf
+        return max(min(float(threshold), self.best.cost - bound), 0.0) + self.tolerance
 
     def improve(
         self, candidates: Candidates, fixed: Sets, most_nodes: int | None, gap_share: float = 0.9

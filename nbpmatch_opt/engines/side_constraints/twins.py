@@ -55,7 +55,9 @@ class Twins:
     def weights(self, size: int) -> tuple[float, float]:
         """In a set of this size, the weights of a center-to-leaf distance and of a leaf-to-leaf distance."""
         weight = self.task.settings.weight_of(size) / (size - 1)
-        return (2 * weight / size,) * 2 if self.task.settings.objective == "pairwise" else (weight, 0.0)
+        if self.task.settings.objective == "pairwise":
+            return 2 * weight / size, 2 * weight / size
+        return weight, 0.0
 
     def cost_of(self, sets: Sets) -> Floats:
         centers = sets.center[sets.owner]
