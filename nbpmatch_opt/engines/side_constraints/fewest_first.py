@@ -43,7 +43,9 @@ def fewest_first(
 
     if options.any_design:
         return replace(steered(), bound=0.0, settled=math.isfinite(price))
-    least: GallopingSearch[Outcome] = GallopingSearch(0, task.n, None, lambda fewest: count.possible_from(task, fewest))
+    least: GallopingSearch[Outcome] = GallopingSearch(
+        0, task.n, None, lambda fewest: count.possible_from(task, fewest)
+    )
 
     def counted() -> Floor | None:
         with clock.absorbing():
