@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ..constraints.sizes import MaxSize
 from ..errors import SolverError
 from ..problem.gap import relative_gap, status_of
@@ -37,6 +39,8 @@ def finished_design(
     gap = relative_gap(checked.objective, bound, settings.soft_penalty, checked.caliper_breaks)
     status = status_of(gap, wanted_gap) if outcome.settled else Status.TIME_LIMIT
     notes = (*sample.notes, *outcome.notes)
+    if outcome.settled and not outcome.stars.n_sets and math.isinf(problem.rules.discard_price):
+        notes += ("No sets can meet these constraints, so every unit is discarded. Loosen one of them.",)
     if clock.interrupted and status == Status.TIME_LIMIT:
         notes += ("Ctrl-C stopped the search. This is the best design found by then.",)
     return Design(

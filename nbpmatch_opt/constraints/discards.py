@@ -107,6 +107,8 @@ class Discard(Constraint):
         prices, kept = self.prices_of(sample), self._kept(sample)
         rules.max_discards = sample.n if self.max_units is None else min(self.max_units, sample.n)
         rules.discard_price = float(prices.min()) if isinstance(self.price, str) else self.price
+        if kept.all():
+            rules.max_discards = 0  # so that counting can see an odd unit out
         surcharge = np.where(kept, np.inf, prices - prices.min())
         if surcharge.any():
             rules.discard_surcharge = surcharge

@@ -9,9 +9,10 @@ import pandas as pd
 
 from ..arrays import Bools, Floats
 from ..errors import InputError, listed
+from ..io.conversion import date_columns
 from ..results.record import DesignRecord
 from ..results.table import with_notes
-from .balance_columns import Columns, Names, chosen_columns, date_columns, product_terms, read_columns
+from .balance_columns import Columns, Names, chosen_columns, product_terms, read_columns
 from .balance_figures import COLUMNS, Levels, Number, Views
 from .high_low import HighLow, split_sample, split_sets
 from .weighted import WHY_WEIGHTED, after_misleads, side_weights
@@ -58,7 +59,7 @@ def balance_on(
 
     view = "weighted" if after_misleads(dose, views.after, table) else "after"
     described, caveats = _described(views), _caveats(views.after, tied, columns)
-    if dates := date_columns(design, chosen):
+    if dates := date_columns(design.sample.data, chosen):
         caveats.append(f"Means of dates print as dates, and are stored as days since 1970: {listed(dates)}.")
     notes = [f"{name}: {text}" for name, text in described.items()] + [_FIGURES, *caveats]
     if view == "weighted":

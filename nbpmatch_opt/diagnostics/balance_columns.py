@@ -67,16 +67,6 @@ def read_columns(design: DesignRecord, columns: Columns) -> pd.DataFrame:
     return frame.set_axis(pd.Index([values.name for values in read], tupleize_cols=False), axis=1)
 
 
-def date_columns(design: DesignRecord, columns: Columns) -> list[str]:
-    """The names of those that hold dates, which are read as days since 1970."""
-    data = design.sample.data
-    return [
-        str(name)
-        for name in columns
-        if name in data.columns and pd.api.types.infer_dtype(data[name]) in ("date", "datetime", "datetime64")
-    ]
-
-
 def product_terms(
     columns: pd.DataFrame, *, squares: bool, interactions: bool
 ) -> Iterator[tuple[str, Floats]]:

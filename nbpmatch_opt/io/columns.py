@@ -75,6 +75,8 @@ def rank_if_ordered(data: pd.DataFrame, dose: Hashable) -> None:
     """Have an ordered category that does not spell numbers count as its ranks, from 1. Changes `data`."""
     data.attrs.pop(RANKS, None)  # An earlier match may have left them, for another order.
     values = column(data, dose, "dose")
+    if getattr(getattr(values.dtype, "pyarrow_dtype", None), "ordered", False):
+        values = values.array.__arrow_array__().to_pandas().rename(dose)
     if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
         try:
             as_numbers(values, "dose")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -87,6 +87,11 @@ def rows_of(values: pd.Series, which: Bools | pd.Series) -> str:
 
 def is_declared_category(values: pd.Series) -> bool:
     return isinstance(values.dtype, pd.CategoricalDtype) or str(values.dtype).startswith("dictionary")
+
+
+def date_columns(data: pd.DataFrame, names: Iterable[Hashable]) -> list[str]:
+    """The names of those that hold dates, which are read as days since 1970."""
+    return [str(name) for name in names if name in data.columns and infer_dtype(data[name]) in _DATE_OBJECTS]
 
 
 def _numbers(values: pd.Series) -> Floats | None:

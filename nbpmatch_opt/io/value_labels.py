@@ -64,6 +64,11 @@ def _ranks_of(values: pd.Series) -> dict[str, float]:
     return values.attrs.get(RANKS, {}).get(values.name, {})
 
 
+def as_ranks(values: pd.Series) -> pd.Series:
+    """A dose that is an ordered category as its ranks, and any other column as it is."""
+    return as_codes(values) if _ranks_of(values) else values
+
+
 def as_codes(values: pd.Series) -> pd.Series:
     """A labelled column as its codes, and any other as it is."""
     if not (codes := codes_of(values)):

@@ -18,7 +18,8 @@ from ..messages import Argument
 
 EXAMPLE = "dose ~ age + I(age**2) + C(region)"
 _QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
-_AS_CATEGORY = re.compile(r"(?:C|factor|as\.factor)\((?:`([^`]+)`|([\w.]+))\)")
+_DOTTED = r"\b[^\W\d]\w*\.[\w.]*"
+_AS_CATEGORY = re.compile(r"(?:C|factor)\((?:`([^`]+)`|([\w.]+))\)")
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,10 @@ def _parse(formula: str, available: list[str]) -> tuple[list[Any], list[Any]]:
     """The terms on each side, without the intercept. A dot stands for the `available` columns."""
     import formulaic
 
-    # Python would take R's power for an exclusive or, and R's dotted name for an attribute.
-    spellings = {"^": "**", "as.factor(": "factor("}
-    text = re.sub(rf"{_QUOTED}|\^|\bas\.factor\(", lambda found: spellings.get(found[0], found[0]), formula)
+    # Python would take R's power for an exclusive or, and R's dotted names for attributes.
+    spellings = {name: f"`{name}`" for name in available if re.fullmatch(_DOTTED, name)}
+    spellings |= {"^": "**", "as.factor": "factor"}
+    text = re.sub(rf"{_QUOTED}|\^|{_DOTTED}", lambda found: spellings.get(found[0], found[0]), formula)
     try:
         parsed = formulaic.Formula.from_spec(
             text, ordering="none", context={"__formulaic_variables_available__": available}

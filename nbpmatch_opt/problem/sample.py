@@ -22,7 +22,7 @@ from ..io.columns import (
 )
 from ..io.conversion import gaps_in, plain, reading_notes, rows_of
 from ..io.frames import column
-from ..io.value_labels import code_notes
+from ..io.value_labels import as_ranks, code_notes
 from ..messages import Argument, Wording
 from .distances import covariate_metric
 from .metrics import Metric
@@ -54,7 +54,7 @@ class Sample:
         given = column(self.data, name, role)
         if name not in self._columns:
             rows = np.sort(self.rows)  # Messages list rows in the table's order.
-            values = plain(given.iloc[rows])
+            values = plain(as_ranks(given).iloc[rows])
             if values.hasnans and name not in self.imputed:
                 raise self._missing_error(values, role)
             by_unit = values.iloc[np.searchsorted(rows, self.rows)].reset_index(drop=True)

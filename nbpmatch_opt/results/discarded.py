@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..arrays import Bools
 from ..constraints.discards import TargetMeans
+from ..io.conversion import date_columns
 from .record import DesignRecord
 
 COLUMNS = ["kept", "discarded", "std_diff"]
@@ -26,7 +27,9 @@ def discarded_against_kept(design: DesignRecord) -> pd.DataFrame:
         rows = [row for name, values in _columns(design).items() for row in _means(name, values, discarded)]
     table = pd.DataFrame(rows, columns=["covariate", "kept", "discarded", "sd"]).set_index("covariate")
     table["std_diff"] = ((table["discarded"] - table["kept"]) / table["sd"]).where(table["sd"] > 0, 0.0)
-    return table[COLUMNS]
+    table = table[COLUMNS]
+    table.attrs["dates"] = date_columns(design.sample.data, table.index)
+    return table
 
 
 def _columns(design: DesignRecord) -> dict[Hashable, pd.Series]:

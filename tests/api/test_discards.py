@@ -73,7 +73,7 @@ def test_sets_that_discard_more_than_the_fewest_do_not_look_optimal(cap):
 
 
 def test_the_most_balanced_pairs_are_those_of_the_tightest_limit_that_works():
-    data = nbp.datasets.simulated(60, n_covariates=2)
+    data = nbp.datasets.simulated(24, n_covariates=2)
     rules = [PAIRS, nbp.Near("x1", 0.3), nbp.FineBalance("region")]
 
     def best(discard):
@@ -85,6 +85,13 @@ def test_the_most_balanced_pairs_are_those_of_the_tightest_limit_that_works():
     assert design.objective == pytest.approx(best(nbp.Discard(max_units=fewest)).objective)
     with pytest.raises(nbp.InfeasibleError):
         best(nbp.Discard(max_units=fewest - 1))
+
+
+def test_keeping_every_unit_or_none():
+    with pytest.raises(nbp.InfeasibleError, match="at most 14 of the 15"):
+        nbp.solve(problem_of(PAIRS, nbp.Discard(price=1, keep=DATA["id"])))
+    empty = nbp.solve(problem_of(nbp.Near("x1", 0), nbp.Discard(price=math.inf)))
+    assert "every unit is discarded" in empty.notes[0]
 
 
 def test_evaluate_names_a_lost_unit_to_keep():
@@ -104,6 +111,9 @@ def test_summary_and_report_compare_the_discarded_with_the_kept(tmp_path):
         difference = (DATA[name][10:].mean() - DATA[name][:10].mean()) / DATA[name].std()
         assert lines[name].endswith(f" {difference:.3f}")
         assert f"{difference:.3f}" in page.partition("</table>")[0]
+    dated = DATA.assign(day=pd.date_range("2020-01-01", periods=15, freq="2D"))
+    summary = nbp.evaluate(nbp.Problem.from_data(dated, "dose", "day", constraints=[FREE]), sets).summary()
+    assert "mean 2020-01-25 against 2020-01-10" in summary
     assert "Discarded" not in nbp.solve(problem_of()).summary()
 
 

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 import nbpmatch_opt as nbp
@@ -24,13 +25,21 @@ def df():
 def test_an_ordered_dose_counts_as_its_ranks(df):
     expected = nbp.match(df, "rank", X, caliper=0.5, id="id")
     as_enum = pl.DataFrame({name: df[name].tolist() for name in df}).cast({"smoking": pl.Enum(LEVELS)})
-    for table in (df, as_enum):
+    as_arrow = pa.Table.from_pandas(df).to_pandas(types_mapper=pd.ArrowDtype)
+    for table in (df, as_arrow, as_enum):
         design = nbp.match(table, "smoking", X, caliper=0.5, id="id")
         assert design.sets.equals(expected.sets)
         assert "'light = 1', 'moderate = 2', 'heavy = 3'" in design.notes[0]
     assert design.test("x1").p_value == expected.test("x1").p_value
     assert design.matched_data()["smoking"].tolist() == df["smoking"].tolist()
     assert not df.attrs
+
+
+def test_constraints_read_an_ordered_dose_as_ranks(df):
+    ordered, ranked = (
+        nbp.match(df, name, X, constraints=[nbp.Near(name, 1)]) for name in ("smoking", "rank")
+    )
+    assert ordered.objective == pytest.approx(ranked.objective)
 
 
 def test_a_new_order_overrules_an_earlier_match(df):

@@ -63,6 +63,11 @@ def test_terms_have_names_and_stay_out_of_the_data(df):
     pd.testing.assert_frame_equal(df, before)
 
 
+def test_names_with_dots_need_no_backticks(df):
+    dotted = nbp.match(df.rename(columns={"age": "age.1", "region": "a.b"}), "dose ~ log(age.1) + C(a.b)")
+    assert dotted.objective == pytest.approx(nbp.match(df, "dose ~ log(age) + C(region)").objective)
+
+
 def test_weights_go_by_term(df):
     design = nbp.match(df, "dose ~ age + I(age**2) + age:sex", weights={"I(age^2)": 3, "age:sex": 0})
     expected = nbp.match(by_hand(df), "dose", ["age", "square"], weights={"square": 3})
