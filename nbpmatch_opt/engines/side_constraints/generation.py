@@ -31,7 +31,7 @@ class ColumnGeneration:
         self.master, self.pricer, self.typical, self.clock = master, pricer, typical, master.clock
         self.twins, self._first_cuts = master.rows.twins, first_cuts
         self.room = 2000 + ROOM_A_NODE * self.twins.n
-        self.precision = 0.0
+        self.precision, self.enough = 0.0, np.inf  # an LP that costs `enough` needs no more cuts
         self.on_bound: Callable[[float], None] = lambda bound: None
         self.forget()
 
@@ -53,7 +53,8 @@ class ColumnGeneration:
             values.append(relaxation.objective)
             stalled = len(values) > patience and values[-1] - values[-1 - patience] <= precision
             cuts = cuts and not stalled and len(values) < MOST_CUT_ROUNDS
-            odd_sets, is_full = violated_odd_sets(self.twins, relaxation) if cuts else ([], None)
+            is_short = cuts and relaxation.objective < self.enough
+            odd_sets, is_full = violated_odd_sets(self.twins, relaxation) if is_short else ([], None)
             if odd_sets:
                 self.master.cut(odd_sets, is_full)
             elif self._scan(relaxation, precision):

@@ -72,11 +72,13 @@ class IntegerSearch:
         if self.heuristic is None:
             generation.converge(precision)
         else:
+            generation.enough = best.target + 2 * precision
             # The first cuts and one more search close most of a gap. The rest takes far longer.
             generation.converge(max(precision, ROUGH_SHARE * self._to_close), patience=1)
             self._search_from_lp(generation.relaxation, patience=1)
             if not best.good_enough:
                 generation.converge(max(precision, FINE_SHARE * self._to_close))
+        generation.enough = math.inf
         generation.on_bound = lambda bound: None  # a branch's bound holds for that branch alone
         best.offer_prices(generation.prices, generation.survey.bound)
 
