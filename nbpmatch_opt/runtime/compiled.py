@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import atexit
 import inspect
+import os
+import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -12,7 +16,11 @@ from typing import Any
 from .progress import Clock
 
 SECONDS_TO_LOAD = 0.4  # Numba and its cached code
+COMPILING = "compiling the search; this takes some seconds, once after each install"
+MOST_SECONDS_TO_WAIT = 60.0  # for another process that is compiling; then this one compiles for itself
 _plain_seconds = 0.0
+_rehearsals: dict[str, Callable[[], None]] = {}  # by the name of the module whose kernels they call
+_rehearsing: dict[str, subprocess.Popen[bytes]] = {}
 
 
 def worth_compiling(just_spent: float = 0.0) -> bool:
@@ -32,18 +40,62 @@ def compiled(module: ModuleType, clock: Clock | None = None) -> Any:
     return SimpleNamespace(**{name: partial(_call, kernel, clock) for name, kernel in kernels.items()})
 
 
+def expect(module: ModuleType, rehearsal: Callable[[], None]) -> None:
+    """Say that this module's kernels will be needed soon. `rehearsal` calls them on a tiny input.
+
+    Numba compiles one function at a time. So if other kernels turn out to need compiling first, a second
+    process runs the rehearsal meanwhile, and leaves its code in the cache.
+    """
+    if (os.cpu_count() or 1) > 1 and sys.executable and not getattr(sys, "frozen", False):
+        _rehearsals[module.__name__] = rehearsal
+
+
+def _start_rehearsals() -> None:
+    while _rehearsals:
+        name, rehearsal = _rehearsals.popitem()
+        if name in _rehearsing:
+            continue
+        code = f"import sys; sys.path[:] = sys.argv[1:]; import {rehearsal.__module__} as module; "
+        command = [sys.executable, "-c", f"{code}module.{rehearsal.__name__}()", *map(str, sys.path)]
+        with suppress(OSError):  # this process then compiles them when it needs them
+            quiet = subprocess.DEVNULL
+            _rehearsing[name] = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+            atexit.register(_end, _rehearsing[name])
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    process.kill()
+    process.wait()
+
+
+def _await_rehearsal(name: str, clock: Clock) -> None:
+    process = _rehearsing.get(name)
+    if process is None or process.poll() is not None:
+        return
+    clock.pause(COMPILING)
+    try:
+        process.wait(MOST_SECONDS_TO_WAIT)
+    except subprocess.TimeoutExpired:
+        _end(process)
+    finally:
+        clock.resume()
+
+
 def _call(kernel: Any, clock: Clock, *arguments: Any) -> Any:
+    _rehearsals.pop(kernel.__module__, None)
     if kernel.signatures:
         return kernel(*arguments)
     from numba.core import event
 
     class Announcer(event.Listener):
         def on_start(self, _: Any) -> None:
-            clock.pause("compiling the search; this takes some seconds, once after each install")
+            clock.pause(COMPILING)
+            _start_rehearsals()
 
         def on_end(self, _: Any) -> None:
             clock.resume()
 
+    _await_rehearsal(kernel.__module__, clock)
     with event.install_listener("numba:compile", Announcer()):
         return kernel(*arguments)
 

@@ -1,4 +1,9 @@
-"""A maximum-gain matching on listed edges, with the duals that prove it."""
+"""A maximum-gain matching on listed edges, with the duals that prove it.
+
+Let no dual be negative, and let every edge gain at most dual(u) + dual(v) + the duals of the odd sets that
+hold both ends. Then no matching gains more than Σ dual(v) + Σ dual(set) · ⌊size / 2⌋. `Matching.duality_gap`
+checks both conditions and takes that sum, in whole numbers.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Ints
-from ...runtime.compiled import compiled, worth_compiling
+from ...runtime.compiled import compiled, expect, worth_compiling
 from ...runtime.progress import STOPPED, Clock
 from ..neighbours.odd_sets import OddSets
 from . import blossom_kernel, fractional_kernel
@@ -140,8 +145,23 @@ def _rounded_fractional(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: C
 
 
 def _solve(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock) -> Matching:
-    n = len(dual)
     dual, mate = _rounded_fractional(graph, dual, mate, fast, clock)
+    return _with_blossoms(graph, dual, mate, fast, clock)
+
+
+def expect_large_matching() -> None:
+    """If the search for partners has to be compiled first, have the blossom kernel compiled meanwhile."""
+    expect(blossom_kernel, rehearse)
+
+
+def rehearse() -> None:
+    """Run the compiled blossom kernel on a single edge."""
+    graph = _adjacency(2, np.array([0]), np.array([1]), np.array([4]))
+    _with_blossoms(graph, np.full(2, 2), np.full(2, -1), True, Clock())
+
+
+def _with_blossoms(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock) -> Matching:
+    n = len(dual)
     nodes = np.arange(n)
     vertices = _records(fast, n, blossom_kernel.VERTEX_FIELDS, dual=dual, mate=mate, group=nodes, top=nodes)
     singles = dict.fromkeys(("base", "group", "head", "tail"), nodes)

@@ -2,6 +2,12 @@
 
 Match on the nearest partners, ask the duals which other pairs could help, add those, and repeat. When no
 pair can help, the duals are a proof for the whole graph (Applegate and Cook's price and repair).
+
+The bound. A node's worth is its price less its dual. If no pair costs less than its ends are worth, less the
+duals of the odd sets that hold both, then no matching is cheaper than this one by more than its duality gap.
+Where a pair falls short, by rounding or because time ran out, one end's worth is lowered by that much. So
+
+    bound = cost - duality gap - rounding of the gains - Σ shortfalls - the tie-break on each single.
 """
 
 from __future__ import annotations
@@ -19,7 +25,9 @@ from .blossom import Matching, max_gain_matching
 TIE_BREAK = 1e-9  # staying single costs this share of a typical cost more, which favours more sets
 TIE_ROUNDS = 30  # how long to go on when only the tie-break is at stake
 CLOSE = 0.2  # of the typical spread: a pair this near to helping is taken in too
-LARGEST_GAIN = 2.0**56
+LARGEST_GAIN = 2.0**56  # in quanta, which leaves room for the duals in 64 bits
+LEAST_TIE_BREAK = 2.0**-45  # of the largest gain, so that rounding to quanta keeps the tie-break
+LOSS_BY_ROUNDING = 1e-12  # of the smaller price
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +63,7 @@ def priced_matching(
     while True:
         keys, gain = keys[gain >= 0], gain[gain >= 0]
         if matching is None or gain.max(initial=0) > quantum * LARGEST_GAIN:
-            tie_break = max(tie_break, gain.max(initial=0) * 2.0**-45)
+            tie_break = max(tie_break, gain.max(initial=0) * LEAST_TIE_BREAK)
             matching, quantum = (
                 None,
                 2.0 ** np.ceil(np.log2(4 * (gain.max(initial=0) + tie_break) / LARGEST_GAIN)),
@@ -109,7 +117,7 @@ def _gains(nearest: Nearest, price: Floats, keys: Ints) -> Floats:
     i, j = np.divmod(keys, nearest.graph.n)
     smaller = np.minimum(price[i], price[j])
     gain = (np.maximum(price[i], price[j]) - nearest.graph.cost(i, j)) + smaller
-    return np.where(gain >= -1e-12 * smaller, np.maximum(gain, 0), -1.0)
+    return np.where(gain >= -LOSS_BY_ROUNDING * smaller, np.maximum(gain, 0), -1.0)
 
 
 def _violated(
@@ -124,9 +132,9 @@ def _violated(
     limit = (worth - resolution)[nodes]
     query = Query(
         nodes,
-        PARTNERS,
+        PARTNERS * nearest.search.generosity,
         worth,
-        limit + CLOSE * nearest.typical_spread(),
+        limit + CLOSE * nearest.search.generosity * nearest.typical_spread(),
         one_way=True,
         odd_sets=matching.blossoms,
         scale=quantum,

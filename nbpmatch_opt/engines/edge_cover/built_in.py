@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from ...problem.task import Outcome, Task
 from ...runtime.progress import Clock
-from ..neighbours.nearest import Nearest
+from ..blossom.blossom import expect_large_matching
+from ..neighbours.nearest import COMPILED_FROM_NODES, Nearest
 from .full import full_match
 from .pairing import BuiltInMatcher
 from .pairs import pair_match
@@ -12,6 +13,8 @@ from .pairs import pair_match
 
 def built_in_match(task: Task, clock: Clock) -> Outcome:
     """A constrained call needs the same match as a floor and for its summary, so the last one is kept."""
+    if task.n >= COMPILED_FROM_NODES:
+        expect_large_matching()
     nearest, rules = Nearest.of(task.graph, clock), task.rules
     asked = (nearest, task.is_pairing, task.settings.size_penalty, rules.max_discards, rules.discard_price)
     last_asked, outcome = clock.kept.get(Outcome, (None, None))

@@ -27,6 +27,7 @@ BLOSSOM, CP_SAT, BUILT_IN = "OR-Tools blossom", "OR-Tools CP-SAT", "built-in blo
 LARGEST_COST = 2.0**50  # leaves room for OR-Tools' duals in 64 bits, and for distances beside a penalty
 CP_SAT_TYPICAL_COST = 2.0**32  # finer steps would be lost in its LP
 TIE_BREAK = 64  # quanta on each single: more than rounding can be worth, so that ties favour more sets
+SUM_ROUNDING = 1e-12  # of a total cost
 SHARE_OF_TIME = 0.75  # the rest is for the built-in engine, should OR-Tools hang
 
 
@@ -79,7 +80,7 @@ class OrToolsMatcher(Matcher):
             quanta = TIE_BREAK + 2 + (cp_sat.GAP_A_NODE if self.engine == CP_SAT else 0)
             bound = total - quanta * quantum * n - float(self.nearest.noise.sum())
             # OR-Tools gives no duals to check. A rival pairing can refute its answer, but never replaces it.
-            if self._total(rival.matching.mate, price) < bound - 1e-12 * total:
+            if self._total(rival.matching.mate, price) < bound - SUM_ROUNDING * total:
                 raise _wrong("a cheaper matching exists")
             return Pairing(mate, min(bound, edges.bound), True)
         return Pairing(np.full(n, -1), trivial_bound(self.nearest, price), False)

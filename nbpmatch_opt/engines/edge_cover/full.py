@@ -2,6 +2,9 @@
 
 A cheapest edge cover is a cheapest pairing in which a single pays for its cheapest comparison, plus λ.
 Each single then joins that nearest partner's set.
+
+The bound is the pairing's. A large λ is reached in steps: a bound at a smaller penalty holds at λ once the
+difference is added for the fewest singles that any pairing leaves.
 """
 
 from __future__ import annotations

@@ -2,6 +2,9 @@
 
 The least cost is convex in the number of units left out, so some price for a single leaves just as many
 as are allowed, or ties with a pairing that does.
+
+The bound is Lagrangian: at any price above that of a discard, the pairing's bound less the excess on each
+discard that is allowed.
 """
 
 from __future__ import annotations

@@ -10,6 +10,7 @@ from ...runtime.progress import Clock
 from ..neighbours.nearest import PARTNERS, Nearest
 from ..neighbours.partners import SHUT_OUT, Query
 
+AS_CLOSE = 1e-13  # two costs that differ by this share are tied
 MOST_ROUNDS = 200
 LEVEL_ROUNDS = 4  # of moves that only swap two sizes, which can open the way for a move that helps
 
@@ -40,12 +41,12 @@ def _move_leaves(center: Ints, tied: Bools, nearest: Nearest, by: int) -> bool:
         return False
     cost = graph.cost(leaves, center[leaves])
     # A small charge for each member ranks equally close centers by size. Either end of a pair can be one.
-    charge = 8 * float(np.quantile(nearest.noise[leaves], 0.99)) + 1e-13 * nearest.typical_cost()
+    charge = 8 * float(np.quantile(nearest.noise[leaves], 0.99)) + AS_CLOSE * nearest.typical_cost()
     reward = np.where((center == nodes) | (own_size == 2), -charge * own_size, SHUT_OUT)
     query = Query(leaves, PARTNERS, reward, cost + charge * (own_size[leaves] - by + 0.5))
     hosts, _ = nearest.search.best(query, "evening out tied sets")
     rows, ranks = np.nonzero(hosts >= 0)
-    as_close = graph.cost(leaves[rows], hosts[rows, ranks]) <= cost[rows] * (1 + 1e-13)
+    as_close = graph.cost(leaves[rows], hosts[rows, ranks]) <= cost[rows] * (1 + AS_CLOSE)
     rows, ranks = rows[as_close], ranks[as_close]
 
     centers, sizes, moved = center.tolist(), size.tolist(), False

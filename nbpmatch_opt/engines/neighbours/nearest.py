@@ -93,7 +93,7 @@ class Nearest:
 
     def _find(self, graph: Graph, clock: Clock, compile_small: bool = False) -> None:
         self.search = partner_search(graph, clock, compile_small)
-        self.partners, self.costs = self.search.nearest(PARTNERS, "nearest partners")
+        self.partners, self.costs = self.search.nearest(PARTNERS * self.search.generosity, "nearest partners")
         self.noise = self.search.resolution(np.nan_to_num(self.costs[:, 0], posinf=0))
         self.reach = self.costs[:, -1] - self.noise
         # A scan's costs are rounded, so settle near-ties directly.

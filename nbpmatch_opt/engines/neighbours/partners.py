@@ -35,6 +35,8 @@ class Query:
 
 
 class PartnerSearch(ABC):
+    generosity = 1  # a search whose every pass is dear is asked for this many times the usual partners
+
     def __init__(self, graph: Graph, clock: Clock) -> None:
         self.graph, self.clock = graph, clock
         self.order: Ints | None = None  # one that keeps neighbours together, if the search knows any

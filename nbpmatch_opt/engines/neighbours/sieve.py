@@ -18,7 +18,11 @@ from .partners import SHUT_OUT, Query
 from .points import THREADS, Found, PointSearch, has_twins
 
 DOSE_BANDS = 32  # within each, a tile holds nodes of like reward
-NODES_A_BLOCK = 8 * sieve_kernel.WIDTH
+SHARE_ROUNDING = 4 * float(np.finfo(float).eps)
+NODES_A_BLOCK = 16 * sieve_kernel.WIDTH
+GENEROUS_FROM_NODES = 10_000
+# A product of this size stays in the nearest caches, and BLAS does not start threads of its own for it.
+MOST_MULTIPLICATIONS, HEIGHTS = 1 << 18, (8, 16, 32, 64)
 
 
 class Sieve(PointSearch):
@@ -27,6 +31,7 @@ class Sieve(PointSearch):
     def __init__(self, graph: Graph, clock: Clock) -> None:
         super().__init__(graph, clock)
         self.kernel = compiled(sieve_kernel, clock)
+        self.generosity = 2 if graph.n >= GENEROUS_FROM_NODES else 1
         points = self.metric.points - np.median(self.metric.points, axis=0)
         shrink = 2.0 ** -np.clip(np.frexp(np.abs(points).max())[1], -500, 500)
         points *= shrink
@@ -36,6 +41,8 @@ class Sieve(PointSearch):
         norms, ones = (1 - allowance) * np.einsum("ij,ij->i", points, points) - 1e-30, np.ones(graph.n)
         self.left = np.column_stack([points, norms, ones]).astype(np.float32)
         self.right = np.column_stack([-2 * points, ones, norms]).astype(np.float32)
+        most_rows = MOST_MULTIPLICATIONS // (sieve_kernel.WIDTH * self.left.shape[1])
+        self.height = max((height for height in HEIGHTS if height <= most_rows), default=HEIGHTS[0])
 
     def nearest(self, count: int, step: str) -> tuple[Ints, Floats]:
         """Looks at each pair once, for both its ends. Twins would all choose the same partners that way."""
@@ -43,8 +50,8 @@ class Sieve(PointSearch):
             return super().nearest(count, step)
         n, blocks = self.graph.n, -(-self.graph.n // NODES_A_BLOCK)
         found = np.full((n, count), -1), np.full((n, count), np.inf)
-        right = self._tiles(np.arange(n), np.zeros(n))[1]
-        left = np.pad(self.left, ((0, -n % sieve_kernel.HEIGHT), (0, 0)))
+        right = self._tiles(np.arange(n), np.zeros(n), np.zeros(n))[1]
+        left = np.pad(self.left, ((0, -n % self.height), (0, 0)))
         bars = np.where(np.arange(n + sieve_kernel.WIDTH) < n, np.inf, -np.inf).astype(np.float32)
         common = ((self.metric.points, self.unit), self.costs, (left, right, bars), found)
 
@@ -52,7 +59,7 @@ class Sieve(PointSearch):
             meetings = [(block, (turn - block) % blocks) for block in range(blocks)]
             for pair in [pair for pair in meetings if pair[0] <= pair[1]][thread::THREADS]:
                 runs = [(block * NODES_A_BLOCK, min(n, (block + 1) * NODES_A_BLOCK)) for block in pair]
-                self.kernel.compare_runs(*common, *runs, _floors())
+                self.kernel.compare_runs(*common, *runs, self._floors())
 
         # A round-robin tournament: no block meets two others in one turn, so threads share no rows.
         with ThreadPoolExecutor(THREADS) as pool:
@@ -67,35 +74,38 @@ class Sieve(PointSearch):
         if query.one_way:
             band = max(n // DOSE_BANDS // sieve_kernel.WIDTH, 4) * sieve_kernel.WIDTH
             arranged = np.lexsort((query.reward, arranged // band))
-        tiles = self._tiles(arranged, query.reward)
+        sets = query.odd_sets or OddSets.none(n)
+        # Any two nodes share at least the sum of their `share`. That keeps a huge blossom out of the sieve.
+        core = query.scale * sets.shared_with_core()
+        level = np.median(core)
+        share = np.minimum(core, level) - level * (0.5 + SHARE_ROUNDING)
+        tiles = self._tiles(arranged, query.reward, share)
         space, rewards = (self.metric.points, self.unit), (query.reward, query.one_way)
-        sets = query.odd_sets or OddSets.none(0)
-        common = (space, self.costs, rewards, (sets.position, sets.table, query.scale))
+        common = (space, self.costs, rewards, (sets.position, sets.table, float(query.scale), share))
         tie, seed = self.resolution(query.reward)[query.nodes] / 2, int(self.random.integers(2**31))
 
         def search(rows: Ints, found: Found) -> None:
             nodes = query.nodes[rows]
-            left = self.left[np.pad(nodes, (0, -len(nodes) % sieve_kernel.HEIGHT))]
+            left = self.left[np.pad(nodes, (0, -len(nodes) % self.height))]
             # A shuffled order finds good partners early, and spreads tied queries over theirs.
             order = np.random.default_rng([seed, nodes[0]]).permutation(len(tiles[0]))
             self.kernel.search(
-                *common, (nodes, query.limit[rows], tie[rows], left), (order, *tiles), found, _floors()
+                *common, (nodes, query.limit[rows], tie[rows], left), (order, *tiles), found, self._floors()
             )
 
         self._in_batches(search, np.argsort(np.argsort(arranged)[query.nodes]), 512, (partners, values), step)
 
-    def _tiles(self, arranged: Ints, reward: Floats) -> tuple[Any, ...]:
-        """The possible partners in runs of equal width: nodes, factors, rewards rounded up, and extremes."""
+    def _tiles(self, arranged: Ints, reward: Floats, share: Floats) -> tuple[Any, ...]:
+        """The possible partners in runs of equal width: nodes, factors, net rewards rounded up, extremes."""
         width, open_ = sieve_kernel.WIDTH, arranged[reward[arranged] > SHUT_OUT]
         columns = np.pad(open_, (0, -len(open_) % width), constant_values=self.graph.n).reshape(-1, width)
         right = np.ascontiguousarray(self.right.take(columns, axis=0, mode="clip").transpose(0, 2, 1))
-        reward = np.r_[reward, -np.inf][columns]
+        reward, net = np.r_[reward, -np.inf][columns], np.r_[reward - share, -np.inf][columns]
         with np.errstate(over="ignore"):
-            rough = np.maximum(reward * self.unit, sieve_kernel.FAR_BELOW)
-            rough = (rough + 2.0**-22 * np.abs(rough)).astype(np.float32)
-        extremes = [columns.min(axis=1), columns.max(axis=1), reward.min(axis=1), reward.max(axis=1)]
+            rough = np.maximum(net * self.unit, sieve_kernel.FAR_BELOW)
+            rough = (rough + sieve_kernel.SINGLE_ROUNDING * np.abs(rough)).astype(np.float32)
+        extremes = [columns.min(axis=1), columns.max(axis=1), reward.min(axis=1), net.max(axis=1)]
         return columns, right, rough, np.column_stack(extremes)
 
-
-def _floors() -> Any:
-    return np.empty((sieve_kernel.HEIGHT, sieve_kernel.WIDTH), np.float32)
+    def _floors(self) -> Any:
+        return np.empty((self.height, sieve_kernel.WIDTH), np.float32)
