@@ -118,4 +118,4 @@ class TreeSearch(PointSearch):
         if dimensions <= FEW_DIMENSIONS:
             return True
         self.best(probe, "nearest partners")
-        return bool(sum(self.examined) / len(probe.nodes) * (4 + dimensions / 2) < self.graph.n)
+        return bool(sum(self.examined) / len(probe.nodes) * (8 + dimensions) < self.graph.n)
