@@ -101,7 +101,7 @@ def test_an_edge_cover_mip_that_is_stopped_hands_over_the_built_in_engines_sets(
 def test_progress_shows_the_incumbent_and_the_gap(monkeypatch, capsys):
     monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", 0)
     given = problem(20, constraints=[nbp.MaxSize(3), nbp.FineBalance("half", 1)])
-    design = nbp.solve(given, gap=0, progress=True)
+    design = nbp.solve(given, method="mip", gap=0, progress=True)  # "auto" ends at its first design
     printed = capsys.readouterr()
     assert not printed.out
     standings = re.findall(r"best ([\d.]+), bound ([\d.]+), gap [\d.]+%", printed.err)
