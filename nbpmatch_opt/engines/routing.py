@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -82,6 +83,8 @@ def _attempt(task: Task, options: Options, clock: Clock) -> Outcome | Impossible
 
 
 def _solve_whole(task: Task, options: Options, clock: Clock) -> Outcome:
+    if task.is_cover and task.rules.max_discards and math.isinf(task.settings.size_penalty):
+        task = task.with_rules(max_size=2)  # where any unit may be left out, no extra leaf is needed
     by_matching = task.is_cover or task.is_pairing
     if options.method == "mip":
         by_matching = task.is_cover and not task.rules.max_discards

@@ -17,14 +17,23 @@ from ...problem.task import Impossible, Outcome, Task
 from ...runtime.progress import Clock, OutOfTime
 from .full import FIRST_PENALTY, PENALTY_GROWTH, require_partners
 from .pairing import Matcher, Pairing, fewest_singles
-from .price_lists import for_pairs
+from .price_lists import for_fewest_discards, for_pairs
+
+DWARFING_PRICE = 1e4  # times the typical cost: beside more, the matching's rounding would show in the gap
 
 
 def pair_match(task: Task, matcher: Matcher) -> Outcome:
+    allowed = min(task.rules.max_discards, task.n)
+    require_partners(matcher.nearest, allowed)
+    require_enough_pairs(task, matcher.clock)
+    allowed -= (task.n - allowed) % 2
+    if allowed and task.rules.discard_price > DWARFING_PRICE * matcher.nearest.typical_cost():
+        return _fewest_discards_first(task, matcher, allowed)
+    return _within_ration(task, matcher, allowed)
+
+
+def _within_ration(task: Task, matcher: Matcher, allowed: int) -> Outcome:
     nearest, n, discard_price = matcher.nearest, task.n, task.rules.discard_price
-    allowed = min(task.rules.max_discards, n)
-    require_partners(nearest, allowed)
-    allowed -= (n - allowed) % 2
     bound = 0.0
 
     def pair_at(price: float) -> Pairing:
@@ -38,7 +47,6 @@ def pair_match(task: Task, matcher: Matcher) -> Outcome:
     def cost(pairing: Pairing) -> float:
         return float(task.graph.cost(*pairing.pairs()).sum())
 
-    require_enough_pairs(task, matcher.clock)
     price = discard_price
     enough = too_few = pair_at(price) if allowed else Pairing(np.full(n, -1), 0.0, True)
     while enough.singles > allowed:
@@ -58,6 +66,23 @@ def pair_match(task: Task, matcher: Matcher) -> Outcome:
             enough = between
     stars = Stars.from_comparisons(n, *enough.pairs())
     return matcher.outcome(stars, bound, True, for_pairs(task, matcher.proofs, allowed))
+
+
+def _fewest_discards_first(task: Task, matcher: Matcher, allowed: int) -> Outcome:
+    """Raise the price in steps. Once it leaves the fewest singles possible, more changes nothing."""
+    discard_price, (fewest, floor) = task.rules.discard_price, fewest_singles(task.graph, matcher.clock)
+    price = FIRST_PENALTY * matcher.nearest.typical_cost()
+    pairing = matcher.pair(np.full(task.n, price))
+    while pairing.finished and pairing.singles > fewest and price < discard_price:
+        price = min(price * PENALTY_GROWTH, discard_price)
+        pairing = matcher.pair(np.full(task.n, price))
+    if pairing.singles > allowed and not pairing.finished:
+        raise OutOfTime
+    if pairing.singles > allowed:  # some pairs cost more than two discards, and the limit forces them
+        return _within_ration(task, matcher, allowed)
+    stars, bound = Stars.from_comparisons(task.n, *pairing.pairs()), pairing.bound
+    prices = for_fewest_discards(task, matcher.proofs, floor)
+    return matcher.outcome(stars, bound + (discard_price - price) * fewest, True, prices)
 
 
 def require_enough_pairs(task: Task, clock: Clock) -> None:

@@ -61,6 +61,18 @@ def for_pairs(task: Task, proofs: Sequence[PairingProof], most_discards: int) ->
     )
 
 
+def for_fewest_discards(
+    task: Task, proofs: Sequence[PairingProof], floor: PriceList | None
+) -> PriceList | None:
+    """The singles were charged only part of their price. `floor`, or else parity, carries the rest."""
+    if not proofs:
+        return None
+    prices, rest = proofs[-1].prices, task.rules.discard_price - proofs[-1].charge[0]
+    if floor is not None and floor.bound > task.n % 2:
+        return prices.plus(floor, rest)
+    return prices.with_row(replace(DISCARDS, lower=1, upper=np.inf), rest) if task.n % 2 else prices
+
+
 def for_cover_with_discards(task: Task, nearest: Nearest, proofs: Sequence[PairingProof]) -> PriceList | None:
     if not proofs:
         return None

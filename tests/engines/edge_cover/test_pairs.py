@@ -50,3 +50,16 @@ def test_against_sinks(method, n, tied, most, price):
     )
     assert (design.objective, design.status) == (pytest.approx(with_sinks(n, tied, most, price)), "optimal")
     assert design.sets.isna().sum() <= most
+
+
+@pytest.mark.parametrize("n", [568, 201])
+@pytest.mark.parametrize("options", [{"constraints": [nbp.MaxSize(2)]}, {"size_penalty": float("inf")}])
+def test_a_huge_discard_price_leaves_the_distances_exact(n, options):
+    data, designs = nbp.datasets.simulated(n), []
+    for price in (1e3, 1e12):
+        constraints = [*options.get("constraints", []), nbp.Discard(price=price)]
+        designs.append(nbp.match(data, "dose", ["x1", "x2"], **options | {"constraints": constraints}))
+    modest, huge = (design.comparisons["distance"].sum() for design in designs)
+    assert (designs[1].status, huge) == ("optimal", pytest.approx(modest, rel=1e-6))
+    if "constraints" in options:  # a certificate can use the parity of discards only under a cap of two
+        assert designs[1].certified_bound == pytest.approx(designs[1].objective, rel=1e-6)
