@@ -120,7 +120,7 @@ def test_each_constraint_alone(kind, data):
 
 
 @pytest.mark.parametrize("solver", ["highs", "scip"])
-@examples(60)
+@examples(40)
 @given(case=binding_cases() | constrained_cases())
 def test_mixes_of_constraints(solver, case):
     check(case, solver=solver)

@@ -25,7 +25,7 @@ from ..io.columns import fill_gaps, read_covariates, read_dose, read_ids
 from ..io.conversion import gaps_in
 from ..io.frames import as_frame
 from ..io.source import read_bytes
-from ..io.value_labels import CODES
+from ..io.value_labels import CODES, RANKS
 from ..problem.distances import DISTANCES, covariate_metric
 from ..problem.metrics import EdgeMetric, Metric
 from ..problem.sample import Sample, constrained_columns
@@ -124,6 +124,12 @@ def looks_saved(path: PathLike) -> bool:
             with (gzip.open if target.suffix == ".gz" else open)(target, "rb") as file:
                 return file.read(64).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
     return False
+
+
+def _are_ranks(codes: dict[str, Any], dose: pd.Series) -> bool:
+    if not isinstance(dose.dtype, pd.CategoricalDtype) or not dose.dtype.ordered:
+        return False
+    return codes == {str(level): rank for rank, level in enumerate(dose.dtype.categories, 1)}
 
 
 def _present(data: pd.DataFrame, names: list[Hashable | None]) -> list[Hashable]:
@@ -239,6 +245,8 @@ def _sample(
     }
     if codes := {decode(each["name"]): each["codes"] for each in document["columns"] if "codes" in each}:
         table.attrs[CODES] = codes
+    if settings.dose in codes and _are_ranks(codes[settings.dose], table[settings.dose]):
+        table.attrs[RANKS] = {settings.dose: codes[settings.dose]}
     declare_categories(table, fingerprints)
     ids, used = read_ids(table, settings.id)[rows], table.iloc[rows].reset_index(drop=True)
     if data is not None:

@@ -90,12 +90,17 @@ def test_the_manual_shows_the_current_table():
     assert table() in (ROOT / "docs" / "models.md").read_text(encoding="utf-8")
 
 
-def test_models_need_pyomo_alone():
+@pytest.mark.parametrize(
+    ("is_checker", "needed"), [(False, {"models", "pyomo"}), (True, {"numpy"})], ids=["models", "checker"]
+)
+def test_the_scripts_need_one_library_alone(is_checker, needed):
     imported = set()
     for path in (ROOT / "models").glob("*.py"):
+        if (path.name == "check_certificate.py") != is_checker:
+            continue
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 imported |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
                 imported.add(node.module)
-    assert {name.split(".")[0] for name in imported} - sys.stdlib_module_names == {"models", "pyomo"}
+    assert {name.split(".")[0] for name in imported} - sys.stdlib_module_names == needed

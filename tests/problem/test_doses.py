@@ -11,6 +11,7 @@ import pyarrow as pa
 import pytest
 
 import nbpmatch_opt as nbp
+from nbpmatch_opt.cli import main
 
 LEVELS = ["light", "moderate", "heavy"]
 X = ["x1", "x2"]
@@ -126,3 +127,10 @@ def test_seeds_names_and_row_order(df):
     for arms in (1, 2.5, "two", ["a"], ["a", "a"], 41):
         with pytest.raises(nbp.InputError, match="arms"):
             design.randomize(arms)
+
+
+def test_a_saved_design_is_checked_with_a_constraint_on_its_ordered_dose(tmp_path):
+    data = nbp.datasets.simulated(20)
+    data["dose"] = pd.qcut(data["dose"], 4, labels=["none", "light", "moderate", "heavy"])
+    nbp.match(data, "dose", ["x1"], constraints=[nbp.Near("dose", 2)]).save(tmp_path / "design.json")
+    assert main(["check", str(tmp_path / "design.json")]) == 0

@@ -86,7 +86,11 @@ def test_the_built_in_engine_takes_over(monkeypatch, fault, said, verdict):
     assert design.objective == pytest.approx(least_cover(costs(30)))
     assert said in design.notes[0]
     check = nbp.cross_check(problem(30), solvers=[])
-    assert check.table["verdict"].tolist() == ["inconclusive", verdict]
+    assert check.table["verdict"].tolist() == [
+        "inconclusive",
+        verdict,
+        "agrees",
+    ]  # the last is the certificate
     assert said in str(check)
     assert not check.agree
 

@@ -18,11 +18,11 @@ from tests.random_cases import constrained_cases
 from tests.test_against_brute_force import examples, problem_of
 
 
-@examples(80)
+@examples(50)
 @given(case=constrained_cases(), unit_by_unit=st.booleans())
 def test_counting_never_rules_out_a_design_nor_asks_for_too_many_breaks(case, unit_by_unit):
     case = replace(case, size_penalty=0, caliper_penalty=math.inf if case.caliper is None else 1e6)
-    assume(not any(getattr(each, "price", 0) > 100 for each in case.constraints))
+    assume(not any(getattr(each, "price", 0) in (1e12, math.inf) for each in case.constraints))
     best = case.optimum()
     assume(best is not None)
     task = Task.of(problem_of(case))

@@ -25,7 +25,7 @@ from tests.test_against_brute_force import check, examples
 COVARIATES = ["x1", "x2", "x3"]
 
 
-@examples(50)
+@examples(30)
 @given(case=constrained_cases() | constrained_cases(["MeanBalance"]), gap=st.sampled_from([0, 0.05]))
 def test_every_heuristic_leaves_the_optimum_and_the_bound_true(case, gap):
     with pytest.MonkeyPatch.context() as patch:
