@@ -35,6 +35,7 @@ ROUGH_SHARE, FINE_SHARE = 0.1, 0.02  # of the gap that is left: how precisely th
 PATIENCE = 3
 BRANCHING_GAP = 1e-3
 EASY_NODES = 400
+EASY_NODES_WITHOUT_CHAINS = 800  # their first design is poor, and polishing it is slower than rounding
 
 
 class IntegerSearch:
@@ -118,7 +119,7 @@ class IntegerSearch:
         size = FIRST_FREE_NODES + near.n_seeds
         while size < self.n / 2 and not self.best.good_enough:
             fixed, candidates, free = near.within(size, self.best.design)
-            if free > EASY_NODES:
+            if free > (EASY_NODES_WITHOUT_CHAINS if self.heuristic is None else EASY_NODES):
                 self._polish()
             if not self.best.good_enough:
                 self._rematch(fixed, candidates, free)
