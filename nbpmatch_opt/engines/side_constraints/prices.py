@@ -14,11 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ..edge_cover.price_lists import ROUNDING
 from .rows import BREAKS, COUNTS, Rows
 from .sets import Sets
 from .twins import weighed
-
-ROUNDING = 64 * np.finfo(float).eps  # of the sizes of the terms in a bound
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from ...arrays import Floats, Ints
 from ...runtime.progress import Clock
 from ...solvers import highs_lp
 from ...solvers.worker import borrowed
-from .prices import ROUNDING
+from ..edge_cover.price_lists import ROUNDING
 
 
 class Programme:
