@@ -6,29 +6,25 @@ import math
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
-import numpy as np
-
 from ..arguments import choice, number
-from ..arrays import Ints
 from ..constraints.sizes import MaxSize
-from ..engines.edge_cover.built_in import built_in_match
 from ..engines.least_slack import solve_with_least_slack
 from ..errors import InputError, SolverError
 from ..messages import Argument, Message, Wording, joined
 from ..problem.constraint import Constraint
 from ..problem.problem import Problem, Weights
-from ..problem.task import Impossible, NearMiss, Options, Task
+from ..problem.task import Impossible, NearMiss, Options
 from ..results.verify import audit
 from ..runtime.progress import STOPPED, Clock
 from ..solvers.available import require_solver
 from .design import Design
 from .finishing import finished_design
 from .infeasibility import explain
+from .unconstrained import optimum_of_all, optimum_of_matched
 
 METHODS = ("auto", "mip", "blossom")
 DEFAULT_GAP = 1e-3
 DEFAULT_TIME_LIMIT = 600
-SECONDS_FOR_COMPARISON = 0.3  # with the unconstrained match of the same units, once the time is up
 
 
 def match(
@@ -200,8 +196,10 @@ def require_distances(problem: Problem) -> None:
 
 def wanted_gap(problem: Problem, gap: float | None) -> float:
     if gap is None:
-        return 0.0 if all(isinstance(each, MaxSize) for each in problem.settings.constraints) else DEFAULT_GAP
-    if (gap := number("gap", gap)) >= 1:
+        only_caps = all(isinstance(constraint, MaxSize) for constraint in problem.settings.constraints)
+        return 0.0 if only_caps else DEFAULT_GAP
+    gap = number("gap", gap)
+    if gap >= 1:
         raise InputError(
             Argument("gap"), f" is a share of the objective, so it must be below 1, not {gap:g}. 1% is 0.01."
         )
@@ -215,9 +213,9 @@ def solve_on_clock(
     require_distances(problem)
     choice("method", method, METHODS)
     require_solver(solver)
-    gap = wanted_gap(problem, gap)
-    options = Options(method, solver, gap)
-    unconstrained = None if problem.rules.max_discards else _unconstrained_objective(problem, clock)
+    options = Options(method, solver, wanted_gap(problem, gap))
+    # The search starts from this same match, so it is found first and kept.
+    unconstrained = None if problem.rules.max_discards else optimum_of_all(problem, clock)
     try:
         outcome = solve_with_least_slack(problem, options, clock)
     except Impossible as proof:
@@ -225,47 +223,24 @@ def solve_on_clock(
     except STOPPED as cause:
         if clock.interrupted or isinstance(cause, KeyboardInterrupt):
             raise KeyboardInterrupt from None  # there is no design to hand back
-        raise SolverError(
-            "No design was found within ",
-            Argument(f"time_limit={clock.time_limit:g}"),
-            ", and none was proved impossible. ",
-            _nearest_miss(problem, cause),
-            "Raise ",
-            Argument("time_limit"),
-            ", or loosen the constraints.",
-        ) from None
+        raise _no_design_in_time(problem, clock, cause) from None
     if problem.rules.max_discards and not clock.interrupted:
-        afterwards = Clock(max(clock.remaining, SECONDS_FOR_COMPARISON))
-        unconstrained = _unconstrained_objective(
-            problem, afterwards, np.flatnonzero(outcome.stars.center >= 0)
-        )
-    return finished_design(problem, outcome, gap, clock, unconstrained)
+        unconstrained = optimum_of_matched(problem, outcome.stars, clock)
+    return finished_design(problem, outcome, options.gap, clock, unconstrained)
 
 
-def _nearest_miss(problem: Problem, cause: BaseException) -> str:
-    if not isinstance(cause, NearMiss):
-        return ""
-    broken = audit(cause.stars, problem.sample, problem.settings).violations
-    return Message("In the nearest miss, ", joined("; ", broken), ". ") if broken else ""
-
-
-def _unconstrained_objective(problem: Problem, clock: Clock, matched: Ints | None = None) -> float | None:
-    """The optimum without constraints. Given the `matched` units, it keeps those and pays for the others."""
-    if not problem.settings.constraints or not problem.settings.is_edge_sum:
-        return None
-    task = Task.of(problem.replace(constraints=()))
-    for_discards = 0.0
-    if matched is not None:
-        task = task.among(matched)
-        for_discards = float(np.delete(Task.of(problem).discard_costs, matched).sum())
-    if task.n == 0:
-        return for_discards
-    with clock.share(0.25 if matched is None else 1.0), clock.absorbing():
-        try:
-            stars = built_in_match(task, clock).stars
-        except Impossible:
-            return None
-        if clock.remaining > 0:
-            for_sizes = task.settings.finite_size_penalty * stars.extra_leaves
-            return float(task.graph.cost(stars.high, stars.low).sum()) + for_sizes + for_discards
-    return None
+def _no_design_in_time(problem: Problem, clock: Clock, cause: BaseException) -> SolverError:
+    nearest_miss = ""
+    if isinstance(cause, NearMiss):
+        broken = audit(cause.stars, problem.sample, problem.settings).violations
+        if broken:
+            nearest_miss = Message("In the nearest miss, ", joined("; ", broken), ". ")
+    return SolverError(
+        "No design was found within ",
+        Argument(f"time_limit={clock.time_limit:g}"),
+        ", and none was proved impossible. ",
+        nearest_miss,
+        "Raise ",
+        Argument("time_limit"),
+        ", or loosen the constraints.",
+    )

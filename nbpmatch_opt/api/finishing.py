@@ -60,7 +60,11 @@ def finished_design(
     )
 
 
-def bound_scope(problem: Problem) -> str:
+def has_implied_cap(problem: Problem) -> bool:
+    """Whether sets are capped at three only because the pairwise objective needs some cap."""
     capped = any(isinstance(constraint, MaxSize) for constraint in problem.settings.constraints)
-    implied_cap = not capped and problem.rules.max_size == 3
-    return f"{EVERY_COMPARISON}, in sets of two or three" if implied_cap else EVERY_COMPARISON
+    return not capped and problem.rules.max_size == 3
+
+
+def bound_scope(problem: Problem) -> str:
+    return f"{EVERY_COMPARISON}, in sets of two or three" if has_implied_cap(problem) else EVERY_COMPARISON

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Ints
 from ..constraints.discards import Discard
 from ..constraints.sizes import MaxSize
-from ..engines.least import GallopingSearch
+from ..engines.galloping import GallopingSearch, Witness
 from ..engines.least_slack import any_design
 from ..engines.neighbours.scan import row_blocks
 from ..errors import InfeasibleError, SolverError, listed
@@ -23,8 +23,11 @@ from ..problem.metrics import PointMetric
 from ..problem.problem import Problem
 from ..problem.task import Impossible, Options, Task
 from ..runtime.progress import STOPPED, Clock
+from .finishing import has_implied_cap
 
-MOST_SECONDS = 20.0
+MOST_SECONDS = 20.0  # for the whole explanation
+SHARE_FOR_A_TRIAL = 0.25  # of the time left, to learn whether some constraints conflict
+SHARE_FOR_COUNTING = 0.3  # likewise, to rule out settings before any search
 FEW_UNITS = 200  # with no more, a full search for each trial is quick
 ON_A_STEP = 1e-6  # a reach this near to a round caliper counts as equal to it, and so does not clear it
 
@@ -44,37 +47,41 @@ def _caliper(width: float | None) -> Message:
     return Message(Argument("caliper=None" if width is None else f"caliper={width:g}"))
 
 
-def _hard_caliper(problem: Problem) -> list[str]:
-    settings = problem.settings
-    hard = settings.caliper is not None and math.isinf(settings.caliper_penalty)
-    return [_caliper(settings.caliper)] if hard else []
+def _has_hard_caliper(problem: Problem) -> bool:
+    return problem.settings.caliper is not None and math.isinf(problem.settings.caliper_penalty)
 
 
 def _stranded(problem: Problem, units: Ints, clock: Clock) -> tuple[str, str]:
     """Who has no partner and why, and how to give each of them one."""
     ids = problem.sample.ids[units].tolist()
-    who = f"Unit {listed(ids)} has" if len(ids) == 1 else f"{len(ids):,} units ({listed(ids)}) have"
-    removing = [each for each in problem.settings.constraints if each._removes_comparisons]
-    reach = 0.0
-    with clock.absorbing():
-        reach = _least_reach(problem, units, clock) if _hard_caliper(problem) else -math.inf
-    causes: list[object] = [*_hard_caliper(problem), *removing] if reach >= 0 else [*removing]
+    removing = [constraint for constraint in problem.settings.constraints if constraint._removes_comparisons]
+    reach = -math.inf
+    if _has_hard_caliper(problem):
+        reach = 0.0
+        with clock.absorbing():
+            reach = _least_reach(problem, units, clock)
+    causes: list[object] = [*removing]
     ways: list[object] = []
-    if reach > 0:
-        step = 10.0 ** (math.floor(math.log10(reach)) - 3)
-        widest = (math.ceil(reach / step - ON_A_STEP) - 1) * step
-        ways.append(_caliper(widest) + f" (the widest that works is just under {reach:.6g})")
-    if reach == 0:
-        ways.append(_caliper(None))
     if reach >= 0:
-        ways.append(Wording("a finite caliper_penalty", command="--caliper-penalty"))
+        causes.insert(0, _caliper(problem.settings.caliper))
+        ways += [_widest_caliper(reach), Wording("a finite caliper_penalty", command="--caliper-penalty")]
     if len(ids) < problem.n_units:
         ways.append(Discard(max_units=len(ids)))
     if removing:
         ways.append("a looser constraint")
-    advice = Message("Use ", joined(", or ", ways), ".") if ways else "Give more pairs a finite distance."
+    who = f"Unit {listed(ids)} has" if len(ids) == 1 else f"{len(ids):,} units ({listed(ids)}) have"
     under = joined(" and ", causes or ["the given distances"])
+    advice = Message("Use ", joined(", or ", ways), ".") if ways else "Give more pairs a finite distance."
     return Message(f"{who} no admissible partner under ", under, "."), advice
+
+
+def _widest_caliper(reach: float) -> str:
+    """The widest caliper of four significant digits that lies below `reach`."""
+    if reach == 0:
+        return _caliper(None)
+    step = 10.0 ** (math.floor(math.log10(reach)) - 3)
+    widest = (math.ceil(reach / step - ON_A_STEP) - 1) * step
+    return _caliper(widest) + f" (the widest that works is just under {reach:.6g})"
 
 
 def _least_reach(problem: Problem, units: Ints, clock: Clock) -> float:
@@ -93,32 +100,42 @@ def _least_reach(problem: Problem, units: Ints, clock: Clock) -> float:
 
 
 class _Conflict:
+    """Poses looser problems, to find which constraints clash and how far one of them must give."""
+
     def __init__(self, problem: Problem, proof: Impossible, options: Options, clock: Clock) -> None:
         self.problem, self.proof, self.options, self.clock = problem, proof, options, clock
         self.constraints = list(problem.settings.constraints)
-        capped = any(isinstance(constraint, MaxSize) for constraint in self.constraints)
-        self.implied_cap = None if capped or problem.rules.max_size != 3 else MaxSize(3)
-        self.constraints += [self.implied_cap] if self.implied_cap else []
+        self.implied_cap = None
+        if has_implied_cap(problem):
+            self.implied_cap = MaxSize(3)
+            self.constraints.append(self.implied_cap)
         self.is_counted = False  # whether counting alone is enough, so that no trial needs a search
-        with clock.share(0.25), clock.absorbing():
-            self.is_counted = problem.n_units > FEW_UNITS and not _passes_counting(problem, clock)
+        if problem.n_units > FEW_UNITS:
+            with clock.share(SHARE_FOR_A_TRIAL), clock.absorbing():
+                self.is_counted = not _passes_counting(problem, clock)
 
     def describe(self) -> str:
         conflict, proof = self._smallest_conflict()
         names = [self._name(constraint) for constraint in conflict]
-        caliper = _hard_caliper(self.problem)
-        if caliper and self._ruled_out(self.problem.replace(caliper=None), conflict):
-            caliper = []
-        first, *others = names + caliper or ["the given distances"]
+        caliper_is_a_cause = _has_hard_caliper(self.problem) and not self._ruled_out(
+            self.problem.replace(caliper=None), conflict
+        )
+        if caliper_is_a_cause:
+            names.append(_caliper(self.problem.settings.caliper))
+        first, *others = names or ["the given distances"]
         culprits = Message(first, " together with ", joined(" and ", others)) if others else first
         lines: list[str] = [Message("No design meets ", culprits, ".")]
         if proof.stratum is not None:
             lines.append(f"The stratum of units {listed(self.problem.sample.ids[proof.stratum])} has none.")
+        if proof.reason:
+            lines.append(proof.reason)
         ways = [way for constraint in conflict for way in self._looser(constraint)]
         if not ways or Task.of(self.problem).is_pairing:  # these searches are long, except for pairs
-            ways += self._narrower_caliper() if caliper else []
-            ways += [] if any(isinstance(each, Discard) for each in conflict) else self._more_discards()
-        return joined(" ", filter(None, [*lines, proof.reason, _advice(ways, "Loosen or drop one of them.")]))
+            if caliper_is_a_cause:
+                ways += self._narrower_caliper()
+            if not any(isinstance(constraint, Discard) for constraint in conflict):
+                ways += self._more_discards()
+        return joined(" ", [*lines, _advice(ways, "Loosen or drop one of them.")])
 
     def advice_for_stranded(self) -> str:
         ways = self._narrower_caliper() + self._more_discards()
@@ -132,16 +149,15 @@ class _Conflict:
     def _ruled_out(self, problem: Problem, constraints: list[Constraint]) -> Impossible | None:
         """The proof, if there is one. A trial that runs long counts as not ruled out."""
         try:
-            with self.clock.share(0.25):
+            with self.clock.share(SHARE_FOR_A_TRIAL):
                 if self.is_counted:
                     looser = problem.replace(constraints=constraints)
                     if _passes_counting(looser, self.clock):
                         return None
                     return Impossible(self.proof.reason if looser.rules.max_size == 2 else "")
                 # The star objective allows every design that another does, and brings no cap of its own.
-                any_design(
-                    problem.replace(objective="star", set_weight=None), constraints, self.options, self.clock
-                )
+                plain = problem.replace(constraints=constraints, objective="star", set_weight=None)
+                any_design(plain, self.options, self.clock)
         except Impossible as proof:
             return proof
         except (*STOPPED, SolverError) as cause:
@@ -152,26 +168,27 @@ class _Conflict:
         """Drop each constraint in turn if the rest still rule out every design."""
         conflict, proof = self.constraints, self.proof
         for constraint in self.constraints:
+            if isinstance(constraint, Discard):
+                continue  # dropping it would tighten the problem, and so prove nothing about it
             rest = [other for other in conflict if other is not constraint]
-            # Dropping a Discard would tighten the problem, and so prove nothing about it.
-            if not isinstance(constraint, Discard) and (smaller := self._ruled_out(self.problem, rest)):
+            if smaller := self._ruled_out(self.problem, rest):
                 conflict, proof = rest, smaller
         return conflict, proof
 
     def _looser(self, constraint: Constraint) -> list[str]:
-        dial = constraint._dial(self.problem.sample)
-        if dial is None:
+        loosening = constraint._dial(self.problem.sample)
+        if loosening is None:
             return []
         rest = [other for other in self.constraints if other is not constraint]
         given = len(rest) < len(self.constraints) and constraint is not self.implied_cap
 
         def at(step: int) -> tuple[str, Problem]:
-            looser = dial.at(step)
+            looser = loosening.at(step)
             words = Message(looser, " in place of ", constraint) if given else Message("adding ", looser)
             return words, self.problem.replace(constraints=[*rest, looser])
 
         # To discard every unit is no way out.
-        steps = dial.steps - 2 if isinstance(constraint, Discard) else dial.steps
+        steps = loosening.steps - 2 if isinstance(constraint, Discard) else loosening.steps
         return self._nearest_working(at, steps)
 
     def _more_discards(self) -> list[str]:
@@ -180,7 +197,7 @@ class _Conflict:
 
     def _narrower_caliper(self) -> list[str]:
         caliper, dose = self.problem.settings.caliper, self.problem.sample.dose
-        if caliper is None or dose is None or not _hard_caliper(self.problem):
+        if caliper is None or dose is None or not _has_hard_caliper(self.problem):
             return []
         start = min(caliper, float(np.ptp(dose)))
         unit = 10.0 ** (math.floor(math.log10(start or 1)) - 1)  # two significant digits
@@ -196,30 +213,29 @@ class _Conflict:
     def _nearest_working(self, at: Callable[[int], tuple[str, Problem]], steps: int) -> list[str]:
         """The words for the first of ever looser problems for which a design was found, if any."""
 
-        def trial(step: int) -> tuple[int, str] | None:
+        def by_search(step: int) -> Witness[str]:
             words, looser = at(step)
-            try:
-                any_design(looser, looser.settings.constraints, self.options, self.clock)
-            except Impossible:
-                return None
-            return step, words
+            any_design(looser, self.options, self.clock)
+            return Witness(step, words)
 
-        def counted(step: int) -> tuple[int, bool] | None:
-            return (step, True) if _passes_counting(at(step)[1], self.clock) else None
+        def by_counting(step: int) -> Witness[str]:
+            words, looser = at(step)
+            if not _passes_counting(looser, self.clock):
+                raise Impossible
+            return Witness(step, words)
 
-        least: GallopingSearch[str] = GallopingSearch(1, steps)
-        by_counting: GallopingSearch[bool] = GallopingSearch(1, steps)
+        countable: GallopingSearch[str] = GallopingSearch(1, steps)
         if self.is_counted:
-            with self.clock.share(0.3), self.clock.absorbing():
-                if counted(steps) is None:
+            with self.clock.share(SHARE_FOR_COUNTING), self.clock.absorbing():
+                if not _passes_counting(at(steps)[1], self.clock):
                     return []
-                by_counting.search(counted)
-        least.rule_out_below(by_counting.lowest)
+                countable.search(by_counting)
+        working: GallopingSearch[str] = GallopingSearch(countable.lowest, steps)
         with suppress(SolverError):
-            least.search_in_time(trial, self.clock)
-        if least.found is None:
+            working.search_in_time(by_search, self.clock)
+        if working.found is None:
             return []
-        return [least.found if least.proved else least.found + " (a nearer one may exist)"]
+        return [working.found if working.proved else working.found + " (a nearer one may exist)"]
 
 
 def _passes_counting(problem: Problem, clock: Clock) -> bool:

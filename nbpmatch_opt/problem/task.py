@@ -85,9 +85,15 @@ class Task:
 
     @property
     def is_pairing(self) -> bool:
+        """Whether the rules ask for pairs, and otherwise at most remove edges or allow discards."""
         rules = self.rules
         only_pairs = rules.min_size == rules.max_size == 2 and self.settings.set_weight is None
         return only_pairs and not rules.rows and self.has_one_discard_price
+
+    @property
+    def is_matching(self) -> bool:
+        """Whether a weighted matching solves it, with no side constraint left over."""
+        return self.is_cover or self.is_pairing
 
     def among(self, nodes: Ints) -> Task:
         """The task within one stratum."""
@@ -104,7 +110,7 @@ class Task:
     def relaxed(self) -> Task:
         """Only the rules that a matching can hold. Its optimum is a floor under this task's."""
         rules = self.rules
-        if self.is_cover or self.is_pairing:
+        if self.is_matching:
             return self
         if rules.max_size == 2:
             return self.with_rules(min_size=2, rows=[], discard_surcharge=None)
@@ -154,6 +160,9 @@ class Outcome:
     settled: bool = True
     caveats: frozenset[Caveat] = frozenset()
     prices: tuple[PriceList | None, ...] = (None,)  # for each stratum that was solved apart
+
+    def unsettled(self, note: str) -> Outcome:
+        return replace(self, settled=False, notes=tuple(dict.fromkeys((*self.notes, note))))
 
 
 class Impossible(Exception):

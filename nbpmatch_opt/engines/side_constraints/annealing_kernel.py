@@ -12,15 +12,18 @@ from .forest_kernel import LEAVE_OUT, LINK, OUT, TAKE_IN, attach, leaf_value, se
 from .rows import BREAKS, COMPARISONS, COUNTS, DISCARDS, SETS
 
 ALLOCATES = False
-CHAINS_A_BATCH = 200
+CHAINS_A_BATCH = 200  # between changes of stiffness
 FAVOUR_FOR_A_SET = 4.0  # times the temperature
 BOLDNESS = 0.3  # the most noise, as a share of what a chain stands to gain
 MOST_AT_STAKE = 200.0  # times the least noise
-STEERING = 8.0
+STEERING = 8.0  # likewise: the most that a broken count sways a move
 FEW_STRAYS = 0.002  # of the units: while there are more, rows do not stiffen
-SURCHARGE_GROWTH = 1.2
+LEAST_NOISE_SHARE, NOISE_SPREAD = 0.3, 2  # of the least noise: each chain draws its own, mostly low
+STRAY_START, STRAY_START_A_SHARE = 0.3, 20  # the chance to start at an unplaced unit, and its growth
+LARGE_SET = 8  # leaves: each is then judged alone, which is quicker than adding up its set
+SURCHARGE_GROWTH = 1.2  # each time that a unit finds no place
 DEAREST_SURCHARGE = 1e9  # times the noise
-ROUNDING = 1e-12  # a smaller change is what is left when a sum cancels
+NO_CHANGE = 1e-12  # a smaller change in a total is what is left when a sum cancels
 
 
 def plant(units: Any, arcs: Any, centers: Any, leaves: Any, arc_of: Any) -> None:
@@ -30,9 +33,11 @@ def plant(units: Any, arcs: Any, centers: Any, leaves: Any, arc_of: Any) -> None
         units[leaves[place]]["comparison"] = arcs[arc_of[place]]["value"]
 
 
-def anneal(state: Any, chains: Any, books: Any, matrices: Any, lists: Any, until: int) -> None:
+def anneal(state: Any, chains: Any, ledger: Any, matrices: Any, lists: Any, until: int) -> None:
     """Run chains `until` so many moves are made. The best valid design is left in `best_center`."""
-    units, chain, rows, mix = state[0], chains[0], books[0], matrices[1]
+    units, _, _, _, _ = state
+    _, mix, _ = matrices
+    chain, rows = chains[0], ledger.rows
     while chain["work"] < until:
         _review_rows(rows, chain)
         for_comparisons = _pull_on(rows, mix, COMPARISONS)
@@ -43,22 +48,24 @@ def anneal(state: Any, chains: Any, books: Any, matrices: Any, lists: Any, until
             chain["steer_sets"] = min(max(for_sets - for_comparisons, -most), most)
             chain["steer_sets"] -= FAVOUR_FOR_A_SET * chain["temperature"]
             chain["steer_discards"] = min(max(for_discards - for_comparisons, -most), most)
-            _try_a_chain(state, chain, books, matrices, lists)
+            _try_a_chain(state, chain, ledger, matrices, lists)
         if chain["strays"] <= 2 + FEW_STRAYS * len(units):
             _adapt_stiffness(rows, chain)
 
 
-def _try_a_chain(state: Any, chain: Any, books: Any, matrices: Any, lists: Any) -> None:
+def _try_a_chain(state: Any, chain: Any, ledger: Any, matrices: Any, lists: Any) -> None:
     units, _, arcs, journal, _ = state
     strays, changed = lists
     start = _choose_start(units, chain, strays)
     unit = units[start]
     # The more there is to gain, the further a chain may depart from the cheapest moves.
-    is_stray = unit["center"] == OUT and unit["must_be_placed"]
-    at_stake = unit["leaving"] if is_stray else chain["mendable"] * (chain["broken"] > 0)
-    if not is_stray and draw(chain) < 0.5:
-        at_stake = max(at_stake, min(_regret(units, start), MOST_AT_STAKE * chain["least_noise"]))
-    chain["noise"] = chain["least_noise"] * (0.3 + 2 * draw(chain) ** 2)
+    if unit["center"] == OUT and unit["must_be_placed"]:
+        at_stake = unit["leaving"]
+    else:
+        at_stake = chain["mendable"] if chain["broken"] else 0.0
+        if draw(chain) < 0.5:
+            at_stake = max(at_stake, min(_regret(units, start), MOST_AT_STAKE * chain["least_noise"]))
+    chain["noise"] = chain["least_noise"] * (LEAST_NOISE_SHARE + NOISE_SPREAD * draw(chain) ** 2)
     chain["noise"] += BOLDNESS * at_stake * draw(chain) ** 4
     allowed = -chain["temperature"] * math.log(draw(chain))
 
@@ -66,10 +73,10 @@ def _try_a_chain(state: Any, chain: Any, books: Any, matrices: Any, lists: Any) 
     chain["work"] += chain["moves"] + 1
     is_kept = is_kept and chain["reduced"] <= allowed + chain["penalty"]
     if is_kept:
-        _tally(state, chain, books, matrices)
+        _tally(state, chain, ledger, matrices)
         # Between designs of about the same cost, the one with more sets wins.
-        allowed += FAVOUR_FOR_A_SET * chain["temperature"] * books[1][SETS]["change"]
-        is_kept = _settle(books, matrices, chain, allowed)
+        allowed += FAVOUR_FOR_A_SET * chain["temperature"] * ledger.totals[SETS]["change"]
+        is_kept = _settle(ledger, matrices, chain, allowed)
     if is_kept:
         _record(units, journal, chain, strays, changed)
     else:
@@ -92,19 +99,17 @@ def _review_rows(rows: Any, chain: Any) -> None:
 def _pull_on(rows: Any, mix: Any, count: int) -> float:
     """What one more of this count would add to the penalties of broken rows."""
     pull = 0.0
-    for entry in range(mix[0][count], mix[0][count + 1]):
-        row = rows[mix[1][entry]]
-        pull += (
-            mix[2][entry]
-            * row["stiffness"]
-            * (row["value"] - min(max(row["value"], row["lower"]), row["upper"]))
-        )
+    for entry in range(mix.starts[count], mix.starts[count + 1]):
+        row = rows[mix.columns[entry]]
+        excess = row["value"] - min(max(row["value"], row["lower"]), row["upper"])
+        pull += mix.values[entry] * row["stiffness"] * excess
     return pull
 
 
 def _choose_start(units: Any, chain: Any, strays: Any) -> int:
     """A unit that has yet to be placed, or else the dearer of two."""
-    while chain["listed_strays"] and draw(chain) < 0.3 + 20 * chain["strays"] / len(units):
+    stray_chance = STRAY_START + STRAY_START_A_SHARE * chain["strays"] / len(units)
+    while chain["listed_strays"] and draw(chain) < stray_chance:
         place = int(draw(chain) * chain["listed_strays"])
         unit = strays[place]
         if units[unit]["center"] == OUT:
@@ -117,12 +122,13 @@ def _choose_start(units: Any, chain: Any, strays: Any) -> int:
 
 
 def _regret(units: Any, unit: int) -> float:
+    """The reduced cost of where a unit is now."""
     center = units[unit]["center"]
     if center == OUT:
         return units[unit]["leaving"]
-    return (
-        set_value(units, center) if units[center]["size"] < 8 or center == unit else leaf_value(units, unit)
-    )
+    if units[center]["size"] < LARGE_SET or center == unit:
+        return set_value(units, center)
+    return leaf_value(units, unit)
 
 
 def _raise_surcharge(unit: Any, chain: Any) -> None:
@@ -145,60 +151,61 @@ def _is_broken(row: Any, value: float) -> bool:
     return value < row["lower"] or value > row["upper"]
 
 
-def _add(books: Any, chain: Any, total: int, amount: float) -> None:
-    totals, touched = books[1], books[2]
+def _add(ledger: Any, chain: Any, total: int, amount: float) -> None:
+    totals, touched = ledger.totals, ledger.touched
     if not totals[total]["is_touched"]:
         totals[total]["is_touched"], touched[chain["touched"]] = True, total
         chain["touched"] += 1
     totals[total]["change"] += amount
 
 
-def _tally(state: Any, chain: Any, books: Any, matrices: Any) -> None:
+def _tally(state: Any, chain: Any, ledger: Any, matrices: Any) -> None:
     """Add up what the chain's journal changes in each total."""
     units, nodes, arcs, journal, _ = state
     contrast, _, functions = matrices
-    first_function = len(books[1]) - functions.shape[1]
+    first_function = len(ledger.totals) - functions.shape[1]
     chain["touched"] = 0
     for entry in journal[: chain["changes"]]:
         step = 1 if entry["change"] in (LINK, LEAVE_OUT) else -1
         if entry["change"] in (LEAVE_OUT, TAKE_IN):
-            _add(books, chain, DISCARDS, step)
-            _add(books, chain, SETS, -step)
-            _add_line(books, chain, contrast, len(nodes) + units[entry["leaf"]]["node"], step)
+            _add(ledger, chain, DISCARDS, step)
+            _add(ledger, chain, SETS, -step)
+            _add_line(ledger, chain, contrast, len(nodes) + units[entry["leaf"]]["node"], step)
             continue
         # Units are centers, leaves or left out, so the other two counts give the number of sets.
-        _add(books, chain, COMPARISONS, step)
-        _add(books, chain, SETS, -step)
+        _add(ledger, chain, COMPARISONS, step)
+        _add(ledger, chain, SETS, -step)
         if arcs[entry["arc"]]["breaks"]:
-            _add(books, chain, BREAKS, step)
+            _add(ledger, chain, BREAKS, step)
         for column in range(functions.shape[1]):
-            _add(books, chain, first_function + column, step * functions[entry["arc"], column])
+            _add(ledger, chain, first_function + column, step * functions[entry["arc"], column])
         center, leaf = units[entry["center"]], units[entry["leaf"]]
         if center["dose"] != leaf["dose"]:
             sign = step if center["dose"] > leaf["dose"] else -step
-            _add_line(books, chain, contrast, center["node"], sign)
-            _add_line(books, chain, contrast, leaf["node"], -sign)
+            _add_line(ledger, chain, contrast, center["node"], sign)
+            _add_line(ledger, chain, contrast, leaf["node"], -sign)
 
 
-def _add_line(books: Any, chain: Any, matrix: Any, line: int, times: int) -> None:
-    for place in range(matrix[0][line], matrix[0][line + 1]):
-        _add(books, chain, COUNTS + matrix[1][place], times * matrix[2][place])
+def _add_line(ledger: Any, chain: Any, matrix: Any, line: int, times: int) -> None:
+    for place in range(matrix.starts[line], matrix.starts[line + 1]):
+        _add(ledger, chain, COUNTS + matrix.columns[place], times * matrix.values[place])
 
 
-def _settle(books: Any, matrices: Any, chain: Any, allowed: float) -> bool:
+def _settle(ledger: Any, matrices: Any, chain: Any, allowed: float) -> bool:
     """Decide on the chain, now that its effect on the rows is known, and bring the rows up to date."""
-    rows, totals, touched, moved = books
-    mix, count = matrices[1], 0
+    rows, totals, touched, moved = ledger
+    _, mix, _ = matrices
+    count = 0
     for total in touched[: chain["touched"]]:
         change = totals[total]["change"]
         totals[total]["change"], totals[total]["is_touched"] = 0.0, False
-        if abs(change) > ROUNDING:
-            for entry in range(mix[0][total], mix[0][total + 1]):
-                row = rows[mix[1][entry]]
+        if abs(change) > NO_CHANGE:
+            for entry in range(mix.starts[total], mix.starts[total + 1]):
+                row = rows[mix.columns[entry]]
                 if not row["is_touched"]:
-                    row["is_touched"], moved[count] = True, mix[1][entry]
+                    row["is_touched"], moved[count] = True, mix.columns[entry]
                     count += 1
-                row["change"] += change * mix[2][entry]
+                row["change"] += change * mix.values[entry]
     added = 0.0
     for place in moved[:count]:
         row = rows[place]

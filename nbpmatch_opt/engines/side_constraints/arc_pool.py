@@ -15,12 +15,13 @@ from .prices import Prices
 from .pricing import Pricer
 from .ranking import by_center
 from .rows import Rows
-from .sets import is_among
+from .sets import is_among, located
 from .twins import weighed
 
 TREE_FROM_NODES = 1000  # with fewer, a scan of every pair is as quick
 KEPT_A_TWIN, KEPT_IF_NEAR = 2, 6  # arcs that survive pruning
 RANKED_LEAVES = 8  # of a center, when an arc's promise is judged
+TIE_SHARE = 1 / 8  # of the tolerance: the tree need not tell such close values apart
 OUT_OF_REACH = 1e100  # stands for a leaf that a center lacks, where inf would give inf - inf
 
 
@@ -35,9 +36,10 @@ class ArcPool(Pricer):
         self._valued: tuple[Prices, Floats] | None = None
         is_large = isinstance(twins.graph.metric, PointMetric) and twins.n >= TREE_FROM_NODES
         self._tree = LeafTree(rows, typical, clock) if is_large else None
-        repeated, (first, second) = np.flatnonzero(twins.counts > 1), rows.listed_pairs
+        repeated = np.flatnonzero(twins.counts > 1)
+        first, second = rows.listed_pairs
         self.add(np.r_[repeated, first], np.r_[repeated, second])
-        self._lasting = self.keys
+        self._lasting = self.keys  # never pruned, since no scan would find them again
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -46,8 +48,10 @@ class ArcPool(Pricer):
         n = self.twins.n
         new = distinct(np.minimum(i, j) * n + np.maximum(i, j))
         low, high = np.divmod(new[~is_among(new, self.keys)], n)
-        cost, turned = self.twins.cost(low, high), low != high
-        new, cost = np.r_[low * n + high, (high * n + low)[turned]], np.r_[cost, cost[turned]]
+        has_reverse = low != high
+        new = np.r_[low * n + high, (high * n + low)[has_reverse]]
+        cost = self.twins.cost(low, high)
+        cost = np.r_[cost, cost[has_reverse]]
         self._banned = distinct(np.r_[self._banned, new[cost == np.inf]])
         keys, cost = np.r_[self.keys, new[cost < np.inf]], np.r_[self.cost, cost[cost < np.inf]]
         order = np.argsort(keys, kind="stable")
@@ -61,7 +65,7 @@ class ArcPool(Pricer):
         """Keep each center's most promising arcs, and more if their `reduced_cost` is within its `reach`."""
         twins, order = self.twins, by_center(self.center, reduced_cost)
         room = min(twins.fewest_leaves, RANKED_LEAVES) + KEPT_A_TWIN * twins.counts[self.center]
-        room += KEPT_IF_NEAR * (reduced_cost[order] < reach[self.center])
+        room[reduced_cost[order] < reach[self.center]] += KEPT_IF_NEAR
         chosen = np.zeros(len(self), bool)
         chosen[order[self._rank_at_center() < room]] = True
         chosen[np.searchsorted(self.keys, self._lasting)] = True
@@ -94,9 +98,9 @@ class ArcPool(Pricer):
         if twins.fewest_leaves == 1:
             alone = np.maximum(-prices.of_center, 0)
             return reduced_cost, np.minimum(last, alone) if len(twins.sides) == 1 else alone
-        return reduced_cost, np.where(
-            twins.fewest_leaves > RANKED_LEAVES or len(twins.sides) > 1, np.inf, last
-        )
+        if twins.fewest_leaves > RANKED_LEAVES or len(twins.sides) > 1:
+            return reduced_cost, np.full(twins.n, np.inf)
+        return reduced_cost, last
 
     def by_promise(self, prices: Prices) -> Ints:
         """The pool's arcs by center, the most promising first."""
@@ -106,7 +110,7 @@ class ArcPool(Pricer):
         """The values of each center's best leaves in the pool, a twin as often as it can be taken."""
         order = by_center(self.center, value)
         order = order[self._rank_at_center() < count]
-        supply = self.twins.counts[self.leaf[order]] - (self.center[order] == self.leaf[order])
+        supply = self.twins.supply(self.center[order], self.leaf[order])
         order = np.repeat(order, np.minimum(supply, count))
         center = self.center[order]
         rank = np.arange(len(order)) - np.searchsorted(center, center)
@@ -134,12 +138,13 @@ class ArcPool(Pricer):
         """
         twins, noise = self.twins, self.noise(prices)
         known = np.sort(np.r_[self.keys, self._banned]) if len(self._banned) else self.keys
-        starts, known = np.searchsorted(known, np.arange(twins.n + 1) * twins.n), known % twins.n
+        known_arcs = np.searchsorted(known, np.arange(twins.n + 1) * twins.n), known % twins.n
         if self._tree is None or not self._tree.can_price(prices):
-            return self._scan_blocks(prices, centers, count, (starts, known))
-        found, ties = {}, (noise + self.tolerance / 8)[centers]
+            return self._scan_blocks(prices, centers, count, known_arcs)
+        ties = (noise + TIE_SHARE * self.tolerance)[centers]
+        found = {}
         for side in twins.sides:
-            leaves, values = self._tree.scan(prices, centers, count + 1, side, (starts, known), ties, limit)
+            leaves, values = self._tree.scan(prices, centers, count + 1, side, known_arcs, ties, limit)
             found[side] = leaves, values - (ties + noise[centers])[:, None]
         return found
 
@@ -152,20 +157,16 @@ class ArcPool(Pricer):
         starts, known_leaves = known_arcs
         pool = sparse.csr_array((np.ones(len(known_leaves), bool), known_leaves, starts), (twins.n, twins.n))
         for rows, block, columns in self.blocks(centers):
-            if prices.weight != 1:
-                block = weighed(block, prices.weight)
+            if prices.cost_weight != 1:
+                block = weighed(block, prices.cost_weight)
             prices.finish_block(block, rows, columns)
             known = pool[rows].tocoo()
-            at = np.minimum(np.searchsorted(columns, known.col), len(columns) - 1)
-            here = columns[at] == known.col
+            at, here = located(known.col, columns)
             block[known.row[here], at[here]] = np.inf
             places = np.searchsorted(centers, rows)
             for side, (leaves, values) in found.items():
-                picked, least = smallest(
-                    self.on_side(block, rows, columns, side), count + 1, noise[rows], self.random
-                )
-                leaves[places], values[places] = (
-                    np.where(least < np.inf, columns.take(picked, mode="clip"), -1),
-                    least - 2 * noise[rows, None],
-                )
+                on_side = self.on_side(block, rows, columns, side)
+                picked, least = smallest(on_side, count + 1, noise[rows], self.random)
+                leaves[places] = np.where(least < np.inf, columns.take(picked, mode="clip"), -1)
+                values[places] = least - 2 * noise[rows, None]
         return found

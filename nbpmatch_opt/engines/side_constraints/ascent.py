@@ -1,7 +1,7 @@
 """Raise the Lagrangian bound by subgradient steps. No LP is solved, so a bound comes in seconds.
 
 Steps are taken on a small pool of arcs. Between stages every comparison is priced, which gives a true bound
-and brings into the pool the arcs that the new prices favour.
+and brings into the pool the arcs that the new prices favour. `prices.py` states the bound.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from ...runtime.compiled import compiled
 from . import ascent_kernel
 from .counts import DearCount
 from .layouts import compressed, record
-from .prices import Prices
+from .prices import Prices, on_finite_limits
 from .pricing import PricingRound
 from .rows import BREAKS, COUNTS, SETS, Rows
 from .star_pricing import StarPricer
@@ -44,46 +44,52 @@ MOST_REPEATS = 12  # of stages whose pool turned out to lack too many arcs
 
 LEAST_REACH, REACH_A_STEP = 0.1, 3.0  # of a price's size: arcs this near to useful stay in the pool
 ROOM_A_STAGE = 4.0  # times its size: a pool that lacks arcs would let a price grow without end
-HEMMED_IN_SHARE = 0.02  # of the prices: if more end near the edge of their room, the stage is repeated
+EDGE_OF_ROOM = 0.1  # a price this near to an end of its room is hemmed in
+HEMMED_IN_SHARE = 0.02  # of the prices: if more are, the stage is repeated
 PROOF_MARGIN = 1e-7  # of the prices' sizes, so that no design within the verifier's tolerance is ruled out
 FIRST_CHARGE, CHARGE_WITH_SPARE = 100.0, 8.0  # on a dear count, times the typical cost
-CHARGE_GROWTH = 3.0
+SPARE_COUNT = 0.01  # if rounding lifted a count's floor by more, a low charge can keep to it
+EXCESS_COUNT, CHARGE_GROWTH = 0.25, 3.0  # while the count lies this far over its floor, the charge grows so
 LEAST_STEP_FOR_CHARGES = 0.01  # smaller steps could not follow a change of charge
-STEPS_A_CALL = 10
+STEPS_A_CALL = 10  # between looks at the clock
 STEP_EXPONENT = 0.7  # steps grow less than in proportion to a price, or their noise would feed itself
+SAMPLED_ARCS = 50_000  # enough to judge each row's scale
+LEAST_SHARE_COUNTED = 0.2  # of the comparisons, taken to touch a row on a count
 
+# A `price` moves between `least` and `most`, in steps that grow with its distance from its `offset`.
+# `heading` is the subgradient with momentum, and `mean_price` the average over a stage's last steps.
 NODE = record(
     whole="count",
     real="discard_cost price offset scale least most mean_price heading owed taken left_out high_less_low",
 )
+# `grain` and `mass` come from `row_scales`. A held row keeps its price.
 ROW = record(real="lower upper grain mass price offset least most mean_price heading gain", flags="is_held")
 SHAPE = record(whole="fewest most one_sided prices_arcs", real="size_penalty typical", whole_type="i8")
 TOTAL = record(real="dual_value value mean")
 LEAF = record(whole="arc", real="value")
 
 
-class Ascent:
-    """`prices` and `survey` give the best bound so far, and `latest` the prices of the last stage."""
+class SubgradientAscent:
+    """`prices` and `priced` give the best bound so far, and `latest` the prices of the last stage."""
 
     def __init__(self, pricer: StarPricer, by_node: Floats, typical: float, dear: DearCount | None) -> None:
         self.pricer, self.rows, self.twins, self.typical = pricer, pricer.rows, pricer.twins, typical
-        nodes, rows = np.zeros(self.twins.n, NODE), np.zeros(len(self.rows.lower), ROW)
-        nodes["count"], nodes["price"] = self.twins.counts, by_node
-        nodes["discard_cost"] = self.twins.discard_costs
+        self.repeats = 0
+        self._first_size = typical + by_node
+        nodes = self._nodes = np.zeros(self.twins.n, NODE)
+        nodes["count"], nodes["discard_cost"] = self.twins.counts, self.twins.discard_costs
+        nodes["price"] = by_node
+        rows = self._rows = np.zeros(len(self.rows.lower), ROW)
         rows["lower"], rows["upper"], rows["gain"] = self.rows.lower, self.rows.upper, 1
-        self._nodes, self._rows, self._dear, self._charge = nodes, rows, dear, 0.0
-        self._first_size, self.repeats = typical + by_node, 0
-        self._held_row = len(self.twins.task.rules.rows) - 1
+        self._dear, self._charge = dear, 0.0
+        self._held_row = len(self.twins.task.rules.rows) - 1  # it holds up a dear count's floor
         if dear is not None:
-            has_spare = rows["lower"][self._held_row] > dear.floor.bound + 0.01
+            has_spare = rows["lower"][self._held_row] > dear.floor.bound + SPARE_COUNT
             self._charge_count(dear, typical * (CHARGE_WITH_SPARE if has_spare else FIRST_CHARGE))
-        self.prices = self.latest = Prices(
-            self.rows, 1.0, nodes["price"].copy(), rows["price"].copy(), np.empty(0)
-        )
-        self.survey = PricingRound(-np.inf, -np.inf, np.empty(0))
+        self.latest = Prices(self.rows, 1.0, nodes["price"].copy(), rows["price"].copy(), np.empty(0))
+        self.prices, self.priced = self.latest, PricingRound(-np.inf, -np.inf, np.empty(0))
         if dear is not None:  # the nearest partners took no account of these prices
-            self.survey = pricer.refresh(self.prices, np.inf, prune=False)
-        self.pool_value, self.totals = np.inf, np.zeros(self.rows.n_totals)
+            self.priced = pricer.refresh(self.prices, np.inf, prune=False)
         self.grain, rows["mass"] = row_scales(self.rows, pricer)
         rows["grain"] = self.grain
 
@@ -97,14 +103,15 @@ class Ascent:
         by_node, by_row = np.zeros(self.twins.n), np.zeros(len(self._rows))
         by_node[self.twins.node_of] = self._charge * dear.floor.by_unit
         by_row[: self._held_row] = self._charge * dear.floor.by_row[:-1]
-        by_row[self._held_row], self._rows["is_held"][self._held_row] = dear.price - self._charge, True
+        by_row[self._held_row] = dear.price - self._charge
+        self._rows["is_held"][self._held_row] = True
         if self.twins.task.discards_are_rationed:
             by_row[self._held_row + 1] = self._charge * dear.floor.by_row[-1]
         for table, offset in ((self._nodes, by_node), (self._rows, by_row)):
             table["price"] += offset - table["offset"]
             table["offset"] = offset
         rows = self._rows
-        rows["price"][np.where(rows["price"] > 0, rows["lower"], -rows["upper"]) == -np.inf] = 0
+        rows["price"] = on_finite_limits(rows["price"], rows["lower"], rows["upper"])
 
     @property
     def size(self) -> Floats:
@@ -114,31 +121,28 @@ class Ascent:
     @property
     def size_of_rows(self) -> Floats:
         rows = self._rows
-        return (
-            self.typical / self.grain
-            + np.abs(rows["mean_price"] - rows["offset"])
-            + self._charge * rows["is_held"]
-        )
+        size = self.typical / self.grain + np.abs(rows["mean_price"] - rows["offset"])
+        return np.where(rows["is_held"], size + self._charge, size)
 
-    def climb(self, stages: tuple[Stage, ...] = STAGES) -> Iterator[int]:
+    def climb(self) -> Iterator[int]:
         """Yields each stage's number once its bound is known. Raises `Impossible` if the prices prove it."""
-        for number, stage in enumerate(stages):
+        for number, stage in enumerate(STAGES):
             while not self._run(stage) and self.repeats < MOST_REPEATS:
                 self.repeats += 1
             yield number
             if self._dear is not None and stage.last > LEAST_STEP_FOR_CHARGES:
-                count = (self.rows.mix @ self.totals)[self._held_row]
-                if count > self.rows.lower[self._held_row] + 0.25:
+                count = (self.rows.mix @ self._mean_totals)[self._held_row]
+                if count > self.rows.lower[self._held_row] + EXCESS_COUNT:
                     self._charge_count(self._dear, CHARGE_GROWTH * self._charge)
 
-    def lean(self, totals: Floats) -> None:
+    def tighten_broken_rows(self, totals: Floats) -> None:
         """Move the prices against the rows that these totals break, by aiming further inside them.
 
         Bounds still come from the true limits.
         """
         rows, values = self._rows, self.rows.mix @ totals
         short, over = np.maximum(self.rows.lower - values, 0), np.maximum(values - self.rows.upper, 0)
-        shift = (short - over + np.sign(short - over) * self.grain) * ~rows["is_held"]
+        shift = np.where(rows["is_held"], 0.0, short - over + np.sign(short - over) * self.grain)
         rows["lower"] += shift
         rows["upper"] += shift
         for stage in STAGES[-3:]:
@@ -150,44 +154,48 @@ class Ascent:
         for table, unit in ((nodes, self.typical), (self._rows, self.typical / self.grain)):
             room = ROOM_A_STAGE * (unit + np.abs(table["price"] - table["offset"]))
             table["least"], table["most"] = table["price"] - room, table["price"] + room
-        self._take_steps(stage)
+        pool_value = self._take_steps(stage)
         by_node, by_side = nodes["mean_price"].copy(), self._rows["mean_price"].copy()
         self.latest = replace(self.latest, by_node=by_node, by_side=by_side)
         size = self.twins.counts * self.size
         room_left = np.minimum(by_node - nodes["least"], nodes["most"] - by_node)
-        is_hemmed_in = room_left < 0.1 * (nodes["most"] - nodes["least"])
+        is_hemmed_in = room_left < EDGE_OF_ROOM * (nodes["most"] - nodes["least"])
         had_room = size[is_hemmed_in].sum() < HEMMED_IN_SHARE * size.sum()
         if not had_room:
             self._prove_if_diverging()
         reach = (LEAST_REACH + REACH_A_STEP * stage.last) * self.size
-        survey = self.pricer.refresh(self.latest, reach, prune=had_room)
-        if survey.bound > self.survey.bound:
-            self.prices, self.survey = self.latest, survey
-        return bool(had_room and self.pool_value - survey.bound <= stage.first * size.sum())
+        priced = self.pricer.refresh(self.latest, reach, prune=had_room)
+        if priced.bound > self.priced.bound:
+            self.prices, self.priced = self.latest, priced
+        return bool(had_room and pool_value - priced.bound <= stage.first * size.sum())
 
     def _prove_if_diverging(self) -> None:
         """Where no design exists the prices grow without end. With the costs left out, they may prove it."""
-        costless = replace(self.latest, weight=0.0)
+        costless = replace(self.latest, cost_weight=0.0)
         margin = PROOF_MARGIN * (self.twins.counts @ self.size)
         may_prove = self.pricer.bound_on_pool(costless) > margin
         if may_prove and self.pricer.refresh(costless, 0.0, prune=False).bound > margin:
             raise Impossible
 
-    def _take_steps(self, stage: Stage) -> None:
+    def _take_steps(self, stage: Stage) -> float:
+        """Returns the Lagrangian value on the pool."""
         clock, shape = self.pricer.clock, self._shape()
         steps = np.geomspace(stage.first, stage.last, stage.steps)
         last_tenth = stage.steps // 10
-        averaged = (np.arange(stage.steps) >= stage.steps - last_tenth) / last_tenth
+        averaged = np.zeros(stage.steps)  # each step's weight in the mean price
+        averaged[-last_tenth:] = 1 / last_tenth
         self._nodes["mean_price"] = self._rows["mean_price"] = 0
         totals, star = np.zeros(self.rows.n_totals, TOTAL), np.zeros((2, shape["most"][0]), LEAF)
         state = (self._nodes, self._rows, totals, np.empty(4 * self.twins.n), star)
         common = (self._arcs(), shape, (compressed(self.rows.by_node), compressed(self.rows.mix)), state)
+        kernel = compiled(ascent_kernel, clock)
         for first in range(0, stage.steps, STEPS_A_CALL):
             clock.tick("pricing the units")
-            self._nodes["scale"], part = self._step_scale(), slice(first, first + STEPS_A_CALL)
-            kernel = compiled(ascent_kernel, clock)
-            self.pool_value = kernel.ascend(*common, steps[part], averaged[part], 1 / stage.steps)
-        self.totals = totals["mean"]
+            self._nodes["scale"] = self._step_scale()
+            part = slice(first, first + STEPS_A_CALL)
+            pool_value = kernel.ascend(*common, steps[part], averaged[part], 1 / stage.steps)
+        self._mean_totals = totals["mean"]
+        return float(pool_value)
 
     def _shape(self) -> Any:
         twins, pool, shape = self.twins, self.pricer, np.zeros(1, SHAPE)
@@ -217,7 +225,7 @@ class Ascent:
 
 def row_scales(rows: Rows, pricer: StarPricer) -> tuple[Floats, Floats]:
     """For each row, what a comparison that touches it typically adds, and the sum of that over a design."""
-    some = np.random.default_rng(0).permutation(len(pricer))[:50_000]
+    some = np.random.default_rng(0).permutation(len(pricer))[:SAMPLED_ARCS]
     parts = (rows.on_leaves(pricer.center[some], pricer.leaf[some])[:, : rows.n_totals] @ rows.mix.T).tocsc()
     parts.eliminate_zeros()
     touching, squares = np.diff(parts.indptr), (parts * parts).sum(axis=0)
@@ -226,6 +234,6 @@ def row_scales(rows: Rows, pricer: StarPricer) -> tuple[Floats, Floats]:
     is_counted[SETS:COUNTS], is_counted[COUNTS + rows.discarded.indices] = 1, 1
     on_counts = abs(rows.mix) @ is_counted
     grain = np.maximum(np.sqrt(squares / np.maximum(touching, 1)), on_counts)
-    share = np.maximum(touching / max(len(some), 1), 0.2 * (on_counts > 0))
+    share = np.maximum(touching / max(len(some), 1), np.where(on_counts > 0, LEAST_SHARE_COUNTED, 0.0))
     grain[grain == 0] = 1
     return grain, grain * np.maximum(share * rows.twins.task.n / 2, 1)

@@ -13,9 +13,10 @@ from .rows import BREAKS, COMPARISONS, COUNTS, DISCARDS, SETS
 
 ALLOCATES = False
 MOMENTUM = 0.85
-LARGEST_PULL, MOST_OWED = 2.0, 10.0
+LARGEST_PULL, MOST_OWED = 2.0, 10.0  # of a subgradient: in one step, and carried over to later ones
 LONGEST_ROW_STEP = 0.2  # beside a unit's, which must keep up with it
-GAIN_RISE, GAIN_FALL, LEAST_GAIN, MOST_GAIN = 1.05, 0.8, 0.05, 1000.0
+GAIN_RISE, GAIN_FALL = 1.05, 0.8  # of a row's step, if it keeps its heading and if it turns
+LEAST_GAIN, MOST_GAIN = 0.05, 1000.0
 
 
 def ascend(
@@ -52,29 +53,27 @@ def _spread_prices(contrast: Any, mix: Any, nodes: Any, rows: Any, totals: Any, 
     for total in totals:
         total["dual_value"], total["value"] = 0.0, 0.0
     for row in range(len(rows)):
-        for entry in range(mix[0][row], mix[0][row + 1]):
-            totals[mix[1][entry]]["dual_value"] += rows[row]["price"] * mix[2][entry]
+        for entry in range(mix.starts[row], mix.starts[row + 1]):
+            totals[mix.columns[entry]]["dual_value"] += rows[row]["price"] * mix.values[entry]
     by_node = totals[COUNTS:]
     for node in range(len(nodes)):
         price, dual_value = nodes[node]["price"], _dual_value(contrast, by_node, node)
-        reward[4 * node], reward[4 * node + 1], reward[4 * node + 2] = (
-            price + dual_value,
-            price,
-            price - dual_value,
-        )
+        reward[4 * node] = price + dual_value
+        reward[4 * node + 1] = price
+        reward[4 * node + 2] = price - dual_value
         reward[4 * node + 3] = price + _dual_value(contrast, by_node, len(nodes) + node)
         nodes[node]["taken"], nodes[node]["high_less_low"], nodes[node]["left_out"] = 0.0, 0.0, 0.0
 
 
 def _dual_value(matrix: Any, totals: Any, line: int) -> float:
     dual_value = 0.0
-    for entry in range(matrix[0][line], matrix[0][line + 1]):
-        dual_value += totals[matrix[1][entry]]["dual_value"] * matrix[2][entry]
+    for entry in range(matrix.starts[line], matrix.starts[line + 1]):
+        dual_value += totals[matrix.columns[entry]]["dual_value"] * matrix.values[entry]
     return dual_value
 
 
 def _price_arcs(arcs: Any, totals: Any) -> None:
-    """Take from each arc's cost what it is worth as a caliper break, and to users' own functions."""
+    """Take from each arc's cost its dual value as a caliper break, and to users' own functions."""
     _, _, priced, costs, breaks, functions = arcs
     first_function = len(totals) - functions.shape[1]
     for arc in range(len(costs)):
@@ -96,11 +95,12 @@ def _take_best_stars(arcs: Any, shape: Any, nodes: Any, totals: Any, reward: Any
     summed = 0.0
     for center in range(len(nodes)):
         price, count = nodes[center]["price"], nodes[center]["count"]
-        dual_value, opening = reward[4 * center] - price, -size_penalty - price - totals[SETS]["dual_value"]
+        dual_value = reward[4 * center] - price
+        opening = -size_penalty - price - totals[SETS]["dual_value"]
         leaving = nodes[center]["discard_cost"] - reward[4 * center + 3] - totals[DISCARDS]["dual_value"]
         best, best_half, best_size = min(leaving, 0.0), -1, 0
         useless = max(-opening, 0.0) if fewest == 1 else math.inf
-        for half in range(1 + one_sided):
+        for half in range(1 + one_sided):  # a one-sided star takes the first two runs, or the last two
             # The best `most` leaves are kept in order. Only a leaf of negative value can be optional.
             held, worst = 0, useless
             for arc in range(starts[3 * center + half], starts[3 * center + 3 - one_sided + half]):
@@ -150,13 +150,14 @@ def _take_best_stars(arcs: Any, shape: Any, nodes: Any, totals: Any, reward: Any
 def _add_up_contrasts(contrast: Any, nodes: Any, totals: Any) -> None:
     by_node = totals[COUNTS:]
     for node in range(len(nodes)):
-        for line, times in (
-            (node, nodes[node]["high_less_low"]),
-            (len(nodes) + node, nodes[node]["left_out"]),
-        ):
-            if times:
-                for entry in range(contrast[0][line], contrast[0][line + 1]):
-                    by_node[contrast[1][entry]]["value"] += times * contrast[2][entry]
+        _add_line(contrast, by_node, node, nodes[node]["high_less_low"])
+        _add_line(contrast, by_node, len(nodes) + node, nodes[node]["left_out"])
+
+
+def _add_line(matrix: Any, totals: Any, line: int, times: float) -> None:
+    if times:
+        for entry in range(matrix.starts[line], matrix.starts[line + 1]):
+            totals[matrix.columns[entry]]["value"] += times * matrix.values[entry]
 
 
 def _move_row_prices(mix: Any, rows: Any, totals: Any, step: float, typical: float, averaged: float) -> float:
@@ -164,8 +165,8 @@ def _move_row_prices(mix: Any, rows: Any, totals: Any, step: float, typical: flo
     from_limits = 0.0
     for place in range(len(rows)):
         row, value = rows[place], 0.0
-        for entry in range(mix[0][place], mix[0][place + 1]):
-            value += mix[2][entry] * totals[mix[1][entry]]["value"]
+        for entry in range(mix.starts[place], mix.starts[place + 1]):
+            value += mix.values[entry] * totals[mix.columns[entry]]["value"]
         price = row["price"]
         if price:
             limit = row["lower"] if price > 0 else row["upper"]

@@ -14,8 +14,8 @@ from ...problem.task import Impossible
 from .generation import ColumnGeneration
 from .rounding import fractional_part
 
-MOST_TRIES = 4
-WORTH_TRYING = 0.1  # of the allowance
+MOST_TRIES = 4  # each solves the LP up to twice more
+WORTH_TRYING = 0.1  # of the allowance: the least that the duals must promise for rounding a total
 
 
 def round_totals(
@@ -28,13 +28,17 @@ def round_totals(
         relaxation = generation.relaxation
         assert relaxation is not None
         value = relaxation.totals[rows.roundable]
-        dual_value = (relaxation.prices.by_row[: rows.n_totals] + rows.objective_coefficient)[rows.roundable]
-        gain = untried * np.abs(dual_value) * fractional_part(np.where(dual_value > 0, -value, value))
+        dual_value = (relaxation.prices.by_total[: rows.n_totals] + rows.objective_coefficient)[
+            rows.roundable
+        ]
+        to_whole = fractional_part(np.where(dual_value > 0, -value, value))
+        gain = np.where(untried, np.abs(dual_value) * to_whole, 0.0)
         if gain.max(initial=0) <= WORTH_TRYING * allowance:
             break
         k = int(gain.argmax())
         untried[k] = False
-        row, before = rows.first_rounding + k, (generation.prices, generation.survey)
+        row = rows.first_rounding + k
+        prices, priced = generation.prices, generation.priced
         below, above = (-math.inf, math.floor(value[k])), (math.ceil(value[k]), math.inf)
         # A positive dual value means that the total presses against a lower limit.
         dear, cheap = (below, above) if dual_value[k] > 0 else (above, below)
@@ -47,7 +51,7 @@ def round_totals(
                 shut_out = min(shut_out, dear_bound)
                 continue
         generation.master.limit(row, -math.inf, math.inf)
-        generation.relaxation, (generation.prices, generation.survey) = relaxation, before
+        generation.relaxation, generation.prices, generation.priced = relaxation, prices, priced
     return shut_out
 
 
@@ -60,4 +64,4 @@ def _bound_within(
         generation.converge(precision)
     except Impossible:
         return math.inf
-    return generation.survey.bound
+    return generation.priced.bound

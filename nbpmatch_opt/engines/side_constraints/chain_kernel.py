@@ -12,14 +12,17 @@ from .forest_kernel import FREE, NONE, OUT, leaf_value, leave_out, link, set_val
 
 PLACE, FILL = range(2)  # errands
 GIVE_UP, JOIN, REPLACE, PAIR_AS_CENTER, PAIR_AS_LEAF, ADOPT = range(6)  # moves
-MOST_MOVES = 40
+MOST_MOVES = 40  # in one chain
+TOLL_DOUBLES_AFTER = 10  # moves: a long chain grows wary of leaving more errands
+MOST_TWINS = 3  # of one node, looked at in one move
+FILL_CHANCE = 0.3  # that a chain from a center with room adds a leaf, and does not dissolve the set
 MOST_ARCS = 32  # looked at in one move
 LARGEST_DISSOLVED = 4  # leaves
 RANKS = 6  # how many of a center's best leaves are remembered
 
 
 def draw(chain: Any) -> float:
-    """A random number between 0 and 1."""
+    """A random number between 0 and 1, from the "minimal standard" Lehmer generator."""
     chain["chance"] = chain["chance"] * 48271 % 2147483647
     return chain["chance"] / 2147483647
 
@@ -60,13 +63,12 @@ def _release_cost(units: Any, nodes: Any, chain: Any, other: int, toll: float) -
     if units[other]["moved_in"] == chain["number"]:
         return math.inf
     if size == 1 or center == other:
-        return (
-            math.inf
-            if size > LARGEST_DISSOLVED
-            else toll * size * size - set_value(units, center) - chain["steer_sets"]
-        )
+        if size > LARGEST_DISSOLVED:
+            return math.inf
+        return toll * size * size - set_value(units, center) - chain["steer_sets"]
     credit = _credit(nodes, chain, units[center]["node"], size - 1)
-    return (credit + toll if credit < -toll or size <= chain["fewest"] else 0.0) - leaf_value(units, other)
+    refill = credit + toll if credit < -toll or size <= chain["fewest"] else 0.0
+    return refill - leaf_value(units, other)
 
 
 def release(state: Any, chain: Any, other: int) -> None:
@@ -114,11 +116,14 @@ def _placing(units: Any, nodes: Any, chain: Any, unit: int, other: int, value: f
     move = PAIR_AS_CENTER if own_gain <= other_gain else PAIR_AS_LEAF
     cost = there["opening"] + value - here["price"] + _release_cost(units, nodes, chain, other, toll)
     cost += chain["steer_sets"]
-    cost += gain + toll if gain < -toll or chain["fewest"] > 1 else 0.0
+    if gain < -toll or chain["fewest"] > 1:
+        cost += gain + toll
     center = there["center"]
     if center == other and _side_is_open(there, here, chain):
         if there["size"] < chain["most"]:
-            joining = value - here["price"] - toll * (there["size"] < chain["fewest"])
+            joining = value - here["price"]
+            if there["size"] < chain["fewest"]:
+                joining -= toll
             if joining < cost:
                 move, cost = JOIN, joining
         dearest = _dearest_leaf(units, chain, other) if 1 < there["size"] <= MOST_ARCS else NONE
@@ -137,7 +142,7 @@ def _best_move(state: Any, chain: Any, kind: int, unit: int, origin: int) -> Any
     """The errand's cheapest move, give or take some noise: its kind, the other unit, and the arc."""
     units, nodes, arcs, _, _ = state
     here, node = units[unit], nodes[units[unit]["node"]]
-    toll = chain["noise"] * (1 + chain["moves"] / 10) * draw(chain)
+    toll = chain["noise"] * (1 + chain["moves"] / TOLL_DOUBLES_AFTER) * draw(chain)
     if kind == PLACE:
         least = here["leaving"] + chain["steer_discards"] + chain["noise"] * draw(chain) / 4
     else:
@@ -147,9 +152,9 @@ def _best_move(state: Any, chain: Any, kind: int, unit: int, origin: int) -> Any
     # Arcs come in order of promise. Of a long list, the head and a random stretch are looked at.
     skipped = int(draw(chain) * max(degree - MOST_ARCS + 1, 0))
     for rank in range(min(degree, MOST_ARCS)):
-        arc = node["first_arc"] + rank + skipped * (rank >= MOST_ARCS // 2)
+        arc = node["first_arc"] + (rank if rank < MOST_ARCS // 2 else rank + skipped)
         far_node, value = nodes[arcs[arc]["node"]], arcs[arc]["value"]
-        for attempt in range(min(far_node["count"], 3)):
+        for attempt in range(min(far_node["count"], MOST_TWINS)):
             other = far_node["latest"]
             if attempt:
                 other = far_node["first_unit"] + int(draw(chain) * far_node["count"])
@@ -192,9 +197,10 @@ def follow(state: Any, chain: Any, start: int, budget: float) -> bool:
     """Run a chain from this unit. Returns False if it was given up because it went over the budget."""
     units, _, _, journal, errands = state
     chain["number"] += 1
-    chain["changes"], chain["errands"], chain["moves"], chain["reduced"], chain["credit"] = 0, 0, 0, 0.0, 0.0
+    chain["changes"] = chain["errands"] = chain["moves"] = 0
+    chain["reduced"] = chain["credit"] = 0.0
     center = units[start]["center"]
-    if center == start and units[start]["size"] < chain["most"] and draw(chain) < 0.3:
+    if center == start and units[start]["size"] < chain["most"] and draw(chain) < FILL_CHANCE:
         _push(errands, chain, FILL, start, NONE, 0.0)
     else:
         origin = units[start]["first"] if center == start else center

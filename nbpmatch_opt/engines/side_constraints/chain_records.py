@@ -1,5 +1,7 @@
 """The records that the eviction chains work on. Every value is a reduced cost, unless it is a row's."""
 
+from typing import Any, NamedTuple
+
 from .chain_kernel import RANKS
 from .layouts import record
 
@@ -33,3 +35,12 @@ CHAIN = record(
     flags="one_sided",
     whole_type="i8",
 )
+
+
+class Ledger(NamedTuple):
+    """The rows and the totals, with room to list the totals that a chain touched and the rows it moved."""
+
+    rows: Any
+    totals: Any
+    touched: Any
+    moved: Any

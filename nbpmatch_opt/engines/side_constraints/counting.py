@@ -29,17 +29,21 @@ from ...problem.sample import combined
 from ...problem.task import Impossible, Task
 from ...runtime.progress import Clock
 from .programme import Programme
+from .rows import among_units
 
-FIRST_BINS = 12
-MOST_STALLS = 3  # refinements in a row that add nothing
+FIRST_BINS = 12  # of doses
+MOST_STALLS = 3  # refinements in a row that add less than LEAST_GAIN to the bound
+LEAST_GAIN = 0.1
 SPLITS_A_ROUND = 6  # for each kind of comparison
-MOST_CELLS = 25_000
-ELASTIC_COST = 1000.0  # beside a count that is minimized
-PROOF_MARGIN = 1e-6
+LEAST_CROWDING = 0.01  # ends: a bin that lacks fewer is not worth a split
+MOST_CELLS = 25_000  # beyond this, the programme is too slow to be a first check
+ELASTIC_COST = 1000.0  # of an unplaced unit or a broken row, beside a count that is minimized
+MOST_GIVE = 1e3  # for each unit: the bound needs some upper limit on how far a row is broken
+PROOF_MARGIN = 1e-6  # so that rounding never lifts a bound over a whole number
 
 
 @dataclass(frozen=True, eq=False)
-class Floor:
+class CountingBound:
     """A programme's bound, and prices that prove it: for each unit, each of the task's rows, and discards."""
 
     bound: float
@@ -53,22 +57,23 @@ class Floor:
 
 def require_countable(task: Task, clock: Clock, unit_by_unit: bool = False) -> None:
     """Raise `Impossible` if counting rules out every design. `unit_by_unit` sees means too, but is slower."""
-    if _floor(task, [], clock, unit_by_unit).least > 0:
+    if _bound_by_counting(task, [], clock, unit_by_unit).least > 0:
         raise Impossible
 
 
-def least_excess(task: Task, rows: Sequence[Row], clock: Clock) -> Floor:
+def least_excess(task: Task, rows: Sequence[Row], clock: Clock) -> CountingBound:
     """A floor under the amount by which these further rows' limits must widen for a design to exist."""
-    return _floor(task, rows, clock, False)
+    return _bound_by_counting(task, rows, clock, False)
 
 
-def _floor(task: Task, widened: Sequence[Row], clock: Clock, unit_by_unit: bool) -> Floor:
+def _bound_by_counting(task: Task, widened: Sequence[Row], clock: Clock, unit_by_unit: bool) -> CountingBound:
     rows = [row for row in task.rules.rows if row.coefficient is None]
     if not unit_by_unit:
         rows = [row for row in rows if row.discarded is None]
         rows = [row for row in rows if row.contrast is None or _is_level(row) or _rises_with_dose(row)]
     level = _levels(task, [row for row in [*rows, *widened] if unit_by_unit or _is_level(row)])
-    kinds, best = _kinds(task), Floor(0.0, np.zeros(task.n), np.zeros(len(task.rules.rows) + 1))
+    kinds = _kinds(task)
+    best = CountingBound(0.0, np.zeros(task.n), np.zeros(len(task.rules.rows) + 1))
     edges = _with_reaches(task, kinds, np.linspace(0, task.n - 1, FIRST_BINS).astype(np.int64))
     stalled = 0
     while stalled < MOST_STALLS:
@@ -77,9 +82,9 @@ def _floor(task: Task, widened: Sequence[Row], clock: Clock, unit_by_unit: bool)
             break
         census = _Census(task, cells, kinds, rows, widened)
         bound, values, duals = census.programme.solve(clock, "counting")
-        stalled = 0 if bound > best.bound + 0.1 else stalled + 1
+        stalled = 0 if bound > best.bound + LEAST_GAIN else stalled + 1
         if bound > best.bound + PROOF_MARGIN:
-            best = Floor(bound, duals[census.placing][cells.of_unit], census.prices_of_rows(duals))
+            best = CountingBound(bound, duals[census.placing][cells.of_unit], census.prices_of_rows(duals))
         if not widened and best.least > 0:
             break
         finer = np.union1d(edges, _with_reaches(task, kinds, census.crowded_units(values)))
@@ -120,27 +125,22 @@ def _rises_with_dose(row: Row) -> bool:
     return row.contrast is not None and bool((np.diff(row.contrast[1]) >= 0).all())
 
 
-def _within_task(task: Task, by_unit: tuple[Ints, Floats]) -> tuple[Ints, Floats]:
-    """Those of the sample's units that are the task's, by its numbering, and their values."""
-    named, values = by_unit
-    places = np.minimum(np.searchsorted(task.graph.units, named), task.n - 1)
-    is_here = task.graph.units[places] == named
-    return places[is_here], values[is_here]
-
-
 def _levels(task: Task, rows: list[Row]) -> Ints:
     """A code that two units share only if the rows value them alike, and both or neither must be kept."""
-    level, used = np.isinf(task.discard_costs).astype(np.int64), 2
-    for by_unit in (part for row in rows for part in (row.contrast, row.discarded)):
-        if by_unit is not None:
-            units, values = _within_task(task, by_unit)
-            level[units] = used + combined([level[units], values], len(units))
-            used += len(units)
+    level = np.isinf(task.discard_costs).astype(np.int64)
+    next_code = 2
+    for row in rows:
+        for by_unit in filter(None, (row.contrast, row.discarded)):
+            units, values = among_units(by_unit, task.graph.units)
+            level[units] = next_code + combined([level[units], values], len(units))
+            next_code += len(units)
     return level
 
 
 @dataclass(frozen=True, eq=False)
 class _Cells:
+    """Units that share a bin of doses and a level."""
+
     edges: Ints  # the first unit of each bin
     of_unit: Ints
     count: Ints
@@ -167,6 +167,8 @@ class _Ends(NamedTuple):
 
 
 class _Census:
+    """The counting programme on these cells. It minimizes the excess over the `widened` rows' limits."""
+
     def __init__(
         self, task: Task, cells: _Cells, kinds: list[_Kind], rows: list[Row], widened: Sequence[Row]
     ) -> None:
@@ -185,8 +187,10 @@ class _Census:
         self._place_units()
         self._ration = Row(upper=task.rules.max_discards, per_discard=1)
         self._stated: list[tuple[Row, int, Ints]] = []
-        for row in [*rows, self._ration] if task.discards_are_rationed else rows:
+        for row in rows:
             self._require_row(row, None)
+        if task.discards_are_rationed:
+            self._require_row(self._ration, None)
         if widened:
             excess = self.programme.add_variables(np.array([float(task.n)]), cost=1.0)
             for row in widened:
@@ -194,8 +198,8 @@ class _Census:
 
     def prices_of_rows(self, duals: Floats) -> Floats:
         price: dict[int, float] = defaultdict(float)
-        for row, turn, (place,) in self._stated:
-            price[id(row)] += turn * duals[place]
+        for row, sign, (place,) in self._stated:
+            price[id(row)] += sign * duals[place]
         return np.array([price[id(row)] for row in [*self.task.rules.rows, self._ration]])
 
     def _new_ends(self, sign: int, at_centers: bool, is_break: bool, count: Floats | None = None) -> _Ends:
@@ -220,53 +224,57 @@ class _Census:
     def _pair_equal_doses(self) -> None:
         dose, cells = self.task.dose, self.cells
         is_tied = np.searchsorted(dose, dose, "right") - np.searchsorted(dose, dose) > 1
-        tied, is_break = np.bincount(cells.of_unit, is_tied), math.isfinite(self.task.graph.penalty)
-        centers, leaves = (self._new_ends(0, at_centers, is_break, tied) for at_centers in (True, False))
+        tied = np.bincount(cells.of_unit, is_tied)
+        is_break = math.isfinite(self.task.graph.penalty)
+        centers, leaves = self._new_ends(0, True, is_break, tied), self._new_ends(0, False, is_break, tied)
         self.programme.require([(cells.by_bin, centers.columns), (-cells.by_bin, leaves.columns)], 0, 0)
 
     def _place_units(self) -> None:
         programme, count, rules = self.programme, self.cells.count.astype(float), self.task.rules
-        each = sparse.eye_array(len(count))
+        identity = sparse.eye_array(len(count))
         self.centers = programme.add_variables(count)
-        self.discards = programme.add_variables(
-            np.bincount(self.cells.of_unit, self.task.discard_costs < np.inf)
-        )
+        discardable = np.bincount(self.cells.of_unit, self.task.discard_costs < np.inf)
+        self.discards = programme.add_variables(discardable)
         unplaced = programme.add_variables(count, self.elastic_cost)
         leaves = [ends.columns for ends in self.ends if not ends.at_centers]
         roles = [self.centers, self.discards, unplaced, *leaves]
-        self.placing = programme.require([(each, role) for role in roles], count, count)
-        held = [(each, ends.columns) for ends in self.ends if ends.at_centers]
-        programme.require([*held, (-self.most * each, self.centers)], -math.inf, 0)
-        programme.require([*held, ((1 - rules.min_size) * each, self.centers)], 0, math.inf)
+        self.placing = programme.require([(identity, role) for role in roles], count, count)
+        held = [(identity, ends.columns) for ends in self.ends if ends.at_centers]
+        programme.require([*held, (-self.most * identity, self.centers)], -math.inf, 0)
+        programme.require([*held, ((1 - rules.min_size) * identity, self.centers)], 0, math.inf)
 
     def _require_row(self, row: Row, excess: Ints | None) -> None:
-        least, most = self._range_in_cells(row.contrast)
-        if_discarded = self._range_in_cells(row.discarded)
-        # Stated as an upper limit, a row is easiest with its high ends least and its low ends most.
-        for turn, limit, at_high, at_low in ((1, row.upper, least, most), (-1, -row.lower, most, least)):
+        """Each limit is stated as an upper one, and may be broken by `excess` or else at a cost."""
+        for sign, limit in ((1, row.upper), (-1, -row.lower)):
             if math.isinf(limit):
                 continue
-            each = np.ones(len(least))
-            terms = [
-                (row.per_set * each, self.centers),
-                (row.per_discard + if_discarded[turn < 0], self.discards),
-            ]
-            for ends in self.ends:
-                counted = (row.per_comparison + row.per_break * ends.is_break) * ends.at_centers
-                terms.append((counted + ends.sign * (at_high if ends.sign > 0 else at_low), ends.columns))
             give = excess
             if give is None:
-                give = self.programme.add_variables(
-                    np.array([1e3 * self.task.n + abs(limit)]), self.elastic_cost
-                )
-            matrices = [(turn * values[None, :], columns) for values, columns in terms]
-            place = self.programme.require([*matrices, (-np.ones((1, 1)), give)], -math.inf, limit)
-            self._stated.append((row, turn, place))
+                most_give = MOST_GIVE * self.task.n + abs(limit)
+                give = self.programme.add_variables(np.array([most_give]), self.elastic_cost)
+            terms = [(sign * values[None, :], columns) for values, columns in self._easiest(row, sign)]
+            place = self.programme.require([*terms, (-np.ones((1, 1)), give)], -math.inf, limit)
+            self._stated.append((row, sign, place))
+
+    def _easiest(self, row: Row, sign: int) -> list[tuple[Floats, Ints]]:
+        """The row's coefficients on each block of variables, with `sign` times the row as low as can be."""
+        at_high, at_low = self._range_in_cells(row.contrast)
+        at_discards, dearest_discards = self._range_in_cells(row.discarded)
+        if sign < 0:
+            at_high, at_low, at_discards = at_low, at_high, dearest_discards
+        terms = [(np.full(len(at_high), row.per_set), self.centers)]
+        terms.append((row.per_discard + at_discards, self.discards))
+        for ends in self.ends:
+            values = ends.sign * (at_high if ends.sign > 0 else at_low)
+            if ends.at_centers:  # a comparison is counted once, at its center
+                values += row.per_comparison + (row.per_break if ends.is_break else 0.0)
+            terms.append((values, ends.columns))
+        return terms
 
     def _range_in_cells(self, by_unit: tuple[Ints, Floats] | None) -> tuple[Floats, Floats]:
         if by_unit is None:
             return np.zeros(len(self.cells.count)), np.zeros(len(self.cells.count))
-        units, values = _within_task(self.task, by_unit)
+        units, values = among_units(by_unit, self.task.graph.units)
         cell, count = self.cells.of_unit[units], self.cells.count
         has_zeros = np.bincount(cell, minlength=len(count)) < count
         least, most = np.where(has_zeros, 0.0, np.inf), np.where(has_zeros, 0.0, -np.inf)
@@ -276,14 +284,15 @@ class _Census:
 
     def crowded_units(self, values: Floats) -> Ints:
         """Where Hall's condition fails most, if each cell's ends are spread evenly over its units."""
-        cells, found = self.cells, [np.empty(0, np.int64)]
-        for kind, *both in self.flows:
-            high, low = (np.cumsum((values[ends.columns] / cells.count)[cells.of_unit]) for ends in both)
-            lack = high - np.r_[0, low][kind.reach]
+        cells, found = self.cells, []
+        stops = np.r_[cells.edges[1:], self.task.n]
+        for kind, high, low in self.flows:
+            demand = np.cumsum((values[high.columns] / cells.count)[cells.of_unit])
+            supply = np.cumsum((values[low.columns] / cells.count)[cells.of_unit])
+            lack = demand - np.r_[0, supply][kind.reach]
             worst = np.maximum.reduceat(lack, cells.edges)
-            stops = np.r_[cells.edges[1:], self.task.n]
-            for crowded in np.argsort(-worst)[: min(SPLITS_A_ROUND, int((worst > 0.01).sum()))]:
-                found.append(
-                    cells.edges[crowded] + lack[cells.edges[crowded] : stops[crowded]].argmax(keepdims=True)
-                )
-        return np.concatenate(found)
+            for crowded in np.argsort(-worst)[:SPLITS_A_ROUND]:
+                if worst[crowded] > LEAST_CROWDING:
+                    start = cells.edges[crowded]
+                    found.append(start + lack[start : stops[crowded]].argmax())
+        return np.array(found, np.int64)

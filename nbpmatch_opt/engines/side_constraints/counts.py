@@ -1,8 +1,4 @@
-"""Counts that the objective may price far above any distance: caliper breaks, extra leaves and discards.
-
-Such a count is settled first. For a price P and a least count k, the optimum is the least, over j >= k, of
-P · j plus the optimum among designs with a count of at most j, on which the count is free of charge.
-"""
+"""Counts that the objective may price far above any distance: caliper breaks, extra leaves and discards."""
 
 from __future__ import annotations
 
@@ -13,10 +9,12 @@ from dataclasses import dataclass, replace
 from ...problem.rules import Row
 from ...problem.stars import Stars
 from ...problem.task import Task
-from .counting import Floor
+from .counting import CountingBound
 
 
 class Count(ABC):
+    """How to read one count from a design, and how to price or limit it in a task."""
+
     name: str
     none: Row  # the row that allows none of them
 
@@ -42,7 +40,8 @@ class Count(ABC):
 
 
 class Breaks(Count):
-    name, none = "caliper breaks", Row(upper=0, per_break=1)
+    name = "caliper breaks"
+    none = Row(upper=0, per_break=1)
 
     def price(self, task: Task) -> float:
         return task.graph.soft_penalty
@@ -55,7 +54,8 @@ class Breaks(Count):
 
 
 class ExtraLeaves(Count):
-    name, none = "extra leaves", Row(upper=0, per_comparison=1, per_set=-1)
+    name = "extra leaves"
+    none = Row(upper=0, per_comparison=1, per_set=-1)
 
     def price(self, task: Task) -> float:
         return task.settings.size_penalty if task.rules.max_size > 2 else 0.0
@@ -77,7 +77,8 @@ class ExtraLeaves(Count):
 
 
 class Discards(Count):
-    name, none = "discards", Row(upper=0, per_discard=1)
+    name = "discards"
+    none = Row(upper=0, per_discard=1)
 
     def price(self, task: Task) -> float:
         return task.rules.discard_price if task.rules.max_discards else 0.0
@@ -100,7 +101,7 @@ class DearCount:
     """A count of this price, which the task's last row holds at or above its floor."""
 
     price: float
-    floor: Floor
+    floor: CountingBound
 
 
 def dearest_count(task: Task) -> Count:

@@ -18,8 +18,8 @@ def _note(journal: Any, chain: Any, change: int, center: int, leaf: int, arc: in
 
 def _count_leaf(center: Any, leaf: Any, step: int) -> None:
     center["size"] += step
-    center["higher"] += step * (leaf["dose"] > center["dose"])
-    center["lower"] += step * (leaf["dose"] < center["dose"])
+    center["higher"] += step if leaf["dose"] > center["dose"] else 0
+    center["lower"] += step if leaf["dose"] < center["dose"] else 0
 
 
 def attach(units: Any, center: int, leaf: int, arc: int) -> None:

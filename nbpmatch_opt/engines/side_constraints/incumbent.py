@@ -7,10 +7,13 @@ import math
 import numpy as np
 
 from ...problem.gap import OPTIMAL_GAP, relative_gap, unavoidable_penalties
+from ...problem.task import Outcome
 from ...runtime.progress import Clock
 from .prices import Prices
 from .rows import Rows
 from .sets import Sets
+
+NARROWEST_GAP = 0.9 * OPTIMAL_GAP  # so that the verifier's own sums still find the design optimal
 
 
 class Incumbent:
@@ -18,32 +21,40 @@ class Incumbent:
 
     def __init__(self, rows: Rows, tie_break: float, gap: float, floor: float, clock: Clock) -> None:
         self.rows, self.twins, self.tie_break, self.clock = rows, rows.twins, tie_break, clock
-        self.gap = max(gap, 0.9 * OPTIMAL_GAP)
+        self.gap = max(gap, NARROWEST_GAP)
         self.design: Sets | None = None
         self.near_miss: Sets | None = None
         self.cost = self.objective = self._miss = math.inf
-        self.bound, self.breaks = max(floor, 0.0), self.twins.task.n
+        self.bound = max(floor, 0.0)
+        self.breaks = self.twins.task.n
         self.prices: Prices | None = None  # those of the best bound that rests on prices alone
         self.priced_bound = -math.inf
+        self._most_from_tie_break = tie_break * max(self.twins.task.n - 2, 0)
         self._steps: list[str] = []
 
     def note_step(self, name: str) -> None:
         if name not in self._steps:
             self._steps.append(name)
 
-    @property
-    def engine(self) -> str:
+    def outcome(self) -> Outcome | None:
+        if self.design is None:
+            return None
         *earlier, last = self._steps or ["eviction chains"]
-        return f"{', '.join(earlier)} and {last}" if earlier else last
+        engine = f"{', '.join(earlier)} and {last}" if earlier else last
+        return Outcome(self.twins.stars_of(self.design), self.bound, engine)
 
     def offer(self, design: Sets) -> None:
         """Keep this design if it meets every rule and is the cheapest yet."""
-        twins, rules, left_out = self.twins, self.twins.task.rules, self.twins.left_out(design)
-        if left_out.min() < 0 or left_out.sum() > rules.max_discards or not twins.fits(design).all():
+        twins, left_out = self.twins, self.twins.left_out(design)
+        if (
+            left_out.min() < 0
+            or left_out.sum() > twins.task.rules.max_discards
+            or not twins.fits(design).all()
+        ):
             return
         cost = twins.cost_of_design(design)
         if cost < self.cost and self.rows.are_met(design):
-            self.breaks = int(twins.breaks(design.center[design.owner], design.leaves).sum())
+            self.breaks = int(twins.breaks(design.center_of_leaf, design.leaves).sum())
             extra_leaves = len(design.leaves) - len(design)
             self.design, self.cost, self.objective = design, cost, cost - self.tie_break * extra_leaves
             self._publish()
@@ -64,12 +75,8 @@ class Incumbent:
         self.raise_bound(bound_on_cost)
 
     def raise_bound(self, bound_on_cost: float) -> None:
-        self.bound = max(self.bound, min(bound_on_cost, self.cost) - self._nudges)
+        self.bound = max(self.bound, min(bound_on_cost, self.cost) - self._most_from_tie_break)
         self._publish()
-
-    @property
-    def _nudges(self) -> float:
-        return self.tie_break * max(self.twins.task.n - 2, 0)
 
     @property
     def achieved_gap(self) -> float:
@@ -87,7 +94,7 @@ class Incumbent:
     @property
     def allowance(self) -> float:
         """How far above the bound a design may be, on the models' objective."""
-        return max(min(self.gap, 1.0) * self.avoidable - self._nudges, 0.0)
+        return max(min(self.gap, 1.0) * self.avoidable - self._most_from_tie_break, 0.0)
 
     @property
     def target(self) -> float:
@@ -95,8 +102,9 @@ class Incumbent:
         return self.cost - self.allowance
 
     def _publish(self) -> None:
-        self.clock.standing = f"bound {self.bound:,.4f}, no design yet"
-        if self.design is not None:
+        if self.design is None:
+            self.clock.standing = f"bound {self.bound:,.4f}, no design yet"
+        else:
             self.clock.standing = (
                 f"best {self.objective:,.4f}, bound {self.bound:,.4f}, gap {self.achieved_gap:.3%}"
             )

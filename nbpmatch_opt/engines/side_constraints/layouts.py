@@ -2,21 +2,32 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 
 
 def record(
     whole: str = "", real: str = "", flags: str = "", whole_type: str = "i4", extra: Any = ()
 ) -> np.dtype:
     """A record with these fields, each list of names separated by spaces."""
-    kinds = (("f8", real), (whole_type, whole), ("?", flags))
-    return np.dtype([*extra, *((name, kind) for kind, names in kinds for name in names.split())], align=True)
+    fields = list(extra)
+    for names, kind in ((real, "f8"), (whole, whole_type), (flags, "?")):
+        fields += [(name, kind) for name in names.split()]
+    return np.dtype(fields, align=True)
 
 
-def compressed(matrix: Any) -> tuple[Any, Any, Floats]:
-    """A sparse matrix's starts, indices and values. Unsigned indices need no check for wrapping round."""
-    return matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), matrix.data.astype(float)
+class Compressed(NamedTuple):
+    """A sparse matrix by rows: row k has the entries from `starts[k]` up to `starts[k + 1]`."""
+
+    starts: Ints
+    columns: Ints
+    values: Floats
+
+
+def compressed(matrix: Any) -> Compressed:
+    """Its indices are unsigned, so that a kernel need not check them for wrapping round."""
+    starts, columns = matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32)
+    return Compressed(starts, columns, matrix.data.astype(float))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,10 @@ from . import pricing_kernel
 from .prices import Prices
 from .rows import BREAKS, COMPARISONS, COUNTS, Rows
 
-CENTERS_A_BATCH = 512
+CENTERS_A_BATCH = 512  # between looks at the clock
+MOST_THREADS = 8
+LEVEL_SPACING = 8.0  # widths between the levels of an exact match, so that the tree splits on them early
+OUTLYING = 0.02  # the share at each end of a covariate that does not count towards its spread
 DOSE_SPREAD = 0.7  # of the widest covariate's: the tree splits on dose a few times, near its root
 WIDTH_MARGIN = 1e-9  # so that rounding never hides a pair at the very edge of a covariate caliper
 
@@ -30,16 +34,19 @@ class LeafTree:
         twins, graph = rows.twins, rows.twins.graph
         assert isinstance(graph.metric, PointMetric)
         self.twins, self.metric, self.clock = twins, graph.metric, clock
-        self.priced = [k for k, each in enumerate(rows.coefficients) if isinstance(each, Differs)]
-        tests = [each for each in graph.allowed if isinstance(each, Within)]
-        tests += [Within(each.codes, 0) for each in rows.coefficients if isinstance(each, Differs)]
-        axes, widths = self._limited_axes(tests, math.sqrt(typical) if self.metric.squared else typical)
-        points, self.nodes = np.column_stack([self.metric.points, *axes]), np.arange(twins.n)
+        functions = rows.coefficients
+        self.priced = [k for k, function in enumerate(functions) if isinstance(function, Differs)]
+        tests = [test for test in graph.allowed if isinstance(test, Within)]
+        tests += [Within(function.codes, 0) for function in functions if isinstance(function, Differs)]
+        axes, self.widths = self._limited_axes(tests, math.sqrt(typical) if self.metric.squared else typical)
+        points = np.column_stack([self.metric.points, *axes])
+        self.nodes = np.arange(twins.n)
         branches = np.zeros((twins.n // 4 + 3, 5), np.int64)
         boxes = np.empty((len(branches), points.shape[1], 2))
         count = compiled(tree_kernel, clock).build(points, self.nodes, branches, boxes)
         self.branches = branches[:count].copy()
-        self.tree = (np.ascontiguousarray(points.T), self.nodes, self.branches, boxes[:count].copy(), widths)
+        by_axis = np.ascontiguousarray(points.T)
+        self.tree = (by_axis, self.nodes, self.branches, boxes[:count].copy(), self.widths)
         self.slot_of = np.argsort(self.nodes)
         equal_doses = [np.searchsorted(twins.dose, twins.dose, end) for end in ("left", "right")]
         self.runs = np.column_stack([graph.below, *equal_doses, graph.above])
@@ -50,26 +57,26 @@ class LeafTree:
         for test in tests:
             values = test.values[graph.units].astype(float)
             if test.width == 0:
-                values = np.unique(values, return_inverse=True)[1] * 8.0
+                values = np.unique(values, return_inverse=True)[1] * LEVEL_SPACING
             scale = 2 * spacing / (test.width or 1)
             axes.append(scale * values)
             widths.append(scale * test.width + WIDTH_MARGIN * np.abs(axes[-1]).max())
-        quartiles = np.quantile(self.metric.points, [0.02, 0.98], axis=0)
-        widest = (quartiles[1] - quartiles[0]).max(initial=0)
+        low, high = np.quantile(self.metric.points, [OUTLYING, 1 - OUTLYING], axis=0)
+        widest = (high - low).max(initial=0)
         axes.append(DOSE_SPREAD * widest * np.searchsorted(self.twins.dose, self.twins.dose) / graph.n)
         return axes, np.array([*widths, np.inf])
 
     def can_price(self, prices: Prices) -> bool:
         """A tree cannot prune on a user's own function, unless that has no price."""
         rows = prices.rows
-        dual_value = (prices.by_row[: rows.n_totals] * ~rows.is_listed)[rows.first_function :]
+        dual_value = np.where(rows.is_listed, 0.0, prices.by_total[: rows.n_totals])[rows.first_function :]
         dual_value[self.priced] = np.maximum(dual_value[self.priced], 0)
         return not dual_value.any()
 
     def _charges(self, prices: Prices) -> Floats:
         """What it adds to a leaf's value to lie beyond the width on each axis after the covariates."""
-        for_differing = -prices.by_row[prices.rows.first_function :][self.priced]
-        return np.r_[np.full(len(self.tree[-1]) - len(self.priced) - 1, np.inf), for_differing, 0.0]
+        for_differing = -prices.by_total[prices.rows.first_function :][self.priced]
+        return np.r_[np.full(len(self.widths) - len(self.priced) - 1, np.inf), for_differing, 0.0]
 
     def scan(
         self,
@@ -85,27 +92,18 @@ class LeafTree:
 
         What two nodes of one odd set share is left out. That can only lower a floor.
         """
-        twins, rows, dual_value, graph = self.twins, prices.rows, prices.by_row, self.twins.graph
-        contrast = rows.contrast @ dual_value[COUNTS : rows.first_function]
-        reward = (prices.by_node[:, None] + np.outer(contrast, [1, 0, -1]))[self.nodes]
-        peaks = np.empty((3, len(self.branches)))
-        for rewards, peak in zip(np.ascontiguousarray(reward.T), peaks, strict=True):
-            compiled(tree_kernel, self.clock).find_peaks(self.branches, rewards, peak)
-        penalty = (
-            math.inf if math.isinf(graph.penalty) else prices.weight * graph.penalty - dual_value[BREAKS]
-        )
-        costs = (self.runs, float(prices.weight), float(penalty), self.metric.squared, self._charges(prices))
-        common = (self.tree, costs, (reward, np.ascontiguousarray(peaks.T), contrast), known)
+        rows, dual_value = prices.rows, prices.by_total
+        common = (self.tree, self._costs(prices), self._rewards(prices), known)
         by_center = rows.spared[centers] @ dual_value[rows.n_totals :]
-        by_center += prices.weight * twins.size_penalty - dual_value[COMPARISONS]
-        leaves, values = np.full((len(centers), count), -1), np.repeat((limit - by_center)[:, None], count, 1)
-        slots, kernel = self.slot_of[centers], compiled(pricing_kernel, self.clock)
-        order, threads = np.argsort(slots), min(8, os.cpu_count() or 1)
-        longest = int(np.ptp(self.branches[self.branches[:, tree_kernel.CHILD] == 0, :2], axis=1).max())
+        by_center += prices.cost_weight * self.twins.size_penalty - dual_value[COMPARISONS]
+        leaves = np.full((len(centers), count), -1)
+        values = np.repeat((limit - by_center)[:, None], count, 1)
+        slots = self.slot_of[centers]
+        order = np.argsort(slots)  # neighbours in the tree visit the same branches
+        kernel = compiled(pricing_kernel, self.clock)
 
         def search(starts: range) -> None:
-            most = len(self.branches) + 1
-            scratch = (np.empty(longest), np.full(twins.n, -1), np.empty(most, np.int64), np.empty(most))
+            scratch = self._scratch()
             for start in starts:
                 self.clock.tick(f"pricing every comparison: {start / len(order):.0%} of {len(order):,} units")
                 batch = order[start : start + CENTERS_A_BATCH]
@@ -114,6 +112,35 @@ class LeafTree:
                 leaves[batch], values[batch] = found
 
         starts = range(0, len(order), CENTERS_A_BATCH)
+        threads = min(MOST_THREADS, os.cpu_count() or 1)
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(search, [starts[thread::threads] for thread in range(threads)]))
         return leaves, values + by_center[:, None]
+
+    def _costs(self, prices: Prices) -> tuple[Any, ...]:
+        penalty = self.twins.graph.penalty
+        if math.isfinite(penalty):
+            penalty = prices.cost_weight * penalty - prices.by_total[BREAKS]
+        return (
+            self.runs,
+            float(prices.cost_weight),
+            float(penalty),
+            self.metric.squared,
+            self._charges(prices),
+        )
+
+    def _rewards(self, prices: Prices) -> tuple[Floats, Floats, Floats]:
+        """Each slot's reward as a higher, equal and lower leaf; each branch's highest; and the contrasts."""
+        contrast = prices.rows.contrast @ prices.by_total[COUNTS : prices.rows.first_function]
+        reward = (prices.by_node[:, None] + np.outer(contrast, [1, 0, -1]))[self.nodes]
+        peaks = np.empty((3, len(self.branches)))
+        for rewards, peak in zip(np.ascontiguousarray(reward.T), peaks, strict=True):
+            compiled(tree_kernel, self.clock).find_peaks(self.branches, rewards, peak)
+        return reward, np.ascontiguousarray(peaks.T), contrast
+
+    def _scratch(self) -> tuple[Floats, Ints, Ints, Floats]:
+        """One thread's working arrays, since the kernel allocates nothing."""
+        tips = self.branches[self.branches[:, tree_kernel.CHILD] == 0]
+        longest = int((tips[:, tree_kernel.STOP] - tips[:, tree_kernel.START]).max())
+        deepest = len(self.branches) + 1
+        return np.empty(longest), np.full(self.twins.n, -1), np.empty(deepest, np.int64), np.empty(deepest)

@@ -7,7 +7,7 @@
                 each odd-set cut holds, and no amount is negative
 
 Elastic columns can make up any shortfall at a cost, so the programme is always feasible. They also hold
-each dual near an anchor, where there is one. Without that, the duals of so degenerate a programme jump about.
+each dual in a box around a stability center. Without that, the duals of so degenerate a programme jump about.
 """
 
 from __future__ import annotations
@@ -24,28 +24,28 @@ from ...problem.gap import unavoidable_penalties
 from ...runtime.progress import Clock
 from ...solvers import highs_lp
 from ...solvers.worker import Worker
-from .prices import Prices
+from .prices import Prices, on_finite_limits
 from .rounding import whole_part
 from .rows import Rows
 from .sets import Sets
 
 TYPICAL_COST = 100.0  # in the solver's units
-INTERIOR_FROM_NODES = 2000
-MANY_PIVOTS = 3000
+INTERIOR_FROM_NODES = 2000  # from here on, the interior-point method is the quicker start
+MANY_PIVOTS = 3000  # after a solve with more, the next is quicker by that method too
 ROUGH_FALL = 0.003  # while the objective falls by more than this share a round, an old basis is of no use
 UNUSED = 1e-7  # HiGHS's feasibility tolerance: a smaller amount of a set is none
 
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """`sets` are those in use, each `amount` times."""
+    """A solution of the LP. `sets` are those in use, each `amount` times."""
 
     sets: Sets
     columns: Ints  # their places among the master's sets
     amount: Floats
     totals: Floats
     discarded: Floats
-    shortfall: float
+    shortfall: float  # what the elastic columns make up
     objective: float
     prices: Prices
 
@@ -61,7 +61,7 @@ class Relaxation:
 
 
 @dataclass(frozen=True, eq=False)
-class Anchor:
+class StabilityCenter:
     """Prices of the side rows and then the nodes. A dual may stray `room` times the elastic cost from each.
 
     Only prices under which no set has a negative reduced cost can hold the nodes' duals from below too.
@@ -78,35 +78,43 @@ class Master:
     Its columns are the totals, the discards, the elastic columns and the sets.
     """
 
-    def __init__(self, rows: Rows, typical: float, anchor: Anchor, worker: Worker, clock: Clock) -> None:
-        self.rows, self.worker, self.clock, self.scale = rows, worker, clock, TYPICAL_COST / typical
-        twins, n, n_side = rows.twins, rows.twins.n, len(rows.lower)
+    def __init__(
+        self, rows: Rows, typical: float, stability: StabilityCenter, worker: Worker, clock: Clock
+    ) -> None:
+        self.rows, self.stability, self.worker, self.clock = rows, stability, worker, clock
+        self.scale = TYPICAL_COST / typical
         self.sets, self._set_cost = Sets.none(), np.empty(0)
-        self.weight, self.elastic_cost, self.at_vertex = 1.0, 0.0, False
+        self.cost_weight, self.elastic_cost = 1.0, 0.0
+        self.at_vertex = False  # whether the last solution was a basic one
         self.settled = False  # once it is, every change is small enough for the simplex method
-        self._objective, self.anchor = np.inf, anchor
-        self._next = "crossover" if n >= INTERIOR_FROM_NODES else "dual"
-        every = sparse.eye_array(n_side + n + len(rows), format="csr")
-        totals = rows.mix.T @ every[:n_side] - every[n_side + n :][: rows.n_totals]
-        discardable = twins.discardable
-        discards = self._columns(
-            sparse.eye_array(n, format="csr")[discardable], rows.on_discards(discardable)
-        )
-        two_sided = self._two_sided = n_side + n * anchor.is_feasible
-        first = sparse.vstack(
-            [totals, discards, every[: n_side + n], -every[:two_sided], -every[n_side + n + rows.n_totals :]],
-            format="csr",
-        )
-        self._discards = slice(rows.n_totals, rows.n_totals + discards.shape[0])
-        self._elastic = slice(self._discards.stop, first.shape[0])
+        self._objective = np.inf
+        self._algorithm = "crossover" if rows.twins.n >= INTERIOR_FROM_NODES else "dual"
         worker.post(highs_lp.start)
-        lower = np.r_[
-            rows.lower, twins.counts, np.zeros(rows.n_totals), np.full(len(rows.cut_limits), -np.inf)
-        ]
-        upper = np.r_[rows.upper, twins.counts, np.zeros(rows.n_totals), rows.cut_limits]
-        worker.post(highs_lp.add_rows, lower, upper, _entries(sparse.csr_array((first.shape[1], 0))))
-        worker.post(highs_lp.add_columns, np.zeros(first.shape[0]), _entries(first))
-        worker.post(highs_lp.free_columns, rows.n_totals)
+        self._add_rows()
+        self._add_first_columns()
+
+    def _add_rows(self) -> None:
+        rows, counts, zeros = self.rows, self.rows.twins.counts, np.zeros(self.rows.n_totals)
+        lower = np.r_[rows.lower, counts, zeros, np.full(len(rows.cut_limits), -np.inf)]
+        upper = np.r_[rows.upper, counts, zeros, rows.cut_limits]
+        self.worker.post(highs_lp.add_rows, lower, upper, _entries(sparse.csr_array((len(lower), 0))))
+
+    def _add_first_columns(self) -> None:
+        rows, twins = self.rows, self.rows.twins
+        first_node = len(rows.lower)
+        first_total = first_node + twins.n
+        first_cut = first_total + rows.n_totals
+        identity = sparse.eye_array(first_total + len(rows), format="csr")
+        totals = rows.mix.T @ identity[:first_node] - identity[first_total:first_cut]
+        discarded = sparse.eye_array(twins.n, format="csr")[twins.discardable]
+        discards = self._columns(discarded, rows.on_discards(twins.discardable))
+        self._n_two_sided = first_total if self.stability.is_feasible else first_node
+        elastic = [identity[:first_total], -identity[: self._n_two_sided], -identity[first_cut:]]
+        columns = sparse.vstack([totals, discards, *elastic], format="csr")
+        self._discards = slice(rows.n_totals, rows.n_totals + discards.shape[0])
+        self._elastic = slice(self._discards.stop, columns.shape[0])
+        self.worker.post(highs_lp.add_columns, np.zeros(columns.shape[0]), _entries(columns))
+        self.worker.post(highs_lp.free_columns, rows.n_totals)
 
     def close(self) -> None:
         self.worker.post(highs_lp.finish)
@@ -116,30 +124,29 @@ class Master:
         return sparse.hstack([on_side, members, on_rows], format="csr")
 
     def _costs(self) -> Floats:
-        costs = np.r_[np.zeros(self._elastic.stop), self.weight * self._set_cost]
-        costs[self._discards] = self.weight * self.rows.twins.discard_costs[self.rows.twins.discardable]
-        anchor = self.anchor
-        middle = self.weight * anchor.prices
-        room = self.elastic_cost * (anchor.room if self.weight else np.ones(len(middle)))
-        around = np.r_[room + middle, (room - middle)[: self._two_sided]]
+        costs = np.r_[np.zeros(self._elastic.stop), self.cost_weight * self._set_cost]
+        costs[self._discards] = self.cost_weight * self.rows.twins.discard_costs[self.rows.twins.discardable]
+        middle = self.cost_weight * self.stability.prices
+        room = self.elastic_cost * (self.stability.room if self.cost_weight else np.ones(len(middle)))
+        around = np.r_[room + middle, (room - middle)[: self._n_two_sided]]
         costs[self._elastic] = self.elastic_cost
         costs[self._elastic][: len(around)] = around
         return costs
 
-    def set_goal(self, weight: float, elastic_cost: float) -> None:
-        self.weight, self.elastic_cost = weight, elastic_cost
+    def set_goal(self, cost_weight: float, elastic_cost: float) -> None:
+        self.cost_weight, self.elastic_cost = cost_weight, elastic_cost
         self.worker.post(highs_lp.set_costs, self.scale * self._costs())
 
     def limit(self, row: int, lower: float, upper: float) -> None:
         self.rows.lower[row], self.rows.upper[row] = lower, upper
         self.worker.post(highs_lp.set_row_bounds, row, lower, upper)
-        self._next = self._next.replace("primal", "dual")
+        self._rows_changed()
 
     def require(self, least_amounts: dict[int, int]) -> None:
         """Use each of these sets at least so often."""
         columns = self._elastic.stop + np.array(list(least_amounts), np.int64)
         self.worker.post(highs_lp.set_least_values, columns, np.array(list(least_amounts.values()), float))
-        self._next = self._next.replace("primal", "dual")
+        self._rows_changed()
 
     def add(self, sets: Sets) -> int:
         """Add those that are new and admissible, and return how many."""
@@ -148,7 +155,7 @@ class Master:
         sets, cost = sets[cost < np.inf], cost[cost < np.inf]
         if len(sets):
             columns = self._columns(sets.members(self.rows.twins.n), self.rows.on_sets(sets))
-            self.worker.post(highs_lp.add_columns, self.scale * self.weight * cost, _entries(columns))
+            self.worker.post(highs_lp.add_columns, self.scale * self.cost_weight * cost, _entries(columns))
             self.sets, self._set_cost = Sets.joined([self.sets, sets]), np.r_[self._set_cost, cost]
         return len(sets)
 
@@ -158,41 +165,46 @@ class Master:
         on_others = sparse.csr_array((count, self._elastic.stop))
         new = sparse.hstack([on_others, rows.on_sets(self.sets)[:, -count:].T], format="csr")
         self.worker.post(highs_lp.add_rows, np.full(count, -np.inf), rows.cut_limits[-count:], _entries(new))
-        self._next = self._next.replace("primal", "dual")
+        self._rows_changed()
+
+    def _rows_changed(self) -> None:
+        """The old basis is now feasible only for the dual."""
+        if self._algorithm == "primal":
+            self._algorithm = "dual"
 
     def _choose_algorithm(self, objective: float, pivots: int) -> None:
         """Central duals bring in good sets in few rounds. Near the end, the simplex method is quicker."""
         twins = self.rows.twins
         size = objective - unavoidable_penalties(objective, twins.graph.soft_penalty, twins.task.n)
         falling = self._objective - objective > ROUGH_FALL * max(size, twins.n / self.scale)
-        self.at_vertex, self._objective = self._next != "interior", objective
+        self._objective = objective
+        self.at_vertex = self._algorithm != "interior"
         laboured = not self.at_vertex or pivots > max(2 * twins.n, MANY_PIVOTS)
         if falling and laboured and not self.settled:
-            self._next = "interior"
+            self._algorithm = "interior"
         else:
-            self._next = "primal" if self.at_vertex else "crossover"
+            self._algorithm = "primal" if self.at_vertex else "crossover"
 
     def solve(self) -> Relaxation:
         rows, n = self.rows, self.rows.twins.n
         step = f"solving the LP over {len(self.sets):,} sets"
-        values, duals, pivots = self.worker.call(self.clock, step, highs_lp.solve, self._next)
+        values, duals, pivots = self.worker.call(self.clock, step, highs_lp.solve, self._algorithm)
         objective = float(values @ self._costs())
         self._choose_algorithm(objective, pivots)
-        by_side, by_node, _, by_cut = np.split(
-            duals / self.scale, np.cumsum([len(rows.lower), n, rows.n_totals])
-        )
-        by_side[np.where(by_side > 0, rows.lower, -rows.upper) == -np.inf] = 0
+        ends = np.cumsum([len(rows.lower), n, rows.n_totals])
+        by_side, by_node, _, by_cut = np.split(duals / self.scale, ends)
+        by_side = on_finite_limits(by_side, rows.lower, rows.upper)
         amount = values[self._elastic.stop :]
         used = np.flatnonzero(amount > UNUSED)
         return Relaxation(
-            self.sets[used],
-            used,
-            amount[used],
-            values[: rows.n_totals],
-            np.bincount(rows.twins.discardable, values[self._discards], n),
-            float(values[self._elastic].sum()),
-            objective,
-            Prices(rows, self.weight, by_node, by_side, np.minimum(by_cut, 0)),
+            sets=self.sets[used],
+            columns=used,
+            amount=amount[used],
+            totals=values[: rows.n_totals],
+            discarded=np.bincount(rows.twins.discardable, values[self._discards], n),
+            shortfall=float(values[self._elastic].sum()),
+            objective=objective,
+            prices=Prices(rows, self.cost_weight, by_node, by_side, np.minimum(by_cut, 0)),
         )
 
 

@@ -8,6 +8,7 @@ Clusters grow by merging along the heaviest ties, and each is tried.
 from __future__ import annotations
 
 import heapq
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -17,15 +18,15 @@ from ...arrays import Bools, Ints, grouped
 from .master import Relaxation
 from .twins import Twins
 
-LEAST_VIOLATION = 0.02
-MOST_NODES = 1000
-MOST_CLUSTER_NODES = 2000
+LEAST_VIOLATION = 0.02  # a cut that is broken by less would hardly move the LP
+MOST_NODES = 1000  # in a cut found from the LP; larger ones slow it more than they help
+MOST_CLUSTER_NODES = 2000  # likewise, in a cut found from nearest partners
 
 
 def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> tuple[list[Ints], Bools]:
     """The sets, and which nodes are taken as full in them."""
     n, sets, amount = twins.n, relaxation.sets, relaxation.amount
-    ties = sparse.csr_array((amount[sets.owner], (sets.center[sets.owner], sets.leaves)), (n, n))
+    ties = sparse.csr_array((amount[sets.owner], (sets.center_of_leaf, sets.leaves)), (n, n))
     ties = ties + ties.T
     spare = np.bincount(sets.center, amount * (sets.n_leaves - 1), n) + relaxation.discarded
     room = twins.most_leaves * twins.counts - ties.sum(axis=1)
@@ -34,50 +35,72 @@ def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> tuple[list[Ints],
     # A whole comparison cannot cross a violated cut, so its ends start in one cluster.
     count, cluster = connected_components(ties >= 1 - LEAST_VIOLATION, directed=False)
     merging = sparse.csr_array((np.ones(n), (cluster, np.arange(n))), (count, n))
-    between = (merging @ ties @ merging.T).tocoo()
-    outer = between.row != between.col
-    i, j, weight = between.row[outer], between.col[outer], between.data[outer]
-
-    spares = (merging @ spare).tolist()
-    leaving = np.bincount(i, weight, count).tolist()
-    odd = ((merging @ (twins.counts * np.where(is_full, twins.most_leaves, 1))) % 2 == 1).tolist()
-    members = [nodes.tolist() for nodes in np.split(merging.indices, merging.indptr[1:-1])]
-    neighbours: list[dict[int, float]] = [{} for _ in range(count)]
-    for a, b, tie in zip(i.tolist(), j.tolist(), weight.tolist(), strict=True):
-        neighbours[a][b] = tie
-    heap = [(-tie, a, b) for a, near in enumerate(neighbours) for b, tie in near.items() if a < b]
-    heapq.heapify(heap)
-
-    def is_violated(a: int) -> bool:
-        return odd[a] and leaving[a] + spares[a] < 1 - LEAST_VIOLATION
-
-    found = [np.array(members[a]) for a in range(count) if is_violated(a)]
-    # Large cuts slow the LP, so a set is passed over unless it is far larger than those found inside it.
-    found_inside = [len(members[a]) * is_violated(a) for a in range(count)]
-    while heap:
-        tie, a, b = heapq.heappop(heap)
-        too_much = (
-            spares[a] + spares[b] >= 1 - LEAST_VIOLATION or len(members[a]) + len(members[b]) > MOST_NODES
+    capacity = twins.counts * np.where(is_full, twins.most_leaves, 1)
+    members = np.split(merging.indices, merging.indptr[1:-1])
+    clusters = [
+        _Cluster(nodes.tolist(), spared, is_odd)
+        for nodes, spared, is_odd in zip(
+            members, (merging @ spare).tolist(), ((merging @ capacity) % 2 == 1).tolist(), strict=True
         )
-        if neighbours[a].get(b) != -tie or too_much:
-            continue
-        if len(neighbours[a]) < len(neighbours[b]):
+    ]
+    between = (merging @ ties @ merging.T).tocoo()
+    for a, b, tie in zip(between.row.tolist(), between.col.tolist(), between.data.tolist(), strict=True):
+        if a != b:
+            clusters[a].ties[b] = tie
+            clusters[a].leaving += tie
+    return _merge_and_try(clusters), is_full
+
+
+@dataclass(slots=True)
+class _Cluster:
+    members: list[int]
+    spare: float
+    is_odd: bool
+    ties: dict[int, float] = field(default_factory=dict)  # the amount of comparisons with each other cluster
+    leaving: float = 0.0  # their sum
+    found_inside: int = 0  # nodes in the cuts already found within it
+
+    @property
+    def is_violated(self) -> bool:
+        return self.is_odd and self.leaving + self.spare < 1 - LEAST_VIOLATION
+
+
+def _merge_and_try(clusters: list[_Cluster]) -> list[Ints]:
+    found = []
+
+    def note_if_violated(cluster: _Cluster) -> None:
+        # Large cuts slow the LP, so a set is passed over unless it is far larger than those found inside it.
+        if cluster.is_violated and len(cluster.members) >= 2 * cluster.found_inside:
+            cluster.found_inside = len(cluster.members)
+            found.append(np.array(cluster.members))
+
+    heap = []
+    for a, cluster in enumerate(clusters):
+        note_if_violated(cluster)
+        heap += [(-tie, a, b) for b, tie in cluster.ties.items() if a < b]
+    heapq.heapify(heap)
+    while heap:
+        negated_tie, a, b = heapq.heappop(heap)
+        is_stale = clusters[a].ties.get(b) != -negated_tie
+        if len(clusters[a].ties) < len(clusters[b].ties):
             a, b = b, a
-        del neighbours[a][b], neighbours[b][a]
-        for other, more in neighbours[b].items():
-            del neighbours[other][b]
-            neighbours[a][other] = neighbours[other][a] = neighbours[a].get(other, 0) + more
-            heapq.heappush(heap, (-neighbours[a][other], a, other))
-        neighbours[b] = {}
-        members[a] += members[b]
-        leaving[a] += leaving[b] + 2 * tie
-        spares[a] += spares[b]
-        odd[a] ^= odd[b]
-        found_inside[a] += found_inside[b]
-        if is_violated(a) and len(members[a]) >= 2 * found_inside[a]:
-            found_inside[a] = len(members[a])
-            found.append(np.array(members[a]))
-    return found, is_full
+        kept, merged = clusters[a], clusters[b]
+        spares_too_much = kept.spare + merged.spare >= 1 - LEAST_VIOLATION
+        if is_stale or spares_too_much or len(kept.members) + len(merged.members) > MOST_NODES:
+            continue
+        del kept.ties[b], merged.ties[a]
+        for other, tie in merged.ties.items():
+            del clusters[other].ties[b]
+            kept.ties[other] = clusters[other].ties[a] = kept.ties.get(other, 0) + tie
+            heapq.heappush(heap, (-kept.ties[other], a, other))
+        merged.ties = {}
+        kept.members += merged.members
+        kept.leaving += merged.leaving + 2 * negated_tie
+        kept.spare += merged.spare
+        kept.is_odd ^= merged.is_odd
+        kept.found_inside += merged.found_inside
+        note_if_violated(kept)
+    return found
 
 
 def odd_clusters(twins: Twins, partners: Ints) -> list[Ints]:
@@ -87,8 +110,7 @@ def odd_clusters(twins: Twins, partners: Ints) -> list[Ints]:
     """
     units, ranks = np.nonzero(partners >= 0)
     ends = twins.node_of[units], twins.node_of[partners[units, ranks]]
-    count, cluster = connected_components(
-        sparse.csr_array((np.ones(len(units)), ends), (twins.n, twins.n)), False
-    )
+    links = sparse.csr_array((np.ones(len(units)), ends), (twins.n, twins.n))
+    count, cluster = connected_components(links, directed=False)
     clusters = grouped(cluster, count) if count > 1 else []
     return [nodes for nodes in clusters if twins.counts[nodes].sum() % 2 and len(nodes) <= MOST_CLUSTER_NODES]

@@ -10,31 +10,34 @@ import numpy as np
 from .neighbourhood import Neighbourhood
 from .prices import Prices
 from .pricing import Candidates
-from .trials import RestrictedSolver
+from .restricted_solver import RestrictedSolver
 
 CLOSE_GAP = 1e-3  # from here on, a model of all units does better
-SIZES = (50, 100, 200)
-SEEDS_A_NODE = 0.04
+SIZES = (50, 100, 200)  # nodes that are freed at once
+LEAST_NODES_A_SIZE = 5  # a size is tried only if it is a small part of the whole
+SEEDS_A_NODE = 0.04  # sets that a neighbourhood grows from, for each of its nodes
 VARIABLES_A_NODE = 15
 WORTHWHILE = 0.01  # of the gap: a smaller gain counts as a failure
 FAILURES = 3  # in a row, before a larger size is tried
-MOST_NODES = 10
+TREE_NODES = 10  # of branch and bound: many quick tries do better than a few thorough ones
+SHARE_OF_GAP = 0.02  # how near to its own optimum each model is solved
 
 
-def polish(trials: RestrictedSolver, prices: Prices, candidates: Candidates) -> None:
-    best, twins = trials.best, trials.best.twins
+def polish(solver: RestrictedSolver, prices: Prices, candidates: Candidates) -> None:
+    best, twins = solver.best, solver.best.twins
+    close_enough = max(best.gap, CLOSE_GAP)
     tries = np.zeros(twins.n)
-    for size in (size for size in SIZES if 5 * size < twins.n):
+    for size in SIZES:
+        if LEAST_NODES_A_SIZE * size >= twins.n:
+            return
         failures = 0
-        while (
-            best.design is not None and best.achieved_gap > max(best.gap, CLOSE_GAP) and failures < FAILURES
-        ):
+        while best.design is not None and best.achieved_gap > close_enough and failures < FAILURES:
             design, before = best.design, best.cost
             regret = np.maximum(prices.of_sets(design), 0) / (1 + tries[design.center]) ** 2
             worst = design[np.argsort(-regret, kind="stable")[: round(SEEDS_A_NODE * size)]]
-            seeds = np.unique(np.r_[worst.center, worst.leaves])
+            seeds = np.unique(worst.nodes)
             tries[seeds] += 1
             fixed, nearby, free = Neighbourhood(twins, design, seeds, candidates).within(size)
-            threshold = trials.threshold(nearby.reduced_costs, VARIABLES_A_NODE * free, -np.inf)
-            trials.improve(nearby.up_to(threshold), fixed, MOST_NODES, gap_share=0.02)
+            threshold = solver.threshold(nearby, VARIABLES_A_NODE * free, -np.inf)
+            solver.improve(nearby.up_to(threshold), fixed, TREE_NODES, SHARE_OF_GAP)
             failures = failures + 1 if before - best.cost < WORTHWHILE * (before - best.bound) else 0

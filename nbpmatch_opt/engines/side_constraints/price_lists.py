@@ -10,12 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import grouped
+from ...arrays import Ints, grouped
 from ...problem.price_list import DISCARDS, OddSetPrices, PriceList, count_in
 from ...problem.task import Task
-from .counting import Floor
+from .counting import CountingBound
 from .counts import Count, DearCount, dearest_count
 from .incumbent import Incumbent
+from .prices import Prices
 
 
 def price_list_of(best: Incumbent, dear: DearCount | None) -> PriceList | None:
@@ -23,8 +24,30 @@ def price_list_of(best: Incumbent, dear: DearCount | None) -> PriceList | None:
     if prices is None or not task.settings.is_edge_sum:
         return None
     rows, by_row = prices.rows, prices.by_side.tolist()
+    odd_sets, odd_levels = _priced_cuts(prices)
+    found = PriceList(
+        prices.by_node[twins.node_of] - best.tie_break,  # a set has more members than extra leaves
+        best.priced_bound - best.tie_break * task.n,
+        tuple(zip(rows.stated, by_row[: rows.first_rounding], strict=True)),
+        odd_sets,
+        odd_levels,
+        is_surveyed=not any(by_row[rows.first_rounding :]) and not (prices.by_cut > 0).any(),
+    )
+    if dear is None:
+        return found
+    *own_rows, held = task.rules.rows
+    price = max(by_row[len(own_rows)], 0.0)
+    others = tuple((row, row_price) for row, row_price in found.rows if row is not held)
+    found = replace(found, rows=others, bound=found.bound - price * held.lower)
+    return _with_floor(found, task.with_rules(rows=own_rows), dearest_count(task), dear.floor, price)
+
+
+def _priced_cuts(prices: Prices) -> tuple[OddSetPrices, tuple[tuple[Ints, float], ...]]:
+    """The units and the price of each cut that has one: the odd sets, and the odd levels."""
+    rows, twins = prices.rows, prices.rows.twins
     units_of = grouped(twins.node_of, twins.n) if prices.by_cut.any() else []
-    cuts, odd_sets, odd_set_prices, odd_levels = rows.cuts.tocsc(), [], [], []
+    cuts = rows.cuts.tocsc()
+    odd_sets, odd_set_prices, odd_levels = [], [], []
     for cut in np.flatnonzero(prices.by_cut < 0).tolist():
         nodes = cuts.indices[cuts.indptr[cut] : cuts.indptr[cut + 1]]
         units = np.sort(np.concatenate([units_of[node] for node in nodes]))
@@ -33,40 +56,31 @@ def price_list_of(best: Incumbent, dear: DearCount | None) -> PriceList | None:
         else:
             odd_sets.append(units)
             odd_set_prices.append(-prices.by_cut[cut])
-    found = PriceList(
-        prices.by_node[twins.node_of] - best.tie_break,  # a set has more members than extra leaves
-        best.priced_bound - best.tie_break * task.n,
-        tuple(zip(rows.stated, by_row[: rows.first_rounding], strict=True)),
-        OddSetPrices.of(odd_sets, odd_set_prices),
-        tuple(odd_levels),
-        is_surveyed=not any(by_row[rows.first_rounding :]) and not (prices.by_cut > 0).any(),
-    )
-    if dear is None:
-        return found
-    *own_rows, held = task.rules.rows
-    price = max(by_row[len(own_rows)], 0.0)
-    others = tuple(each for each in found.rows if each[0] is not held)
-    found = replace(found, rows=others, bound=found.bound - price * held.lower)
-    return _with_floor(found, task.with_rules(rows=own_rows), dearest_count(task), dear.floor, price)
+    return OddSetPrices.of(odd_sets, odd_set_prices), tuple(odd_levels)
 
 
 def with_count_charged(
-    prices: PriceList | None, task: Task, count: Count, floor: Floor | None
+    prices: PriceList | None, task: Task, count: Count, floor: CountingBound | None
 ) -> PriceList | None:
     """From prices for a task that caps the count and does not charge for it, to prices for this one."""
     if prices is None:
         return None
-    rows, bound, rest, own = [], prices.bound, count.price(task), {id(row) for row in task.rules.rows}
+    own = {id(row) for row in task.rules.rows}
+    rows, bound = [], prices.bound
+    rest = count.price(task)  # of the count's price, after what the cap's own price accounts for
     for row, price in prices.rows:
         if price < 0 and id(row) not in own and count_in(row) == count_in(count.none):
-            bound, rest = bound - price * row.upper, rest + price
+            bound -= price * row.upper
+            rest += price
         else:
             rows.append((row, price))
     uncapped = replace(prices, rows=tuple(rows), bound=bound, is_surveyed=False)
     return _with_floor(uncapped, task, count, floor, max(rest, 0.0))
 
 
-def _with_floor(prices: PriceList, task: Task, count: Count, floor: Floor | None, price: float) -> PriceList:
+def _with_floor(
+    prices: PriceList, task: Task, count: Count, floor: CountingBound | None, price: float
+) -> PriceList:
     """Lay a price on the least that the count can be shown to be, by counting or else by parity."""
     by_parity = count.possible_from(task, 0)
     if floor is not None and floor.bound > by_parity and price > 0:

@@ -20,14 +20,24 @@ from .sets import Sets
 from .twins import weighed
 
 
+def priced_limits(prices: Floats, lower: Floats, upper: Floats) -> Floats:
+    """The limit that each row's price is laid on; 0 for a row without a price."""
+    return np.select([prices > 0, prices < 0], [lower, upper], 0.0)
+
+
+def on_finite_limits(prices: Floats, lower: Floats, upper: Floats) -> Floats:
+    """These prices, without any that is laid on a limit that its row does not have."""
+    return np.where(np.isinf(priced_limits(prices, lower, upper)), 0.0, prices)
+
+
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """`weight` multiplies the costs. At 0 they are ignored, and a positive bound proves infeasibility."""
+    """`cost_weight` multiplies the costs. At 0, a positive bound proves that no design exists."""
 
     rows: Rows
-    weight: float
+    cost_weight: float
     by_node: Floats
-    by_side: Floats
+    by_side: Floats  # for each side row: above 0 on its lower limit, and below 0 on its upper
     by_cut: Floats  # for the cuts that there were at the time
 
     @classmethod
@@ -35,7 +45,7 @@ class Prices:
         return cls(rows, 1.0, by_node, np.zeros(len(rows.lower)), np.empty(0))
 
     @property
-    def by_row(self) -> Floats:
+    def by_total(self) -> Floats:
         """The dual value of a unit of each total and each cut."""
         later = np.zeros(len(self.rows.cut_limits) - len(self.by_cut))
         return np.r_[self.by_side @ self.rows.mix, self.by_cut, later]
@@ -50,31 +60,31 @@ class Prices:
     def of_center(self) -> Floats:
         """A set's reduced cost is this for its center, plus `of_leaves` for each of its leaves."""
         twins = self.rows.twins
-        on_rows = self.rows.on_centers(np.arange(twins.n)) @ self.by_row
-        return -self.weight * twins.size_penalty - self.by_node - on_rows
+        on_rows = self.rows.on_centers(np.arange(twins.n)) @ self.by_total
+        return -self.cost_weight * twins.size_penalty - self.by_node - on_rows
 
     def of_leaves(self, center: Ints, leaf: Ints, cost: Floats) -> Floats:
-        on_rows = self.rows.dual_value_of_leaves(center, leaf, self.by_row)
-        return weighed(cost + self.rows.twins.size_penalty, self.weight) - on_rows - self.by_node[leaf]
+        on_rows = self.rows.dual_value_of_leaves(center, leaf, self.by_total)
+        return weighed(cost + self.rows.twins.size_penalty, self.cost_weight) - on_rows - self.by_node[leaf]
 
     def of_sets(self, sets: Sets) -> Floats:
-        rows, dual_value = self.rows, self.by_row
+        rows, dual_value = self.rows, self.by_total
         placing = self.by_node[sets.center] + sets.total(self.by_node[sets.leaves])
-        on_rows = sets.total(rows.dual_value_of_leaves(sets.center[sets.owner], sets.leaves, dual_value))
+        on_rows = sets.total(rows.dual_value_of_leaves(sets.center_of_leaf, sets.leaves, dual_value))
         on_rows += rows.on_centers(sets.center) @ dual_value
-        return weighed(rows.twins.cost_of(sets), self.weight) - placing - on_rows
+        return weighed(rows.twins.cost_of(sets), self.cost_weight) - placing - on_rows
 
     @property
     def of_discards(self) -> Floats:
         """The reduced cost of leaving out a unit of each node."""
         twins = self.rows.twins
-        on_rows = self.rows.on_discards(np.arange(twins.n)) @ self.by_row
-        return weighed(twins.discard_costs, self.weight) - self.by_node - on_rows
+        on_rows = self.rows.on_discards(np.arange(twins.n)) @ self.by_total
+        return weighed(twins.discard_costs, self.cost_weight) - self.by_node - on_rows
 
     def finish_block(self, block: Floats, centers: Ints, leaves: Ints) -> None:
         """Turn a block of weighed costs into lower bounds on `of_leaves`."""
-        block += self.weight * self.rows.twins.size_penalty - self.by_node[leaves]
-        self.rows.subtract_from_block(block, centers, leaves, self.by_row)
+        block += self.cost_weight * self.rows.twins.size_penalty - self.by_node[leaves]
+        self.rows.subtract_from_block(block, centers, leaves, self.by_total)
 
     def bound(self, lowest: Floats) -> float:
         """Lagrange's bound, given for each node a floor under the reduced cost of the sets centered there.
@@ -85,17 +95,15 @@ class Prices:
         rows, twins, side = self.rows, self.rows.twins, self.by_side
         if twins.task.rules.max_discards:
             lowest = np.minimum(lowest, self.of_discards)
-        limits = np.where(side > 0, rows.lower, np.where(side < 0, rows.upper, 0.0))
+        limits = priced_limits(side, rows.lower, rows.upper)
         from_rows = np.r_[side * limits, self.by_cut * rows.cut_limits[: len(self.by_cut)]]
         from_nodes = twins.counts * (self.by_node + np.minimum(lowest, 0))
         return float(from_nodes.sum() + from_rows.sum() - ROUNDING * self._size(from_rows))
 
     def _size(self, from_rows: Floats) -> float:
         """The sum of the sizes of the terms that reduced costs and the bound are made of."""
-        rows, twins, dual_value = self.rows, self.rows.twins, np.abs(self.by_row)
-        by_node = (
-            np.abs(self.by_node)
-            + (abs(rows.contrast) + abs(rows.discarded)) @ dual_value[COUNTS : rows.first_function]
-        )
-        by_unit = self.weight * twins.size_penalty + dual_value[:BREAKS].sum()
+        rows, twins, dual_value = self.rows, self.rows.twins, np.abs(self.by_total)
+        on_totals = abs(rows.contrast) + abs(rows.discarded)
+        by_node = np.abs(self.by_node) + on_totals @ dual_value[COUNTS : rows.first_function]
+        by_unit = self.cost_weight * twins.size_penalty + dual_value[:BREAKS].sum()
         return float(twins.counts @ (by_node + by_unit) + np.abs(from_rows).sum())

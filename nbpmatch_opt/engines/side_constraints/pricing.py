@@ -16,7 +16,8 @@ from .prices import Prices
 from .rows import Rows
 from .sets import Sets
 
-TOLERANCE = 1e-9  # of a typical cost: a reduced cost this near to zero counts as zero
+ZERO_REDUCED_COST = 1e-9  # of a typical cost: a reduced cost this near to zero counts as zero
+PRICE_ROUNDING = 16 * np.finfo(float).eps  # of a price, over the few sums that give a reduced cost
 TINY = 1e-300  # keeps an allowance for rounding above zero
 
 
@@ -67,7 +68,8 @@ class Pricer(ABC):
     """Keeps a pool of promising comparisons or sets, and widens it by scanning the whole graph."""
 
     def __init__(self, rows: Rows, clock: Clock, typical: float) -> None:
-        self.rows, self.twins, self.clock, self.tolerance = rows, rows.twins, clock, TOLERANCE * typical
+        self.rows, self.twins, self.clock = rows, rows.twins, clock
+        self.tolerance = ZERO_REDUCED_COST * typical
         self.random = np.random.default_rng(0)
 
     @abstractmethod
@@ -83,7 +85,8 @@ class Pricer(ABC):
         """Add up to about `room` entries to the pool, to cover each set of reduced cost below `threshold`."""
 
     @abstractmethod
-    def candidates(self, prices: Prices) -> Candidates: ...
+    def candidates(self, prices: Prices) -> Candidates:
+        """The whole pool, with its reduced costs."""
 
     def connect(self, nodes: Ints) -> None:  # noqa: B027  A pool of whole sets has no cheap way to do it.
         """Give each of these nodes its nearest few among them, so that they can be matched to each other."""
@@ -98,10 +101,11 @@ class Pricer(ABC):
                 yield centers[part], costs, leaves
 
     def on_side(self, block: Floats, centers: Ints, leaves: Ints, side: int) -> Floats:
-        dose = self.twins.dose
-        return np.where(side * (dose[leaves] - dose[centers, None]) >= 0, block, np.inf) if side else block
+        if not side:
+            return block
+        return np.where(self.twins.is_on_side(centers[:, None], leaves, side), block, np.inf)
 
     def noise(self, prices: Prices) -> Floats:
         """How far the entries of a block may be from their exact values, for each center."""
-        rounding = 16 * np.finfo(float).eps * np.abs(prices.by_node)
-        return 2 * prices.weight * self.twins.graph.metric.noise() + rounding + TINY
+        rounding = PRICE_ROUNDING * np.abs(prices.by_node)
+        return 2 * prices.cost_weight * self.twins.graph.metric.noise() + rounding + TINY

@@ -1,6 +1,6 @@
 """Find each center's leaves of least reduced cost in a k-d tree. Compiled by Numba.
 
-Under prices, a leaf is worth its distance less a reward that depends on whether its dose lies below, at or
+Under prices, a leaf's value is its distance less a reward that depends on whether its dose lies below, at or
 above the center's. A branch is skipped if its box and its highest rewards rule out a better leaf.
 """
 
@@ -33,12 +33,8 @@ def best_leaves(
     for query in range(len(slots)):
         here = slots[query]
         center = nodes[here]
-        below, first_equal, after_equal, above = (
-            runs[center, 0],
-            runs[center, 1],
-            runs[center, 2],
-            runs[center, 3],
-        )
+        below, above = runs[center, 0], runs[center, 3]  # the nodes between them lie inside the caliper
+        first_equal, after_equal = runs[center, 1], runs[center, 2]
         known_to[center] = center
         for place in range(known_starts[center], known_starts[center + 1]):
             known_to[known_leaves[place]] = center
@@ -46,7 +42,7 @@ def best_leaves(
         if_higher = contrast[center] if side >= 0 else math.inf
         if_lower = -contrast[center] if side <= 0 else math.inf
         if_equal = penalty if below <= first_equal and after_equal <= above else 0.0
-        chance = (center * 2654435761 + seed * 40503) & 0x7FFFFFFF
+        chance = (center * 2654435761 + seed * 40503) & 0x7FFFFFFF  # a hash, to start the ties' draws
         worst, depth = values[query, 0], 1
         pending[0], floors[0] = 0, -math.inf
         while depth:

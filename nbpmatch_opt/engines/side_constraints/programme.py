@@ -16,6 +16,7 @@ from ...runtime.progress import Clock
 from ...solvers import highs_lp
 from ...solvers.worker import borrowed
 from ..edge_cover.price_lists import ROUNDING
+from .prices import on_finite_limits, priced_limits
 
 
 class Programme:
@@ -38,7 +39,7 @@ class Programme:
     def require(self, terms: list[tuple[Any, Ints]], lower: Floats | float, upper: Floats | float) -> Ints:
         """Limit the sum of each term's matrix times its variables. Returns the new rows."""
         for matrix, variables in terms:
-            if isinstance(matrix, np.ndarray):
+            if isinstance(matrix, np.ndarray):  # there are thousands of these, and SciPy is slow on each
                 rows, columns = np.nonzero(matrix)
                 values = matrix[rows, columns]
             else:
@@ -60,12 +61,8 @@ class Programme:
         free = np.where(most > 0, np.inf, 0.0)
         with borrowed("lp") as worker:
             values, duals = worker.call(clock, step, highs_lp.solve_once, cost, free, lower, upper, entries)
-        limits = np.where(duals > 0, lower, upper)
-        duals[np.isinf(limits)] = 0
-        from_rows = duals * np.where(duals != 0, limits, 0)
+        duals = on_finite_limits(duals, lower, upper)
+        from_rows = duals * priced_limits(duals, lower, upper)
+        from_variables = most @ np.minimum(cost - duals @ matrix, 0)
         size = np.abs(from_rows).sum() + most @ (np.abs(duals) @ abs(matrix))
-        return (
-            float(from_rows.sum() + most @ np.minimum(cost - duals @ matrix, 0) - ROUNDING * size),
-            values,
-            duals,
-        )
+        return float(from_rows.sum() + from_variables - ROUNDING * size), values, duals

@@ -16,10 +16,10 @@ from scipy import sparse
 
 from ...arrays import Bools, Floats, Ints
 from ...problem.rules import Row
-from .sets import Sets
+from .sets import Sets, located
 from .twins import Twins
 
-TOLERANCE = 2e-9  # for each comparison; a little stricter than the verifier
+ROW_TOLERANCE = 2e-9  # for each comparison; a little stricter than the verifier
 COMPARISONS, SETS, DISCARDS, BREAKS, COUNTS = range(5)
 MOST_STEPS = 20  # beyond this, rounding a total gains too little
 CANCELLED = 1e-13  # what rounding leaves of a sum of coefficients that should be zero
@@ -38,15 +38,17 @@ class Rows:
         self.twins = twins
         self.stated = _stated_rows(twins, implied)
         self._state_totals()
-        self.objective_coefficient = np.zeros(
-            self.n_totals
-        )  # what the objective itself charges for each total
-        self.objective_coefficient[BREAKS] = twins.graph.soft_penalty * implied
+        self.objective_coefficient = np.zeros(self.n_totals)  # what the objective charges for each total
+        if implied:
+            self.objective_coefficient[BREAKS] = twins.graph.soft_penalty
         self._add_rounding_rows()
         self._counted = abs(self.mix).sum(axis=0)[:COUNTS] > 0
-        self.cuts, self.cut_limits, self._inside = sparse.csr_array((twins.n, 0)), np.empty(0), np.empty(0)
-        self.spared = self.cuts  # for each cut, those of its nodes that are not taken as full
+        self.cuts = sparse.csr_array((twins.n, 0))  # a column of nodes for each cut
+        self.spared = self.cuts  # those of its nodes that are not taken as full
+        self.cut_limits = np.empty(0)
+        self._inside = np.empty(0)  # for each cut, 1 if it counts the comparisons inside its set
         if implied and (levels := _odd_levels(twins)):
+            # These cuts say only that the level's centers have at least one extra leaf.
             self.add_cuts(levels)
             self.cut_limits[:], self._inside[:] = -1, 0
 
@@ -61,7 +63,8 @@ class Rows:
         columns, steps = _contrasts(list(by_unit.values()), self.twins.graph.units)
         # The two matrices share their columns, and each is zero in the other's.
         is_contrast = np.arange(len(by_unit)) < len(contrasts)
-        self.contrast, self.discarded = (_only_columns(columns, kept) for kept in (is_contrast, ~is_contrast))
+        self.contrast = _only_columns(columns, is_contrast)
+        self.discarded = _only_columns(columns, ~is_contrast)
         self.first_function = COUNTS + len(by_unit)
         self.is_whole = np.r_[np.ones(COUNTS, bool), steps > 0, np.zeros(len(functions), bool)]
         self.n_totals = len(self.is_whole)
@@ -84,7 +87,8 @@ class Rows:
         in_a_mixed_row = abs(self.mix).T @ (np.diff(self.mix.indptr) > 1) > 0
         in_a_mixed_row[:COUNTS] = False
         self.roundable = np.flatnonzero(in_a_mixed_row & self.is_whole | (self.objective_coefficient > 0))
-        self.first_rounding, free = len(self.stated), np.full(len(self.roundable), np.inf)
+        self.first_rounding = len(self.stated)
+        free = np.full(len(self.roundable), np.inf)
         singly = sparse.eye_array(self.n_totals, format="csr")[self.roundable]
         self.mix = sparse.vstack([self.mix, singly], "csr")
         self.lower = np.r_[[row.lower for row in self.stated], -free]
@@ -118,14 +122,14 @@ class Rows:
         self.cuts = sparse.hstack([self.cuts, new], format="csr")
         self.spared = sparse.hstack([self.spared, new * ~is_full[:, None]], format="csr")
         self._inside = np.r_[self._inside, np.ones(len(odd_sets))]
-        self.cut_limits = np.r_[
-            self.cut_limits, (self.twins.counts * np.where(is_full, self.twins.most_leaves, 1) @ new) // 2
-        ]
+        capacity = self.twins.counts * np.where(is_full, self.twins.most_leaves, 1)
+        self.cut_limits = np.r_[self.cut_limits, (capacity @ new) // 2]
 
     def _count(self, total: int, times: int, width: int) -> sparse.csr_array:
         """Each of `times` things adds 1 to a count, unless no row looks at that count."""
-        filled = int(self._counted[total])
-        entries = np.ones(times * filled), np.full(times * filled, total), np.arange(times + 1) * filled
+        if not self._counted[total]:
+            return sparse.csr_array((times, width))
+        entries = np.ones(times), np.full(times, total), np.arange(times + 1)
         return sparse.csr_array(entries, (times, width))
 
     def on_leaves(self, center: Ints, leaf: Ints) -> sparse.csr_array:
@@ -138,7 +142,7 @@ class Rows:
         return sparse.hstack([sparse.csr_array(counts * self._counted), contrasts, functions, cuts], "csr")
 
     def dual_value_of_leaves(self, center: Ints, leaf: Ints, dual_value: Floats) -> Floats:
-        """`on_leaves(center, leaf) @ worth`, without the matrix, which would be large."""
+        """`on_leaves(center, leaf) @ dual_value`, without the matrix, which would be large."""
         by_contrast, by_function, by_cut = self._split(dual_value)
         by_node = self.contrast @ by_contrast
         total = self.twins.sign(center, leaf) * (by_node[center] - by_node[leaf]) + dual_value[COMPARISONS]
@@ -146,7 +150,8 @@ class Rows:
             total += dual_value[BREAKS] * self.twins.breaks(center, leaf)
         if by_function.any():
             total += self.on_functions(center, leaf) @ by_function
-        if len(active := np.flatnonzero(by_cut)):
+        active = np.flatnonzero(by_cut)
+        if len(active):
             cuts = self.cuts[:, active]
             total += (cuts[center] * cuts[leaf]) @ (by_cut * self._inside)[active]
             total -= (self.spared @ by_cut)[center]
@@ -165,7 +170,7 @@ class Rows:
     def on_sets(self, sets: Sets) -> sparse.csr_array:
         leaves = np.arange(len(sets.leaves))
         adding = sparse.csr_array((np.ones(len(leaves)), (sets.owner, leaves)), (len(sets), len(leaves)))
-        total = adding @ self.on_leaves(sets.center[sets.owner], sets.leaves) + self.on_centers(sets.center)
+        total = adding @ self.on_leaves(sets.center_of_leaf, sets.leaves) + self.on_centers(sets.center)
         total.data[np.abs(total.data) < CANCELLED] = 0
         total.eliminate_zeros()
         return total
@@ -180,27 +185,26 @@ class Rows:
         return sparse.vstack([self.contrast, self.discarded], "csr")
 
     def totals_of(self, design: Sets) -> Floats:
-        twins, center, leaf = self.twins, design.center[design.owner], design.leaves
-        sign = twins.sign(center, leaf)
+        twins, center, leaf = self.twins, design.center_of_leaf, design.leaves
+        sign, left_out = twins.sign(center, leaf), twins.left_out(design)
         high_less_low = np.bincount(center, sign, twins.n) - np.bincount(leaf, sign, twins.n)
-        counts = len(leaf), len(design), twins.left_out(design).sum(), twins.breaks(center, leaf).sum()
-        return np.r_[
-            counts,
-            high_less_low @ self.contrast + twins.left_out(design) @ self.discarded,
-            self.on_functions(center, leaf).sum(axis=0),
-        ]
+        counts = len(leaf), len(design), left_out.sum(), twins.breaks(center, leaf).sum()
+        by_unit = high_less_low @ self.contrast + left_out @ self.discarded
+        return np.r_[counts, by_unit, self.on_functions(center, leaf).sum(axis=0)]
 
     def are_met(self, design: Sets) -> bool:
-        rows, slack = self.mix @ self.totals_of(design), TOLERANCE * max(len(design.leaves), 1)
-        met = (self.lower - slack <= rows) & (rows <= self.upper + slack)
+        values = self.mix @ self.totals_of(design)
+        slack = ROW_TOLERANCE * max(len(design.leaves), 1)
+        met = (self.lower - slack <= values) & (values <= self.upper + slack)
         return bool(met[: self.first_rounding].all())
 
     def subtract_from_block(self, block: Floats, centers: Ints, leaves: Ints, dual_value: Floats) -> None:
-        """Take from each entry of a block what its comparison is worth to the rows."""
+        """Take from each entry of a block the dual value of its comparison."""
         dose, units = self.twins.dose, self.twins.graph.units
         by_contrast, by_function, by_cut = self._split(dual_value)
         block -= (dual_value[COMPARISONS] - self.spared[centers] @ by_cut)[:, None]
-        if len(active := np.flatnonzero(by_cut * self._inside)):
+        active = np.flatnonzero(by_cut * self._inside)
+        if len(active):
             cuts = self.cuts[:, active]
             shared = ((cuts[centers] * by_cut[active]) @ cuts[leaves].T).tocoo()
             block[shared.row, shared.col] -= shared.data
@@ -211,10 +215,10 @@ class Rows:
             difference = by_node[centers, None] - by_node[leaves]
             difference *= np.sign(dose[centers, None] - dose[leaves])
             block -= difference
-        for each, coefficient in zip(by_function, self.coefficients, strict=True):
-            if each:
+        for price, coefficient in zip(by_function, self.coefficients, strict=True):
+            if price:
                 ends = units[centers, None], units[None, leaves]
-                block -= each * coefficient(np.maximum(*ends), np.minimum(*ends))
+                block -= price * coefficient(np.maximum(*ends), np.minimum(*ends))
 
 
 def _stated_rows(twins: Twins, implied: bool) -> list[Row]:
@@ -244,17 +248,28 @@ def _only_columns(matrix: sparse.csr_array, kept: Bools) -> sparse.csr_array:
     return matrix
 
 
+def among_units(by_unit: tuple[Ints, Floats], units: Ints) -> tuple[Ints, Floats]:
+    """The places in `units` of those that a row gives a value, and those values."""
+    named, values = by_unit
+    places, is_here = located(named, units)
+    return places[is_here], values[is_here]
+
+
 def _contrasts(contrasts: list[tuple[Ints, Floats]], units: Ints) -> tuple[sparse.csr_array, Floats]:
-    """A column for each contrast. One of whole multiples of a step is divided by it; other steps are 0."""
+    """A column for each contrast, divided by its step if it has one; and the steps."""
     columns, steps = [sparse.csc_array((len(units), 0))], []
-    for named, values in contrasts:
-        at = np.minimum(np.searchsorted(units, named), len(units) - 1)
-        at, values = at[units[at] == named], values[units[at] == named]
-        step = np.diff(np.unique(np.r_[0.0, values])).min(initial=np.inf)
-        multiples = values / step
-        whole = 0 < np.abs(multiples).max(initial=0) <= MOST_STEPS
-        whole = whole and np.abs(multiples - np.rint(multiples)).max() < WHOLE
-        steps.append(step if whole else 0.0)
-        entries = np.rint(multiples) if whole else values, at, [0, len(at)]
-        columns.append(sparse.csc_array(entries, (len(units), 1)))
+    for contrast in contrasts:
+        places, values = among_units(contrast, units)
+        step = _step_of(values)
+        entries = np.rint(values / step) if step else values
+        columns.append(sparse.csc_array((entries, places, [0, len(places)]), (len(units), 1)))
+        steps.append(step)
     return sparse.hstack(columns, format="csr"), np.array(steps)
+
+
+def _step_of(values: Floats) -> float:
+    """The number of which all these values are small whole multiples, or 0 if there is none."""
+    step = np.diff(np.unique(np.r_[0.0, values])).min(initial=np.inf)
+    multiples = values / step
+    is_small = 0 < np.abs(multiples).max(initial=0) <= MOST_STEPS
+    return step if is_small and np.abs(multiples - np.rint(multiples)).max() < WHOLE else 0.0

@@ -22,7 +22,8 @@ class Sets:
 
     @classmethod
     def none(cls) -> Sets:
-        return cls(*[np.empty(0, np.int64)] * 3)
+        empty = np.empty(0, np.int64)
+        return cls(empty, empty, empty)
 
     @classmethod
     def pairs(cls, i: Ints, j: Ints) -> Sets:
@@ -37,7 +38,11 @@ class Sets:
     @classmethod
     def joined(cls, parts: Sequence[Sets]) -> Sets:
         parts = [cls.none(), *parts]
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
+        return cls(
+            np.concatenate([part.center for part in parts]),
+            np.concatenate([part.n_leaves for part in parts]),
+            np.concatenate([part.leaves for part in parts]),
+        )
 
     def __len__(self) -> int:
         return len(self.center)
@@ -56,15 +61,25 @@ class Sets:
 
     @cached_property
     def owner(self) -> Ints:
+        """For each leaf, the place of its set."""
         return np.repeat(np.arange(len(self)), self.n_leaves)
+
+    @property
+    def center_of_leaf(self) -> Ints:
+        return self.center[self.owner]
+
+    @property
+    def nodes(self) -> Ints:
+        """The centers, and then the leaves."""
+        return np.r_[self.center, self.leaves]
 
     def total(self, by_leaf: Floats) -> Floats:
         return np.bincount(self.owner, by_leaf, len(self)).astype(float)
 
     def members(self, n: int) -> sparse.csr_array:
         """How often each set holds each of n nodes."""
-        rows, columns = np.r_[np.arange(len(self)), self.owner], np.r_[self.center, self.leaves]
-        return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(self), n))
+        rows = np.r_[np.arange(len(self)), self.owner]
+        return sparse.csr_array((np.ones(len(rows)), (rows, self.nodes)), shape=(len(self), n))
 
     @cached_property
     def member_keys(self) -> Ints:
@@ -76,14 +91,14 @@ class Sets:
     @cached_property
     def keys(self) -> Ints:
         """A hash of each set. A pair is the same whichever end is its center."""
-        return self.member_keys + _mixed(~self.center) * (self.n_leaves > 1)
+        return np.where(self.n_leaves > 1, self.member_keys + _mixed(~self.center), self.member_keys)
 
     def distinct(self) -> Sets:
         return self[np.sort(np.unique(self.keys, return_index=True)[1])]
 
     def are_in(self, others: Sets) -> Bools:
         """Which of these sets the others hold too, where a set that repeats must repeat there as well."""
-        return is_among(*(each.keys + occurrence(each.keys).astype(np.uint64) for each in (self, others)))
+        return is_among(_numbered(self.keys), _numbered(others.keys))
 
     def without(self, others: Sets) -> Sets:
         return self[~is_among(self.keys, others.keys)]
@@ -97,6 +112,11 @@ def _mixed(nodes: Ints) -> Ints:
     return bits
 
 
+def _numbered(keys: Ints) -> Ints:
+    """Keys in which each repeat of a key differs from the one before."""
+    return keys + occurrence(keys).astype(np.uint64)
+
+
 def runs(starts: Ints, lengths: Ints) -> Ints:
     """The numbers starts[k], starts[k] + 1, .. for lengths[k] steps, one run after another."""
     return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
@@ -107,7 +127,13 @@ def is_among(keys: Ints, others: Ints) -> Bools:
         return np.zeros(len(keys), bool)
     if (others[1:] < others[:-1]).any():
         others = np.sort(others)
-    return others[np.minimum(np.searchsorted(others, keys), len(others) - 1)] == keys
+    return located(keys, others)[1]
+
+
+def located(keys: Ints, ascending: Ints) -> tuple[Ints, Bools]:
+    """Each key's place in an ascending array, and whether it is really there."""
+    places = np.minimum(np.searchsorted(ascending, keys), len(ascending) - 1)
+    return places, ascending[places] == keys
 
 
 def occurrence(values: Ints) -> Ints:

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...solvers.worker import borrowed
 from ..neighbours.nearest import Nearest
-from .ascent import Ascent
+from .ascent import SubgradientAscent
 from .generation import HIGH_ELASTIC_COST, ColumnGeneration
-from .master import Anchor, Master
+from .master import Master, StabilityCenter
 from .odd_cuts import odd_clusters
 from .prices import Prices
 from .pricing import Pricer
@@ -21,12 +21,14 @@ from .sets import Sets
 from .twins import Twins
 
 FIRST_ROOM = 0.5  # how far a dual may at first stray from the ascent's price, as a share of its size
-FIRST_LEVEL = 0.05  # likewise, the reduced cost up to which sets are in the first LP
+FIRST_THRESHOLD = 0.05  # likewise, the reduced cost up to which sets are in the first LP
+DEAREST_GUESS = 1e3  # times the typical cost: an outlier's first price, lest it attract every center
+LEAST_POOL, POOL_A_NODE = 500, 10  # entries in the first pool, where there was no ascent
 
 
 @contextmanager
 def generation_from(
-    pricer: Pricer, nearest: Nearest, typical: float, seeds: Sets, ascent: Ascent | None
+    pricer: Pricer, nearest: Nearest, typical: float, seeds: Sets, ascent: SubgradientAscent | None
 ) -> Iterator[ColumnGeneration]:
     twins = pricer.twins
     cheapest = np.zeros(twins.n)
@@ -34,46 +36,49 @@ def generation_from(
     penalty = twins.graph.soft_penalty
     penalized = (cheapest >= penalty) & (penalty > HIGH_ELASTIC_COST * typical)
     if ascent is None:
-        anchor, sets = _from_nearest(pricer, cheapest, penalized, typical)
+        stability, sets = _from_nearest(pricer, cheapest, penalized, typical)
         elastic_cost = HIGH_ELASTIC_COST * typical + 2 * twins.size_penalty
     else:
-        anchor, sets = _from_ascent(ascent)
+        stability, sets = _from_ascent(ascent)
         elastic_cost = FIRST_ROOM * typical
     with (
         borrowed("lp") as worker,
-        closing(Master(pricer.rows, typical, anchor, worker, pricer.clock)) as master,
+        closing(Master(pricer.rows, typical, stability, worker, pricer.clock)) as master,
     ):
         master.set_goal(1.0, elastic_cost)
         master.add(Sets.joined([seeds[twins.fits(seeds)], sets]))
         generation = ColumnGeneration(master, pricer, typical, _first_cuts(twins, nearest, penalized))
         if ascent is not None:
-            # The pool may have been pruned since that survey, so its bound holds but it covers nothing.
-            generation.prices, generation.survey = ascent.prices, replace(ascent.survey, covered=-np.inf)
+            # The pool may have been pruned since then, so the bound holds but the round covers nothing.
+            generation.prices, generation.priced = ascent.prices, replace(ascent.priced, covered=-np.inf)
         yield generation
 
 
-def _from_nearest(pricer: Pricer, cheapest: Floats, penalized: Floats, typical: float) -> tuple[Anchor, Sets]:
+def _from_nearest(
+    pricer: Pricer, cheapest: Floats, penalized: Bools, typical: float
+) -> tuple[StabilityCenter, Sets]:
     twins, rows = pricer.twins, pricer.rows
     # Two nodes that must break a soft caliper can share its penalty, unless their number is odd.
-    guess = np.where(penalized, cheapest - twins.graph.soft_penalty / 2, np.minimum(cheapest, 1e3 * typical))
+    shared = cheapest - twins.graph.soft_penalty / 2
+    guess = np.where(penalized, shared, np.minimum(cheapest, DEAREST_GUESS * typical))
     prices = Prices.of_nodes(rows, guess + min(twins.size_penalty, typical))
-    pricer.widen(prices, typical / 2, 500 + 10 * twins.n)
+    pricer.widen(prices, typical / 2, LEAST_POOL + POOL_A_NODE * twins.n)
     middle = np.r_[np.zeros(len(rows.lower)), cheapest]
-    return Anchor(middle, np.ones(len(middle)), is_feasible=False), pricer.improving(prices)
+    return StabilityCenter(middle, np.ones(len(middle)), is_feasible=False), pricer.improving(prices)
 
 
-def _from_ascent(ascent: Ascent) -> tuple[Anchor, Sets]:
-    prices, lowest = ascent.prices, ascent.survey.lowest
+def _from_ascent(ascent: SubgradientAscent) -> tuple[StabilityCenter, Sets]:
+    prices, lowest = ascent.prices, ascent.priced.lowest
     if ascent.twins.task.rules.max_discards:
         lowest = np.minimum(lowest, prices.of_discards)
     size = ascent.size
-    sets = ascent.pricer.promising(prices, FIRST_LEVEL * size)
-    feasible = replace(prices, by_node=prices.by_node + np.minimum(lowest, 0))
+    sets = ascent.pricer.promising(prices, FIRST_THRESHOLD * size)
+    feasible = np.r_[prices.by_side, prices.by_node + np.minimum(lowest, 0)]
     room = np.r_[ascent.size_of_rows / ascent.typical, size / ascent.typical]
-    return Anchor(np.r_[feasible.by_side, feasible.by_node], room, is_feasible=True), sets
+    return StabilityCenter(feasible, room, is_feasible=True), sets
 
 
-def _first_cuts(twins: Twins, nearest: Nearest, penalized: Floats) -> list[Ints]:
+def _first_cuts(twins: Twins, nearest: Nearest, penalized: Bools) -> list[Ints]:
     is_odd = twins.counts[penalized].sum() % 2
     clusters = odd_clusters(twins, nearest.partners)
     return [np.flatnonzero(penalized), *clusters] if is_odd else clusters

@@ -1,4 +1,4 @@
-"""Merge units that nothing tells apart into one node with a count, and price sets of such nodes."""
+"""Merge units that nothing tells apart into one node with a count, and cost the sets of such nodes."""
 
 from __future__ import annotations
 
@@ -16,9 +16,11 @@ class Twins:
 
     def __init__(self, task: Task, size_penalty: float, merge: bool = True) -> None:
         self.task, self.size_penalty = task, size_penalty
-        graph, rules, profile = task.graph, task.rules, task.graph.metric.profile()
+        graph, rules = task.graph, task.rules
+        profile = graph.metric.profile()
         if merge and profile is not None:
-            self.node_of = combined([task.dose, *profile.T, *(t[graph.units] for t in rules.traits)], task.n)
+            traits = [trait[graph.units] for trait in rules.traits]
+            self.node_of = combined([task.dose, *profile.T, *traits], task.n)
         else:
             self.node_of = np.arange(task.n)
         self.counts = np.bincount(self.node_of)
@@ -26,11 +28,14 @@ class Twins:
         self._by_node = np.argsort(self.node_of, kind="stable")
         self._starts = np.cumsum(self.counts) - self.counts
         self._first = self._by_node[self._starts]
-        self._second = self._by_node[self._starts + (self.counts > 1)]
-        self.graph, self.dose = graph.subgraph(self._first), task.dose[self._first]
+        self._second = self._by_node[np.where(self.counts > 1, self._starts + 1, self._starts)]
+        self.graph = graph.subgraph(self._first)
+        self.dose = task.dose[self._first]
         self.discard_costs = task.discard_costs[self._first]
         self.discardable = np.flatnonzero(self.discard_costs < np.inf)
-        self.fewest_leaves, self.most_leaves = rules.min_size - 1, int(min(rules.max_size, task.n)) - 1
+        self.fewest_leaves = rules.min_size - 1
+        self.most_leaves = int(min(rules.max_size, task.n)) - 1
+        # Where a set's leaves may lie: above its center's dose (1), below it (-1), or anywhere (0).
         self.sides = (1, -1) if rules.one_sided and self.most_leaves > 1 else (0,)
 
     def _ends(self, i: Ints, j: Ints) -> tuple[Ints, Ints]:
@@ -47,6 +52,13 @@ class Twins:
         """1 where the center is the high-dose end, -1 where it is the low, and 0 for equal doses."""
         return np.sign(self.dose[center] - self.dose[leaf])
 
+    def is_on_side(self, center: Ints, leaf: Ints, side: int) -> Bools:
+        return side * (self.dose[leaf] - self.dose[center]) >= 0
+
+    def supply(self, center: Ints, leaf: Ints) -> Ints:
+        """How many units of each leaf node a center can take. It cannot take itself."""
+        return self.counts[leaf] - (center == leaf)
+
     def high_and_low(self, i: Ints, j: Ints) -> tuple[Ints, Ints]:
         """The sample's units at the two ends of each comparison."""
         first, second = (self.task.graph.units[end] for end in self._ends(i, j))
@@ -60,8 +72,9 @@ class Twins:
         return weight, 0.0
 
     def cost_of(self, sets: Sets) -> Floats:
-        centers = sets.center[sets.owner]
-        by_leaf, for_size = self.cost(centers, sets.leaves), self.size_penalty * (sets.n_leaves - 1)
+        centers = sets.center_of_leaf
+        by_leaf = self.cost(centers, sets.leaves)
+        for_size = self.size_penalty * (sets.n_leaves - 1)
         if self.task.settings.is_edge_sum:
             return sets.total(by_leaf) + for_size
         # Distances are weighed apart from the penalties, whose size would swallow them.
@@ -75,9 +88,8 @@ class Twins:
             total[which] += to_center * distance(sets.center[which, None], leaves).sum(axis=1)
             if self.task.settings.objective == "pairwise":
                 first, second = np.triu_indices(n_leaves, 1)
-                total[which] += weighed(
-                    distance(leaves[:, first], leaves[:, second]).sum(axis=1), between_leaves
-                )
+                among_leaves = distance(leaves[:, first], leaves[:, second]).sum(axis=1)
+                total[which] += weighed(among_leaves, between_leaves)
         return total
 
     def cost_of_design(self, design: Sets) -> float:
@@ -86,11 +98,11 @@ class Twins:
         return float(self.cost_of(design).sum() + left_out[left_out > 0] @ self.discard_costs[left_out > 0])
 
     def left_out(self, design: Sets) -> Ints:
-        return self.counts - np.bincount(np.r_[design.center, design.leaves], minlength=self.n)
+        return self.counts - np.bincount(design.nodes, minlength=self.n)
 
-    def fits(self, sets: Sets) -> Ints:
+    def fits(self, sets: Sets) -> Bools:
         """Whether each set has an allowed size and shape."""
-        side = np.sign(self.dose[sets.leaves] - self.dose[sets.center[sets.owner]])
+        side = np.sign(self.dose[sets.leaves] - self.dose[sets.center_of_leaf])
         two_sided = (sets.total(side > 0) > 0) & (sets.total(side < 0) > 0) & self.task.rules.one_sided
         return (self.fewest_leaves <= sets.n_leaves) & (sets.n_leaves <= self.most_leaves) & ~two_sided
 
@@ -98,8 +110,8 @@ class Twins:
         return Sets.from_owners(self.node_of, stars.center[stars.leaves], self.node_of[stars.leaves])
 
     def stars_of(self, design: Sets) -> Stars:
-        slots = np.r_[design.center, design.leaves]
-        units = self._by_node[self._starts[slots] + occurrence(slots)]
+        nodes = design.nodes
+        units = self._by_node[self._starts[nodes] + occurrence(nodes)]
         return Stars.from_comparisons(self.task.n, units[design.owner], units[len(design) :])
 
 

@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
+from ..problem.task import Impossible
 from ..runtime.progress import Clock
 
 Found = TypeVar("Found")
-Trial = Callable[[int], tuple[int, Found] | None]
-SHARE_OF_TIME = 0.5
+SHARE_OF_TIME = 0.5  # for any one step, so that a hard trial leaves time for the next
+
+
+class Witness(NamedTuple, Generic[Found]):
+    """A value that works, and what shows it."""
+
+    value: int
+    found: Found
+
+
+# Given k, a trial returns a witness for a value of at most k, or raises `Impossible`.
+Trial = Callable[[int], Witness[Found]]
 
 
 class GallopingSearch(Generic[Found]):
-    """Gallops up from `lowest`, then bisects. If a trial raises, what was learnt so far is kept here."""
+    """Gallops up from `lowest`, then bisects. If time runs out, what was learnt so far is kept here."""
 
     def __init__(
         self, lowest: int, highest: int, found: Found | None = None, possible_from: Callable[[int], int] = int
@@ -30,7 +41,6 @@ class GallopingSearch(Generic[Found]):
         self.lowest = max(self.lowest, self._possible_from(value))
 
     def search(self, trial: Trial[Found]) -> None:
-        """`trial(k)` gives None if k fails, or else a value of at most k that works, and its witness."""
         stride = 0
         while self.lowest <= self.highest and not self.proved:
             if not self._try(min(self.lowest + stride, (self.lowest + self.highest) // 2), trial):
@@ -59,15 +69,16 @@ class GallopingSearch(Generic[Found]):
         """Search, then `finish` from the best witness. The search goes on in whatever time that leaves."""
         self.search_in_time(trial, clock)
         assert self.found is not None
-        value, finished = self.highest, finish(self.highest, self.found)
+        value = self.highest
+        finished = finish(value, self.found)
         with clock.absorbing():
             self.search(trial)
         return finished if self.highest == value else finish(self.highest, self.found)
 
     def _try(self, value: int, trial: Trial[Found]) -> bool:
-        result = trial(value)
-        if result is None:
+        try:
+            self.highest, self.found = trial(value)
+        except Impossible:
             self.rule_out_below(value + 1)
-        else:
-            self.highest, self.found = result
-        return result is not None
+            return False
+        return True

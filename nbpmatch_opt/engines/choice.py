@@ -1,0 +1,46 @@
+"""Send a task to the engine that suits it."""
+
+from __future__ import annotations
+
+import math
+
+from ..errors import InputError
+from ..messages import Argument
+from ..problem.task import Options, Outcome, Task
+from ..runtime.progress import Clock
+from .edge_cover.built_in import built_in_match
+from .edge_cover.full import full_match
+from .edge_cover.pairs import pair_match
+from .neighbours.nearest import Nearest
+
+
+def solve_by_engine(task: Task, options: Options, clock: Clock) -> Outcome:
+    if task.is_cover and task.rules.max_discards and math.isinf(task.settings.size_penalty):
+        task = task.with_rules(max_size=2)  # where any unit may be left out, no extra leaf is needed
+    if options.method == "blossom":
+        return _by_or_tools(task, clock)
+    if options.method == "auto" and task.is_matching:
+        return built_in_match(task, clock)
+    if options.method == "mip" and task.is_cover and not task.rules.max_discards:
+        from .edge_cover.mip import MipMatcher
+
+        match = pair_match if task.is_pairing else full_match
+        return match(task, MipMatcher(Nearest.of(task.graph, clock), clock, options))
+    from .side_constraints.fewest_first import constrained_match
+
+    return constrained_match(task, options, clock)
+
+
+def _by_or_tools(task: Task, clock: Clock) -> Outcome:
+    if not task.is_matching:
+        raise InputError(
+            Argument("method='blossom'"),
+            " takes only constraints that remove comparisons, a price on discards, or pairs, and "
+            "only the star objective. Use ",
+            Argument("method='auto'"),
+            ".",
+        )
+    from .edge_cover.doubled import OrToolsMatcher
+
+    match = pair_match if task.is_pairing else full_match
+    return match(task, OrToolsMatcher(Nearest.of(task.graph, clock), clock))
