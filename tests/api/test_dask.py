@@ -30,7 +30,7 @@ def kill_a_worker_midway(client, victim):
     """The first worker to start its second solve is killed, with no farewell to the scheduler."""
 
     def arm():
-        solve, started = routing._solve_whole, []
+        solve, started = routing.solve_by_engine, []
 
         def solve_or_die(*arguments):
             started.append(None)
@@ -39,7 +39,7 @@ def kill_a_worker_midway(client, victim):
                 os.kill(os.getpid(), signal.SIGKILL)
             return solve(*arguments)
 
-        routing._solve_whole = solve_or_die
+        routing.solve_by_engine = solve_or_die
         return os.getpid()
 
     client.wait_for_workers(2, timeout=300)
