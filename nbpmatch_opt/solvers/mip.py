@@ -11,6 +11,10 @@ from ..arrays import Floats
 from ..runtime.progress import Clock
 from .worker import borrowed
 
+# Callers scale a model's costs to these.
+TYPICAL_COST = 1000.0  # far above a solver's tolerances
+LARGEST_COST = 1e12  # far below what it takes for infinite
+
 
 class Formulation(Protocol):
     def build(self) -> tuple[Any, list[Any]]:
@@ -19,6 +23,8 @@ class Formulation(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Request:
+    """Which solver to run, and when it may stop."""
+
     solver: str
     absolute_gap: float = 0.0
     most_nodes: int | None = None  # unlike a time limit, this stops every run at the same design

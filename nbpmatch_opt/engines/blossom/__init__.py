@@ -1,1 +1,1 @@
-"""Without side constraints: a minimum edge cover by weighted matching."""
+"""Edmonds' blossom algorithm, and the pricing that proves its matching optimal among all pairs."""

@@ -22,11 +22,12 @@ from ...runtime.progress import STOPPED, Clock
 from ..neighbours.odd_sets import OddSets
 from . import blossom_kernel, fractional_kernel
 
+GAIN_STEP = 4  # gains are multiples of this, so that the duals stay whole when they are halved
 # Plain Python and Numba run the same code and give the same matching. Only the time differs.
 PLAIN_BELOW_EDGES, COMPILED_FROM_EDGES = 500, 40_000
-VERTICES_BETWEEN_TICKS = {True: 200_000, False: 2_000}  # compiled or not
+COMPILED_SCANS_A_TICK, PLAIN_SCANS_A_TICK = 200_000, 2_000  # of vertices, between readings of the clock
 FIRST_ALLOWANCE, ALLOWANCE_GROWTH = 256, 4  # the vertices that a tree may scan before it is paused
-EVENTS_A_VERTEX = 8
+EVENTS_A_VERTEX = 8  # room in a tree's queue; a tree that fills it is paused too
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,8 @@ class Matching:
 
     def duality_gap(self, i: Ints, j: Ints, gain: Ints) -> float:
         """How much more any matching on these edges could gain. It trusts nothing that the kernel did."""
-        slack, matched = self.slack(i, j, gain), self.mate[i] == j
+        slack = self.slack(i, j, gain)
+        matched = self.mate[i] == j
         paired = np.flatnonzero(self.mate >= 0)
         if (
             min(slack.min(initial=0), self.dual.min(), self.blossoms.duals.min(initial=0)) < 0
@@ -55,6 +57,7 @@ class Matching:
 
 
 def _exact_sum(values: Ints) -> int:
+    """The high and low bits are summed apart, so that neither sum overflows."""
     return (int((values >> 31).sum()) << 31) + int((values & (2**31 - 1)).sum())
 
 
@@ -67,7 +70,7 @@ def max_gain_matching(
     start: Matching | None = None,
     order: Ints | None = None,
 ) -> Matching:
-    """Edges are distinct and gains are positive multiples of 4. `start` solved some of the same edges.
+    """Edges are distinct and gains are positive multiples of `GAIN_STEP`. `start` solved some of them.
 
     An `order` of the nodes that keeps neighbours together makes better use of the processor's caches.
     """
@@ -99,7 +102,7 @@ def _adjacency(n: int, i: Ints, j: Ints, gain: Ints) -> tuple[Ints, Ints, Ints]:
     """Where each vertex's edges start, then their other ends and their gains."""
     sources = np.concatenate([i, j], dtype=np.int64)
     starts = np.r_[0, np.cumsum(np.bincount(sources, minlength=n))]
-    by_source = sources << 32 | np.arange(len(sources))
+    by_source = sources << 32 | np.arange(len(sources))  # a stable argsort, by way of a much quicker sort
     by_source.sort()
     by_source &= 2**32 - 1
     return starts, np.concatenate([j, i], dtype=np.int64)[by_source], np.r_[gain, gain][by_source]
@@ -111,12 +114,13 @@ class _WorthCompiling(Exception):
 
 def _grow(grow_trees: Callable[[int, int], int], graph: Any, fast: bool, clock: Clock, step: str) -> None:
     """Grow a tree from each unmatched vertex, reading the clock in between."""
-    root, n, edges = 0, len(graph[0]) - 1, len(graph[1]) // 2
+    n, edges = len(graph[0]) - 1, len(graph[1]) // 2
+    root = 0
     try:
         while root < n:
             clock.tick(f"{step}: {root / n:.0%} of {n:,} units on {edges:,} edges")
             started = time.process_time()
-            root = grow_trees(root, VERTICES_BETWEEN_TICKS[fast])
+            root = grow_trees(root, COMPILED_SCANS_A_TICK if fast else PLAIN_SCANS_A_TICK)
             may_switch = not fast and edges >= PLAIN_BELOW_EDGES
             if may_switch and worth_compiling(time.process_time() - started) and root < n:
                 raise _WorthCompiling
@@ -127,16 +131,10 @@ def _grow(grow_trees: Callable[[int, int], int], graph: Any, fast: bool, clock: 
 
 
 def _rounded_fractional(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock) -> tuple[Ints, Ints]:
+    """The duals of the best fractional matching, and its mates with one vertex of each odd cycle left out."""
     kernel = compiled(fractional_kernel, clock) if fast else fractional_kernel
-    vertices = _records(
-        fast,
-        len(dual),
-        fractional_kernel.VERTEX_FIELDS,
-        dual=dual,
-        mate=mate,
-        ring=-1,
-        time=fractional_kernel.NEVER,
-    )
+    fields = fractional_kernel.VERTEX_FIELDS
+    vertices = _records(fast, len(dual), fields, dual=dual, mate=mate, ring=-1, time=fractional_kernel.NEVER)
     kernel.match_greedily(vertices, graph)
     heap = _whole_numbers(fast, 2 * len(graph[1]) + 4)  # a tree pushes each edge at most once from each end
     _grow(partial(kernel.grow_trees, vertices, graph, heap), graph, fast, clock, "matching")
@@ -156,11 +154,12 @@ def expect_large_matching() -> None:
 
 def rehearse() -> None:
     """Run the compiled blossom kernel on a single edge."""
-    graph = _adjacency(2, np.array([0]), np.array([1]), np.array([4]))
-    _with_blossoms(graph, np.full(2, 2), np.full(2, -1), True, Clock())
+    graph = _adjacency(2, np.array([0]), np.array([1]), np.array([GAIN_STEP]))
+    _with_blossoms(graph, np.full(2, GAIN_STEP // 2), np.full(2, -1), True, Clock())
 
 
 def _with_blossoms(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock) -> Matching:
+    """Grow trees in passes, each with a larger allowance, until no tree is paused."""
     n = len(dual)
     nodes = np.arange(n)
     vertices = _records(fast, n, blossom_kernel.VERTEX_FIELDS, dual=dual, mate=mate, group=nodes, top=nodes)
@@ -169,9 +168,11 @@ def _with_blossoms(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock)
     blossoms = _records(fast, n + n // 2 + 1, blossom_kernel.BLOSSOM_FIELDS, **singles)
     states = _records(fast, 1, blossom_kernel.STATE_FIELDS, spare=-1, fresh=n)
     kernel = compiled(blossom_kernel, clock) if fast else blossom_kernel
-    state, allowance = states.view(np.recarray)[0] if fast else states[0], FIRST_ALLOWANCE
+    state = states.view(np.recarray)[0] if fast else states[0]
+    allowance = FIRST_ALLOWANCE
     while True:
-        state.allowance, state.paused, most_events = allowance, 0, EVENTS_A_VERTEX * allowance
+        state.allowance, state.paused = allowance, 0
+        most_events = EVENTS_A_VERTEX * allowance
         heap = _whole_numbers(fast, 2 * most_events + 4)
         events = _whole_numbers(fast, blossom_kernel.EVENT_WIDTH * most_events)
         grow_trees = partial(kernel.grow_trees, vertices, blossoms, states, graph, (heap, events))
@@ -186,9 +187,8 @@ def _with_blossoms(graph: Any, dual: Ints, mate: Ints, fast: bool, clock: Clock)
     useful = (size > 0) & (blossom_dual != 0)
     del blossoms, grow_trees  # the largest table of a match
     dual = _field(vertices, "dual") + _field(vertices, "offset")[_field(vertices, "group")]
-    return Matching(
-        _field(vertices, "mate"), dual, OddSets(n, order, head[useful], size[useful], blossom_dual[useful])
-    )
+    odd_sets = OddSets(n, order, head[useful], size[useful], blossom_dual[useful])
+    return Matching(_field(vertices, "mate"), dual, odd_sets)
 
 
 def _cold_start(n: int, i: Ints, j: Ints, gain: Ints) -> tuple[Ints, Ints]:
@@ -218,12 +218,13 @@ def _whole_numbers(fast: bool, count: int) -> Any:
 
 
 def _records(fast: bool, count: int, fields: tuple[str, ...], **given: Any) -> Any:
+    """A record array for compiled code, or else a list of objects. A `given` array fills the first rows."""
     table = np.zeros(count, np.dtype([(name, np.int64) for name in fields], align=True))
     for name, values in given.items():
         table[name][: len(values) if np.ndim(values) else count] = values
-    return (
-        table if fast else [SimpleNamespace(**dict(zip(fields, row, strict=True))) for row in table.tolist()]
-    )
+    if fast:
+        return table
+    return [SimpleNamespace(**dict(zip(fields, row, strict=True))) for row in table.tolist()]
 
 
 def _field(records: Any, name: str) -> Ints:

@@ -29,6 +29,7 @@ VERTEX_FIELDS = ("dual", "mate", "group", "next_member", "event", "offset", "rat
 # Blossoms 0 .. n-1 are the single vertices. Children form a cycle from `child`, which holds the base;
 # `link` is the edge to the next sibling, and `tree` is the edge from the parent in the growing tree.
 # `next_move` chains the blossoms that wait for a `new_base`, and `next_label` the groups of the tree.
+# The members run from `head` to `tail` by `next_member`. `mark` is scratch space for `_shrink`.
 BLOSSOM_FIELDS = (
     *("dual", "base", "group", "size", "head", "tail", "parent", "child", "sibling", "previous"),
     *("link_from", "link_to", "tree_from", "tree_to", "mark", "new_base", "next_move", "next_label"),
@@ -36,6 +37,7 @@ BLOSSOM_FIELDS = (
 # The tree stops growing at time `end`, when `end_from` is matched to `end_to` or (-1) left unmatched. If
 # `end_from` is -1 too, it is paused. It may scan `room` more vertices, of the `allowance` that each tree has.
 # Unused names of blossoms are chained from `spare`, and all from `fresh` on are unused too.
+# Events get rising tickets, so one below `first_ticket` is an earlier tree's and need never be cleared.
 STATE_FIELDS = (
     *("now", "end", "end_from", "end_to", "ticket", "first_ticket", "visit", "spare", "fresh"),
     *("labelled", "moves", "room", "allowance", "paused"),
@@ -59,7 +61,8 @@ def grow_trees(
         dual = vertices[root].dual + vertices[vertices[root].group].offset
         if dual > 0:
             state.now, state.end, state.end_from, state.end_to = 0, dual, root, -1
-            state.first_ticket, state.labelled, state.room = state.ticket + 1, -1, state.allowance
+            state.first_ticket = state.ticket + 1
+            state.labelled, state.room = -1, state.allowance
             _grow_tree(vertices, blossoms, state, graph, queue, root)
             effort -= state.allowance - state.room
     return len(vertices)
@@ -85,7 +88,7 @@ def _grow_tree(vertices: Any, blossoms: Any, state: Any, graph: Any, queue: Any,
         group = vertices[vertices[v].group]
         if group.rate == INNER or vertices[u].group == vertices[v].group:
             continue
-        if _dual(vertices, u, state.now) + _dual(vertices, v, state.now) != gains[edge]:
+        if _dual(vertices, u, state.now) + _dual(vertices, v, state.now) != gains[edge]:  # a stale event
             continue
         if group.rate == OUTER:
             _shrink(vertices, blossoms, state, graph, queue, u, v)
@@ -116,6 +119,7 @@ def _dual(vertices: Any, v: int, now: int) -> int:
 
 
 def _set_rate(vertices: Any, blossoms: Any, top: int, rate: int, now: int) -> None:
+    """Change how a top blossom's duals move from now on, and keep their present values."""
     group = vertices[blossoms[top].group]
     change = (group.rate - rate) * now
     group.offset += change
@@ -319,7 +323,8 @@ def _expand(vertices: Any, blossoms: Any, state: Any, graph: Any, queue: Any, na
         child, u, v = _step(blossoms, child, forward)
         rate = -rate
         _label(vertices, blossoms, state, queue, child, rate, u, v)
-    old.size, old.sibling, state.spare = 0, state.spare, name
+    old.size = 0
+    old.sibling, state.spare = state.spare, name
     for _ in range(children):
         child = blossoms[child].sibling
         if vertices[blossoms[child].group].rate == OUTER:
@@ -338,7 +343,8 @@ def _rematch(vertices: Any, blossoms: Any, state: Any, blossom: int, base: int, 
 
 def _augment(vertices: Any, blossoms: Any, state: Any) -> None:
     """Match `end_from` to `end_to`, or to none, and flip the tree's path from there to the root."""
-    u, partner, state.moves = state.end_from, state.end_to, -1
+    u, partner = state.end_from, state.end_to
+    state.moves = -1
     _rematch(vertices, blossoms, state, _top(vertices, u), u, partner)
     if partner >= 0:
         _rematch(vertices, blossoms, state, _top(vertices, partner), partner, u)
@@ -347,7 +353,7 @@ def _augment(vertices: Any, blossoms: Any, state: Any) -> None:
         u, v = blossoms[inner].tree_from, blossoms[inner].tree_to
         _rematch(vertices, blossoms, state, inner, v, u)
         _rematch(vertices, blossoms, state, _top(vertices, u), u, v)
-    while state.moves >= 0:
+    while state.moves >= 0:  # flip the even path inside each blossom whose base has changed
         blossom = state.moves
         holder = base = blossoms[blossom].new_base
         state.moves = blossoms[blossom].next_move

@@ -25,13 +25,14 @@ def match_greedily(vertices: Any, graph: Any) -> None:
     for u in range(len(vertices)):
         if vertices[u].mate >= 0:
             continue
-        least, partner = 0, -1
+        least_dual, partner = 0, -1
         for edge in range(starts[u], starts[u + 1]):
             other = vertices[targets[edge]]
             needed = gains[edge] - other.dual
-            if needed > least or (needed == least and partner < 0):
-                least, partner = needed, targets[edge] if other.mate < 0 else -1
-        vertices[u].dual = least
+            if needed > least_dual or (needed == least_dual and partner < 0):
+                least_dual = needed
+                partner = targets[edge] if other.mate < 0 else -1
+        vertices[u].dual = least_dual
         if partner >= 0:
             vertices[u].mate, vertices[partner].mate = partner, u
 
@@ -53,9 +54,11 @@ def round_cycles(vertices: Any) -> None:
 
 
 def _grow_tree(vertices: Any, graph: Any, heap: Any, root: int) -> int:
+    """Dijkstra's search, until a path augments, a cycle closes or a dual is 0. Returns the tree's size."""
     starts, targets, gains = graph
-    end, end_from, end_to = NEVER, root, -1
-    heap[COUNT], vertices[root].reached_before, reached = 0, -1, root
+    end, end_from, end_to = NEVER, root, -1  # as in `blossom_kernel.STATE_FIELDS`
+    heap[COUNT] = 0
+    vertices[root].reached_before, reached = -1, root
     now, u = 0, root
     while True:
         vertices[u].label = OUTER
@@ -86,7 +89,8 @@ def _grow_tree(vertices: Any, graph: Any, heap: Any, root: int) -> int:
                 v = -1
         if v < 0:
             break
-        vertices[v].label, u = INNER, vertices[v].mate
+        vertices[v].label = INNER
+        u = vertices[v].mate
         if vertices[u].time == NEVER:
             vertices[u].reached_before, reached = reached, u
 
@@ -118,7 +122,7 @@ def _flip_path(vertices: Any, u: int, partner: int) -> None:
         u, partner = vertices[inner].parent, inner
 
 
-def _above(vertices: Any, u: int) -> int:
+def _outer_parent(vertices: Any, u: int) -> int:
     """The next outer vertex on the way to the root, or -1."""
     inner = vertices[u].mate
     return vertices[inner].parent if inner >= 0 else -1
@@ -128,26 +132,26 @@ def _close_cycle(vertices: Any, u: int, v: int) -> None:
     """Match by halves the odd cycle that the edge between two outer vertices closes."""
     outer = u
     while outer >= 0:
-        vertices[outer].on_path, outer = 1, _above(vertices, outer)
+        vertices[outer].on_path, outer = 1, _outer_parent(vertices, outer)
     base = v
     while not vertices[base].on_path:
-        base = _above(vertices, base)
+        base = _outer_parent(vertices, base)
     outer = u
     while outer >= 0:
-        vertices[outer].on_path, outer = 0, _above(vertices, outer)
+        vertices[outer].on_path, outer = 0, _outer_parent(vertices, outer)
 
     # The ring runs down from the base to u, across to v, and up again.
     vertices[u].ring = v
     for side in range(2):
         outer = v if side else u
         while outer != base:
-            inner, above = vertices[outer].mate, _above(vertices, outer)
+            inner, parent = vertices[outer].mate, _outer_parent(vertices, outer)
             if side:
-                vertices[outer].ring, vertices[inner].ring = inner, above
+                vertices[outer].ring, vertices[inner].ring = inner, parent
             else:
-                vertices[above].ring, vertices[inner].ring = inner, outer
+                vertices[parent].ring, vertices[inner].ring = inner, outer
             vertices[outer].mate = vertices[inner].mate = -1
-            outer = above
+            outer = parent
     _flip_path(vertices, base, -1)
 
 

@@ -12,30 +12,32 @@ def push(heap: Any, time: int, item: int) -> None:
     heap[COUNT] += 1
     at = heap[COUNT]
     while at > 1:
-        above = at >> 1
-        if heap[2 * above] < time or (heap[2 * above] == time and heap[2 * above + 1] < item):
+        parent = at >> 1
+        if heap[2 * parent] < time or (heap[2 * parent] == time and heap[2 * parent + 1] < item):
             break
-        heap[2 * at], heap[2 * at + 1] = heap[2 * above], heap[2 * above + 1]
-        at = above
+        heap[2 * at], heap[2 * at + 1] = heap[2 * parent], heap[2 * parent + 1]
+        at = parent
     heap[2 * at], heap[2 * at + 1] = time, item
 
 
 def pop(heap: Any) -> int:
     """Remove the first entry, and return its item."""
-    count, first = heap[COUNT] - 1, heap[FIRST_TIME + 1]
+    first = heap[FIRST_TIME + 1]
+    count = heap[COUNT] - 1
     heap[COUNT] = count
     time, item, at = heap[2 * count + 2], heap[2 * count + 3], 1
     while 2 * at <= count:
-        below = 2 * at
-        left, right = heap[2 * below], heap[2 * below + 2]
-        below += (right < left) | ((right == left) & (heap[2 * below + 3] < heap[2 * below + 1]))
+        child = 2 * at
+        left, right = heap[2 * child], heap[2 * child + 2]
+        # The earlier child, chosen without a branch that the processor could not predict.
+        child += (right < left) | ((right == left) & (heap[2 * child + 3] < heap[2 * child + 1]))
         if (
-            below > count
-            or time < heap[2 * below]
-            or (time == heap[2 * below] and item < heap[2 * below + 1])
+            child > count
+            or time < heap[2 * child]
+            or (time == heap[2 * child] and item < heap[2 * child + 1])
         ):
             break
-        heap[2 * at], heap[2 * at + 1] = heap[2 * below], heap[2 * below + 1]
-        at = below
+        heap[2 * at], heap[2 * at + 1] = heap[2 * child], heap[2 * child + 1]
+        at = child
     heap[2 * at], heap[2 * at + 1] = time, item
     return first

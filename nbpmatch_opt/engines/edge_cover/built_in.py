@@ -7,7 +7,7 @@ from ...runtime.progress import Clock
 from ..blossom.blossom import expect_large_matching
 from ..neighbours.nearest import COMPILED_FROM_NODES, Nearest
 from .full import full_match
-from .pairing import BuiltInMatcher
+from .pairing import Matcher
 from .pairs import pair_match
 
 
@@ -17,9 +17,12 @@ def built_in_match(task: Task, clock: Clock) -> Outcome:
         expect_large_matching()
     nearest, rules = Nearest.of(task.graph, clock), task.rules
     asked = (nearest, task.is_pairing, task.settings.size_penalty, rules.max_discards, rules.discard_price)
+    reusable = rules.discard_surcharge is None  # `asked` does not tell surcharges apart
     last_asked, outcome = clock.kept.get(Outcome, (None, None))
-    if asked != last_asked or rules.discard_surcharge is not None:
-        outcome = (pair_match if task.is_pairing else full_match)(task, BuiltInMatcher(nearest, clock))
-        if clock.remaining > 0 and rules.discard_surcharge is None:
-            clock.kept[Outcome] = asked, outcome
+    if reusable and asked == last_asked:
+        return outcome
+    match = pair_match if task.is_pairing else full_match
+    outcome = match(task, Matcher(nearest, clock))
+    if reusable and clock.remaining > 0:
+        clock.kept[Outcome] = asked, outcome
     return outcome

@@ -12,10 +12,9 @@ from ..blossom.priced import PricedMatching
 from ..neighbours.nearest import distinct, edge_keys
 from .pairing import Matcher
 
-EDGES_A_UNIT = 12
-PRICED_EDGES_A_UNIT = 3
-EDGES_ANYWAY = 20_000
-ODD_SET_MEMBERS_A_UNIT = 100
+EDGES_ANYWAY, EDGES_A_UNIT = 20_000, 12  # the exact reduction is used if it leaves no more than this
+PRICED_EDGES_ANYWAY, PRICED_EDGES_A_UNIT = 1000, 3  # else this many, of the least reduced cost
+ODD_SET_MEMBERS_A_UNIT = 100  # nested blossoms can hold n² members in all, too many for a solver
 PRICED_NOTE = (
     "The exact edge reduction left too many comparisons, so the solver was given those that the built-in "
     "engine priced, and that engine's duals carry the bound to the rest."
@@ -35,21 +34,21 @@ class Candidates:
 
 def candidate_edges(matcher: Matcher, price: Floats) -> Candidates:
     nearest, n = matcher.nearest, matcher.nearest.graph.n
-    keys, priced = nearest.reduced_edges(price, EDGES_ANYWAY + EDGES_A_UNIT * n), None
+    keys = nearest.reduced_edges(price, EDGES_ANYWAY + EDGES_A_UNIT * n)
+    priced, bound = None, np.inf
     if keys is None:
         priced = matcher.priced(price)
-        keys = priced.edges[np.argsort(priced.slack, kind="stable")[: 1000 + PRICED_EDGES_A_UNIT * n]]
-        keys = np.r_[keys, edge_keys(n, nearest.nodes, priced.matching.mate)]
-        matcher.notes[PRICED_NOTE] = None
+        bound = priced.pairing.bound
+        tightest = np.argsort(priced.slack, kind="stable")[: PRICED_EDGES_ANYWAY + PRICED_EDGES_A_UNIT * n]
+        keys = np.r_[priced.edges[tightest], edge_keys(n, nearest.nodes, priced.pairing.mate)]
+        matcher.notes.append(PRICED_NOTE)
         matcher.caveats.add(Caveat.SHARED_PRICING)
     low, high = np.divmod(distinct(np.r_[keys, edge_keys(n, nearest.nodes, nearest.partner)]), n)
-    return Candidates(
-        low, high, nearest.graph.cost(low, high), np.inf if priced is None else priced.bound, priced
-    )
+    return Candidates(low, high, nearest.graph.cost(low, high), bound, priced)
 
 
 def suggested_odd_sets(priced: PricedMatching) -> list[Ints]:
     """The built-in engine's blossoms. Any odd set gives a valid row, so the solver need not trust them."""
-    members = sorted((each for each in priced.matching.blossoms.members() if len(each) % 2), key=len)
-    room = ODD_SET_MEMBERS_A_UNIT * len(priced.matching.mate)
-    return members[: np.searchsorted(np.cumsum([len(each) for each in members]), room)]
+    odd_sets = sorted((members for members in priced.blossoms.members() if len(members) % 2), key=len)
+    room = ODD_SET_MEMBERS_A_UNIT * len(priced.pairing.mate)
+    return odd_sets[: np.searchsorted(np.cumsum([len(members) for members in odd_sets]), room)]

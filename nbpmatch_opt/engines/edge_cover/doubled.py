@@ -4,6 +4,8 @@ Each unit has a mirror image. Both copies of the graph carry the comparisons' co
 to its image costs twice the unit's price. A unit matched to its image is a single.
 
 OR-Tools' blossom algorithm runs if it can, else its CP-SAT solver, else the built-in engine.
+
+The bound is the optimum for costs rounded down to quanta, less all that rounding and the tie-break can hide.
 """
 
 from __future__ import annotations
@@ -19,19 +21,23 @@ from ...problem.task import Caveat
 from ...runtime.progress import OutOfTime
 from ...solvers import cp_sat, or_tools
 from ...solvers.worker import borrowed
-from ..blossom.priced import PricedMatching, trivial_bound
+from ..blossom.priced import Pairing, PricedMatching, total_cost, trivial_bound
+from ..neighbours.partners import TINY
 from .candidates import Candidates, candidate_edges, suggested_odd_sets
-from .pairing import Matcher, Pairing, as_pairing
+from .pairing import BUILT_IN, Matcher
 
-BLOSSOM, CP_SAT, BUILT_IN = "OR-Tools blossom", "OR-Tools CP-SAT", "built-in blossom"
+BLOSSOM, CP_SAT = "OR-Tools blossom", "OR-Tools CP-SAT"
 LARGEST_COST = 2.0**50  # leaves room for OR-Tools' duals in 64 bits, and for distances beside a penalty
 CP_SAT_TYPICAL_COST = 2.0**32  # finer steps would be lost in its LP
 TIE_BREAK = 64  # quanta on each single: more than rounding can be worth, so that ties favour more sets
-SUM_ROUNDING = 1e-12  # of a total cost
+ROUNDING_A_NODE = 2  # quanta: one lost by rounding down, and one for the error of the division
+REFUTING_MARGIN = 1e-12  # of the total: a rival that is cheaper by less may be so only by rounding
 SHARE_OF_TIME = 0.75  # the rest is for the built-in engine, should OR-Tools hang
 
 
 class _GiveUp(Exception):
+    """This engine has failed, and the next must be tried."""
+
     def __init__(self, caveat: Caveat, reason: str) -> None:
         super().__init__(reason)
         self.caveat = caveat
@@ -47,55 +53,52 @@ class OrToolsMatcher(Matcher):
     def pair(self, price: Floats) -> Pairing:
         self.engine = self.next_engine
         if self.engine == BUILT_IN:
-            return as_pairing(self.priced(price))
+            return super().pair(price)
         try:
             return self._by_or_tools(price)
         except _GiveUp as cause:
             if self.engine == BLOSSOM and cause.caveat is Caveat.SOLVER_UNUSABLE:
                 self.next_engine = CP_SAT
-                self.notes[f"OR-Tools' blossom could not be used, so its CP-SAT was tried. {cause}"] = None
+                self.notes.append(f"OR-Tools' blossom could not be used, so its CP-SAT was tried. {cause}")
             else:
                 self.next_engine = BUILT_IN
-                self.notes[f"OR-Tools could not be used, so the built-in engine ran. {cause}"] = None
+                self.notes.append(f"OR-Tools could not be used, so the built-in engine ran. {cause}")
                 self.caveats.add(cause.caveat)
         return self.pair(price)
 
     def _by_or_tools(self, price: Floats) -> Pairing:
-        n = len(price)
+        graph, n = self.nearest.graph, len(price)
         with self.clock.absorbing():
             edges = candidate_edges(self, price)
             quantum = self._quantum(edges, price)
             cost = np.floor(edges.cost / quantum).astype(np.int64)
             alone = np.floor(price / quantum).astype(np.int64) + TIE_BREAK
+            quanta = TIE_BREAK + ROUNDING_A_NODE
             if self.engine == BLOSSOM:
                 mate = self._by_blossom(edges, cost, alone)
                 rival = edges.priced or self.priced(price)
             else:
                 rival = edges.priced or self.priced(price)
                 mate = self._by_cp_sat(edges, cost, alone, rival)
+                quanta += cp_sat.GAP_A_NODE
             paired = mate[edges.low] == edges.high
             if 2 * paired.sum() != (mate >= 0).sum():
                 raise _wrong("it used edges that are not in the graph")
-            total = self._total(mate, price)
-            quanta = TIE_BREAK + 2 + (cp_sat.GAP_A_NODE if self.engine == CP_SAT else 0)
+            total = total_cost(graph, mate, price)
             bound = total - quanta * quantum * n - float(self.nearest.noise.sum())
             # OR-Tools gives no duals to check. A rival pairing can refute its answer, but never replaces it.
-            if self._total(rival.matching.mate, price) < bound - SUM_ROUNDING * total:
+            if total_cost(graph, rival.pairing.mate, price) < bound - REFUTING_MARGIN * total:
                 raise _wrong("a cheaper matching exists")
             return Pairing(mate, min(bound, edges.bound), True)
         return Pairing(np.full(n, -1), trivial_bound(self.nearest, price), False)
 
     def _quantum(self, edges: Candidates, price: Floats) -> float:
         """The cost that counts as 1 when costs are rounded to whole numbers."""
-        finest = max(2 * price.max(), edges.cost.max(initial=0), 1e-300) / LARGEST_COST
+        finest = max(2 * price.max(), edges.cost.max(initial=0), TINY) / LARGEST_COST
         if self.engine == BLOSSOM:
             return float(finest)
         fitting = (edges.cost.sum() + price.sum()) / cp_sat.LARGEST_TOTAL
         return float(max(finest, fitting, self.nearest.typical_cost() / CP_SAT_TYPICAL_COST))
-
-    def _total(self, mate: Ints, price: Floats) -> float:
-        low = np.flatnonzero(mate > self.nearest.nodes)
-        return float(self.nearest.graph.cost(low, mate[low]).sum() + price[mate < 0].sum())
 
     def _by_blossom(self, edges: Candidates, cost: Ints, alone: Ints) -> Ints:
         n, units = len(alone), self.nearest.nodes
@@ -103,7 +106,7 @@ class OrToolsMatcher(Matcher):
         return self._in_worker(edges, or_tools.perfect_matching, 2 * n, i, j, np.r_[cost, cost, 2 * alone])
 
     def _by_cp_sat(self, edges: Candidates, cost: Ints, alone: Ints, rival: PricedMatching) -> Ints:
-        advice = suggested_odd_sets(rival), rival.matching.mate  # CP-SAT need trust neither
+        advice = suggested_odd_sets(rival), rival.pairing.mate  # CP-SAT need trust neither
         return self._in_worker(edges, cp_sat.mirrored_matching, edges.low, edges.high, cost, alone, *advice)
 
     def _in_worker(self, edges: Candidates, match: Callable[..., Ints], *graph: Any) -> Ints:

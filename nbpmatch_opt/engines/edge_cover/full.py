@@ -10,41 +10,46 @@ difference is added for the fewest singles that any pairing leaves.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...arrays import Bools, Ints
 from ...problem.stars import Stars
 from ...problem.task import Impossible, Outcome, Task
+from ..blossom.priced import Pairing, pairs_of
 from ..neighbours.nearest import Nearest
-from .pairing import Matcher, Pairing, fewest_singles
+from .pairing import Matcher, fewest_singles
 from .price_lists import for_cover, for_cover_with_discards
 from .ties import spread_leaves
 
+# A pairing at a huge price would lose the distances in rounding, so a price rises only as far as it must.
 FIRST_PENALTY = 64.0  # times the typical cost
 PENALTY_GROWTH = 16.0
 
 
 def full_match(task: Task, matcher: Matcher) -> Outcome:
-    nearest, size_penalty = matcher.nearest, task.settings.size_penalty
     if task.rules.max_discards:
-        # With discards no extra leaf is ever needed, so an infinite penalty simply leaves pairs.
-        joining, leaving = nearest.cheapest + size_penalty, task.discard_costs
-        stranded = np.isinf(joining)
-        if math.isinf(task.rules.discard_price):
-            leaving = np.where(stranded, leaving, np.inf)  # only units without a partner need be left out
-        if (must_stay := stranded & np.isinf(leaving)).any():
-            raise Impossible(stranded=task.graph.units[must_stay])
-        pairing = matcher.pair(np.minimum(joining, leaving))
-        joins, bound, settled = joining <= leaving, pairing.bound, True
-        prices = for_cover_with_discards(task, nearest, matcher.proofs)
-    else:
-        require_partners(nearest)
-        pairing, bound, settled = _climb(matcher, size_penalty)
-        joins = np.ones(task.n, bool)
-        prices = for_cover(task, nearest, matcher.proofs, pairing.singles, matcher.fewest_proof)
-    stars = spread_leaves(_stars(nearest, pairing, joins), nearest, matcher.clock)
-    return matcher.outcome(stars, bound, settled, prices)
+        return _with_discards(task, matcher)
+    require_partners(matcher.nearest)
+    pairing, bound, settled = _without_discards(matcher, task.settings.size_penalty)
+    prices = for_cover(task, matcher.nearest, matcher.proofs, pairing.singles, matcher.fewest_proof)
+    return matcher.outcome(_stars(matcher, pairing, np.ones(task.n, bool)), bound, prices, settled)
+
+
+def _with_discards(task: Task, matcher: Matcher) -> Outcome:
+    """A single joins a set or is left out, whichever is cheaper. An infinite λ simply leaves pairs."""
+    nearest = matcher.nearest
+    joining, leaving = nearest.cheapest + task.settings.size_penalty, task.discard_costs
+    stranded = np.isinf(joining)
+    if math.isinf(task.rules.discard_price):
+        leaving = np.where(stranded, leaving, np.inf)  # only units without a partner need be left out
+    must_stay = stranded & np.isinf(leaving)
+    if must_stay.any():
+        raise Impossible(stranded=task.graph.units[must_stay])
+    pairing = matcher.pair(np.minimum(joining, leaving))
+    prices = for_cover_with_discards(task, nearest, matcher.proofs)
+    return matcher.outcome(_stars(matcher, pairing, joining <= leaving), pairing.bound, prices)
 
 
 def require_partners(nearest: Nearest, spare: int = 0) -> None:
@@ -53,32 +58,43 @@ def require_partners(nearest: Nearest, spare: int = 0) -> None:
         raise Impossible(stranded=nearest.graph.units[stranded])
 
 
-def _climb(matcher: Matcher, size_penalty: float) -> tuple[Pairing, float, bool]:
-    """Raise the penalty in steps. Once it leaves the fewest singles possible, more changes nothing."""
+def rising_penalties(nearest: Nearest, last: float) -> Iterator[float]:
+    """Steps towards `last`. Once one leaves the fewest singles possible, a larger changes nothing."""
+    penalty = FIRST_PENALTY * nearest.typical_cost()
+    while penalty < last:
+        yield penalty
+        penalty *= PENALTY_GROWTH
+    yield last
+
+
+def _without_discards(matcher: Matcher, size_penalty: float) -> tuple[Pairing, float, bool]:
+    """The pairing, the bound at `size_penalty`, and whether the number of singles is settled."""
     nearest, clock = matcher.nearest, matcher.clock
-    penalty = min(size_penalty, FIRST_PENALTY * nearest.typical_cost())
-    fewest, counted = nearest.graph.n % 2, False
-    while True:
+    fewest = nearest.graph.n % 2
+    counted = False
+    for penalty in rising_penalties(nearest, size_penalty):
         pairing = matcher.pair(nearest.cheapest + penalty)
         if penalty == size_penalty:
             return pairing, pairing.bound, True
         if pairing.finished and pairing.singles > fewest and not counted:
             with clock.absorbing():
-                (fewest, matcher.fewest_proof), counted = fewest_singles(nearest.graph, clock), True
-        settled = pairing.singles == fewest
-        if settled or not pairing.finished or clock.remaining <= 0:
+                fewest, matcher.fewest_proof = fewest_singles(nearest.graph, clock)
+                counted = True
+        if pairing.singles == fewest or not pairing.finished or clock.remaining <= 0:
             break
-        penalty = min(size_penalty, penalty * PENALTY_GROWTH)
     if math.isfinite(size_penalty):
         return pairing, pairing.bound + (size_penalty - penalty) * fewest, True
     # The best design has at most as many singles as this one.
-    return pairing, max(pairing.bound - penalty * pairing.singles, 0.0), settled
+    return pairing, max(pairing.bound - penalty * pairing.singles, 0.0), pairing.singles == fewest
 
 
-def _stars(nearest: Nearest, pairing: Pairing, joins: Bools) -> Stars:
+def _stars(matcher: Matcher, pairing: Pairing, joins: Bools) -> Stars:
+    """The pairs, with each single that `joins` added to its nearest partner's set."""
+    nearest = matcher.nearest
     singles = np.flatnonzero((pairing.mate < 0) & joins)
-    low, high = pairing.pairs()
-    return stars_of_cover(nearest.graph.n, np.r_[singles, low], np.r_[nearest.partner[singles], high])
+    low, high = pairs_of(pairing.mate)
+    stars = stars_of_cover(nearest.graph.n, np.r_[singles, low], np.r_[nearest.partner[singles], high])
+    return spread_leaves(stars, nearest, matcher.clock)
 
 
 def stars_of_cover(n: int, i: Ints, j: Ints) -> Stars:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,61 +14,38 @@ from ...problem.price_list import PriceList
 from ...problem.stars import Stars
 from ...problem.task import Caveat, Outcome
 from ...runtime.progress import Clock, OutOfTime
-from ..blossom.priced import PricedMatching, priced_matching
+from ..blossom.priced import Pairing, PricedMatching, priced_matching
 from ..neighbours.nearest import Nearest
 from .price_lists import PairingProof, floor_by_caliper
 
-
-@dataclass(frozen=True, eq=False)
-class Pairing:
-    """`mate` is -1 for a single. `bound` holds for the pairs' costs plus the singles' prices."""
-
-    mate: Ints
-    bound: float
-    finished: bool
-
-    @property
-    def singles(self) -> int:
-        return int((self.mate < 0).sum())
-
-    def pairs(self) -> tuple[Ints, Ints]:
-        low = np.flatnonzero(self.mate > np.arange(len(self.mate)))
-        return low, self.mate[low]
+BUILT_IN = "built-in blossom"
 
 
-class Matcher(ABC):
-    """Finds the cheapest pairing of one graph, perhaps at several prices in turn."""
+class Matcher:
+    """Finds the cheapest pairing of one graph, at one price after another. Other engines override `pair`."""
 
     def __init__(self, nearest: Nearest, clock: Clock) -> None:
         self.nearest, self.clock = nearest, clock
-        self.engine = "built-in blossom"
-        self.notes: dict[str, None] = {}
+        self.engine = BUILT_IN
+        self.notes: list[str] = []
         self.caveats: set[Caveat] = set()
         self.proofs: list[PairingProof] = []
-        self.fewest_proof: PriceList | None = None
+        self.fewest_proof: PriceList | None = None  # of the fewest singles, once they have been counted
         self._edges: Ints | None = None
 
-    @abstractmethod
-    def pair(self, price: Floats) -> Pairing: ...
+    def pair(self, price: Floats) -> Pairing:
+        return self.priced(price).pairing
 
     def priced(self, price: Floats) -> PricedMatching:
+        """Run the built-in engine, and keep its proof and its edges."""
         found = priced_matching(self.nearest, price, self.clock, self._edges)
         self._edges = found.edges
         self.proofs.append(PairingProof.of(found, self.nearest, price))
         return found
 
-    def outcome(self, stars: Stars, bound: float, settled: bool, prices: PriceList | None) -> Outcome:
-        notes, caveats = tuple(self.notes), frozenset(self.caveats)
-        return Outcome(stars, bound, self.engine, notes, settled, caveats, (prices,))
-
-
-class BuiltInMatcher(Matcher):
-    def pair(self, price: Floats) -> Pairing:
-        return as_pairing(self.priced(price))
-
-
-def as_pairing(found: PricedMatching) -> Pairing:
-    return Pairing(found.matching.mate, found.bound, found.finished)
+    def outcome(self, stars: Stars, bound: float, prices: PriceList | None, settled: bool = True) -> Outcome:
+        notes = tuple(dict.fromkeys(self.notes))
+        return Outcome(stars, bound, self.engine, notes, settled, frozenset(self.caveats), (prices,))
 
 
 def fewest_singles(graph: Graph, clock: Clock) -> tuple[int, PriceList | None]:
@@ -82,16 +58,14 @@ def fewest_singles(graph: Graph, clock: Clock) -> tuple[int, PriceList | None]:
         lowest = np.arange(n // 2)
         fits = np.maximum.accumulate(graph.above[lowest] - lowest) <= n - 1 - lowest
         return n - 2 * int(fits.sum()), floor_by_caliper(graph)
-    free = replace(
-        graph, metric=_Free(graph.metric), penalty=graph.penalty if math.isinf(graph.penalty) else 0
-    )
-    if isinstance(graph.metric, EdgeMetric):
-        free = replace(free, metric=graph.metric.free_of_charge())
+    # Where pairs are free and singles cost 1, the cheapest pairing is a largest matching.
+    metric = graph.metric.free_of_charge() if isinstance(graph.metric, EdgeMetric) else _Free(graph.metric)
+    free = replace(graph, metric=metric, penalty=graph.penalty if math.isinf(graph.penalty) else 0)
     nearest = Nearest(free, clock)
     found = priced_matching(nearest, np.ones(n), clock)
-    if not found.finished:
+    if not found.pairing.finished:
         raise OutOfTime
-    return found.singles, PairingProof.of(found, nearest, np.ones(n)).prices
+    return found.pairing.singles, PairingProof.of(found, nearest, np.ones(n)).prices
 
 
 class _Free(Metric):

@@ -15,8 +15,9 @@ from ...arrays import Ints
 from ...problem.stars import Stars
 from ...problem.task import Impossible, Outcome, Task
 from ...runtime.progress import Clock, OutOfTime
-from .full import FIRST_PENALTY, PENALTY_GROWTH, require_partners
-from .pairing import Matcher, Pairing, fewest_singles
+from ..blossom.priced import Pairing, pairs_of
+from .full import FIRST_PENALTY, PENALTY_GROWTH, require_partners, rising_penalties
+from .pairing import Matcher, fewest_singles
 from .price_lists import for_fewest_discards, for_pairs
 
 DWARFING_PRICE = 1e4  # times the typical cost: beside more, the matching's rounding would show in the gap
@@ -26,13 +27,14 @@ def pair_match(task: Task, matcher: Matcher) -> Outcome:
     allowed = min(task.rules.max_discards, task.n)
     require_partners(matcher.nearest, allowed)
     require_enough_pairs(task, matcher.clock)
-    allowed -= (task.n - allowed) % 2
+    allowed -= (task.n - allowed) % 2  # the units that stay must be even in number
     if allowed and task.rules.discard_price > DWARFING_PRICE * matcher.nearest.typical_cost():
         return _fewest_discards_first(task, matcher, allowed)
-    return _within_ration(task, matcher, allowed)
+    return _within_limit(task, matcher, allowed)
 
 
-def _within_ration(task: Task, matcher: Matcher, allowed: int) -> Outcome:
+def _within_limit(task: Task, matcher: Matcher, allowed: int) -> Outcome:
+    """Bracket the limit between two pairings, then try the price at which they cost the same, and repeat."""
     nearest, n, discard_price = matcher.nearest, task.n, task.rules.discard_price
     bound = 0.0
 
@@ -45,44 +47,44 @@ def _within_ration(task: Task, matcher: Matcher, allowed: int) -> Outcome:
         return pairing
 
     def cost(pairing: Pairing) -> float:
-        return float(task.graph.cost(*pairing.pairs()).sum())
+        return float(task.graph.cost(*pairs_of(pairing.mate)).sum())
 
     price = discard_price
-    enough = too_few = pair_at(price) if allowed else Pairing(np.full(n, -1), 0.0, True)
-    while enough.singles > allowed:
+    within = over = pair_at(price) if allowed else Pairing(np.full(n, -1), 0.0, True)
+    while within.singles > allowed:
         price = max(price * PENALTY_GROWTH, FIRST_PENALTY * nearest.typical_cost())
-        too_few, enough = enough, pair_at(price)
-    while enough.finished and enough.singles < allowed < too_few.singles:
-        price = max((cost(enough) - cost(too_few)) / (too_few.singles - enough.singles), discard_price)
+        over, within = within, pair_at(price)
+    while within.finished and within.singles < allowed < over.singles:
+        price = max((cost(within) - cost(over)) / (over.singles - within.singles), discard_price)
         try:
             between = pair_at(price)
         except OutOfTime:
             break
-        if not enough.singles < between.singles < too_few.singles:
-            enough = Pairing(_blend(too_few.mate, enough.mate, allowed), bound, False)
+        if not within.singles < between.singles < over.singles:
+            within = Pairing(_blend(over.mate, within.mate, allowed), bound, False)
         elif between.singles > allowed:
-            too_few = between
+            over = between
         else:
-            enough = between
-    stars = Stars.from_comparisons(n, *enough.pairs())
-    return matcher.outcome(stars, bound, True, for_pairs(task, matcher.proofs, allowed))
+            within = between
+    stars = Stars.from_comparisons(n, *pairs_of(within.mate))
+    return matcher.outcome(stars, bound, for_pairs(task, matcher.proofs, allowed))
 
 
 def _fewest_discards_first(task: Task, matcher: Matcher, allowed: int) -> Outcome:
-    """Raise the price in steps. Once it leaves the fewest singles possible, more changes nothing."""
-    discard_price, (fewest, floor) = task.rules.discard_price, fewest_singles(task.graph, matcher.clock)
-    price = FIRST_PENALTY * matcher.nearest.typical_cost()
-    pairing = matcher.pair(np.full(task.n, price))
-    while pairing.finished and pairing.singles > fewest and price < discard_price:
-        price = min(price * PENALTY_GROWTH, discard_price)
+    """For a price that dwarfs the distances: charge only as much of it as leaves the fewest singles."""
+    discard_price = task.rules.discard_price
+    fewest, fewest_proof = fewest_singles(task.graph, matcher.clock)
+    for price in rising_penalties(matcher.nearest, discard_price):
         pairing = matcher.pair(np.full(task.n, price))
+        if pairing.singles <= fewest or not pairing.finished:
+            break
     if pairing.singles > allowed and not pairing.finished:
         raise OutOfTime
     if pairing.singles > allowed:  # some pairs cost more than two discards, and the limit forces them
-        return _within_ration(task, matcher, allowed)
-    stars, bound = Stars.from_comparisons(task.n, *pairing.pairs()), pairing.bound
-    prices = for_fewest_discards(task, matcher.proofs, floor)
-    return matcher.outcome(stars, bound + (discard_price - price) * fewest, True, prices)
+        return _within_limit(task, matcher, allowed)
+    stars = Stars.from_comparisons(task.n, *pairs_of(pairing.mate))
+    bound = pairing.bound + (discard_price - price) * fewest
+    return matcher.outcome(stars, bound, for_fewest_discards(task, matcher.proofs, fewest_proof))
 
 
 def require_enough_pairs(task: Task, clock: Clock) -> None:
@@ -92,8 +94,9 @@ def require_enough_pairs(task: Task, clock: Clock) -> None:
 
 
 def _blend(fewer: Ints, more: Ints, singles: int) -> Ints:
-    """Augment one pairing along paths of another that is just as cheap, until it has this many singles."""
-    mate, surplus = fewer.copy(), int((fewer < 0).sum()) - singles
+    """Augment the pairing with `fewer` pairs along paths of an equally cheap one, down to these singles."""
+    mate = fewer.copy()
+    surplus = int((fewer < 0).sum()) - singles
     for start in np.flatnonzero((fewer < 0) & (more >= 0)).tolist():
         if surplus <= 0:
             break

@@ -19,11 +19,13 @@ from .tree_kernel import CHILD, FIRST_NODE, LAST_NODE, START, STOP
 
 ALLOCATES, INLINES_STEPS = False, True
 LANES = 16  # loops run to a multiple of this, which leaves the vectorizer no remainder
+FEWEST_VECTORIZED = 4  # a smaller packet is not worth padding to LANES
 ROUNDING = 2 * float(np.finfo(float).eps)  # as in `problem.sample.within`
 
 # Rows of `peaks`, each the largest in a branch. The net reward is less the dual shared with the core.
 REWARD, NET_REWARD, LAST_POSITION, MINUS_FIRST_POSITION = range(4)
-# Rows of `packet`, which has a column for each query. The coordinates follow.
+# Rows of `packet`, which has a column for each query: the value to beat, the largest reward that a partner
+# may have, the dual shared with the core, the caliper's ends, and two floors. The coordinates follow.
 WORST, CEILING, CORE, BELOW, ABOVE, FLOOR, SQUARE, COORDINATES = range(8)
 
 
@@ -41,7 +43,7 @@ def search(tree: Any, costs: Any, rewards: Any, odd_sets: Any, queries: Any, scr
     dimensions = len(coordinates) - len(widths)
     examined, first = 0, 0
     while first < len(slots):
-        count = 0
+        count = 0  # gather the next packet
         while first + count < len(slots) and packet_of[first + count] == packet_of[first]:
             here = slots[first + count]
             packet[WORST, count], packet[CORE, count] = limits[first + count], core[here]
@@ -71,7 +73,7 @@ def search(tree: Any, costs: Any, rewards: Any, odd_sets: Any, queries: Any, scr
                 chance = next_chance(chance)
                 if child:
                     # The first query that needs the branch chooses which child all try first.
-                    lead = 0.0
+                    lead = 0.0  # ends as the second child's floor less the first's
                     for side in range(2):
                         square = 0.0
                         for axis in range(len(coordinates)):
@@ -84,6 +86,7 @@ def search(tree: Any, costs: Any, rewards: Any, odd_sets: Any, queries: Any, scr
                     depth += 2
                     break
 
+                # A leaf: value all its points at once, then look closely at those that may be listed.
                 start = branches[branch, START]
                 size = branches[branch, STOP] - start
                 examined += size
@@ -112,9 +115,8 @@ def search(tree: Any, costs: Any, rewards: Any, odd_sets: Any, queries: Any, scr
                     elif scale:
                         continue
                     if value < worst:
-                        worst = min(
-                            worst, insert(found[0], found[1], query, nodes[slot], value) - ties[query]
-                        )
+                        last_value = insert(found[0], found[1], query, nodes[slot], value)
+                        worst = min(worst, last_value - ties[query])
                 packet[WORST, lane] = worst
         first += count
     return examined
@@ -132,7 +134,7 @@ def _find_floors(
     count: int,
 ) -> None:
     """Write each query's floor for the branch, and in the row SQUARE that floor without any reward."""
-    lanes = count if count < 4 else (count + LANES - 1) & -LANES
+    lanes = count if count < FEWEST_VECTORIZED else (count + LANES - 1) & -LANES
     dimensions = boxes.shape[1] - len(reaches)
     squares, floors = packet[SQUARE], packet[FLOOR]
     for lane in range(lanes):

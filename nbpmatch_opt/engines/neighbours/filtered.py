@@ -10,7 +10,8 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from .partners import BlockScan, PartnerSearch, Query
 
-ENTRIES_AT_ONCE = 1 << 21
+ENTRIES_AT_ONCE = 1 << 21  # keeps the long lists to tens of megabytes
+LENGTH_MARGIN = 1.5  # over the length that should just suffice, so that most lists need no further round
 
 
 class Filtered(PartnerSearch):
@@ -23,7 +24,8 @@ class Filtered(PartnerSearch):
         self.order = unfiltered.order
 
     def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None:
-        rows, length = np.arange(len(query.nodes)), 2 * query.count
+        rows = np.arange(len(query.nodes))
+        length = 2 * query.count
         # Keeping a list sorted takes the square of its length, so beyond this a scan is quicker.
         while len(rows) and length**2 <= 2 * self.graph.n:
             short = []
@@ -33,7 +35,7 @@ class Filtered(PartnerSearch):
                 short.append(part[cut_off])
             rows = np.concatenate(short)
             share_allowed = ((partners[rows] >= 0).sum() + 1) / (len(rows) * length + 1)
-            length = max(2 * length, math.ceil(1.5 * query.count / share_allowed))
+            length = max(2 * length, math.ceil(LENGTH_MARGIN * query.count / share_allowed))
         rest = replace(query, nodes=query.nodes[rows], limit=query.limit[rows])
         partners[rows], values[rows] = self.scan.best(rest, step)
 

@@ -20,12 +20,16 @@ from .points import has_twins
 from .sieve import Sieve
 from .tree import TreeSearch
 
-PARTNERS = 8
+PARTNERS = 8  # listed for each node; pricing finds any others that matter
 NOISE_ALLOWED = 1e-9  # as a share of the distances to nearest partners
-OUTLIER_RATIO = 100.0
+NOISE_CAP_QUANTILE = 0.9  # those distances are capped here, so that outliers cannot excuse the noise
+OUTLIER_RATIO = 100.0  # times the median: no distance counts for more in the typical cost
+SAMPLED_PAIRS = 1000  # for a typical cost, where every node has a twin
 TIED = 1e-12  # two costs this close, as a share, may come in either order
-NODES_AT_ONCE = 1 << 16
-COMPILED_FROM_NODES = 4_000
+NODES_AT_ONCE = 1 << 16  # keeps temporary arrays small
+LIST_GROWTH = 4  # the edge reduction lengthens each full list by this factor
+ENTRIES_AN_EDGE = 8  # and gives up when the lists would have this many entries for each edge allowed
+COMPILED_FROM_NODES = 4_000  # below this, a scan takes less time than loading Numba
 COMPILED_IF_LOADED_FROM_NODES = 300
 
 
@@ -56,12 +60,14 @@ def _either_search_serves(graph: Graph) -> bool:
 def distinct(keys: Ints) -> Ints:
     """`np.unique`, by a sort, which is many times faster on large integers."""
     keys = np.sort(keys, axis=None)
-    return keys[np.r_[True, keys[1:] != keys[:-1]][: len(keys)]]
+    is_first = np.ones(len(keys), bool)
+    is_first[1:] = keys[1:] != keys[:-1]
+    return keys[is_first]
 
 
 def edge_keys(n: int, nodes: Ints, partners: Ints) -> Ints:
     """A number for each edge from a node to a row of its partners. `np.divmod(key, n)` undoes it."""
-    i, j = np.broadcast_arrays(nodes.reshape(len(nodes), *[1] * (partners.ndim - 1)), partners)
+    i, j = np.broadcast_arrays(nodes if partners.ndim == 1 else nodes[:, None], partners)
     i, j = i[j >= 0], j[j >= 0]
     return np.minimum(i, j) * n + np.maximum(i, j)
 
@@ -74,7 +80,8 @@ class Nearest:
 
     def __init__(self, graph: Graph, clock: Clock) -> None:
         self.graph, self.nodes = graph, np.arange(graph.n)
-        started, may_compile = time.process_time(), _either_search_serves(graph)
+        started = time.process_time()
+        may_compile = _either_search_serves(graph)
         if may_compile and worth_compiling():
             self._find(graph, clock, compile_small=True)
             if self._has_ties():
@@ -84,30 +91,34 @@ class Nearest:
             if may_compile:
                 worth_compiling(time.process_time() - started)
         # Where partners are so near that a block's rounding could show in the gap, compute blocks directly.
-        found = self.partner >= 0
-        distance = graph.metric.between(self.nodes[found], self.partner[found])
-        noise, largest = np.broadcast_to(graph.metric.noise(), graph.n), np.quantile(np.r_[distance, 0], 0.9)
-        self.is_noisy = bool(noise.sum() > NOISE_ALLOWED * np.minimum(distance, largest).sum())
+        distance = self._nearest_distances()
+        capped = np.minimum(distance, np.quantile(np.r_[distance, 0], NOISE_CAP_QUANTILE))
+        noise = np.broadcast_to(graph.metric.noise(), graph.n)
+        self.is_noisy = bool(noise.sum() > NOISE_ALLOWED * capped.sum())
         if self.is_noisy and isinstance(self.search, BlockScan):
             self._find(replace(graph, metric=graph.metric.without_noise()), clock)
 
     def _find(self, graph: Graph, clock: Clock, compile_small: bool = False) -> None:
         self.search = partner_search(graph, clock, compile_small)
-        self.partners, self.costs = self.search.nearest(PARTNERS * self.search.generosity, "nearest partners")
+        count = PARTNERS * self.search.list_factor
+        self.partners, self.costs = self.search.nearest(count, "nearest partners")
         self.noise = self.search.resolution(np.nan_to_num(self.costs[:, 0], posinf=0))
         self.reach = self.costs[:, -1] - self.noise
         # A scan's costs are rounded, so settle near-ties directly.
-        rows, ranks = np.nonzero(
-            (self.costs <= (self.costs[:, 0] + self.noise)[:, None]) & (self.partners >= 0)
-        )
+        near_best = self.costs <= (self.costs[:, 0] + self.noise)[:, None]
+        rows, ranks = np.nonzero(near_best & (self.partners >= 0))
         self.costs[rows, ranks] = graph.cost(rows, self.partners[rows, ranks])
         best = self.costs.argmin(axis=1)
         self.partner, self.cheapest = self.partners[self.nodes, best], self.costs[self.nodes, best]
 
     def _has_ties(self) -> bool:
-        return bool(
-            ((self.costs[:, 1:] <= self.costs[:, :-1] * (1 + TIED)) & (self.partners[:, 1:] >= 0)).any()
-        )
+        tied = self.costs[:, 1:] <= self.costs[:, :-1] * (1 + TIED)
+        return bool((tied & (self.partners[:, 1:] >= 0)).any())
+
+    def _nearest_distances(self) -> Floats:
+        """Without any caliper penalty, for the nodes that have a partner."""
+        found = self.partner >= 0
+        return self.graph.metric.between(self.nodes[found], self.partner[found])
 
     @classmethod
     def of(cls, graph: Graph, clock: Clock) -> Nearest:
@@ -125,12 +136,11 @@ class Nearest:
 
     @cached_property
     def _typical_cost(self) -> float:
-        found = self.partner >= 0
-        distance = self.graph.metric.between(self.nodes[found], self.partner[found])
+        distance = self._nearest_distances()
         if distance.any():
-            usual = np.quantile(distance[distance > 0], 0.5, method="lower")
-            return float(np.minimum(distance, OUTLIER_RATIO * usual).mean())
-        distance = self.graph.metric.between(self.nodes[:1000], self.nodes[::-1][:1000])
+            median = np.quantile(distance[distance > 0], 0.5, method="lower")
+            return float(np.minimum(distance, OUTLIER_RATIO * median).mean())
+        distance = self.graph.metric.between(self.nodes[:SAMPLED_PAIRS], self.nodes[::-1][:SAMPLED_PAIRS])
         return float(distance[(distance > 0) & np.isfinite(distance)].min(initial=1.0))
 
     def typical_spread(self) -> float:
@@ -153,11 +163,12 @@ class Nearest:
 
         If a node can be covered alone for its price, no cheapest cover needs any other edge.
         """
-        keys, count = [self.listed_edges(price)], PARTNERS
+        keys = [self.listed_edges(price)]
+        count = PARTNERS
         nodes = np.flatnonzero(2 * price + self.noise >= self.reach)
         while len(nodes):
-            count *= 4
-            if len(nodes) * count > 8 * most:
+            count *= LIST_GROWTH
+            if len(nodes) * count > ENTRIES_AN_EDGE * most:
                 return None
             query = Query(nodes, count, price, (price + self.search.resolution(price))[nodes], one_way=True)
             partners, _ = self.search.best(query, "edge reduction")

@@ -15,6 +15,9 @@ from .odd_sets import OddSets
 from .scan import block_height, row_blocks, smallest
 
 SHUT_OUT = -1e300  # the reward of a node that is nobody's partner
+TINY = 1e-300  # keeps a tolerance above zero where all costs are zero
+REWARD_ROUNDING = 16 * np.finfo(float).eps  # of a reward: the most that the few sums in a value can lose
+NOISE_MARGIN = 8  # times the noise: a charge that is to break ties must stand well clear of it
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,9 @@ class Query:
 
 
 class PartnerSearch(ABC):
-    generosity = 1  # a search whose every pass is dear is asked for this many times the usual partners
+    """A way to answer a `Query` on one graph. A subclass writes `_fill`."""
+
+    list_factor = 1  # a search whose every pass is dear is asked for this many times the usual partners
 
     def __init__(self, graph: Graph, clock: Clock) -> None:
         self.graph, self.clock = graph, clock
@@ -43,13 +48,13 @@ class PartnerSearch(ABC):
         self.random = np.random.default_rng(0)
 
     def noise(self) -> Floats | float:
-        """None, unless distances come from blocks."""
+        """The rounding error of each node's distances, which is 0 unless they come from blocks."""
         return 0.0
 
     def resolution(self, reward: Floats) -> Floats:
         """For each node, how far apart two values must be for a search to tell them apart."""
         size = np.where(reward > SHUT_OUT, np.abs(reward), 0)
-        return 2 * self.noise() + 16 * np.finfo(float).eps * size + 1e-300
+        return 2 * self.noise() + REWARD_ROUNDING * size + TINY
 
     def best(self, query: Query, step: str) -> tuple[Ints, Floats]:
         """Partners and their values, a row for each node, best first; -1 and inf pad a short row."""
@@ -71,11 +76,14 @@ class PartnerSearch(ABC):
 
 
 class BlockScan(PartnerSearch):
+    """Computes every cost, a block of rows at a time. It serves any metric."""
+
     def noise(self) -> Floats | float:
         return self.graph.metric.noise()
 
     def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None:
-        tie, rewarded = self.resolution(query.reward) / 2, query.reward.any()
+        tie = self.resolution(query.reward) / 2
+        rewarded = query.reward.any()
         slow = isinstance(self.graph.metric, FunctionMetric)
         # Fresh memory for each block would cost as much as filling it.
         scratch = np.empty(min(len(query.nodes), block_height(self.graph.n)) * self.graph.n)
@@ -93,6 +101,8 @@ class BlockScan(PartnerSearch):
 
 
 class EdgeList(PartnerSearch):
+    """Sorts the edges of a graph that was given as a list of them."""
+
     def _fill(self, query: Query, partners: Ints, values: Floats, step: str) -> None:
         self.clock.tick(step)
         metric = self.graph.metric

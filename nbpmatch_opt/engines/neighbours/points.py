@@ -17,15 +17,20 @@ from .partners import PartnerSearch
 
 Found = tuple[Any, Any]  # partners and values
 THREADS = min(8, os.cpu_count() or 1)
+QUERIES_A_BATCH = 512  # enough to repay a kernel's call, and few enough to read the clock often
+LARGEST_EXPONENT = 500  # of a power of two whose square is still a finite number
 
 
 def has_twins(points: Floats) -> bool:
     """Whether two points are the same. Rarely, points that differ are taken for twins too."""
-    mixed = np.sort(np.einsum("ij,j->i", points, np.sqrt(np.arange(points.shape[1]) + np.pi)))
-    return bool((mixed[1:] == mixed[:-1]).any())
+    # Twins have the same projection, and irrational weights keep the points of a lattice apart.
+    projection = np.sort(np.einsum("ij,j->i", points, np.sqrt(np.arange(points.shape[1]) + np.pi)))
+    return bool((projection[1:] == projection[:-1]).any())
 
 
 class PointSearch(PartnerSearch):
+    """A search by a compiled kernel. `costs` is what every kernel takes to price a pair of points."""
+
     def __init__(self, graph: Graph, clock: Clock) -> None:
         super().__init__(graph, clock)
         assert isinstance(graph.metric, PointMetric)

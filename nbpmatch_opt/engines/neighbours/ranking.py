@@ -2,6 +2,8 @@
 
 from typing import Any
 
+SEED_SPREAD = 2654435761  # Knuth's multiplicative hash, which sends neighbouring seeds far apart
+
 
 def shared_dual(table: Any, first: int, second: int) -> int:
     """`OddSets.shared` for one pair of positions."""
@@ -25,5 +27,5 @@ def insert(partners: Any, values: Any, row: int, partner: int, value: float) -> 
 
 
 def next_chance(chance: int) -> int:
-    """A cheap random number of 31 bits, so that tied queries pick different partners."""
+    """The next 31 bits of a linear congruential generator, so that tied queries pick different partners."""
     return (chance * 1103515245 + 12345) & 0x7FFFFFFF

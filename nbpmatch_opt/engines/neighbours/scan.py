@@ -10,18 +10,21 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...runtime.progress import Clock
 
-ENTRIES_A_BLOCK = 1 << 19
-WIDE, MOST_ENTRIES = 40_000, 1 << 25
+CACHED_ENTRIES, FEWEST_ROWS = 1 << 19, 32  # a block that stays in the processor's cache
+WIDE = 40_000  # from this width no useful block does, so it is sized for a quick matrix product
+WIDE_ENTRIES, FEWEST_WIDE_ROWS, MOST_WIDE_ROWS = 1 << 25, 8, 128
+SLOW_ENTRIES = 20_000  # calls of a user's function between readings of the clock
 
 
 def block_height(width: int) -> int:
-    """Few enough rows to stay in the cache; or, if none would, enough for a quick matrix product."""
-    return max(32, ENTRIES_A_BLOCK // width) if width < WIDE else max(8, min(128, MOST_ENTRIES // width))
+    if width < WIDE:
+        return max(FEWEST_ROWS, CACHED_ENTRIES // width)
+    return max(FEWEST_WIDE_ROWS, min(MOST_WIDE_ROWS, WIDE_ENTRIES // width))
 
 
 def row_blocks(rows: Ints, width: int, clock: Clock, step: str, slow: bool = False) -> Iterator[slice]:
     """Runs of rows to scan together. With `slow` entries, the clock is read more often."""
-    height = max(1, min(20_000 // width, block_height(width))) if slow else block_height(width)
+    height = max(1, min(SLOW_ENTRIES // width, block_height(width))) if slow else block_height(width)
     for start in range(0, len(rows), height):
         clock.tick(f"{step}: {start / len(rows):.0%} of {len(rows):,} units")
         yield slice(start, start + height)
@@ -52,7 +55,7 @@ def smallest(block: Floats, count: int, tie: Floats, random: np.random.Generator
 
 
 def _least(block: Floats, count: int, tie: Floats, random: np.random.Generator) -> Ints:
-    shaken = random.random(block.shape)
-    shaken *= tie[:, None]
-    shaken += block
-    return np.argpartition(shaken, count - 1, axis=1)[:, :count]
+    jittered = random.random(block.shape)
+    jittered *= tie[:, None]
+    jittered += block
+    return np.argpartition(jittered, count - 1, axis=1)[:, :count]

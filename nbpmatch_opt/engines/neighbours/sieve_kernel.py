@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .ranking import insert, next_chance, shared_dual
+from .ranking import SEED_SPREAD, insert, next_chance, shared_dual
 
 INLINES_STEPS = True
 WIDTH = 128  # the columns of a tile
@@ -22,11 +22,11 @@ def search(
     reward, one_way = rewards
     position, table, scale, share = odd_sets
     nodes, worst, ties, left = queries
-    order, columns, right, rough_reward, extremes = tiles
+    order, columns, right, rounded_reward, extremes = tiles
     partners, values = found
     for tile in order:
         first, last, least, peak = extremes[tile, 0], extremes[tile, 1], extremes[tile, 2], extremes[tile, 3]
-        multiplied = -1
+        multiplied = -1  # the first query of the run whose products are in `floors`
         for query in range(len(nodes)):
             node, row = nodes[query], query & (len(floors) - 1)
             charge = share[node] + (penalty if below[node] <= first and last < above[node] else 0.0)
@@ -35,15 +35,16 @@ def search(
             if multiplied != query - row:
                 multiplied = query - row
                 np.dot(left[multiplied : multiplied + len(floors)], right[tile], floors)
-            room, passing = _rounded_up((worst[query] - charge) * unit), np.int32(0)
+            room = _rounded_up((worst[query] - charge) * unit)
+            passing = np.int32(0)
             for column in range(WIDTH):  # no early exit, so that the loop is vectorized
-                reach = room + rough_reward[tile, column]
+                reach = room + rounded_reward[tile, column]
                 passing = np.int32(passing + (floors[row, column] < (reach if squared else reach * reach)))
 
-            column = (next_chance(node * 2654435761 + tile & 0x7FFFFFFF) >> 16) % WIDTH
+            column = (next_chance((node * SEED_SPREAD + tile) & 0x7FFFFFFF) >> 16) % WIDTH  # to spread ties
             while passing:
                 column = (column + 1) % WIDTH
-                reach = room + rough_reward[tile, column]
+                reach = room + rounded_reward[tile, column]
                 if not floors[row, column] < (reach if squared else reach * reach):
                     continue
                 passing, other = np.int32(passing - 1), columns[tile, column]
@@ -65,11 +66,11 @@ def compare_runs(
 ) -> None:
     """Offer each pair of a row and a later column to the lists of both. The runs start where tiles do.
 
-    `bars` holds the last value of each node's list, rounded up and in the units of a product.
+    `cutoffs` holds the last value of each node's list, rounded up and in the units of a product.
     """
     points, unit = space
     _, above, penalty, squared = costs
-    left, right, bars = factors
+    left, right, cutoffs = factors
     partners, values = found
     for first in range(columns[0], columns[1], WIDTH):
         last, offset = min(first + WIDTH, columns[1]) - 1, np.uint64(first)
@@ -78,16 +79,15 @@ def compare_runs(
                 break
             np.dot(left[start : start + len(floors)], right[first // WIDTH], floors)
             for node in range(start, min(start + len(floors), rows[1])):
-                row, bar, passing = node - start, bars[node], np.int32(0)
+                row, cutoff, passing = node - start, cutoffs[node], np.int32(0)
                 for column in range(WIDTH):  # no early exit, so that the loop is vectorized
-                    other_bar = bars[offset + np.uint64(column)]
-                    passing = np.int32(
-                        passing + (floors[row, column] < (bar if bar > other_bar else other_bar))
-                    )
+                    other_cutoff = cutoffs[offset + np.uint64(column)]
+                    larger = cutoff if cutoff > other_cutoff else other_cutoff
+                    passing = np.int32(passing + (floors[row, column] < larger))
                 if not passing:
                     continue
                 for other in range(max(first, node + 1), last + 1):
-                    if floors[row, other - first] >= max(bars[node], bars[other]):
+                    if floors[row, other - first] >= max(cutoffs[node], cutoffs[other]):
                         continue
                     value = _distance(points, node, other, squared)
                     if other < above[node]:
@@ -95,10 +95,9 @@ def compare_runs(
                     for side in range(2):
                         owner = other if side else node
                         if value < values[owner, values.shape[1] - 1]:
-                            reach = _rounded_up(
-                                insert(partners, values, owner, node + other - owner, value) * unit
-                            )
-                            bars[owner] = reach if squared else reach * reach
+                            last_value = insert(partners, values, owner, node + other - owner, value)
+                            reach = _rounded_up(last_value * unit)
+                            cutoffs[owner] = reach if squared else reach * reach
 
 
 def _rounded_up(value: float) -> Any:

@@ -15,12 +15,17 @@ from . import descent_kernel, tree_kernel
 from .descent_kernel import COORDINATES, LANES, ROUNDING
 from .odd_sets import OddSets
 from .partners import BlockScan, Query
-from .points import Found, PointSearch
+from .points import LARGEST_EXPONENT, QUERIES_A_BATCH, Found, PointSearch
+from .ranking import SEED_SPREAD
 from .tree_kernel import CHILD, START, STOP
 
-QUERIES_A_BATCH = 512
+MOST_BATCHES = 256  # a large query gets larger batches, as each one has a fixed cost
 FEW_DIMENSIONS = 6  # a tree serves here at any size
-PROBES = 16  # nodes that are scanned to learn how far apart partners are
+TRIAL_NODES = 64  # are searched to learn how many points the tree examines
+POINT_OVERHEAD = 8  # a point costs the tree this plus its dimensions, where it costs the sieve 1
+SPACING_NODES, SPACING_PARTNERS = 16, 4  # are scanned to learn how far apart partners are
+LEVEL_SPACING = 8.0  # widths between the levels of an exact match, so that the tree splits on them early
+REACH_ROUNDING = 4 * ROUNDING  # a box is passed over only if it is further than any rounding could bridge
 
 
 class TreeSearch(PointSearch):
@@ -31,15 +36,15 @@ class TreeSearch(PointSearch):
     def __init__(self, graph: Graph, clock: Clock) -> None:
         super().__init__(graph, clock)
         limited, widths = self._limited_axes()
-        points, self.order = np.column_stack([self.metric.points, *limited]), np.arange(graph.n)
+        points = np.column_stack([self.metric.points, *limited])
+        self.order = np.arange(graph.n)
         branches = np.zeros((graph.n // 4 + 3, 5), np.int64)
         boxes = np.empty((len(branches), points.shape[1], 2))
         count = compiled(tree_kernel, clock).build(points, self.order, branches, boxes)
         self.branches, boxes = branches[:count].copy(), boxes[:count].copy()
         coordinates = np.zeros((points.shape[1], graph.n + LANES))
         coordinates[:, : graph.n] = points.T
-        # A box is passed over only if it is further than any rounding could bridge.
-        reaches = widths + 4 * ROUNDING * (widths + [np.abs(axis).max() for axis in limited])
+        reaches = widths + REACH_ROUNDING * (widths + [np.abs(axis).max() for axis in limited])
         self.tree = (coordinates, self.order, self.branches, boxes, widths, reaches)
         self.slot_of = np.empty_like(self.order)
         self.slot_of[self.order] = np.arange(graph.n)
@@ -54,19 +59,21 @@ class TreeSearch(PointSearch):
         for test in tests:
             values, width = test.values[self.graph.units].astype(float), float(test.width)
             if width == 0:
-                values, width = 8.0 * np.unique(values, return_inverse=True)[1], 1.0
+                values, width = LEVEL_SPACING * np.unique(values, return_inverse=True)[1], 1.0
             # A power of two changes no rounding, so the kernel's test is exactly that of `Within`.
             exponent = math.frexp(spacing)[1] - math.frexp(width)[1]
-            exponent = min(exponent, 500 - math.frexp(np.abs(values).max())[1])
+            exponent = min(exponent, LARGEST_EXPONENT - math.frexp(np.abs(values).max())[1])
             axes.append(np.ldexp(values, exponent))
             widths.append(math.ldexp(width, exponent))
         return axes, np.array(widths, float)
 
     def _spacing(self) -> float:
-        _, costs = BlockScan(self.graph, self.clock).best(self._probe(PROBES, 4), "nearest partners")
+        probe = self._probe(SPACING_NODES, SPACING_PARTNERS)
+        _, costs = BlockScan(self.graph, self.clock).best(probe, "nearest partners")
         costs = costs[(costs > 0) & (costs < self.graph.penalty)]
         if not len(costs):
-            return float(np.ptp(self.metric.points)) or 1.0
+            extent = float(np.ptp(self.metric.points))
+            return extent if extent > 0 else 1.0
         return float(np.median(np.sqrt(costs) if self.metric.squared else costs))
 
     def _probe(self, nodes: int, count: int) -> Query:
@@ -78,7 +85,7 @@ class TreeSearch(PointSearch):
         is_leaf = self.branches[:, CHILD] == 0
         spread_out = is_leaf & (boxes[:, :, 0] < boxes[:, :, 1]).any(axis=1)
         starts, stops = self.branches[spread_out, START], self.branches[spread_out, STOP]
-        follows = np.zeros(self.graph.n + 1, np.int64)
+        follows = np.zeros(self.graph.n + 1, np.int64)  # its running sum is 1 where a slot joins the last
         follows[starts + 1] += 1
         follows[stops] -= 1
         self.packet_of = np.cumsum(1 - np.cumsum(follows[:-1]))
@@ -94,28 +101,29 @@ class TreeSearch(PointSearch):
         find_peaks(self.branches, reward, peaks[descent_kernel.REWARD])
         find_peaks(self.branches, reward[:-LANES] - core, peaks[descent_kernel.NET_REWARD])
         if scale:
-            find_peaks(self.branches, 1.0 * position, peaks[descent_kernel.LAST_POSITION])
-            find_peaks(self.branches, -1.0 * position, peaks[descent_kernel.MINUS_FIRST_POSITION])
+            find_peaks(self.branches, position.astype(float), peaks[descent_kernel.LAST_POSITION])
+            find_peaks(self.branches, -position.astype(float), peaks[descent_kernel.MINUS_FIRST_POSITION])
         common = (self.tree, self.costs, (reward, core, peaks, query.one_way), (position, sets.table, scale))
-        slots, tie = self.slot_of[query.nodes], self.resolution(query.reward)[query.nodes] / 2
-        seed, self.examined = int(self.random.integers(2**31)), []
+        slots = self.slot_of[query.nodes]
+        tie = self.resolution(query.reward)[query.nodes] / 2
+        seed = int(self.random.integers(2**31))
+        self.examined = []
         kernel = compiled(descent_kernel, self.clock)
 
         def search(rows: Ints, found: Found) -> None:
-            chance = (seed + int(rows[0]) * 2654435761) % 2**31
+            chance = (seed + int(rows[0]) * SEED_SPREAD) % 2**31
             queries = (slots[rows], self.packet_of[slots[rows]], query.limit[rows], tie[rows], chance)
             packet = np.zeros((COORDINATES + len(self.tree[0]) + 1, self.longest_leaf + LANES))
             scratch = (packet, np.empty(len(self.branches) + 1, np.int64))
             self.examined.append(kernel.search(*common, queries, scratch, found))
 
-        self._in_batches(
-            search, np.argsort(slots), max(QUERIES_A_BATCH, len(slots) // 256), (partners, values), step
-        )
+        batch_size = max(QUERIES_A_BATCH, len(slots) // MOST_BATCHES)
+        self._in_batches(search, np.argsort(slots), batch_size, (partners, values), step)
 
     def beats_a_sieve(self, count: int) -> bool:
         """In many dimensions a tree examines most points, and matrix products do that faster."""
-        probe, dimensions = self._probe(64, count), self.metric.points.shape[1]
+        dimensions = self.metric.points.shape[1]
         if dimensions <= FEW_DIMENSIONS:
             return True
-        self.best(probe, "nearest partners")
-        return bool(sum(self.examined) / len(probe.nodes) * (8 + dimensions) < self.graph.n)
+        self.best(self._probe(TRIAL_NODES, count), "nearest partners")
+        return bool(sum(self.examined) / TRIAL_NODES * (POINT_OVERHEAD + dimensions) < self.graph.n)

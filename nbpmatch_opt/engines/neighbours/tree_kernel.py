@@ -8,14 +8,15 @@ import math
 from typing import Any
 
 ALLOCATES = False
-LEAF_SIZE = 32
+LEAF_SIZE = 32  # the most points in a leaf, which are valued together
 # Columns of `branches`: the run of slots, the first of two children (0 in a leaf), the extreme nodes.
 START, STOP, CHILD, FIRST_NODE, LAST_NODE = range(5)
 
 
 def build(points: Any, nodes: Any, branches: Any, boxes: Any) -> int:
     """Reorder `points` and `nodes` together, split at means, and return the number of branches."""
-    branches[0, STOP], count, branch = len(nodes), 1, 0
+    branches[0, STOP] = len(nodes)
+    branch, count = 0, 1
     while branch < count:
         start, stop = branches[branch, START], branches[branch, STOP]
         axis = _measure(points, nodes, branches, boxes, branch)
@@ -33,7 +34,8 @@ def build(points: Any, nodes: Any, branches: Any, boxes: Any) -> int:
 
 def _measure(points: Any, nodes: Any, branches: Any, boxes: Any, branch: int) -> int:
     """Record the branch's box and doses. Returns its widest axis, or -1 if its points are all the same."""
-    first, last, widest, width = len(nodes), 0, -1, 0.0
+    first, last = len(nodes), 0
+    widest, width = -1, 0.0
     for axis in range(points.shape[1]):
         boxes[branch, axis, 0], boxes[branch, axis, 1] = math.inf, -math.inf
     for slot in range(branches[branch, START], branches[branch, STOP]):
@@ -64,6 +66,7 @@ def _split(points: Any, nodes: Any, start: int, stop: int, axis: int) -> int:
 
 
 def find_peaks(branches: Any, reward: Any, peaks: Any) -> None:
+    """Write each branch's largest reward, children before parents."""
     for branch in range(len(branches) - 1, -1, -1):
         child = branches[branch, CHILD]
         peaks[branch] = max(peaks[child], peaks[child + 1]) if child else -math.inf
