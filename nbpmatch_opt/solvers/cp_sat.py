@@ -17,6 +17,8 @@ from ..arrays import Ints, grouped
 
 LARGEST_TOTAL = 2.0**60  # of all the costs and prices, which CP-SAT must hold in 64 bits
 GAP_A_NODE = 16  # its proof rests on an LP in floating point, which cannot close the last few units
+DUAL_TOLERANCE = 1e-11  # the default is too coarse for that LP to come within this gap
+UNLIMITED = 10**9  # pivots
 
 
 def mirrored_matching(i: Ints, j: Ints, cost: Ints, price: Ints, odd_sets: list[Ints], hint: Ints) -> Ints:
@@ -26,7 +28,8 @@ def mirrored_matching(i: Ints, j: Ints, cost: Ints, price: Ints, odd_sets: list[
     """
     from ortools.sat.python import cp_model
 
-    n, model = len(price), cp_model.CpModel()
+    n = len(price)
+    model = cp_model.CpModel()
     paired = [model.new_bool_var("") for _ in range(len(cost))]
     to_image = [model.new_bool_var("") for _ in range(n)]
     edges_at = [ends % max(len(cost), 1) for ends in grouped(np.r_[i, j], n)]
@@ -46,12 +49,13 @@ def mirrored_matching(i: Ints, j: Ints, cost: Ints, price: Ints, odd_sets: list[
     solver.parameters.cp_model_presolve = False
     solver.parameters.cp_model_probing_level = 0
     solver.parameters.symmetry_level = 0
-    solver.parameters.lp_dual_tolerance = 1e-11
+    solver.parameters.lp_dual_tolerance = DUAL_TOLERANCE
     solver.parameters.linearization_level = 2
     solver.parameters.add_lp_constraints_lazily = False
-    solver.parameters.root_lp_iterations = 10**9
+    solver.parameters.root_lp_iterations = UNLIMITED
     solver.parameters.search_branching = cp_model.LP_SEARCH
-    if (status := solver.solve(model)) != cp_model.OPTIMAL:
+    status = solver.solve(model)
+    if status != cp_model.OPTIMAL:
         raise ArithmeticError(f"CP-SAT ended with status {solver.status_name(status)}")
 
     used = np.array([solver.boolean_value(edge) for edge in paired], bool)

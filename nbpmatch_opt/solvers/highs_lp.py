@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 
 Entries = tuple[Ints, Ints, Floats]  # compressed rows or columns: starts, indices, values
-DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
-INTERIOR_FROM_COLUMNS = 5000
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4  # values of HiGHS's `simplex_strategy`
+INTERIOR_FROM_COLUMNS = 5000  # from a cold start, the simplex method is quicker only below this
 
 _highs: Any = None
 
@@ -56,9 +56,7 @@ def set_least_values(columns: Ints, least: Floats) -> None:
 
 def free_columns(count: int) -> None:
     """Let the first columns take any sign."""
-    _highs.changeColsBounds(
-        count, np.arange(count, dtype=np.int32), *np.outer([-1, 1], np.full(count, np.inf))
-    )
+    set_least_values(np.arange(count), np.full(count, -np.inf))
 
 
 def solve(algorithm: str) -> tuple[Floats, Floats, int]:

@@ -17,6 +17,7 @@ import numpy as np
 
 from ..arrays import Ints
 
+OBJECT_WORDS = 64  # far more than the C++ object takes
 MATCHES_WORD = 4  # the object's fifth word points to its vector of matches
 SOLVED = (0, 3)  # 3 is a valid matching whose total cost overflowed
 
@@ -80,6 +81,8 @@ def load(exports: Exports) -> PerfectMatching:
 
 
 class PerfectMatching:
+    """The C++ class's methods, as functions of the object's address."""
+
     def __init__(self, library: ctypes.CDLL, exports: Exports) -> None:
         this, node = ctypes.c_void_p, ctypes.c_int
         self._reset = ctypes.CFUNCTYPE(None, this, node)((exports.reset, library))
@@ -92,12 +95,13 @@ class PerfectMatching:
     def solve(self, n: int, i: Ints, j: Ints, cost: Ints) -> Ints:
         if min(cost.min(), i.min(), j.min()) < 0 or max(i.max(), j.max()) >= n or (i == j).any():
             raise ValueError("an edge is a loop, or has a negative cost or an unknown end")
-        words = (ctypes.c_uint64 * 64)()  # all zeros is the object as its constructor leaves it
+        words = (ctypes.c_uint64 * OBJECT_WORDS)()  # all zeros is the object as its constructor leaves it
         this = ctypes.addressof(words)
         self._reset(this, n)
         for edge in zip(i.tolist(), j.tolist(), cost.tolist(), strict=True):
             self._add_edge(this, *edge)
-        if (status := self._solve(this)) not in SOLVED:
+        status = self._solve(this)
+        if status not in SOLVED:
             raise ArithmeticError(f"OR-Tools ended with status {status}")
         mate = np.array((ctypes.c_int * n).from_address(words[MATCHES_WORD]), np.int64)
         if self._destroy is not None:

@@ -13,7 +13,7 @@ import time
 from contextlib import suppress
 
 POLL_SECONDS = 0.2
-REMOVAL_ATTEMPTS = 20
+REMOVAL_ATTEMPTS, SECONDS_BETWEEN_ATTEMPTS = 20, 0.05
 
 
 def end_with_children(pid: int) -> None:
@@ -31,7 +31,7 @@ def remove_folder(folder: str) -> None:
         shutil.rmtree(folder, ignore_errors=True)
         if not os.path.exists(folder):
             return
-        time.sleep(0.05)
+        time.sleep(SECONDS_BETWEEN_ATTEMPTS)
 
 
 def wait_for_the_end_of(caller: int) -> None:

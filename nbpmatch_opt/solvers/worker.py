@@ -25,7 +25,8 @@ from . import watchdog
 from .windows_job import end_children_with_this_process
 
 GRACE_SECONDS = 0.5  # for a solver that keeps its own time limit to hand back what it has
-POLL_SECONDS = 0.1
+POLL_SECONDS = 0.1  # between updates of the progress display
+EXIT_SECONDS = 2  # for a worker whose replies have ended to exit too
 PACKAGE = __name__.partition(".")[0]
 # The worker loads the caller's own copy of the package, whatever the path would now find first.
 START = f"""
@@ -43,11 +44,9 @@ _idle: dict[tuple[int, str], list[Worker]] = defaultdict(list)
 _replies: IO[bytes] | None = None  # set inside a worker
 
 
-class WorkerDied(SolverError):
-    pass
-
-
 class Worker:
+    """A process that runs pickled calls in order. It replies with "news", a "result" or an "error"."""
+
     def __init__(self) -> None:
         self.log = tempfile.TemporaryFile()  # noqa: SIM115  It lives as long as the process.
         self.scratch = tempfile.mkdtemp(prefix="nbpmatch-")
@@ -101,8 +100,10 @@ class Worker:
                     continue
                 if kind == "result":
                     return content
-                if kind != "news":
-                    raise SolverError(content) if kind == "error" else WorkerDied(self._last_words(step))
+                if kind == "error":
+                    raise SolverError(content)
+                if kind == "ended":
+                    raise SolverError(self._failure(step))
                 on_news(content)
                 clock.note(step)
             raise OutOfTime
@@ -110,14 +111,15 @@ class Worker:
             self.kill()
             raise
 
-    def _last_words(self, step: str) -> str:
+    def _failure(self, step: str) -> str:
         try:
-            code = self.process.wait(timeout=2)
+            code = self.process.wait(timeout=EXIT_SECONDS)
         except subprocess.TimeoutExpired:
             return f"The solver's process sent a garbled reply during: {step}."
         self.log.seek(0)
-        said = self.log.read().decode(errors="replace").strip().splitlines()[-1:]
-        return f"The solver's process ended with code {code} during: {step}. {''.join(said)}".strip()
+        lines = self.log.read().decode(errors="replace").strip().splitlines()
+        said = lines[-1] if lines else ""
+        return f"The solver's process ended with code {code} during: {step}. {said}".strip()
 
     @property
     def alive(self) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,7 +15,8 @@ from ..mip import Answer, Formulation, Request
 
 # A caliper penalty of 100,000 times a solver's default would hide whole distances.
 INTEGRALITY_TOLERANCE = 1e-8
-SHORTEST_LIMIT, LONGEST_LIMIT = 0.05, 1e6  # seconds
+SHORTEST_LIMIT, LONGEST_LIMIT = 0.05, 1e6  # seconds; not every solver takes 0 or inf
+LEAST_SHARE = 0.25  # of the time left, which the solver gets however slow the transfer is thought to be
 SPARE_SHARE = 0.1  # of the time left, up to the adapter's `spare_seconds`
 
 
@@ -29,7 +31,7 @@ class Job:
     build_seconds: float
 
     def values(self) -> Floats:
-        return np.array([variable.value or 0.0 for variable in self.variables])
+        return np.array([0.0 if variable.value is None else variable.value for variable in self.variables])
 
     def objective(self) -> float:
         import pyomo.environ as pyo
@@ -38,8 +40,15 @@ class Job:
 
 
 class Adapter(ABC):
+    """Runs one MIP solver on a Pyomo model."""
+
     names: ClassVar[tuple[str, ...]] = ()  # ours first, and then Pyomo's others
+    package: ClassVar[str]  # the Python package that it needs, unless it overrides `is_installed`
     how_to_get: ClassVar[str]
+    # The solver's names for the options that stop it early, where it has them.
+    node_limit: ClassVar[str | None] = None
+    design_limit: ClassVar[str | None] = None
+    objective_target: ClassVar[str | None] = None
     # A solver's own limit leaves out Pyomo's work before and after it. This is that work, as a multiple of
     # the time that the model took to build.
     transfer_ratio: ClassVar[float] = 12.0
@@ -48,8 +57,8 @@ class Adapter(ABC):
     def __init__(self, name: str) -> None:
         self.name = name
 
-    @abstractmethod
-    def is_installed(self) -> bool: ...
+    def is_installed(self) -> bool:
+        return find_spec(self.package) is not None
 
     @abstractmethod
     def solve(self, job: Job) -> Answer:
@@ -67,8 +76,18 @@ class Adapter(ABC):
                 variable.set_value(value, skip_validation=True)
         return self.solve(Job(model, variables, request, deadline, build_seconds))
 
+    def early_stops(self, request: Request) -> dict[str, Any]:
+        options: dict[str, Any] = {}
+        if self.node_limit and request.most_nodes is not None:
+            options[self.node_limit] = request.most_nodes
+        if self.design_limit and request.first_design:
+            options[self.design_limit] = 1
+        if self.objective_target and request.target > 0:
+            options[self.objective_target] = request.target
+        return options
+
     def time_limit(self, job: Job) -> float:
         """Seconds for the solver: few enough that its design is back by the deadline."""
         left = min(job.deadline - time.time(), LONGEST_LIMIT)
         reserve = self.transfer_ratio * job.build_seconds + min(SPARE_SHARE * left, self.spare_seconds)
-        return max(left - reserve, left / 4, SHORTEST_LIMIT)
+        return max(left - reserve, LEAST_SHARE * left, SHORTEST_LIMIT)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 from shutil import which
-from typing import Any
 
-from ..mip import Answer, Request
+from ..mip import Answer
 from .base import INTEGRALITY_TOLERANCE, Adapter, Job
 from .interfaces import solve_legacy
 
@@ -16,6 +15,8 @@ LOG_ROUNDING = 1e-5  # Pyomo reads the bound from a log that may give only six d
 class Cbc(Adapter):
     names = ("cbc", "appsi_cbc")
     how_to_get = "Get it with `apt install coinor-cbc` or `conda install coincbc`"
+    node_limit = "maxNodes"
+    design_limit = "maxSolutions"
     transfer_ratio = 20.0  # it also undoes its preprocessing after the limit
     spare_seconds = 3.0  # it does not look at the clock during a round of cuts or a heuristic
 
@@ -24,23 +25,15 @@ class Cbc(Adapter):
 
     def solve(self, job: Job) -> Answer:
         seconds = self.time_limit(job)
-        result = solve_legacy("cbc", job, seconds, _options(job.request, seconds))
+        options = {
+            "seconds": seconds,
+            "timeMode": "elapsed",
+            "ratioGap": 0,
+            "allowableGap": job.request.absolute_gap,
+            "integerTolerance": INTEGRALITY_TOLERANCE,
+        }
+        result = solve_legacy("cbc", job, seconds, options | self.early_stops(job.request))
         if result.said_optimal:
             return replace(result.answer, bound=job.objective() - job.request.absolute_gap)
         bound = result.answer.bound
         return replace(result.answer, bound=min(bound * (1 - LOG_ROUNDING), bound * (1 + LOG_ROUNDING)))
-
-
-def _options(request: Request, seconds: float) -> dict[str, Any]:
-    options: dict[str, Any] = {
-        "seconds": seconds,
-        "timeMode": "elapsed",
-        "ratioGap": 0,
-        "allowableGap": request.absolute_gap,
-        "integerTolerance": INTEGRALITY_TOLERANCE,
-    }
-    if request.most_nodes is not None:
-        options["maxNodes"] = request.most_nodes
-    if request.first_design:
-        options["maxSolutions"] = 1
-    return options

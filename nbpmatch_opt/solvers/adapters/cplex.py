@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from importlib.util import find_spec
 from shutil import which
-from typing import Any
 
-from ..mip import Answer, Request
+from ..mip import Answer
 from .base import INTEGRALITY_TOLERANCE, Adapter, Job
 from .interfaces import solve_legacy
 
@@ -15,6 +14,8 @@ from .interfaces import solve_legacy
 class Cplex(Adapter):
     names = ("cplex", "cplex_direct", "cplex_persistent", "appsi_cplex")
     how_to_get = "Get it with `pip install cplex`"
+    node_limit = "mip_limits_nodes"
+    design_limit = "mip_limits_solutions"
 
     def is_installed(self) -> bool:
         return self._uses_the_program() or find_spec("cplex") is not None
@@ -22,9 +23,14 @@ class Cplex(Adapter):
     def solve(self, job: Job) -> Answer:
         seconds, request = self.time_limit(job), job.request
         interface = "cplex" if self._uses_the_program() else "cplex_direct"
-        result = solve_legacy(
-            interface, job, seconds, _options(request, seconds), warmstart=request.start is not None
-        )
+        options = {
+            "timelimit": seconds,
+            "threads": 1,
+            "mip_tolerances_mipgap": 0.0,
+            "mip_tolerances_absmipgap": request.absolute_gap,
+            "mip_tolerances_integrality": INTEGRALITY_TOLERANCE,
+        } | self.early_stops(request)
+        result = solve_legacy(interface, job, seconds, options, warmstart=request.start is not None)
         if result.said_optimal and interface == "cplex":  # Pyomo may give the objective as its bound
             return replace(result.answer, bound=job.objective() - request.absolute_gap)
         return result.answer
@@ -32,18 +38,3 @@ class Cplex(Adapter):
     def _uses_the_program(self) -> bool:
         """The program comes first, as the package beside it may be the edition of limited size."""
         return self.name == "cplex" and which("cplex") is not None
-
-
-def _options(request: Request, seconds: float) -> dict[str, Any]:
-    options: dict[str, Any] = {
-        "timelimit": seconds,
-        "threads": 1,
-        "mip_tolerances_mipgap": 0.0,
-        "mip_tolerances_absmipgap": request.absolute_gap,
-        "mip_tolerances_integrality": INTEGRALITY_TOLERANCE,
-    }
-    if request.most_nodes is not None:
-        options["mip_limits_nodes"] = request.most_nodes
-    if request.first_design:
-        options["mip_limits_solutions"] = 1
-    return options

@@ -15,8 +15,8 @@ from .interfaces import solve_legacy
 
 # As in "+  1532: mip =   4.210000000e+03 >=   4.198500000e+03   0.3% (12; 40)". Pyomo does not read it.
 BOUND_IN_LOG = re.compile(r"^\+ *\d+: .* >= +(-?\d\.\d+e[-+]\d+)", re.MULTILINE)
-LOG_ROUNDING = 1e-9
-ANY_GAP = 1e9
+LOG_ROUNDING = 1e-9  # the log gives ten digits
+ANY_GAP = 1e9  # stops it at its first design
 
 
 class Glpk(Adapter):

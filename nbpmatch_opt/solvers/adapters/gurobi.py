@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from importlib.util import find_spec
 from shutil import which
-from typing import Any
 
-from ..mip import Answer, Request
+from ..mip import Answer
 from .base import INTEGRALITY_TOLERANCE, Adapter, Job
 from .interfaces import modern_solver, solve_legacy, solve_modern
 
@@ -21,24 +20,17 @@ class Gurobi(Adapter):
         "appsi_gurobi",
     )
     how_to_get = "Get it with `pip install gurobipy`"
+    node_limit = "NodeLimit"
+    design_limit = "SolutionLimit"
+    objective_target = "BestObjStop"
 
     def is_installed(self) -> bool:
         return any((find_spec("gurobipy"), which("gurobi.sh"), which("gurobi.bat")))
 
     def solve(self, job: Job) -> Answer:
-        seconds, options = self.time_limit(job), _options(job.request)
+        seconds = self.time_limit(job)
+        options = {"IntFeasTol": INTEGRALITY_TOLERANCE} | self.early_stops(job.request)
         if find_spec("gurobipy"):
             return solve_modern(modern_solver("gurobi_direct"), job, seconds, options)
         options |= {"TimeLimit": seconds, "MIPGap": 0.0, "MIPGapAbs": job.request.absolute_gap, "Threads": 1}
         return solve_legacy("gurobi", job, seconds, options).answer
-
-
-def _options(request: Request) -> dict[str, Any]:
-    options: dict[str, Any] = {"IntFeasTol": INTEGRALITY_TOLERANCE}
-    if request.most_nodes is not None:
-        options["NodeLimit"] = request.most_nodes
-    if request.first_design:
-        options["SolutionLimit"] = 1
-    if request.target > 0:
-        options["BestObjStop"] = request.target
-    return options

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
-from ..mip import Answer, Request
+from ..mip import Answer
 from ..worker import tell
 from .base import INTEGRALITY_TOLERANCE, Adapter, Job
 from .interfaces import holding_the_model, solve_modern
@@ -15,28 +14,20 @@ from .interfaces import holding_the_model, solve_modern
 
 class Highs(Adapter):
     names = ("highs", "appsi_highs")
+    package = "highspy"
     how_to_get = "Get it with `pip install highspy`"
+    node_limit = "mip_max_nodes"
+    design_limit = "mip_max_improving_sols"
+    objective_target = "objective_target"
     transfer_ratio = 0.5  # the model is handed over before the limit is set
-
-    def is_installed(self) -> bool:
-        return find_spec("highspy") is not None
 
     def solve(self, job: Job) -> Answer:
         solver = holding_the_model("highs", job)
         _stream_designs(solver, job.variables)
-        return solve_modern(solver, job, self.time_limit(job), _options(job.request))
-
-
-def _options(request: Request) -> dict[str, Any]:
-    options: dict[str, Any] = {"mip_feasibility_tolerance": INTEGRALITY_TOLERANCE}
-    if request.most_nodes is not None:
-        options["mip_max_nodes"] = request.most_nodes
-    if request.first_design:
-        # Cuts serve the bound, and only delay a first design.
-        options |= {"mip_max_improving_sols": 1, "mip_pool_soft_limit": 1}
-    if request.target > 0:
-        options["objective_target"] = request.target
-    return options
+        options = {"mip_feasibility_tolerance": INTEGRALITY_TOLERANCE} | self.early_stops(job.request)
+        if job.request.first_design:
+            options["mip_pool_soft_limit"] = 1  # cuts serve the bound, and only delay a first design
+        return solve_modern(solver, job, self.time_limit(job), options)
 
 
 def _stream_designs(solver: Any, variables: list[Any]) -> None:
@@ -48,7 +39,7 @@ def _stream_designs(solver: Any, variables: list[Any]) -> None:
     columns = np.array([column_of.get(id(variable), -1) for variable in variables])
 
     def send(event: Any) -> None:
-        values = np.append(event.data_out.mip_solution, 0.0)
+        values = np.append(event.data_out.mip_solution, 0.0)  # the last is for variables without a column
         tell(Answer(values[columns]))
 
     highs.cbMipImprovingSolution.subscribe(send)

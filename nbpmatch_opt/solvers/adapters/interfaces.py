@@ -75,7 +75,8 @@ def solve_legacy(
     import pyomo.environ as pyo
     from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-    started, solver = time.monotonic(), pyo.SolverFactory(name)
+    started = time.monotonic()
+    solver = pyo.SolverFactory(name)
     if isinstance(solver, PersistentSolver):
         solver.set_instance(job.model)
     results = solver.solve(job.model, load_solutions=False, options=options, **keywords)
