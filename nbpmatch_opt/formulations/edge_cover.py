@@ -32,7 +32,8 @@ class EdgeCover:
     def build(self) -> tuple[Any, list[Any]]:
         import pyomo.environ as pyo
 
-        names, n, m = self.names, len(self.names), len(self.cost)
+        names = self.names
+        n, m = len(names), len(self.cost)
         model = pyo.ConcreteModel("edge cover")
         ends = zip(self.high.tolist(), self.low.tolist(), strict=True)
         model.compare = pyo.Var([(names[i], names[j]) for i, j in ends], domain=pyo.Binary)

@@ -1,7 +1,8 @@
-"""Linear expressions from arrays."""
+"""Linear expressions and their limits, from arrays."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,3 +17,8 @@ def weighted_sum(variables: Sequence[Any], weights: Floats, at: Ints | None = No
     return LinearExpression(
         [MonomialTermExpression(term) for term in zip(weights.tolist(), chosen, strict=True)]
     )
+
+
+def limit(value: float) -> float | None:
+    """Pyomo writes None for a row's missing limit."""
+    return None if math.isinf(value) else float(value)

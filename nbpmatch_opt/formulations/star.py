@@ -20,7 +20,6 @@ variables then count. If centers must be one-sided, `center` and `leaf` take a l
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +27,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, grouped
-from .expressions import weighted_sum
+from .expressions import limit, weighted_sum
 
 Compressed = tuple[Ints, Ints, Floats]  # rows as starts, columns and values
 SIDE_NAMES = {0: (), 1: ("low",), -1: ("high",)}
@@ -56,7 +55,8 @@ class StarModel:
     def build(self) -> tuple[Any, list[Any]]:
         import pyomo.environ as pyo
 
-        model, names = pyo.ConcreteModel("star model"), self.names
+        model = pyo.ConcreteModel("star model")
+        names = self.names
         hubs = [(names[i], SIDE_NAMES[side]) for i, side in _zipped(self.hubs)]
         indices = {
             "pair": [(names[i], names[j]) for i, j in _zipped(self.pairs)],
@@ -82,8 +82,7 @@ class StarModel:
         self._link_leaves(model, variables)
         model.side = pyo.ConstraintList()
         for total, (lower, upper) in zip(_sums(variables, self.side), _zipped(self.side_range), strict=True):
-            limits = [None if math.isinf(limit) else limit for limit in (lower, upper)]
-            model.side.add((total, lower) if lower == upper else (limits[0], total, limits[1]))
+            model.side.add((total, lower) if lower == upper else (limit(lower), total, limit(upper)))
         return model, variables
 
     def _link_leaves(self, model: Any, variables: list[Any]) -> None:
@@ -92,9 +91,11 @@ class StarModel:
         for name in ("enough_leaves", "few_leaves", "needs_center"):
             model.add_component(name, pyo.ConstraintList())
         fewest, most = self.leaves_range
-        first_hub, n_hubs = len(self.pairs[0]) + self.n_listed, len(self.hubs[0])
+        first_hub = len(self.pairs[0]) + self.n_listed
+        n_hubs = len(self.hubs[0])
 
         def surplus(leaves: Ints, hub: int, times: int) -> Any:
+            """Σ leaf - times · center."""
             at = np.append(leaves + first_hub + n_hubs, first_hub + hub)
             return weighted_sum(variables, np.append(np.ones(len(leaves)), -times), at)
 
@@ -104,7 +105,7 @@ class StarModel:
             if counts.sum() > most:
                 model.few_leaves.add((None, surplus(leaves, hub, most), 0))
             for k, count in enumerate(counts.tolist()):
-                if count < most or counts.sum() <= most:
+                if count < most or counts.sum() <= most:  # else `few_leaves` implies it
                     model.needs_center.add((None, surplus(leaves[k : k + 1], hub, count), 0))
 
 

@@ -10,7 +10,6 @@ A piece is a whole set, a center, one of a center's leaves, or a discard, and us
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +17,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Floats
-from .expressions import weighted_sum
+from .expressions import limit, weighted_sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ class WholeGraphModel:
             for k in np.flatnonzero(np.diff(matrix.indptr)).tolist():
                 entries = slice(matrix.indptr[k], matrix.indptr[k + 1])
                 total = weighted_sum(variables, matrix.data[entries], matrix.indices[entries])
-                rows.add((_limit(lower[k]), total, _limit(upper[k])))
+                rows.add((limit(lower[k]), total, limit(upper[k])))
         return model, variables
 
     @property
@@ -61,7 +60,3 @@ class WholeGraphModel:
             ("shape", self.shape, zeros - np.inf, zeros),
             ("side", self.side, self.lower, self.upper),
         ]
-
-
-def _limit(value: float) -> float | None:
-    return None if math.isinf(value) else float(value)

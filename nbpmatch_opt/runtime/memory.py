@@ -28,10 +28,15 @@ def require_memory(needed: float, what: str, way_out: str) -> None:
     if needed > budget:
         raise InputError(
             f"{what} would need about {in_bytes(needed)}, and the limit here is {in_bytes(budget)} "
-            f"(half of the memory). " + way_out
+            f"(half of the memory). {way_out}"
         )
 
 
 def in_bytes(size: float) -> str:
-    unit, scale = ("GB", 1e9) if size >= 1e9 else ("MB", 1e6) if size >= 1e6 else ("kB", 1e3)
-    return f"{size / scale:,.{int(size < 100 * scale)}f} {unit}"
+    if size >= 1e9:
+        amount, unit = size / 1e9, "GB"
+    elif size >= 1e6:
+        amount, unit = size / 1e6, "MB"
+    else:
+        amount, unit = size / 1e3, "kB"
+    return f"{amount:,.1f} {unit}" if amount < 100 else f"{amount:,.0f} {unit}"

@@ -16,7 +16,7 @@ from typing import Any, Self
 
 from ..errors import InputError
 
-QUIET_SECONDS = 5.0
+QUIET_SECONDS = 5.0  # a shorter call shows nothing unless progress is asked for
 SECONDS_BETWEEN_LINES = 2.0
 SECONDS_BETWEEN_REDRAWS = 0.2
 
@@ -79,9 +79,8 @@ class Progress:
 
 def _is_watched() -> bool:
     """Whether standard error goes to a notebook or a terminal, where a line can be drawn again."""
-    return type(sys.stderr).__module__.startswith("ipykernel") or (
-        sys.stderr is not None and sys.stderr.isatty()
-    )
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
 
 
 def _new_bar(total: int | None, done: int) -> Any:
@@ -106,28 +105,29 @@ class Clock(Progress):
         super().__init__(progress)
         self.time_limit = time_limit
         self.interrupted = False
-        self._spent_limit = -math.inf
+        self._spent_limit = -math.inf  # the limit that `run_out` gave up on
         self.standing = ""  # the incumbent and the gap, once there are any
         self.kept: dict[type, Any] = {}  # work that a later step of the same call may use again
-        self._excused, self._pauses, self._paused_at = 0.0, 0, 0.0
+        self._pauses = 0  # they nest
+        self._paused_at = self._paused_seconds = 0.0
 
     @property
     def charged(self) -> float:
         """The seconds that count against the limit."""
-        return (self._paused_at if self._pauses else self.elapsed) - self._excused
+        return (self._paused_at if self._pauses else self.elapsed) - self._paused_seconds
 
     def pause(self, reason: str) -> None:
         """Stop charging time until `resume`. The first pause says why, unless progress is off."""
         if not self._pauses:
             self._paused_at = self.elapsed
-            if not self._excused and math.isfinite(self._next_line):
+            if not self._paused_seconds and math.isfinite(self._next_line):
                 self._next_line = self.started
                 self.report(reason)
         self._pauses += 1
 
     def resume(self) -> None:
         if self._pauses == 1:
-            self._excused += self.elapsed - self._paused_at
+            self._paused_seconds += self.elapsed - self._paused_at
         self._pauses -= 1
 
     @property
@@ -179,7 +179,8 @@ class Clock(Progress):
 
     def stop(self, cause: BaseException) -> None:
         """Ctrl-C ends the whole call just as the time limit does."""
-        self.interrupted |= isinstance(cause, KeyboardInterrupt)
+        if isinstance(cause, KeyboardInterrupt):
+            self.interrupted = True
 
 
 STOPPED = (OutOfTime, KeyboardInterrupt)
