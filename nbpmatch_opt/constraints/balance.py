@@ -1,4 +1,10 @@
-"""Balance between the high-dose and the low-dose ends of the comparisons."""
+"""Balance between the high-dose and the low-dose ends of the comparisons.
+
+Let Δx sum x at the high end less x at the low end, over the m comparisons. Equal doses add 0. The rows are
+
+    FineBalance     -slack <= Δ(is at the level) <= slack      for each level
+    MeanBalance     -tol · m <= Δx <= tol · m                  for each column x, in standard deviations
+"""
 
 from __future__ import annotations
 
@@ -12,17 +18,18 @@ import numpy as np
 from ..arguments import number, whole_number
 from ..arrays import Floats, grouped
 from ..errors import InputError, listed
-from ..io.columns import indicators
 from ..messages import Argument
 from ..problem.constraint import Constraint, Finding, Loosening
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
 from ..problem.stars import Stars
-from .base import TOLERANCE, column_names, shown
+from .base import STEPS_AN_SD, TOLERANCE, column_names, shown, varying_indicators, widened
 
-MOST_LEVELS = 5000
+MOST_LEVELS = 5000  # each adds rows to the programme
+TINY_TABLE = 20  # in more rows than this, a level for every row means a continuous column
 # Sets alone cannot show that no others do better. Only a finished search can.
-UNPROVED_LEAST, PROVED_LEAST = "a small imbalance, not proved least", "the least imbalance possible"
+UNPROVED_LEAST = "a small imbalance, not proved least"
+PROVED_LEAST = "the least imbalance possible"
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +62,7 @@ class FineBalance(Constraint):
         sample.doses("FineBalance")
         level = sample.cells(self.columns, "FineBalance")
         levels = int(level.max()) + 1
-        if levels > MOST_LEVELS or (levels == sample.n and levels > 20):
+        if levels > MOST_LEVELS or (levels == sample.n and sample.n > TINY_TABLE):
             raise InputError(
                 Argument("FineBalance"),
                 f": {shown(self.columns)} has {levels:,} levels in {sample.n:,} rows. Group its values, "
@@ -71,31 +78,32 @@ class FineBalance(Constraint):
                 rules.even_levels.append(members)
 
     def imbalance_of(self, stars: Stars, sample: Sample) -> int:
-        level, dose = sample.cells(self.columns, "FineBalance"), sample.doses("FineBalance")
+        """The largest difference, at any level, between the numbers of high ends and of low ends."""
+        level = sample.cells(self.columns, "FineBalance")
+        dose = sample.doses("FineBalance")
         unequal = dose[stars.high] > dose[stars.low]
         high, low = (np.bincount(level[end[unequal]], minlength=sample.n) for end in (stars.high, stars.low))
         return int(np.abs(high - low).max())
 
     def _check(self, stars: Stars, sample: Sample) -> Finding:
         worst = self.imbalance_of(stars, sample)
+        achieved = f"largest imbalance {worst}"
         if isinstance(self.slack, str):
-            return Finding(UNPROVED_LEAST, f"largest imbalance {worst}", True)
-        return Finding(
-            f"imbalance at most {self.slack} a level", f"largest imbalance {worst}", worst <= self.slack
-        )
+            return Finding(UNPROVED_LEAST, achieved, True)
+        return Finding(f"imbalance at most {self.slack} a level", achieved, worst <= self.slack)
 
     def _dial(self, sample: Sample) -> Loosening | None:
         slack = self.slack
-        return (
-            None
-            if isinstance(slack, str)
-            else Loosening(lambda step: replace(self, slack=slack + step), sample.n)
-        )
+        if isinstance(slack, str):
+            return None
+        return Loosening(lambda step: replace(self, slack=slack + step), sample.n)
 
     def _obstacle(self, rules: Rules, sample: Sample, settings: Any) -> str | None:
-        apart = settings.caliper is not None and math.isinf(settings.caliper_penalty)
-        if self.slack != 0 or rules.max_size > 2 or not (apart or np.diff(sample.doses("FineBalance")).all()):
+        if self.slack != 0 or rules.max_size > 2:
             return None
+        hard_caliper = settings.caliper is not None and math.isinf(settings.caliper_penalty)
+        if not hard_caliper and not np.diff(sample.doses("FineBalance")).all():
+            return None  # a pair of equal doses counts on neither side, so it can take a level's odd unit
         odd = int((np.bincount(sample.cells(self.columns, "FineBalance")) % 2).sum())
         if odd <= rules.max_discards:
             return None
@@ -145,17 +153,15 @@ class MeanBalance(Constraint):
         return tol[name] if isinstance(tol, dict) else tol
 
     def _standardized(self, sample: Sample) -> Iterator[tuple[str, Floats, float]]:
+        """Each indicator's label, values and limit. Values start at 0, which keeps a level's row sparse."""
         for name in self.columns:
             values = sample.column(name, "MeanBalance")
             if values.dtype != float and values.nunique() > MOST_LEVELS:
                 raise InputError(
                     Argument("MeanBalance"), f": {name!r} has {values.nunique():,} levels. Group its values."
                 )
-            matrix, labels = indicators(values)
-            skipped = len(labels) == 2  # one of two levels says it all
-            for label, x in zip(labels[skipped:], matrix.T[skipped:], strict=True):
-                if np.ptp(x) > 0:
-                    yield label, (x - x.min()) / x.std(ddof=1), self._tol(name)
+            for label, x in varying_indicators(values):
+                yield label, (x - x.min()) / x.std(ddof=1), self._tol(name)
 
     def _impose(self, rules: Rules, sample: Sample) -> None:
         sample.doses("MeanBalance")
@@ -167,23 +173,22 @@ class MeanBalance(Constraint):
     def _check(self, stars: Stars, sample: Sample) -> Finding:
         dose = sample.doses("MeanBalance")
         unequal = dose[stars.high] > dose[stars.low]
-        differences = [
-            (abs((x[stars.high] - x[stars.low])[unequal].sum()) / max(len(stars.leaves), 1), tol, label)
-            for label, x, tol in self._standardized(sample)
-        ]
+        differences = []
+        for label, x, tol in self._standardized(sample):
+            total = (x[stars.high] - x[stars.low])[unequal].sum()
+            differences.append((abs(total) / max(len(stars.leaves), 1), tol, label))
         if not differences:
             return Finding("equal means", "the columns are constant", True)
-        difference, tol, label = max(differences, key=lambda each: each[0] - each[1])
+        difference, tol, label = max(differences, key=lambda found: found[0] - found[1])
         achieved = f"{difference:.4g} SD on {label}"
         if len(differences) > 1:
             achieved += ", the tightest"
         return Finding(f"means within {tol:g} SD", achieved, bool(difference <= tol + TOLERANCE))
 
     def _dial(self, sample: Sample) -> Loosening:
-        def widened(step: int) -> MeanBalance:
-            tol = {name: round(self._tol(name) + step / 100, 10) for name in self.columns}
+        def loosened(step: int) -> MeanBalance:
+            tol = {name: widened(self._tol(name), step) for name in self.columns}
             return replace(self, tol=tol if isinstance(self.tol, dict) else tol[self.columns[0]])
 
-        return Loosening(
-            widened, math.ceil(100 * max((x.max() for _, x, _ in self._standardized(sample)), default=0))
-        )
+        widest = max((x.max() for _, x, _ in self._standardized(sample)), default=0)
+        return Loosening(loosened, math.ceil(STEPS_AN_SD * widest))

@@ -1,12 +1,17 @@
-"""What the built-in constraints share: a tolerance, and the wording of their limits."""
+"""What the built-in constraints share: a tolerance, the reading of columns, and the wording of limits."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
 from ..errors import InputError
+from ..io.columns import indicators
 from ..io.frames import as_names
 from ..messages import Argument
 
@@ -16,6 +21,7 @@ from ..problem.constraint import Finding as Finding
 from ..problem.constraint import Loosening as Dial  # noqa: F401
 
 TOLERANCE = 1e-8  # on means and sums of real numbers, relative to their scale
+STEPS_AN_SD = 100  # a limit in standard deviations is loosened a hundredth at a time
 
 
 def column_names(owner: str, columns: Any) -> tuple[Hashable, ...]:
@@ -23,6 +29,20 @@ def column_names(owner: str, columns: Any) -> tuple[Hashable, ...]:
     if not names:
         raise InputError(Argument(owner), ": columns is empty. Name at least one.")
     return names
+
+
+def varying_indicators(values: pd.Series) -> Iterator[tuple[str, Floats]]:
+    """The column itself, or an indicator for each level, with its label. Constants are left out."""
+    matrix, labels = indicators(values)
+    first = 1 if len(labels) == 2 else 0  # one of two levels determines the other
+    for label, x in zip(labels[first:], matrix.T[first:], strict=True):
+        if np.ptp(x) > 0:
+            yield label, x
+
+
+def widened(tol: float, steps: int) -> float:
+    """A looser limit in standard deviations, rounded so that it prints as it would be typed."""
+    return round(tol + steps / STEPS_AN_SD, 10)
 
 
 def shown(columns: Any) -> str:
@@ -33,6 +53,8 @@ def shown(columns: Any) -> str:
 def between(lower: float, upper: float) -> str:
     if lower == upper:
         return f"exactly {lower:,.10g}"
-    if math.isinf(lower) or math.isinf(upper):
-        return f"at most {upper:,.10g}" if math.isinf(lower) else f"at least {lower:,.10g}"
+    if math.isinf(lower):
+        return f"at most {upper:,.10g}"
+    if math.isinf(upper):
+        return f"at least {lower:,.10g}"
     return f"{lower:,.10g} to {upper:,.10g}"

@@ -13,13 +13,13 @@ import numpy as np
 from ..arguments import number, whole_number
 from ..arrays import Bools, Floats
 from ..errors import InputError, listed
-from ..io.columns import indicators, require_numbers
+from ..io.columns import require_numbers
 from ..messages import Argument, Message, Wording
 from ..problem.constraint import Constraint, Finding, Loosening
 from ..problem.rules import Row, Rules
 from ..problem.sample import Sample
 from ..problem.stars import Stars
-from .base import TOLERANCE, column_names
+from .base import STEPS_AN_SD, TOLERANCE, column_names, varying_indicators, widened
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +40,7 @@ class Discard(Constraint):
     max_units: int | None = None
     price: float | str = 0.0
     keep: Any = None
+    _allows_discards = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.price, str):
@@ -56,7 +57,7 @@ class Discard(Constraint):
             )
         if self.keep is not None and not isinstance(self.keep, str):
             ids = list(self.keep) if np.iterable(self.keep) else None
-            if ids is None or any(isinstance(each, bool | np.bool_) for each in ids):
+            if ids is None or any(isinstance(label, bool | np.bool_) for label in ids):
                 raise InputError(
                     Argument("Discard"), ": keep must be the name of a boolean column, or a list of ids."
                 )
@@ -65,13 +66,11 @@ class Discard(Constraint):
     def __repr__(self) -> str:
         given = [] if self.max_units is None else [f"max_units={self.max_units}"]
         if self.price:
-            given.append(
-                f"price={self.price!r}" if isinstance(self.price, str) else f"price={self.price:.10g}"
-            )
+            price = repr(self.price) if isinstance(self.price, str) else f"{self.price:.10g}"
+            given.append(f"price={price}")
         if self.keep is not None:
-            given.append(
-                f"keep={self.keep!r}" if isinstance(self.keep, str) else f"keep=[{listed(self.keep)}]"
-            )
+            keep = repr(self.keep) if isinstance(self.keep, str) else f"[{listed(self.keep)}]"
+            given.append(f"keep={keep}")
         return f"Discard({', '.join(given)})"
 
     def _columns(self) -> tuple[Hashable, ...]:
@@ -104,7 +103,8 @@ class Discard(Constraint):
         return kept
 
     def _impose(self, rules: Rules, sample: Sample) -> None:
-        prices, kept = self.prices_of(sample), self._kept(sample)
+        prices = self.prices_of(sample)
+        kept = self._kept(sample)
         rules.max_discards = sample.n if self.max_units is None else min(self.max_units, sample.n)
         rules.discard_price = float(prices.min()) if isinstance(self.price, str) else self.price
         if kept.all():
@@ -182,24 +182,22 @@ class TargetMeans(Constraint):
         for name in self.targets:
             values = sample.column(name, "TargetMeans")
             if isinstance(self.targets, dict):
-                x = _numbers_or_truths(values)
-                yield str(name), _standardized(x, self.targets[name], name)
-                continue
-            matrix, labels = indicators(values)
-            skipped = len(labels) == 2  # one of two levels says it all
-            for label, x in zip(labels[skipped:], matrix.T[skipped:], strict=True):
-                if np.ptp(x) > 0:
+                yield str(name), _standardized(_numbers_or_truths(values), self.targets[name], name)
+            else:
+                for label, x in varying_indicators(values):
                     yield label, _standardized(x, x.mean(), name)
 
     def _impose(self, rules: Rules, sample: Sample) -> None:
-        # The matched units' sum is the sample's less the discards', and so is their number.
+        # |Σ off over the matched| <= tol · (their number). Each side is the sample's less the discards'.
+        room = self.tol * sample.n
         for _, off in self._off_target(sample):
-            discarded, room = (np.arange(sample.n), off), self.tol * sample.n
+            discarded = (np.arange(sample.n), off)
             rules.rows.append(Row(lower=off.sum() - room, discarded=discarded, per_discard=-self.tol))
             rules.rows.append(Row(upper=off.sum() + room, discarded=discarded, per_discard=self.tol))
 
     def _check(self, stars: Stars, sample: Sample) -> Finding:
-        limit, matched = f"means within {self.tol:g} SD of their targets", stars.center >= 0
+        limit = f"means within {self.tol:g} SD of their targets"
+        matched = stars.center >= 0
         if not matched.any():
             return Finding(limit, "no matched units", True)
         misses = [(abs(float(off[matched].mean())), label) for label, off in self._off_target(sample)]
@@ -211,18 +209,15 @@ class TargetMeans(Constraint):
 
     def _dial(self, sample: Sample) -> Loosening:
         furthest = max((np.abs(off).max() for _, off in self._off_target(sample)), default=0)
-        return Loosening(
-            lambda step: replace(self, tol=round(self.tol + step / 100, 10)), math.ceil(100 * furthest)
-        )
+        steps = math.ceil(STEPS_AN_SD * furthest)
+        return Loosening(lambda step: replace(self, tol=widened(self.tol, step)), steps)
 
     def _obstacle(self, rules: Rules, sample: Sample, settings: Any) -> str | None:
-        if rules.max_discards or self._check(Stars(np.arange(sample.n)), sample).met:
+        nobody_discarded = Stars(np.arange(sample.n))
+        if rules.max_discards or self._check(nobody_discarded, sample).met:
             return None
-        return Message(
-            "With no ",
-            Argument("Discard"),
-            " every unit is matched, so the means are those of the whole sample.",
-        )
+        consequence = " every unit is matched, so the means are those of the whole sample."
+        return Message("With no ", Argument("Discard"), consequence)
 
 
 def _numbers_or_truths(values: Any) -> Floats:
@@ -234,4 +229,5 @@ def _numbers_or_truths(values: Any) -> Floats:
 def _standardized(x: Floats, target: float, name: Hashable) -> Floats:
     if np.ptp(x) == 0 and x[0] != target:
         raise InputError(f"TargetMeans: {name!r} is {x[0]:g} in every row, so its mean cannot be {target:g}.")
-    return (x - target) / (x.std(ddof=1) or 1.0)
+    sd = x.std(ddof=1)
+    return (x - target) / sd if sd > 0 else x - target

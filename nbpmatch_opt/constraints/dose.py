@@ -29,12 +29,14 @@ class DoseSeparation(Constraint):
 
     def _impose(self, rules: Rules, sample: Sample) -> None:
         dose = sample.doses("DoseSeparation")
-        scale = dose.std() or self.minimum or 1.0
+        # The row is Σ (high - low) - minimum · comparisons >= 0, scaled to suit the solvers' tolerances.
+        scale = next(size for size in (dose.std(), self.minimum, 1.0) if size > 0)
         contrast = (np.arange(sample.n), (dose - dose[0]) / scale)
         rules.rows.append(Row(lower=0, contrast=contrast, per_comparison=-self.minimum / scale))
 
     def _check(self, stars: Stars, sample: Sample) -> Finding:
-        dose, limit = sample.doses("DoseSeparation"), f"mean dose difference at least {self.minimum:g}"
+        dose = sample.doses("DoseSeparation")
+        limit = f"mean dose difference at least {self.minimum:g}"
         if not stars.n_sets:
             return Finding(limit, "no comparisons", True)
         mean = float((dose[stars.high] - dose[stars.low]).mean())
@@ -57,9 +59,8 @@ class OneSided(Constraint):
         rules.one_sided = True
 
     def _check(self, stars: Stars, sample: Sample) -> Finding:
-        dose, centers = sample.doses("OneSided"), stars.center[stars.leaves]
-        above, below = (
-            centers[side] for side in (dose[stars.leaves] > dose[centers], dose[stars.leaves] < dose[centers])
-        )
-        both = len(np.intersect1d(above, below))
+        dose = sample.doses("OneSided")
+        centers = stars.center[stars.leaves]
+        rise = dose[stars.leaves] - dose[centers]
+        both = len(np.intersect1d(centers[rise > 0], centers[rise < 0]))
         return Finding("no center between its leaves", f"{both:,} between", both == 0)

@@ -20,6 +20,8 @@ from ..problem.sample import Sample
 from ..problem.stars import Stars
 from .base import TOLERANCE, between
 
+PAIRS_SAMPLED = 1000  # for the size of a typical coefficient, by which the row is scaled
+
 
 class LinearConstraint(Constraint):
     """Bounds on a sum over comparisons. Subclass it, set `lower` or `upper`, and write `coefficients`.
@@ -64,8 +66,9 @@ class LinearConstraint(Constraint):
     def _impose(self, rules: Rules, sample: Sample) -> None:
         lower, upper = self._range()
         columns = _Columns(sample, repr(self))
-        some = np.random.default_rng(0).integers(sample.n, size=(2, 1000))
-        scale = float(np.abs(self._evaluate(columns, some.max(axis=0), some.min(axis=0))).mean()) or 1.0
+        ends = np.random.default_rng(0).integers(sample.n, size=(2, PAIRS_SAMPLED))
+        typical = float(np.abs(self._evaluate(columns, ends.max(axis=0), ends.min(axis=0))).mean())
+        scale = typical if typical > 0 else 1.0
         columns.frozen = True
         rules.traits.extend(columns.values())
         coefficient = partial(self._evaluate, columns, scale=scale)
@@ -83,11 +86,14 @@ class LinearConstraint(Constraint):
         if self.mean and not stars.n_sets:
             return Finding(limit, "no comparisons", True)
         terms = self._evaluate(_Columns(sample, repr(self)), stars.high, stars.low)
-        terms = terms / len(terms) if self.mean else terms
-        total, rounding = float(terms.sum()), TOLERANCE * float(np.abs(terms).sum())
+        if self.mean:
+            terms /= len(terms)
+        total = float(terms.sum())
+        rounding = TOLERANCE * float(np.abs(terms).sum())
         return Finding(limit, f"{total:,.6g}", lower - rounding <= total <= upper + rounding)
 
     def _evaluate(self, columns: _Columns, high: Ints, low: Ints, scale: float = 1.0) -> Floats:
+        """The coefficients over `scale`. Equal doses get the mean of their two orientations."""
         shape = np.broadcast_shapes(high.shape, low.shape)
         high, low = (ends.ravel() for ends in np.broadcast_arrays(high, low))
         values = self._oriented(columns, high, low)
@@ -120,7 +126,9 @@ class _Columns(dict[Hashable, Any]):
     """The columns that a constraint has read. They tell which units it treats alike."""
 
     def __init__(self, sample: Sample, owner: str) -> None:
-        self.sample, self.owner, self.frozen = sample, owner, False
+        self.sample = sample
+        self.owner = owner
+        self.frozen = False  # once the traits are recorded, a further column would make them wrong
 
     def __missing__(self, name: Hashable) -> Any:
         if self.frozen:
@@ -135,7 +143,8 @@ class _End:
     """One end of many comparisons."""
 
     def __init__(self, columns: _Columns, units: Ints) -> None:
-        self._columns, self._units = columns, units
+        self._columns = columns
+        self._units = units
 
     def __getitem__(self, name: Hashable) -> Any:
         return self._columns[name][self._units]

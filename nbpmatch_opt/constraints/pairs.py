@@ -58,9 +58,8 @@ class NearExact(Constraint):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", column_names("NearExact", self.columns))
-        object.__setattr__(
-            self, "max_mismatches", whole_number("NearExact: max_mismatches", self.max_mismatches)
-        )
+        most = whole_number("NearExact: max_mismatches", self.max_mismatches)
+        object.__setattr__(self, "max_mismatches", most)
 
     def __repr__(self) -> str:
         return f"NearExact({shown(self.columns)}, max_mismatches={self.max_mismatches})"
@@ -118,13 +117,17 @@ class Near(Constraint):
 
 @dataclass(frozen=True, repr=False)
 class _NamedPairs(Constraint):
+    """What `Forbid` and `Force` share: a list of pairs of ids."""
+
     pairs: Any
     _declares_traits = True
 
     def __post_init__(self) -> None:
         pairs = self.pairs.itertuples(index=False) if hasattr(self.pairs, "itertuples") else self.pairs
         try:
-            named = tuple((a, b) for a, b in ([pair] if isinstance(pair, str) else pair for pair in pairs))
+            # An id of two letters would unpack as a pair, so text is made to fail.
+            pairs = (() if isinstance(pair, str) else pair for pair in pairs)
+            named = tuple((a, b) for a, b in pairs)
         except (TypeError, ValueError):
             raise InputError(
                 f"{type(self).__name__} takes a list of pairs of ids, such as [('a', 'b')]."
@@ -145,7 +148,8 @@ class _NamedPairs(Constraint):
 
     def _single_out(self, rules: Rules, sample: Sample) -> Ints:
         """Keep the named units apart from their twins, and return a key for each pair."""
-        units, trait = self._units(sample), np.full(sample.n, -1)
+        units = self._units(sample)
+        trait = np.full(sample.n, -1)
         trait[units] = units
         rules.traits.append(trait)
         return units[:, 0] * sample.n + units[:, 1]
@@ -155,13 +159,14 @@ class _NamedPairs(Constraint):
         return (stars.center[low] == high) | (stars.center[high] == low)
 
 
-def _is_listed(keys: Ints, n: int, invert: bool, i: Ints, j: Ints) -> Bools:
+def _is_listed(keys: Ints, n: int, i: Ints, j: Ints, *, invert: bool = False) -> Bools:
+    """Whether each pair's key, low · n + high, is listed. Only pairs of two named units are looked up."""
     named = np.zeros(n, bool)
     named[keys // n] = named[keys % n] = True
     found = named[i] & named[j]
     i, j = (ends[found] for ends in np.broadcast_arrays(i, j))
     found[found] = np.isin(np.minimum(i, j) * n + np.maximum(i, j), keys)
-    return found ^ invert
+    return ~found if invert else found
 
 
 class Forbid(_NamedPairs):
@@ -170,13 +175,12 @@ class Forbid(_NamedPairs):
     _removes_comparisons = True
 
     def _impose(self, rules: Rules, sample: Sample) -> None:
-        rules.allowed.append(partial(_is_listed, self._single_out(rules, sample), sample.n, True))
+        rules.allowed.append(partial(_is_listed, self._single_out(rules, sample), sample.n, invert=True))
 
     def _check(self, stars: Stars, sample: Sample) -> Finding:
         compared = self._compared(stars, sample)
-        return Finding(
-            f"none of {len(compared):,} pairs compared", f"{compared.sum():,} compared", not compared.any()
-        )
+        limit = f"none of {len(compared):,} pairs compared"
+        return Finding(limit, f"{compared.sum():,} compared", not compared.any())
 
 
 class Force(_NamedPairs):
@@ -184,11 +188,10 @@ class Force(_NamedPairs):
 
     def _impose(self, rules: Rules, sample: Sample) -> None:
         keys = self._single_out(rules, sample)
-        is_forced = partial(_is_listed, keys, sample.n, False)
+        is_forced = partial(_is_listed, keys, sample.n)
         rules.rows.append(Row(lower=len(keys), coefficient=is_forced, support=self._units(sample)))
 
     def _check(self, stars: Stars, sample: Sample) -> Finding:
         compared = self._compared(stars, sample)
-        return Finding(
-            f"all {len(compared):,} pairs compared", f"{compared.sum():,} compared", bool(compared.all())
-        )
+        limit = f"all {len(compared):,} pairs compared"
+        return Finding(limit, f"{compared.sum():,} compared", bool(compared.all()))

@@ -1,4 +1,4 @@
-"""Constraints on the sizes and the number of sets, and on leaving units out."""
+"""Constraints on the sizes and the number of sets."""
 
 from __future__ import annotations
 
@@ -74,7 +74,8 @@ class SetCount(Constraint):
                 object.__setattr__(self, name, whole_number(f"SetCount: {name}", getattr(self, name)))
         if self.minimum is None and self.maximum is None:
             raise InputError(Argument("SetCount"), " needs a minimum, a maximum or both.")
-        if self._range[0] > self._range[1]:
+        lower, upper = self._range
+        if lower > upper:
             raise InputError(f"{self!r}: the minimum is above the maximum. Swap them.")
 
     def __repr__(self) -> str:
@@ -83,23 +84,22 @@ class SetCount(Constraint):
 
     @property
     def _range(self) -> tuple[float, float]:
-        return (
-            -math.inf if self.minimum is None else self.minimum,
-            math.inf if self.maximum is None else self.maximum,
-        )
+        lower = -math.inf if self.minimum is None else self.minimum
+        upper = math.inf if self.maximum is None else self.maximum
+        return lower, upper
 
     def _impose(self, rules: Rules, sample: Sample) -> None:
         rules.rows.append(Row(*self._range, per_set=1))
 
     def _check(self, stars: Stars, sample: Sample) -> Finding:
         lower, upper = self._range
-        return Finding(
-            f"{between(lower, upper)} sets", f"{stars.n_sets:,} sets", lower <= stars.n_sets <= upper
-        )
+        met = lower <= stars.n_sets <= upper
+        return Finding(f"{between(lower, upper)} sets", f"{stars.n_sets:,} sets", met)
 
     def _dial(self, sample: Sample) -> Loosening:
-        def widened(step: int) -> SetCount:
+        def loosened(step: int) -> SetCount:
             lower = None if self.minimum is None else max(self.minimum - step, 0)
-            return SetCount(lower, None if self.maximum is None else self.maximum + step)
+            upper = None if self.maximum is None else self.maximum + step
+            return SetCount(lower, upper)
 
-        return Loosening(widened, max(self.minimum or 0, sample.n // 2))
+        return Loosening(loosened, int(max(self._range[0], sample.n // 2)))

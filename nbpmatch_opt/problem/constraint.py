@@ -39,7 +39,8 @@ class Constraint(ABC):
     The underscore keeps them apart from the arguments of a user's own constraint.
     """
 
-    _removes_comparisons = False
+    _removes_comparisons = False  # whether to name it when a unit has no admissible partner
+    _allows_discards = False  # whether it sets the limit and the prices of discards, as only one may
     _declares_traits = False  # whether `_impose` adds to `rules.traits` all that its functions read
 
     @abstractmethod
@@ -79,7 +80,7 @@ def as_constraints(constraints: Any) -> tuple[Constraint, ...]:
     for constraint in given:
         if not isinstance(constraint, Constraint):
             raise InputError(f"constraints holds {constraint!r}. List constraints such as nbp.MaxSize(4).")
-    if sum(type(constraint).__name__ == "Discard" for constraint in given) > 1:
+    if sum(constraint._allows_discards for constraint in given) > 1:
         raise InputError(
             "constraints holds more than one ", Argument("Discard"), ". Give `max_units` and `price` in one."
         )
