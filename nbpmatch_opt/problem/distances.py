@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -14,34 +13,37 @@ from ..io.columns import indicators
 from ..messages import Argument, Message
 from ..runtime.memory import require_memory
 from .metrics import FunctionMetric, Metric, PointMetric
+from .settings import Settings
 
 DISTANCES = ("mahalanobis", "mahalanobis_root", "rank_mahalanobis", "euclidean")
 COLLINEAR = 1e-6  # a direction with less than this share of the largest spread is rounding error
+CONSTANT = 8 * np.finfo(float).eps  # a column whose range is within this share of its size does not vary
+BYTES_A_VALUE = 48.0  # whitening holds about six copies of the matrix
 
 
 def covariate_metric(
-    covariates: pd.DataFrame,
-    distance: str | Callable[..., Any],
-    weights: Mapping[Hashable, float],
-    ids: pd.Index,
+    covariates: pd.DataFrame, gap_flags: Mapping[Hashable, Hashable], settings: Settings, ids: pd.Index
 ) -> Metric:
-    """The distance on plain covariates. A weight w multiplies a covariate's differences by √w."""
-    used = [covariates[name] for name in covariates if weights.get(name, 1.0) > 0]
-    width = sum(1 if values.dtype == float else values.nunique() for values in used)
+    """The distance on plain covariates. A weight w multiplies a covariate's differences by √w.
+
+    `gap_flags` names the covariate that each indicator of missingness stands for, and whose weight it takes.
+    """
+    distance = settings.distance
+    given = settings.weights or {}
+    weights = {name: given.get(gap_flags.get(name, name), 1.0) for name in covariates}
+    used = [covariates[name] for name in covariates if weights[name] > 0]
+    widths = [1 if column.dtype == float else column.nunique() for column in used]
     require_memory(
-        48.0 * len(covariates) * width,
-        f"{len(covariates):,} rows of {width:,} numbers and category levels",
+        BYTES_A_VALUE * len(covariates) * sum(widths),
+        f"{len(covariates):,} rows of {sum(widths):,} numbers and category levels",
         Message("Merge rare levels, or use ", Argument("ExactMatch"), " for a category with many."),
     )
-    blocks = [indicators(values)[0] for values in used]
-    values = np.hstack([np.empty((len(covariates), 0)), *blocks])
-    stretch = np.sqrt(
-        np.repeat([weights.get(each.name, 1.0) for each in used], [b.shape[1] for b in blocks] or 0)
-    )
+    values = np.hstack([np.empty((len(covariates), 0)), *(indicators(column)[0] for column in used)])
+    stretch = np.sqrt([weights[column.name] for column in used]).repeat(np.array(widths, int))
     if callable(distance):
         return FunctionMetric(distance, values * stretch, ids)
     choice("distance", distance, DISTANCES)
-    varies = np.ptp(values, axis=0) > 8 * np.finfo(float).eps * np.abs(values).max(axis=0)
+    varies = np.ptp(values, axis=0) > CONSTANT * np.abs(values).max(axis=0)
     values, stretch = values[:, varies], stretch[varies]
     if not varies.any():
         return PointMetric(np.zeros((len(values), 1)), squared=True)
@@ -55,6 +57,7 @@ def covariate_metric(
 
 
 def _whitened(values: Floats, stretch: Floats) -> Floats:
+    """Points whose squared distance is Mahalanobis', under the pseudo-inverse of the correlations."""
     standard = values / 2.0 ** np.frexp(np.abs(values).max(axis=0))[1]  # exact, and keeps squares finite
     standard -= standard.mean(axis=0)
     standard /= standard.std(axis=0, ddof=1)

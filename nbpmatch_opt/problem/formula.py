@@ -40,9 +40,10 @@ class Expansion:
         if not hasattr(weights, "items"):
             return weights
         columns = {_unspaced(term): names for term, names in self.terms.items()}
-        return {
-            name: weight for term, weight in weights.items() for name in columns.get(_unspaced(term), [term])
-        }
+        by_column: dict[Hashable, Any] = {}
+        for term, weight in weights.items():
+            by_column |= dict.fromkeys(columns.get(_unspaced(term), [term]), weight)
+        return by_column
 
 
 def is_formula(dose: Any, table: pd.DataFrame) -> bool:

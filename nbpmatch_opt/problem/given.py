@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Ints
 from ..errors import InputError, listed
 from ..io.columns import rank_if_ordered, read_covariates, read_dose, read_ids
 from ..io.conversion import reading_notes
@@ -23,6 +24,7 @@ from .settings import Settings
 def sample_from_distances(
     distances: Any, data: Any, dose: Any, settings: Settings
 ) -> tuple[Sample, Settings]:
+    """The sample, and the settings with the name of the dose's column filled in."""
     given = read_distances(distances)
     if data is not None:
         table = as_frame(data)
@@ -46,16 +48,18 @@ def sample_from_distances(
             ),
             ", or leave the caliper out.",
         )
+    doses = None
     if dose is not None:
         rank_if_ordered(table, dose)
-    doses = None if dose is None else read_dose(table, dose, "error")
+        doses = read_dose(table, dose, "error")
+        notes += code_notes(table[dose])
     for name in dict.fromkeys([dose, *constrained_columns(settings)]):
         if name in table:
-            values = column(table, name, "data")
-            notes += [*(code_notes(values) if name == dose else ()), *reading_notes(values)]
+            notes += reading_notes(column(table, name, "data"))
     settings = replace(settings, dose=dose, caliper=None if dose is None else settings.caliper)
 
-    rows = unit_order(doses, ids if given.labelled or settings.id is not None else None, len(table))
+    units_are_named = given.labelled or settings.id is not None
+    rows = unit_order(doses, ids if units_are_named else None, len(table))
     covariates = read_covariates(table, settings.covariates, "error").iloc[rows].reset_index(drop=True)
     metric = _metric(given, ids, rows)
     unit_doses = None if doses is None else doses[rows]
@@ -63,6 +67,7 @@ def sample_from_distances(
 
 
 def _add_dose(table: pd.DataFrame, ids: pd.Index, dose: Any) -> str:
+    """Put the doses in a new column of the table, and return its name."""
     if isinstance(dose, pd.Series) and not dose.index.equals(table.index):
         if not dose.index.is_unique:
             raise InputError("dose has repeated index labels. Pass an array in the order of the rows.")
@@ -76,7 +81,7 @@ def _add_dose(table: pd.DataFrame, ids: pd.Index, dose: Any) -> str:
     return name
 
 
-def _metric(given: GivenDistances, ids: pd.Index, rows: Any) -> Metric:
+def _metric(given: GivenDistances, ids: pd.Index, rows: Ints) -> Metric:
     """The distances by unit."""
     n = len(ids)
     if not given.labelled:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .metrics import Metric
 from .rules import PairTest
-from .sample import Sample, within
+from .sample import TYPED_ROUNDING, Sample, within
 from .settings import Settings
 
 
@@ -31,9 +31,8 @@ class Graph:
         if sample.dose is None or settings.caliper is None or settings.caliper_penalty == 0:
             return cls(sample.metric, nodes, nodes + 1, math.inf, nodes)
         above = _first_outside(sample.dose, settings.caliper)
-        return cls(
-            sample.metric, np.searchsorted(above, nodes, "right"), above, settings.caliper_penalty, nodes
-        )
+        below = np.searchsorted(above, nodes, "right")
+        return cls(sample.metric, below, above, settings.caliper_penalty, nodes)
 
     @property
     def n(self) -> int:
@@ -52,9 +51,7 @@ class Graph:
         if len(nodes) == self.n:
             return self
         below, above = np.searchsorted(nodes, self.below[nodes]), np.searchsorted(nodes, self.above[nodes])
-        return replace(
-            self, metric=self.metric.subset(nodes), below=below, above=above, units=self.units[nodes]
-        )
+        return Graph(self.metric.subset(nodes), below, above, self.penalty, self.units[nodes], self.allowed)
 
     def inside_caliper(self, i: Ints, j: Ints) -> Bools:
         return (self.below[i] <= j) & (j < self.above[i])
@@ -71,14 +68,14 @@ class Graph:
         """Costs from these nodes to every node that any of them may be compared with, and those nodes."""
         below, above = self.below[rows], self.above[rows]
         left, right = int(below.max()), int(above.min())
-        all_inside = left < right
-        if all_inside and math.isinf(self.penalty):
+        if left < right and math.isinf(self.penalty):  # nodes left to right are inside every row's caliper
             runs = [slice(0, left), slice(right, self.n)]
         else:
             runs = [slice(0, self.n)]
         columns = np.concatenate([np.arange(run.start, run.stop) for run in runs])
         size = len(rows) * len(columns)
-        costs = (np.empty(size) if scratch is None else scratch[:size]).reshape(len(rows), len(columns))
+        storage = np.empty(size) if scratch is None else scratch[:size]
+        costs = storage.reshape(len(rows), len(columns))
         at = 0
         for run in runs:
             self.metric.fill(costs[:, at : at + run.stop - run.start], rows, run)
@@ -95,13 +92,14 @@ class Graph:
 
 def _first_outside(dose: Floats, caliper: float) -> Ints:
     """For each of the ascending doses, the first one more than a caliper above it."""
-    n = len(dose)
-    reach = 8 * np.finfo(float).eps * (np.abs(dose) + caliper)
-    inside = np.maximum(np.searchsorted(dose, dose + caliper - reach, "left") - 1, np.arange(n))
-    outside = np.searchsorted(dose, dose + caliper + reach, "right")
+    margin = 4 * TYPED_ROUNDING * (np.abs(dose) + caliper)  # twice the most that `within` allows
+    inside = np.maximum(np.searchsorted(dose, dose + caliper - margin, "left") - 1, np.arange(len(dose)))
+    outside = np.searchsorted(dose, dose + caliper + margin, "right")
     # Only doses within rounding of the caliper's edge are left to bisect.
-    while len(open_ := np.flatnonzero(outside - inside > 1)):
-        middle = (inside[open_] + outside[open_]) // 2
-        close = within(dose[middle], dose[open_], caliper)
-        inside[open_[close]], outside[open_[~close]] = middle[close], middle[~close]
+    while (outside - inside > 1).any():
+        unsettled = np.flatnonzero(outside - inside > 1)
+        middle = (inside[unsettled] + outside[unsettled]) // 2
+        close = within(dose[middle], dose[unsettled], caliper)
+        inside[unsettled[close]] = middle[close]
+        outside[unsettled[~close]] = middle[~close]
     return np.maximum.accumulate(outside)

@@ -13,7 +13,9 @@ from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..runtime.memory import require_memory
 
-PAIRS_AT_ONCE = 1 << 16
+PAIRS_AT_ONCE = 1 << 16  # limits the memory that their differences take
+TERM_ROUNDING = 4 * np.finfo(float).eps  # of a squared norm: the most that each term of a product loses
+SYMMETRY_TRIALS = 20  # units on which a user's function is tried both ways round
 NEAR_ZERO = 1e-4  # of a squared norm: below this, a product has lost too many digits for a square root
 
 
@@ -33,6 +35,7 @@ class Metric(ABC):
         """Write a block of distances, each within `noise` of the direct value."""
 
     def noise(self) -> Floats | float:
+        """For each unit, how far rounding may move its distances in `fill`."""
         return 0.0
 
     def without_noise(self) -> Metric:
@@ -45,7 +48,10 @@ class Metric(ABC):
 
 
 class PointMetric(Metric):
-    """Euclidean distance between points, or its square."""
+    """Euclidean distance between points, or its square.
+
+    A block of squares is one matrix product, as |x - y|² = (x, |x|², 1) · (-2y, 1, |y|²).
+    """
 
     def __init__(self, points: Floats, squared: bool) -> None:
         self.points = np.ascontiguousarray(points)
@@ -53,7 +59,8 @@ class PointMetric(Metric):
 
     def between(self, i: Ints, j: Ints) -> Floats:
         i, j = np.broadcast_arrays(i, j)
-        first, second, squares = i.ravel(), j.ravel(), np.empty(i.size)
+        first, second = i.ravel(), j.ravel()
+        squares = np.empty(i.size)
         for start in range(0, i.size, PAIRS_AT_ONCE):
             part = slice(start, start + PAIRS_AT_ONCE)
             difference = self.points.take(first[part], axis=0) - self.points.take(second[part], axis=0)
@@ -74,9 +81,8 @@ class PointMetric(Metric):
 
     @cached_property
     def _right_factor(self) -> Floats:
-        return np.ascontiguousarray(
-            np.column_stack([-2 * self._centered, np.ones(len(self.points)), self._norms]).T
-        )
+        by_unit = np.column_stack([-2 * self._centered, np.ones(len(self.points)), self._norms])
+        return np.ascontiguousarray(by_unit.T)
 
     def fill(self, out: Floats, rows: Ints, columns: slice) -> None:
         left = np.column_stack([self._centered[rows], self._norms[rows], np.ones(len(rows))])
@@ -89,8 +95,11 @@ class PointMetric(Metric):
             out[row, column] = self.between(rows[row], column + columns.start)
 
     def noise(self) -> Floats:
-        rounding = 4 * np.finfo(float).eps * (self.points.shape[1] + 4)
-        return rounding * (self._norms if self.squared else 100 * np.sqrt(self._norms))
+        rounding = TERM_ROUNDING * (self.points.shape[1] + 4)
+        if self.squared:
+            return rounding * self._norms
+        # A root's error is its square's over the root, and `fill` leaves no root under √(NEAR_ZERO · norm).
+        return rounding * (NEAR_ZERO**-0.5 * np.sqrt(self._norms))
 
     def without_noise(self) -> PointMetric:
         return _DirectPointMetric(self.points, self.squared)
@@ -100,18 +109,21 @@ class PointMetric(Metric):
 
 
 class _DirectPointMetric(PointMetric):
+    """Fills a block from the differences, with no matrix product."""
+
     def fill(self, out: Floats, rows: Ints, columns: slice) -> None:
         from scipy.spatial.distance import cdist
 
-        out[:] = cdist(
-            self.points[rows], self.points[columns], "sqeuclidean" if self.squared else "euclidean"
-        )
+        kind = "sqeuclidean" if self.squared else "euclidean"
+        out[:] = cdist(self.points[rows], self.points[columns], kind)
 
     def noise(self) -> Floats:
         return np.zeros(len(self.points))
 
 
 class MatrixMetric(Metric):
+    """Distances in a square matrix."""
+
     def __init__(self, matrix: Floats) -> None:
         self.matrix = matrix
 
@@ -126,12 +138,13 @@ class MatrixMetric(Metric):
 
 
 class EdgeMetric(Metric):
-    """Distances for listed pairs only, held in both directions and sorted."""
+    """Distances for listed pairs only, held in both directions and sorted by the key source · n + target."""
 
     def __init__(self, n: int, i: Ints, j: Ints, distance: Floats) -> None:
-        keys, first = np.unique(np.r_[i * n + j, j * n + i].astype(np.int64), return_index=True)
-        self.n, self.keys, self.distance = n, keys, np.r_[distance, distance][first]
-        self.source, self.target = np.divmod(keys, n)
+        self.n = n
+        self.keys, first = np.unique(np.r_[i * n + j, j * n + i].astype(np.int64), return_index=True)
+        self.distance = np.r_[distance, distance][first]
+        self.source, self.target = np.divmod(self.keys, n)
 
     def between(self, i: Ints, j: Ints) -> Floats:
         wanted = np.asarray(i, np.int64) * self.n + j
@@ -141,6 +154,7 @@ class EdgeMetric(Metric):
         return np.where(self.keys[at] == wanted, self.distance[at], np.inf)
 
     def free_of_charge(self) -> EdgeMetric:
+        """The same admissible pairs, at distance zero."""
         return EdgeMetric(self.n, self.source, self.target, np.where(np.isinf(self.distance), np.inf, 0.0))
 
     def subset(self, units: Ints) -> EdgeMetric:
@@ -170,7 +184,7 @@ class FunctionMetric(Metric):
         )
         self.function, self.values, self.ids = function, values, ids
         self.values.flags.writeable = False
-        some = np.arange(min(n, 20))
+        some = np.arange(min(n, SYMMETRY_TRIALS))
         if not np.allclose(self.between(some, some[::-1]), self.between(some[::-1], some)):
             raise InputError("distance: the function is not symmetric. It must give f(a, b) == f(b, a).")
 

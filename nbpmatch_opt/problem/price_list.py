@@ -38,6 +38,7 @@ class OddSetPrices:
         return math.fsum(self.prices * (self.sizes // 2))
 
     def plus(self, other: OddSetPrices, times: float) -> OddSetPrices:
+        """These sets and the other's, whose prices are multiplied by `times`."""
         return OddSetPrices(
             np.r_[self.members, other.members],
             np.r_[self.starts, len(self.members) + other.starts],
@@ -78,9 +79,11 @@ class PriceList:
 
     def plus(self, floor: PriceList, times: float) -> PriceList:
         """Add a multiple of the prices that prove a floor under some count."""
+        # A row holds arrays, so it is known by its identity.
         rows = {id(row): (row, times * price) for row, price in floor.rows}
         for row, price in self.rows:
-            rows[id(row)] = row, price + rows.get(id(row), (row, 0.0))[1]
+            _, from_floor = rows.get(id(row), (row, 0.0))
+            rows[id(row)] = row, price + from_floor
         return replace(
             self,
             by_node=self.by_node + times * floor.by_node,
@@ -92,7 +95,8 @@ class PriceList:
 
 
 def strongest(lists: Sequence[PriceList | None]) -> PriceList | None:
-    return max((each for each in lists if each is not None), key=lambda each: each.bound, default=None)
+    """The prices with the highest bound, if there are any."""
+    return max(filter(None, lists), key=lambda prices: prices.bound, default=None)
 
 
 def count_in(row: Row) -> tuple[float, ...] | None:

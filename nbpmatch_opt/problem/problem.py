@@ -20,7 +20,8 @@ from .sample import Sample, constrained_columns, sample_from_data
 from .settings import Settings
 
 Weights = Mapping[Hashable, float] | Sequence[float] | None
-REPLACEABLE = ("caliper", "caliper_penalty", "size_penalty", "constraints", "objective", "set_weight")
+SHOWN = ("caliper", "caliper_penalty", "size_penalty", "constraints")
+REPLACEABLE = (*SHOWN, "objective", "set_weight")
 
 
 class Problem:
@@ -30,12 +31,9 @@ class Problem:
         self.sample = sample
         self.settings = settings
         self.rules = rules_of(settings.constraints, sample)
-        if (
-            settings.objective == "pairwise"
-            and settings.set_weight is None
-            and math.isinf(self.rules.max_size)
-        ):
-            self.rules.max_size = 3
+        is_plain_pairwise = settings.objective == "pairwise" and settings.set_weight is None
+        if is_plain_pairwise and math.isinf(self.rules.max_size):
+            self.rules.max_size = 3  # under this objective sets are listed whole, so they need a cap
         self.graph = dataclasses.replace(Graph.of(sample, settings), allowed=tuple(self.rules.allowed))
 
     @classmethod
@@ -60,14 +58,16 @@ class Problem:
         if isinstance(data, str) and "~" in data[:-1] and not isinstance(dose, Hashable):
             raise InputError(f"The table comes before the formula, as in match(data, {data!r}).")
         table = as_frame(data)
-        formula, computed = None, tuple[str, ...]()
+        formula = None
+        computed: tuple[str, ...] = ()
         if is_formula(dose, table):
             if covariates is not None:
                 raise InputError("The formula names the covariates. Leave out `covariates`.")
             formula = str(dose)
             expansion = expand(formula, table, id)
             table, dose, covariates = expansion.table, expansion.dose, expansion.covariates
-            weights, computed = expansion.by_column(weights), expansion.computed
+            weights = expansion.by_column(weights)
+            computed = expansion.computed
         if dose is None and caliper:
             raise InputError(Argument("caliper"), " needs a dose. Name one, or leave the caliper out.")
         names = tuple(dict.fromkeys(as_names(covariates))) if covariates is not None else ()
@@ -170,12 +170,14 @@ class Problem:
         if "constraints" in changes:
             changes["constraints"] = as_constraints(changes["constraints"])
         if self.sample.dose is None and changes.pop("caliper", None):
-            self.sample.doses("caliper")
-        sample, settings = self.sample, dataclasses.replace(self.settings, **changes)
+            self.sample.doses("caliper")  # raises the error that asks for a dose
+        sample = self.sample
+        settings = dataclasses.replace(self.settings, **changes)
         unfilled = set(constrained_columns(settings)) - sample.imputed
         if settings.missing != "error" and any(
             gaps_in(column(sample.data, name, "constraints"))[sample.rows].any() for name in unfilled
         ):
+            # The old constraints count too, so that no row which they dropped comes back.
             both = (*self.settings.constraints, *settings.constraints)
             sample = sample_from_data(sample.data, dataclasses.replace(settings, constraints=both))
         return Problem(sample, settings)
@@ -185,7 +187,7 @@ class Problem:
         return self.sample.n
 
     def __repr__(self) -> str:
-        shown = ", ".join(f"{name}={getattr(self.settings, name)!r}" for name in REPLACEABLE[:4])
+        shown = ", ".join(f"{name}={getattr(self.settings, name)!r}" for name in SHOWN)
         return f"<Problem of {self.n_units:,} units: {shown}>"
 
 
@@ -193,7 +195,8 @@ def _named_weights(weights: Any, names: tuple[Hashable, ...]) -> dict[Hashable, 
     if weights is None:
         return None
     if not hasattr(weights, "items"):
-        if len(values := as_names(weights)) != len(names):
+        values = as_names(weights)
+        if len(values) != len(names):
             raise InputError(
                 f"weights has {len(values)} values for {len(names)} covariates. Give one for each."
             )

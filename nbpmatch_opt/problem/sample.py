@@ -28,6 +28,8 @@ from .distances import covariate_metric
 from .metrics import Metric
 from .settings import Settings
 
+TYPED_ROUNDING = 2 * np.finfo(float).eps  # of their sizes: what decimals and their difference lose in binary
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -63,7 +65,8 @@ class Sample:
 
     def _missing_error(self, values: pd.Series, role: str) -> InputError:
         gaps = values.isna().to_numpy()
-        where, ids = rows_of(values, gaps), self.ids[np.argsort(self.rows)][gaps]
+        where = rows_of(values, gaps)
+        ids = self.ids[np.argsort(self.rows)][gaps]
         if not ids.equals(values.index[gaps]):
             where += f" ({'ids' if len(ids) > 1 else 'id'} {listed(ids)})"
         return InputError(
@@ -84,6 +87,7 @@ class Sample:
         return combined([*codes, *gaps], self.n)
 
     def doses(self, role: str) -> Floats:
+        """The doses, or an error that says that `role` needs them."""
         if self.dose is None:
             raise InputError(
                 Argument(role),
@@ -107,8 +111,10 @@ class Sample:
 
 
 def sample_from_data(data: pd.DataFrame, settings: Settings) -> Sample:
+    """Read the columns, drop or impute what is missing, and put the units in order."""
     ids = read_ids(data, settings.id)
-    dose, notes = np.zeros(len(data)), []
+    dose = np.zeros(len(data))
+    notes = []
     if settings.dose is not None:
         rank_if_ordered(data, settings.dose)
         dose = read_dose(data, settings.dose, settings.missing)
@@ -122,16 +128,15 @@ def sample_from_data(data: pd.DataFrame, settings: Settings) -> Sample:
             gaps[name] = gaps_in(values)
             notes += reading_notes(values)
     rows, dropped = complete_rows(ids, dose, gaps, settings.missing)
-    imputed = {name: int(where[rows].sum()) for name, where in gaps.items() if where[rows].any()}
-    if settings.missing == "error":
-        imputed = {}  # The constraint that reads a gap reports it.
+    imputed = {}
+    if settings.missing != "error":  # Otherwise the constraint that reads a gap reports it.
+        imputed = {name: int(where[rows].sum()) for name, where in gaps.items() if where[rows].any()}
     notes += [*dropped, *_imputation_notes(imputed, settings, len(rows))]
+
     rows = rows[unit_order(dose[rows], None if settings.id is None else ids[rows], len(rows))]
-    covariates, added = fill_gaps(covariates.iloc[rows].reset_index(drop=True))
-    weights = dict(settings.weights or {})
-    weights |= {indicator: weights.get(name, 1.0) for indicator, name in added.items()}
+    covariates, gap_flags = fill_gaps(covariates.iloc[rows].reset_index(drop=True))
     unit_ids = ids[rows]
-    metric = covariate_metric(covariates, settings.distance, weights, unit_ids)
+    metric = covariate_metric(covariates, gap_flags, settings, unit_ids)
     doses = None if settings.dose is None else dose[rows]
     return Sample(data, rows, unit_ids, doses, covariates, metric, tuple(notes), imputed=frozenset(imputed))
 
@@ -177,7 +182,7 @@ def combined(columns: Sequence[Any], n: int) -> Ints:
     """One code for each distinct row of these columns, in order of first appearance."""
     codes = np.zeros(n, np.int64)
     for values in columns:
-        if n and codes.max() == n - 1:
+        if n and codes.max() == n - 1:  # every row is distinct already
             break
         more, levels = pd.factorize(values)
         codes = pd.factorize(codes * len(levels) + more)[0]
@@ -186,5 +191,5 @@ def combined(columns: Sequence[Any], n: int) -> Ints:
 
 def within(first: Floats, second: Floats, width: float) -> Bools:
     """|first - second| <= width as the numbers were typed: 0.45 - 0.30 is within 0.15."""
-    rounding = 2 * np.finfo(float).eps * (np.abs(first) + np.abs(second) + width) if width else 0.0
+    rounding = TYPED_ROUNDING * (np.abs(first) + np.abs(second) + width) if width else 0.0
     return np.abs(first - second) <= width + rounding

@@ -59,4 +59,5 @@ class Settings:
         return self.caliper_penalty if soft else 0.0
 
     def weight_of(self, size: int) -> float:
+        """What multiplies the mean distance in a set of this size."""
         return size - 1.0 if self.set_weight is None else number(f"set_weight({size})", self.set_weight(size))

@@ -260,11 +260,9 @@ def _sample(
     dose = None if settings.dose is None else read_dose(used, settings.dose, "error")
     covariates = pd.DataFrame(index=used.index)
     if settings.covariates and all(name in used for name in settings.covariates):
-        covariates, added = fill_gaps(read_covariates(used, settings.covariates, "indicator"))
+        covariates, gap_flags = fill_gaps(read_covariates(used, settings.covariates, "indicator"))
         if settings.distance in DISTANCES:
-            weights = dict(settings.weights or {})
-            weights |= {flag: weights.get(name, 1.0) for flag, name in added.items()}
-            metric = covariate_metric(covariates, settings.distance, weights, ids)
+            metric = covariate_metric(covariates, gap_flags, settings, ids)
     elif any(name not in used for name in settings.computed):
         notes += (
             "The formula's terms were not saved, and loading never evaluates a formula. For their balance, "
