@@ -110,9 +110,9 @@ def sweep(
         reporter.report(f"sweep: solving {len(grid)} settings")
         designs, rows = [], []
         outcomes = parallel_results((delayed(task.run)() for task in tasks), n_jobs)
-        for setting, (design, figures) in zip(grid, outcomes, strict=True):
-            # A worker returns its own copy of the data with each design; one copy serves them all.
-            designs.append(design and replace(design, sample=base.sample))
+        for setting, problem, (design, figures) in zip(grid, problems, outcomes, strict=True):
+            # A worker returns its own copy of the data with each design. The problem's is shared.
+            designs.append(None if design is None else replace(design, sample=problem.sample))
             rows.append(dict(zip(AXES, setting, strict=True)) | figures)
             reporter.report(f"sweep: {len(rows)} of {len(grid)} settings done", done=len(rows))
     shown = [*FIGURES, "balance_p", *(() if treatment is None else _FIRST_STAGE)]

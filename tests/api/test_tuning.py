@@ -160,3 +160,14 @@ def test_the_table_has_the_balance_test_and_the_first_stage():
         assert row["balance_p"] == design.balance_test().p_value
         assert row["first_stage_slope"] == pytest.approx(fit.estimate)
         assert row["first_stage_f"] == pytest.approx((fit.estimate / fit.standard_error) ** 2)
+
+
+@pytest.mark.parametrize("missing", ["drop", "indicator"])
+def test_a_constraint_on_a_column_with_gaps_gives_the_design_that_match_gives(missing):
+    data = DATA.head(30).assign(income=[math.nan, math.nan, *range(28)])
+    near = [nbp.Near("income", 20)]
+    swept = nbp.sweep(data, **COLUMNS, missing=missing, constraints=[[], near]).designs[1]
+    alone = nbp.match(data, **COLUMNS, missing=missing, constraints=near)
+    assert swept.n_units == alone.n_units
+    assert swept.sets.equals(alone.sets)
+    assert swept.sample.column("income", "Near").equals(alone.sample.column("income", "Near"))
