@@ -33,7 +33,7 @@ class Problem:
         self.rules = rules_of(settings.constraints, sample)
         is_plain_pairwise = settings.objective == "pairwise" and settings.set_weight is None
         if is_plain_pairwise and math.isinf(self.rules.max_size):
-            self.rules.max_size = 3  # under this objective sets are listed whole, so they need a cap
+            self.rules.max_size = 3  # without a caliper or side constraints, a larger set splits at no cost
         self.graph = dataclasses.replace(Graph.of(sample, settings), allowed=tuple(self.rules.allowed))
 
     @classmethod

@@ -47,7 +47,7 @@ class Certificate:
 class Part:
     """Units that can be matched without regard to the others, and the limits that prices may be laid on.
 
-    `counts` holds a row for each of COUNTS. Each limit holds for the best design, for a reason given there.
+    `counts` holds a row for each of COUNTS, with limits that the best design meets.
     """
 
     task: Task
@@ -59,7 +59,10 @@ class Part:
         return 1 if extra_leaves.upper == 0 else int(min(self.task.rules.max_size, self.task.n)) - 1
 
     def needs_an_extra_leaf(self, level: Ints) -> bool:
-        """A finely balanced level has an even number of ends, and only an extra leaf adds to its units'."""
+        """Whether some center in this finely balanced level must have more than one leaf.
+
+        The level holds an even number of ends of comparisons: one for each unit, and one for each extra leaf.
+        """
         return len(level) % 2 == 1 and not self.task.rules.max_discards and not self.task.compares_equal_doses
 
 
@@ -68,12 +71,10 @@ def parts_of(sample: Sample, settings: Settings, stars: Stars) -> list[Part]:
 
     Goals that rank before the objective, such as the least slack, are held at what `stars` achieves.
     """
-    constraints = [
-        replace(each, slack=each.imbalance_of(stars, sample))
-        if isinstance(each, FineBalance) and each.slack == "min"
-        else each
-        for each in settings.constraints
-    ]
+    constraints = list(settings.constraints)
+    for place, constraint in enumerate(constraints):
+        if isinstance(constraint, FineBalance) and constraint.slack == "min":
+            constraints[place] = replace(constraint, slack=constraint.imbalance_of(stars, sample))
     whole = Task.of(Problem(sample, replace(settings, constraints=tuple(constraints))))
     if whole.rules.rows or whole.discards_are_rationed:
         tasks = [whole.with_strata_as_edges()]
@@ -84,13 +85,17 @@ def parts_of(sample: Sample, settings: Settings, stars: Stars) -> list[Part]:
 
 
 def _limits_on_counts(task: Task, stars: Stars) -> tuple[Row, ...]:
-    rules, n, center = task.rules, task.n, stars.center[task.graph.units]
-    discarded, sets = int((center < 0).sum()), int((center == task.graph.units).sum())
+    """The rows of `Part.counts`. An infinite price holds its count to at most that of `stars`."""
+    rules, n = task.rules, task.n
+    center = stars.center[task.graph.units]
+    discarded = int((center < 0).sum())
+    sets = int((center == task.graph.units).sum())
 
     most_discards = discarded if math.isinf(rules.discard_price) else min(rules.max_discards, n)
     fewest_discards = 0
     if rules.max_size == 2:  # pairs hold an even number of units
-        fewest_discards, most_discards = n % 2, most_discards - (n - most_discards) % 2
+        fewest_discards = n % 2
+        most_discards -= (n - most_discards) % 2
 
     # The extra leaves are the matched units less twice the sets.
     fewest_extra = 0 if most_discards else n % 2

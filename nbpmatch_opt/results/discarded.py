@@ -12,8 +12,7 @@ from ..constraints.discards import TargetMeans
 from ..io.conversion import date_columns
 from .record import DesignRecord
 
-COLUMNS = ["kept", "discarded", "std_diff"]
-_Row = tuple[str, float, float, float]
+_Row = tuple[str, float, float, float]  # a label, the kept and the discarded means, and the sample's SD
 
 
 def discarded_against_kept(design: DesignRecord) -> pd.DataFrame:
@@ -24,10 +23,11 @@ def discarded_against_kept(design: DesignRecord) -> pd.DataFrame:
     discarded = design.stars.center < 0
     rows: list[_Row] = []
     if discarded.any() and not discarded.all():
-        rows = [row for name, values in _columns(design).items() for row in _means(name, values, discarded)]
+        for name, values in _columns(design).items():
+            rows += _means(name, values, discarded)
     table = pd.DataFrame(rows, columns=["covariate", "kept", "discarded", "sd"]).set_index("covariate")
-    table["std_diff"] = ((table["discarded"] - table["kept"]) / table["sd"]).where(table["sd"] > 0, 0.0)
-    table = table[COLUMNS]
+    sd = table.pop("sd")
+    table["std_diff"] = ((table["discarded"] - table["kept"]) / sd).where(sd > 0, 0.0)
     table.attrs["dates"] = date_columns(design.sample.data, table.index)
     return table
 

@@ -42,6 +42,7 @@ class Fingerprint:
 
 
 def kind_of(values: pd.Series) -> str:
+    """What a `Fingerprint` of this column holds."""
     return "numbers" if plain(values).dtype == float else "labels"
 
 
@@ -66,36 +67,29 @@ class SavedRows:
 
     def join(self, data: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
         """`data`, which may be changed, with the saved columns in it, and the row of each unit there."""
-        used = [*self.fingerprints, *([] if self.id is None else [self.id])]
+        used = list(self.fingerprints) if self.id is None else [*self.fingerprints, self.id]
         data = data.rename(columns=_respellings(data.columns, used))
         if CODES in self.table.attrs:  # A text file keeps the labels and not their codes.
             data.attrs[CODES] = data.attrs.get(CODES, {}) | self.table.attrs[CODES]
         faults = []
         for rows in self._alignments(data):
-            if (fault := self._fault(data, rows)) is None:
+            fault = self._fault(data, rows)
+            if fault is None:
                 return self._merged(data, rows), rows
             faults.append(fault)
         raise InputError(f"data is not the table that this design was made from: {faults[0]}")
 
     def _alignments(self, data: pd.DataFrame) -> Iterator[Ints]:
         """Where each unit may be in `data`, the likeliest way first; -1 where it is absent."""
-        saved = self._ids()
+        saved = read_ids(self.table, self.id)
         if self.id is not None:
-            if self.id not in data and self.id in data.index.names:
-                yield _positions(saved[self.rows], read_ids(data.index.to_frame(), self.id))
-            else:
-                yield _positions(saved[self.rows], read_ids(data, self.id))
+            in_index = self.id not in data and self.id in data.index.names
+            yield _positions(saved[self.rows], read_ids(data.index.to_frame() if in_index else data, self.id))
             return
-        named = saved.name is not None and saved.name in data
-        labels = read_ids(data, saved.name) if named else data.index
+        labels = read_ids(data, saved.name) if saved.name in data else data.index
         checkable = any(name in data for name in self.fingerprints)
-        if (
-            self.fingerprints
-            and not checkable
-            and not named
-            and saved.dtype.kind in "iu"
-            and saved.name is None
-        ):
+        are_row_numbers = saved.name is None and saved.dtype.kind in "iu"
+        if are_row_numbers and self.fingerprints and not checkable:
             raise InputError(
                 "This design was made without an id column, so only its row numbers tie data to it. "
                 f"Include the column {next(iter(self.fingerprints))!r}, so that the order can be checked."
@@ -104,18 +98,16 @@ class SavedRows:
             if _counts_rows(saved) and _counts_rows(labels) and len(saved) == len(labels):
                 labels = labels - labels.min() + saved.min()  # The command line counts from 1, pandas from 0.
             yield _positions(saved[self.rows], labels)
-        elif len(data) != len(saved) or not (checkable or labels.equals(saved)):
+        if len(data) == len(saved) and (checkable or labels.equals(saved)):
+            yield self.rows  # A file does not keep an index, but it keeps the order.
+        elif not (saved.is_unique and labels.is_unique):
             raise InputError(
                 "The index has repeated labels, so data must have the same rows in the same order."
             )
-        if len(data) == len(saved) and (checkable or labels.equals(saved)):
-            yield self.rows  # A file does not keep an index, but it keeps the order.
-
-    def _ids(self) -> pd.Index:
-        return read_ids(self.table, self.id)
 
     def _fault(self, data: pd.DataFrame, rows: Ints) -> str | None:
-        ids = self._ids()[self.rows]
+        """Why these rows of `data` are not the saved units, if they are not."""
+        ids = read_ids(self.table, self.id)[self.rows]
         if (rows < 0).any():
             hint = " If the ids lost their zeros, read it with nbp.read_table." if (rows < 0).all() else ""
             return f"it has no row for {(rows < 0).sum():,} of the units: {listed(ids[rows < 0])}.{hint}"
@@ -127,7 +119,8 @@ class SavedRows:
                 if Fingerprint.of(given, expected.holds) != expected:
                     return f"column {name!r} does not match the saved fingerprint."
                 continue
-            saved, holds = self.table[name].iloc[self.rows], expected.holds
+            saved = self.table[name].iloc[self.rows]
+            holds = expected.holds
             if given.dtype.kind in "mM" and reading_notes(saved.astype(object)):
                 holds = "numbers"  # Times that were matched as text, and are now read as times.
             now, then = _comparable(given, holds), _comparable(saved, holds)
@@ -166,20 +159,19 @@ def _positions(wanted: pd.Index, labels: pd.Index) -> Ints:
     """By value, or failing that by spelling, since a file does not tell the id 17 from "17"."""
     found = labels.to_flat_index().get_indexer(wanted.to_flat_index())
     if (found < 0).any():
-        wanted_texts, texts = (pd.Index([_text(label) for label in each]) for each in (wanted, labels))
+        wanted_texts, texts = pd.Index(map(_text, wanted)), pd.Index(map(_text, labels))
         if texts.is_unique and wanted_texts.is_unique:
             return np.where(found < 0, texts.get_indexer(wanted_texts), found)
     return found
 
 
 def _counts_rows(labels: pd.Index) -> bool:
-    return (
-        labels.dtype.kind in "iu"
-        and labels.min() in (0, 1)
-        and labels.max() - labels.min() + 1 == len(labels)
-    )
+    """Whether these distinct labels are consecutive whole numbers from 0 or 1, in any order."""
+    starts_counting = labels.dtype.kind in "iu" and labels.min() in (0, 1)
+    return starts_counting and labels.max() - labels.min() + 1 == len(labels)
 
 
 def _respellings(columns: pd.Index, wanted: list[Hashable]) -> dict[Hashable, Hashable]:
+    """The wanted name for each column that differs from it only in case or spacing."""
     absent = {folded(name): name for name in wanted if name not in columns}
     return {name: absent[folded(name)] for name in columns if folded(name) in absent and name not in wanted}

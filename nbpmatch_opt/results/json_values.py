@@ -107,6 +107,7 @@ def encode_column(values: pd.Series | pd.Index) -> dict[str, Any]:
     if isinstance(values, pd.Series) and (codes := codes_of(values)):
         record["codes"] = codes
     items = values.tolist()
+    # Finite numbers and truth values need no tags.
     if values.dtype.kind not in "biuf" or values.hasnans or np.isinf(values.to_numpy(float)).any():
         gaps = np.asarray(values.isna()).tolist()
         items = [None if gap else encode(item) for item, gap in zip(items, gaps, strict=True)]

@@ -104,7 +104,8 @@ class DesignRecord:
 
     @cached_property
     def _comparisons(self) -> pd.DataFrame:
-        stars, ids = self.stars, self.sample.ids.to_flat_index()
+        stars = self.stars
+        ids = self.sample.ids.to_flat_index()
         order = np.argsort(stars.labels[stars.leaves], kind="stable")
         leaves = stars.leaves[order]
         return pd.DataFrame(

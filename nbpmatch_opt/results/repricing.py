@@ -25,7 +25,8 @@ from .certificate import Certificate, Part, PartPrices, costs_add_up
 
 ROUNDING = 8 * np.finfo(float).eps  # each term is moved by this share of its size, against the bound
 TOLERANCE = 1e-8  # of a bound: distances differ in their last digits from one machine to another
-CENTERS_AT_ONCE = 16
+LARGEST_PRICE = 1e250  # so that no sum of prices overflows
+CENTERS_AT_ONCE = 16  # keeps the memory linear in the units
 
 
 class InvalidCertificate(Exception):
@@ -33,54 +34,76 @@ class InvalidCertificate(Exception):
 
 
 def proved_bound(certificate: Certificate, parts: list[Part], clock: Clock) -> float:
+    """The sum of the bounds that the prices prove for the parts."""
     if len(certificate.parts) != len(parts):
         raise InvalidCertificate("its parts are not the problem's strata")
-    bounds = [_Repricing(*each).bound(clock) for each in zip(parts, certificate.parts, strict=True)]
+    priced_parts = zip(parts, certificate.parts, strict=True)
+    bounds = [_Repricing(part, prices).bound(clock) for part, prices in priced_parts]
     return math.fsum(max(bound, 0.0) for bound in bounds)  # no cost is below zero
 
 
 def falls_short(proved: float, stated: float) -> bool:
+    """Whether less is proved than is stated. NaN falls short."""
     return not proved >= stated * (1 - TOLERANCE)
 
 
 class _Repricing:
+    """One part's prices, gathered by what they are paid on. Each is moved by `ROUNDING` of its terms."""
+
     def __init__(self, part: Part, prices: PartPrices) -> None:
         _require_fit(part, prices)
         task = part.task
         self.part, self.task, self.prices = part, task, prices
         self.graph = replace(task.graph, metric=task.graph.metric.without_noise())
         self.odd_sets = _OddSets(prices.odd_sets, task.n)
+        # A problem with rows is in one part, so the units that its rows name are the nodes.
         self.rows = [(row, y) for row, y in zip(task.rules.rows, prices.by_row.tolist(), strict=True) if y]
 
         on_sets, on_extra_leaves, on_discards = prices.by_count.tolist()
         self.per_comparison = math.fsum(y * row.per_comparison for row, y in self.rows)
         self.per_set = math.fsum([on_sets, *(y * row.per_set for row, y in self.rows)])
         self.per_break = math.fsum(y * row.per_break for row, y in self.rows)
-        per_discard = math.fsum([on_discards, *(y * row.per_discard for row, y in self.rows)])
-        self.contrast, self.of_discard = np.zeros(task.n), np.full(task.n, per_discard)
-        size, discard_size = np.abs(prices.by_unit), np.full(task.n, abs(on_discards))
-        for row, y in self.rows:  # A problem with rows is in one part, so its units are the nodes.
-            size += abs(y) * (abs(row.per_comparison) + abs(row.per_set))
-            discard_size += abs(y * row.per_discard)
-            if row.contrast is not None:
-                self.contrast[row.contrast[0]] += y * row.contrast[1]
-                size[row.contrast[0]] += np.abs(y * row.contrast[1])
-            if row.discarded is not None:
-                self.of_discard[row.discarded[0]] += y * row.discarded[1]
-                discard_size[row.discarded[0]] += np.abs(y * row.discarded[1])
-        self.worth = prices.by_unit + ROUNDING * (size + abs(on_sets))
-        self.of_discard += ROUNDING * discard_size
+        self.unit_price, self.contrast = self._unit_prices_and_contrast(on_sets)
+        self.discard_price = self._discard_prices(on_discards)
+        self.extra_leaf = self._extra_leaf_costs(on_extra_leaves)
 
-        # What each center pays for a leaf after its first.
-        self.extra_leaf = np.full(task.n, task.settings.finite_size_penalty - on_extra_leaves)
-        for level, price in zip(task.rules.even_levels, prices.by_level.tolist(), strict=True):
-            self.extra_leaf[level] -= price
-        self.extra_leaf -= ROUNDING * (np.abs(self.extra_leaf) + prices.by_level.sum())
+    def _unit_prices_and_contrast(self, on_sets: float) -> tuple[Floats, Floats]:
+        """Each unit's u, which carries the allowance for the rows' rounding, and its y · contrasts."""
+        contrast = np.zeros(self.task.n)
+        size = np.abs(self.prices.by_unit)
+        for row, y in self.rows:
+            size += abs(y) * (abs(row.per_comparison) + abs(row.per_set))
+            if row.contrast is not None:
+                units, values = row.contrast
+                contrast[units] += y * values
+                size[units] += np.abs(y * values)
+        return self.prices.by_unit + ROUNDING * (size + abs(on_sets)), contrast
+
+    def _discard_prices(self, on_discards: float) -> Floats:
+        """y · (what each unit's discard adds to the rows)."""
+        price = np.full(self.task.n, math.fsum([on_discards, *(y * row.per_discard for row, y in self.rows)]))
+        size = np.full(self.task.n, abs(on_discards))
+        for row, y in self.rows:
+            size += abs(y * row.per_discard)
+            if row.discarded is not None:
+                units, values = row.discarded
+                price[units] += y * values
+                size[units] += np.abs(y * values)
+        return price + ROUNDING * size
+
+    def _extra_leaf_costs(self, on_extra_leaves: float) -> Floats:
+        """What each center pays for a leaf after its first."""
+        cost = np.full(self.task.n, self.task.settings.finite_size_penalty - on_extra_leaves)
+        for level, price in zip(self.task.rules.even_levels, self.prices.by_level.tolist(), strict=True):
+            cost[level] -= price
+        return cost - ROUNDING * (np.abs(cost) + self.prices.by_level.sum())
 
     def bound(self, clock: Clock) -> float:
-        task, prices, lowest = self.task, self.prices, np.zeros(self.task.n)
-        if self.part.counts[-1].upper > 0:
-            lowest = np.minimum(0, task.discard_costs * (1 - ROUNDING) - self.worth - self.of_discard)
+        task, prices = self.task, self.prices
+        lowest = np.zeros(task.n)  # each unit's least reduced cost, as a center, a discard or neither
+        _, _, discards = self.part.counts
+        if discards.upper > 0:
+            lowest = np.minimum(0, task.discard_costs * (1 - ROUNDING) - self.unit_price - self.discard_price)
         for first in range(0, task.n, CENTERS_AT_ONCE):
             clock.tick(f"checking the certificate: {first / task.n:.0%} of {task.n:,} units")
             centers = np.arange(first, min(first + CENTERS_AT_ONCE, task.n))
@@ -96,58 +119,66 @@ class _Repricing:
         return math.fsum(terms) - ROUNDING * float(size)
 
     def _best_set(self, center: int, leaves: Ints, cost: Floats) -> float:
-        """The least reduced cost of a set with this center, or 0 if that is less."""
-        value = self._leaf_values(center, leaves, cost)
+        """The least reduced cost of a set with this center. It is exact only if it is below zero."""
         fewest, most = self.task.rules.min_size - 1, self.part.most_leaves
-        own, extra_leaf = self.worth[center] + self.per_set, self.extra_leaf[center]
         if fewest > most:
             return 0.0
-        if fewest == 1:  # Keep only the leaves that could pay as a first or as a further one.
-            from_others = -np.minimum(value + extra_leaf, 0).sum() if most > 1 else 0.0
-            useful = value < max(own + from_others, -extra_leaf if most > 1 else -math.inf)
+        reduced = self._leaf_reduced_costs(center, leaves, cost)
+        center_price = self.unit_price[center] + self.per_set
+        extra_leaf = self.extra_leaf[center]
+        # Only a leaf that could be in a set of negative reduced cost is kept, as its first or a further one.
+        if fewest > 1:
+            limit = math.inf
+        elif most == 1:
+            limit = center_price
         else:
-            useful = value < math.inf
-        leaves, value = leaves[useful], value[useful]
+            limit = max(center_price - np.minimum(reduced + extra_leaf, 0).sum(), -extra_leaf)
+        useful = reduced < limit
+        leaves, reduced = leaves[useful], reduced[useful]
         if not len(leaves):
             return 0.0
-        toll = self.odd_sets.around(center, leaves) * (1 - ROUNDING)
-        step = self.task.dose[leaves] - self.task.dose[center]
-        sides = (step >= 0, step <= 0) if self.task.rules.one_sided else (slice(None),)
-        return min(_cheapest_leaves(value[s], toll[s], extra_leaf, fewest, most) for s in sides) - own
+        odd_price = self.odd_sets.around(center, leaves) * (1 - ROUNDING)
+        rise = self.task.dose[leaves] - self.task.dose[center]
+        sides = (rise >= 0, rise <= 0) if self.task.rules.one_sided else (slice(None),)
+        by_side = [_cheapest_leaves(reduced[s], odd_price[s], extra_leaf, fewest, most) for s in sides]
+        return min(by_side) - center_price
 
-    def _leaf_values(self, center: int, leaves: Ints, cost: Floats) -> Floats:
+    def _leaf_reduced_costs(self, center: int, leaves: Ints, cost: Floats) -> Floats:
         """What each leaf adds to a reduced cost, apart from the size penalty and the odd sets."""
-        value = cost * (1 - ROUNDING) - self.worth[leaves]
+        reduced = cost * (1 - ROUNDING) - self.unit_price[leaves]
         if not self.rows:
-            return value
-        is_high = np.sign(self.task.dose[center] - self.task.dose[leaves])
-        value -= self.per_comparison + is_high * (self.contrast[center] - self.contrast[leaves])
-        value -= ROUNDING * abs(self.contrast[center])
+            return reduced
+        sign = np.sign(self.task.dose[center] - self.task.dose[leaves])
+        reduced -= self.per_comparison + sign * (self.contrast[center] - self.contrast[leaves])
+        reduced -= ROUNDING * abs(self.contrast[center])
         if self.per_break:
-            value -= self.per_break * self.graph.inside_caliper(np.array([center]), leaves)
+            reduced -= self.per_break * self.graph.inside_caliper(np.array([center]), leaves)
         for row, y in self.rows:
             if row.coefficient is not None:
                 term = y * row.coefficient(np.maximum(leaves, center), np.minimum(leaves, center))
-                value -= term + ROUNDING * np.abs(term)
-        return value
+                reduced -= term + ROUNDING * np.abs(term)
+        return reduced
 
 
-def _cheapest_leaves(value: Floats, toll: Floats, extra_leaf: float, fewest: int, most: int) -> float:
-    """The least total of `fewest` to `most` values. The first pays its toll, and the rest `extra_leaf`."""
-    if len(value) < fewest:
+def _cheapest_leaves(reduced: Floats, odd_price: Floats, extra_leaf: float, fewest: int, most: int) -> float:
+    """The least total of `fewest` to `most` leaves. The first adds its `odd_price`, the rest `extra_leaf`."""
+    if len(reduced) < fewest:
         return math.inf
-    others = int(np.clip((value < -extra_leaf).sum(), fewest - 1, min(most, len(value)) - 1))
-    cheapest = np.partition(value, others)
+    others = int(np.clip((reduced < -extra_leaf).sum(), fewest - 1, min(most, len(reduced)) - 1))
+    cheapest = np.partition(reduced, others)
     # A first leaf that is among the cheapest leaves its place to the next, or empty if that is better.
     stand_in = cheapest[others] if others < fewest else min(cheapest[others], -extra_leaf)
-    return math.fsum(cheapest[:others] + extra_leaf) + float((np.maximum(value, stand_in) + toll).min())
+    best_first = float((np.maximum(reduced, stand_in) + odd_price).min())
+    return math.fsum(cheapest[:others] + extra_leaf) + best_first
 
 
 class _OddSets:
     """Adds up the prices of the sets that hold two units, without listing nested sets one by one."""
 
     def __init__(self, sets: OddSetPrices, n: int) -> None:
-        self.sets, self.stops, self.n = sets, sets.starts + sets.sizes, n
+        self.sets, self.n = sets, n
+        self.stops = sets.starts + sets.sizes
+        # Unit u stands in `members` at places[first_place[u] : first_place[u + 1]].
         self.places = np.argsort(sets.members, kind="stable")
         self.first_place = np.searchsorted(sets.members[self.places], np.arange(n + 1))
         earlier_place = np.full(len(sets.members), -1)
@@ -157,7 +188,9 @@ class _OddSets:
             raise InvalidCertificate("an odd set lists a unit twice")
 
     def around(self, center: int, leaves: Ints) -> Floats:
-        sets, total = self.sets, np.zeros(self.n)
+        """For each leaf, the total price of the sets that hold both it and the center."""
+        sets = self.sets
+        total = np.zeros(self.n)
         for place in self.places[self.first_place[center] : self.first_place[center + 1]].tolist():
             holding = np.flatnonzero((sets.starts <= place) & (place < self.stops))
             if not len(holding):
@@ -184,8 +217,9 @@ def _require_fit(part: Part, prices: PartPrices) -> None:
         (sets.starts, sets.starts.size),
         (sets.members, sets.members.size),
     ]
-    if any(values.shape != (length,) or not (np.abs(values) < 1e250).all() for values, length in lengths):
-        raise InvalidCertificate("it does not have one finite price for each unit, row and odd set")
+    for values, length in lengths:
+        if values.shape != (length,) or not (np.abs(values) < LARGEST_PRICE).all():
+            raise InvalidCertificate("it does not have one finite price for each unit, row and odd set")
     if (sets.prices < 0).any() or (prices.by_level < 0).any():
         raise InvalidCertificate("an odd set or a level has a price below zero")
     in_range = (sets.starts >= 0) & (sets.sizes > 0) & (sets.sizes <= len(sets.members) - sets.starts)

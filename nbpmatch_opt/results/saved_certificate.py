@@ -21,7 +21,8 @@ def encode_certificate(certificate: Certificate) -> dict[str, Any]:
 def decode_certificate(document: Mapping[str, Any]) -> Certificate:
     if document["version"] == 1:
         return Certificate(reason=BEFORE_CERTIFICATES)
-    record, bound = document["certificate"], decode(document["result"]["certified_bound"])
+    record = document["certificate"]
+    bound = decode(document["result"]["certified_bound"])
     if bound is None:
         return Certificate(reason=str(record["reason"]))
     return Certificate(tuple(map(_decode_part, record["parts"])), float(bound))

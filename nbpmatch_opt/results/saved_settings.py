@@ -32,30 +32,28 @@ class Described(Constraint):
 
 
 def encode_settings(settings: Settings) -> dict[str, Any]:
-    record = {
-        field.name: {"described": _describe(value)} if callable(value) else encode(value)
-        for field in fields(settings)
-        if field.name != "constraints"
-        for value in [getattr(settings, field.name)]
-    }
-    return record | {"constraints": [_encode_constraint(each) for each in settings.constraints]}
+    values = {field.name: getattr(settings, field.name) for field in fields(settings)}
+    record = {name: _encode_setting(value) for name, value in values.items() if name != "constraints"}
+    return record | {"constraints": list(map(_encode_constraint, settings.constraints))}
 
 
 def decode_settings(record: Mapping[str, Any]) -> Settings:
-    values: dict[str, Any] = {
-        name: Described(value["described"])
-        if isinstance(value, dict) and "described" in value
-        else decode(value)
-        for name, value in record.items()
-        if name != "constraints"
-    }
+    values = {name: _decode_setting(value) for name, value in record.items() if name != "constraints"}
     return Settings(**values, constraints=tuple(map(_decode_constraint, record["constraints"])))
 
 
-def _describe(function: Any) -> str:
-    if isinstance(function, Described):
-        return function.description
-    return f"the function {getattr(function, '__qualname__', type(function).__qualname__)}"
+def _encode_setting(value: Any) -> Any:
+    if isinstance(value, Described):
+        return {"described": value.description}
+    if callable(value):
+        return {"described": f"the function {getattr(value, '__qualname__', type(value).__qualname__)}"}
+    return encode(value)
+
+
+def _decode_setting(value: Any) -> Any:
+    if isinstance(value, dict) and "described" in value:
+        return Described(value["described"])
+    return decode(value)
 
 
 def _built_in(name: str) -> Any:

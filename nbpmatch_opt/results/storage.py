@@ -18,7 +18,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
 from ..errors import InputError
 from ..io.atomic import PathLike, atomic_write, check_writable
 from ..io.columns import fill_gaps, read_covariates, read_dose, read_ids
@@ -36,7 +35,7 @@ from .json_values import decode, decode_column, decode_index, encode, encode_col
 from .record import DesignRecord
 from .saved_certificate import decode_certificate, encode_certificate
 from .saved_settings import decode_settings, encode_settings
-from .verify import Audit
+from .verify import Audit, findings_table
 
 FORMAT, VERSION = "nbpmatch-opt design", 2
 LARGEST_SET_IN_FULL = 200  # a larger set keeps only its comparisons' distances
@@ -54,36 +53,7 @@ class _LoadedSample(Sample):
 def save(design: DesignRecord, path: PathLike, *, covariates: bool = True) -> None:
     """The work of `Design.save`, which describes the arguments."""
     check_target(path)
-    sample, settings, audit = design.sample, design.settings, design.audit
-    data = sample.data
-    used = _present(data, [settings.dose, *settings.covariates, *constrained_columns(settings)])
-    stored = _present(data, [settings.id, *(used if covariates else [settings.dose])])
-    fingerprints = _fingerprints(design, used)
-    recomputable = settings.distance in DISTANCES and set(settings.covariates) <= set(stored)
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
-        "software": _versions(),
-        "settings": encode_settings(settings),
-        "result": {name: encode(getattr(design, name)) for name in ("objective", "certified_bound", *_RESULT)}
-        | {
-            "notes": list(design.notes),
-            "caliper_breaks": audit.caliper_breaks,
-            "constraints": audit.constraints.to_dict("records"),
-            "violations": list(audit.violations),
-        },
-        "fingerprint": [{"column": encode(name), **asdict(each)} for name, each in fingerprints.items()],
-        "units": {
-            "row": sample.rows.tolist(),
-            "set": design.stars.labels.tolist(),
-            "center": design.stars.center.tolist(),
-        },
-        "certificate": encode_certificate(design.certificate),
-        "leaf_distances": encode_column(pd.Series(audit.distance, dtype=float))["values"],
-        "set_distances": None if recomputable else _set_distances(design),
-        "index": encode_index(data.index),
-        "columns": [encode_column(data[name]) for name in stored],
-    }
+    document = _document(design, covariates)
     document["checksum"] = _checksum(document)
     # One line for each part keeps the head of a large file readable.
     parts = (f"{json.dumps(key)}: {json.dumps(part, allow_nan=False)}" for key, part in document.items())
@@ -105,7 +75,8 @@ def check_target(path: PathLike) -> None:
 def load(path: PathLike, data: Any = None) -> DesignRecord:
     """The record in a file, joined to `data` if that is given. Nothing in the file is executed."""
     table = None if data is None else as_frame(data)
-    document, name = _read_document(path)
+    content, name = read_bytes(path)
+    document = _parse(content, name)
     try:
         return _design(document, table)
     except InputError:
@@ -126,10 +97,37 @@ def looks_saved(path: PathLike) -> bool:
     return False
 
 
-def _are_ranks(codes: dict[str, Any], dose: pd.Series) -> bool:
-    if not isinstance(dose.dtype, pd.CategoricalDtype) or not dose.dtype.ordered:
-        return False
-    return codes == {str(level): rank for rank, level in enumerate(dose.dtype.categories, 1)}
+def _document(design: DesignRecord, with_covariates: bool) -> dict[str, Any]:
+    sample, settings, audit = design.sample, design.settings, design.audit
+    data = sample.data
+    used = _present(data, [settings.dose, *settings.covariates, *constrained_columns(settings)])
+    stored = _present(data, [settings.id, *used] if with_covariates else [settings.id, settings.dose])
+    fingerprints = _fingerprints(design, used)
+    recomputable = settings.distance in DISTANCES and set(settings.covariates) <= set(stored)
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "software": _versions(),
+        "settings": encode_settings(settings),
+        "result": {
+            **{name: encode(getattr(design, name)) for name in ("objective", "certified_bound", *_RESULT)},
+            "notes": list(design.notes),
+            "caliper_breaks": audit.caliper_breaks,
+            "constraints": audit.constraints.to_dict("records"),
+            "violations": list(audit.violations),
+        },
+        "fingerprint": [{"column": encode(name), **asdict(found)} for name, found in fingerprints.items()],
+        "units": {
+            "row": sample.rows.tolist(),
+            "set": design.stars.labels.tolist(),
+            "center": design.stars.center.tolist(),
+        },
+        "certificate": encode_certificate(design.certificate),
+        "leaf_distances": encode_column(pd.Series(audit.distance, dtype=float))["values"],
+        "set_distances": None if recomputable else _set_distances(design),
+        "index": encode_index(data.index),
+        "columns": [encode_column(data[name]) for name in stored],
+    }
 
 
 def _present(data: pd.DataFrame, names: list[Hashable | None]) -> list[Hashable]:
@@ -177,8 +175,8 @@ def _set_distances(design: DesignRecord) -> dict[str, list[Any]]:
     }
 
 
-def _read_document(path: PathLike) -> tuple[dict[str, Any], str]:
-    content, name = read_bytes(path)
+def _parse(content: bytes, name: str) -> dict[str, Any]:
+    """The document, if it is an intact design in a format that this release reads."""
     try:
         document = json.loads(content)
     except (ValueError, RecursionError) as error:
@@ -199,21 +197,21 @@ def _read_document(path: PathLike) -> tuple[dict[str, Any], str]:
         raise InputError(
             f"{name} was edited or damaged after it was saved: its checksum is wrong. Use an intact copy."
         )
-    return document, name
+    return document
 
 
 def _design(document: dict[str, Any], data: pd.DataFrame | None) -> DesignRecord:
-
-    settings, result = decode_settings(document["settings"]), document["result"]
+    settings = decode_settings(document["settings"])
+    result = document["result"]
     stars = Stars(np.array(document["units"]["center"], dtype=np.int64))
     audit = Audit(
         objective=decode(result["objective"]),
-        distance=np.array([decode(each) for each in document["leaf_distances"]], dtype=float),
+        distance=np.array(list(map(decode, document["leaf_distances"])), dtype=float),
         caliper_breaks=result["caliper_breaks"],
-        constraints=pd.DataFrame(result["constraints"], columns=["constraint", "limit", "achieved", "met"]),
+        constraints=findings_table(result["constraints"]),
         violations=tuple(result["violations"]),
     )
-    sample = _sample(document, settings, _saved_metric(document, stars, audit), data)
+    sample = _sample(_saved_rows(document, settings), settings, _saved_metric(document, stars, audit), data)
     return DesignRecord(
         sample=sample,
         stars=stars,
@@ -226,34 +224,47 @@ def _design(document: dict[str, Any], data: pd.DataFrame | None) -> DesignRecord
 
 
 def _saved_metric(document: dict[str, Any], stars: Stars, audit: Audit) -> Metric:
+    """The distances that the file lists, which are all within sets."""
     within = document["set_distances"] or {"first": [], "second": [], "distance": []}
     first = np.r_[stars.leaves, within["first"]].astype(np.int64)
     second = np.r_[stars.center[stars.leaves], within["second"]].astype(np.int64)
     return EdgeMetric(len(stars.center), first, second, np.r_[audit.distance, within["distance"]])
 
 
-def _sample(
-    document: dict[str, Any], settings: Settings, metric: Metric, data: pd.DataFrame | None
-) -> Sample:
+def _saved_rows(document: dict[str, Any], settings: Settings) -> SavedRows:
     columns = {values.name: values for values in map(decode_column, document["columns"])}
     index = decode_index(document["index"])
     table = pd.DataFrame(columns, index=pd.RangeIndex(len(index))).set_axis(index)
-    rows: Ints = np.array(document["units"]["row"], dtype=np.int64)
-    notes: tuple[str, ...] = ()
-    fingerprints = {
-        decode(each["column"]): Fingerprint(each["holds"], each["sha256"]) for each in document["fingerprint"]
-    }
-    if codes := {decode(each["name"]): each["codes"] for each in document["columns"] if "codes" in each}:
+    codes = {decode(record["name"]): record["codes"] for record in document["columns"] if "codes" in record}
+    if codes:
         table.attrs[CODES] = codes
     if settings.dose in codes and _are_ranks(codes[settings.dose], table[settings.dose]):
         table.attrs[RANKS] = {settings.dose: codes[settings.dose]}
+    fingerprints = {
+        decode(record["column"]): Fingerprint(record["holds"], record["sha256"])
+        for record in document["fingerprint"]
+    }
     declare_categories(table, fingerprints)
-    ids, used = read_ids(table, settings.id)[rows], table.iloc[rows].reset_index(drop=True)
+    return SavedRows(table, np.array(document["units"]["row"], dtype=np.int64), settings.id, fingerprints)
+
+
+def _are_ranks(codes: dict[str, Any], dose: pd.Series) -> bool:
+    if not isinstance(dose.dtype, pd.CategoricalDtype) or not dose.dtype.ordered:
+        return False
+    return codes == {str(level): rank for rank, level in enumerate(dose.dtype.categories, 1)}
+
+
+def _sample(saved: SavedRows, settings: Settings, metric: Metric, data: pd.DataFrame | None) -> Sample:
+    """The saved units, in `data` if that is given. `metric` serves unless the covariates give a full one."""
+    table, rows = saved.table, saved.rows
+    ids = read_ids(table, settings.id)[rows]
+    used = table.iloc[rows].reset_index(drop=True)
+    notes: tuple[str, ...] = ()
     if data is not None:
         if len(data) > len(table):
             more = len(data) - len(table)
             notes = (f"The joined table has {more:,} more rows than the matched one; they are in no set.",)
-        table, rows = SavedRows(table, rows, settings.id, fingerprints).join(data)
+        table, rows = saved.join(data)
         for name in _present(table, [name for name in settings.covariates if name not in used]):
             used[name] = table[name].array[rows]
 
@@ -270,4 +281,6 @@ def _sample(
         )
     constrained = [] if settings.missing == "error" else _present(table, constrained_columns(settings))
     imputed = frozenset(name for name in constrained if gaps_in(table[name])[rows].any())
-    return _LoadedSample(table, rows, ids, dose, covariates, metric, notes, fingerprints, imputed=imputed)
+    return _LoadedSample(
+        table, rows, ids, dose, covariates, metric, notes, saved.fingerprints, imputed=imputed
+    )

@@ -12,14 +12,16 @@ from .record import DesignRecord
 from .table import formatted
 
 MOST_DIFFERENCES = 6  # between the discarded and the kept; the report has them all
-Section = tuple[str, list[tuple[str, str]]]
+MOST_SIZES = 8  # larger sets are counted together
+NARROWEST_LABEL, WIDEST_LABEL = 16, 36  # a longer label pushes only its own value aside
 SAME_COST = 1e-9  # relative: two designs of equal cost add it up in different orders
+Lines = list[tuple[str, str]]
 
 
 class Summary(str):
     """Text that also shows as a table in a notebook. `sections` holds its (title, [(label, value)])."""
 
-    sections: list[Section]
+    sections: list[tuple[str, Lines]]
 
     def __repr__(self) -> str:
         return str(self)
@@ -30,50 +32,48 @@ class Summary(str):
         for title, lines in self.sections:
             rows.append(f'<tr><th colspan="2" {left}>{html.escape(title)}</th></tr>')
             for line in lines:
-                rows.append(
-                    "<tr>" + "".join(f"<td {left}>{html.escape(cell)}</td>" for cell in line) + "</tr>"
-                )
+                label, value = map(html.escape, line)
+                rows.append(f"<tr><td {left}>{label}</td><td {left}>{value}</td></tr>")
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
 
 
 def summarize(design: DesignRecord) -> Summary:
+    notes = [("violation", text) for text in design.violations] + [("note", text) for text in design.notes]
     sections = [
         ("Non-bipartite full match", _sets(design) + _doses(design)),
         ("Proof", _proof(design)),
         ("Constraints", _constraints(design)),
         ("Discarded against kept", _discarded(design)),
-        (
-            "Notes",
-            [("violation", text) for text in design.violations] + [("note", text) for text in design.notes],
-        ),
+        ("Notes", notes),
     ]
-    sections = [section for section in sections if section[1]]
+    sections = [(title, lines) for title, lines in sections if lines]
     blocks = []
     for title, lines in sections:
-        width = max(16, *(min(len(label), 36) for label, _ in lines))
+        longest = max(len(label) for label, _ in lines)
+        width = np.clip(longest, NARROWEST_LABEL, WIDEST_LABEL)
         blocks.append("\n".join([title, *(f"  {label:<{width}}  {value}" for label, value in lines)]))
     summary = Summary("\n\n".join(blocks))
     summary.sections = sections
     return summary
 
 
-def _sets(design: DesignRecord) -> list[tuple[str, str]]:
+def _sets(design: DesignRecord) -> Lines:
     stars = design.stars
     sizes, counts = np.unique(stars.sizes, return_counts=True)
-    shown = [f"{count:,} of size {size:,}" for size, count in zip(sizes[:8], counts[:8], strict=True)]
-    if len(sizes) > 8:
-        shown.append(f"{counts[8:].sum():,} larger, up to {sizes[-1]:,}")
+    shown = [f"{count:,} of size {size:,}" for size, count in zip(sizes, counts, strict=True)]
+    if len(sizes) > MOST_SIZES:
+        shown[MOST_SIZES:] = [f"{counts[MOST_SIZES:].sum():,} larger, up to {sizes[-1]:,}"]
     discarded = f", of which {stars.n_discarded:,} discarded" if stars.n_discarded else ""
     lines = [("units", f"{design.n_units:,}{discarded}"), ("sets", f"{design.n_sets:,}")]
     if stars.n_sets:
-        distance, name = design.audit.distance, design.settings.distance
-        named = name if isinstance(name, str) else "callable"
+        distance = design.audit.distance
+        named = design.settings.distance if isinstance(design.settings.distance, str) else "callable"
         lines.append(("set sizes", ", ".join(shown)))
         lines.append(("distance", f"mean {distance.mean():.4g}, largest {distance.max():.4g} ({named})"))
     return lines
 
 
-def _doses(design: DesignRecord) -> list[tuple[str, str]]:
+def _doses(design: DesignRecord) -> Lines:
     dose, stars, settings = design.sample.dose, design.stars, design.settings
     if dose is None or not stars.n_sets:
         return []
@@ -89,7 +89,7 @@ def _doses(design: DesignRecord) -> list[tuple[str, str]]:
     return [("dose separation", separation), ("caliper", caliper)]
 
 
-def _discarded(design: DesignRecord) -> list[tuple[str, str]]:
+def _discarded(design: DesignRecord) -> Lines:
     table = discarded_against_kept(design)
     shown = table.iloc[np.argsort(-table["std_diff"].abs().to_numpy(), kind="stable")[:MOST_DIFFERENCES]]
     lines = [
@@ -101,21 +101,16 @@ def _discarded(design: DesignRecord) -> list[tuple[str, str]]:
     return lines
 
 
-def _proof(design: DesignRecord) -> list[tuple[str, str]]:
+def _proof(design: DesignRecord) -> Lines:
     settings = design.settings
     criterion = " (pairwise)" if settings.objective == "pairwise" else ""
-    lines = [
-        ("status", design.status),
-        ("objective", f"{design.objective:,.6f}{criterion}"),
-        ("bound", f"{design.bound:,.6f}, over {design.bound_scope}"),
-        ("gap", f"{design.gap:.4%}"),
-        ("engine", design.engine),
-    ]
+    lines = [("status", str(design.status)), ("objective", f"{design.objective:,.6f}{criterion}")]
     if settings.size_penalty:
-        lines.insert(
-            2, ("size penalty", f"{settings.size_penalty:g}, on {design.stars.extra_leaves:,} extra leaves")
+        lines.append(
+            ("size penalty", f"{settings.size_penalty:g}, on {design.stars.extra_leaves:,} extra leaves")
         )
-    return lines
+    lines.append(("bound", f"{design.bound:,.6f}, over {design.bound_scope}"))
+    return [*lines, ("gap", f"{design.gap:.4%}"), ("engine", design.engine)]
 
 
 def _cost_of_matched(design: DesignRecord) -> float:
@@ -125,21 +120,22 @@ def _cost_of_matched(design: DesignRecord) -> float:
     return float(audit.distance.sum()) + penalties + settings.finite_size_penalty * design.stars.extra_leaves
 
 
-def _constraints(design: DesignRecord) -> list[tuple[str, str]]:
+def _constraints(design: DesignRecord) -> Lines:
     lines = [
         (row.constraint, f"{'met' if row.met else 'BROKEN'}: {row.limit}; achieved {row.achieved}")
         for row in design.constraints.itertuples()
     ]
-    free = design.unconstrained_objective
-    if not lines or free is None:
+    unconstrained = design.unconstrained_objective
+    if not lines or unconstrained is None:
         return lines
-    left_out = design.stars.n_discarded
-    extra = design.objective - free
-    matched_part = _cost_of_matched(design) - extra if left_out else free
-    if left_out and (extra < -SAME_COST * free or matched_part < 0):
-        return lines  # an older file holds the optimum with every unit matched, which is no like for this
-    share = f" ({extra / matched_part:+.2%})" if matched_part > 0 else ""
-    optimum = f"the unconstrained optimum {matched_part:,.6f}"
-    if left_out:
-        optimum += " of the same matched units"
-    return [*lines, ("their cost", f"{extra:+,.6f}{share} on {optimum}")]
+    extra = design.objective - unconstrained
+    of_whom = ""
+    if design.stars.n_discarded:
+        undercuts = extra < -SAME_COST * unconstrained
+        unconstrained = _cost_of_matched(design) - extra  # without the prices of discards, which both pay
+        if undercuts or unconstrained < 0:
+            return lines  # an older file holds the optimum with every unit matched, which is not comparable
+        of_whom = " of the same matched units"
+    share = f" ({extra / unconstrained:+.2%})" if unconstrained > 0 else ""
+    cost = f"{extra:+,.6f}{share} on the unconstrained optimum {unconstrained:,.6f}{of_whom}"
+    return [*lines, ("their cost", cost)]

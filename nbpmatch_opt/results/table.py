@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 
 _MOST_ROWS, _FIRST_ROWS = 200, 20
+_NARROWEST, _USUAL_WIDTH = 60, 110  # in characters
 _UNITLESS = ("std_diff", "correlation", "variance_ratio", "'ks'")
+_MEANS = ("low", "high", "kept", "discarded")  # the mean of a column of dates is shown as a date
 
 
 class Table(pd.DataFrame):
@@ -24,10 +26,10 @@ class Table(pd.DataFrame):
     """
 
     def __repr__(self) -> str:
-        width = max(shutil.get_terminal_size((110, 24)).columns, 60)
+        width = max(shutil.get_terminal_size((_USUAL_WIDTH, 24)).columns, _NARROWEST)
         text, notes = _shown(self)
         body = "\n\n".join(_blocks(text, width))
-        notes = [textwrap.fill(note, min(width, 110), subsequent_indent="  ") for note in notes]
+        notes = [textwrap.fill(note, min(width, _USUAL_WIDTH), subsequent_indent="  ") for note in notes]
         return "\n".join([body, "", *notes]) if notes else body
 
     def _repr_html_(self) -> str:
@@ -59,9 +61,7 @@ def formatted(frame: pd.DataFrame) -> pd.DataFrame:
     text = pd.DataFrame(cells, index=frame.index, columns=frame.columns, dtype=object)
     if dates := frame.attrs.get("dates"):
         for row in np.flatnonzero(frame.index.isin(dates)):
-            for place in np.flatnonzero(
-                frame.columns.get_level_values(-1).isin(["low", "high", "kept", "discarded"])
-            ):
+            for place in np.flatnonzero(frame.columns.get_level_values(-1).isin(_MEANS)):
                 text.iat[row, place] = _as_date(frame.iat[row, place])
     return text
 
@@ -89,7 +89,9 @@ def format_cell(value: Any, label: str = "") -> str:
         return f"{number:z.3f}"
     if number != 0 and not 0.01 <= abs(number) < 1e12:
         return f"{number:.3g}"
-    return f"{number:z,.{0 if abs(number) >= 10_000 else 1 if abs(number) >= 100 else 3}f}"
+    if abs(number) >= 10_000:
+        return f"{number:,.0f}"
+    return f"{number:,.1f}" if abs(number) >= 100 else f"{number:z.3f}"
 
 
 def _shown(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

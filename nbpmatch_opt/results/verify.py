@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,8 @@ from ..problem.stars import Stars
 
 @dataclass(frozen=True, eq=False)
 class Audit:
+    """What the verifier finds. `constraints` has each limit beside what was achieved."""
+
     objective: float
     distance: Floats  # of each leaf from its center
     caliper_breaks: int
@@ -33,57 +36,52 @@ def audit(stars: Stars, sample: Sample, settings: Settings, settled: bool = Fals
     `settled` says that a search proved each `slack="min"` least.
     """
     if broken := _not_a_partition(stars, sample):
-        return Audit(math.inf, np.empty(0), 0, _table([]), (broken,))
-    high, low = stars.high, stars.low
-    distance = sample.metric.between(high, low)
-    inside = np.zeros(len(high), bool)
+        return Audit(math.inf, np.empty(0), 0, findings_table([]), (broken,))
+    distance = sample.metric.between(stars.high, stars.low)
+    inside = np.zeros(len(distance), bool)
     if settings.caliper is not None and sample.dose is not None:
-        inside = within(sample.dose[high], sample.dose[low], settings.caliper)
-
-    def named(which: Bools) -> str:
-        return listed(zip(sample.ids[high[which]].tolist(), sample.ids[low[which]].tolist(), strict=True))
+        inside = within(sample.dose[stars.high], sample.dose[stars.low], settings.caliper)
+    breaks = int(inside.sum())
+    discard = next((given for given in settings.constraints if isinstance(given, Discard)), None)
 
     violations = []
     if np.isinf(distance).any():
-        violations.append(f"the distances forbid comparing {named(np.isinf(distance))}")
-    if inside.any() and math.isinf(settings.caliper_penalty):
-        violations.append(
-            Message(Argument(f"caliper={settings.caliper:g}"), f" forbids comparing {named(inside)}")
+        violations.append(f"the distances forbid comparing {_named(stars, sample, np.isinf(distance))}")
+    if breaks and math.isinf(settings.caliper_penalty):
+        caliper = Argument(f"caliper={settings.caliper:g}")
+        violations.append(Message(caliper, f" forbids comparing {_named(stars, sample, inside)}"))
+    if stars.n_discarded and discard is None:
+        left_out = listed(sample.ids[stars.center < 0])
+        violations.append(Message(f"units {left_out} are in no set, and there is no ", Argument("Discard")))
+    findings = []
+    for constraint in settings.constraints:
+        found = constraint._check(stars, sample)
+        is_least = settled and isinstance(constraint, FineBalance) and constraint.slack == "min"
+        findings.append(
+            (repr(constraint), PROVED_LEAST if is_least else found.limit, found.achieved, found.met)
         )
-    prices = [each.prices_of(sample) for each in settings.constraints if isinstance(each, Discard)]
-    if stars.n_discarded and not prices:
-        violations.append(
-            Message(
-                f"units {listed(sample.ids[stars.center < 0])} are in no set, and there is no ",
-                Argument("Discard"),
+        if not found.met:
+            violations.append(
+                Message(constraint, f" asks for {found.limit}, and the sets have {found.achieved}")
             )
-        )
-    findings = [(repr(constraint), constraint._check(stars, sample)) for constraint in settings.constraints]
-    for place, constraint in enumerate(settings.constraints):
-        if settled and isinstance(constraint, FineBalance) and constraint.slack == "min":
-            findings[place] = repr(constraint), replace(findings[place][1], limit=PROVED_LEAST)
-    violations += [
-        Message(constraint, f" asks for {finding.limit}, and the sets have {finding.achieved}")
-        for constraint, (_, finding) in zip(settings.constraints, findings, strict=True)
-        if not finding.met
-    ]
 
-    objective = (
-        float(distance.sum())
-        if settings.is_edge_sum
-        else _weighted_distance(stars, sample, settings, distance)
-    )
-    objective += settings.soft_penalty * int(inside.sum())
+    objective = _total_distance(stars, sample, settings, distance)
+    objective += settings.soft_penalty * breaks
     objective += settings.finite_size_penalty * stars.extra_leaves
-    objective += sum(float(price[stars.center < 0].sum()) for price in prices)
+    if discard is not None:
+        objective += float(discard.prices_of(sample)[stars.center < 0].sum())
     if math.isinf(objective) and not violations:
         violations.append("two units of one set have an infinite distance")
-    table = _table([(name, f.limit, f.achieved, f.met) for name, f in findings])
-    return Audit(objective, distance, int(inside.sum()), table, tuple(violations))
+    return Audit(objective, distance, breaks, findings_table(findings), tuple(violations))
 
 
-def _table(rows: list[tuple[str, str, str, bool]]) -> pd.DataFrame:
+def findings_table(rows: list[Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["constraint", "limit", "achieved", "met"])
+
+
+def _named(stars: Stars, sample: Sample, comparisons: Bools) -> str:
+    high, low = sample.ids[stars.high[comparisons]], sample.ids[stars.low[comparisons]]
+    return listed(zip(high.tolist(), low.tolist(), strict=True))
 
 
 def _not_a_partition(stars: Stars, sample: Sample) -> str | None:
@@ -98,8 +96,10 @@ def _not_a_partition(stars: Stars, sample: Sample) -> str | None:
     return None
 
 
-def _weighted_distance(stars: Stars, sample: Sample, settings: Settings, distance: Floats) -> float:
+def _total_distance(stars: Stars, sample: Sample, settings: Settings, distance: Floats) -> float:
     """Σ over sets of weight(size) × the mean distance, over comparisons or over all pairs."""
+    if settings.is_edge_sum:
+        return float(distance.sum())
     by_set = np.argsort(stars.labels, kind="stable")[stars.n_discarded :]
     total = 0.0
     for size in np.unique(stars.sizes).tolist():
