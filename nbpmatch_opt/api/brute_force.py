@@ -14,30 +14,34 @@ from ..problem.stars import Stars
 from ..results.verify import audit
 from ..runtime.progress import Clock
 
+# The verifier scores every design, and their number grows several times over with each further unit.
+MOST_UNITS, MOST_UNITS_WITH_DISCARDS = 8, 7
+
 
 def is_tiny(problem: Problem) -> bool:
-    return problem.n_units <= (7 if problem.rules.max_discards else 8)
+    return problem.n_units <= (MOST_UNITS_WITH_DISCARDS if problem.rules.max_discards else MOST_UNITS)
 
 
 def priorities(problem: Problem, stars: Stars) -> tuple[int, ...]:
     """What is minimized before the objective: each least slack in turn, the discards, the extra leaves."""
-    least = open_slacks(problem).values()
-    discards = [stars.n_discarded] if math.isinf(problem.rules.discard_price) else []
-    leaves = [stars.extra_leaves] if math.isinf(problem.settings.size_penalty) else []
-    return (*(each.imbalance_of(stars, problem.sample) for each in least), *discards, *leaves)
+    counts = [balance.imbalance_of(stars, problem.sample) for balance in open_slacks(problem).values()]
+    if math.isinf(problem.rules.discard_price):
+        counts.append(stars.n_discarded)
+    if math.isinf(problem.settings.size_penalty):
+        counts.append(stars.extra_leaves)
+    return tuple(counts)
 
 
 def best_by_brute_force(problem: Problem, clock: Clock) -> Stars | None:
-    best, best_rank, n, rules = None, None, problem.n_units, problem.rules
+    n, rules = problem.n_units, problem.rules
+    ranks = {}
     for center in _designs(tuple(range(n)), int(min(rules.max_size, n)), rules.max_discards):
         clock.tick("trying every design")
         stars = Stars(np.array([center[unit] for unit in range(n)]))
         checked = audit(stars, problem.sample, problem.settings)
         if not checked.violations:
-            rank = (priorities(problem, stars), checked.objective)
-            if best_rank is None or rank < best_rank:
-                best, best_rank = stars, rank
-    return best
+            ranks[stars] = (priorities(problem, stars), checked.objective)
+    return min(ranks, key=ranks.__getitem__, default=None)
 
 
 def _designs(units: tuple[int, ...], largest: int, discards: int) -> Iterator[dict[int, int]]:
@@ -52,5 +56,5 @@ def _designs(units: tuple[int, ...], largest: int, discards: int) -> Iterator[di
         for fellows in combinations(others, size - 1):
             members = (first, *fellows)
             for rest in _designs(tuple(unit for unit in others if unit not in fellows), largest, discards):
-                for center in members if size > 2 else fellows:
+                for center in members if size > 2 else fellows:  # a pair's center is its later unit
                     yield dict.fromkeys(members, center) | rest

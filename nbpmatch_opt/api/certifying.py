@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Floats
 from ..problem.price_list import PriceList, count_in
 from ..problem.problem import Problem
 from ..problem.rules import Row
@@ -25,43 +25,59 @@ def certificate_of(problem: Problem, outcome: Outcome, bound: float) -> Certific
     if not outcome.settled:
         return Certificate(reason=UNSETTLED)
     parts = parts_of(problem.sample, problem.settings, outcome.stars)
-    lists = [each for each in outcome.prices if each is not None]
-    if [len(each.by_node) for each in lists] != [part.task.n for part in parts]:
+    price_lists = [found for found in outcome.prices if found is not None]
+    if [len(found.by_node) for found in price_lists] != [part.task.n for part in parts]:
         return Certificate(reason=NO_PRICES)
-    fitted = [_fitted(*each) for each in zip(lists, parts, strict=True)]
-    certificate = Certificate(tuple(prices for prices, _ in fitted))
-    if not all(is_proved for _, is_proved in fitted):
-        return certificate
-    return replace(certificate, bound=min(math.fsum(max(each.bound, 0.0) for each in lists), bound))
+    by_part = []
+    is_proved = True  # whether the engine's bound stands on the prices that are kept
+    for found, part in zip(price_lists, parts, strict=True):
+        by_limit, limits_hold = _row_prices(found, part)
+        by_row, by_count = np.split(by_limit, [len(part.task.rules.rows)])
+        by_level, levels_hold = _level_prices(found, part)
+        by_part.append(PartPrices(found.by_node, by_row, by_count, by_level, found.odd_sets))
+        is_proved = is_proved and found.is_surveyed and limits_hold and levels_hold
+    proved = math.fsum(max(found.bound, 0.0) for found in price_lists)
+    return Certificate(tuple(by_part), min(proved, bound) if is_proved else None)
 
 
-def _fitted(found: PriceList, part: Part) -> tuple[PartPrices, bool]:
-    """The prices on the part's own limits, and whether the engine's bound still stands on them."""
-    rules, is_proved = part.task.rules, found.is_surveyed
-    rows = [*rules.rows, *part.counts]
-    by_row, counts = np.zeros(len(rows)), [count_in(row) for row in part.counts]
+def _row_prices(found: PriceList, part: Part) -> tuple[Floats, bool]:
+    """Prices on the rows and then the counts, and whether the part's limits are as tight as the engine's."""
+    own = part.task.rules.rows
+    rows = [*own, *part.counts]
+    counts = [count_in(row) for row in part.counts]
+    prices = np.zeros(len(rows))
+    as_tight = True
     for place, (row, price) in enumerate(found.rows):
-        if place >= len(rules.rows) or not _alike(row, rules.rows[place]):
+        if price == 0:
+            continue
+        if place >= len(own) or not _alike(row, own[place]):
             if count_in(row) not in counts:
-                is_proved &= price == 0
+                as_tight = False
                 continue
-            place = len(rules.rows) + counts.index(count_in(row))
-        by_row[place] += price
-        if price:
-            is_proved &= rows[place].lower >= row.lower if price > 0 else rows[place].upper <= row.upper
+            place = len(own) + counts.index(count_in(row))
+        prices[place] += price
+        is_looser = rows[place].lower < row.lower if price > 0 else rows[place].upper > row.upper
+        if is_looser:
+            as_tight = False
     for place, row in enumerate(rows):
-        if by_row[place] and math.isinf(row.lower if by_row[place] > 0 else row.upper):
-            by_row[place], is_proved = 0.0, False
+        if prices[place] and math.isinf(row.lower if prices[place] > 0 else row.upper):
+            prices[place] = 0.0
+            as_tight = False
+    return prices, as_tight
 
-    by_level = np.zeros(len(rules.even_levels))
+
+def _level_prices(found: PriceList, part: Part) -> tuple[Floats, bool]:
+    """Prices on the levels that need an extra leaf, and whether the engine priced only those."""
+    levels = part.task.rules.even_levels
+    prices = np.zeros(len(levels))
+    all_kept = True
     for units, price in found.odd_levels:
-        places = [k for k, level in enumerate(rules.even_levels) if np.array_equal(np.sort(level), units)]
+        places = [place for place, level in enumerate(levels) if np.array_equal(np.sort(level), units)]
         if places and part.needs_an_extra_leaf(units):
-            by_level[places[0]] += price
+            prices[places[0]] += price
         else:
-            is_proved = False
-    by_row, by_count = np.split(by_row, [len(rules.rows)])
-    return PartPrices(found.by_node, by_row, by_count, by_level, found.odd_sets), is_proved
+            all_kept = False
+    return prices, all_kept
 
 
 def _alike(row: Row, other: Row) -> bool:

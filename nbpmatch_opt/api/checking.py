@@ -13,7 +13,7 @@ from ..engines.least_slack import open_slacks, solve_with_least_slack
 from ..engines.routing import solve_task
 from ..errors import SolverError
 from ..io.frames import as_names
-from ..problem.gap import OPTIMAL_GAP, relative_gap, unavoidable_penalties
+from ..problem.gap import OPTIMAL_GAP, SUM_ROUNDING, relative_gap, unavoidable_penalties
 from ..problem.problem import Problem
 from ..problem.status import Status, Verdict
 from ..problem.task import Caveat, Impossible, Options, Outcome, Task
@@ -29,7 +29,8 @@ from .finishing import finished_design
 from .pieces import MOST_PIECES, MOST_UNITS_LISTED, TooLarge
 from .whole_graph import solve_whole_graph
 
-TOLERANCE = 1e-6
+NEARLY_ZERO = 1e-12  # a bound this far over a design that costs nothing is only rounding
+FAIR_SHARES = 2  # a run may take this many even shares of the time that is left
 # Beyond so many units these take minutes and add little. A solver that the user names is always run.
 MOST_UNITS = {"blossom": 50_000, "scip": 30_000, "cbc": 5_000, "glpk": 5_000}
 GAP_SHARE = 0.9  # of the gap, so that a design a little cheaper than the others' still meets it
@@ -40,6 +41,7 @@ STATUS_OF_FALLBACK = {
     Caveat.SOLVER_UNUSABLE: Status.SKIPPED,
 }
 FINISHED = (Status.OPTIMAL, Status.WITHIN_GAP, Status.INFEASIBLE)
+FAULTS = {Verdict.DISAGREES, Verdict.FAILED}
 COLUMNS = ["method", "engine", "objective", "bound", "status", "seconds", "verdict", "note", "independent"]
 
 
@@ -57,22 +59,21 @@ class CrossCheck:
     def _headline(self) -> str:
         counts = self.table["verdict"].value_counts(sort=False)
         tally = ", ".join(f"{verdict}: {count}" for verdict, count in counts.items())
-        if self.agree:
-            if not (
-                self.table["independent"] & self.table["status"].isin([*FINISHED, Status.CERTIFIED])
-            ).any():
-                return f"The methods agree ({tally}), but no independent run finished."
-            return f"The methods agree ({tally})."
-        wrong = {Verdict.DISAGREES, Verdict.FAILED} & set(counts.index)
-        return f"The methods DO NOT agree ({tally})." if wrong else f"The check is inconclusive ({tally})."
+        if FAULTS & set(counts.index):
+            return f"The methods DO NOT agree ({tally})."
+        if not self.agree:
+            return f"The check is inconclusive ({tally})."
+        has_proof = self.table["status"].isin([*FINISHED, Status.CERTIFIED])
+        if not (has_proof & self.table["independent"]).any():
+            return f"The methods agree ({tally}), but no independent run finished."
+        return f"The methods agree ({tally})."
 
     def __repr__(self) -> str:
         table = self.table.drop(columns="note")
         formats = {"objective": "{:,.6f}".format, "bound": "{:,.6f}".format, "seconds": "{:.2f}".format}
         notes = [f"{row.method}: {row.note}" for row in self.table.itertuples() if row.note]
-        return "\n".join(
-            [table.to_string(index=False, formatters=formats, na_rep=""), *notes, self._headline()]
-        )
+        text = table.to_string(index=False, formatters=formats, na_rep="")
+        return "\n".join([text, *notes, self._headline()])
 
     def _repr_html_(self) -> str:
         return f"{self.table.to_html(index=False, na_rep='')}<p>{self._headline()}</p>"
@@ -80,15 +81,16 @@ class CrossCheck:
 
 @dataclass
 class _Run:
-    method: str
+    """A row of the table, and what is needed to judge it."""
+
     status: Status
     engine: str = ""
     objective: float = math.nan
     bound: float = math.nan
+    method: str = ""
     seconds: float = math.nan
     note: str = ""
     priorities: tuple[int, ...] = ()
-    tolerance: float = 0.0
     design: Design | None = None
     avoidable_cost: float = math.inf  # the objective less the penalties that every design pays
     shared_pricing: bool = False
@@ -107,11 +109,14 @@ class _Run:
             return False  # its prices say nothing of the goals that rank first
         if self.status not in (Status.INFEASIBLE, Status.FLOOR) and self.priorities != other.priorities:
             return self.finished and other.priorities < self.priorities
-        return self.bound > other.objective + other.tolerance
+        tolerance = OPTIMAL_GAP * other.avoidable_cost + SUM_ROUNDING * other.objective + NEARLY_ZERO
+        return self.bound > other.objective + tolerance
 
 
 @dataclass(frozen=True)
 class _Planned:
+    """A run that is yet to be made."""
+
     method: str
     work: Callable[[], _Run]
     independent: bool
@@ -157,24 +162,25 @@ def cross_check(
     plan = _plan(problem, named, gap, clock, runs)
     with clock:
         for planned in plan:
-            with clock.share(min(1.0, 2 / (len(plan) - len(runs)))):
+            with clock.share(min(1.0, FAIR_SHARES / (len(plan) - len(runs)))):
                 runs.append(_carry_out(planned, problem, clock))
     verdicts = [_verdict(run, runs) for run in runs]
     table = pd.DataFrame([vars(run) for run in runs]).assign(verdict=verdicts)[COLUMNS]
-    finished = sum(
-        run.finished and verdict == Verdict.AGREES for run, verdict in zip(runs, verdicts, strict=True)
-    )
-    return CrossCheck(finished >= 2 and not {Verdict.DISAGREES, Verdict.FAILED} & set(verdicts), table)
+    agreeing = table["status"].isin(FINISHED) & (table["verdict"] == Verdict.AGREES)
+    return CrossCheck(int(agreeing.sum()) >= 2 and FAULTS.isdisjoint(verdicts), table)
 
 
 def _plan(
     problem: Problem, named: list[str] | None, gap: float, clock: Clock, earlier: list[_Run]
 ) -> list[_Planned]:
+    """The runs in order. The last two read `earlier`, which the caller fills as it goes."""
+
     def by(method: str, solver: str = "highs") -> _Run:
         outcome = solve_with_least_slack(problem, Options(method, solver, gap), clock)
         return _run_of(problem, outcome, gap, clock)
 
-    task, slacks = Task.of(problem), open_slacks(problem)
+    task = Task.of(problem)
+    slacks = open_slacks(problem)
     plan = [_Planned("auto", partial(by, "auto"), False)]
     if (task.is_cover or task.is_pairing) and not slacks:
         plan.append(_Planned("blossom", partial(by, "blossom"), True, MOST_UNITS["blossom"]))
@@ -196,19 +202,21 @@ def _plan(
 
 
 def _carry_out(planned: _Planned, problem: Problem, clock: Clock) -> _Run:
-    method, started = planned.method, clock.elapsed
     if problem.n_units > planned.most_units:
-        return _Run(method, Status.SKIPPED, note=f"too slow beyond {planned.most_units:,} units")
+        note = f"too slow beyond {planned.most_units:,} units"
+        return _Run(Status.SKIPPED, method=planned.method, note=note)
+    started = clock.elapsed
     try:
         run = planned.work()
     except Impossible:
-        run = _Run(method, Status.INFEASIBLE, bound=math.inf)
+        run = _Run(Status.INFEASIBLE, bound=math.inf)
     except SolverError as error:
-        run = _Run(method, Status.FAILED, note=str(error))
+        run = _Run(Status.FAILED, note=str(error))
     except STOPPED as cause:
         clock.stop(cause)
-        run = _Run(method, Status.TIME_LIMIT)
-    run.method, run.seconds = method, clock.elapsed - started
+        run = _Run(Status.TIME_LIMIT)
+    run.method = planned.method
+    run.seconds = clock.elapsed - started
     run.independent = planned.independent and not run.shared_pricing and run.status != Status.SKIPPED
     return run
 
@@ -217,25 +225,22 @@ def _fallen_back(outcome: Outcome) -> _Run | None:
     """Where the built-in engine stood in for another, its design would only repeat that of "auto"."""
     for caveat, status in STATUS_OF_FALLBACK.items():
         if caveat in outcome.caveats:
-            return _Run("", status, note=" ".join(outcome.notes))
+            return _Run(status, note=" ".join(outcome.notes))
     return None
 
 
 def _run_of(problem: Problem, outcome: Outcome, gap: float, clock: Clock) -> _Run:
-    if (fallen_back := _fallen_back(outcome)) is not None:
+    if fallen_back := _fallen_back(outcome):
         return fallen_back
     design = finished_design(problem, outcome, gap, clock)
-    penalties = unavoidable_penalties(
-        design.objective, design.settings.soft_penalty, design.audit.caliper_breaks
-    )
+    breaks = design.audit.caliper_breaks
+    penalties = unavoidable_penalties(design.objective, design.settings.soft_penalty, breaks)
     return _Run(
-        "",
         design.status,
         design.engine,
         design.objective,
         design.bound,
         priorities=priorities(problem, design.stars),
-        tolerance=TOLERANCE * (design.objective - penalties) + 1e-11 * design.objective + 1e-12,
         shared_pricing=Caveat.SHARED_PRICING in outcome.caveats,
         design=design,
         avoidable_cost=design.objective - penalties,
@@ -251,7 +256,6 @@ def _floor(problem: Problem, gap: float, clock: Clock) -> _Run:
     if same_prices and not broken and not any(priorities(problem, outcome.stars)):
         return _run_of(problem, outcome, gap, clock)
     return _fallen_back(outcome) or _Run(
-        "",
         Status.FLOOR,
         outcome.engine,
         bound=outcome.bound,
@@ -263,23 +267,24 @@ def _floor(problem: Problem, gap: float, clock: Clock) -> _Run:
 def _certificate(gap: float, clock: Clock, earlier: list[_Run]) -> _Run:
     """Price every comparison at the prices of "auto". They need no trust, so the proof is independent."""
     auto = earlier[0]
-    if (design := auto.design) is None or not design.certificate.parts:
-        reason = "there is no design to certify" if design is None else design.why_uncertified
-        return _Run("", Status.SKIPPED, note=str(reason))
-    stated = design.certificate.bound or 0.0
+    design = auto.design
+    if design is None:
+        return _Run(Status.SKIPPED, note="there is no design to certify")
+    if not design.certificate.parts:
+        return _Run(Status.SKIPPED, note=str(design.why_uncertified))
+    stated = 0.0 if design.certificate.bound is None else design.certificate.bound
+    parts = parts_of(design.sample, design.settings, design.stars)
     try:
-        proved = proved_bound(
-            design.certificate, parts_of(design.sample, design.settings, design.stars), clock
-        )
+        proved = proved_bound(design.certificate, parts, clock)
     except InvalidCertificate as fault:
-        return _Run("", Status.FAILED, note=f"the certificate is not valid: {fault}")
+        return _Run(Status.FAILED, note=f"the certificate is not valid: {fault}")
     if falls_short(proved, stated):
-        return _Run("", Status.FAILED, bound=proved, note=f"the prices do not prove the stated {stated:,.6f}")
+        return _Run(Status.FAILED, bound=proved, note=f"the prices do not prove the stated {stated:,.6f}")
     left = relative_gap(design.objective, proved, design.settings.soft_penalty, design.audit.caliper_breaks)
-    status, note = Status.CERTIFIED, ""
+    run = replace(auto, status=Status.CERTIFIED, engine="stored prices", bound=proved, by_prices=True)
     if left > max(gap, OPTIMAL_GAP):
-        status, note = Status.FLOOR, f"prices alone leave a gap of {left:.3%}"
-    return replace(auto, status=status, engine="stored prices", bound=proved, note=note, by_prices=True)
+        return replace(run, status=Status.FLOOR, note=f"prices alone leave a gap of {left:.3%}")
+    return run
 
 
 def _brute_force(problem: Problem, clock: Clock) -> _Run:
@@ -303,7 +308,7 @@ def _whole_graph(problem: Problem, gap: float, clock: Clock, earlier: list[_Run]
             return _run_of(problem, solve_whole_graph(problem, absolute_gap, clock, hint), gap, clock)
     except TooLarge:
         note = f"too slow beyond {MOST_UNITS_LISTED:,} units or {MOST_PIECES:,} variables"
-        return _Run("", Status.SKIPPED, note=note)
+        return _Run(Status.SKIPPED, note=note)
 
 
 def _verdict(run: _Run, runs: list[_Run]) -> Verdict:

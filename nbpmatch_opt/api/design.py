@@ -85,10 +85,11 @@ class Design(InferenceMethods):
                 raise InputError(
                     f"The data already has a column {name!r}. Pass another name as `{argument}`."
                 )
-            data[name] = False
+            data[name] = False  # so that two equal names are refused too
         is_center = np.zeros(len(data), bool)
         is_center[self.sample.rows[self.stars.centers]] = True
-        data[set_column], data[center_column] = self.sets.array, is_center
+        data[set_column] = self.sets.array
+        data[center_column] = is_center
         if weight_column is not None:
             data[weight_column] = self.weights.to_numpy()
         return data

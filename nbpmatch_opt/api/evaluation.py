@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Ints
+from ..arrays import Bools, Floats, Ints
 from ..engines.routing import solve_task
 from ..errors import InputError, listed
 from ..io.frames import column, realignment_notes
@@ -28,10 +28,10 @@ from .design import Design
 from .entry import require_problem
 from .finishing import bound_scope
 
-FLOOR_SECONDS = 60.0
-PAIRS_AT_ONCE = 1 << 21
-LARGE_SET = 2000
-CENTERS_TRIED = 100
+FLOOR_SECONDS = 60.0  # for the bound, which falls back to 0
+COSTS_AT_ONCE = 1 << 21  # limits the memory that trying centers takes
+LARGE_SET = 2000  # trying every center takes time quadratic in a set's size
+CENTERS_TRIED = 100  # in a larger set
 
 
 def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool = True) -> Design:
@@ -69,28 +69,32 @@ def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool =
     sample = problem.sample
     notes: list[str] = []
     labels = _by_unit(sample, sets, "sets", notes)
-    number = pd.factorize(labels)[0]
-    sizes = np.bincount(number[number >= 0])
+    set_of = pd.factorize(labels)[0]
+    in_a_set = set_of >= 0
+    sizes = np.bincount(set_of[in_a_set])
     if not len(sizes):  # The verifier says whether everyone may be discarded.
         return supplied_design(problem, Stars(np.full(sample.n, -1)), "supplied sets", strict)
-    if (alone := (number >= 0) & (sizes[number] == 1)).any():
+    alone = in_a_set & (sizes[set_of] == 1)
+    if alone.any():
         raise InputError(
             f"sets puts units {listed(sample.ids[alone])} in sets of their own. "
             "Give each a set with another unit, or no label."
         )
     if centers is None:
-        center_of_set = _cheapest_centers(problem, number, sizes)
+        center_of_set = _cheapest_centers(problem, set_of, sizes)
     else:
-        center_of_set = _named_centers(_flags(_by_unit(sample, centers, "centers", notes)), number, labels)
-    leaves = np.flatnonzero((number >= 0) & (center_of_set[number] != np.arange(sample.n)))
-    stars = Stars.from_comparisons(sample.n, center_of_set[number[leaves]], leaves)
+        center_of_set = _named_centers(_flags(_by_unit(sample, centers, "centers", notes)), set_of, labels)
+    leaves = np.flatnonzero(in_a_set & (center_of_set[set_of] != np.arange(sample.n)))
+    stars = Stars.from_comparisons(sample.n, center_of_set[set_of[leaves]], leaves)
     return supplied_design(problem, stars, "supplied sets", strict, notes=tuple(notes))
 
 
 def supplied_design(
     problem: Problem, stars: Stars, engine: str, strict: bool, bound: float = 0.0, notes: tuple[str, ...] = ()
 ) -> Design:
-    sample, settings, clock = problem.sample, problem.settings, Clock(FLOOR_SECONDS)
+    """Verify sets from elsewhere. Their bound is the better of `bound` and a matching's."""
+    sample, settings = problem.sample, problem.settings
+    clock = Clock(FLOOR_SECONDS)
     checked = audit(stars, sample, settings)
     if checked.violations and strict:
         raise InputError(
@@ -140,6 +144,7 @@ def _floor(problem: Problem, stars: Stars, clock: Clock) -> float:
 
 
 def _by_unit(sample: Sample, given: Any, role: str, notes: list[str]) -> pd.Series:
+    """A column's name, a Series or an array by row, as values by unit. It may add to `notes`."""
     data = sample.data
     if np.ndim(given) == 0 and isinstance(given, Hashable):
         given = column(data, given, role)
@@ -164,49 +169,55 @@ def _by_unit(sample: Sample, given: Any, role: str, notes: list[str]) -> pd.Seri
 
 def _flags(values: pd.Series) -> Bools:
     spelling = values.astype(object).where(values.notna(), "").astype(str).str.strip().str.lower()
-    yes, no = spelling.isin(["true", "1", "1.0"]), spelling.isin(["false", "0", "0.0", ""])
-    if not (yes | no).all():
-        raise InputError(
-            f"centers must be true or false, and it holds {listed(values[~yes & ~no].unique())}."
-        )
-    return yes.to_numpy()
+    is_true = spelling.isin(["true", "1", "1.0"])
+    neither = ~is_true & ~spelling.isin(["false", "0", "0.0", ""])
+    if neither.any():
+        raise InputError(f"centers must be true or false, and it holds {listed(values[neither].unique())}.")
+    return is_true.to_numpy()
 
 
-def _named_centers(is_center: Bools, number: Ints, labels: pd.Series) -> Ints:
-    centers = np.flatnonzero(is_center & (number >= 0))
-    counts = np.bincount(number[centers], minlength=number.max() + 1)
+def _named_centers(is_center: Bools, set_of: Ints, labels: pd.Series) -> Ints:
+    centers = np.flatnonzero(is_center & (set_of >= 0))
+    counts = np.bincount(set_of[centers], minlength=set_of.max() + 1)
     if (counts != 1).any():
-        faulty = labels[(number >= 0) & (counts[number] != 1)].unique()
+        faulty = labels[(set_of >= 0) & (counts[set_of] != 1)].unique()
         raise InputError(f"centers must mark one row in each set, and does not in sets {listed(faulty)}.")
-    return centers[np.argsort(number[centers])]
+    return centers[np.argsort(set_of[centers])]
 
 
-def _cheapest_centers(problem: Problem, number: Ints, sizes: Ints) -> Ints:
+def _cheapest_centers(problem: Problem, set_of: Ints, sizes: Ints) -> Ints:
     """The member with the fewest inadmissible comparisons, then the least cost, then the highest dose."""
-    graph, dose = problem.graph, problem.sample.dose
-    by_set = np.argsort(number, kind="stable")[(number < 0).sum() :]
+    graph = problem.graph
+    by_set = np.argsort(set_of, kind="stable")[(set_of < 0).sum() :]
     faults, cost = np.zeros(graph.n), np.zeros(graph.n)
     for size in np.unique(sizes[sizes > 2]).tolist():
-        members = by_set[sizes[number[by_set]] == size].reshape(-1, size)
+        members = by_set[sizes[set_of[by_set]] == size].reshape(-1, size)
         if size > LARGE_SET and isinstance(graph.metric, PointMetric):
-            tried = np.concatenate([_likely_centers(graph.metric, each) for each in members])
+            tried = np.concatenate([_likely_centers(graph.metric, one_set) for one_set in members])
         else:
             tried = members.ravel()
-        faults[members], row_of = np.inf, np.full(graph.n, -1)
+        faults[members] = np.inf  # so that a member that is not tried is never chosen
+        row_of = np.full(graph.n, -1)
         row_of[members] = np.arange(len(members))[:, None]
-        step = max(1, PAIRS_AT_ONCE // size)
+        step = max(1, COSTS_AT_ONCE // size)
         for start in range(0, len(tried), step):
             units = tried[start : start + step]
-            others = members[row_of[units]]
-            i, j = np.repeat(units, size), others.ravel()
-            costs = np.where(i == j, 0.0, graph.cost(i, j))
-            barred = np.isinf(costs)
-            costs[barred] = np.nan_to_num(graph.metric.between(i[barred], j[barred]), posinf=0)
-            faults[units], cost[units] = (each.reshape(-1, size).sum(axis=1) for each in (barred, costs))
-            if problem.rules.one_sided and dose is not None:
-                faults[units] += (dose[others[:, 0]] < dose[units]) & (dose[units] < dose[others[:, -1]])
-    order = by_set[np.lexsort((-by_set, cost[by_set], faults[by_set], number[by_set]))]
+            faults[units], cost[units] = _as_centers(problem, units, members[row_of[units]])
+    order = by_set[np.lexsort((-by_set, cost[by_set], faults[by_set], set_of[by_set]))]
     return order[np.cumsum(sizes) - sizes]
+
+
+def _as_centers(problem: Problem, units: Ints, members: Ints) -> tuple[Ints, Floats]:
+    """The faults and the cost of each unit as the center of its row of `members`, which ascends."""
+    graph, dose = problem.graph, problem.sample.dose
+    i, j = np.repeat(units, members.shape[1]), members.ravel()
+    costs = np.where(i == j, 0.0, graph.cost(i, j))
+    barred = np.isinf(costs)
+    costs[barred] = np.nan_to_num(graph.metric.between(i[barred], j[barred]), posinf=0)
+    faults = barred.reshape(members.shape).sum(axis=1)
+    if problem.rules.one_sided and dose is not None:
+        faults[(dose[members[:, 0]] < dose[units]) & (dose[units] < dose[members[:, -1]])] += 1
+    return faults, costs.reshape(members.shape).sum(axis=1)
 
 
 def _likely_centers(metric: PointMetric, members: Ints) -> Ints:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ..arguments import choice
-from ..arrays import Bools, Ints
+from ..arrays import Bools, Floats, Ints
 from ..constraints.pairs import Forbid
 from ..engines.edge_cover.full import require_partners, stars_of_cover
 from ..engines.least_slack import open_slacks
@@ -37,19 +38,21 @@ from .entry import require_distances, require_problem, start_clock
 from .evaluation import supplied_design
 from .infeasibility import explain
 
-BYTES_A_VARIABLE = 1200.0
-ROWS_SAMPLED = 32
+BYTES_A_VARIABLE = 1200.0  # in Pyomo, with its terms in the objective and the rows
+ROWS_SAMPLED = 32  # of the costs, to refuse a model that is too large before any search
 INTEGRALITY_TOLERANCE = 1e-4  # looser than the solvers' own, so that only a relaxed solution fails
 SOLVER_TOLERANCE = 1e-6  # how closely solvers meet rows, and so reproduce an objective
 
 
 @dataclass(frozen=True, eq=False)
 class _WayBack:
+    """What `design_from_model` needs to read a model. It has `star`, or else the `edges` of a cover."""
+
     problem: Problem
-    whole_graph: bool
+    whole_graph: bool  # whether the model holds every admissible comparison
+    objective_form: Any  # to notice that the user has changed the objective
     star: Restricted | None = None
     edges: tuple[Ints, Ints] | None = None
-    objective_form: Any = None
 
     def __deepcopy__(self, memo: Any) -> _WayBack:
         return self  # a cloned model shares it
@@ -91,17 +94,15 @@ def build_model(problem: Problem, formulation: str = "auto", *, edges: Any = Non
             "formulation='edge_cover' cannot hold these constraints or this objective. Use 'star'."
         )
     keys = None if edges is None else _stated_edges(problem, edges)
+    build = _edge_cover if is_cover and formulation != "star" else _star_model
     try:
-        build = _edge_cover if is_cover and formulation != "star" else _star_model
-        model, way_back = build(problem, task, keys)
+        return build(problem, task, keys)
     except Impossible as proof:
         if keys is None:
             raise explain(problem, proof, Options(), Clock()) from None
         raise InputError(
             "edges leaves some unit or constraint without any admissible comparison. Add more pairs."
         ) from None
-    model._way_back = replace(way_back, objective_form=_objective_form(model))
-    return model
 
 
 def design_from_model(model: Any, results: Any = None) -> Design:
@@ -123,38 +124,27 @@ def design_from_model(model: Any, results: Any = None) -> Design:
     way_back = getattr(model, "_way_back", None)
     if not isinstance(way_back, _WayBack):
         raise InputError("model did not come from build_model. For sets found another way, use evaluate.")
-    names = ["compare"] if way_back.star is None else ["pair", "listed", "center", "leaf", "discard"]
-    given = [variable.value for name in names for variable in model.component(name).values()]
-    values = np.array([value or 0.0 for value in given])
-    if all(value is None for value in given):
-        raise InputError("model holds no solution. Solve it first, and let the solver load its values.")
-    if np.abs(values - np.rint(values)).max() > INTEGRALITY_TOLERANCE:
-        raise InputError("model holds a fractional solution. Solve it with its integer variables intact.")
     if way_back.star is None:
-        assert way_back.edges is not None
-        high, low = way_back.edges
-        stars = stars_of_cover(way_back.problem.n_units, high[values > 0.5], low[values > 0.5])
-        dropped = (values > 0.5) & (stars.center[high] != low) & (stars.center[low] != high)
-        if dropped.any() and not _holds_without(model, dropped):
-            raise InputError(
-                "model's solution meets an added constraint only by comparisons that join two sets. "
-                "Add the constraint to build_model(problem, 'star') instead."
-            )
+        stars = _stars_of_cover_model(model, way_back)
     else:
-        sets = way_back.star.design(values)
+        sets = way_back.star.design(_solution(model, "pair", "listed", "center", "leaf", "discard"))
         if way_back.star.twins.left_out(sets).min() < 0:
             raise InputError(
                 "model's solution puts a unit in two sets. Keep the `placed` constraints active."
             )
         stars = way_back.star.twins.stars_of(sets)
-    bound, notes = _reported_bound(results), tuple[str, ...]()
-    if bound is not None and not _keeps_its_objective(model, way_back, stars):
-        bound, notes = None, ("The model's objective was changed, so the solver's bound is not used.",)
-    elif bound is not None and not way_back.whole_graph:
-        bound, notes = None, (f"Over the model's own comparisons alone, the solver's bound is {bound:,.6f}.",)
-    elif bound is not None:
-        notes = ("The bound is the solver's, under the model's constraints, any added ones included.",)
-    return supplied_design(way_back.problem, stars, "supplied model", True, bound or 0.0, notes)
+    reported = _reported_bound(results)
+    bound = 0.0
+    if reported is None:
+        notes = []
+    elif not _keeps_its_objective(model, way_back, stars):
+        notes = ["The model's objective was changed, so the solver's bound is not used."]
+    elif not way_back.whole_graph:
+        notes = [f"Over the model's own comparisons alone, the solver's bound is {reported:,.6f}."]
+    else:
+        notes = ["The bound is the solver's, under the model's constraints, any added ones included."]
+        bound = reported
+    return supplied_design(way_back.problem, stars, "supplied model", True, bound, tuple(notes))
 
 
 def lp_bound(problem: Problem, *, time_limit: float | None = 600, progress: bool | None = None) -> float:
@@ -189,6 +179,7 @@ def lp_bound(problem: Problem, *, time_limit: float | None = 600, progress: bool
 
 
 def _stated_task(problem: Problem, caller: str) -> Task:
+    """The task, if one model can state it."""
     require_problem(problem)
     require_distances(problem)
     if math.isinf(problem.settings.size_penalty):
@@ -208,11 +199,12 @@ def _stated_task(problem: Problem, caller: str) -> Task:
 
 
 def _stated_edges(problem: Problem, edges: Any) -> Ints:
+    """The key, low · n + high, of each distinct pair. `Forbid` serves only to read the pairs."""
     try:
         pairs = Forbid(edges.iloc[:, :2] if hasattr(edges, "iloc") else edges).pairs
     except InputError:
         raise InputError("edges must list pairs of two different ids, such as [('a', 'b')].") from None
-    ends = problem.sample.units_of([label for pair in pairs for label in pair], "edges").reshape(-1, 2)
+    ends = problem.sample.units_of(list(chain.from_iterable(pairs)), "edges").reshape(-1, 2)
     return distinct(edge_keys(problem.n_units, ends[:, 0], ends[:, 1]))
 
 
@@ -228,28 +220,33 @@ def _admissible(task: Task, keys: Ints) -> tuple[Ints, Ints]:
     return low[allowed], high[allowed]
 
 
-def _edge_cover(problem: Problem, task: Task, keys: Ints | None) -> tuple[Any, _WayBack]:
-    size_penalty = task.settings.size_penalty
-    if keys is None:
-        way_out = "Lower size_penalty, pass `edges`, or use `solve`."
-        if not isinstance(task.graph.metric, EdgeMetric):
-            count = _reduced_edges_at_least(task)
-            what = f"The edge cover of {task.n:,} units, on about {count:,} comparisons or more,"
-            require_memory(count * BYTES_A_VARIABLE, what, way_out)
-        nearest = Nearest(task.graph, Clock())
-        require_partners(nearest)
-        most = int(memory_budget() / BYTES_A_VARIABLE)
-        if (keys := nearest.reduced_edges(nearest.cheapest + size_penalty, most)) is None:
-            raise InputError(
-                f"The edge cover of {task.n:,} units, on over {most:,} comparisons, would need over "
-                f"{in_bytes(most * BYTES_A_VARIABLE)} (half of the memory). {way_out}"
-            )
-        keys = distinct(np.r_[keys, edge_keys(task.n, nearest.nodes, nearest.partner)])
-    low, high = _admissible(task, keys)
+def _edge_cover(problem: Problem, task: Task, keys: Ints | None) -> Any:
+    low, high = _admissible(task, _reduced_edges(task) if keys is None else keys)
     if len(np.union1d(low, high)) < task.n:
         raise Impossible
-    model, _ = EdgeCover(_names(problem), high, low, task.graph.cost(high, low), size_penalty).build()
-    return model, _WayBack(problem, False, edges=(high, low))
+    cost = task.graph.cost(high, low)
+    model, _ = EdgeCover(_names(problem), high, low, cost, task.settings.size_penalty).build()
+    model._way_back = _WayBack(problem, False, _objective_form(model), edges=(high, low))
+    return model
+
+
+def _reduced_edges(task: Task) -> Ints:
+    """The keys of the comparisons that an optimal cover may need."""
+    way_out = "Lower size_penalty, pass `edges`, or use `solve`."
+    if not isinstance(task.graph.metric, EdgeMetric):
+        count = _reduced_edges_at_least(task)
+        what = f"The edge cover of {task.n:,} units, on about {count:,} comparisons or more,"
+        require_memory(count * BYTES_A_VARIABLE, what, way_out)
+    nearest = Nearest(task.graph, Clock())
+    require_partners(nearest)
+    most = int(memory_budget() / BYTES_A_VARIABLE)
+    keys = nearest.reduced_edges(nearest.cheapest + task.settings.size_penalty, most)
+    if keys is None:
+        raise InputError(
+            f"The edge cover of {task.n:,} units, on over {most:,} comparisons, would need over "
+            f"{in_bytes(most * BYTES_A_VARIABLE)} (half of the memory). {way_out}"
+        )
+    return distinct(np.r_[keys, edge_keys(task.n, nearest.nodes, nearest.partner)])
 
 
 def _reduced_edges_at_least(task: Task) -> int:
@@ -262,71 +259,101 @@ def _reduced_edges_at_least(task: Task) -> int:
     return int(float(f"{np.mean(counts) * task.n / 2:.2g}"))
 
 
-def _star_model(problem: Problem, task: Task, keys: Ints | None) -> tuple[Any, _WayBack]:
-    n, whole_graph, way_out = (
-        task.n,
-        keys is None,
-        "Pass `edges`, or state the constraint as a LinearConstraint.",
-    )
+def _star_model(problem: Problem, task: Task, keys: Ints | None) -> Any:
     twins = Twins(task, task.settings.size_penalty, merge=False)
     rows = Rows(twins, implied=False)
-    if keys is None:
-        keys = _every_edge(task, way_out)
-    low, high = _admissible(task, keys)
+    low, high = _admissible(task, _every_edge(task) if keys is None else keys)
     if task.settings.is_edge_sum:
         candidates = _every_arc(twins, low, high)
     else:
-        pricer = ListedPricer(rows, Clock(), 0.0)
-        count = n * sum(math.comb(n - 1, k) for k in range(twins.fewest_leaves, twins.most_leaves + 1))
-        require_memory(count * BYTES_A_VARIABLE, f"A model that lists {count:,} sets", "Use `solve`.")
-        pricer.widen(Prices.of_nodes(rows, np.zeros(n)), math.inf, count)
-        sets = pricer.pool
-        stated = is_among(edge_keys(n, sets.center[sets.owner], sets.leaves), low * n + high)
-        sets = sets[sets.total(~stated) == 0]
-        candidates = Candidates(sets, np.zeros(len(sets)))
+        candidates = _every_set(twins, rows, low * task.n + high)
     star = Restricted(rows, candidates, Sets.none(), Sets.none())
     if star.hopeless:
         raise Impossible
-    return star.formulation(star.cost, _names(problem)).build()[0], _WayBack(problem, whole_graph, star)
+    model, _ = star.formulation(star.cost, _names(problem)).build()
+    model._way_back = _WayBack(problem, keys is None, _objective_form(model), star)
+    return model
 
 
-def _every_edge(task: Task, way_out: str) -> Ints:
-    graph, nodes = task.graph, np.arange(task.n)
+def _every_set(twins: Twins, rows: Rows, keys: Ints) -> Candidates:
+    """Every set whose comparisons all have their keys among these."""
+    n = twins.task.n
+    pricer = ListedPricer(rows, Clock(), 0.0)
+    count = n * sum(math.comb(n - 1, k) for k in range(twins.fewest_leaves, twins.most_leaves + 1))
+    require_memory(count * BYTES_A_VARIABLE, f"A model that lists {count:,} sets", "Use `solve`.")
+    pricer.widen(Prices.of_nodes(rows, np.zeros(n)), math.inf, count)
+    sets = pricer.pool
+    stated = is_among(edge_keys(n, sets.center[sets.owner], sets.leaves), keys)
+    sets = sets[sets.total(~stated) == 0]
+    return Candidates(sets, np.zeros(len(sets)))
+
+
+def _every_edge(task: Task) -> Ints:
+    """The keys of the comparisons that the distances list, or that no hard caliper forbids."""
+    graph = task.graph
+    nodes = np.arange(task.n)
     if isinstance(graph.metric, EdgeMetric):
         return graph.metric.keys[graph.metric.source < graph.metric.target]
     first = graph.above if math.isinf(graph.penalty) else nodes + 1
     count = int((task.n - first).sum())
     what = f"The star model of {task.n:,} units, on {count:,} comparisons,"
-    require_memory(3 * count * BYTES_A_VARIABLE, what, way_out)
+    way_out = "Pass `edges`, or state the constraint as a LinearConstraint."
+    require_memory(3 * count * BYTES_A_VARIABLE, what, way_out)  # a pair, and a leaf at either end
     return runs(nodes * task.n + first, task.n - first)
 
 
 def _every_arc(twins: Twins, low: Ints, high: Ints) -> Candidates:
+    """Each comparison as a pair, and as a leaf of either end, wherever the rules on shapes allow."""
     pairs = Sets.pairs(low, high) if twins.fewest_leaves == 1 else Sets.none()
-    center, leaf = np.r_[low, high], np.r_[high, low]
-    side, arc = np.nonzero(np.outer(twins.sides, twins.dose[leaf] - twins.dose[center]) >= 0)
     if twins.most_leaves < 2:
         return Candidates(pairs, np.zeros(len(pairs)))
-    return Candidates(
-        pairs, np.zeros(len(pairs)), center[arc], np.take(twins.sides, side), leaf[arc], 0.0 * arc
-    )
+    center, leaf = np.r_[low, high], np.r_[high, low]
+    side, arc = np.nonzero(np.outer(twins.sides, twins.dose[leaf] - twins.dose[center]) >= 0)
+    sides = np.take(twins.sides, side)
+    return Candidates(pairs, np.zeros(len(pairs)), center[arc], sides, leaf[arc], np.zeros(len(arc)))
+
+
+def _solution(model: Any, *names: str) -> Floats:
+    """The values of these binary variables, one after another."""
+    given = []
+    for name in names:
+        given += [variable.value for variable in model.component(name).values()]
+    if all(value is None for value in given):
+        raise InputError("model holds no solution. Solve it first, and let the solver load its values.")
+    values = np.array([0.0 if value is None else value for value in given])
+    if np.abs(values - np.rint(values)).max() > INTEGRALITY_TOLERANCE:
+        raise InputError("model holds a fractional solution. Solve it with its integer variables intact.")
+    return values
+
+
+def _stars_of_cover_model(model: Any, way_back: _WayBack) -> Stars:
+    assert way_back.edges is not None
+    high, low = way_back.edges
+    used = _solution(model, "compare") > 0.5
+    stars = stars_of_cover(way_back.problem.n_units, high[used], low[used])
+    dropped = used & (stars.center[high] != low) & (stars.center[low] != high)
+    if dropped.any() and not _holds_without(model, dropped):
+        raise InputError(
+            "model's solution meets an added constraint only by comparisons that join two sets. "
+            "Add the constraint to build_model(problem, 'star') instead."
+        )
+    return stars
 
 
 def _objective_form(model: Any) -> Any:
     import pyomo.environ as pyo
 
     active = model.component_data_objects(pyo.Objective, active=True)
-    return [(each.name, each.sense, type(each.expr), len(getattr(each.expr, "args", ()))) for each in active]
+    return [(goal.name, goal.sense, type(goal.expr), len(getattr(goal.expr, "args", ()))) for goal in active]
 
 
 def _keeps_its_objective(model: Any, way_back: _WayBack, stars: Stars) -> bool:
     if _objective_form(model) != way_back.objective_form:
         return False
+    if way_back.star is None:
+        return True  # an edge cover may also pay for comparisons that its stars do without
     objective = audit(stars, way_back.problem.sample, way_back.problem.settings).objective
-    # An edge cover may also pay for comparisons that its stars do without.
-    return way_back.star is None or math.isclose(
-        model.cost(), objective, rel_tol=SOLVER_TOLERANCE, abs_tol=SOLVER_TOLERANCE
-    )
+    return math.isclose(model.cost(), objective, rel_tol=SOLVER_TOLERANCE, abs_tol=SOLVER_TOLERANCE)
 
 
 def _holds_without(model: Any, dropped: Bools) -> bool:
@@ -339,10 +366,8 @@ def _holds_without(model: Any, dropped: Bools) -> bool:
     try:
         for variable in variables:
             variable.set_value(0)
-        return all(
-            row.slack() >= -SOLVER_TOLERANCE
-            for row in model.component_data_objects(pyo.Constraint, active=True)
-        )
+        rows = model.component_data_objects(pyo.Constraint, active=True)
+        return all(row.slack() >= -SOLVER_TOLERANCE for row in rows)
     finally:
         for variable in variables:
             variable.set_value(1)

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,12 +16,13 @@ from ..problem.rules import Row
 from ..problem.stars import Stars
 from ..problem.task import Task
 
+# Beyond these, a model without cuts of ours takes too long to be a check.
 MOST_UNITS_LISTED = 1_000
 MOST_PIECES = 50_000
 
 
 class TooLarge(Exception):
-    pass
+    """The problem has too many units or pieces to list."""
 
 
 @dataclass(frozen=True)
@@ -34,46 +35,44 @@ class Piece:
 
 
 class Pieces:
-    """If a set's cost is a sum over its comparisons, only pairs are listed whole. Otherwise all sets are."""
+    """If a set's cost is a sum over its comparisons, only pairs are listed whole. Otherwise all sets are.
+
+    A larger set is then a hub, which places its center, and an arc for each leaf.
+    """
 
     def __init__(self, task: Task) -> None:
         if task.n > MOST_UNITS_LISTED:
             raise TooLarge
         self.task, self.rules, self.settings = task, task.rules, task.settings
-        self.listed: list[Piece] = []
-        self._shape_rows: list[dict[int, float]] = []
-        self._hubs: dict[int, list[tuple[int, dict[int, int]]]] = defaultdict(
-            list
-        )  # each with its arcs by leaf
-
         low, high = np.triu_indices(task.n, 1)
         self.edge_cost = np.full((task.n, task.n), np.inf)
         self.edge_cost[low, high] = self.edge_cost[high, low] = task.graph.cost(low, high)
         self.distance = np.zeros((task.n, task.n))
         self.distance[low, high] = self.distance[high, low] = task.graph.metric.between(low, high)
 
+        self.listed: list[Piece] = []
+        self._shape_rows: list[dict[int, float]] = []
+        # For each center, its hubs, each with its arcs by leaf.
+        self._hubs: dict[int, list[tuple[int, dict[int, int]]]] = defaultdict(list)
         for unit in range(task.n):
-            if task.discard_costs[unit] < np.inf:
-                self._add(Piece(float(task.discard_costs[unit]), -1, (unit,)))
-            partners = np.flatnonzero(np.isfinite(self.edge_cost[unit]))
-            if self.rules.min_size == 2:
-                for lower in partners[partners < unit].tolist():
-                    self._add_set(unit, (lower,))
-            for leaves in self._possible_leaves(unit, partners):
-                self._add_larger_sets(unit, leaves)
+            self._add_pieces_of(unit)
 
         self.cost = np.array([piece.cost for piece in self.listed])
-        self.center = np.array([piece.center for piece in self.listed], np.int64)
-        # One entry for each unit that a piece places.
-        self._piece = np.array([k for k, piece in enumerate(self.listed) for _ in piece.units], np.int64)
-        self._unit = np.array([unit for piece in self.listed for unit in piece.units], np.int64)
-        center = self.center[self._piece]
-        is_leaf = (center >= 0) & (center != self._unit)
-        self._compared_in = self._piece[is_leaf]
-        self._low, self._high = np.sort([center[is_leaf], self._unit[is_leaf]], axis=0)
-        self.sets = self._by_piece(self._piece[center == self._unit])
-        self.discards = (self.center < 0).astype(float)
-        self.extra_leaves = self._by_piece(self._compared_in) - self.sets
+        # These have an entry for each unit that a piece places.
+        sizes = np.array([len(piece.units) for piece in self.listed], np.int64)
+        self._piece = np.repeat(np.arange(len(self.listed)), sizes)
+        self._center = np.repeat(np.array([piece.center for piece in self.listed], np.int64), sizes)
+        self._unit = np.fromiter(chain.from_iterable(piece.units for piece in self.listed), np.int64)
+
+    def _add_pieces_of(self, unit: int) -> None:
+        if self.task.discard_costs[unit] < np.inf:
+            self._add(Piece(float(self.task.discard_costs[unit]), -1, (unit,)))
+        partners = np.flatnonzero(np.isfinite(self.edge_cost[unit]))
+        if self.rules.min_size == 2:
+            for lower in partners[partners < unit].tolist():
+                self._add_set(unit, (lower,))
+        for leaves in self._possible_leaves(unit, partners):
+            self._add_larger_sets(unit, leaves)
 
     def _possible_leaves(self, center: int, partners: Ints) -> list[list[int]]:
         if not self.rules.one_sided:
@@ -93,7 +92,8 @@ class Pieces:
             distances = [self.distance[center, leaf] for leaf in leaves]
         else:
             distances = [self.distance[pair] for pair in combinations(members, 2)]
-        if math.isinf(total := sum(distances)):
+        total = sum(distances)
+        if math.isinf(total):
             return
         graph = self.task.graph
         breaks = sum(graph.below[center] <= leaf < graph.above[center] for leaf in leaves)
@@ -102,7 +102,8 @@ class Pieces:
         self._add(Piece(cost, center, members))
 
     def _add_larger_sets(self, center: int, leaves: list[int]) -> None:
-        fewest, most = max(2, self.rules.min_size - 1), int(min(self.rules.max_size - 1, len(leaves)))
+        fewest = max(2, self.rules.min_size - 1)
+        most = int(min(self.rules.max_size - 1, len(leaves)))
         if fewest > most:
             return
         if not self.settings.is_edge_sum:
@@ -122,14 +123,13 @@ class Pieces:
         self._shape_rows.append(dict.fromkeys(arcs, -1.0) | {hub: fewest})
         self._shape_rows.append(dict.fromkeys(arcs, 1.0) | {hub: -most})
 
-    def _by_piece(self, pieces: Ints, values: Floats | None = None) -> Floats:
-        return np.bincount(pieces, values, len(self.listed)).astype(float)
-
     def places(self) -> csr_array:
+        """1 where a unit, by row, is placed by a piece, by column."""
         entries = np.ones(len(self._unit)), (self._unit, self._piece)
         return csr_array(entries, shape=(self.task.n, len(self.listed)))
 
     def shape(self) -> csr_array:
+        """Rows that must be at most 0: an arc needs its hub, and a hub an allowed number of arcs."""
         rows = self._shape_rows
         starts = np.cumsum([0, *map(len, rows)])
         pieces = np.array([piece for row in rows for piece in row], np.int64)
@@ -138,24 +138,28 @@ class Pieces:
 
     def adds_to(self, row: Row) -> Floats:
         """What each piece adds to this row's total."""
-        high, low, dose = self._high, self._low, self.task.dose
+        is_leaf = (self._center >= 0) & (self._center != self._unit)
+        low, high = np.sort([self._center[is_leaf], self._unit[is_leaf]], axis=0)
         by_comparison = np.full(len(high), float(row.per_comparison))
         if row.contrast is not None:
             value = np.zeros(self.task.n)
             value[row.contrast[0]] = row.contrast[1]
-            by_comparison += np.where(dose[high] > dose[low], value[high] - value[low], 0.0)
+            unequal = self.task.dose[high] > self.task.dose[low]
+            by_comparison += np.where(unequal, value[high] - value[low], 0.0)
         if row.coefficient is not None:
             by_comparison += row.coefficient(high, low)
-        of_comparisons = self._by_piece(self._compared_in, by_comparison)
         by_discard = np.full(self.task.n, float(row.per_discard))
         if row.discarded is not None:
             by_discard[row.discarded[0]] += row.discarded[1]
-        of_discards = self._by_piece(self._piece, by_discard[self._unit]) * self.discards
-        return of_comparisons + row.per_set * self.sets + of_discards
+        # A discarded unit stands for its discard, a center for its set, and a leaf for its comparison.
+        by_entry = np.where(self._center < 0, by_discard[self._unit], row.per_set)
+        by_entry[is_leaf] = by_comparison
+        return np.bincount(self._piece, by_entry, len(self.listed))
 
     def stars(self, used: Bools) -> Stars:
-        center, entries = np.full(self.task.n, -1), used[self._piece]
-        center[self._unit[entries]] = self.center[self._piece[entries]]
+        entries = used[self._piece]
+        center = np.full(self.task.n, -1)
+        center[self._unit[entries]] = self._center[entries]
         return Stars(center)
 
     def making_up(self, stars: Stars) -> Floats:
@@ -164,7 +168,8 @@ class Pieces:
         used = [number.get((-1, (unit,))) for unit in np.flatnonzero(stars.center < 0).tolist()]
         for center in stars.centers.tolist():
             leaves = stars.leaves[stars.center[stars.leaves] == center].tolist()
-            if (whole_set := number.get((center, (center, *leaves)))) is not None:
+            whole_set = number.get((center, (center, *leaves)))
+            if whole_set is not None:
                 used.append(whole_set)
                 continue
             for hub, arcs in self._hubs[center]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -18,15 +18,13 @@ from ..inference.alignment import is_name
 from ..inference.covariate_balance import TooManyTermsError, balance_test_on
 from ..inference.regression import first_stage
 from ..io.conversion import as_numbers
-from ..io.frames import column
+from ..io.frames import as_names, column
 from ..problem.problem import Problem
 from ..problem.status import Status
 from ..runtime.parallel import check_n_jobs, parallel_results
 from ..runtime.progress import Progress, check_progress
+from .design import Design
 from .entry import DEFAULT_TIME_LIMIT, solve_on_clock, start_clock
-
-if TYPE_CHECKING:
-    from .design import Design
 
 _SOLVE_OPTIONS = ("method", "solver", "gap", "time_limit")
 _FIRST_STAGE = ("first_stage_slope", "first_stage_f")
@@ -105,30 +103,35 @@ def sweep(
         raise InputError("A sweep judges balance. Pass `data` and `covariates` with the distances.")
     if is_name(treatment):
         as_numbers(column(base.sample.data, treatment, "treatment"), "treatment")
-    tasks = [_Task(problem, columns, treatment, options) for problem in problems]
+    jobs = [_Job(problem, columns, treatment, options) for problem in problems]
     with Progress(progress, len(grid)) as reporter:
         reporter.report(f"sweep: solving {len(grid)} settings")
         designs, rows = [], []
-        outcomes = parallel_results((delayed(task.run)() for task in tasks), n_jobs)
+        outcomes = parallel_results((delayed(job.run)() for job in jobs), n_jobs)
         for setting, problem, (design, figures) in zip(grid, problems, outcomes, strict=True):
             # A worker returns its own copy of the data with each design. The problem's is shared.
             designs.append(None if design is None else replace(design, sample=problem.sample))
             rows.append(dict(zip(AXES, setting, strict=True)) | figures)
             reporter.report(f"sweep: {len(rows)} of {len(grid)} settings done", done=len(rows))
-    shown = [*FIGURES, "balance_p", *(() if treatment is None else _FIRST_STAGE)]
-    types = dict.fromkeys(("caliper", "size_penalty", *shown), "float64") | dict.fromkeys(COUNTS, "Int64")
-    table = pd.DataFrame(rows, columns=[*AXES, "status", *shown, "message"]).astype(types)
-    table["message"] = pd.Series([row["message"] for row in rows], dtype=object)  # keeps each `Message` whole
+    table = _table(rows, () if treatment is None else _FIRST_STAGE)
     misleads = any(row.get("view") == "weighted" for row in rows)
     return Sweep(tuple(designs), max_std_diff, min_ks_p, table, view, misleads)
 
 
+def _table(rows: list[dict[str, Any]], further_figures: tuple[str, ...]) -> pd.DataFrame:
+    shown = [*FIGURES, "balance_p", *further_figures]
+    types = dict.fromkeys(("caliper", "size_penalty", *shown), "float64") | dict.fromkeys(COUNTS, "Int64")
+    table = pd.DataFrame(rows, columns=[*AXES, "status", *shown, "message"]).astype(types)
+    table["message"] = pd.Series([row["message"] for row in rows], dtype=object)  # keeps each `Message` whole
+    return table
+
+
 @dataclass(frozen=True)
-class _Task:
+class _Job:
     """One setting, with its data inside.
 
     joblib scatters a large argument to one Dask worker, and it is lost for good if that worker dies. What a
-    task carries stays with the scheduler, which runs the task again elsewhere.
+    job carries stays with the scheduler, which runs the job again elsewhere.
     """
 
     problem: Problem
@@ -158,9 +161,8 @@ class _Task:
             except TooManyTermsError as error:
                 messages.append(str(error))
             if self.treatment is not None:
-                figures["first_stage_slope"], figures["first_stage_f"], notes = first_stage(
-                    design, self.treatment
-                )
+                slope, f_statistic, notes = first_stage(design, self.treatment)
+                figures.update(first_stage_slope=slope, first_stage_f=f_statistic)
                 messages += [f"First stage: {note}" for note in notes]
         return figures | {"message": " ".join(messages)}
 
@@ -176,36 +178,30 @@ def _base_problem(data: Any, arguments: dict[str, Any]) -> Problem:
     return data
 
 
-def _values(name: str, given: Any) -> list[Any]:
-    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+def _values(name: str, given: Any) -> tuple[Any, ...]:
+    values = as_names(given)
     if not values:
         raise InputError(f"{name} is an empty list. Give at least one value, or leave it out.")
     return values
 
 
-def _alternatives(given: Any) -> dict[str, list[Any]]:
+def _alternatives(given: Any) -> dict[str, tuple[Any, ...]]:
     """The lists of constraints to try, by name."""
-
-    def as_list(constraints: Any) -> list[Any]:
-        return [] if constraints is None else list(constraints) if is_list(constraints) else [constraints]
-
-    def is_list(value: Any) -> bool:
-        return isinstance(value, Iterable) and not isinstance(value, str)
-
     if isinstance(given, Mapping):
         if not given:
             raise InputError("constraints is an empty dict. Name at least one list, as in {'none': []}.")
-        return {str(name): as_list(constraints) for name, constraints in given.items()}
-    items = as_list(given)
-    if not any(map(is_list, items)):
-        items = [items]
-    elif not all(map(is_list, items)):
+        return {str(name): () if listed is None else as_names(listed) for name, listed in given.items()}
+    items = () if given is None else as_names(given)
+    is_list = [isinstance(item, Iterable) and not isinstance(item, str) for item in items]
+    if not any(is_list):
+        items = (items,)
+    elif not all(is_list):
         raise InputError(
             "constraints mixes lists and single constraints. Give one list for every design, or a list of "
             "lists to try in turn, such as [[], [MaxSize(3)]]."
         )
-    alternatives: dict[str, list[Any]] = {}
-    for number, constraints in enumerate(map(as_list, items), 1):
+    alternatives: dict[str, tuple[Any, ...]] = {}
+    for number, constraints in enumerate(map(tuple, items), 1):
         name = " + ".join(map(repr, constraints)) or "none"
         alternatives[f"{name} #{number}" if name in alternatives else name] = constraints
     return alternatives

@@ -1,7 +1,8 @@
 """Solve a small problem as one integer model over every admissible comparison.
 
 It shares the statement of the problem with the engines, and nothing else: no search for partners, no merging
-of units, no pricing, no cuts and no counting argument.
+of units, no pricing, no cuts and no counting argument. `formulations.whole_graph` states the programme. Each
+goal that ranks before the objective is minimized first, and then held by a row.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from ..arrays import Bools, Floats
 from ..engines.least_slack import open_slacks
 from ..errors import SolverError
 from ..formulations.whole_graph import WholeGraphModel
+from ..problem.price_list import DISCARDS, EXTRA_LEAVES
 from ..problem.problem import Problem
 from ..problem.rules import Row
 from ..problem.stars import Stars
@@ -28,7 +30,7 @@ from .pieces import Pieces
 SOLVER = "highs"
 ENGINE = f"whole-graph MIP, {SOLVER}"
 TYPICAL_COST = 1000.0  # in the solver's units, far above its tolerances
-LARGEST_COST = 1e12
+LARGEST_COST = 1e12  # in the solver's units, far below what it takes for infinite
 COUNT_GAP = 0.5  # closes the search for a whole number
 
 
@@ -43,9 +45,9 @@ def solve_whole_graph(
     search = _Search(pieces, clock, None if hint is None else pieces.making_up(hint))
     rows = _with_least_slacks(problem, search)
     if math.isinf(problem.rules.discard_price):
-        rows = [*rows, Row(upper=search.fewest(pieces.discards, rows), per_discard=1)]
+        rows = [*rows, search.minimized(DISCARDS, rows)]
     if math.isinf(problem.settings.size_penalty):
-        rows = [*rows, Row(upper=search.fewest(pieces.extra_leaves, rows), per_comparison=1, per_set=-1)]
+        rows = [*rows, search.minimized(EXTRA_LEAVES, rows)]
     scale = min(TYPICAL_COST / pieces.typical_cost(), LARGEST_COST / np.abs(pieces.cost).max(initial=1))
     used, bound = search.minimize(scale * pieces.cost, rows, scale * absolute_gap)
     return Outcome(pieces.stars(used), bound / scale, ENGINE)
@@ -53,6 +55,8 @@ def solve_whole_graph(
 
 @dataclass(frozen=True)
 class _Search:
+    """Solves models on the same pieces, each from the same start."""
+
     pieces: Pieces
     clock: Clock
     start: Floats | None
@@ -76,12 +80,14 @@ class _Search:
             raise SolverError(f"{SOLVER} ended without a design.")
         raise OutOfTime
 
-    def fewest(self, counts: Floats, rows: list[Row]) -> float:
-        """The proved least total of a whole number for each piece."""
+    def minimized(self, count_row: Row, rows: list[Row]) -> Row:
+        """The row of a count, with its proved minimum as its upper limit."""
+        counts = self.pieces.adds_to(count_row)
         used, bound = self.minimize(counts, rows, COUNT_GAP)
-        if bound <= counts[used].sum() - 1:
+        fewest = float(counts[used].sum())
+        if bound <= fewest - 1:
             raise OutOfTime
-        return float(counts[used].sum())
+        return replace(count_row, upper=fewest)
 
     def has_a_design(self, rows: list[Row]) -> bool:
         try:
@@ -93,14 +99,15 @@ class _Search:
 
 def _with_least_slacks(problem: Problem, search: _Search) -> list[Row]:
     """The problem's rows, with each `slack="min"` in turn set to the least that leaves a design."""
-    rows, constraints = Task.of(problem).rules.rows, list(problem.settings.constraints)
+    rows = problem.rules.rows
+    constraints = list(problem.settings.constraints)
     open_places = open_slacks(problem)
     if open_places and not search.has_a_design(rows):
         raise Impossible
     for place, balance in open_places.items():
         for slack in count():
             constraints[place] = replace(balance, slack=slack)
-            rows = Task.of(problem.replace(constraints=constraints)).rules.rows
+            rows = problem.replace(constraints=constraints).rules.rows
             if search.has_a_design(rows):
                 break
     return rows
