@@ -22,6 +22,10 @@ import numpy as np
 # lower <= total <= upper. A comparison adds each + contrast[high] - contrast[low] + pair(center)[leaf].
 Row = namedtuple("Row", "lower upper each contrast pair per_set discard", defaults=(0, 0, None, 0, 0))
 INF = np.inf
+CONSTANT = 2e-15  # a column whose range is within this share of its size does not vary
+COLLINEAR = 1e-6  # a direction with less than this share of the largest spread is rounding error
+SUM_ROUNDING = 1e-15  # of the sizes of a bound's terms
+TOLERANCE = 1e-8  # of a bound: distances differ in their last digits from one machine to another
 
 
 class Unreadable(Exception):
@@ -29,12 +33,15 @@ class Unreadable(Exception):
 
 
 def plain(value):
+    """A saved value without its tag of type. One that serves only as a label becomes text."""
     if not isinstance(value, dict):
         return value
     ((tag, content),) = value.items()
     if tag == "mapping":
         return {plain(key): plain(item) for key, item in content}
-    return tuple(map(plain, content)) if tag == "tuple" else float(content) if tag == "float" else str(value)
+    if tag == "tuple":
+        return tuple(map(plain, content))
+    return float(content) if tag == "float" else str(value)
 
 
 def codes(values):
@@ -45,7 +52,8 @@ def codes(values):
 
 def close(a, b, width):
     """|a - b| <= width as the numbers were typed: 0.45 - 0.30 is within 0.15."""
-    return np.abs(a - b) <= width + (width > 0) * 2 * np.finfo(float).eps * (abs(a) + abs(b) + width)
+    rounding = 2 * np.finfo(float).eps * (abs(a) + abs(b) + width) if width else 0
+    return np.abs(a - b) <= width + rounding
 
 
 class Study:
@@ -53,8 +61,10 @@ class Study:
 
     def __init__(self, file):
         self.settings = {name: plain(value) for name, value in file["settings"].items()}
-        self.center, rows = np.array(file["units"]["center"]), file["units"]["row"]
-        self.n, self.records = len(rows), {plain(each["name"]): each for each in file["columns"]}
+        self.center = np.array(file["units"]["center"])
+        rows = file["units"]["row"]
+        self.n = len(rows)
+        self.records = {plain(record["name"]): record for record in file["columns"]}
         self.values = {name: [plain(r["values"][row]) for row in rows] for name, r in self.records.items()}
         index = [range(*r["range"]) if "range" in r else list(map(plain, r["values"])) for r in file["index"]]
         labels = index[0] if len(index) == 1 else list(zip(*index, strict=True))
@@ -62,9 +72,16 @@ class Study:
         self.unit = {label: unit for unit, label in enumerate(ids)}
         self.dose = np.zeros(self.n) if self.settings["dose"] is None else self.numbers(self.settings["dose"])
         self.points = self.read_points()
-        self.fewest, self.most, self.one_sided = 1, self.n - 1, False  # leaves of a center
-        self.discards, self.discard_cost, self.fewest_discards_first = 0, np.zeros(self.n), False
-        self.rows, self.levels, self.bans, self.stratum = [], [], [], np.zeros(self.n, int)
+
+        self.fewest, self.most = 1, self.n - 1  # leaves of a center
+        self.one_sided = False
+        self.discards = 0  # the most that are allowed
+        self.discard_cost = np.zeros(self.n)
+        self.fewest_discards_first = False
+        self.rows = []
+        self.levels = []  # of the fine balances without slack
+        self.bans = []  # each gives the units that a center may not be compared with
+        self.stratum = np.zeros(self.n, int)
         for each in file["settings"]["constraints"]:
             self.impose(each.get("type"), {key: plain(v) for key, v in each.get("arguments", {}).items()})
 
@@ -92,7 +109,9 @@ class Study:
 
     def standardized(self, name):
         columns = self.indicators(name)
-        return [x / x.std(ddof=1) for x in columns[len(columns) == 2 :] if np.ptp(x) > 0]
+        if len(columns) == 2:  # one of two levels determines the other
+            del columns[0]
+        return [x / x.std(ddof=1) for x in columns if np.ptp(x) > 0]
 
     def cells(self, names):
         return codes(zip(*map(self.column, names), strict=True))
@@ -108,21 +127,20 @@ class Study:
         for name in self.settings["covariates"]:
             gaps = [] if self.is_category(name) else [np.isnan(np.array(self.column(name), float)) * 1.0]
             found += [(x, weights.get(name, 1) ** 0.5) for x in self.indicators(name) + gaps]
-        found = [(x, stretch) for x, stretch in found if stretch and np.ptp(x) > 2e-15 * np.abs(x).max()]
+        found = [(x, stretch) for x, stretch in found if stretch and np.ptp(x) > CONSTANT * np.abs(x).max()]
         if not found:
             return np.zeros((self.n, 1))
         x, stretch = np.array([x for x, _ in found]).T, np.array([stretch for _, stretch in found])
         if kind == "euclidean":
             return (x - np.median(x, axis=0)) * stretch
         if kind == "rank_mahalanobis":
-            x = (
-                np.array([np.sort(c).searchsorted(c) + np.sort(c).searchsorted(c, "right") for c in x.T]).T
-                / 2
-            )
+            # Tied values share the mean of their ranks.
+            ranks = [(np.sort(c).searchsorted(c) + np.sort(c).searchsorted(c, "right")) / 2 for c in x.T]
+            x = np.array(ranks).T
             stretch = stretch * x.std(axis=0) / np.arange(self.n).std()
         x = (x - x.mean(axis=0)) / x.std(axis=0, ddof=1)
         _, spread, axes = np.linalg.svd(x / np.sqrt(self.n - 1), full_matrices=False)
-        kept = spread > 1e-6 * spread[0]
+        kept = spread > COLLINEAR * spread[0]
         return np.einsum("ij,jk->ik", x * stretch, axes[kept].T / spread[kept])
 
     def impose(self, kind, given):
@@ -140,9 +158,8 @@ class Study:
             price, keep = given["price"], given.get("keep") or ()
             self.discards = n if given["max_units"] is None else min(given["max_units"], n)
             self.fewest_discards_first = price == INF
-            self.discard_cost += (
-                self.numbers(price) if isinstance(price, str) else price if price < INF else 0
-            )
+            if price != INF:
+                self.discard_cost += self.numbers(price) if isinstance(price, str) else price
             kept = np.array(self.column(keep)) == 1 if isinstance(keep, str) else [self.unit[u] for u in keep]
             self.discard_cost[kept] = INF
         elif kind == "ExactMatch" or (kind == "NearExact" and not given["max_mismatches"]):
@@ -165,12 +182,10 @@ class Study:
             else:
                 rows.append(Row(len(ends) // 2, INF, pair=named))
         elif kind == "FineBalance":
-            cell, slack, matched = self.cells(given["columns"]), given["slack"], self.center >= 0
-            is_high = np.sign(dose - dose[self.center]) * matched
+            cell, slack = self.cells(given["columns"]), given["slack"]
             if slack == "min":  # held at what the design achieves
-                slack = np.abs(
-                    np.bincount(cell, is_high, n) - np.bincount(cell[self.center], is_high, n)
-                ).max()
+                sign = np.where(self.center >= 0, np.sign(dose - dose[self.center]), 0)
+                slack = np.abs(np.bincount(cell, sign, n) - np.bincount(cell[self.center], sign, n)).max()
             rows += [Row(-slack, slack, contrast=cell == level) for level in range(cell.max() + 1)]
             self.levels += [cell == level for level in range(cell.max() + 1) if slack == 0]
         elif kind == "MeanBalance":
@@ -209,7 +224,9 @@ class Study:
 
 def limits_on_counts(study, units):
     """What the best design's sets, extra leaves and discards lie between."""
-    n, left_out, sets = len(units), (study.center[units] < 0).sum(), (study.center[units] == units).sum()
+    n = len(units)
+    left_out = (study.center[units] < 0).sum()
+    sets = (study.center[units] == units).sum()
     discards = [0, left_out if study.fewest_discards_first else min(study.discards, n)]
     if study.most == 1:  # pairs hold an even number of units
         discards = [n % 2, discards[1] - (n - discards[1]) % 2]
@@ -218,68 +235,85 @@ def limits_on_counts(study, units):
     return {"sets": sets, "extra_leaves": [0 if discards[1] else n % 2, most_extra], "discards": discards}
 
 
+def needs_an_extra_leaf(study, level):
+    """A balanced level has an even number of ends, so one with an odd number of units has an extra leaf."""
+    hard_caliper = study.settings["caliper"] is not None and study.settings["caliper_penalty"] == INF
+    doses_differ = hard_caliper or np.diff(study.dose).all()
+    return level.sum() % 2 == 1 and not study.discards and doses_differ
+
+
+def cheapest_leaves(reduced, odd_price, extra_leaf, fewest, most):
+    """The least total of `fewest` to `most` leaves. The first adds its `odd_price`, the rest `extra_leaf`."""
+    room = min(most, len(reduced))
+    if room < fewest:
+        return INF
+    # A set adds the cheapest others to its first leaf. If the first is one of them, the next steps in.
+    others = np.clip((reduced < -extra_leaf).sum(), fewest - 1, room - 1)
+    cheapest = np.partition(reduced, others)
+    next_one = cheapest[others] if others < fewest else min(cheapest[others], -extra_leaf)
+    return (np.maximum(reduced, next_one) + odd_price).min() + (cheapest[:others] + extra_leaf).sum()
+
+
 def bound_of(study, units, prices):
     """The bound that these prices prove for these units."""
-    limits, on = limits_on_counts(study, units), prices["count_prices"]
+    limits = limits_on_counts(study, units)
+    on = prices["count_prices"]
     priced = [(y, row) for y, row in zip(prices["row_prices"], study.rows, strict=True) if y]
     u, zeros = np.zeros(study.n), np.zeros(study.n)
     u[units] = prices["unit_prices"]
-    terms = [
-        *u,
-        *(y * limit[int(y < 0)] for y, limit in [*priced, *((on[c], limits[c]) for c in limits)] if y),
-    ]
+    terms = list(u)
+    terms += [y * (row.lower if y > 0 else row.upper) for y, row in priced]
+    for name, (lower, upper) in limits.items():
+        if on[name]:
+            terms.append(on[name] * (lower if on[name] > 0 else upper))
+    # What the rows pay, at their prices, for each thing that they count.
     each, contrast, per_set, discard = (
         sum((y * getattr(row, part) for y, row in priced), zeros)
         for part in ("each", "contrast", "per_set", "discard")
     )
-    size_penalty, odd = study.settings["size_penalty"], prices["odd_sets"]
+
+    size_penalty = study.settings["size_penalty"]
     extra_leaf = zeros + (size_penalty if size_penalty < INF else 0) - on["extra_leaves"]
     for price, level in zip(prices["level_prices"], study.levels, strict=True):
-        if price:  # An odd level with an even number of ends has a center with an extra leaf.
-            apart = study.settings["caliper"] is not None and study.settings["caliper_penalty"] == INF
-            if (
-                price < 0
-                or level.sum() % 2 == 0
-                or study.discards
-                or not (apart or np.diff(study.dose).all())
-            ):
-                raise ValueError("a level that needs no extra leaf has a price")
+        if price < 0 or (price and not needs_an_extra_leaf(study, level)):
+            raise ValueError("a level that needs no extra leaf has a price")
+        if price:
             extra_leaf[level] -= price
             terms.append(price)
-    members, around = units[np.array(odd["members"], int)], [[] for _ in range(study.n)]
+
+    odd = prices["odd_sets"]
+    members = units[np.array(odd["members"], int)]
+    around = [[] for _ in range(study.n)]  # the odd sets that hold each unit, with their prices
     for start, size, z in zip(odd["starts"], odd["sizes"], odd["prices"], strict=True):
-        odd_set = members[start : start + size], z
-        if z < 0 or len(set(odd_set[0].tolist())) != size:
+        inside = members[start : start + size]
+        if z < 0 or len(set(inside.tolist())) != size:
             raise ValueError("an odd set has a price below zero, or lists a unit twice")
         terms.append(-z * (size // 2))
-        for unit in odd_set[0].tolist():
+        odd_set = (inside, z)
+        for unit in inside.tolist():
             around[unit].append(odd_set)
     most = 1 if limits["extra_leaves"][1] == 0 else study.most
     if study.settings["objective"] == "pairwise" and study.most > 1:
         raise Unreadable("the objective is not a sum over comparisons")
 
     for center in units:
-        step, toll, extra = np.sign(study.dose[center] - study.dose), zeros.copy(), extra_leaf[center]
-        value = study.costs_from(center) - u - each - step * (contrast[center] - contrast)
-        value -= sum(y * row.pair(center) for y, row in priced if row.pair)
+        sign = np.sign(study.dose[center] - study.dose)
+        reduced = study.costs_from(center) - u - each - sign * (contrast[center] - contrast)
+        reduced -= sum(y * row.pair(center) for y, row in priced if row.pair)
+        odd_price = zeros.copy()
         for inside, z in around[center]:
-            toll[inside] += z
+            odd_price[inside] += z
         options = [0.0]
         if limits["discards"][1] > 0:
             options.append(study.discard_cost[center] - u[center] - discard[center] - on["discards"])
-        for side in (step >= 0, step <= 0) if study.one_sided else (True,):
-            leaves = side & (value != INF)
-            if (room := min(most, leaves.sum())) >= study.fewest:
-                # A set adds the cheapest others to its first leaf. If that is one, the next steps in.
-                others = np.clip((value[leaves] < -extra).sum(), study.fewest - 1, room - 1)
-                cheapest = np.partition(value[leaves], others)
-                next_one = cheapest[others] if others < study.fewest else min(cheapest[others], -extra)
-                first = (np.maximum(value, next_one) + toll)[leaves].min()
-                options.append(
-                    first + (cheapest[:others] + extra).sum() - u[center] - per_set[0] - on["sets"]
-                )
+        for side in (sign >= 0, sign <= 0) if study.one_sided else (True,):
+            leaves = side & (reduced != INF)
+            total = cheapest_leaves(
+                reduced[leaves], odd_price[leaves], extra_leaf[center], study.fewest, most
+            )
+            options.append(total - u[center] - per_set[0] - on["sets"])
         terms.append(np.min(options))
-    return np.maximum(np.sum(terms) - 1e-15 * np.abs(terms).sum(), 0)
+    return np.maximum(np.sum(terms) - SUM_ROUNDING * np.abs(terms).sum(), 0)
 
 
 def proved_bound(file):
@@ -294,11 +328,10 @@ def main(path):
     try:
         with (gzip.open if str(path).endswith(".gz") else open)(path, "rb") as stream:
             file = json.load(stream)
-        checksum, stated = file.pop("checksum"), plain(file["result"].get("certified_bound"))
-        if (
-            checksum
-            != hashlib.sha256(json.dumps(file, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
-        ):
+        checksum = file.pop("checksum")
+        stated = plain(file["result"].get("certified_bound"))
+        content = json.dumps(file, sort_keys=True, separators=(",", ":")).encode()
+        if checksum != hashlib.sha256(content).hexdigest():
             raise ValueError("the file was changed after it was saved")
         if stated is None:
             raise Unreadable("the file holds no certificate")
@@ -309,7 +342,7 @@ def main(path):
     except (ValueError, LookupError, TypeError) as fault:
         print(f"The certificate FAILS: {fault}.")
         return 1
-    holds = stated * (1 - 1e-8) <= proved < INF
+    holds = stated * (1 - TOLERANCE) <= proved < INF
     print(f"The certificate {'holds' if holds else 'FAILS'}: stated {stated:.10g}, proved {proved:.10g}.")
     return 0 if holds else 1
 

@@ -29,8 +29,10 @@ class Instance:
 
     def imbalance(self, i: int, j: int, level: str) -> int:
         """+1 if the comparison's high end alone is at this level, -1 if its low end alone is, else 0."""
-        direction = (self.dose[i] > self.dose[j]) - (self.dose[i] < self.dose[j])
-        return direction * ((self.level[i] == level) - (self.level[j] == level))
+        if self.dose[i] == self.dose[j]:
+            return 0
+        high, low = (i, j) if self.dose[i] > self.dose[j] else (j, i)
+        return int(self.level[high] == level) - int(self.level[low] == level)
 
 
 def example(n: int = 15, caliper: float = 0.2, seed: int = 5) -> Instance:
