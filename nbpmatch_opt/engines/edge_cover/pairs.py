@@ -28,7 +28,9 @@ def pair_match(task: Task, matcher: Matcher) -> Outcome:
     require_partners(matcher.nearest, allowed)
     require_enough_pairs(task, matcher.clock)
     allowed -= (task.n - allowed) % 2  # the units that stay must be even in number
-    if allowed and task.rules.discard_price > DWARFING_PRICE * matcher.nearest.typical_cost():
+    if not allowed:
+        task = task.with_rules(discard_price=0.0)  # nobody pays it, and a huge one would swamp the distances
+    if task.rules.discard_price > DWARFING_PRICE * matcher.nearest.typical_cost():
         return _fewest_discards_first(task, matcher, allowed)
     return _within_limit(task, matcher, allowed)
 

@@ -63,3 +63,14 @@ def test_a_huge_discard_price_leaves_the_distances_exact(n, options):
     assert (designs[1].status, huge) == ("optimal", pytest.approx(modest, rel=1e-6))
     if "constraints" in options:  # a certificate can use the parity of discards only under a cap of two
         assert designs[1].certified_bound == pytest.approx(designs[1].objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "blossom"])
+@pytest.mark.parametrize(("most", "price"), [(1, 1e12), (1, 1e18), (0, 1e12), (0, float("inf"))])
+def test_the_price_of_a_discard_that_cannot_happen_changes_nothing(method, most, price):
+    """One of 90 units cannot be left out alone."""
+    constraints = [nbp.MaxSize(2), nbp.Discard(most, price)]
+    options = {"distance": "euclidean", "caliper": 1.5, "method": method, "time_limit": 20}
+    design = nbp.match(units(90, False), "dose", ["x", "y"], constraints=constraints, **options)
+    best = pytest.approx(with_sinks(90, False, 0, 0))
+    assert (design.objective, design.certified_bound, design.status) == (best, best, "optimal")
