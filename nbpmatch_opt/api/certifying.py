@@ -35,7 +35,7 @@ def certificate_of(problem: Problem, outcome: Outcome, bound: float) -> Certific
         by_row, by_count = np.split(by_limit, [len(part.task.rules.rows)])
         by_level, levels_hold = _level_prices(found, part)
         by_part.append(PartPrices(found.by_node, by_row, by_count, by_level, found.odd_sets))
-        is_proved = is_proved and found.is_surveyed and limits_hold and levels_hold
+        is_proved = is_proved and found.is_priced_in_full and limits_hold and levels_hold
     proved = math.fsum(max(found.bound, 0.0) for found in price_lists)
     return Certificate(tuple(by_part), min(proved, bound) if is_proved else None)
 

@@ -10,7 +10,7 @@ from functools import partial
 import pandas as pd
 
 from ..engines.least_slack import open_slacks, solve_with_least_slack
-from ..engines.routing import solve_task
+from ..engines.strata import solve_task
 from ..errors import SolverError
 from ..io.frames import as_names
 from ..problem.gap import OPTIMAL_GAP, SUM_ROUNDING, relative_gap, unavoidable_penalties

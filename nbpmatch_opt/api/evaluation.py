@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
-from ..engines.routing import solve_task
+from ..engines.strata import solve_task
 from ..errors import InputError, listed
 from ..io.frames import column, realignment_notes
 from ..messages import Argument, Wording, joined

@@ -239,7 +239,7 @@ class _Conflict:
 
 
 def _passes_counting(problem: Problem, clock: Clock) -> bool:
-    from ..engines.side_constraints.counting import require_countable
+    from ..engines.side_constraints.counting.bounds import require_countable
 
     try:
         require_countable(Task.of(problem), clock)

@@ -15,10 +15,10 @@ from ..constraints.pairs import Forbid
 from ..engines.edge_cover.full import require_partners, stars_of_cover
 from ..engines.least_slack import open_slacks
 from ..engines.neighbours.nearest import Nearest, distinct, edge_keys
-from ..engines.side_constraints.listed_pricing import ListedPricer
+from ..engines.side_constraints.integer.restricted import RestrictedModel
 from ..engines.side_constraints.prices import Prices
-from ..engines.side_constraints.pricing import Candidates
-from ..engines.side_constraints.restricted import Restricted
+from ..engines.side_constraints.pricing.listed_pricer import ListedPricer
+from ..engines.side_constraints.pricing.pricer import Candidates
 from ..engines.side_constraints.rows import Rows
 from ..engines.side_constraints.search import relaxation_bound
 from ..engines.side_constraints.sets import Sets, is_among, runs
@@ -51,7 +51,7 @@ class _WayBack:
     problem: Problem
     whole_graph: bool  # whether the model holds every admissible comparison
     objective_form: Any  # to notice that the user has changed the objective
-    star: Restricted | None = None
+    star: RestrictedModel | None = None
     edges: tuple[Ints, Ints] | None = None
 
     def __deepcopy__(self, memo: Any) -> _WayBack:
@@ -267,7 +267,7 @@ def _star_model(problem: Problem, task: Task, keys: Ints | None) -> Any:
         candidates = _every_arc(twins, low, high)
     else:
         candidates = _every_set(twins, rows, low * task.n + high)
-    star = Restricted(rows, candidates, Sets.none(), Sets.none())
+    star = RestrictedModel(rows, candidates, Sets.none(), Sets.none())
     if star.hopeless:
         raise Impossible
     model, _ = star.formulation(star.cost, _names(problem)).build()

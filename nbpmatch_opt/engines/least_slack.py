@@ -11,7 +11,7 @@ from ..problem.rules import Rules
 from ..problem.task import Impossible, Options, Outcome, Task
 from ..runtime.progress import Clock
 from .galloping import GallopingSearch, Witness
-from .routing import solve_task
+from .strata import solve_task
 
 
 def solve_with_least_slack(problem: Problem, options: Options, clock: Clock) -> Outcome:
@@ -72,7 +72,7 @@ def _settle(problem: Problem, known: Outcome, options: Options, clock: Clock) ->
 
 
 def _slack_by_counting(problem: Problem, balance: FineBalance, clock: Clock) -> int:
-    from .side_constraints.counting import least_excess
+    from .side_constraints.counting.bounds import least_excess
 
     exact = Rules()
     replace(balance, slack=0)._impose(exact, problem.sample)

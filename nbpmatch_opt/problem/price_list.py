@@ -59,7 +59,7 @@ class PriceList:
         Each row with its price: the task's own rows in order, or none of them, and then limits on counts.
     odd_levels
         The nodes of finely balanced levels with an odd count, each with a price on their extra leaves.
-    is_surveyed
+    is_priced_in_full
         Whether the engine priced every comparison at these very prices, so that `bound` is proved.
     """
 
@@ -68,7 +68,7 @@ class PriceList:
     rows: tuple[tuple[Row, float], ...] = ()
     odd_sets: OddSetPrices = field(default_factory=OddSetPrices.of)
     odd_levels: tuple[tuple[Ints, float], ...] = ()
-    is_surveyed: bool = True
+    is_priced_in_full: bool = True
 
     def with_row(self, row: Row, price: float) -> PriceList:
         """A price above zero is on the row's lower limit, and one below zero on its upper limit."""
@@ -90,7 +90,7 @@ class PriceList:
             bound=self.bound + times * floor.bound,
             rows=tuple(rows.values()),
             odd_sets=self.odd_sets.plus(floor.odd_sets, times),
-            is_surveyed=self.is_surveyed and floor.is_surveyed,
+            is_priced_in_full=self.is_priced_in_full and floor.is_priced_in_full,
         )
 
 

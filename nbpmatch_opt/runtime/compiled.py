@@ -23,10 +23,13 @@ _rehearsals: dict[str, Callable[[], None]] = {}  # by the name of the module who
 _rehearsing: dict[str, subprocess.Popen[bytes]] = {}
 
 
-def worth_compiling(just_spent: float = 0.0) -> bool:
-    """Whether this process has by now spent longer in plain loops than compiled ones take to load."""
+def count_plain_seconds(seconds: float) -> None:
     global _plain_seconds
-    _plain_seconds += just_spent
+    _plain_seconds += seconds
+
+
+def worth_compiling() -> bool:
+    """Whether this process has by now spent longer in plain loops than compiled ones take to load."""
     already_loaded = _kernels.cache_info().currsize > 0
     return already_loaded or _plain_seconds > SECONDS_TO_LOAD
 
@@ -105,10 +108,10 @@ def _kernels(module: ModuleType) -> dict[str, Any]:
     import numba
 
     _share_steps(module)
-    # Counting references to arrays would take most of the time of a kernel that calls many small steps.
-    options: dict[str, Any] = {"nogil": True} | (
-        {} if getattr(module, "ALLOCATES", True) else {"_nrt": False}
-    )
+    options: dict[str, Any] = {"nogil": True}
+    if not getattr(module, "ALLOCATES", True):
+        # Counting references to arrays would take most of the time of a kernel that calls many small steps.
+        options["_nrt"] = False
     kernels = {}
     for name, function in inspect.getmembers(module, inspect.isfunction):
         if not name.startswith("_") and function.__module__ == module.__name__:

@@ -8,7 +8,7 @@ import pandas as pd
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.datasets import simulated
-from nbpmatch_opt.engines import routing
+from nbpmatch_opt.engines import strata
 
 DATA = simulated(200, n_covariates=2, seed=2)
 COLUMNS = {"dose": "dose", "covariates": ["x1", "x2"], "id": "id"}
@@ -30,7 +30,7 @@ def kill_a_worker_midway(client, victim):
     """The first worker to start its second solve is killed, with no farewell to the scheduler."""
 
     def arm():
-        solve, started = routing.solve_by_engine, []
+        solve, started = strata.solve_by_engine, []
 
         def solve_or_die(*arguments):
             started.append(None)
@@ -39,7 +39,7 @@ def kill_a_worker_midway(client, victim):
                 os.kill(os.getpid(), signal.SIGKILL)
             return solve(*arguments)
 
-        routing.solve_by_engine = solve_or_die
+        strata.solve_by_engine = solve_or_die
         return os.getpid()
 
     client.wait_for_workers(2, timeout=300)

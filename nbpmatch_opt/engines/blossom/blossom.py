@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Ints
-from ...runtime.compiled import compiled, expect, worth_compiling
+from ...runtime.compiled import compiled, count_plain_seconds, expect, worth_compiling
 from ...runtime.progress import STOPPED, Clock
 from ..neighbours.odd_sets import OddSets
 from . import blossom_kernel, fractional_kernel
@@ -121,9 +121,10 @@ def _grow(grow_trees: Callable[[int, int], int], graph: Any, fast: bool, clock: 
             clock.tick(f"{step}: {root / n:.0%} of {n:,} units on {edges:,} edges")
             started = time.process_time()
             root = grow_trees(root, COMPILED_SCANS_A_TICK if fast else PLAIN_SCANS_A_TICK)
-            may_switch = not fast and edges >= PLAIN_BELOW_EDGES
-            if may_switch and worth_compiling(time.process_time() - started) and root < n:
-                raise _WorthCompiling
+            if not fast and edges >= PLAIN_BELOW_EDGES:
+                count_plain_seconds(time.process_time() - started)
+                if root < n and worth_compiling():
+                    raise _WorthCompiling
     except STOPPED as cause:
         clock.stop(cause)
         if clock.interrupted and not fast:

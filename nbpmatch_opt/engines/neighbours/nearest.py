@@ -12,7 +12,7 @@ from ...arrays import Floats, Ints
 from ...problem.graph import Graph
 from ...problem.metrics import EdgeMetric, PointMetric
 from ...problem.rules import Within
-from ...runtime.compiled import worth_compiling
+from ...runtime.compiled import count_plain_seconds, worth_compiling
 from ...runtime.progress import Clock
 from .filtered import Filtered
 from .partners import BlockScan, EdgeList, PartnerSearch, Query
@@ -89,7 +89,7 @@ class Nearest:
         else:
             self._find(graph, clock)
             if may_compile:
-                worth_compiling(time.process_time() - started)
+                count_plain_seconds(time.process_time() - started)
         # Where partners are so near that a block's rounding could show in the gap, compute blocks directly.
         distance = self._nearest_distances()
         capped = np.minimum(distance, np.quantile(np.r_[distance, 0], NOISE_CAP_QUANTILE))

@@ -1,1 +1,10 @@
-"""Side constraints: a bound by column generation, then integer models on the sets that can matter."""
+"""Matching under side constraints. `search` takes these steps, and stops at the first that meets the gap.
+
+    counting            rules out what it can by counts alone
+    heuristic           prices the units, and builds a design from the prices
+    column_generation   solves the LP over every set
+    integer             closes the gap, with integer models on the sets that can matter
+
+They work on `twins`, `sets` and `rows`, take their bounds from `prices` and `pricing`, and keep the best
+design and bound in an `incumbent`.
+"""

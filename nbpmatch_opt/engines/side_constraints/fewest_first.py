@@ -17,10 +17,10 @@ from ...solvers.worker import borrowed
 from ..edge_cover.built_in import built_in_match
 from ..galloping import GallopingSearch, Witness
 from ..neighbours.nearest import Nearest
-from .counting import CountingBound, least_excess
-from .counts import Count, Discards, dearest_count
+from .counting.bounds import CountingBound, least_excess
+from .counting.counts import Count, Discards, dearest_count
+from .counting.screening import screen_partners, screen_sizes
 from .price_lists import with_count_charged
-from .screening import screen_partners, screen_sizes
 from .search import cheapest_design
 from .twins import Twins
 

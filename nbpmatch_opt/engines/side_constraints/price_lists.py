@@ -13,8 +13,8 @@ import numpy as np
 from ...arrays import Ints, grouped
 from ...problem.price_list import DISCARDS, OddSetPrices, PriceList, count_in
 from ...problem.task import Task
-from .counting import CountingBound
-from .counts import Count, DearCount, dearest_count
+from .counting.bounds import CountingBound
+from .counting.counts import Count, DearCount, dearest_count
 from .incumbent import Incumbent
 from .prices import Prices
 
@@ -31,7 +31,7 @@ def price_list_of(best: Incumbent, dear: DearCount | None) -> PriceList | None:
         tuple(zip(rows.stated, by_row[: rows.first_rounding], strict=True)),
         odd_sets,
         odd_levels,
-        is_surveyed=not any(by_row[rows.first_rounding :]) and not (prices.by_cut > 0).any(),
+        is_priced_in_full=not any(by_row[rows.first_rounding :]) and not (prices.by_cut > 0).any(),
     )
     if dear is None:
         return found
@@ -74,7 +74,7 @@ def with_count_charged(
             rest += price
         else:
             rows.append((row, price))
-    uncapped = replace(prices, rows=tuple(rows), bound=bound, is_surveyed=False)
+    uncapped = replace(prices, rows=tuple(rows), bound=bound, is_priced_in_full=False)
     return _with_floor(uncapped, task, count, floor, max(rest, 0.0))
 
 
@@ -86,5 +86,5 @@ def _with_floor(
     if floor is not None and floor.bound > by_parity and price > 0:
         rows = [*task.rules.rows, replace(DISCARDS, upper=task.rules.max_discards)]
         priced_rows = tuple(zip(rows, floor.by_row.tolist(), strict=True))
-        return prices.plus(PriceList(floor.by_unit, floor.bound, priced_rows, is_surveyed=False), price)
+        return prices.plus(PriceList(floor.by_unit, floor.bound, priced_rows, is_priced_in_full=False), price)
     return prices.with_row(replace(count.none, lower=1, upper=np.inf), price) if by_parity else prices

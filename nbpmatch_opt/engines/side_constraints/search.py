@@ -21,18 +21,18 @@ from ..edge_cover.built_in import built_in_match
 from ..edge_cover.full import require_partners
 from ..edge_cover.pairs import require_enough_pairs
 from ..neighbours.nearest import Nearest
-from .counting import least_excess, require_countable
-from .counts import DearCount, dearest_count
-from .heuristic import LagrangianHeuristic
+from .column_generation.starting import generation_from
+from .counting.bounds import least_excess, require_countable
+from .counting.counts import DearCount, dearest_count
+from .heuristic.lagrangian import LagrangianHeuristic
 from .incumbent import Incumbent
-from .integer import IntegerSearch
-from .listed_pricing import ListedPricer
+from .integer.proving import IntegerSearch
 from .price_lists import price_list_of
-from .pricing import Pricer
+from .pricing.listed_pricer import ListedPricer
+from .pricing.pricer import Pricer
+from .pricing.star_pricer import StarPricer
 from .rows import Rows
 from .sets import Sets
-from .star_pricing import StarPricer
-from .starting import generation_from
 from .twins import Twins
 
 SMALL = 40  # units; the solver needs no help with so few

@@ -10,8 +10,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.engines.side_constraints.counting import least_excess, require_countable
-from nbpmatch_opt.engines.side_constraints.counts import Breaks
+from nbpmatch_opt.engines.side_constraints.counting.bounds import least_excess, require_countable
+from nbpmatch_opt.engines.side_constraints.counting.counts import Breaks
 from nbpmatch_opt.problem.task import Task
 from nbpmatch_opt.runtime.progress import Clock
 from tests.random_cases import constrained_cases

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.engines.side_constraints import arc_pool, search, star_pricing
+from nbpmatch_opt.engines.side_constraints import search
 from nbpmatch_opt.engines.side_constraints.prices import Prices
+from nbpmatch_opt.engines.side_constraints.pricing import arc_pool, star_pricer
 from nbpmatch_opt.engines.side_constraints.rows import Rows
 from nbpmatch_opt.engines.side_constraints.twins import Twins
 from nbpmatch_opt.problem.task import Task
@@ -83,6 +84,6 @@ def test_the_tree_prices_as_a_scan_of_every_pair_does(name, options, monkeypatch
     lowest = []
     for threshold in (0, np.inf):
         monkeypatch.setattr(arc_pool, "TREE_FROM_NODES", threshold)
-        lowest.append(star_pricing.StarPricer(rows, Clock(), 1.0).widen(prices, 0.0, 10**6).lowest)
+        lowest.append(star_pricer.StarPricer(rows, Clock(), 1.0).widen(prices, 0.0, 10**6).lowest)
     assert (lowest[0] < 0).mean() > 0.3
     assert np.minimum(lowest[0], 0) == pytest.approx(np.minimum(lowest[1], 0), abs=1e-6)

@@ -10,15 +10,11 @@ from hypothesis import strategies as st
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.engines.side_constraints import (
-    arc_pool,
-    branching,
-    heuristic,
-    integer,
-    master,
-    polishing,
-    search,
-)
+from nbpmatch_opt.engines.side_constraints import search
+from nbpmatch_opt.engines.side_constraints.column_generation import master
+from nbpmatch_opt.engines.side_constraints.heuristic import lagrangian
+from nbpmatch_opt.engines.side_constraints.integer import branching, polishing, proving
+from nbpmatch_opt.engines.side_constraints.pricing import arc_pool
 from tests.random_cases import binding_cases, constrained_cases
 from tests.test_against_brute_force import check, examples
 
@@ -30,9 +26,9 @@ COVARIATES = ["x1", "x2", "x3"]
 def test_every_heuristic_leaves_the_optimum_and_the_bound_true(case, gap):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(search, "SMALL", 0)
-        patch.setattr(integer, "FIRST_FREE_NODES", 1)
+        patch.setattr(proving, "FIRST_FREE_NODES", 1)
         patch.setattr(arc_pool, "TREE_FROM_NODES", 0)
-        patch.setattr(heuristic, "LEAST_UNITS", 0)
+        patch.setattr(lagrangian, "LEAST_UNITS", 0)
         patch.setattr(polishing, "SIZES", (3,))
         patch.setattr(polishing, "SEEDS_A_NODE", 0.4)
         patch.setattr(polishing, "FAILURES", 1)
@@ -44,7 +40,7 @@ def test_every_heuristic_leaves_the_optimum_and_the_bound_true(case, gap):
 @given(case=binding_cases(["MeanBalance"]))
 def test_a_branch_that_is_set_aside_never_hides_the_optimum(case):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(integer, "FIRST_FREE_NODES", 1)
+        patch.setattr(proving, "FIRST_FREE_NODES", 1)
         patch.setattr(branching, "WORTH_TRYING", 0)
         check(case)
 

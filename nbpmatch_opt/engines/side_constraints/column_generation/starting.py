@@ -1,0 +1,84 @@
+"""Start column generation: from the prices of the ascent where there are any, else from nearest partners."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from ....arrays import Bools, Floats, Ints
+from ....solvers.worker import borrowed
+from ...neighbours.nearest import Nearest
+from ..heuristic.ascent import SubgradientAscent
+from ..prices import Prices
+from ..pricing.pricer import Pricer
+from ..sets import Sets
+from ..twins import Twins
+from .generation import HIGH_ELASTIC_COST, ColumnGeneration
+from .master import Master, StabilityCenter
+from .odd_cuts import odd_clusters
+
+FIRST_ROOM = 0.5  # how far a dual may at first stray from the ascent's price, as a share of its size
+FIRST_THRESHOLD = 0.05  # likewise, the reduced cost up to which sets are in the first LP
+DEAREST_GUESS = 1e3  # times the typical cost: an outlier's first price, lest it attract every center
+LEAST_POOL, POOL_A_NODE = 500, 10  # entries in the first pool, where there was no ascent
+
+
+@contextmanager
+def generation_from(
+    pricer: Pricer, nearest: Nearest, typical: float, seeds: Sets, ascent: SubgradientAscent | None
+) -> Iterator[ColumnGeneration]:
+    twins = pricer.twins
+    cheapest = np.zeros(twins.n)
+    cheapest[twins.node_of] = np.nan_to_num(nearest.cheapest, posinf=0)
+    penalty = twins.graph.soft_penalty
+    penalized = (cheapest >= penalty) & (penalty > HIGH_ELASTIC_COST * typical)
+    if ascent is None:
+        stability, sets = _from_nearest(pricer, cheapest, penalized, typical)
+        elastic_cost = HIGH_ELASTIC_COST * typical + 2 * twins.size_penalty
+    else:
+        stability, sets = _from_ascent(ascent)
+        elastic_cost = FIRST_ROOM * typical
+    with (
+        borrowed("lp") as worker,
+        closing(Master(pricer.rows, typical, stability, worker, pricer.clock)) as master,
+    ):
+        master.set_goal(1.0, elastic_cost)
+        master.add(Sets.joined([seeds[twins.fits(seeds)], sets]))
+        generation = ColumnGeneration(master, pricer, typical, _first_cuts(twins, nearest, penalized))
+        if ascent is not None:
+            # The pool may have been pruned since then, so the bound holds but the round covers nothing.
+            generation.prices, generation.priced = ascent.prices, replace(ascent.priced, covered=-np.inf)
+        yield generation
+
+
+def _from_nearest(
+    pricer: Pricer, cheapest: Floats, penalized: Bools, typical: float
+) -> tuple[StabilityCenter, Sets]:
+    twins, rows = pricer.twins, pricer.rows
+    # Two nodes that must break a soft caliper can share its penalty, unless their number is odd.
+    shared = cheapest - twins.graph.soft_penalty / 2
+    guess = np.where(penalized, shared, np.minimum(cheapest, DEAREST_GUESS * typical))
+    prices = Prices.of_nodes(rows, guess + min(twins.size_penalty, typical))
+    pricer.widen(prices, typical / 2, LEAST_POOL + POOL_A_NODE * twins.n)
+    middle = np.r_[np.zeros(len(rows.lower)), cheapest]
+    return StabilityCenter(middle, np.ones(len(middle)), is_feasible=False), pricer.improving(prices)
+
+
+def _from_ascent(ascent: SubgradientAscent) -> tuple[StabilityCenter, Sets]:
+    prices, lowest = ascent.prices, ascent.priced.lowest
+    if ascent.twins.task.rules.max_discards:
+        lowest = np.minimum(lowest, prices.of_discards)
+    size = ascent.size
+    sets = ascent.pricer.promising(prices, FIRST_THRESHOLD * size)
+    feasible = np.r_[prices.by_side, prices.by_node + np.minimum(lowest, 0)]
+    room = np.r_[ascent.size_of_rows / ascent.typical, size / ascent.typical]
+    return StabilityCenter(feasible, room, is_feasible=True), sets
+
+
+def _first_cuts(twins: Twins, nearest: Nearest, penalized: Bools) -> list[Ints]:
+    is_odd = twins.counts[penalized].sum() % 2
+    clusters = odd_clusters(twins, nearest.partners)
+    return [np.flatnonzero(penalized), *clusters] if is_odd else clusters

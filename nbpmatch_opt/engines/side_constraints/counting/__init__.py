@@ -1,0 +1,1 @@
+"""What counting alone proves, before any search."""

@@ -1,0 +1,68 @@
+"""A small linear programme over bounded variables, with a bound that does not rest on the solver.
+
+For any multipliers y of the rows, the least cost is at least y · (the rows' limits), plus each variable's
+upper bound times its reduced cost, where that is negative.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ....arrays import Floats, Ints
+from ....runtime.progress import Clock
+from ....solvers import highs_lp
+from ....solvers.worker import borrowed
+from ...edge_cover.price_lists import ROUNDING
+from ..prices import on_finite_limits, priced_limits
+
+
+class Programme:
+    """Minimizes a cost over variables that lie between 0 and their upper bounds."""
+
+    def __init__(self) -> None:
+        self._most: list[Floats] = []
+        self._cost: list[Floats] = []
+        self._entries: list[tuple[Floats, Ints, Ints]] = []
+        self._lower: list[Floats] = []
+        self._upper: list[Floats] = []
+        self._n_variables = self._n_rows = 0
+
+    def add_variables(self, most: Floats, cost: float = 0.0) -> Ints:
+        self._most.append(most)
+        self._cost.append(np.full(len(most), cost))
+        self._n_variables += len(most)
+        return np.arange(self._n_variables - len(most), self._n_variables)
+
+    def require(self, terms: list[tuple[Any, Ints]], lower: Floats | float, upper: Floats | float) -> Ints:
+        """Limit the sum of each term's matrix times its variables. Returns the new rows."""
+        for matrix, variables in terms:
+            if isinstance(matrix, np.ndarray):  # there are thousands of these, and SciPy is slow on each
+                rows, columns = np.nonzero(matrix)
+                values = matrix[rows, columns]
+            else:
+                rows, columns, values = sparse.find(matrix)
+            self._entries.append((values, self._n_rows + rows, variables[columns]))
+        count = terms[0][0].shape[0]
+        self._lower.append(np.full(count, lower, float))
+        self._upper.append(np.full(count, upper, float))
+        self._n_rows += count
+        return np.arange(self._n_rows - count, self._n_rows)
+
+    def solve(self, clock: Clock, step: str) -> tuple[float, Floats, Floats]:
+        """A true bound, and the solver's values and duals. The programme must be feasible."""
+        values, rows, columns = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        matrix = sparse.csc_array((values, (rows, columns)), (self._n_rows, self._n_variables))
+        cost, most, lower, upper = map(np.concatenate, (self._cost, self._most, self._lower, self._upper))
+        entries = matrix.indptr, matrix.indices, matrix.data
+        # The solver gets no upper bounds but zeros, so that its duals all lie on the rows.
+        free = np.where(most > 0, np.inf, 0.0)
+        with borrowed("lp") as worker:
+            values, duals = worker.call(clock, step, highs_lp.solve_once, cost, free, lower, upper, entries)
+        duals = on_finite_limits(duals, lower, upper)
+        from_rows = duals * priced_limits(duals, lower, upper)
+        from_variables = most @ np.minimum(cost - duals @ matrix, 0)
+        size = np.abs(from_rows).sum() + most @ (np.abs(duals) @ abs(matrix))
+        return float(from_rows.sum() + from_variables - ROUNDING * size), values, duals

@@ -1,0 +1,1 @@
+"""A valid design and a true bound in seconds, from subgradient steps and eviction chains."""

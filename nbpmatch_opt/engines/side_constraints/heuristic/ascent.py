@@ -1,0 +1,239 @@
+"""Raise the Lagrangian bound by subgradient steps. No LP is solved, so a bound comes in seconds.
+
+Steps are taken on a small pool of arcs. Between stages every comparison is priced, which gives a true bound
+and brings into the pool the arcs that the new prices favour. `prices.py` states the bound.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....arrays import Floats
+from ....problem.task import Impossible
+from ....runtime.compiled import compiled
+from ..counting.counts import DearCount
+from ..prices import Prices, on_finite_limits
+from ..pricing.pricer import PricingRound
+from ..pricing.star_pricer import StarPricer
+from ..rows import BREAKS, COUNTS, SETS, Rows
+from . import ascent_kernel
+from .layouts import compressed, record
+
+
+class Stage(NamedTuple):
+    """A step is this share of a unit's price. It shrinks from `first` to `last`."""
+
+    first: float
+    last: float
+    steps: int
+
+
+STAGES = (
+    Stage(0.35, 0.12, 60),
+    Stage(0.3, 0.07, 120),
+    Stage(0.25, 0.035, 200),
+    Stage(0.12, 0.012, 300),
+    Stage(0.035, 0.003, 400),
+    Stage(0.008, 0.0004, 400),
+)
+MOST_REPEATS = 12  # of stages whose pool turned out to lack too many arcs
+
+LEAST_REACH, REACH_A_STEP = 0.1, 3.0  # of a price's size: arcs this near to useful stay in the pool
+ROOM_A_STAGE = 4.0  # times its size: a pool that lacks arcs would let a price grow without end
+EDGE_OF_ROOM = 0.1  # a price this near to an end of its room is hemmed in
+HEMMED_IN_SHARE = 0.02  # of the prices: if more are, the stage is repeated
+PROOF_MARGIN = 1e-7  # of the prices' sizes, so that no design within the verifier's tolerance is ruled out
+FIRST_CHARGE, CHARGE_WITH_SPARE = 100.0, 8.0  # on a dear count, times the typical cost
+SPARE_COUNT = 0.01  # if rounding lifted a count's floor by more, a low charge can keep to it
+EXCESS_COUNT, CHARGE_GROWTH = 0.25, 3.0  # while the count lies this far over its floor, the charge grows so
+LEAST_STEP_FOR_CHARGES = 0.01  # smaller steps could not follow a change of charge
+STEPS_A_CALL = 10  # between looks at the clock
+STEP_EXPONENT = 0.7  # steps grow less than in proportion to a price, or their noise would feed itself
+SAMPLED_ARCS = 50_000  # enough to judge each row's scale
+LEAST_SHARE_COUNTED = 0.2  # of the comparisons, taken to touch a row on a count
+
+# A `price` moves between `least` and `most`, in steps that grow with its distance from its `offset`.
+# `heading` is the subgradient with momentum, and `mean_price` the average over a stage's last steps.
+NODE = record(
+    whole="count",
+    real="discard_cost price offset scale least most mean_price heading owed taken left_out high_less_low",
+)
+# `grain` and `mass` come from `row_scales`. A held row keeps its price.
+ROW = record(real="lower upper grain mass price offset least most mean_price heading gain", flags="is_held")
+SHAPE = record(whole="fewest most one_sided prices_arcs", real="size_penalty typical", whole_type="i8")
+TOTAL = record(real="dual_value value mean")
+LEAF = record(whole="arc", real="value")
+
+
+class SubgradientAscent:
+    """`prices` and `priced` give the best bound so far, and `latest` the prices of the last stage."""
+
+    def __init__(self, pricer: StarPricer, by_node: Floats, typical: float, dear: DearCount | None) -> None:
+        self.pricer, self.rows, self.twins, self.typical = pricer, pricer.rows, pricer.twins, typical
+        self.repeats = 0
+        self._first_size = typical + by_node
+        nodes = self._nodes = np.zeros(self.twins.n, NODE)
+        nodes["count"], nodes["discard_cost"] = self.twins.counts, self.twins.discard_costs
+        nodes["price"] = by_node
+        rows = self._rows = np.zeros(len(self.rows.lower), ROW)
+        rows["lower"], rows["upper"], rows["gain"] = self.rows.lower, self.rows.upper, 1
+        self._dear, self._charge = dear, 0.0
+        self._held_row = len(self.twins.task.rules.rows) - 1  # it holds up a dear count's floor
+        if dear is not None:
+            has_spare = rows["lower"][self._held_row] > dear.floor.bound + SPARE_COUNT
+            self._charge_count(dear, typical * (CHARGE_WITH_SPARE if has_spare else FIRST_CHARGE))
+        self.latest = Prices(self.rows, 1.0, nodes["price"].copy(), rows["price"].copy(), np.empty(0))
+        self.prices, self.priced = self.latest, PricingRound(-np.inf, -np.inf, np.empty(0))
+        if dear is not None:  # the nearest partners took no account of these prices
+            self.priced = pricer.refresh(self.prices, np.inf, prune=False)
+        self.grain, rows["mass"] = row_scales(self.rows, pricer)
+        rows["grain"] = self.grain
+
+    def _charge_count(self, dear: DearCount, charge: float) -> None:
+        """Charge this much of a dear count's price, and lay the rest on the row that holds up its floor.
+
+        The prices that prove the floor, times the charge, are the offsets from which steps are measured.
+        Steps in proportion to the whole of such large prices would drown the distances.
+        """
+        self._charge = min(charge, dear.price)
+        by_node, by_row = np.zeros(self.twins.n), np.zeros(len(self._rows))
+        by_node[self.twins.node_of] = self._charge * dear.floor.by_unit
+        by_row[: self._held_row] = self._charge * dear.floor.by_row[:-1]
+        by_row[self._held_row] = dear.price - self._charge
+        self._rows["is_held"][self._held_row] = True
+        if self.twins.task.discards_are_rationed:
+            by_row[self._held_row + 1] = self._charge * dear.floor.by_row[-1]
+        for table, offset in ((self._nodes, by_node), (self._rows, by_row)):
+            table["price"] += offset - table["offset"]
+            table["offset"] = offset
+        rows = self._rows
+        rows["price"] = on_finite_limits(rows["price"], rows["lower"], rows["upper"])
+
+    @property
+    def size(self) -> Floats:
+        """For each node, the size of its price, by which steps and reduced costs are judged."""
+        return self.typical + np.abs(self._nodes["mean_price"] - self._nodes["offset"])
+
+    @property
+    def size_of_rows(self) -> Floats:
+        rows = self._rows
+        size = self.typical / self.grain + np.abs(rows["mean_price"] - rows["offset"])
+        return np.where(rows["is_held"], size + self._charge, size)
+
+    def climb(self) -> Iterator[int]:
+        """Yields each stage's number once its bound is known. Raises `Impossible` if the prices prove it."""
+        for number, stage in enumerate(STAGES):
+            while not self._run(stage) and self.repeats < MOST_REPEATS:
+                self.repeats += 1
+            yield number
+            if self._dear is not None and stage.last > LEAST_STEP_FOR_CHARGES:
+                count = (self.rows.mix @ self._mean_totals)[self._held_row]
+                if count > self.rows.lower[self._held_row] + EXCESS_COUNT:
+                    self._charge_count(self._dear, CHARGE_GROWTH * self._charge)
+
+    def tighten_broken_rows(self, totals: Floats) -> None:
+        """Move the prices against the rows that these totals break, by aiming further inside them.
+
+        Bounds still come from the true limits.
+        """
+        rows, values = self._rows, self.rows.mix @ totals
+        short, over = np.maximum(self.rows.lower - values, 0), np.maximum(values - self.rows.upper, 0)
+        shift = np.where(rows["is_held"], 0.0, short - over + np.sign(short - over) * self.grain)
+        rows["lower"] += shift
+        rows["upper"] += shift
+        for stage in STAGES[-3:]:
+            self._run(stage)
+
+    def _run(self, stage: Stage) -> bool:
+        """Returns whether the pool and the prices' room to move were enough for this stage."""
+        nodes = self._nodes
+        for table, unit in ((nodes, self.typical), (self._rows, self.typical / self.grain)):
+            room = ROOM_A_STAGE * (unit + np.abs(table["price"] - table["offset"]))
+            table["least"], table["most"] = table["price"] - room, table["price"] + room
+        pool_value = self._take_steps(stage)
+        by_node, by_side = nodes["mean_price"].copy(), self._rows["mean_price"].copy()
+        self.latest = replace(self.latest, by_node=by_node, by_side=by_side)
+        size = self.twins.counts * self.size
+        room_left = np.minimum(by_node - nodes["least"], nodes["most"] - by_node)
+        is_hemmed_in = room_left < EDGE_OF_ROOM * (nodes["most"] - nodes["least"])
+        had_room = size[is_hemmed_in].sum() < HEMMED_IN_SHARE * size.sum()
+        if not had_room:
+            self._prove_if_diverging()
+        reach = (LEAST_REACH + REACH_A_STEP * stage.last) * self.size
+        priced = self.pricer.refresh(self.latest, reach, prune=had_room)
+        if priced.bound > self.priced.bound:
+            self.prices, self.priced = self.latest, priced
+        return bool(had_room and pool_value - priced.bound <= stage.first * size.sum())
+
+    def _prove_if_diverging(self) -> None:
+        """Where no design exists the prices grow without end. With the costs left out, they may prove it."""
+        costless = replace(self.latest, cost_weight=0.0)
+        margin = PROOF_MARGIN * (self.twins.counts @ self.size)
+        may_prove = self.pricer.bound_on_pool(costless) > margin
+        if may_prove and self.pricer.refresh(costless, 0.0, prune=False).bound > margin:
+            raise Impossible
+
+    def _take_steps(self, stage: Stage) -> float:
+        """Returns the Lagrangian value on the pool."""
+        clock, shape = self.pricer.clock, self._shape()
+        steps = np.geomspace(stage.first, stage.last, stage.steps)
+        last_tenth = stage.steps // 10
+        averaged = np.zeros(stage.steps)  # each step's weight in the mean price
+        averaged[-last_tenth:] = 1 / last_tenth
+        self._nodes["mean_price"] = self._rows["mean_price"] = 0
+        totals, star = np.zeros(self.rows.n_totals, TOTAL), np.zeros((2, shape["most"][0]), LEAF)
+        state = (self._nodes, self._rows, totals, np.empty(4 * self.twins.n), star)
+        common = (self._arcs(), shape, (compressed(self.rows.by_node), compressed(self.rows.mix)), state)
+        kernel = compiled(ascent_kernel, clock)
+        for first in range(0, stage.steps, STEPS_A_CALL):
+            clock.tick("pricing the units")
+            self._nodes["scale"] = self._step_scale()
+            part = slice(first, first + STEPS_A_CALL)
+            pool_value = kernel.ascend(*common, steps[part], averaged[part], 1 / stage.steps)
+        self._mean_totals = totals["mean"]
+        return float(pool_value)
+
+    def _shape(self) -> Any:
+        twins, pool, shape = self.twins, self.pricer, np.zeros(1, SHAPE)
+        largest_supply = np.bincount(pool.center, twins.counts[pool.leaf], 1).max()
+        shape["fewest"] = twins.fewest_leaves
+        shape["most"] = np.clip(largest_supply, twins.fewest_leaves, twins.most_leaves)
+        shape["size_penalty"], shape["typical"] = twins.size_penalty, self.typical
+        shape["one_sided"] = len(twins.sides) > 1
+        shape["prices_arcs"] = bool(self.rows.coefficients or self.rows.mix[:, [BREAKS]].nnz)
+        return shape
+
+    def _step_scale(self) -> Floats:
+        size = self.typical + np.abs(self._nodes["price"] - self._nodes["offset"])
+        return self._first_size * (size / self._first_size) ** STEP_EXPONENT
+
+    def _arcs(self) -> tuple[Any, ...]:
+        """The pool by center, each center's leaves in three runs: of higher, equal and lower dose."""
+        pool, twins = self.pricer, self.twins
+        run = 3 * pool.center + twins.sign(pool.center, pool.leaf).astype(np.int64) + 1
+        order = np.argsort(run, kind="stable")
+        center, leaf = pool.center[order], pool.leaf[order]
+        starts = np.r_[0, np.cumsum(np.bincount(run, minlength=3 * twins.n))]
+        breaks, functions = twins.breaks(center, leaf), self.rows.on_functions(center, leaf)
+        ends = (4 * leaf + run[order] % 3).astype(np.uint32)
+        return starts, ends, pool.cost[order], pool.cost[order], breaks, functions
+
+
+def row_scales(rows: Rows, pricer: StarPricer) -> tuple[Floats, Floats]:
+    """For each row, what a comparison that touches it typically adds, and the sum of that over a design."""
+    some = np.random.default_rng(0).permutation(len(pricer))[:SAMPLED_ARCS]
+    parts = (rows.on_leaves(pricer.center[some], pricer.leaf[some])[:, : rows.n_totals] @ rows.mix.T).tocsc()
+    parts.eliminate_zeros()
+    touching, squares = np.diff(parts.indptr), (parts * parts).sum(axis=0)
+    # Sets, discards and breaks each add their coefficient, and so about do the sums over discards.
+    is_counted = np.zeros(rows.n_totals)
+    is_counted[SETS:COUNTS], is_counted[COUNTS + rows.discarded.indices] = 1, 1
+    on_counts = abs(rows.mix) @ is_counted
+    grain = np.maximum(np.sqrt(squares / np.maximum(touching, 1)), on_counts)
+    share = np.maximum(touching / max(len(some), 1), np.where(on_counts > 0, LEAST_SHARE_COUNTED, 0.0))
+    grain[grain == 0] = 1
+    return grain, grain * np.maximum(share * rows.twins.task.n / 2, 1)

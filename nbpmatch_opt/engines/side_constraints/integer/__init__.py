@@ -1,0 +1,1 @@
+"""From the LP to a design and a proof, by integer models of growing size."""

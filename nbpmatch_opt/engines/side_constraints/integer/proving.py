@@ -1,0 +1,171 @@
+"""From the LP to a design and a proof, by integer models of growing size.
+
+The first models keep most of the LP's whole sets fixed and only look for a good design. The later ones free
+every unit and hold every set whose reduced cost is below some θ. A design either uses only such sets, and
+costs at least that model's bound, or uses another, and costs at least the Lagrangian bound plus θ. So
+
+    optimum >= min(the model's bound, the Lagrangian bound + θ, the bound on branches that were set aside).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ....problem.task import Impossible, Options
+from ..column_generation.generation import ColumnGeneration
+from ..column_generation.master import Relaxation
+from ..heuristic.lagrangian import LagrangianHeuristic
+from ..incumbent import Incumbent
+from ..pricing.pricer import Candidates
+from ..sets import Sets
+from .branching import round_totals
+from .diving import dive
+from .neighbourhood import Neighbourhood
+from .polishing import polish
+from .restricted_solver import RestrictedSolver
+
+FIRST_FREE_NODES = 150  # beside those that the LP splits, in the first model
+FIRST_VARIABLES_A_NODE, VARIABLES_ANYWAY = 4, 300  # in the first model of all units
+MODEL_GROWTH = 3  # in variables, from one such model to the next
+POOL_ROOM = 4  # entries that the pool may gain, for each variable of a model
+MOST_VARIABLES = 3_000_000  # a larger model would not fit in memory
+SEARCH_TREE_NODES, PROOF_TREE_NODES = 200, 2000  # of branch and bound, unless the model is the last
+SEARCH_SHARE_OF_GAP = 0.5  # how near to its own optimum a model of some units is solved
+ROUGH_GAP = 0.02  # what is taken as the gap while it is wider, or there is no design
+ROUGH_SHARE, FINE_SHARE = 0.1, 0.02  # of the gap that is left: how precisely the LP is solved
+PATIENCE = 3  # local searches after a dive that may gain little, in a row
+BRANCHING_GAP = 1e-3  # a branch must be dearer by about this share to be set aside
+EASY_NODES = 400  # before a model of more, the design is polished
+EASY_NODES_WITHOUT_CHAINS = 800  # their first design is poor, and polishing it is slower than rounding
+
+
+class IntegerSearch:
+    def __init__(
+        self,
+        generation: ColumnGeneration,
+        best: Incumbent,
+        options: Options,
+        heuristic: LagrangianHeuristic | None,
+    ) -> None:
+        self.generation, self.best, self.heuristic = generation, best, heuristic
+        self.n = generation.twins.n
+        self.solver = RestrictedSolver(best, options, generation.typical)
+        self.solver_must_run = options.method == "mip"
+        self.polished = False
+        self.shut_out = math.inf  # a bound on the designs in branches that were set aside
+
+    def run(self, precision: float) -> None:
+        best = self.best
+        self._solve_lp(precision)
+        if best.good_enough and not self.solver_must_run:
+            return
+        self._round_totals(precision)
+        assert self.generation.prices is not None
+        self.prices, self.priced = self.generation.prices, self.generation.priced
+        nearly_whole = self._round_lp()
+        if not best.good_enough and self.n > 2 * FIRST_FREE_NODES:
+            self._search_near(nearly_whole)
+        self._polish()
+        variables = VARIABLES_ANYWAY + FIRST_VARIABLES_A_NODE * self.n
+        while (self.solver_must_run or not best.good_enough) and not self._search_all(variables):
+            variables *= MODEL_GROWTH
+            self.solver_must_run = False
+
+    def _solve_lp(self, precision: float) -> None:
+        generation, best = self.generation, self.best
+        generation.incumbent = best
+        if self.heuristic is None:
+            generation.converge(precision)
+        else:
+            generation.enough = best.target + 2 * precision
+            # The first cuts and one more search close most of a gap. The rest takes far longer.
+            generation.converge(max(precision, ROUGH_SHARE * self._to_close), patience=1)
+            self._search_from_lp(generation.relaxation, patience=1)
+            if not best.good_enough:
+                generation.converge(max(precision, FINE_SHARE * self._to_close))
+        generation.enough = math.inf
+        generation.incumbent = None  # a branch's bound holds for that branch alone
+        best.offer_prices(generation.prices, generation.priced.bound)
+
+    def _round_totals(self, precision: float) -> None:
+        generation, best = self.generation, self.best
+        if not best.good_enough and (self.n > 2 * FIRST_FREE_NODES or generation.twins.graph.soft_penalty):
+            allowance = max(best.allowance, BRANCHING_GAP * min(best.avoidable, generation.typical * self.n))
+            is_first_pass = best.tie_break > 0  # the second must close the gap, so it sets nothing aside
+            self.shut_out = round_totals(generation, allowance + precision, precision, is_first_pass)
+            best.raise_bound(min(generation.priced.bound, self.shut_out))
+
+    def _round_lp(self) -> Relaxation:
+        """Look for designs with no integer model. Returns the LP solution that came nearest to whole."""
+        relaxation, best = self.generation.relaxation, self.best
+        assert relaxation is not None
+        if not self.solver_must_run:
+            best.offer(relaxation.whole)
+        self._search_from_lp(relaxation, patience=1)
+        if not best.good_enough and self.n > FIRST_FREE_NODES:
+            relaxation = dive(self.generation, best.cost)
+            self._search_from_lp(relaxation, PATIENCE)
+        return relaxation
+
+    @property
+    def _to_close(self) -> float:
+        return min(self.best.cost - self.best.bound, ROUGH_GAP * self.best.avoidable)
+
+    def _search_from_lp(self, relaxation: Relaxation | None, patience: int) -> None:
+        if self.heuristic is not None and relaxation is not None and not self.best.good_enough:
+            prices = replace(relaxation.prices, by_cut=np.empty(0))
+            self.heuristic.improve_from(relaxation.whole, prices, patience)
+
+    def _search_near(self, relaxation: Relaxation) -> None:
+        """Free the units that the LP leaves split, and ever more of those that are cheap to reach."""
+        generation = self.generation
+        generation.pricer.connect(relaxation.split)
+        candidates = generation.pricer.candidates(self.prices)
+        near = Neighbourhood(generation.twins, relaxation.whole, relaxation.split, candidates)
+        size = FIRST_FREE_NODES + len(relaxation.split)
+        while size < self.n / 2 and not self.best.good_enough:
+            fixed, candidates, free = near.within(size, self.best.design)
+            if free > (EASY_NODES_WITHOUT_CHAINS if self.heuristic is None else EASY_NODES):
+                self._polish()
+            if not self.best.good_enough:
+                self._rematch(fixed, candidates, free)
+            size *= 2
+
+    def _rematch(self, fixed: Sets, candidates: Candidates, free: int) -> None:
+        threshold = self.solver.threshold(candidates, 2 * FIRST_VARIABLES_A_NODE * free, self.priced.bound)
+        bound = self.solver.improve(
+            candidates.up_to(threshold), fixed, SEARCH_TREE_NODES, SEARCH_SHARE_OF_GAP
+        )
+        if bound == math.inf and self.best.design is None:
+            self.solver.improve(candidates, fixed, SEARCH_TREE_NODES, SEARCH_SHARE_OF_GAP)
+
+    def _polish(self) -> None:
+        if self.best.design is not None and not self.best.good_enough and not self.polished:
+            self.polished = True
+            polish(self.solver, self.prices, self.generation.pricer.candidates(self.prices))
+
+    def _search_all(self, variables: int) -> bool:
+        """Returns whether no larger model could say more."""
+        pricer = self.generation.pricer
+        self.generation.clock.tick("choosing candidates")
+        candidates = pricer.candidates(self.prices)
+        threshold = self.solver.threshold(candidates, variables, self.priced.bound)
+        if self.priced.covered < threshold:
+            wider = pricer.widen(self.prices, threshold, POOL_ROOM * variables)
+            self.priced = replace(wider, bound=max(wider.bound, self.priced.bound))
+            candidates = pricer.candidates(self.prices)
+            threshold = self.solver.threshold(candidates, variables, self.priced.bound)
+        reduced_costs = candidates.reduced_costs
+        covered = min(self.priced.covered, reduced_costs[reduced_costs > threshold].min(initial=math.inf))
+        beyond = self.priced.bound + max(covered, 0)
+        last = beyond >= self.best.target or variables > MOST_VARIABLES
+        most_nodes = None if last else PROOF_TREE_NODES
+        within = self.solver.improve(candidates.up_to(threshold), Sets.none(), most_nodes)
+        bound = min(within, beyond, self.shut_out)
+        if bound == math.inf and self.best.design is None:
+            raise Impossible
+        self.best.raise_bound(bound)
+        return last

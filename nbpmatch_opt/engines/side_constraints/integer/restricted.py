@@ -1,0 +1,139 @@
+"""The star model on chosen candidates, for the units that some fixed sets leave free, and the way back.
+
+`formulations/star.py` states the programme. Its variables come in this order: pairs, larger listed sets,
+hubs (a center and the side that its leaves lie on), arcs from hubs to leaves, discards, and totals.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ....arrays import Floats, Ints
+from ....formulations.star import StarModel
+from ..pricing.pricer import Candidates
+from ..rows import ROW_TOLERANCE, Rows
+from ..sets import Sets, occurrence
+
+
+class RestrictedModel:
+    """`hopeless` says that some unit or row has no variable to meet it with."""
+
+    def __init__(self, rows: Rows, candidates: Candidates, fixed: Sets, also: Sets) -> None:
+        """`also` holds sets that must be in the model, such as those of a design to start from."""
+        self.twins, self.fixed = rows.twins, fixed
+        self.fixed_cost = float(self.twins.cost_of(fixed).sum())
+        self.counts = self.twins.left_out(fixed)
+        candidates = candidates.among(self.counts > 0)
+        self._choose_sets(Sets.joined([also, _least_centers(candidates.sets, rows)]).distinct())
+        self._choose_arcs(candidates)
+        self.discards = np.flatnonzero((self.counts > 0) & (self.twins.discard_costs < np.inf))
+        self._state_columns()
+        self._state_rows(rows)
+        self.hopeless |= bool(((self.counts > 0) & (self.placing.sum(axis=0) == 0)).any())
+
+    def _choose_sets(self, sets: Sets) -> None:
+        pairs = sets[sets.n_leaves == 1]
+        self.n_pairs = len(pairs)
+        self.sets = Sets.joined([Sets.pairs(pairs.center, pairs.leaves), sets[sets.n_leaves > 1]])
+
+    def _choose_arcs(self, candidates: Candidates) -> None:
+        """Keep the arcs of those hubs that have enough leaves within reach."""
+        self.fewest = max(self.twins.fewest_leaves, 2)
+        supply = self.counts[candidates.leaf] - (candidates.center == candidates.leaf)
+        hub_key = 3 * candidates.center + candidates.side + 1  # a side is -1, 0 or 1
+        usable = (np.bincount(hub_key, supply, 1)[hub_key] >= self.fewest) & (supply > 0)
+        hub_keys, self.hub = np.unique(hub_key[usable], return_inverse=True)
+        self.hub_node, self.hub_side = hub_keys // 3, hub_keys % 3 - 1
+        self.center, self.leaf = candidates.center[usable], candidates.leaf[usable]
+
+    def _state_columns(self) -> None:
+        """The nodes that each variable places, and its cost."""
+        twins = self.twins
+        singly = sparse.eye_array(twins.n, format="csr")[np.r_[self.hub_node, self.leaf, self.discards]]
+        self.placing = sparse.vstack([self.sets.members(twins.n), singly], format="csr")
+        self.cost = np.r_[
+            twins.cost_of(self.sets),
+            np.full(len(self.hub_node), -twins.size_penalty),
+            twins.cost(self.center, self.leaf) + twins.size_penalty,
+            twins.discard_costs[self.discards],
+        ]
+
+    def _state_rows(self, rows: Rows) -> None:
+        """A total's variable counts only the free units' part; the limits allow for the fixed sets' part."""
+        parts = (
+            rows.on_sets(self.sets),
+            rows.on_centers(self.hub_node),
+            rows.on_leaves(self.center, self.leaf),
+        )
+        on_rows = sparse.vstack([*parts, rows.on_discards(self.discards)], format="csr").T.tocsr()
+        on_rows.eliminate_zeros()
+        used = rows.on_sets(self.fixed).sum(axis=0)
+        filled = np.diff(on_rows.indptr) > 0
+        totals = np.flatnonzero(filled[: rows.n_totals])
+        cuts = rows.n_totals + np.flatnonzero(filled[rows.n_totals :])
+        self.sums, self.whole_totals = on_rows[totals], rows.is_whole[totals]
+        mix = rows.mix[:, totals]
+        lower, upper = (limit - rows.mix @ used[: rows.n_totals] for limit in (rows.lower, rows.upper))
+        is_open = (np.diff(mix.indptr) > 0) & (np.isfinite(lower) | np.isfinite(upper))
+        self.hopeless = bool((np.maximum(lower, -upper)[~is_open] > ROW_TOLERANCE).any())
+        self.hopeless |= bool((rows.cut_limits < used[rows.n_totals :])[~filled[rows.n_totals :]].any())
+        blocks = [[self.sums, -sparse.eye_array(len(totals))], [None, mix[is_open]], [on_rows[cuts], None]]
+        self.side = sparse.block_array(blocks, format="csr")
+        zeros = np.zeros(len(totals))
+        self.side_range = (
+            np.r_[zeros, lower[is_open], np.full(len(cuts), -np.inf)],
+            np.r_[zeros, upper[is_open], rows.cut_limits[cuts - rows.n_totals] - used[cuts]],
+        )
+
+    def formulation(self, cost: Floats, names: Sequence[Any] | None = None) -> StarModel:
+        free = np.flatnonzero(self.counts > 0)
+        place = np.cumsum(self.counts > 0) - 1  # of each node among the free ones
+        placing, pairs = self.placing, slice(0, self.n_pairs)
+        placed = placing.T.tocsr()[free]
+        return StarModel(
+            names=range(len(free)) if names is None else names,
+            counts=self.counts[free],
+            pairs=(place[self.sets.center[pairs]], place[self.sets.leaves[pairs]]),
+            n_listed=len(self.sets) - self.n_pairs,
+            hubs=(place[self.hub_node], self.hub_side),
+            arcs=(self.hub, place[self.leaf]),
+            discards=place[self.discards],
+            leaves_range=(self.fewest, self.twins.most_leaves),
+            cost=cost,
+            most=np.minimum.reduceat(self.counts[placing.indices] // placing.data, placing.indptr[:-1]),
+            whole_totals=self.whole_totals,
+            placed=(placed.indptr, placed.indices, placed.data),
+            side=(self.side.indptr, self.side.indices, self.side.data),
+            side_range=self.side_range,
+        )
+
+    def values_of(self, free_sets: Sets) -> Floats:
+        """The variables' values for these sets, which must be among `also`."""
+        order = np.argsort(self.sets.keys)
+        places = order[np.searchsorted(self.sets.keys[order], free_sets.keys)]
+        times = np.bincount(places, minlength=len(order))
+        left_out = self.twins.left_out(Sets.joined([self.fixed, free_sets]))[self.discards]
+        values = np.r_[times, np.zeros(len(self.hub_node) + len(self.leaf)), left_out]
+        return np.r_[values, self.sums @ values]
+
+    def design(self, values: Floats) -> Sets:
+        """The fixed sets with those that the values stand for. Twin centers share their leaves evenly."""
+        ends = np.cumsum([len(self.sets), len(self.hub_node), len(self.leaf)])
+        times, centers, leaves, _ = np.split(np.maximum(np.rint(values), 0).astype(np.int64), ends)
+        leaves = np.where(centers[self.hub] > 0, leaves, 0)
+        hub = np.repeat(self.hub, leaves)
+        owner = (np.cumsum(centers) - centers)[hub] + occurrence(hub) % centers[hub]
+        larger = Sets.from_owners(np.repeat(self.hub_node, centers), owner, np.repeat(self.leaf, leaves))
+        return Sets.joined([self.fixed, self.sets.repeated(times), larger])
+
+
+def _least_centers(sets: Sets, rows: Rows) -> Sets:
+    """Where no row depends on which member is the center, one cheapest choice is enough."""
+    if rows.twins.task.rules.rows or (sets.n_leaves == 1).all():
+        return sets
+    order: Ints = np.lexsort((-sets.center, rows.twins.cost_of(sets)))
+    return sets[np.sort(order[np.unique(sets.member_keys[order], return_index=True)[1]])]

@@ -1,0 +1,75 @@
+"""Solve one restricted integer model, and offer its designs to the incumbent."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ....problem.task import Options
+from ....solvers.mip import Answer, Request, solve_mip
+from ..column_generation.master import TYPICAL_COST
+from ..incumbent import Incumbent
+from ..pricing.pricer import Candidates
+from ..sets import Sets
+from .restricted import RestrictedModel
+
+LP_TOLERANCE = 1e-7  # of a typical cost: a threshold also admits what only the LP's tolerances put above it
+PROOF_SHARE_OF_GAP = 0.9  # so that a model that meets its own gap leaves the whole gap met
+
+
+class RestrictedSolver:
+    def __init__(self, best: Incumbent, options: Options, typical: float) -> None:
+        self.best, self.options, self.clock = best, options, best.clock
+        self.scale = TYPICAL_COST / typical
+        self.tolerance = LP_TOLERANCE * typical
+
+    def threshold(self, candidates: Candidates, count: int, bound: float) -> float:
+        """The reduced cost that admits about `count` variables, and none that cannot improve the design."""
+        reduced_costs = candidates.reduced_costs
+        threshold = np.partition(reduced_costs, count)[count] if count < len(reduced_costs) else math.inf
+        return max(min(float(threshold), self.best.cost - bound), 0.0) + self.tolerance
+
+    def improve(
+        self,
+        candidates: Candidates,
+        fixed: Sets,
+        most_nodes: int | None,
+        gap_share: float = PROOF_SHARE_OF_GAP,
+    ) -> float:
+        """Look for the cheapest design that has the fixed sets. Returns a bound on those of this model."""
+        self.clock.tick("building the integer model")
+        best = self.best
+        start = None if best.design is None else _less(best.design, fixed)
+        model = RestrictedModel(best.rows, candidates, fixed, start or Sets.none())
+        if model.hopeless:
+            return math.inf
+        request = Request(
+            self.options.solver,
+            self.scale * best.allowance * gap_share,
+            most_nodes,
+            None if start is None else model.values_of(start),
+            first_design=self.options.any_design,
+            target=self.scale * (best.bound + best.allowance - model.fixed_cost),
+        )
+        bound = self._solve(model, request).bound
+        if bound == math.inf and start is not None:
+            return -math.inf  # it was given a design, so this verdict is its rounding, and proves nothing
+        return bound / self.scale + model.fixed_cost
+
+    def _solve(self, model: RestrictedModel, request: Request) -> Answer:
+        def offer(answer: Answer) -> None:
+            if answer.values is not None:
+                self.best.offer(model.design(answer.values))
+
+        step = f"{self.options.solver} on {len(model.cost):,} variables for {model.counts.sum():,} units"
+        answer = solve_mip(model.formulation(self.scale * model.cost), request, self.clock, step, offer)
+        offer(answer)
+        self.best.note_step(f"star MIP, {self.options.solver}")
+        return answer
+
+
+def _less(design: Sets, fixed: Sets) -> Sets | None:
+    """The design's sets other than the fixed ones, or None if it lacks some of those."""
+    rest = design[~design.are_in(fixed)]
+    return rest if len(rest) + len(fixed) == len(design) else None

@@ -1,0 +1,1 @@
+"""Find the sets of low reduced cost, over the whole graph."""

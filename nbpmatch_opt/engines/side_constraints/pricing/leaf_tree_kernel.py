@@ -1,0 +1,125 @@
+"""Find each center's leaves of least reduced cost in a k-d tree. Compiled by Numba.
+
+Under prices, a leaf's value is its distance less a reward that depends on whether its dose lies below, at or
+above the center's. A branch is skipped if its box and its highest rewards rule out a better leaf.
+"""
+
+import math
+from typing import Any
+
+from ...neighbours.ranking import insert, next_chance
+from ...neighbours.tree_kernel import CHILD, FIRST_NODE, LAST_NODE, START, STOP
+
+ALLOCATES = False
+# Where a leaf's dose lies, seen from its center.
+HIGHER, EQUAL, LOWER = range(3)
+
+
+def best_leaves(
+    tree: Any, costs: Any, prices: Any, known: Any, queries: Any, scratch: Any, found: Any
+) -> None:
+    """Fill each center's row of `found` with its best leaves, other than those that are `known` to it.
+
+    A row starts out filled with the value that a leaf must beat.
+    """
+    points, nodes, branches, boxes, widths = tree
+    runs, weight, penalty, squared, charges = costs
+    reward, peaks, contrast = prices
+    known_starts, known_leaves = known
+    slots, ties, side, seed = queries
+    squares, known_to, pending, floors = scratch
+    leaves, values = found
+    dimensions = len(points) - len(widths)
+    for query in range(len(slots)):
+        here = slots[query]
+        center = nodes[here]
+        below, above = runs[center, 0], runs[center, 3]  # the nodes between them lie inside the caliper
+        first_equal, after_equal = runs[center, 1], runs[center, 2]
+        known_to[center] = center
+        for place in range(known_starts[center], known_starts[center + 1]):
+            known_to[known_leaves[place]] = center
+        # What the center's own part in the rows adds, for a higher and for a lower leaf.
+        if_higher = contrast[center] if side >= 0 else math.inf
+        if_lower = -contrast[center] if side <= 0 else math.inf
+        if_equal = penalty if below <= first_equal and after_equal <= above else 0.0
+        chance = (center * 2654435761 + seed * 40503) & 0x7FFFFFFF  # a hash, to start the ties' draws
+        worst, depth = values[query, 0], 1
+        pending[0], floors[0] = 0, -math.inf
+        while depth:
+            depth -= 1
+            branch = pending[depth]
+            if floors[depth] >= worst:
+                continue
+            chance = next_chance(chance)
+            child = branches[branch, CHILD]
+            if child:
+                for half in range(child, child + 2):
+                    first, last = branches[half, FIRST_NODE], branches[half, LAST_NODE]
+                    least = math.inf
+                    if first < first_equal:
+                        extra = _least_penalty(first < below, last >= below, penalty)
+                        least = min(least, if_lower + extra - peaks[half, LOWER])
+                    if last >= after_equal:
+                        extra = _least_penalty(last >= above, first < above, penalty)
+                        least = min(least, if_higher + extra - peaks[half, HIGHER])
+                    if first < after_equal and last >= first_equal:
+                        least = min(least, if_equal - peaks[half, EQUAL])
+                    square = 0.0
+                    for axis in range(len(points)):
+                        x = points[axis, here]
+                        outside = max(boxes[half, axis, 0] - x, x - boxes[half, axis, 1], 0.0)
+                        if axis < dimensions:
+                            square += outside * outside
+                        elif outside > widths[axis - dimensions]:
+                            least += charges[axis - dimensions]
+                    pending[depth] = half
+                    floors[depth] = least + weight * (square if squared else math.sqrt(square))
+                    depth += 1
+                # The more promising half goes on top. A tie is settled by chance, to spread the leaves.
+                lower, upper = depth - 2, depth - 1
+                if floors[lower] < floors[upper] or (floors[lower] == floors[upper] and chance >> 30):
+                    pending[lower], pending[upper] = pending[upper], pending[lower]
+                    floors[lower], floors[upper] = floors[upper], floors[lower]
+                continue
+            start, stop = branches[branch, START], branches[branch, STOP]
+            size = stop - start
+            for place in range(size):
+                squares[place] = 0.0
+            for axis in range(dimensions):
+                x, run = points[axis, here], points[axis, start:stop]
+                for place in range(size):
+                    squares[place] += (run[place] - x) ** 2
+            peak = max(
+                peaks[branch, LOWER] - if_lower, peaks[branch, HIGHER] - if_higher, peaks[branch, EQUAL]
+            )
+            peak -= min(penalty, 0.0)
+            place = (chance >> 16) % size
+            for _ in range(size):
+                place = place + 1 if place + 1 < size else 0
+                value = weight * (squares[place] if squared else math.sqrt(squares[place]))
+                if value - peak >= worst:
+                    continue
+                slot = start + place
+                leaf = nodes[slot]
+                if leaf < first_equal:
+                    value += if_lower - reward[slot, LOWER]
+                elif leaf >= after_equal:
+                    value += if_higher - reward[slot, HIGHER]
+                else:
+                    value -= reward[slot, EQUAL]
+                if below <= leaf < above:
+                    value += penalty
+                if value >= worst or known_to[leaf] == center:
+                    continue
+                for axis in range(dimensions, len(points)):
+                    if abs(points[axis, slot] - points[axis, here]) > widths[axis - dimensions]:
+                        value += charges[axis - dimensions]
+                if value < worst:
+                    worst = insert(leaves, values, query, leaf, value) - ties[query]
+
+
+def _least_penalty(some_outside: bool, some_inside: bool, penalty: float) -> float:
+    """The least that the caliper adds in a branch. Prices on breaks can make it negative."""
+    if some_outside:
+        return min(penalty, 0.0) if some_inside else 0.0
+    return penalty

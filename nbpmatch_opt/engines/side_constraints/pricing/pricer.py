@@ -1,0 +1,111 @@
+"""What column generation needs from a search for sets of low reduced cost."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....arrays import Bools, Floats, Ints
+from ....problem.metrics import FunctionMetric
+from ....runtime.progress import Clock
+from ...neighbours.scan import row_blocks
+from ..prices import Prices
+from ..rows import Rows
+from ..sets import Sets
+
+ZERO_REDUCED_COST = 1e-9  # of a typical cost: a reduced cost this near to zero counts as zero
+PRICE_ROUNDING = 16 * np.finfo(float).eps  # of a price, over the few sums that give a reduced cost
+TINY = 1e-300  # keeps an allowance for rounding above zero
+
+
+@dataclass(frozen=True, eq=False)
+class PricingRound:
+    """What is known of every set in the whole graph under some prices."""
+
+    bound: float
+    covered: float  # every set with a lower reduced cost can be built from the pool
+    lowest: Floats  # for each node, a floor under the reduced cost of the sets centered there
+
+
+def _no_nodes() -> Ints:
+    return np.empty(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Whole sets, and center-to-leaf arcs for sets of three or more.
+
+    The reduced cost of each is a floor under that of any set that uses it.
+    """
+
+    sets: Sets
+    set_reduced_cost: Floats
+    center: Ints = field(default_factory=_no_nodes)
+    side: Ints = field(default_factory=_no_nodes)
+    leaf: Ints = field(default_factory=_no_nodes)
+    arc_reduced_cost: Floats = field(default_factory=_no_nodes)
+
+    @property
+    def reduced_costs(self) -> Floats:
+        return np.r_[self.set_reduced_cost, self.arc_reduced_cost]
+
+    def where(self, sets: Bools, arcs: Bools) -> Candidates:
+        by_arc = (self.center, self.side, self.leaf, self.arc_reduced_cost)
+        return Candidates(self.sets[sets], self.set_reduced_cost[sets], *(values[arcs] for values in by_arc))
+
+    def up_to(self, threshold: float) -> Candidates:
+        return self.where(self.set_reduced_cost <= threshold, self.arc_reduced_cost <= threshold)
+
+    def among(self, free: Bools) -> Candidates:
+        inside = free[self.sets.center] & (self.sets.total(~free[self.sets.leaves]) == 0)
+        return self.where(inside, free[self.center] & free[self.leaf])
+
+
+class Pricer(ABC):
+    """Keeps a pool of promising comparisons or sets, and widens it by scanning the whole graph."""
+
+    def __init__(self, rows: Rows, clock: Clock, typical: float) -> None:
+        self.rows, self.twins, self.clock = rows, rows.twins, clock
+        self.tolerance = ZERO_REDUCED_COST * typical
+        self.random = np.random.default_rng(0)
+
+    @abstractmethod
+    def __len__(self) -> int:
+        """The size of the pool."""
+
+    @abstractmethod
+    def improving(self, prices: Prices) -> Sets:
+        """Some of the pool's sets with a negative reduced cost, if it has any."""
+
+    @abstractmethod
+    def widen(self, prices: Prices, threshold: float, room: int) -> PricingRound:
+        """Add up to about `room` entries to the pool, to cover each set of reduced cost below `threshold`."""
+
+    @abstractmethod
+    def candidates(self, prices: Prices) -> Candidates:
+        """The whole pool, with its reduced costs."""
+
+    def connect(self, nodes: Ints) -> None:  # noqa: B027  A pool of whole sets has no cheap way to do it.
+        """Give each of these nodes its nearest few among them, so that they can be matched to each other."""
+
+    def blocks(self, centers: Ints) -> Iterator[tuple[Ints, Floats, Ints]]:
+        """Centers, their costs, and the leaves that those are costs to."""
+        graph = self.twins.graph
+        slow = isinstance(graph.metric, FunctionMetric)
+        for part in row_blocks(centers, graph.n, self.clock, "pricing every comparison", slow):
+            costs, leaves = graph.block(centers[part])
+            if len(leaves):
+                yield centers[part], costs, leaves
+
+    def on_side(self, block: Floats, centers: Ints, leaves: Ints, side: int) -> Floats:
+        if not side:
+            return block
+        return np.where(self.twins.is_on_side(centers[:, None], leaves, side), block, np.inf)
+
+    def noise(self, prices: Prices) -> Floats:
+        """How far the entries of a block may be from their exact values, for each center."""
+        rounding = PRICE_ROUNDING * np.abs(prices.by_node)
+        return 2 * prices.cost_weight * self.twins.graph.metric.noise() + rounding + TINY

@@ -1,0 +1,83 @@
+"""Solve each stratum apart, where no rule ties the strata together. Their bounds then add up."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Ints, grouped
+from ..problem.stars import Stars
+from ..problem.task import Impossible, NearMiss, Options, Outcome, Task
+from ..runtime.progress import Clock, OutOfTime
+from .routing import solve_by_engine
+
+EVEN_SHARES = 2  # of the time left, that one stratum may take: most need less than theirs
+
+
+def solve_task(task: Task, options: Options, clock: Clock) -> Outcome:
+    if not task.rules.strata:
+        return solve_by_engine(task, options, clock)
+    if task.rules.rows or task.discards_are_rationed:
+        return solve_by_engine(task.with_strata_as_edges(), options, clock)
+    stratum = task.stratum
+    strata = grouped(stratum, int(stratum.max()) + 1)
+    results = _solve_each([task.among(nodes) for nodes in strata], options, clock)
+    return _joined(task, strata, results)
+
+
+def _joined(task: Task, strata: list[Ints], results: list[Outcome | Impossible]) -> Outcome:
+    center = np.full(task.n, -1)
+    outcomes, stranded = [], []
+    for nodes, result in zip(strata, results, strict=True):
+        if isinstance(result, Outcome):
+            center[nodes] = np.where(result.stars.center >= 0, nodes[result.stars.center], -1)
+            outcomes.append(result)
+        elif result.stranded is None:
+            raise Impossible(result.reason, stratum=task.graph.units[nodes])
+        else:
+            stranded.append(result.stranded)
+    if stranded:
+        raise Impossible(stranded=np.concatenate(stranded))
+    return Outcome(
+        Stars(center),
+        bound=sum(outcome.bound for outcome in outcomes),
+        engine="; ".join(dict.fromkeys(outcome.engine for outcome in outcomes)),
+        notes=tuple(dict.fromkeys(note for outcome in outcomes for note in outcome.notes)),
+        settled=all(outcome.settled for outcome in outcomes),
+        caveats=frozenset(caveat for outcome in outcomes for caveat in outcome.caveats),
+        prices=tuple(prices for outcome in outcomes for prices in outcome.prices),
+    )
+
+
+def _solve_each(tasks: list[Task], options: Options, clock: Clock) -> list[Outcome | Impossible]:
+    joblib = sys.modules.get("joblib")  # whoever has not imported it has not chosen a back end
+    if joblib is not None and joblib.effective_n_jobs(None) > 1:
+        deadline = clock.deadline
+        return joblib.Parallel()(joblib.delayed(_attempt_until)(task, options, deadline) for task in tasks)
+    if all(task.is_matching for task in tasks):
+        return [_attempt(task, options, clock) for task in tasks]
+    # A first design for every stratum comes before any proof, so that the time limit finds one ready.
+    results = [_attempt(task, replace(options, gap=math.inf), clock) for task in tasks]
+    if any(isinstance(result, Impossible) for result in results):
+        return results
+    for done, task in enumerate(tasks):
+        if clock.remaining > 0:
+            with clock.share(min(1.0, EVEN_SHARES / (len(tasks) - done))), clock.absorbing():
+                results[done] = _attempt(task, options, clock)
+    return results
+
+
+def _attempt_until(task: Task, options: Options, deadline: float) -> Outcome | Impossible:
+    return _attempt(task, options, Clock.until(deadline))
+
+
+def _attempt(task: Task, options: Options, clock: Clock) -> Outcome | Impossible:
+    try:
+        return solve_by_engine(task, options, clock)
+    except NearMiss:
+        raise OutOfTime from None  # one stratum's sets say little about the whole design
+    except Impossible as proof:
+        return proof
