@@ -17,7 +17,7 @@ IDS = {
     "date": lambda k: datetime.date(2020, 1, k),
     "zoned": lambda k: datetime.datetime(2020, k, 1, tzinfo=ZoneInfo("Europe/Oslo")),
     "duration": lambda k: datetime.timedelta(hours=-k),
-    "period": lambda k: pd.Period(2020 + k, "Y"),
+    "period": lambda k: pd.Period(str(2020 + k), "Y"),
     "interval": lambda k: pd.Interval(k, k + 1),
     "decimal": lambda k: decimal.Decimal(k) / 10,
     "fraction": lambda k: fractions.Fraction(k, 7),
