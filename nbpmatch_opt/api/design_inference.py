@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 
 class InferenceMethods(DesignRecord):
+    """The part of `Design` that tests and estimates."""
+
     def test(
         self,
         outcome: Any,
@@ -80,25 +82,11 @@ class InferenceMethods(DesignRecord):
         >>> design.test("mortality_rate", "treatment_rate", method="normal").p_value > 0.05
         True
         """
-        from ..inference.randomization import randomization_test
+        from ..inference import TestOptions, Variables, randomization_test
 
-        return randomization_test(
-            self,
-            outcome,
-            treatment,
-            effect,
-            alternative,
-            method,
-            draws,
-            seed,
-            dose_scores=dose_scores,
-            outcome_scores=outcome_scores,
-            covariates=covariates,
-            data=data,
-            id=id,
-            aggregate=aggregate,
-            missing=missing,
-        )
+        variables = Variables(outcome, treatment, data, id, aggregate, missing)
+        options = TestOptions(alternative, method, draws, seed, dose_scores, outcome_scores, covariates)
+        return randomization_test(self, variables, options, effect)
 
     def confidence_set(
         self,
@@ -148,32 +136,18 @@ class InferenceMethods(DesignRecord):
         >>> effects.estimate in effects
         True
         """
-        from ..inference.confidence import confidence_set
+        from ..inference import TestOptions, Variables, confidence_set
 
-        return confidence_set(
-            self,
-            outcome,
-            treatment,
-            level=level,
-            alternative=alternative,
-            method=method,
-            draws=draws,
-            seed=seed,
-            dose_scores=dose_scores,
-            outcome_scores=outcome_scores,
-            covariates=covariates,
-            data=data,
-            id=id,
-            aggregate=aggregate,
-            missing=missing,
-        )
+        variables = Variables(outcome, treatment, data, id, aggregate, missing)
+        options = TestOptions(alternative, method, draws, seed, dose_scores, outcome_scores, covariates)
+        return confidence_set(self, variables, options, level)
 
     def regress(
         self,
         outcome: Any,
         treatment: Any = None,
         *,
-        covariates: Iterable[Hashable] | None = None,
+        covariates: Covariates = None,
         level: float = 0.95,
         standard_errors: str = "CR1",
         data: Any = None,
@@ -204,20 +178,10 @@ class InferenceMethods(DesignRecord):
         Regression
             With ``estimate``, ``standard_error``, ``lower``, ``upper``, ``p_value`` and ``table``.
         """
-        from ..inference.regression import regress
+        from ..inference import Variables, regress
 
-        return regress(
-            self,
-            outcome,
-            treatment,
-            covariates=covariates,
-            level=level,
-            standard_errors=standard_errors,
-            data=data,
-            id=id,
-            aggregate=aggregate,
-            missing=missing,
-        )
+        variables = Variables(outcome, treatment, data, id, aggregate, missing)
+        return regress(self, variables, covariates, level, standard_errors)
 
     def average_effect(
         self,
@@ -255,21 +219,10 @@ class InferenceMethods(DesignRecord):
         AverageEffect
             With ``estimate``, ``lower``, ``upper``, ``intervals``, ``shape`` and ``p_value``.
         """
-        from ..inference.effect_ratio import average_effect
+        from ..inference import Variables, average_effect
 
-        return average_effect(
-            self,
-            outcome,
-            treatment,
-            contrast=contrast,
-            level=level,
-            effect=effect,
-            alternative=alternative,
-            data=data,
-            id=id,
-            aggregate=aggregate,
-            missing=missing,
-        )
+        variables = Variables(outcome, treatment, data, id, aggregate, missing)
+        return average_effect(self, variables, contrast, level, effect, alternative)
 
     def balance_test(self, covariates: Names = None, *, seed: int = 0) -> BalanceTest:
         """Test whether the covariates, taken together, still move with the dose within sets.
@@ -288,9 +241,9 @@ class InferenceMethods(DesignRecord):
         BalanceTest
             With ``statistic``, ``p_value`` and ``table``.
         """
-        from ..inference.covariate_balance import balance_test
+        from ..inference import balance_test
 
-        return balance_test(self, covariates, seed=seed)
+        return balance_test(self, covariates, seed)
 
     def sensitivity(
         self,
@@ -339,26 +292,8 @@ class InferenceMethods(DesignRecord):
         Sensitivity
             With ``table``, a row for each Γ, and ``sensitivity_value``.
         """
-        from ..inference.hidden_bias.sensitivity import sensitivity
+        from ..inference import TestOptions, Variables, sensitivity
 
-        return sensitivity(
-            self,
-            outcome,
-            treatment,
-            gamma=gamma,
-            per=per,
-            bound=bound,
-            level=level,
-            effect=effect,
-            alternative=alternative,
-            method=method,
-            draws=draws,
-            seed=seed,
-            dose_scores=dose_scores,
-            outcome_scores=outcome_scores,
-            covariates=covariates,
-            data=data,
-            id=id,
-            aggregate=aggregate,
-            missing=missing,
-        )
+        variables = Variables(outcome, treatment, data, id, aggregate, missing)
+        options = TestOptions(alternative, method, draws, seed, dose_scores, outcome_scores, covariates)
+        return sensitivity(self, variables, options, gamma, per, bound, level, effect)

@@ -5,6 +5,8 @@ from .covariate_balance import BalanceTest, balance_test
 from .effect_ratio import AverageEffect, average_effect
 from .hidden_bias.result import Sensitivity
 from .hidden_bias.sensitivity import sensitivity
+from .observations import Variables
+from .prepared import TestOptions
 from .randomization import RandomizationTest, randomization_test
 from .regression import Regression, regress
 
@@ -15,6 +17,8 @@ __all__ = [
     "RandomizationTest",
     "Regression",
     "Sensitivity",
+    "TestOptions",
+    "Variables",
     "average_effect",
     "balance_test",
     "confidence_set",

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from ..io.frames import as_names
 from ..results.record import DesignRecord
 from . import alignment
 from .least_squares import independent_columns, remainder
-from .observations import Observations, indicators_of, observe
+from .observations import Observations, Variables, indicators_of, observe
 
 Covariates = Iterable[Hashable] | None
 
@@ -38,7 +37,7 @@ def matched_terms(design: DesignRecord, units: Ints, names: Collection[Hashable]
 
 
 def observe_adjusted(
-    design: DesignRecord, outcome: Any, treatment: Any, covariates: Covariates, **source: Any
+    design: DesignRecord, variables: Variables, covariates: Covariates
 ) -> tuple[Observations, Observations]:
     """The observations as given, and with the outcome and treatment replaced by their residuals.
 
@@ -48,22 +47,22 @@ def observe_adjusted(
     names = () if covariates is None else covariate_names(covariates)
     matched = [name for name in names if name in design.sample.covariates.columns]
     others = [name for name in names if name not in matched]
-    seen = observe(design, outcome, treatment, covariates=others, **source)
+    given = observe(design, variables, others)
     if not names:
-        return seen, seen
+        return given, given
 
-    columns = np.column_stack([*(matched_terms(design, seen.units, matched) | seen.covariates).values()])
-    columns = _centered(columns)
+    terms = matched_terms(design, given.units, matched) | given.covariates
+    columns = _centered(np.column_stack(list(terms.values())))
     kept, basis = independent_columns(columns)
-    if len(seen.units) <= len(kept) + 1:
+    if len(given.units) <= len(kept) + 1:
         raise InputError(
-            f"An intercept and {len(kept):,} covariate terms fit {len(seen.units):,} units exactly, which "
+            f"An intercept and {len(kept):,} covariate terms fit {len(given.units):,} units exactly, which "
             "leaves nothing to test. Adjust for fewer covariates."
         )
     for role, name, values in (
-        ("dose", seen.dose_name, seen.dose),
-        ("treatment", seen.treatment_name, seen.treatment),
-        ("outcome", seen.outcome_name, seen.outcome),
+        ("dose", given.dose_name, given.dose),
+        ("treatment", given.treatment_name, given.treatment),
+        ("outcome", given.outcome_name, given.outcome),
     ):
         if np.ptp(values) and remainder(_centered(values), basis) is None:
             raise InputError(
@@ -71,11 +70,11 @@ def observe_adjusted(
                 "test. Take it, and any column computed from it, out of the covariates."
             )
     note = f"Adjusted for {listed(names)}: the scores are those of least-squares residuals."
-    return seen, replace(
-        seen,
-        outcome=_residuals(seen.outcome, columns[:, kept]),
-        treatment=_residuals(seen.treatment, columns[:, kept]),
-        notes=(*seen.notes, note),
+    return given, replace(
+        given,
+        outcome=_residuals(given.outcome, columns[:, kept]),
+        treatment=_residuals(given.treatment, columns[:, kept]),
+        notes=(*given.notes, note),
     )
 
 

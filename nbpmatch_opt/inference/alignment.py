@@ -19,7 +19,7 @@ from ..results.record import DesignRecord
 
 UNMATCHED, UNKNOWN = -1, -2
 
-TABLE_ID = Wording("id=", command="--data-id")
+_TABLE_ID = Wording("id=", command="--data-id")
 
 
 @dataclass(frozen=True)
@@ -46,29 +46,7 @@ def joined_source(own: Source, data: Any, id: Hashable) -> Source:
     """Another table, joined to the design by id."""
     table = as_frame(data)
     name = own.id_name if id is None else id
-    if name is None:
-        if own.table.index.name is None and isinstance(table.index, pd.RangeIndex):
-            # Default row numbers survive a sort or a merge that has moved the rows, so they prove nothing.
-            raise InputError(
-                "The design has no id to join the table by. Name the table's column that holds the "
-                "design's row labels with ",
-                TABLE_ID,
-                ", or match with ",
-                Argument("id="),
-                ".",
-            )
-        keys = table.index
-    elif name not in table and name == table.index.name:
-        keys = table.index
-    else:
-        keys = pd.Index(
-            _column(
-                table,
-                name,
-                "id",
-                Message(" Name the column that holds the design's ids with ", TABLE_ID, "."),
-            )
-        )
+    keys = _ids_in(table, name, own)
     if keys.nlevels == 1 and keys.hasnans:
         raise InputError(
             f"The id is missing in rows {listed(table.index[keys.isna()])}. Fill or remove them."
@@ -89,21 +67,27 @@ def joined_source(own: Source, data: Any, id: Hashable) -> Source:
     return Source(table, np.where(row >= 0, own.unit[row], UNKNOWN), keys, name)
 
 
-def values_by_row(source: Source, variable: Any, role: str, notes: list[str] | None = None) -> pd.Series:
+def _ids_in(table: pd.DataFrame, name: Hashable, own: Source) -> pd.Index:
+    """Each row's id: the column or index of that name, or without a name the index."""
+    if name is None and own.table.index.name is None and isinstance(table.index, pd.RangeIndex):
+        # Default row numbers survive a sort or a merge that has moved the rows, so they prove nothing.
+        raise InputError(
+            "The design has no id to join the table by. Name the table's column that holds the design's "
+            "row labels with " + Message(_TABLE_ID, ", or match with ", Argument("id="), ".")
+        )
+    if name is None or (name not in table and name == table.index.name):
+        return table.index
+    advice = Message(" Name the column that holds the design's ids with ", _TABLE_ID, ".")
+    return pd.Index(_column(table, name, "id", advice))
+
+
+def values_by_row(source: Source, variable: Any, role: str, notes: list[str]) -> pd.Series:
     """The variable in the order of the source's rows. What was assumed on the way is added to `notes`."""
-    notes = [] if notes is None else notes
     if is_name(variable):
-        variable = _column(
-            source.table,
-            variable,
-            role,
-            Message(" To join another table by id, give it with ", Argument("data="), "."),
-        )
-        return variable if role == "covariate" else _as_quantity(variable, notes)
+        advice = Message(" To join another table by id, give it with ", Argument("data="), ".")
+        return _as_quantity(_column(source.table, variable, role, advice), role, notes)
     if isinstance(variable, pd.Series):
-        return _aligned(
-            source, variable if role == "covariate" else _as_quantity(variable, notes), role, notes
-        )
+        return _aligned(source, _as_quantity(variable, role, notes), role, notes)
     shape = np.shape(variable)
     if shape != (len(source.table),):
         raise InputError(
@@ -113,11 +97,13 @@ def values_by_row(source: Source, variable: Any, role: str, notes: list[str] | N
     return pd.Series(variable)
 
 
-def _as_quantity(values: pd.Series, notes: list[str]) -> pd.Series:
+def _as_quantity(values: pd.Series, role: str, notes: list[str]) -> pd.Series:
     """Value labels stand for their codes, and text with a unit for its numbers, as in a dose."""
-    said = [*code_notes(values), *reading_notes(values)]
-    notes += said
-    return as_numbers(values, str(values.name)) if said else values
+    if role == "covariate":  # It may be a category.
+        return values
+    assumed = [*code_notes(values), *reading_notes(values)]
+    notes += assumed
+    return as_numbers(values, str(values.name)) if assumed else values
 
 
 def is_name(variable: Any) -> bool:
@@ -125,6 +111,7 @@ def is_name(variable: Any) -> bool:
 
 
 def _column(table: pd.DataFrame, name: Hashable, role: str, advice: str) -> pd.Series:
+    """`column`, with advice added to its error if the table lacks the name."""
     try:
         return column(table, name, role)
     except InputError as error:
@@ -146,8 +133,11 @@ def _aligned(source: Source, series: pd.Series, role: str, notes: list[str]) -> 
             Argument("aggregate='mean'"),
             ".",
         )
-    readings = [] if by_id or not index.is_unique else [_positions(series.index, index)]
-    readings += [] if ids is None else [_positions(series.index, ids)]
+    readings = []
+    if index.is_unique and not by_id:
+        readings.append(_positions(series.index, index))
+    if ids is not None:
+        readings.append(_positions(series.index, ids))
     readings = [found for found in readings if (found >= 0).any()]
     if not readings:
         raise InputError(
@@ -168,6 +158,7 @@ def _positions(labels: pd.Index, wanted: pd.Index) -> Ints:
     if labels.nlevels != wanted.nlevels:
         return np.full(len(wanted), -1)
     found = labels.get_indexer(wanted)
-    if labels.nlevels == 1 and not (found >= 0).any() and (text := labels.astype(str)).is_unique:
-        return text.get_indexer(wanted.astype(str))
-    return found
+    if labels.nlevels > 1 or (found >= 0).any():
+        return found
+    text = labels.astype(str)
+    return text.get_indexer(wanted.astype(str)) if text.is_unique else found

@@ -12,12 +12,13 @@ from ..arguments import whole_number
 from ..arrays import Ints
 from ..errors import InputError
 from ..results.record import DesignRecord
+from .statistic import Sets
 
 
 def randomize(design: DesignRecord, arms: int | Iterable[Hashable], seed: int | None) -> pd.Series:
-    """See `Design.randomize`."""
+    """The work of `Design.randomize`, which describes the arguments."""
     names = list(arms) if isinstance(arms, Iterable) and not isinstance(arms, str) else None
-    if names is not None and (len(set(names)) < max(len(names), 2) or pd.Index(names).hasnans):
+    if names is not None and (len(names) < 2 or len(set(names)) < len(names) or pd.Index(names).hasnans):
         raise InputError(f"arms must be a number, or two or more different names, not {names!r}.")
     n_arms = whole_number("arms", arms, 2) if names is None else len(names)
     sample, stars = design.sample, design.stars
@@ -34,9 +35,10 @@ def randomize(design: DesignRecord, arms: int | Iterable[Hashable], seed: int | 
     arm = np.full(len(sample.data), -1)
     arm[sample.rows] = _draw(stars.labels, stars.sizes, n_arms, np.random.default_rng(seed))
     if names is None:
-        assigned = pd.Series(pd.arrays.IntegerArray(arm, arm < 0), sample.data.index, name="arm")
+        values = pd.arrays.IntegerArray(arm, arm < 0)
     else:
-        assigned = pd.Series(pd.Categorical.from_codes(arm, names, True), sample.data.index, name="arm")
+        values = pd.Categorical.from_codes(arm, names, ordered=True)
+    assigned = pd.Series(values, sample.data.index, name="arm")
     assigned.attrs["seed"] = seed
     return assigned
 
@@ -45,10 +47,10 @@ def _draw(labels: Ints, sizes: Ints, n_arms: int, rng: np.random.Generator) -> I
     """Each unit's arm. Given a set's count in each arm, every order within the set is equally likely."""
     shuffled = rng.permutation(np.flatnonzero(labels >= 0))
     members = shuffled[np.argsort(labels[shuffled], kind="stable")]
-    ends, spare = np.cumsum(sizes), sizes % n_arms
     arm = np.full(len(labels), -1)
-    arm[members] = (np.arange(len(members)) - np.repeat(ends - sizes, sizes)) % n_arms
+    arm[members] = Sets(sizes).places() % n_arms
     # The units left over after a set's whole rounds go to the arms that have had the fewest so far.
+    ends, spare = np.cumsum(sizes), sizes % n_arms
     totals = np.zeros(n_arms, np.int64)
     for number in rng.permutation(np.flatnonzero(spare)):
         chosen = np.argsort(totals + rng.random(n_arms))[: spare[number]]

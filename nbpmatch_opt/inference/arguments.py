@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 
-_MOST_DRAWS = 50_000_000
+_MOST_DRAWS = 50_000_000  # Every draw is kept, and these take 400 MB.
 
 
 def checked_effect(effect: Any) -> float:

@@ -3,31 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arguments import choice, whole_number
 from ..errors import InputError
 from ..results.record import DesignRecord
-from . import arguments
-from .adjustment import Covariates, observe_adjusted
+from .arguments import checked_level
 from .effect_set import EffectSet, shape_notes
 from .inversion import KEPT, TOO_HIGH, TOO_LOW, EffectLine
-from .monte_carlo import cost_of_a_draw
-from .null import ALTERNATIVES, COSTLY_DRAW, METHODS, P_VALUE_ROUNDING, exact_within, null_by
-from .randomization import ROUGHLY_NORMAL, direction_notes, tie_notes
+from .null import (
+    P_VALUE_ROUNDING,
+    ROUGHLY_NORMAL,
+    method_for_search,
+    null_by,
+)
+from .observations import Variables
+from .prepared import PreparedTest, TestOptions
 from .result import METHOD_NAMES
-from .scores import Scores, adjusted_scores, is_ranks, score
+from .scores import is_ranks
 from .statistic import Statistic
-
-# A search runs hundreds of tests, so "auto" allows each less work than it allows a lone test.
-_AUTO_EXACT_WORK = 3e6
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,12 +52,14 @@ class ConfidenceSet(EffectSet):
 
     def to_series(self) -> pd.Series:
         """The figures as one labelled row."""
-        names = ("outcome", "treatment", "estimate", "lower", "upper", "shape", "level", "alternative")
-        names_of_how = ("method", "draws", "exhaustive", "n_units", "n_sets")
-        return pd.Series({name: getattr(self, name) for name in names + names_of_how})
+        answer = ("outcome", "treatment", "estimate", "lower", "upper", "shape", "level", "alternative")
+        search = ("method", "draws", "exhaustive", "n_units", "n_sets")
+        return pd.Series({name: getattr(self, name) for name in answer + search})
 
     def _facts(self) -> tuple[str, dict[str, str]]:
-        method = METHOD_NAMES[self.method] + (f", {self.draws:,} draws" if self.draws else "")
+        method = METHOD_NAMES[self.method]
+        if self.draws:
+            method += f", {self.draws:,} draws"
         return (
             f"Effect of {self.treatment} on {self.outcome}: {self.n_units:,} units in {self.n_sets:,} sets",
             self._set_facts() | {"inverted test": f"{self.alternative}, {method}"},
@@ -66,95 +67,66 @@ class ConfidenceSet(EffectSet):
 
 
 def confidence_set(
-    design: DesignRecord,
-    outcome: Any,
-    treatment: Any,
-    *,
-    level: float,
-    alternative: str,
-    method: str,
-    draws: int,
-    seed: int,
-    dose_scores: Scores,
-    outcome_scores: Scores,
-    covariates: Covariates,
-    data: Any,
-    id: Hashable,
-    aggregate: str | None,
-    missing: str,
+    design: DesignRecord, variables: Variables, options: TestOptions, level: float
 ) -> ConfidenceSet:
     """The work of `Design.confidence_set`, which describes the arguments."""
-    choice("alternative", alternative, ALTERNATIVES)
-    choice("method", method, METHODS)
-    level, draws = arguments.checked_level(level), arguments.checked_draws(draws)
-    seed = whole_number("seed", seed)
-    given, seen = observe_adjusted(
-        design, outcome, treatment, covariates, data=data, id=id, aggregate=aggregate, missing=missing
-    )
-    if not seen.sets.varies(given.treatment).any():
+    options.check_choices()
+    level = checked_level(level)
+    test = PreparedTest(design, variables, options)
+    given = test.given
+    if not test.treatment_varies:
         raise InputError(
-            f"{seen.treatment_name!r} varies within no matched set, so its effect has no estimate."
+            f"{given.treatment_name!r} varies within no matched set, so its effect has no estimate."
         )
-    doses = score(seen.dose, dose_scores, "dose_scores")
-    ranked = is_ranks(outcome_scores)
-    line = EffectLine(seen.outcome, seen.treatment, ranked)
+    notes = test.opening_notes()
+    line = EffectLine(test.adjusted.outcome, test.adjusted.treatment, is_ranks(options.outcome_scores))
+    typical = [test.statistic_at(effect) for effect in line.typical_effects]
+    method = method_for_search(typical) if options.method == "auto" else options.method
+    intervals, crossings = _invert(test, line, method, 1 - level)
 
-    def statistic_at(effect: float) -> Statistic:
-        return Statistic(
-            seen.sets, doses, adjusted_scores(seen.outcome, seen.treatment, effect, outcome_scores)
-        )
-
-    typical = [statistic_at(effect) for effect in line.typical_effects]
-    chosen = method_for_search(typical) if method == "auto" else method
-
-    @cache
-    def judged(effect: float) -> tuple[int, int]:
-        statistic = statistic_at(effect)
-        null = null_by(chosen, statistic, draws, seed)
-        kept = null.p_value(alternative) > (1 - level) * (1 + P_VALUE_ROUNDING)
-        if kept:
-            return _side(statistic), KEPT
-        return _side(statistic), TOO_HIGH if null.greater < null.less else TOO_LOW
-
-    intervals = tuple(
-        span for verdict, span in line.runs(lambda effect: judged(effect)[1]) if verdict == KEPT
-    )
-    probed = set(line.probes)
-    crossings = _crossings(line, lambda at: judged(at)[0] if at in probed else _side(statistic_at(at)))
-
-    notes = [*seen.notes, *direction_notes(seen, doses, alternative), *shape_notes(intervals, alternative)]
+    notes += shape_notes(intervals, options.alternative)
     notes += _estimate_notes(crossings)
-    notes += tie_notes(given, outcome_scores, only_zero=False)
-    if chosen == "normal" and not all(statistic.nearly_normal for statistic in typical):
+    notes += test.tie_notes(only_zero=False)
+    if method == "normal" and not all(statistic.nearly_normal for statistic in typical):
         notes.append(ROUGHLY_NORMAL)
     return ConfidenceSet(
-        outcome=seen.outcome_name,
-        treatment=seen.treatment_name,
+        outcome=given.outcome_name,
+        treatment=given.treatment_name,
         estimate=crossings[len(crossings) // 2] if crossings else math.nan,
         level=level,
-        alternative=alternative,
+        alternative=options.alternative,
         intervals=intervals,
-        method=chosen,
-        draws=draws if chosen == "monte_carlo" else None,
+        method=method,
+        draws=test.draws if method == "monte_carlo" else None,
         exhaustive=line.exhaustive,
-        n_units=len(seen.units),
-        n_sets=len(seen.sets),
+        n_units=len(given.units),
+        n_sets=len(given.sets),
         notes=tuple(notes),
     )
 
 
-def method_for_search(typical: list[Statistic]) -> str:
-    if all(exact_within(statistic, _AUTO_EXACT_WORK) for statistic in typical):
-        return "exact"
-    if (
-        all(statistic.nearly_normal for statistic in typical)
-        or max(map(cost_of_a_draw, typical)) > COSTLY_DRAW
-    ):
-        return "normal"
-    return "monte_carlo"
+def _invert(
+    test: PreparedTest, line: EffectLine, method: str, alpha: float
+) -> tuple[tuple[pd.Interval, ...], list[float]]:
+    """The effects that are not rejected, and those at which the statistic crosses its null mean."""
+    sides: dict[float, int] = {}  # The second search reuses the statistics of the first.
+
+    def verdict(effect: float) -> int:
+        statistic = test.statistic_at(effect)
+        sides[effect] = _side_of_mean(statistic)
+        null = null_by(method, statistic, test.draws, test.seed)
+        if null.p_value(test.options.alternative) > alpha * (1 + P_VALUE_ROUNDING):
+            return KEPT
+        return TOO_HIGH if null.greater < null.less else TOO_LOW
+
+    def side(effect: float) -> int:
+        return sides[effect] if effect in sides else _side_of_mean(test.statistic_at(effect))
+
+    intervals = tuple(line.kept(cache(verdict)))
+    return intervals, _crossings(line, side)
 
 
-def _side(statistic: Statistic) -> int:
+def _side_of_mean(statistic: Statistic) -> int:
     return 0 if abs(statistic.excess) <= statistic.tolerance else int(np.sign(statistic.excess))
 
 

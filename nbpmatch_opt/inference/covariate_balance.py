@@ -1,4 +1,8 @@
-"""Whether covariates move with the dose within sets more than random assignment would make them."""
+"""Whether covariates move with the dose within sets more than random assignment would make them.
+
+With set means removed, let b be the vector of Σ dose × covariate, and W its exact covariance when doses are
+permuted within sets. The statistic is bᵀW⁺b, which with many sets is χ² on the rank of W.
+"""
 
 from __future__ import annotations
 
@@ -17,14 +21,15 @@ from ..io.columns import indicators
 from ..messages import Message, Wording
 from ..results.record import DesignRecord
 from ..results.table import with_notes
+from .null import FEWEST_DRAWS
 from .result import Result
 from .statistic import Sets
 
-# With fewer sets than this for each degree of freedom, doses are permuted instead.
-_SETS_FOR_CHI_SQUARE = 10
-_MOST_DRAWS, _FEWEST_DRAWS, _SHUFFLED_UNITS = 9_999, 999, 2_000_000
-_MOST_TERMS, _MOST_CELLS = 2_500, 50_000_000
-_ROUNDING = 1e-10
+_SETS_FOR_CHI_SQUARE = 10  # With fewer sets than this for each degree of freedom, doses are permuted.
+_MOST_DRAWS = 9_999  # enough for a p-value of 0.0001
+_SHUFFLED_UNITS = 2_000_000  # draws × units: what is quick, and what is held at once
+_MOST_TERMS, _MOST_CELLS = 2_500, 50_000_000  # Beyond these W is slow to factor, or the terms fill memory.
+_NEGLIGIBLE = 1e-10  # of a standardized quantity: anything smaller is what rounding left of zero
 _TIED = 1e-9  # relative: a permutation that repeats the statistic may add it up in another order
 
 
@@ -58,12 +63,13 @@ class BalanceTest(Result):
         }
 
 
-def balance_test(design: DesignRecord, covariates: Names = None, *, seed: int = 0) -> BalanceTest:
+def balance_test(design: DesignRecord, covariates: Names, seed: int) -> BalanceTest:
     """The work of `Design.balance_test`, which describes the arguments."""
     return balance_test_on(design, chosen_columns([design], covariates), whole_number("seed", seed))
 
 
 def balance_test_on(design: DesignRecord, chosen: Columns, seed: int = 0) -> BalanceTest:
+    """The test on columns that are already chosen."""
     from scipy.special import chdtrc, ndtr
 
     require_sets(design, "A balance test")
@@ -71,29 +77,32 @@ def balance_test_on(design: DesignRecord, chosen: Columns, seed: int = 0) -> Bal
     units = np.argsort(labels, kind="stable")[np.count_nonzero(labels < 0) :]
     sets = Sets(design.stars.sizes)
     dose = sets.demeaned(design.sample.doses("A balance test")[units])
-    names, terms, notes = _terms(read_columns(design, chosen), units)
+    notes: list[str] = []
+    names, terms = _terms(read_columns(design, chosen), units, notes)
     terms = sets.demeaned(terms)
 
-    # The sums dose @ terms have the covariance rooted.T @ rooted when doses are permuted within sets.
+    # W is root.T @ root. Scaling each term by its standard deviation turns b into z.
     dose_variance = sets.sums(dose**2) / (sets.sizes - 1)
-    rooted = terms * np.repeat(np.sqrt(dose_variance), sets.sizes)[:, None]
-    spread = np.linalg.norm(rooted, axis=0)
-    varies = spread > _ROUNDING * np.linalg.norm(dose)
-    terms, rooted = terms[:, varies] / spread[varies], rooted[:, varies] / spread[varies]
+    root = terms * np.repeat(np.sqrt(dose_variance), sets.sizes)[:, None]
+    sd = np.linalg.norm(root, axis=0)
+    varies = sd > _NEGLIGIBLE * np.linalg.norm(dose)
+    terms, root = terms[:, varies] / sd[varies], root[:, varies] / sd[varies]
     z = np.zeros(len(names))
     z[varies] = dose @ terms
-    variances, directions = np.linalg.eigh(rooted.T @ rooted)
-    kept = variances > _ROUNDING * variances.max(initial=0.0)
-    whitening, rank = directions[:, kept] / np.sqrt(variances[kept]), int(kept.sum())
+    whitening = _whitening(root.T @ root)
+    rank = whitening.shape[1]
     statistic = float(np.sum((z[varies] @ whitening) ** 2))
 
-    draws, p_value = None, 1.0
-    if rank and np.count_nonzero(dose_variance) < _SETS_FOR_CHI_SQUARE * rank:
-        draws = min(_MOST_DRAWS, max(_FEWEST_DRAWS, _SHUFFLED_UNITS // len(dose)))
-        permuted = _permuted_statistics(sets, dose, terms @ whitening, draws, seed)
-        p_value = (1 + int(np.count_nonzero(permuted >= statistic * (1 - _TIED) - _ROUNDING))) / (1 + draws)
-    elif rank:
+    draws = None
+    if rank == 0:
+        p_value = 1.0
+    elif np.count_nonzero(dose_variance) >= _SETS_FOR_CHI_SQUARE * rank:
         p_value = float(chdtrc(rank, statistic))
+    else:
+        draws = min(_MOST_DRAWS, max(FEWEST_DRAWS, _SHUFFLED_UNITS // len(dose)))
+        permuted = _permuted_statistics(sets, dose, terms @ whitening, draws, seed)
+        as_large = permuted >= statistic * (1 - _TIED) - _NEGLIGIBLE
+        p_value = (1 + int(np.count_nonzero(as_large))) / (1 + draws)
 
     table = pd.DataFrame({"z": z, "p_value": 2 * ndtr(-abs(z))}, index=pd.Index(names, name="covariate"))
     if not varies.all():
@@ -117,8 +126,15 @@ def balance_test_on(design: DesignRecord, chosen: Columns, seed: int = 0) -> Bal
     )
 
 
-def _terms(columns: pd.DataFrame, units: Ints) -> tuple[list[str], Floats, list[str]]:
-    """Names, standardized numbers and indicators for these units, and a note on what was filled in."""
+def _whitening(covariance: Floats) -> Floats:
+    """A matrix M, with as many columns as the rank, for which M @ M.T is the pseudo-inverse."""
+    variances, directions = np.linalg.eigh(covariance)
+    kept = variances > _NEGLIGIBLE * variances.max(initial=0.0)
+    return directions[:, kept] / np.sqrt(variances[kept])
+
+
+def _terms(columns: pd.DataFrame, units: Ints, notes: list[str]) -> tuple[list[str], Floats]:
+    """Names, and standardized numbers and indicators for these units. What is filled in goes in `notes`."""
     widths = columns.select_dtypes("category").nunique()
     width = widths.sum() + columns.shape[1]
     if len(widths) and (width > _MOST_TERMS or width * len(units) > _MOST_CELLS):
@@ -140,18 +156,19 @@ def _terms(columns: pd.DataFrame, units: Ints) -> tuple[list[str], Floats, list[
     terms = np.hstack(parts)
     spread = terms.std(axis=0)
     terms /= np.where(spread > 0, spread, 1.0)
-    notes = [f"Missing values are filled by the mean, with an indicator: {listed(filled)}."] if filled else []
-    return names, terms, notes
+    if filled:
+        notes.append(f"Missing values are filled by the mean, with an indicator: {listed(filled)}.")
+    return names, terms
 
 
 def _permuted_statistics(sets: Sets, dose: Floats, whitened: Floats, draws: int, seed: int) -> Floats:
-    rng, found = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    found = []
     at_once = max(1, _SHUFFLED_UNITS // len(dose))
     for done in range(0, draws, at_once):
         count = min(at_once, draws - done)
         sums = np.zeros((count, whitened.shape[1]))
-        for size in np.unique(sets.sizes):
-            members = sets.starts[sets.sizes == size, None] + np.arange(size)
+        for members in sets.members_by_size():
             shuffled = rng.permuted(np.tile(dose[members], (count, 1, 1)), axis=2)
             sums += shuffled.reshape(count, -1) @ whitened[members.ravel()]
         found.append(np.sum(sums**2, axis=1))

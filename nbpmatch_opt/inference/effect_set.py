@@ -8,6 +8,9 @@ import pandas as pd
 
 from .result import Result
 
+_MOST_PRINTED = 4  # pieces: more would not fit on a line
+_CLOSED = {(True, True): "both", (True, False): "left", (False, True): "right", (False, False): "neither"}
+
 
 class EffectSet(Result):
     """``intervals`` is the set, from left to right. ``effect in result`` asks about one effect."""
@@ -38,7 +41,7 @@ class EffectSet(Result):
 
     def _set_facts(self) -> dict[str, str]:
         pieces = [_written(interval) for interval in self.intervals]
-        if len(pieces) > 4:
+        if len(pieces) > _MOST_PRINTED:
             pieces = [*pieces[:2], f"{len(pieces) - 3} more", pieces[-1]]
         return {
             "estimate": "none" if math.isnan(self.estimate) else f"{self.estimate:.4g}",
@@ -46,12 +49,18 @@ class EffectSet(Result):
         }
 
 
+def interval_between(left: float, right: float, closed_left: bool, closed_right: bool) -> pd.Interval:
+    return pd.Interval(left, right, closed=_CLOSED[closed_left, closed_right])
+
+
 def shape_notes(intervals: tuple[pd.Interval, ...], alternative: str) -> list[str]:
     if not intervals:
         return ["Every effect is rejected: no effect that is the same for all units fits these data."]
     notes = []
-    open_ends = math.isinf(intervals[0].left) + math.isinf(intervals[-1].right)
-    if open_ends > (alternative != "two-sided"):
+    infinite_ends = math.isinf(intervals[0].left), math.isinf(intervals[-1].right)
+    # A one-sided set always has one infinite end.
+    unbounded = any(infinite_ends) if alternative == "two-sided" else all(infinite_ends)
+    if unbounded:
         notes.append(
             "The set is unbounded: the dose moves the treatment too little (a weak instrument), or the sets "
             "are too few, to rule out effects of any size."
@@ -64,6 +73,6 @@ def shape_notes(intervals: tuple[pd.Interval, ...], alternative: str) -> list[st
 def _written(interval: pd.Interval) -> str:
     if interval.left == interval.right:
         return f"{{{interval.left:.4g}}}"
-    return (
-        f"{'(['[interval.closed_left]}{interval.left:.4g}, {interval.right:.4g}{')]'[interval.closed_right]}"
-    )
+    opening = "[" if interval.closed_left else "("
+    closing = "]" if interval.closed_right else ")"
+    return f"{opening}{interval.left:.4g}, {interval.right:.4g}{closing}"

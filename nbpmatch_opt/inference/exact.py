@@ -16,13 +16,18 @@ from .statistic import Statistic
 # Values in ascending order, and their probabilities.
 Distribution = tuple[Floats, Floats]
 
-_LARGEST_ENUMERATED = 6
+_LARGEST_ENUMERATED = 6  # units, or 720 permutations: a larger set is quicker to deal out
+# The longest arrays, and the most remainders in dealing out one set, that fit in memory.
 _LARGEST_GRID = 20_000_000
 _LARGEST_SORT = 5_000_000
-# The cost of sorting an element, and of a round of NumPy calls, in elements added.
+_MOST_LOG2_REMAINDERS = 24
+# The cost, in elements added, of sorting an element, of a round of NumPy calls, and of one shift and add.
 _SORT = 60
 _CALLS = 20_000
-_ROUNDING = 1e-15  # relative: the error of scaling a decimal score to a whole number
+_SHIFT_CALLS = 2_000.0
+_DENOMINATORS = (1, 2, 10, 100, 1000)  # of counts, of mid-ranks and of short decimals
+_SCALING_ERROR = 1e-15  # relative: of scaling a decimal score to a whole number
+_EXACT_BITS = 53  # A float holds every whole number up to 2 to this power.
 
 
 class TooLargeError(Exception):
@@ -30,6 +35,8 @@ class TooLargeError(Exception):
 
 
 class Budget:
+    """The work that is left. Overspending raises `TooLargeError`."""
+
     def __init__(self, work: float) -> None:
         self.left = work
 
@@ -39,7 +46,9 @@ class Budget:
             raise TooLargeError
 
     def sort(self, elements: int) -> None:
-        self.spend(math.inf if elements > _LARGEST_SORT else _CALLS + _SORT * elements)
+        if elements > _LARGEST_SORT:
+            raise TooLargeError
+        self.spend(_CALLS + _SORT * elements)
 
 
 def exact_distribution(statistic: Statistic, work: float) -> Distribution:
@@ -48,7 +57,7 @@ def exact_distribution(statistic: Statistic, work: float) -> Distribution:
     budget.spend(_CALLS * int(statistic.informative.sum()))
     tolerance = statistic.merging_tolerance
     parts = []
-    for members in statistic.members_by_size():
+    for members in statistic.sets.members_by_size(statistic.informative):
         doses, outcomes = statistic.dose_deviations[members], statistic.outcome_deviations[members]
         size = members.shape[1]
         if size <= _LARGEST_ENUMERATED:
@@ -56,9 +65,8 @@ def exact_distribution(statistic: Statistic, work: float) -> Distribution:
             equal = np.full(math.factorial(size), 1 / math.factorial(size))
             parts += [merged(row, equal, tolerance) for row in every_assignment(doses, outcomes)]
         else:
-            parts += [
-                large_set_distribution(*pair, tolerance, budget) for pair in zip(doses, outcomes, strict=True)
-            ]
+            for dose, outcome in zip(doses, outcomes, strict=True):
+                parts.append(large_set_distribution(dose, outcome, tolerance, budget))
     return convolved(parts, statistic, budget)
 
 
@@ -69,7 +77,9 @@ def convolved(parts: list[Distribution], statistic: Statistic, budget: Budget) -
     step = _grid_step(statistic.dose_scores) * _grid_step(statistic.outcome_scores)
     if step and parts:
         points = sum(values[-1] - values[0] for values, _ in parts) / step
-        if points < min(2.0**53, _SORT * 2.0 ** min(60, sum(math.log2(len(values)) for values, _ in parts))):
+        log2_sums = min(_EXACT_BITS, sum(math.log2(len(values)) for values, _ in parts))
+        # A grid is cheaper unless it is far longer than the list of every sum.
+        if points < min(2.0**_EXACT_BITS, _SORT * 2.0**log2_sums):
             return _convolve_on_grid(parts, step, budget)
     return _convolve_by_sorting(parts, statistic.merging_tolerance, budget)
 
@@ -94,11 +104,13 @@ def large_set_distribution(first: Floats, second: Floats, tolerance: float, budg
         return float(np.log2(np.unique(side, return_counts=True)[1] + 1).sum())
 
     dealt, members = sorted([first, second], key=log_remainders)
-    budget.spend(0 if log_remainders(dealt) < 24 else math.inf)
+    if log_remainders(dealt) >= _MOST_LOG2_REMAINDERS:
+        raise TooLargeError
     levels, counts = np.unique(dealt, return_counts=True)
     # A remainder is one integer, whose digits are the numbers of each level still to deal.
     place = np.cumprod(counts + 1) // (counts + 1)
-    remainder, total, chance = np.array([counts @ place]), np.zeros(1), np.ones(1)
+    remainder = np.array([counts @ place])
+    total, chance = np.zeros(1), np.ones(1)
     for done, member in enumerate(np.sort(members)):
         budget.sort(len(total) * len(levels))
         left = remainder[:, None] // place % (counts + 1)
@@ -107,12 +119,18 @@ def large_set_distribution(first: Floats, second: Floats, tolerance: float, budg
         remainder, total = remainder[deal] - place[level], total[deal] + member * levels[level]
         order = np.lexsort((total, remainder))
         remainder, total = remainder[order], total[order]
-        new = np.flatnonzero(np.append(True, (np.diff(remainder) > 0) | (np.diff(total) > tolerance)))
+        new = distinct_states(remainder, total, tolerance)
         remainder, total, chance = remainder[new], total[new], np.add.reduceat(chance[order], new)
     return total, chance
 
 
+def distinct_states(keys: Ints, totals: Floats, tolerance: float) -> Ints:
+    """Of states sorted by key and then by total, the first of each run that differs by rounding alone."""
+    return np.flatnonzero(np.append(True, (np.diff(keys) > 0) | (np.diff(totals) > tolerance)))
+
+
 def merged(values: Floats, chances: Floats, tolerance: float) -> Distribution:
+    """In ascending order, with values that differ by rounding alone taken as one."""
     order = np.argsort(values, kind="stable")
     values = values[order]
     new = np.flatnonzero(np.append(True, np.diff(values) > tolerance))
@@ -121,10 +139,10 @@ def merged(values: Floats, chances: Floats, tolerance: float) -> Distribution:
 
 def _grid_step(scores: Floats) -> float:
     """A step of which all scores are multiples, as mid-ranks are of a half; 0 if none is found."""
-    for parts in (1, 2, 10, 100, 1000):
-        scaled = scores * parts
-        if np.all(abs(scaled - np.rint(scaled)) <= _ROUNDING * abs(scaled)):
-            return 1 / parts
+    for denominator in _DENOMINATORS:
+        scaled = scores * denominator
+        if np.all(abs(scaled - np.rint(scaled)) <= _SCALING_ERROR * abs(scaled)):
+            return 1 / denominator
     return 0.0
 
 
@@ -134,9 +152,10 @@ def _convolve_on_grid(parts: list[Distribution], step: float, budget: Budget) ->
     common = max(1, int(np.gcd.reduce(np.concatenate(shifts))))
     shifts = [shift // common for shift in shifts]
     widths = np.cumsum([1, *(shift[-1] for shift in shifts)])
-    budget.spend(0 if widths[-1] <= _LARGEST_GRID else math.inf)
+    if widths[-1] > _LARGEST_GRID:
+        raise TooLargeError
     budget.spend(
-        sum(len(shift) * (_CALLS / 10 + width) for shift, width in zip(shifts, widths, strict=False))
+        sum(len(shift) * (_SHIFT_CALLS + width) for shift, width in zip(shifts, widths, strict=False))
     )
     mass = np.ones(1)
     for shift, (_, chances) in zip(shifts, parts, strict=True):

@@ -12,7 +12,7 @@ from .statistic import Sets
 
 STANDARD_ERRORS = ("CR1", "CR2", "CR3")
 
-_COLLINEAR = 1e-9
+_COLLINEAR = 1e-9  # of a column's length: if less lies outside the others' span, it is rounding
 # A set whose leverage is this close to 1 is fitted exactly in some direction, and has no residual there.
 _EXACT_FIT = 1e-10
 _SINGULAR = 1e-14  # for columns of length 1: only rounding is left, so a weak instrument still passes
@@ -58,7 +58,8 @@ class ClusteredFit:
 
     def standard_errors(self, kind: str) -> Floats:
         if kind == "CR1":
-            (n, k), g = self._influence.shape, len(self._sets)
+            n, k = self._influence.shape
+            g = len(self._sets)
             influence = self._influence * math.sqrt(g / (g - 1) * (n - 1) / (n - k))
         else:
             influence = self._cr2_influence if kind == "CR2" else self._inflated_influence(power=1.0)
@@ -82,9 +83,9 @@ class ClusteredFit:
         return self._inflated_influence(power=0.5)
 
     def _inflated_influence(self, power: float) -> Floats:
+        """Each set's rows times (I - H)^(-power), from the singular values of its rows of the basis."""
         inflated = self._influence.copy()
-        for size in np.unique(self._sets.sizes):
-            members = self._sets.starts[self._sets.sizes == size, None] + np.arange(size)
+        for members in self._sets.members_by_size():
             directions, singular, _ = np.linalg.svd(self._basis[members], full_matrices=False)
             free = 1 - singular**2
             factor = np.where(free > _EXACT_FIT, np.maximum(free, _EXACT_FIT) ** -power, 0.0)

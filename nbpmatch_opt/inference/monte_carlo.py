@@ -11,11 +11,10 @@ from .exact import every_assignment
 from .statistic import Statistic
 
 # Small sets share a table of all their joint assignments, so one random index draws ten pairs at once.
-_LARGEST_TABULATED = 7
-_TABLE = 1024
-_BLOCK = 2**18
-# The cost of shuffling one unit, in table look-ups.
-_SHUFFLE = 4
+_TABLE = 1024  # assignments
+_LARGEST_TABULATED = 7  # units, or 5,040 permutations: a larger set is shuffled
+_BLOCK = 2**18  # numbers handled at once, which bounds the memory
+_SHUFFLE = 4  # the cost of shuffling one unit, in table look-ups
 
 
 def cost_of_a_draw(statistic: Statistic) -> float:
@@ -31,7 +30,7 @@ def draw(statistic: Statistic, draws: int, seed: int) -> Floats:
     """The statistic less its mean under ``draws`` independent permutations within sets."""
     rng = np.random.default_rng(seed)
     totals = np.zeros(draws)
-    for members in statistic.members_by_size():
+    for members in statistic.sets.members_by_size(statistic.informative):
         add = _add_from_tables if members.shape[1] <= _LARGEST_TABULATED else _add_by_shuffling
         add(totals, statistic.dose_deviations[members], statistic.outcome_deviations[members], rng)
     return totals

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,15 +15,18 @@ from ..errors import InputError, listed
 from ..messages import Argument, Message
 from ..results.record import DesignRecord
 from ..results.table import with_notes
-from . import arguments
-from .adjustment import covariate_names, matched_terms
+from .adjustment import Covariates, covariate_names, matched_terms
+from .arguments import checked_level
 from .least_squares import STANDARD_ERRORS, ClusteredFit, independent_columns, remainder
-from .observations import observe
+from .observations import Observations, Variables, observe
 from .result import Result
 from .statistic import Sets
 
-_FEW_SETS = 30
-_WEAK_F = 10
+# CR1 errors tend to be too small with few clusters, with one large one, or with a few of high leverage.
+_FEW_CLUSTERS = 30
+_LARGE_SET = 0.2  # of the units
+_FEW_EFFECTIVE = 0.25  # of the sets: fewer effective degrees of freedom mean high leverage
+_WEAK_F = 10  # the usual rule of thumb for a weak instrument
 _TREATMENT, _DOSE, _OUTCOME = -3, -2, -1  # their columns, after the covariates
 
 
@@ -62,80 +65,73 @@ class Regression(Result):
 
 
 def regress(
-    design: DesignRecord,
-    outcome: Any,
-    treatment: Any,
-    *,
-    covariates: Iterable[Hashable] | None,
-    level: float,
-    standard_errors: str,
-    data: Any,
-    id: Hashable,
-    aggregate: str | None,
-    missing: str,
+    design: DesignRecord, variables: Variables, covariates: Covariates, level: float, standard_errors: str
 ) -> Regression:
     """The work of `Design.regress`, which describes the arguments."""
     choice("standard_errors", standard_errors, STANDARD_ERRORS)
-    level = arguments.checked_level(level)
-    named = _covariate_names(design, covariates)
-    seen = observe(
-        design, outcome, treatment, data=data, id=id, aggregate=aggregate, missing=missing, covariates=named
-    )
-    sets, notes = seen.sets, list(seen.notes)
-    n_units, n_sets = len(seen.units), len(sets)
-    terms = seen.covariates | (
-        matched_terms(design, seen.units, design.sample.covariates.columns) if covariates is None else {}
-    )
-    names = list(terms)
-    within = sets.demeaned(np.column_stack([*terms.values(), seen.treatment, seen.dose, seen.outcome]))
-    kept, basis = independent_columns(within[:, :_TREATMENT])
-    for column, name in ((_DOSE, seen.dose_name), (_TREATMENT, seen.treatment_name)):
-        if remainder(within[:, column], basis) is None:
-            raise InputError(
-                f"{name!r} does not vary within sets once the covariates are allowed for, so its effect has "
-                "no estimate. Adjust for fewer covariates."
-            )
-    if n_sets < 2 or n_units - n_sets <= len(kept) + 1:
-        raise InputError(
-            f"{n_units} units in {n_sets} sets are too few for standard errors on {len(kept) + 1} terms. "
-            "Adjust for fewer covariates, or use the randomization test."
-        )
+    level = checked_level(level)
+    given = observe(design, variables, _covariate_names(design, covariates))
+    terms = given.covariates
+    if covariates is None:
+        terms = terms | matched_terms(design, given.units, design.sample.covariates.columns)
+    names, sets = list(terms), given.sets
+    within = sets.demeaned(np.column_stack([*terms.values(), given.treatment, given.dose, given.outcome]))
+    kept = _usable_terms(given, within)
     regressors, instruments = within[:, [_TREATMENT, *kept]], within[:, [_DOSE, *kept]]
     try:
         fit = ClusteredFit(sets, within[:, _OUTCOME], regressors, instruments)
     except np.linalg.LinAlgError:
         raise InputError(
-            f"The dose does not move {seen.treatment_name!r} at all, so its effect has no estimate."
+            f"The dose does not move {given.treatment_name!r} at all, so its effect has no estimate."
         ) from None
 
     first_stage_f = None
-    if treatment is not None:
-        first_stage_f = ClusteredFit(sets, within[:, _TREATMENT], instruments, instruments).f_statistic(
-            standard_errors
-        )
-    freedom = np.full(len(fit.estimates), n_sets - 1.0)
+    if variables.treatment is not None:
+        first_fit = ClusteredFit(sets, within[:, _TREATMENT], instruments, instruments)
+        first_stage_f = first_fit.f_statistic(standard_errors)
+    freedom = np.full(len(fit.estimates), len(sets) - 1.0)
     if standard_errors == "CR2":
         freedom = np.array([fit.satterthwaite(term) for term in range(len(fit.estimates))])
     table = _coefficient_table(fit.estimates, fit.standard_errors(standard_errors), freedom, level)
-    table.index = pd.Index([seen.treatment_name, *(names[k] for k in kept)], name="term")
-    if absorbed := [name for k, name in enumerate(names) if k not in kept]:
+    table.index = pd.Index([given.treatment_name, *(names[k] for k in kept)], name="term")
+    notes = list(given.notes)
+    absorbed = [name for k, name in enumerate(names) if k not in kept]
+    if absorbed:
         notes.append(f"Left out, as the sets and the other covariates determine them: {listed(absorbed)}.")
     if first_stage_f is not None and first_stage_f < _WEAK_F:
         notes.append("The instrument is weak, so this interval is unreliable. The inverted test stays valid.")
     notes += _leverage_notes(fit, sets, standard_errors)
     return Regression(
-        outcome=seen.outcome_name,
-        treatment=seen.treatment_name,
+        outcome=given.outcome_name,
+        treatment=given.treatment_name,
         **{name: float(value) for name, value in table.iloc[0].drop("t").items()},
         level=level,
         first_stage_f=first_stage_f,
-        n_units=n_units,
-        n_sets=n_sets,
+        n_units=len(given.units),
+        n_sets=len(sets),
         standard_errors=standard_errors,
         degrees_of_freedom=float(freedom[0]),
         table=with_notes(table, []),
         notes=tuple(notes),
     )
+
+
+def _usable_terms(given: Observations, within: Floats) -> list[int]:
+    """The covariates' independent columns, provided that they leave the effect and its error estimable."""
+    kept, basis = independent_columns(within[:, :_TREATMENT])
+    for column, name in ((_DOSE, given.dose_name), (_TREATMENT, given.treatment_name)):
+        if remainder(within[:, column], basis) is None:
+            raise InputError(
+                f"{name!r} does not vary within sets once the covariates are allowed for, so its effect has "
+                "no estimate. Adjust for fewer covariates."
+            )
+    n_units, n_sets = len(given.units), len(given.sets)
+    if n_sets < 2 or n_units - n_sets <= len(kept) + 1:
+        raise InputError(
+            f"{n_units} units in {n_sets} sets are too few for standard errors on {len(kept) + 1} terms. "
+            "Adjust for fewer covariates, or use the randomization test."
+        )
+    return kept
 
 
 def _coefficient_table(estimates: Floats, errors: Floats, freedom: Floats, level: float) -> pd.DataFrame:
@@ -156,26 +152,25 @@ def _coefficient_table(estimates: Floats, errors: Floats, freedom: Floats, level
     )
 
 
-def first_stage(design: DesignRecord, treatment: Any) -> tuple[float, float, tuple[str, ...]]:
-    """The slope of the treatment on the dose within sets, its clustered F, and notes. Gaps are dropped."""
+class FirstStage(NamedTuple):
+    """The slope of the treatment on the dose within sets, and its clustered F."""
+
+    slope: float
+    f_statistic: float
+    notes: tuple[str, ...]
+
+
+def first_stage(design: DesignRecord, treatment: Any) -> FirstStage:
     # Zeros stand in for the outcome, which tuning must not read.
-    seen = observe(
-        design,
-        np.zeros(len(design.sample.data)),
-        treatment,
-        data=None,
-        id=None,
-        aggregate=None,
-        missing="drop",
-    )
-    dose = seen.sets.demeaned(seen.dose[:, None])
-    if len(seen.sets) < 2 or not dose.any():
-        return np.nan, np.nan, seen.notes
-    fit = ClusteredFit(seen.sets, seen.sets.demeaned(seen.treatment), dose, dose)
-    return float(fit.estimates[0]), fit.f_statistic("CR1"), seen.notes
+    given = observe(design, Variables(np.zeros(len(design.sample.data)), treatment, missing="drop"))
+    dose = given.sets.demeaned(given.dose[:, None])
+    if len(given.sets) < 2 or not dose.any():
+        return FirstStage(np.nan, np.nan, given.notes)
+    fit = ClusteredFit(given.sets, given.sets.demeaned(given.treatment), dose, dose)
+    return FirstStage(float(fit.estimates[0]), fit.f_statistic("CR1"), given.notes)
 
 
-def _covariate_names(design: DesignRecord, covariates: Iterable[Hashable] | None) -> tuple[Hashable, ...]:
+def _covariate_names(design: DesignRecord, covariates: Covariates) -> tuple[Hashable, ...]:
     """The columns to look up: by default none, unless the design was saved without its covariates."""
     if covariates is None:
         return () if design.sample.covariates.shape[1] else tuple(design.settings.covariates or ())
@@ -186,12 +181,13 @@ def _leverage_notes(fit: ClusteredFit, sets: Sets, kind: str) -> list[str]:
     if kind != "CR1":
         return []
     advice = Message("Use ", Argument("standard_errors='CR2'"), ".")
-    if len(sets) < _FEW_SETS or sets.sizes.max() > 0.2 * sets.sizes.sum():
+    if len(sets) < _FEW_CLUSTERS or sets.sizes.max() > _LARGE_SET * sets.sizes.sum():
         return [
             "With few sets, or one that holds many of the units, clustered errors tend to be too small. "
             + advice
         ]
-    if (freedom := fit.satterthwaite(0)) < min(_FEW_SETS, len(sets) / 4):
+    freedom = fit.satterthwaite(0)
+    if freedom < min(_FEW_CLUSTERS, _FEW_EFFECTIVE * len(sets)):
         return [
             f"A few sets have high leverage, as under a skewed dose: the {len(sets):,} sets give only "
             f"{freedom:.1f} effective degrees of freedom, so this interval tends to be too short. " + advice

@@ -12,6 +12,8 @@ METHOD_NAMES = {"exact": "exact", "monte_carlo": "Monte Carlo", "normal": "norma
 
 
 class Result(ABC):
+    """A dataclass of figures that prints as labelled lines, with its notes below."""
+
     notes: tuple[str, ...]
 
     @abstractmethod

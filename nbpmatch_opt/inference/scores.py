@@ -12,7 +12,7 @@ from ..errors import InputError
 
 Scores = str | Callable[[Floats], Any]
 
-_ROUNDING = 16 * np.finfo(float).eps
+_TIED = 16 * np.finfo(float).eps  # of the terms' size: what a few operations on them can lose
 
 
 def score(values: Floats, scores: Scores, argument: str, magnitude: Floats | None = None) -> Floats:
@@ -22,13 +22,16 @@ def score(values: Floats, scores: Scores, argument: str, magnitude: Floats | Non
     if not isinstance(scores, str) or scores not in ("rank", "raw"):
         shown = repr(scores) if isinstance(scores, str) else f"a {type(scores).__name__}"
         raise InputError(f"{argument} must be 'rank', 'raw' or a function of an array, not {shown}.")
-    return values if scores == "raw" else mid_ranks(values, abs(values) if magnitude is None else magnitude)
+    if scores == "raw":
+        return values
+    return _mid_ranks(values, abs(values) if magnitude is None else magnitude)
 
 
 def adjusted_scores(outcome: Floats, treatment: Floats, effect: float, scores: Scores) -> Floats:
     """Scores of outcome - effect × treatment, which no dose would change if the null hypothesis held."""
     caused = effect * treatment
-    adjusted, magnitude = outcome - caused, abs(outcome) + abs(caused)
+    adjusted = outcome - caused
+    magnitude = abs(outcome) + abs(caused)
     if effect and not is_ranks(scores):
         # Other scores must not see the rounding of this subtraction as a difference either.
         order, edges = _ties(adjusted, magnitude)
@@ -40,7 +43,7 @@ def is_ranks(scores: Scores) -> bool:
     return isinstance(scores, str) and scores == "rank"
 
 
-def mid_ranks(values: Floats, magnitude: Floats) -> Floats:
+def _mid_ranks(values: Floats, magnitude: Floats) -> Floats:
     """Ranks from 1, averaged over ties. Values apart by rounding alone, like 0.3 - 0.1 and 0.2, are tied."""
     order, edges = _ties(values, magnitude)
     ranks = np.empty(len(values))
@@ -51,7 +54,7 @@ def mid_ranks(values: Floats, magnitude: Floats) -> Floats:
 def _ties(values: Floats, magnitude: Floats) -> tuple[Ints, Ints]:
     """The ascending order, and the edges in it of each run of tied values."""
     order = np.argsort(values)
-    slack = _ROUNDING * magnitude[order]
+    slack = _TIED * magnitude[order]
     steps = np.flatnonzero(np.diff(values[order]) > np.maximum(slack[1:], slack[:-1])) + 1
     return order, np.concatenate([[0], steps, [len(values)]])
 

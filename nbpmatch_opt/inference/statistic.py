@@ -9,7 +9,9 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 
-_SUM_ROUNDING = 1e-11  # the error of a long sum, relative to the statistic's spread
+_SAME_VALUE = 1e-11  # of the statistic's range: two values this close differ by rounding alone
+_MERGING_STEPS = 1000  # Merging close values errs a little at each step, so it gets a finer tolerance.
+_DOMINANT_SHARE = 0.1  # of the variance: a unit that carries more keeps the statistic from being normal
 
 
 class Sets:
@@ -25,6 +27,12 @@ class Sets:
     def places(self) -> Ints:
         """Each unit's place in its set, from 0."""
         return np.arange(self.sizes.sum()) - np.repeat(self.starts, self.sizes)
+
+    def members_by_size(self, chosen: Bools | slice = slice(None)) -> Iterator[Ints]:
+        """The positions of the chosen sets' members: one matrix for each set size, one row a set."""
+        starts, sizes = self.starts[chosen], self.sizes[chosen]
+        for size in np.unique(sizes):
+            yield starts[sizes == size, None] + np.arange(size)
 
     def sums(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts, axis=0)
@@ -43,7 +51,10 @@ class Sets:
 
 
 class Statistic:
-    """The sum of score products, measured from its null mean so that large samples lose no digits."""
+    """The sum of score products, measured from its null mean so that large samples lose no digits.
+
+    `excess` is its observed value on that scale. A set is `informative` if both scores vary in it.
+    """
 
     def __init__(self, sets: Sets, dose_scores: Floats, outcome_scores: Floats) -> None:
         self.sets = sets
@@ -55,10 +66,8 @@ class Statistic:
         squares = sets.sums(self.dose_deviations**2) * sets.sums(self.outcome_deviations**2)
         # Hoeffding's variance of a permuted sum of products, added over independent sets.
         self.sd = float(np.sqrt(np.sum(squares / (sets.sizes - 1))))
-        # Two values of the statistic this close differ by rounding alone.
-        self.tolerance = _SUM_ROUNDING * float(np.sqrt(squares).sum())
-        # Merging values errs by up to this much a step, so it must be well inside that tolerance.
-        self.merging_tolerance = self.tolerance / 1000
+        self.tolerance = _SAME_VALUE * float(np.sqrt(squares).sum())
+        self.merging_tolerance = self.tolerance / _MERGING_STEPS
         self.informative = squares > 0
 
     @property
@@ -68,11 +77,13 @@ class Statistic:
     @cached_property
     def nearly_normal(self) -> bool:
         """Whether no one unit can sway the statistic, which is what the central limit theorem asks."""
-        sway = self.sets.maxima(abs(self.dose_deviations)) * self.sets.maxima(abs(self.outcome_deviations))
-        # For a pair, twice the sway is the standard deviation that it contributes.
-        return bool((2 * sway.max()) ** 2 <= 0.1 * self.sd**2)
+        largest = self.sets.maxima(abs(self.dose_deviations)) * self.sets.maxima(abs(self.outcome_deviations))
+        # For a pair, twice this product is the standard deviation that it contributes.
+        return bool((2 * largest.max()) ** 2 <= _DOMINANT_SHARE * self.sd**2)
 
-    def members_by_size(self) -> Iterator[Ints]:
-        """The positions of the informative sets' members: one matrix for each set size, one row a set."""
-        for size in np.unique(self.sets.sizes[self.informative]):
-            yield self.sets.starts[self.informative & (self.sets.sizes == size), None] + np.arange(size)
+    def no_greater(self, values: Floats) -> Bools:
+        """Which values are at most the observed one, allowing for rounding."""
+        return values <= self.excess + self.tolerance
+
+    def no_less(self, values: Floats) -> Bools:
+        return values >= self.excess - self.tolerance

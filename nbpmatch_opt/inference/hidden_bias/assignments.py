@@ -17,11 +17,11 @@ _ALWAYS_LISTED = 200
 _LISTED_IN_ALL = 300_000
 # Each larger set gets a sample of its assignments, as large as this many stored scores allow.
 _SAMPLED_SCORES = 2_000_000
-_FEWEST_SAMPLED, _MOST_SAMPLED = 200, 2000
+_FEWEST_SAMPLED, _MOST_SAMPLED = 200, 2000  # A sample's tail is never under 1 / its size.
 
 
 @dataclass(frozen=True)
-class Listed:
+class ListedSets:
     """Sets whose doses are tied in the same pattern, with all their distinct, equally likely assignments.
 
     Outcome scores sum to zero in a set, so doses can be measured from the set's commonest one, and only the
@@ -44,6 +44,7 @@ class Listed:
         return self.products(self.scores, outcomes[self.members])
 
     def products(self, placed: Floats, by_member: Floats) -> Floats:
+        """By set and assignment, the sum of each placed value times the value of the member it is put on."""
         total = np.zeros((len(placed), len(self.places)))
         for column, places in zip(placed.T, self.places.T, strict=True):
             total += column[:, None] * by_member.take(places, axis=1)
@@ -51,7 +52,7 @@ class Listed:
 
 
 @dataclass(frozen=True)
-class Sampled:
+class SampledSets:
     """Sets of one size, each with its observed assignment and independent uniform ones.
 
     Given that collection, the observed assignment is any one of them with probability proportional to its
@@ -69,37 +70,51 @@ class Sampled:
 class Assignments:
     """The sets whose dose scores vary, in groups that are listed or sampled.
 
-    ``reach`` is, by set, the sum of its higher half of doses less that of its lower half. No two
-    assignments' probabilities differ by a factor of more than exp(rate × reach).
+    ``dose_spread`` is, by set, the sum of its higher half of doses less that of its lower half. No two
+    assignments' probabilities differ by a factor of more than exp(rate × dose_spread).
     """
 
     def __init__(self, sets: Sets, dose: Floats, scores: Floats, seed: int) -> None:
-        self.sets, self.dose, self.scores = sets, sets.demeaned(dose), sets.demeaned(scores)
+        self.sets = sets
+        self.dose, self.scores = sets.demeaned(dose), sets.demeaned(scores)
         self.varies = sets.varies(scores)
-        self.reach = sets.sums(
-            self.sorted_within(self.dose) * np.sign(2 * sets.places() + 1 - np.repeat(sets.sizes, sets.sizes))
-        )
-        self.listed: list[Listed] = []
+        half = np.sign(2 * sets.places() + 1 - np.repeat(sets.sizes, sets.sizes))  # -1 lower, 1 higher
+        self.dose_spread = sets.sums(self.sorted_within(self.dose) * half)
+        self.listed: list[ListedSets] = []
+        self.sampled: list[SampledSets] = []
+        self.n_values = 0  # assignments, over all the sets
+        too_large = self._list_smallest()
+        self._sample(too_large, seed)
+
+    def sorted_within(self, values: Floats) -> Floats:
+        return values[np.lexsort((values, np.repeat(np.arange(len(self.sets)), self.sets.sizes)))]
+
+    def _list_smallest(self) -> dict[int, list[int]]:
+        """List the sets that can be afforded, and return the others by size."""
         too_large: dict[int, list[int]] = defaultdict(list)
-        self.n_values = 0
         patterns = self._patterns()
         for counts in sorted(patterns, key=_count_assignments):
             count, numbers = _count_assignments(counts), list(patterns[counts])
             affordable = self.n_values + count * len(numbers) <= _LISTED_IN_ALL
-            if count <= _ALWAYS_LISTED or counts[1:] == (1,) or affordable:
+            one_against_rest = counts[1:] == (1,)
+            if count <= _ALWAYS_LISTED or one_against_rest or affordable:
                 self.listed.append(self._listed(counts, patterns[counts]))
                 self.n_values += count * len(numbers)
             else:
                 too_large[sum(counts)] += numbers
-        n_units = sum(size * len(numbers) for size, numbers in too_large.items())
+        return too_large
+
+    def _sample(self, by_size: dict[int, list[int]], seed: int) -> None:
+        n_units = sum(size * len(numbers) for size, numbers in by_size.items())
         count = min(max(_SAMPLED_SCORES // max(n_units, 1), _FEWEST_SAMPLED), _MOST_SAMPLED)
         # A stream apart from that of the Monte Carlo draws, which start from the same seed.
         rng = np.random.default_rng([seed, 1])
-        self.sampled = [self._sampled(np.array(numbers), count, rng) for numbers in too_large.values()]
-        self.n_values += count * sum(map(len, too_large.values()))
-
-    def sorted_within(self, values: Floats) -> Floats:
-        return values[np.lexsort((values, np.repeat(np.arange(len(self.sets)), self.sets.sizes)))]
+        for numbers in map(np.array, by_size.values()):
+            members = self._members(numbers)
+            shuffled = np.repeat(self.scores[members][:, None, :], count, axis=1)
+            shuffled[:, 1:] = rng.permuted(shuffled[:, 1:], axis=2)
+            self.sampled.append(SampledSets(numbers, members, shuffled))
+            self.n_values += count * len(numbers)
 
     def _patterns(self) -> dict[tuple[int, ...], dict[int, list[int]]]:
         """By how often each dose occurs, most first: the sets, each with a unit for each of those doses."""
@@ -112,34 +127,34 @@ class Assignments:
             patterns[counts][number] = [unit_with[level] for level in levels]
         return patterns
 
-    def _listed(self, counts: tuple[int, ...], units_by_set: dict[int, list[int]]) -> Listed:
+    def _listed(self, counts: tuple[int, ...], units_by_set: dict[int, list[int]]) -> ListedSets:
         numbers, units = np.array(list(units_by_set)), np.array(list(units_by_set.values()))
         commonest, others = units[:, :1], np.repeat(units[:, 1:], counts[1:], axis=1)
-        places: list[tuple[int, ...]] = [()]
-        for count in counts[1:]:
-            places = [
-                taken + more
-                for taken in places
-                for more in itertools.combinations(sorted(set(range(sum(counts))) - set(taken)), count)
-            ]
-        return Listed(
+        return ListedSets(
             sets=numbers,
             members=self._members(numbers),
             doses=self.dose[others] - self.dose[commonest],
             scores=self.scores[others] - self.scores[commonest],
-            places=np.array(places),
+            places=_placements(counts),
         )
-
-    def _sampled(self, numbers: Ints, count: int, rng: np.random.Generator) -> Sampled:
-        members = self._members(numbers)
-        shuffled = np.repeat(self.scores[members][:, None, :], count, axis=1)
-        shuffled[:, 1:] = rng.permuted(shuffled[:, 1:], axis=2)
-        return Sampled(numbers, members, shuffled)
 
     def _members(self, numbers: Ints) -> Ints:
         return self.sets.starts[numbers, None] + np.arange(self.sets.sizes[numbers[0]])
 
 
+def _placements(counts: tuple[int, ...]) -> Ints:
+    """A row for each way to choose the members that get each dose but the commonest."""
+    placements: list[tuple[int, ...]] = [()]
+    for count in counts[1:]:
+        longer = []
+        for taken in placements:
+            free = sorted(set(range(sum(counts))) - set(taken))
+            longer += [taken + more for more in itertools.combinations(free, count)]
+        placements = longer
+    return np.array(placements)
+
+
 def _count_assignments(counts: tuple[int, ...]) -> int:
+    """The multinomial coefficient."""
     placed = itertools.accumulate(counts)
     return math.prod(math.comb(total, count) for total, count in zip(placed, counts, strict=True))

@@ -1,7 +1,7 @@
 """A bound that holds in finite samples: replace each set's statistic by a stochastically larger variable.
 
 Where the outcome score takes two values in a set, the worst case is u = 1 on the higher, and is sharp.
-Otherwise, with S the set's tail under uniform assignment and G = exp(rate × reach), the tail is at most
+Otherwise, with S the set's tail under uniform assignment and G = exp(rate × dose_spread), the tail is at most
 G S / (1 + (G - 1) S): an event is likeliest when its assignments weigh G and all others 1.
 """
 
@@ -16,7 +16,7 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ..exact import Budget, Distribution, convolved, large_set_distribution, merged
 from ..statistic import Statistic
-from .assignments import Assignments, Listed
+from .assignments import Assignments, ListedSets
 from .subsets import draw_subsets, subset_distribution, subset_moments
 
 # Odds beyond exp(600) are certainty, and their products with probabilities stay finite.
@@ -49,14 +49,16 @@ class DominatingLaw:
         two_valued = self._n_highest + n_lowest == sets.sizes
         self._step = highest - lowest
 
-        self._laws = [laws for group in assignments.listed for laws in self._listed_laws(group, two_valued)]
-        subset_sets: list[int] = []
+        self._laws: list[_Laws] = []
+        for listed in assignments.listed:
+            self._laws += self._listed_laws(listed, two_valued)
+        subset_sets: list[int] = []  # too large to list, but two-valued: see `subsets`
         for group in assignments.sampled:
             subset_sets += group.sets[two_valued[group.sets]].tolist()
-            if (general := (statistic.informative & ~two_valued)[group.sets]).any():
-                self._laws.append(
-                    _Laws(group.sets[general], np.sort(group.values(outcomes)[general]), sampled=True)
-                )
+            general = (statistic.informative & ~two_valued)[group.sets]
+            if general.any():
+                values = np.sort(group.values(outcomes)[general])
+                self._laws.append(_Laws(group.sets[general], values, sampled=True))
         self._subset_sets = np.array(subset_sets, dtype=int)
 
     def normal_tail(self, rate: float) -> float:
@@ -66,7 +68,8 @@ class DominatingLaw:
             means = np.einsum("ij,ij->i", chances, laws.values)
             mean += means.sum()
             variance += np.vdot(chances, (laws.values - means[:, None]) ** 2)
-        if len(numbers := self._subset_sets):
+        numbers = self._subset_sets
+        if len(numbers):
             means, variances = subset_moments(self._assignments, numbers, self._n_highest[numbers], rate)
             at = self._statistic.sets.starts[numbers] + self._n_highest[numbers] - 1
             mean += self._step[numbers] @ means[at]
@@ -76,21 +79,22 @@ class DominatingLaw:
         return math.erfc((self._statistic.excess - mean) / math.sqrt(2 * variance)) / 2
 
     def monte_carlo_tail(self, rate: float, draws: int, seed: int) -> float:
-        rng, totals = np.random.default_rng(seed), np.zeros(draws)
+        rng = np.random.default_rng(seed)
+        totals = np.zeros(draws)
         for laws in self._laws:
             for values, below in zip(laws.values, self._chances(laws, rate).cumsum(axis=1), strict=True):
                 uniform = rng.random(draws)
                 # For a pair, one comparison is several times quicker than a search.
-                totals += values.take(
-                    uniform > below[0] if len(values) == 2 else below[:-1].searchsorted(uniform)
-                )
+                drawn = uniform > below[0] if len(values) == 2 else below[:-1].searchsorted(uniform)
+                totals += values.take(drawn)
         for number in self._subset_sets:
             totals += self._step[number] * draw_subsets(*self._subset(number, rate), draws, rng)
-        return (1 + int(np.count_nonzero(self._as_extreme(totals)))) / (1 + draws)
+        return (1 + int(np.count_nonzero(self._statistic.no_less(totals)))) / (1 + draws)
 
     def exact_tail(self, rate: float, work: float) -> float:
         """Raises `TooLargeError` if ``work`` will not pay for it."""
-        budget, tolerance = Budget(work), self._statistic.merging_tolerance
+        budget = Budget(work)
+        tolerance = self._statistic.merging_tolerance
         parts: list[Distribution] = []
         for laws in self._laws:
             if laws.sampled:
@@ -103,18 +107,18 @@ class DominatingLaw:
             scores, chances = subset_distribution(*self._subset(number, rate), tolerance / step, budget)
             parts.append((step * scores, chances))
         values, chances = convolved(parts, self._statistic, budget)
-        return float(chances[self._as_extreme(values)].sum())
+        return float(chances[self._statistic.no_less(values)].sum())
 
-    def _listed_laws(self, group: Listed, two_valued: Bools) -> Iterator[_Laws]:
+    def _listed_laws(self, group: ListedSets, two_valued: Bools) -> Iterator[_Laws]:
         values = group.values(self._statistic.outcome_deviations)
         # With one dose against the rest, the general bound is already the sharp one.
         sharp = two_valued[group.sets] & (not group.one_against_rest)
-        if (general := self._statistic.informative[group.sets] & ~sharp).any():
+        general = self._statistic.informative[group.sets] & ~sharp
+        if general.any():
             yield _Laws(group.sets[general], np.sort(values[general]))
         if sharp.any():
-            exposure = group.products(
-                group.doses[sharp], self._is_highest[group.members[sharp]].astype(float)
-            )
+            confounder = self._is_highest[group.members[sharp]].astype(float)
+            exposure = group.products(group.doses[sharp], confounder)
             order = np.argsort(values[sharp])
             ascending = np.take_along_axis(values[sharp], order, axis=1)
             yield _Laws(group.sets[sharp], ascending, np.take_along_axis(exposure, order, axis=1))
@@ -124,15 +128,17 @@ class DominatingLaw:
             weights = np.exp(rate * (laws.exposure - laws.exposure.max(axis=1, keepdims=True)))
             return weights / weights.sum(axis=1, keepdims=True)
         count = laws.values.shape[1]
-        return _tilted(np.full(count, 1 / count), rate * self._assignments.reach[laws.sets, None])
+        return _tilted(np.full(count, 1 / count), rate * self._assignments.dose_spread[laws.sets, None])
 
     def _unsampled(self, number: int, rate: float, budget: Budget) -> Distribution:
+        """A sampled set's law over all its assignments."""
         statistic, members = self._statistic, self._members(number)
         doses, outcomes = statistic.dose_deviations[members], statistic.outcome_deviations[members]
         values, chances = large_set_distribution(doses, outcomes, statistic.merging_tolerance, budget)
-        return values, _tilted(chances, rate * self._assignments.reach[number])
+        return values, _tilted(chances, rate * self._assignments.dose_spread[number])
 
     def _subset(self, number: int, rate: float) -> tuple[Floats, Floats, int]:
+        """A two-valued set's log weights, dose scores and subset size."""
         members = self._members(number)
         return (
             rate * self._assignments.dose[members],
@@ -144,14 +150,11 @@ class DominatingLaw:
         sets = self._statistic.sets
         return slice(sets.starts[number], sets.starts[number] + sets.sizes[number])
 
-    def _as_extreme(self, values: Floats) -> Bools:
-        return values >= self._statistic.excess - self._statistic.tolerance
-
 
 def _tilted(chances: Floats, log_odds: Floats | float) -> Floats:
     """The chances of ascending values once the odds of every upper tail are multiplied by exp(log_odds)."""
-    shrink = np.exp(-np.minimum(log_odds, _LARGEST_LOG_ODDS))
+    inverse_odds = np.exp(-np.minimum(log_odds, _LARGEST_LOG_ODDS))
     tails = np.append(np.cumsum(chances[::-1])[::-1], 0.0)
     # The difference of two tilted tails, in a form that subtracts nothing and so keeps small chances' digits.
-    scale = tails + shrink * (1 - tails)
-    return chances / scale[..., :-1] * (shrink / scale[..., 1:])
+    scale = tails + inverse_odds * (1 - tails)
+    return chances / scale[..., :-1] * (inverse_odds / scale[..., 1:])

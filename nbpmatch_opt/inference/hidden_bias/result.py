@@ -11,6 +11,8 @@ from ...arguments import number
 from ...errors import InputError
 from ..result import METHOD_NAMES, Result
 
+_LARGEST_AMPLIFIED = 1e6  # Restating a larger sensitivity value would tell the reader nothing.
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sensitivity(Result):
@@ -82,7 +84,7 @@ class Sensitivity(Result):
             facts["sensitivity value"] = f"not significant at {alpha:g}, even without hidden bias"
         else:
             facts["sensitivity value"] = f"the bound passes {alpha:g} at Γ = {value:.4g}"
-        if 1 < value < 1e6:
+        if 1 < value < _LARGEST_AMPLIFIED:
             facts["as strong as"] = (
                 f"a confounder that multiplies the odds of the higher dose by {2 * value:.3g}, and of the "
                 f"higher outcome by {self.amplify(2 * value):.3g}"

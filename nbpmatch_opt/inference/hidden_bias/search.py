@@ -5,18 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+
+import pandas as pd
 
 from ...errors import InputError
-from ...messages import Wording
 from ..exact import TooLargeError
 from ..inversion import KEPT, TOO_HIGH, TOO_LOW, EffectLine
-from ..null import MOST_EXACT_WORK, P_VALUE_ROUNDING, Null, null_by, p_value_from_tails
+from ..null import (
+    MOST_EXACT_WORK,
+    P_VALUE_ROUNDING,
+    USE_MONTE_CARLO,
+    NullDistribution,
+    null_by,
+    p_value_from_tails,
+)
 from ..statistic import Statistic
 from .dominating import DominatingLaw
 from .studentized import Layers, StudentizedBound
 
-_DOUBLINGS = 16
+_DOUBLINGS = 16  # of the first step: by then Γ is beyond what a float holds, and counts as infinite
 _RATE_PRECISION = 1e-7  # of the first step: far finer than a sensitivity value is printed
 
 
@@ -37,14 +45,16 @@ class Method:
         if self.name == "normal":
             return law.normal_tail
         if self.name == "monte_carlo":
-            return lambda rate: law.monte_carlo_tail(rate, self.draws, self.seed)
-        return lambda rate: _exact_tail(law, rate)
+            return partial(law.monte_carlo_tail, draws=self.draws, seed=self.seed)
+        return partial(_exact_tail, law)
 
 
 class Bounds:
-    """Bounds on both tails of one statistic, each prepared on first use."""
+    """Bounds on both tails of one statistic, each prepared on first use. `unbiased` is its law at Γ = 1."""
 
-    def __init__(self, method: Method, statistic: Statistic, unbiased: Null | None = None) -> None:
+    def __init__(
+        self, method: Method, statistic: Statistic, unbiased: NullDistribution | None = None
+    ) -> None:
         self._method, self._statistic, self._unbiased = method, statistic, unbiased
         self._tails: dict[str, Callable[[float], float]] = {}
 
@@ -54,6 +64,7 @@ class Bounds:
             return p_value_from_tails(tail, tail, alternative)
         near, far = ("greater", "less") if self._statistic.excess > 0 else ("less", "greater")
         tail = self._tail(near, rate)
+        # The far tail is computed only if it could be the smaller.
         other = self._tail(far, rate) if self._least_far_tail() < min(tail, 0.5) else 1.0
         return p_value_from_tails(tail, other, alternative)
 
@@ -79,8 +90,9 @@ class Bounds:
         if statistic.sd == 0:
             return 1.0
         if rate == 0 and method.name != "studentized":
-            self._unbiased = self._unbiased or null_by(method.name, statistic, method.draws, method.seed)
-            return float(getattr(self._unbiased, side))
+            if self._unbiased is None:
+                self._unbiased = null_by(method.name, statistic, method.draws, method.seed)
+            return self._unbiased.less if side == "less" else self._unbiased.greater
         if side not in self._tails:
             if side == "less":
                 statistic = Statistic(statistic.sets, statistic.dose_scores, -statistic.outcome_scores)
@@ -108,7 +120,7 @@ def critical_rate(p_value: Callable[[float], float], alpha: float, first_step: f
 
 def intervals_by_rate(
     line: EffectLine, bounds_at: Callable[[float], Bounds], rates: list[float], alternative: str, alpha: float
-) -> list[list[tuple[float, float]]]:
+) -> list[list[pd.Interval]]:
     """For each rate, the pieces of the line of effects that neither tail rejects."""
     # Every rate tries the same probes, and an effect's laws serve them all.
     verdicts: dict[tuple[float, float], int] = {}
@@ -116,15 +128,12 @@ def intervals_by_rate(
         bounds = bounds_at(effect)
         verdicts |= {(rate, effect): bounds.verdict(rate, alternative, alpha) for rate in rates}
 
-    def pieces(rate: float) -> list[tuple[float, float]]:
-        def verdict(effect: float) -> int:
-            if (rate, effect) in verdicts:
-                return verdicts[rate, effect]
-            return bounds_at(effect).verdict(rate, alternative, alpha)
+    def verdict(rate: float, effect: float) -> int:
+        if (rate, effect) in verdicts:
+            return verdicts[rate, effect]
+        return bounds_at(effect).verdict(rate, alternative, alpha)
 
-        return [(span.left, span.right) for found, span in line.runs(verdict) if found == KEPT]
-
-    return [pieces(rate) for rate in rates]
+    return [line.kept(partial(verdict, rate)) for rate in rates]
 
 
 def _exact_tail(law: DominatingLaw, rate: float) -> float:
@@ -132,7 +141,6 @@ def _exact_tail(law: DominatingLaw, rate: float) -> float:
         return law.exact_tail(rate, MOST_EXACT_WORK)
     except TooLargeError:
         raise InputError(
-            "The exact dominating law is too large to compute. Use ",
-            Wording("method 'monte_carlo'", command="--test-method monte_carlo"),
-            ", whose bound is valid at any size, or 'normal'.",
+            "The exact dominating law is too large to compute. ",
+            USE_MONTE_CARLO + ", whose bound is valid at any size, or 'normal'.",
         ) from None

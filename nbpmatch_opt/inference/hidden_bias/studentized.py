@@ -1,8 +1,8 @@
 """A large-sample bound that needs only each set's largest mean, and so suits sets of any size.
 
 A set's mean is bounded by the smaller of two figures. *Layers*: the outcome score is a sum of two-valued
-steps, each with a known worst case. *Ratio*: the largest values of the statistic weigh exp(rate × reach) and
-the rest 1, cut at the worst place.
+steps, each with a known worst case. *Ratio*: the largest values of the statistic weigh
+exp(rate × dose_spread) and the rest 1, cut at the worst place.
 """
 
 from __future__ import annotations
@@ -16,6 +16,8 @@ from ...arrays import Floats
 from ..statistic import Statistic
 from .assignments import Assignments
 from .subsets import subset_moments
+
+_CACHED_RATES = 32  # A search for intervals asks for the same few rates at every effect.
 
 
 class StudentizedBound:
@@ -45,9 +47,10 @@ class StudentizedBound:
         assignments = self._layers.assignments
         means = self._statistic.sets.sums(self._descending * self._layers.weights(rate))
         for group, sums in zip(assignments.listed, self._largest_first, strict=True):
-            shrink, count = np.exp(-rate * assignments.reach[group.sets, None]), sums.shape[1]
-            heavy = np.arange(1, count + 1)
-            ratio = ((1 - shrink) * sums / (heavy + shrink * (count - heavy))).max(axis=1)
+            # With the first k values at weight 1 and the rest light, the mean for every k. They sum to zero.
+            light = np.exp(-rate * assignments.dose_spread[group.sets, None])
+            k = np.arange(1, sums.shape[1] + 1)
+            ratio = ((1 - light) * sums / (k + light * (len(k) - k))).max(axis=1)
             means[group.sets] = ratio if group.one_against_rest else np.minimum(ratio, means[group.sets])
         return means
 
@@ -66,7 +69,7 @@ class Layers:
             if group.one_against_rest:  # The ratio is sharp there.
                 needed[group.sets] = False
         self._numbers = np.flatnonzero(needed)
-        self.weights = lru_cache(maxsize=32)(self._weights)
+        self.weights = lru_cache(maxsize=_CACHED_RATES)(self._weights)
 
     def _weights(self, rate: float) -> Floats:
         sizes = self.assignments.sets.sizes[self._numbers]

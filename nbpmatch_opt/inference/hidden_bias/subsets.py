@@ -10,11 +10,11 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...runtime.compiled import compiled
-from ..exact import Budget, Distribution
+from ..exact import Budget, Distribution, distinct_states
 from . import subset_kernel
 from .assignments import Assignments
 
-_STEPS_WORTH_COMPILING = 10_000
+_STEPS_WORTH_COMPILING = 10_000  # Fewer run in plain Python before Numba has loaded.
 
 
 def subset_moments(
@@ -38,7 +38,7 @@ def draw_subsets(log_weights: Floats, scores: Floats, m: int, draws: int, rng: n
     wanted, totals = np.full(draws, m), np.zeros(draws)
     for j in reversed(range(len(scores))):
         taken = rng.random(draws) >= np.exp(log_total[j, wanted] - log_total[j + 1, wanted])
-        totals += taken * scores[j]
+        totals += taken * scores[j]  # Quicker than indexing by the mask.
         wanted -= taken
     return totals
 
@@ -53,8 +53,9 @@ def subset_distribution(
         size, total = np.append(size, size + 1), np.append(total, total + score)
         log_mass = np.append(log_mass, log_mass + log_weight)
         order = np.lexsort((total, size))
-        order = order[(size[order] <= m) & (size[order] + len(scores) - done >= m)]
+        can_reach_m = (size <= m) & (size + len(scores) - done >= m)
+        order = order[can_reach_m[order]]
         size, total = size[order], total[order]
-        new = np.flatnonzero(np.append(True, (np.diff(size) > 0) | (np.diff(total) > tolerance)))
+        new = distinct_states(size, total, tolerance)
         size, total, log_mass = size[new], total[new], np.logaddexp.reduceat(log_mass[order], new)
     return total, np.exp(log_mass - np.logaddexp.reduce(log_mass))
