@@ -1,12 +1,16 @@
 """Figures from R (doseSens 0.1.0, sensitivitymv 1.4.3, nearfar 1.3, matchIV, nbpInference 0.1), and from a
 separate enumeration, on two synthetic tables."""
 
+import math
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from scipy import stats
 
+from nbpmatch_opt.inference.hidden_bias.assignments import Assignments
+from nbpmatch_opt.inference.hidden_bias.studentized import Layers, StudentizedBound
+from nbpmatch_opt.inference.statistic import Sets, Statistic
 from tests.inference.designs import given
 
 GAMMAS = (1, 1.5, 3)
@@ -42,10 +46,30 @@ RAW = {"dose_scores": "raw", "outcome_scores": "raw"}
         ),
         ("pairs", True, RAW, [2.14363073, 1.29123188, -0.0607220497]),
     ],
+    ids=["doseSens, ranks", "enumeration", "doseSens, binary", "doseSens, lower tail", "senmv"],
 )
 def test_normal_deviates(name, top, arguments, deviates):
     found = bounds(reference(name, top=top), method="normal", **arguments)
     assert stats.norm.isf(found.table["p_value"]) == pytest.approx(deviates, rel=1e-6)
+
+
+def test_the_largest_means_of_separable1v():
+    table = reference("sets", top=True).matched_data().sort_values("group")
+    sets, top = Sets(table.groupby("group").size().to_numpy()), table["z"].to_numpy(dtype=float)
+    statistic = Statistic(sets, top, stats.rankdata(table["outcome"]))
+    bound = StudentizedBound(Layers(Assignments(sets, top, top, seed=0)), statistic)
+    null_mean = statistic.total - statistic.excess
+    means = [null_mean + bound.largest_means(math.log(gamma)).sum() for gamma in GAMMAS]
+    assert statistic.total == 1379.5
+    assert means == pytest.approx([1098.61667, 1174.2145, 1295.51429], rel=1e-7)
+
+
+def test_the_exact_tail_of_a_binary_outcome_beside_dosesens_monte_carlo():
+    # A treatment that varies in no set skips the intervals, whose exact laws would be too large.
+    result = bounds(reference("sets"), "positive", treatment="group", method="exact", **RAW)
+    found = result.table.loc[3, "p_value"]
+    assert found == pytest.approx(0.541319081, rel=1e-7)
+    assert found == pytest.approx(0.546272686, abs=1.5 * math.sqrt(found * (1 - found) / 20_000))
 
 
 @pytest.mark.parametrize(
