@@ -12,14 +12,14 @@ from ..results.record import DesignRecord
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
 # Okabe and Ito's colors, which colorblind readers can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-MARKERS = "osD^v"
-LOVE_ROWS = 60
+LOVE_ROWS = 60  # More would not fit on a page.
 GREY = "#6b6b6b"
 # Without these, Matplotlib reads "cost ($) per $1" as a formula.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+# A line to read the data against, such as a threshold.
+GUIDE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.8}
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:

@@ -14,22 +14,12 @@ from ..diagnostics.balance_columns import Names, chosen_columns
 from ..diagnostics.side_by_side import named_designs
 from ..errors import InputError
 from ..results.record import DesignRecord
-from .drawing import (
-    COLORS,
-    GREY,
-    LITERAL,
-    LOVE_ROWS,
-    MARKERS,
-    add_legend,
-    axes_or_new,
-    label,
-    love_size,
-)
+from .drawing import COLORS, GREY, GUIDE, LITERAL, LOVE_ROWS, add_legend, axes_or_new, label, love_size
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
+_MARKERS = "osD^v"
 _VIEWS = {
     "after": "high and low halves of each set",
     "comparisons": "ends of each center-leaf comparison",
@@ -90,12 +80,13 @@ def love(
 
     ax = axes_or_new(ax, love_size(before.index[order], max_rows))
     ax.axvline(0, color="black", linewidth=0.8)
-    for edge in () if threshold is None else (-threshold, threshold):
-        ax.axvline(edge, color=GREY, linewidth=0.8, linestyle="--")
+    if threshold is not None:
+        ax.axvline(-threshold, **GUIDE)
+        ax.axvline(threshold, **GUIDE)
     handles = ax.plot(before.iloc[order], rows, "o", color=GREY, markerfacecolor="white")
     # Each design has its own height within a row, or like designs would hide each other.
     heights = np.linspace(0.45, -0.45, len(tables) + 2)[1:-1]
-    styles = zip(itertools.cycle(COLORS), itertools.cycle(MARKERS))
+    styles = zip(itertools.cycle(COLORS), itertools.cycle(_MARKERS))
     for table, height, (color, marker) in zip(tables.values(), heights, styles, strict=False):
         handles += ax.plot(table[view, "std_diff"].iloc[order], rows + height, marker, color=color)
     ax.set_yticks(rows, [label(name) for name in before.index[order]], **LITERAL)

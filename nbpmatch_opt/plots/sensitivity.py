@@ -10,7 +10,7 @@ import pandas as pd
 from ..arguments import choice
 from ..errors import InputError
 from ..inference import Sensitivity
-from .drawing import COLORS, GREY, LITERAL, add_legend, axes_or_new, label
+from .drawing import COLORS, GUIDE, LITERAL, add_legend, axes_or_new, label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +45,7 @@ def sensitivity(result: Sensitivity, *, ax: Axes | None = None, show: str = "p_v
         ax.set_ylabel(
             label(f"{100 * result.level:g}% interval for the effect of {result.treatment}"), **LITERAL
         )
-    handles, names = [ax.axhline(line, color=GREY, linestyle="--", linewidth=0.8)], [name]
+    handles, names = [ax.axhline(line, **GUIDE)], [name]
     if 1 < result.sensitivity_value <= 2 * table.index.max():
         handles.append(ax.axvline(result.sensitivity_value, color=COLORS[1]))
         names.append(f"Sensitivity value {result.sensitivity_value:.3g}")

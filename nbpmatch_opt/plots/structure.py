@@ -8,20 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import whole_number
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..diagnostics import high_low
 from ..diagnostics.balance_columns import numeric_terms
 from ..errors import InputError
 from ..results.record import DesignRecord
-from .drawing import (
-    COLORS,
-    GREY,
-    LITERAL,
-    add_legend,
-    axes_or_new,
-    dose_name,
-    label,
-)
+from .drawing import COLORS, GREY, LITERAL, add_legend, axes_or_new, dose_name, label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,14 +40,7 @@ def structure(design: DesignRecord, *, ax: Axes | None = None, max_comparisons: 
     dose, stars = design.sample.doses("This plot"), design.stars
     points = np.column_stack([_first_component(design.sample.covariates), dose])
     rng = np.random.default_rng(0)
-    # Whole sets are drawn, unless a few large ones would use up the allowance.
-    whole_sets = stars.sizes.max() <= max(max_comparisons // 10, 2)
-    turn = (
-        rng.random(len(stars.sizes))[stars.labels[stars.leaves]]
-        if whole_sets
-        else rng.random(len(stars.leaves))
-    )
-    leaves = stars.leaves[turn < np.append(np.sort(turn), np.inf)[min(max_comparisons, len(turn))]]
+    leaves = _sampled_leaves(design, max_comparisons, rng)
     in_pair = stars.sizes[stars.labels[leaves]] == 2
 
     ax = axes_or_new(ax, (7.5, 4.8))
@@ -76,13 +61,23 @@ def structure(design: DesignRecord, *, ax: Axes | None = None, max_comparisons: 
         shown = discarded[:max_comparisons]
         handles += ax.plot(*points[shown].T, "x", color=GREY, markersize=4)
         names.append("Discarded" if len(shown) == len(discarded) else f"Discarded ({len(shown):,} sampled)")
-    sampled = f"\n(a random sample of {len(leaves):,} of the {len(turn):,} comparisons)"
-    ax.set_xlabel(
-        "First principal component of the covariates" + (sampled if len(leaves) < len(turn) else "")
-    )
+    xlabel = "First principal component of the covariates"
+    if len(leaves) < len(stars.leaves):
+        xlabel += f"\n(a random sample of {len(leaves):,} of the {len(stars.leaves):,} comparisons)"
+    ax.set_xlabel(xlabel)
     ax.set_ylabel(label(dose_name(design)), **LITERAL)
     add_legend(ax, handles, names)
     return ax
+
+
+def _sampled_leaves(design: DesignRecord, most: int, rng: np.random.Generator) -> Ints:
+    """At most this many leaves. Whole sets are drawn, unless a few large ones would use up the allowance."""
+    stars = design.stars
+    if stars.sizes.max() <= max(most // 10, 2):
+        turn = rng.random(stars.n_sets)[stars.labels[stars.leaves]]
+    else:
+        turn = rng.random(len(stars.leaves))
+    return stars.leaves if len(turn) <= most else stars.leaves[turn < np.sort(turn)[most]]
 
 
 def _first_component(covariates: pd.DataFrame) -> Floats:

@@ -9,17 +9,17 @@ import pandas as pd
 
 from ..diagnostics.sweep import Sweep
 from ..errors import InputError
-from .drawing import (
-    COLORS,
-    GREY,
-    LITERAL,
-    add_legend,
-    axes_or_new,
-    label,
-)
+from .drawing import COLORS, GREY, GUIDE, LITERAL, add_legend, axes_or_new, label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_TITLES = {
+    "dose_gap_mean": "Mean dose gap",
+    "max_std_diff": "Largest absolute standardized difference",
+    "max_std_diff_weighted": "Largest weighted standardized difference",
+}
+_LABEL_SIZE = (0.07, 0.06)  # of the points' range, across and up
 
 
 def trade_off(
@@ -68,22 +68,18 @@ def trade_off(
         Line2D([], [], color=GREY, marker="o", linestyle="", markerfacecolor=face) for face in (GREY, "w")
     ]
     names += ["Qualifies", "Does not qualify"]
-    if len(picked := table[table["picked"]]):
+    picked = table[table["picked"]]
+    if len(picked):
         handles += ax.plot(picked[x], picked[y], "o", markersize=13, color="black", markerfacecolor="none")
         names.append("Picked")
     limits = {sweep.imbalance_column: sweep.max_std_diff, "min_ks_p": sweep.min_ks_p}
     for name, draw in ((x, ax.axvline), (y, ax.axhline)):
         if name in limits:
-            draw(limits[name], color=GREY, linestyle="--", linewidth=0.8)
-    titles = {
-        "dose_gap_mean": "Mean dose gap",
-        "max_std_diff": "Largest absolute standardized difference",
-        "max_std_diff_weighted": "Largest weighted standardized difference",
-    }
+            draw(limits[name], **GUIDE)
     left_out = len(sweep.designs) - len(table)
     omitted = f"; {left_out} of {len(sweep.designs)} settings have no point" if left_out else ""
-    ax.set_xlabel(f"{titles.get(x, x)}\n(labels give the {along.replace('_', ' ')}{omitted})")
-    ax.set_ylabel(titles.get(y, y))
+    ax.set_xlabel(f"{_TITLES.get(x, x)}\n(labels give the {along.replace('_', ' ')}{omitted})")
+    ax.set_ylabel(_TITLES.get(y, y))
     ax.margins(0.1)
     add_legend(ax, handles, names)
     return ax
@@ -94,7 +90,7 @@ def _label_points(ax: Axes, points: pd.DataFrame, texts: list[str]) -> None:
     places = ((points - points.min()) / (points.max() - points.min())).fillna(0).to_numpy()
     labelled: list[int] = []
     for row, text in enumerate(texts):
-        if not (abs(places[labelled] - places[row]) < (0.07, 0.06)).all(axis=1).any():
+        if not (abs(places[labelled] - places[row]) < _LABEL_SIZE).all(axis=1).any():
             labelled.append(row)
             offset: dict[str, Any] = {"xytext": (0, 9), "textcoords": "offset points", "ha": "center"}
             ax.annotate(label(text, width=24), tuple(points.iloc[row]), **offset, **LITERAL)
