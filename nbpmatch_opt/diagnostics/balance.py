@@ -26,16 +26,13 @@ _FIGURES = (
 )
 
 
-def balance(
-    design: DesignRecord, *, covariates: Names = None, squares: bool = False, interactions: bool = False
-) -> pd.DataFrame:
+def balance(design: DesignRecord, *, covariates: Names, squares: bool, interactions: bool) -> pd.DataFrame:
     """The work of `Design.balance`, which describes the arguments."""
     for name, value in (("squares", squares), ("interactions", interactions)):
         if not isinstance(value, bool | np.bool_):
             raise InputError(f"{name} must be True or False, not {value!r}.")
-    return balance_on(
-        design, chosen_columns([design], covariates), squares=squares, interactions=interactions
-    )
+    chosen = chosen_columns([design], covariates)
+    return balance_on(design, chosen, squares=squares, interactions=interactions)
 
 
 def balance_on(
@@ -59,7 +56,8 @@ def balance_on(
 
     view = "weighted" if after_misleads(dose, views.after, table) else "after"
     described, caveats = _described(views), _caveats(views.after, tied, columns)
-    if dates := date_columns(design.sample.data, chosen):
+    dates = date_columns(design.sample.data, chosen)
+    if dates:
         caveats.append(f"Means of dates print as dates, and are stored as days since 1970: {listed(dates)}.")
     notes = [f"{name}: {text}" for name, text in described.items()] + [_FIGURES, *caveats]
     if view == "weighted":
@@ -104,12 +102,12 @@ def _described(views: Views) -> dict[str, str]:
 
 def _caveats(after: HighLow, tied: Bools, columns: pd.DataFrame) -> list[str]:
     notes = []
-    if left_out := np.count_nonzero(after.labels >= 0) - len(after.low) - len(after.high):
+    left_out = np.count_nonzero(after.labels >= 0) - len(after.low) - len(after.high)
+    if left_out:
         notes.append(f"{left_out:,} units are in sets with a single dose, and count on neither side.")
     if tied.any():
         notes.append(f"{tied.sum():,} comparisons are of equal doses, and count as a difference of zero.")
-    if columns.isna().to_numpy().any():
-        notes.append(
-            f"Described by their observed values: {listed(columns.columns[columns.isna().any().to_numpy()])}."
-        )
+    incomplete = [name for name, values in columns.items() if values.hasnans]
+    if incomplete:
+        notes.append(f"Described by their observed values: {listed(incomplete)}.")
     return notes

@@ -23,7 +23,7 @@ Names = Hashable | Iterable[Hashable] | None
 # Column names, each with whether to show it level by level too if it holds numbers.
 Columns = dict[Hashable, bool]
 
-_MOST_PRODUCTS = 2000
+_MOST_PRODUCTS = 2000  # Nobody reads a longer table, and each row takes two Kolmogorov-Smirnov tests.
 
 
 def chosen_columns(designs: Iterable[DesignRecord | Problem], names: Names = None) -> Columns:
@@ -34,9 +34,9 @@ def chosen_columns(designs: Iterable[DesignRecord | Problem], names: Names = Non
         covariates |= dict.fromkeys(design.sample.covariates.columns, False)
         for constraint in design.settings.constraints:
             if isinstance(constraint, FineBalance | MeanBalance):
-                # A saved design may have left these columns behind.
-                for name in filter(design.sample.data.columns.__contains__, constraint.columns):
-                    balanced[name] = balanced.get(name, False) or isinstance(constraint, FineBalance)
+                for name in constraint.columns:
+                    if name in design.sample.data:  # A saved design may have left it behind.
+                        balanced[name] = balanced.get(name, False) or isinstance(constraint, FineBalance)
     found = covariates | balanced
     return found if names is None else {name: found.get(name, False) for name in as_names(names)}
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .high_low import HighLow
-from .weighted import WEIGHTED_FIGURES, effective_size, side_weights
+from .weighted import side_weights
 
 _MEANS = ("low", "high", "std_diff")
 COLUMNS = [
@@ -19,7 +19,7 @@ COLUMNS = [
     *(("comparisons", name) for name in _MEANS),
     ("dose_correlation", "overall"),
     ("dose_correlation", "within_sets"),
-    *(("weighted", name) for name in WEIGHTED_FIGURES),
+    *(("weighted", name) for name in (*_MEANS, "variance_ratio", "ks", "ess_low", "ess_high")),
 ]
 # Differences this small, in standard deviations or shares, are the rounding of weighted sums.
 _ROUNDING = 1e-12
@@ -56,7 +56,7 @@ class Views:
         return np.column_stack([np.broadcast_to(figure, column.n_terms) for figure in found])
 
     def _weighted(self, column: Number | Levels, spread: Floats) -> list[Floats | float]:
-        """In the order of `WEIGHTED_FIGURES`, with weights from the units whose value is known."""
+        """The weighted view's columns, with weights from the units whose value is known."""
         after, known = self.after, column.known
         low, high = side_weights(
             HighLow(after.labels, after.high[known[after.high]], after.low[known[after.low]])
@@ -74,8 +74,8 @@ class Views:
             _without_rounding(_ratio(difference, spread)),
             variance_ratio,
             _without_rounding(distance),
-            effective_size(low),
-            effective_size(high),
+            low.sum() ** 2 / (low @ low),  # Kish's effective sample size
+            high.sum() ** 2 / (high @ high),
         ]
 
     def _correlation(self, column: Number | Levels, labels: Ints) -> Floats | float:
@@ -157,9 +157,8 @@ class Levels:
         codes = self.codes[units]
         cells, counts = np.unique(labels.astype(np.int64) * self.n_terms + codes, return_counts=True)
         squares = counts * (1 - counts / np.bincount(labels)[cells // self.n_terms])
-        return np.bincount(codes, dose, self.n_terms), np.bincount(
-            cells % self.n_terms, squares, self.n_terms
-        )
+        cell_codes = cells % self.n_terms
+        return np.bincount(codes, dose, self.n_terms), np.bincount(cell_codes, squares, self.n_terms)
 
     def _sums(self, weights: Floats) -> Floats:
         return np.bincount(self.codes[self.known], weights[self.known], self.n_terms)

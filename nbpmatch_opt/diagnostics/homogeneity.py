@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,14 +14,13 @@ from ..results.record import DesignRecord
 from ..results.table import with_notes
 from . import set_distances
 from .balance_columns import numeric_terms
-from .high_low import HighLow, dose_gaps, require_sets, split_sample, split_sets
+from .high_low import dose_gaps, require_sets, split_sets
 
 if TYPE_CHECKING:
     from ..problem.sample import Sample
 
 _QUANTILES = {"q25": 0.25, "median": 0.5, "q75": 0.75, "q90": 0.9}
 _GAP_QUANTILES = {"min": 0.0, "q25": 0.25, "median": 0.5, "q75": 0.75}
-_DISTANCES = ("nu", "nu_star", "nu_star_best")
 _RESTING_ON_PAIRS = {"HM1", "HM2", "HM3", "HM4"} | {
     f"{name}_{label}" for name in ("nu", "nu_star_best") for label in _QUANTILES
 }
@@ -44,13 +42,8 @@ def homogeneity(design: DesignRecord, *, by_set: bool = False) -> pd.DataFrame:
     before, sampled_before = _before_matching(design.sample)
     table = pd.DataFrame({"before": pd.Series(before), "after": pd.Series(after)}, index=list(after))
     sampled_after = _RESTING_ON_PAIRS if sets["sampled"].any() else set()
-    table["sampled"] = [
-        " and ".join(
-            when for when, names in (("before", sampled_before), ("after", sampled_after)) if name in names
-        )
-        or "no"
-        for name in table.index
-    ]
+    early, late = table.index.isin(sampled_before), table.index.isin(sampled_after)
+    table["sampled"] = np.select([early & late, early, late], ["before and after", "before", "after"], "no")
     notes = [
         _DEFINITIONS,
         "HM1, HM2: mean nu, with sets weighted equally and by size - 1. HM3, HM4: the same for nu_star_best. "
@@ -99,18 +92,19 @@ def overall_measures(design: DesignRecord, sets: pd.DataFrame) -> dict[str, floa
         "HM3": best.mean(),
         "HM4": np.average(best, weights=weights),
     }
-    for name in _DISTANCES:
+    for name in ("nu", "nu_star", "nu_star_best"):
         measures |= _quantiles(name, sets[name].to_numpy(), _QUANTILES)
     measures |= {"dose_gap_mean": gaps.mean()} | _quantiles("dose_gap", gaps, _GAP_QUANTILES)
-    return measures | {"SS": _sum_of_squares(sample, lambda dose: split_sets(dose, design.stars.labels))}
+    return measures | {"SS": _sum_of_squares(sample, design.stars.labels)}
 
 
 def _before_matching(sample: Sample) -> tuple[dict[str, float], set[str]]:
     """The figures before matching, and the names of those that are sampled."""
     first, second, is_sample = set_distances.some_pairs(sample.n)
     distances = _known(sample.metric.between(first, second))
+    one_set = np.zeros(sample.n, dtype=np.intp)
     if is_sample:
-        whole = _distances_inside(sample, np.zeros(sample.n, dtype=np.intp))
+        whole = _distances_inside(sample, one_set)
         pairwise, best, estimated = _known(whole.pairwise)[0], whole.best_star[0], whole.sampled[0]
     else:
         totals = np.bincount(first, distances, sample.n) + np.bincount(second, distances, sample.n)
@@ -128,7 +122,7 @@ def _before_matching(sample: Sample) -> tuple[dict[str, float], set[str]]:
         del of_pairs["dose_gap_min"]
         measures["dose_gap_min"] = steps.min()
         measures["dose_gap_mean"] = steps @ (below * (n - below)) / (n * (n - 1) / 2)
-    measures |= of_pairs | {"SS": _sum_of_squares(sample, split_sample)}
+    measures |= of_pairs | {"SS": _sum_of_squares(sample, one_set)}
     if is_sample:
         sampled |= set(of_pairs)
     return measures, {name for name in sampled if not np.isnan(measures[name])}
@@ -140,10 +134,10 @@ def _distances_inside(sample: Sample, labels: Ints) -> set_distances.SetDistance
     return set_distances.from_any_distance(sample.metric.between, labels)
 
 
-def _sum_of_squares(sample: Sample, split: Callable[[Floats], HighLow]) -> float:
+def _sum_of_squares(sample: Sample, labels: Ints) -> float:
     if sample.dose is None or sample.covariates.shape[1] == 0:
         return np.nan
-    sides = split(sample.dose)
+    sides = split_sets(sample.dose, labels)
     return sum(sides.mean_difference(values) ** 2 for values in numeric_terms(sample.covariates))
 
 
@@ -158,14 +152,16 @@ def _known(distances: Floats) -> Floats:
 
 def _caveats(design: DesignRecord, sets: pd.DataFrame) -> list[str]:
     notes = []
-    if count := sets["sampled"].sum():
+    n_sampled, n_unknown = sets["sampled"].sum(), sets["nu"].isna().sum()
+    if n_sampled:
         notes.append(
-            f"Sampled: in {count:,} of the sets, each of over {set_distances.LARGE_SET} units, the distance "
-            "within the set (nu) is estimated from random pairs, and the best center is from a shortlist."
+            f"Sampled: in {n_sampled:,} of the sets, each of over {set_distances.LARGE_SET} units, the "
+            "distance within the set (nu) is estimated from random pairs, and the best center is from a "
+            "shortlist."
         )
-    if count := sets["nu"].isna().sum():
+    if n_unknown:
         notes.append(
-            f"In {count:,} of the sets a distance between two units is unknown, so the distance within "
+            f"In {n_unknown:,} of the sets a distance between two units is unknown, so the distance within "
             "the set (nu) and what rests on it are left out, and the best center is among those whose "
             "distances are all known."
         )

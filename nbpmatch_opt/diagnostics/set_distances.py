@@ -83,8 +83,7 @@ def _means_to_others(between: Between, members: Ints) -> Floats:
     size = members.shape[1]
     totals = np.zeros(members.shape)
     for step in range(1, size):
-        left, right = members[:, :-step], members[:, step:]
-        distances = between(left, right)
+        distances = between(members[:, :-step], members[:, step:])
         totals[:, :-step] += distances
         totals[:, step:] += distances
     return totals / (size - 1)
@@ -95,12 +94,9 @@ def _estimate(
 ) -> tuple[float, float]:
     """An unbiased estimate of the pairwise mean, and the best star among a shortlist of centers."""
     size = len(members)
-    pairwise = np.mean(
-        [
-            between(members, members[(np.arange(size) + rng.integers(1, size, size)) % size]).mean()
-            for _ in range(partners)
-        ]
-    )
+    places = np.arange(size)
+    shifts = (rng.integers(1, size, size) for _ in range(partners))  # Never 0: no unit is its own partner.
+    pairwise = np.mean([between(members, members[(places + shift) % size]).mean() for shift in shifts])
 
     def distances_from(position: int) -> Floats:
         others = np.delete(members, position)

@@ -20,7 +20,7 @@ COUNTS = ("n_sets", "largest_set", "n_discarded")
 _HOMOGENEITY = ("HM1", "HM2", "HM3", "HM4", "nu_median", "dose_gap_mean", "dose_gap_min", "SS")
 _BALANCE = ("max_std_diff", "min_ks_p", "max_std_diff_comparisons", "max_std_diff_weighted")
 FIGURES = (*COUNTS, "objective", "gap", *_HOMOGENEITY, *_BALANCE)
-BALANCE_NOTE = (
+_BALANCE_NOTE = (
     "max_std_diff, min_ks_p: the worst covariate in the paper's high/low view. "
     "max_std_diff_comparisons: the worst over center-leaf comparisons. "
     "max_std_diff_weighted: the worst when each side of a set weighs as much as the set."
@@ -49,9 +49,10 @@ def compare(
     figures = {name: headline_figures(design, columns) for name, design in named.items()}
     rows = ["status", "n_units", *FIGURES]
     table = pd.DataFrame({name: [found[row] for row in rows] for name, found in figures.items()}, index=rows)
-    notes = [BALANCE_NOTE]
+    notes = [_BALANCE_NOTE]
     notes += [f"{name}: homogeneity is sampled in large sets." for name in named if figures[name]["sampled"]]
-    if misled := [name for name in named if figures[name]["view"] == "weighted"]:
+    misled = [name for name in named if figures[name]["view"] == "weighted"]
+    if misled:
         notes.append(f"Read max_std_diff_weighted for {listed(misled)}. {WHY_WEIGHTED}")
     measured_by = [(d.settings.distance, d.settings.covariates, d.settings.weights) for d in named.values()]
     if any(repr(other) != repr(measured_by[0]) for other in measured_by):
@@ -87,7 +88,6 @@ def headline_figures(design: DesignRecord, columns: Columns) -> dict[str, Any]:
 
 
 def named_designs(designs: Mapping[Any, DesignRecord] | Iterable[DesignRecord]) -> dict[Any, DesignRecord]:
-
     named: dict[Any, DesignRecord] = {}
     if isinstance(designs, Mapping):
         named = dict(designs)

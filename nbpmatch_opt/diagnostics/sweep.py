@@ -60,9 +60,10 @@ class Sweep(Generic[AnyDesign]):
         elif self._after_misleads and self._asked_view == "after":
             sentences.append(f"{WHY_WEIGHTED} Prefer the weighted view.")
         row = self._picked()
-        if row is not None and (p_value := self._figures["balance_p"][row]) < MIN_BALANCE_P:
+        p_values = self._figures["balance_p"]
+        if row is not None and p_values[row] < MIN_BALANCE_P:
             sentences.append(
-                f"The picked design fails the balance test (p = {p_value:.2g}): "
+                f"The picked design fails the balance test (p = {p_values[row]:.2g}): "
                 "adjust inference for the covariates."
             )
         return " ".join(sentences)
@@ -95,7 +96,8 @@ class Sweep(Generic[AnyDesign]):
                 f"every |standardized difference| under {self.max_std_diff:g} and no Kolmogorov-Smirnov "
                 f"p-value under {self.min_ks_p:g}"
             )
-        if (row := self._picked()) is not None:
+        row = self._picked()
+        if row is not None:
             return (
                 f"Picked {self._describe(row)}: the widest mean dose gap among the designs with {rule} "
                 f"({self._qualifies().sum()} of {len(self.designs)})."
@@ -114,25 +116,23 @@ class Sweep(Generic[AnyDesign]):
 
     def _qualifies(self) -> pd.Series:
         balanced = self._figures[self.imbalance_column] < self.max_std_diff
-        # Weighted distributions have no Kolmogorov-Smirnov p-value.
-        return (
-            balanced if self.view == "weighted" else balanced & (self._figures["min_ks_p"] >= self.min_ks_p)
-        )
+        if self.view == "weighted":  # Weighted distributions have no Kolmogorov-Smirnov p-value.
+            return balanced
+        return balanced & (self._figures["min_ks_p"] >= self.min_ks_p)
 
     def _picked(self) -> int | None:
         qualified = self._figures[self._qualifies()]
-        if qualified.empty:
-            return None
-        return int(
-            qualified.sort_values(["dose_gap_mean", self.imbalance_column], ascending=[False, True]).index[0]
-        )
+        ranked = qualified.sort_values(["dose_gap_mean", self.imbalance_column], ascending=[False, True])
+        return None if ranked.empty else int(ranked.index[0])
 
     def varied_axes(self) -> list[str]:
         return [axis for axis in AXES if self._figures[axis].nunique(dropna=False) > 1] or ["caliper"]
 
     def setting_text(self, row: int, axis: str) -> str:
         value = self._figures[axis][row]
-        return value if isinstance(value, str) else "none" if pd.isna(value) else f"{value:g}"
+        if isinstance(value, str):
+            return value
+        return "none" if pd.isna(value) else f"{value:g}"
 
     def settings_text(self, row: int, axes: list[str]) -> str:
         return ", ".join(f"{axis.replace('_', ' ')} {self.setting_text(row, axis)}" for axis in axes)

@@ -9,7 +9,6 @@ from ..arrays import Floats
 from .high_low import HighLow
 from .thresholds import MAX_STD_DIFF
 
-WEIGHTED_FIGURES = ("low", "high", "std_diff", "variance_ratio", "ks", "ess_low", "ess_high")
 WHY_WEIGHTED = (
     "Tied doses make many sets lopsided, so the unweighted view compares sets with one another and misjudges "
     "the matching."
@@ -28,10 +27,6 @@ def side_weights(sides: HighLow) -> tuple[Floats, Floats]:
     for weights, units, count in zip((low, high), (sides.low, sides.high), counts, strict=True):
         weights[units] = sizes[labels[units]] / count[labels[units]]
     return low, high
-
-
-def effective_size(weights: Floats) -> float:
-    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def after_misleads(dose: Floats, sides: HighLow, table: pd.DataFrame) -> bool:

@@ -16,12 +16,7 @@ from ..results.record import DesignRecord
 from .arguments import checked_level
 from .effect_set import EffectSet, shape_notes
 from .inversion import KEPT, TOO_HIGH, TOO_LOW, EffectLine
-from .null import (
-    P_VALUE_ROUNDING,
-    ROUGHLY_NORMAL,
-    method_for_search,
-    null_by,
-)
+from .null import P_VALUE_ROUNDING, ROUGHLY_NORMAL, method_for_search, null_by
 from .observations import Variables
 from .prepared import PreparedTest, TestOptions
 from .result import METHOD_NAMES

@@ -87,14 +87,12 @@ def _balance_test(design: DesignRecord, columns: Columns) -> BalanceTest | str:
 
 
 def _overview(design: DesignRecord, table: pd.DataFrame | None, test: BalanceTest | str | None) -> list[str]:
-    sizes, unmatched = design.stars.sizes, len(design.sample.data) - int(design.stars.sizes.sum())
-    span = f"{sizes.min():,}" + (f" to {sizes.max():,}" if sizes.max() > sizes.min() else "")
+    sizes = design.stars.sizes
+    unmatched = len(design.sample.data) - sizes.sum()
+    span = f"{sizes.min():,} to {sizes.max():,}" if sizes.max() > sizes.min() else f"{sizes.min():,}"
     sets = f"{len(sizes):,} sets" if len(sizes) > 1 else "one set"
-    points = [
-        f"{sizes.sum():,} units are matched in {sets} of size {span}; "
-        + (f"left unmatched: {unmatched:,}." if unmatched else "none is left out."),
-        _proof(design),
-    ]
+    rest = f"left unmatched: {unmatched:,}" if unmatched else "none is left out"
+    points = [f"{sizes.sum():,} units are matched in {sets} of size {span}; {rest}.", _proof(design)]
     points += [f"Violation: {text}." for text in design.audit.violations]
     if table is not None and table["after", "std_diff"].notna().any():
         points += _balance_points(table)
@@ -163,9 +161,9 @@ def _optimality(design: DesignRecord) -> dict[str, Any]:
 
 def _flagged(table: pd.DataFrame) -> pd.DataFrame:
     statistic = table.columns.get_level_values(1)
-    return ((table.abs() >= MAX_STD_DIFF) & (statistic == "std_diff")) | (
-        (table < MIN_KS_P) & (statistic == "ks_p")
-    )
+    large_difference = (table.abs() >= MAX_STD_DIFF) & (statistic == "std_diff")
+    small_p_value = (table < MIN_KS_P) & (statistic == "ks_p")
+    return large_difference | small_p_value
 
 
 def _balance(
@@ -179,10 +177,8 @@ def _balance(
     if isinstance(test, str):
         tested: dict[str, Any] = {"facts": None, "notes": [test]}
     else:
-        tested = _result(test) | {
-            "table": page.grid(test.table),
-            "notes": [*notes_of(test.table), *test.notes],
-        }
+        notes = [*notes_of(test.table), *test.notes]
+        tested = {"facts": facts_of(test)[1], "table": page.grid(test.table), "notes": notes}
     return {
         "love": page.image(lambda ax: plots.love(design, ax=ax, covariates=columns), love_size(table.index)),
         "views": table.attrs["views"],

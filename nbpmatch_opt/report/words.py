@@ -66,6 +66,7 @@ def measure(name: str) -> str:
 
 
 def settings_in_words(settings: Settings) -> dict[str, str]:
+    hard = settings.caliper_penalty == math.inf
     values = {
         "Dose": settings.dose,
         "Covariates": settings.covariates,
@@ -74,9 +75,7 @@ def settings_in_words(settings: Settings) -> dict[str, str]:
         "Covariate weights": settings.weights,
         "Missing covariates": _MISSING[settings.missing],
         "Dose caliper": settings.caliper,
-        "Caliper penalty": "inf (a hard caliper)"
-        if settings.caliper_penalty == math.inf
-        else settings.caliper_penalty,
+        "Caliper penalty": "inf (a hard caliper)" if hard else settings.caliper_penalty,
         "Size penalty": settings.size_penalty,
         "Objective": settings.objective,
         "Set weight": settings.set_weight,
@@ -93,5 +92,8 @@ def _in_words(value: Any) -> str:
         value = [f"{key} = {_in_words(item)}" for key, item in value.items()]
     if isinstance(value, list | tuple):
         words = [_in_words(item) for item in value]
-        return ("; " if "," in "".join(words) else ", ").join(words) or "none"
-    return "none" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+        separator = "; " if any("," in word for word in words) else ", "
+        return separator.join(words) or "none"
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "none" if value is None else str(value)

@@ -46,8 +46,8 @@ _PAPER_BIAS = {
     ("matched", 500): 0.837,
     ("matched", 2000): 0.386,
 }
-_PAPER_IMPROVED = 92
-_RESAMPLES = 200
+_PAPER_IMPROVED, _PAPER_SETTINGS = 92, 96
+_RESAMPLES = 200  # enough for a standard error
 
 
 def bias_study(
@@ -85,29 +85,14 @@ def bias_study(
     Study
         With the tables ``replicates``, ``summary`` and ``against_paper``.
     """
-    cases, replicates = runner.plan(
-        SETTINGS,
-        setting,
-        replicates=replicates,
-        n=n,
-        n_covariates=n_covariates,
-        dose_model=dose_model,
-        confounding=confounding,
-    )
+    factors = {"n": n, "n_covariates": n_covariates, "dose_model": dose_model, "confounding": confounding}
+    cases, replicates = runner.plan(SETTINGS, setting, replicates=replicates, **factors)
     for case in cases:
         # Up to n / 2 fixed effects must leave enough degrees of freedom for the slopes.
-        if case["n"] < (least := 3 * (case["n_covariates"] + 1)):
+        least = 3 * (case["n_covariates"] + 1)
+        if case["n"] < least:
             raise InputError(f"n must be {least} or more for {case['n_covariates']} covariates.")
-    table = runner.run(
-        "bias",
-        replicate,
-        cases,
-        replicates,
-        seed=seed,
-        n_jobs=n_jobs,
-        checkpoint=checkpoint,
-        progress=progress,
-    )
+    table = runner.run("bias", replicate, cases, replicates, seed, n_jobs, checkpoint, progress)
     summary = _summary(table)
     return Study(
         "Bias of regression, with and without matching", table, summary, _against_paper(table, summary)
@@ -181,7 +166,7 @@ def _against_paper(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
                     ours, error = summary.loc[key, [f"{estimator}_{measure}", f"{estimator}_{measure}_se"]]
                     figures.append((f"{reading}: {label}, {estimator}, n = {n}", printed, ours, error))
         in_paper = table[(table["reading"] == reading) & table[list(_FULL)].isin(_FULL).all(axis=1)]
-        if in_paper.groupby(_FACTORS).ngroups == 96:
+        if in_paper.groupby(_FACTORS).ngroups == _PAPER_SETTINGS:
             figures += _improved(in_paper, reading)
     notes = [
         "The paper's biases are for 5 covariates, an exponential dose and (c, a, b) = (2, 0.5, -0.5). Each "
@@ -197,18 +182,14 @@ def _improved(table: pd.DataFrame, reading: str) -> list[Figure]:
     count = errors.shape[1]
     resampled = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), size=_RESAMPLES)
     weights = np.vstack([np.ones(count), resampled])
-    lower = {
-        name: np.diff(abs(weights @ values), axis=0)[0] < 0
-        for name, values in (("bias", errors), ("mean absolute error", abs(errors)), ("MSE", errors**2))
-    }
+    lower = {}
+    for name, values in (("bias", errors), ("mean absolute error", abs(errors)), ("MSE", errors**2)):
+        regression, matched = abs(weights @ values)
+        lower[name] = matched < regression
     lower["bias and MSE"] = lower["bias"] & lower["MSE"]
-    totals = {name: better.sum(axis=1) for name, better in lower.items()}
-    return [
-        (
-            f"{reading}: settings of 96 with lower {name}",
-            _PAPER_IMPROVED,
-            total[0],
-            total[1:].std() if count > 1 else math.nan,
-        )
-        for name, total in totals.items()
-    ]
+    figures: list[Figure] = []
+    for name, better in lower.items():
+        totals = better.sum(axis=1)  # The first is that of the replicates as they are.
+        label = f"{reading}: settings of {_PAPER_SETTINGS} with lower {name}"
+        figures.append((label, _PAPER_IMPROVED, totals[0], totals[1:].std() if count > 1 else math.nan))
+    return figures

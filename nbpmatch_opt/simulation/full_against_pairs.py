@@ -73,16 +73,7 @@ def pairs_study(
     for case in cases:
         if case["n"] % 2:
             raise InputError(f"n must be even, so that every unit can be paired, not {case['n']}.")
-    table = runner.run(
-        "pairs",
-        replicate,
-        cases,
-        replicates,
-        seed=seed,
-        n_jobs=n_jobs,
-        checkpoint=checkpoint,
-        progress=progress,
-    )
+    table = runner.run("pairs", replicate, cases, replicates, seed, n_jobs, checkpoint, progress)
     summary = with_notes(
         means_with_errors(table, ["n", "confounding", "design", "caliper"], ["n_sets", *_MEASURES]),
         ["The measures are those of Design.homogeneity. The design 'before' is the whole sample as one set."],
@@ -99,12 +90,9 @@ def replicate(seed: int, n: int, confounding: float) -> Rows:
     rows: Rows = []
     for name, size_penalty in (("full", 0.0), ("pairs", math.inf)):
         for caliper in CALIPERS:
+            variant = problem.replace(caliper=caliper, size_penalty=size_penalty)
             # Under a time limit the result would depend on the machine.
-            design = solve(
-                problem.replace(caliper=caliper, size_penalty=size_penalty),
-                time_limit=None,
-                progress=False,
-            )
+            design = solve(variant, time_limit=None, progress=False)
             measured = overall_measures(design, measure_sets(design))
             rows.append(_row(name, caliper, design.n_sets, measured))
     return [_row("before", 0.0, 1, homogeneity(design)["before"].to_dict()), *rows]
@@ -125,6 +113,6 @@ def _against_paper(summary: pd.DataFrame) -> pd.DataFrame:
         for caliper in (0.3, 0.4):
             gain = quoted.loc[("full", caliper)] - quoted.loc[("pairs", caliper)]
             wins = (gain[_SMALL_IS_GOOD] < 0).sum() + (gain[_LARGE_IS_GOOD] > 0).sum()
-            label = f"measures of 13 won by the full match, caliper {caliper:g}"
+            label = f"measures of {len(_MEASURES)} won by the full match, caliper {caliper:g}"
             figures.append((label, len(_MEASURES), wins, math.nan))
     return figures_table(figures, ["The paper's figures are for n = 2,000 and c = -2."])

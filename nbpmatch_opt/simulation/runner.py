@@ -25,7 +25,7 @@ Replicate = Callable[..., Rows]
 # One value of each factor.
 Case = dict[str, Any]
 
-_LEAST = {"n": 20, "n_covariates": 2}
+_LEAST = {"n": 20, "n_covariates": 2}  # the factors that are counts; a response reads two covariates
 
 
 def plan(settings: Mapping[str, Mapping[str, Any]], setting: str, **changes: Any) -> tuple[list[Case], int]:
@@ -42,7 +42,6 @@ def run(
     replicate: Replicate,
     cases: list[Case],
     replicates: int,
-    *,
     seed: int,
     n_jobs: int | None,
     checkpoint: PathLike | None,
@@ -58,9 +57,8 @@ def run(
     tasks = [case | {"replicate": number} for number in range(replicates) for case in cases]
     names = [json.dumps(task, sort_keys=True) for task in tasks]
 
-    saved = Checkpoint(
-        checkpoint, {"study": study, "seed": seed, "version": metadata.version("nbpmatch-opt")}
-    )
+    header = {"study": study, "seed": seed, "version": metadata.version("nbpmatch-opt")}
+    saved = Checkpoint(checkpoint, header)
     waiting = [name for name in names if name not in saved.done]
     total, done = len(names), len(names) - len(waiting)
     with Progress(progress, total) as reporter:
@@ -97,4 +95,5 @@ def _levels(name: str, given: Any, in_paper: list[Any]) -> list[Any]:
                 raise InputError(f"{name} must be among {listed(in_paper)}, not {value!r}.")
         elif isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
             raise InputError(f"{name} must be finite numbers, not {value!r}.")
+    # Adding zero spells -0.0 as 0.0.
     return list(dict.fromkeys(value if isinstance(value, str) else float(value) + 0.0 for value in values))
