@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pytest
 
+import nbpmatch_opt as nbp
 from nbpmatch_opt.cli import main
 from tests.study import study
 
@@ -19,6 +20,13 @@ class Run:
     def record(self):
         assert self.out, self.err
         return json.loads(self.out)
+
+
+@pytest.fixture
+def no_solving(monkeypatch):
+    """Fail if the command gets as far as a solve. Unlike `setattr`, this leaves the names lazy afterwards."""
+    for name in ("solve", "sweep"):
+        monkeypatch.setitem(vars(nbp), name, lambda *_, **__: pytest.fail("solved first"))
 
 
 @pytest.fixture

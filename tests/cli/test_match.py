@@ -8,7 +8,7 @@ import pytest
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.cli.flag_names import in_flags
-from nbpmatch_opt.messages import Message
+from nbpmatch_opt.messages import Argument, Message
 from tests.oracle import Case
 from tests.study import FLAGS, distances, least_cover, optimum, study
 
@@ -140,13 +140,18 @@ def test_each_flag_gives_the_brute_force_optimum(flags, settings, nbpmatch):
         ("--matrix study.csv", "--covariates does not apply"),
     ],
 )
-def test_bad_requests_stop_before_the_solve(flags, message, nbpmatch, monkeypatch):
-    monkeypatch.setattr("nbpmatch_opt.api.entry.solve", lambda *_, **__: pytest.fail("solved first"))
+def test_bad_requests_stop_before_the_solve(flags, message, nbpmatch, no_solving):
     before = Path("study.csv").read_bytes()
     run = nbpmatch("match", "study.csv", *FLAGS, *flags.split())
     assert (run.status, run.out) == (2, "")
     assert message in run.err
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"study.csv": before}
+
+
+@pytest.mark.parametrize("words", ["match", "sweep", "report", "test --outcome outcome"])
+def test_a_good_request_reaches_the_solve_that_other_tests_forbid(words, nbpmatch, no_solving):
+    with pytest.raises(pytest.fail.Exception, match="solved first"):
+        nbpmatch(*words.split(), "study.csv", *FLAGS)
 
 
 def test_matching_an_output_again_reports_the_clash(nbpmatch):
@@ -210,6 +215,6 @@ def test_an_error_carries_its_arguments_to_another_process():
     with pytest.raises(nbp.InputError) as raised:
         nbp.match(nbp.datasets.simulated(6), "dose", ["x1"], time_limit=-1)
     error = pickle.loads(pickle.dumps(raised.value))
-    assert [argument.name for argument in error.arguments] == ["time_limit"]
+    assert error.arguments == (Argument("time_limit"),)
     assert str(error).startswith("time_limit must be")
     assert in_flags(error.message).startswith("--time-limit must be")

@@ -33,8 +33,14 @@ def test_other_columns_can_be_shown(folder):
 
 
 @pytest.mark.parametrize(
-    "flags", [["--out", "page.pdf"], ["--out", "units.csv"], ["--also-balance", "z"]], ids=str
+    ("flags", "message"),
+    [
+        ("--out page.pdf", ".html"),
+        ("--out units.csv", "would overwrite units.csv"),
+        ("--also-balance z", "no column 'z'"),
+    ],
 )
-def test_bad_flags_exit_with_2(flags, folder):
-    assert main(["report", "units.csv", *FLAGS, *flags]) == 2
+def test_bad_flags_are_named_and_exit_with_2(flags, message, folder, capsys):
+    assert main(["report", "units.csv", *FLAGS, *flags.split()]) == 2
+    assert message in capsys.readouterr().err
     assert [path.name for path in folder.iterdir()] == ["units.csv"]

@@ -66,6 +66,8 @@ def test_a_second_run_resumes_and_prints_the_same(capsys):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_bad_flags_exit_with_2_before_any_work(words, message, capsys, folder):
-    assert main(words) == 2
-    assert message in capsys.readouterr().err
+    assert main([*words, "--progress"]) == 2
+    err = capsys.readouterr().err
+    assert message in err
+    assert "samples done" not in err
     assert not list(folder.iterdir())

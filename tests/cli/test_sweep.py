@@ -54,9 +54,19 @@ def test_nothing_is_saved_when_nothing_qualifies(capsys, folder):
 
 
 @pytest.mark.parametrize(
-    "flags",
-    [["--caliper", "0,wide"], ["--max-size", "2.5"], ["--out", "units.csv"], ["--jobs", "0"]],
-    ids=str,
+    ("flags", "message"),
+    [
+        ("--caliper 0,wide", "expected a number such as 0.25, not 'wide'"),
+        ("--max-size 2.5", "expected a whole number or 'none'"),
+        ("--out units.csv", "would overwrite units.csv"),
+        ("--out table.xlsx", "--out writes CSV"),
+    ],
 )
-def test_bad_flags_exit_with_2(flags):
-    assert main([*SWEEP, *flags]) == 2
+def test_bad_flags_stop_before_the_sweep(flags, message, capsys, no_solving):
+    assert main([*SWEEP, *flags.split()]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_jobs_reaches_the_library(capsys):
+    assert main([*SWEEP, "--jobs", "0"]) == 2
+    assert "number of workers" in capsys.readouterr().err

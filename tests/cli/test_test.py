@@ -92,23 +92,27 @@ def test_a_weak_instrument_is_said_in_words(capsys):
     assert "unbounded" in text
 
 
+@pytest.mark.parametrize(("outcome", "message"), [("z", "no column 'z'"), ("region", "must be numbers")])
+def test_a_bad_outcome_is_named(outcome, message, capsys):
+    assert main([*TEST, "--outcome", outcome]) == 2
+    assert message in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
-    ("flags", "named"),
+    ("flags", "message"),
     [
-        ("--outcome z", "'z'"),
-        ("--outcome region", "must be numbers"),
-        ("--adjust x1", "--regress"),
-        ("--level 95 --regress", "level"),
-        ("--level 0.9", "--confidence-set"),
-        ("--draws 0.5", "draws"),
-        ("--seed -1", "seed"),
-        ("--effect inf", "effect"),
-        ("--aggregate mean", "--data"),
+        ("--adjust x1", "--adjust goes with --regress"),
+        ("--level 95 --regress", "level must lie"),
+        ("--level 0.9", "--level goes with --confidence-set"),
+        ("--draws 0.5", "draws must be"),
+        ("--seed -1", "seed must be"),
+        ("--effect inf", "effect must be"),
+        ("--aggregate mean", "give it with --data"),
     ],
 )
-def test_bad_flags_are_named_and_exit_with_2(flags, named, capsys):
+def test_bad_flags_stop_before_the_match(flags, message, capsys, no_solving):
     assert main([*TEST, *flags.split()]) == 2
-    assert named in capsys.readouterr().err
+    assert message in capsys.readouterr().err
 
 
 def test_the_further_analyses_reach_the_library_and_the_report(design, capsys, tmp_path):

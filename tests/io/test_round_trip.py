@@ -139,7 +139,7 @@ def match(path, out, *flags):
 def test_what_a_format_cannot_hold_is_refused_before_the_solve(
     name, cell, target, message, tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.setattr(nbp, "solve", None)
+    monkeypatch.setitem(vars(nbp), "solve", None)  # `setattr` would leave the real one pinned there.
     (tmp_path / "in.csv").write_text(f"id,dose,x,{name}\n1,1,5,1\n2,2,6,{cell}\n")
     assert match(tmp_path / "in.csv", tmp_path / f"out.{target}", "--dose", "dose") == 2
     error = capsys.readouterr().err
@@ -222,5 +222,6 @@ def test_a_file_that_is_held_open_is_refused_before_the_solve(tmp_path, monkeypa
         return path_open(path, *mode, **options)
 
     monkeypatch.setattr(Path, "open", locked)
+    monkeypatch.setitem(vars(nbp), "solve", None)
     assert match(tmp_path / "in.csv", tmp_path / "out.csv", "--dose", "dose") == 2
     assert "out.csv: The file is in use" in capsys.readouterr().err
