@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,16 +16,6 @@ class Argument:
 
     def __str__(self) -> str:
         return self.typed
-
-    @property
-    def name(self) -> str:
-        return self.typed.partition("=")[0]
-
-    @property
-    def value(self) -> str | None:
-        """What follows the equals sign, or None if there is none."""
-        _, equals, value = self.typed.partition("=")
-        return value if equals else None
 
 
 @dataclass(frozen=True)
@@ -48,7 +39,9 @@ class Message(str):
 
     def __new__(cls, *parts: object) -> Self:
         message = super().__new__(cls, "".join(map(str, parts)))
-        message.parts = tuple(inner for part in parts for inner in _parts_of(part))
+        message.parts = ()
+        for part in parts:
+            message.parts += part.parts if isinstance(part, Message) else (part,)
         return message
 
     def __add__(self, other: str) -> Message:
@@ -58,18 +51,14 @@ class Message(str):
         return Message(other, self)
 
 
+def warn(*parts: object) -> None:
+    """Warn with a `Message`, from the line that called the function that warns."""
+    warnings.warn(Message(*parts), stacklevel=3)
+
+
 def joined(separator: str, items: Iterable[object]) -> Message:
     """`separator.join(items)`, keeping the parts."""
     parts: list[object] = []
     for item in items:
         parts += [separator, item]
     return Message(*parts[1:])
-
-
-def spelt(text: str, spell: Callable[[object], str]) -> str:
-    """The text with each part that is not a string written by `spell`."""
-    return "".join(part if isinstance(part, str) else spell(part) for part in _parts_of(text))
-
-
-def _parts_of(text: object) -> tuple[object, ...]:
-    return text.parts if isinstance(text, Message) else (text,)

@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = _parser(words).parse_args(words)
     except SystemExit as stop:
-        return int(stop.code or 0)
+        return 0 if stop.code is None else int(stop.code)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -85,7 +85,6 @@ def _fail(message: str, status: int) -> int:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    text = message.args[0] if isinstance(message, Warning) and message.args else message
-    print(
-        f"nbpmatch: warning: {in_flags(text if isinstance(text, Message) else str(message))}", file=sys.stderr
-    )
+    if isinstance(message, Warning) and message.args and isinstance(message.args[0], Message):
+        message = in_flags(message.args[0])
+    print(f"nbpmatch: warning: {message}", file=sys.stderr)

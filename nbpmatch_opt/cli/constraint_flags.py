@@ -6,8 +6,6 @@ import argparse
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import pandas as pd
-
 import nbpmatch_opt as nbp
 
 from ..errors import InputError
@@ -45,14 +43,7 @@ def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
         help="keep the mean high-minus-low difference within TOL standard deviations",
     )
     add("--tol", type=values.number, help="TOL for the --mean-balance columns that give none")
-    add(
-        "--exact",
-        "--exact-match",
-        type=values.names,
-        action="extend",
-        metavar="COL,...",
-        help="compare only units that agree on these columns",
-    )
+    add("--exact", "--exact-match", **values.COLUMNS, help="compare only units that agree on these columns")
     add(
         "--near-exact",
         type=values.names_with_count,
@@ -119,18 +110,11 @@ def constraints_from(args: argparse.Namespace, table: Table | None, ids: Iterabl
         constraints.append(nbp.MinSize(args.min_size))
     if args.min_sets is not None or args.max_sets is not None:
         constraints.append(nbp.SetCount(minimum=args.min_sets, maximum=args.max_sets))
+    slack = 0 if args.slack is None else args.slack
     for names in args.fine_balance or ():
-        constraints.append(nbp.FineBalance([column(name) for name in names], slack=args.slack or 0))
+        constraints.append(nbp.FineBalance([column(name) for name in names], slack=slack))
     if args.mean_balance:
-        tolerances: dict[Any, Any] = {
-            column(name): args.tol if tol is None else tol for name, tol in args.mean_balance
-        }
-        if None in tolerances.values():
-            raise InputError("--mean-balance needs a tolerance: add --tol 0.05, or write COLUMN=0.05.")
-        distinct = set(tolerances.values())
-        constraints.append(
-            nbp.MeanBalance(list(tolerances), tol=distinct.pop() if len(distinct) == 1 else tolerances)
-        )
+        constraints.append(_mean_balance(args, column))
     if args.exact:
         constraints.append(nbp.ExactMatch([column(name) for name in args.exact]))
     for names, count in args.near_exact or ():
@@ -147,6 +131,15 @@ def constraints_from(args: argparse.Namespace, table: Table | None, ids: Iterabl
     return constraints + _discard(args, column, ids) + _target_means(args, column)
 
 
+def _mean_balance(args: argparse.Namespace, column: Callable[[str], str]) -> Any:
+    tolerances = {column(name): args.tol if tol is None else tol for name, tol in args.mean_balance}
+    distinct = set(tolerances.values())
+    if None in distinct:
+        raise InputError("--mean-balance needs a tolerance: add --tol 0.05, or write COLUMN=0.05.")
+    tol: Any = distinct.pop() if len(distinct) == 1 else tolerances
+    return nbp.MeanBalance(list(tolerances), tol=tol)
+
+
 def _discard(args: argparse.Namespace, column: Callable[[str], str], ids: Iterable[Any]) -> list[Any]:
     if args.keep and args.keep_ids:
         raise InputError("Give --keep or --keep-ids, not both.")
@@ -158,7 +151,7 @@ def _discard(args: argparse.Namespace, column: Callable[[str], str], ids: Iterab
             raise InputError("--keep and --keep-ids go with --discard or --discard-price.")
         return []
     price = column(args.discard_price) if isinstance(args.discard_price, str) else args.discard_price
-    return [nbp.Discard(max_units=args.discard, price=price or 0.0, keep=keep)]
+    return [nbp.Discard(max_units=args.discard, price=0.0 if price is None else price, keep=keep)]
 
 
 def _target_means(args: argparse.Namespace, column: Callable[[str], str]) -> list[Any]:
@@ -167,7 +160,7 @@ def _target_means(args: argparse.Namespace, column: Callable[[str], str]) -> lis
     targets = {column(name): mean for name, mean in args.target_means or ()}
     stated = {name: mean for name, mean in targets.items() if mean is not None}
     unstated = [name for name in targets if name not in stated]
-    return [nbp.TargetMeans(each, args.target_tol) for each in (stated, unstated) if each]
+    return [nbp.TargetMeans(group, args.target_tol) for group in (stated, unstated) if group]
 
 
 def labels_as_in(ids: Iterable[Any], typed: Iterable[Any]) -> list[Any]:
@@ -179,7 +172,7 @@ def labels_as_in(ids: Iterable[Any], typed: Iterable[Any]) -> list[Any]:
 def _pairs(typed: list[list[str]] | None, path: str | None, ids: Iterable[Any]) -> list[tuple[Any, Any]]:
     labels = [label for pair in typed or () for label in pair]
     if path:
-        pairs: pd.DataFrame = read_file(path, labels=(0, 1)).values
+        pairs = read_file(path, labels=(0, 1)).values
         if pairs.shape[1] != 2:
             raise InputError(f"{path} should have a header and two columns of ids, not {pairs.shape[1]}.")
         known = {str(label) for label in ids}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
 
 import pandas as pd
 
@@ -16,8 +15,8 @@ from ..io.value_labels import CODES
 from ..problem.formula import EXAMPLE
 
 
-def dose_arguments(args: argparse.Namespace, table: Table) -> dict[str, Any]:
-    """The argument `dose`, if the flags give one. --dose-levels orders its column in the table."""
+def dose_from(args: argparse.Namespace, table: Table) -> str | None:
+    """A column's name, a formula or None. --dose-levels orders its column in the table."""
     dose = name = None
     if args.formula is not None:
         if args.dose or args.covariates:
@@ -26,14 +25,16 @@ def dose_arguments(args: argparse.Namespace, table: Table) -> dict[str, Any]:
             )
         if "~" not in args.formula:
             raise InputError(f"--formula needs a ~, as in --formula {EXAMPLE!r}.")
-        dose, name = args.formula, args.formula.partition("~")[0].strip(" `")
+        dose = args.formula
+        name = args.formula.partition("~")[0].strip(" `")
     elif args.dose and (folded(args.dose) != "none" or "none" in map(folded, table.values.columns)):
+        # "none" means no dose, unless a column has that name.
         dose = name = table.column(args.dose)
     if args.dose_levels:
         if not name:
             raise InputError("--dose-levels goes with a column of doses.")
         _order(table.values, table.column(name), args.dose_levels)
-    return {"dose": dose} if args.dose or dose else {}
+    return dose
 
 
 def _order(data: pd.DataFrame, name: str, levels: list[str]) -> None:

@@ -1,4 +1,7 @@
-"""Write the arguments and constraints that a message carries as the command's flags."""
+"""Write the arguments and constraints that a message carries as the command's flags.
+
+Only the typed parts of a `Message` are respelt. Its text, which holds the user's names, is never searched.
+"""
 
 from __future__ import annotations
 
@@ -6,16 +9,16 @@ import re
 import shlex
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from functools import partial
 from typing import Any
 
-from ..messages import Argument, Wording, spelt
+from ..messages import Argument, Message, Wording
 
-# Arguments with a flag of the same name. Those of the second lot are ordinary words unless a value follows.
-_SETTINGS = {"caliper", "caliper_penalty", "size_penalty", "time_limit", "gap", "distance", "solver"}
-_SETTINGS |= {"weights", "standard_errors"}
-_OTHERS = {"missing", "method", "objective", "covariates", "dose", "id", "data", "aggregate"}
-_OTHERS |= {"header_row", "sep", "decimal", "encoding", "sheet", "format", "na", "categorical", "numeric"}
+# Arguments with a flag of the same name. The `_WORDS` are ordinary words too, unless an equals sign follows.
+_FLAGS = {"caliper", "caliper_penalty", "size_penalty", "time_limit", "gap", "distance", "solver"}
+_FLAGS |= {"weights", "standard_errors"}
+_WORDS = {"missing", "method", "objective", "covariates", "dose", "id", "data", "aggregate"}
+_WORDS |= {"header_row", "sep", "decimal", "encoding", "sheet", "format", "na", "categorical", "numeric"}
+_NEEDS_NO_QUOTES = re.compile(r"[\w.,+-]+")
 
 # The flag for each of a constraint's fields. The first stands for the constraint.
 _CONSTRAINTS = {
@@ -36,9 +39,13 @@ _CONSTRAINTS = {
 }
 
 
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def in_flags(message: str, renamed: Mapping[str, str] | None = None) -> str:
     """The message with `--missing drop` for `missing="drop"`. `renamed` holds one command's own flags."""
-    return spelt(message, partial(_spell, renamed=renamed or {}))
+    return "".join(_spell(part, renamed or {}) for part in Message(message).parts)
 
 
 def with_notes_in_flags(result: Any, renamed: Mapping[str, str] | None = None) -> Any:
@@ -55,20 +62,22 @@ def _spell(part: object, renamed: Mapping[str, str]) -> str:
 
 
 def _argument(argument: Argument, renamed: Mapping[str, str]) -> str:
-    name, value = argument.name, argument.value
+    name, equals, value = argument.typed.partition("=")
     constraint, colon, field = name.partition(":")  # as in "MaxSize: size"
     if constraint in _CONSTRAINTS:
         return next(iter(_CONSTRAINTS[constraint].values())) + colon + field
-    if name not in _SETTINGS and (value is None or name not in _OTHERS):
+    has_flag = name in _FLAGS or (name in _WORDS and equals)
+    if not has_flag:
         return str(argument)
-    flag = renamed.get(name, "--" + name.replace("_", "-"))
+    flag = renamed.get(name, flag_of(name))
     if not value:
         return flag
     value = "none" if value == "None" else value.strip("'\"")
-    return f"{flag} {value}" if re.fullmatch(r"[\w.,+-]+", value) else f'{flag} "{value}"'
+    return f"{flag} {value}" if _NEEDS_NO_QUOTES.fullmatch(value) else f'{flag} "{value}"'
 
 
 def _constraint(constraint: Any) -> str:
+    """The flags that would state it, or its repr if a field has none."""
     name = type(constraint).__name__
     flags = _CONSTRAINTS[name]
     if name in ("Forbid", "Force", "OneSided"):
@@ -79,20 +88,21 @@ def _constraint(constraint: Any) -> str:
     elif name == "MeanBalance" and isinstance(constraint.tol, dict):
         given = {"columns": constraint.tol}
     elif name == "NearExact":
-        given = {"columns": {_typed(constraint.columns): constraint.max_mismatches}}
+        given = {"columns": {_as_typed(constraint.columns): constraint.max_mismatches}}
     elif name == "Discard":
-        given["price"] = constraint.price or None
+        if constraint.price == 0:  # The default
+            del given["price"]
         if isinstance(constraint.keep, tuple):
             flags = flags | {"keep": "--keep-ids"}
     given = {field: value for field, value in given.items() if value is not None}
     if not given.keys() <= flags.keys():
         return repr(constraint)
-    return " ".join(f"{flags[field]} {shlex.quote(_typed(value))}" for field, value in given.items())
+    return " ".join(f"{flags[field]} {shlex.quote(_as_typed(value))}" for field, value in given.items())
 
 
-def _typed(value: Any) -> str:
+def _as_typed(value: Any) -> str:
     if isinstance(value, dict):
-        return ",".join(f"{name}={_typed(number)}" for name, number in value.items())
+        return ",".join(f"{name}={_as_typed(number)}" for name, number in value.items())
     if isinstance(value, list | tuple):
         return ",".join(map(str, value))
     return f"{value:.10g}" if isinstance(value, float) else str(value)

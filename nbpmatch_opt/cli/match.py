@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import sys
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,9 +15,6 @@ from ..io.table import Table
 from ..io.writer import check_output, write_table
 from . import options, values
 from .output import print_design
-
-if TYPE_CHECKING:
-    from ..api.design import Design
 
 ARM = "arm"
 
@@ -58,7 +54,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..results.storage import check_target, save
+    _check_flags(args)
+    table = options.read_data(args)
+    if args.out:
+        added = _new_names(args, ["id"] if table is None else list(table.values.columns))
+        check_output(args.out, table, added)
+    problem = options.problem_from(args, table)
+    if args.out and table is None:
+        table = Table("the distances", pd.DataFrame({"id": problem.sample.data.index}))
+        check_output(args.out, table, added)
+    if args.out_weights is not None:
+        problem.sample.doses("--out-weights")  # Refuses a problem that has none.
+    design = nbp.solve(problem, **options.solve_options(args))
+
+    if args.save:
+        design.save(args.save, covariates=not args.no_save_covariates)
+    if args.out and table is not None:
+        write_table(args.out, table, _new_columns(args, design))
+    print_design(design, as_json=args.json, file=sys.stderr if args.out == "-" else None)
+    return 0
+
+
+def _check_flags(args: argparse.Namespace) -> None:
+    from ..results.storage import check_target  # Not at the top, so that --help stays quick.
 
     if args.out == "-" and args.json:
         raise InputError("--out - and --json both need standard output: give --out a file name.")
@@ -75,68 +93,45 @@ def run(args: argparse.Namespace) -> int:
     options.check_outputs(args, None if args.out == "-" else args.out, args.save)
     if args.save:
         check_target(args.save)
-    table = options.read_data(args)
+
+
+def _new_names(args: argparse.Namespace, existing: list[str]) -> list[str]:
+    """The names of the columns that --out adds. Stata, SAS and Excel tables do not tell Set from set."""
     added = list(args.out_columns)
-    if args.out:
-        _check_new_columns(args.out_columns, table)
-        if args.out_weights is not None:
-            _check_weight_column(args.out_weights, added, table)
-            added.append(args.out_weights)
-        if args.randomize is not None:
-            _check_arm_column(added, table)
-            added.append(ARM)
-        check_output(args.out, table, added)
-    problem = options.problem_from(args, table)
-    if args.out and table is None:
-        table = Table("the distances", pd.DataFrame({"id": problem.sample.data.index}))
-        check_output(args.out, table, added)
-    if args.out_weights is not None:
-        problem.sample.doses("--out-weights")
-    design = nbp.solve(problem, **options.solve_options(args))
-
-    if args.save:
-        save(design, args.save, covariates=not args.no_save_covariates)
-    if args.out and table is not None:
-        columns = set_columns(design, args.out_columns)
-        if args.out_weights is not None:
-            columns[args.out_weights] = design.weights.to_numpy()
-        if args.randomize is not None:
-            arms = design.randomize(args.randomize, seed=args.seed)
-            columns[ARM] = arms.array
-            if args.seed is None:
-                print(f"nbpmatch: randomized with --seed {arms.attrs['seed']}", file=sys.stderr)
-        write_table(args.out, table, columns)
-    print_design(design, as_json=args.json, file=sys.stderr if args.out == "-" else None)
-    return 0
-
-
-def set_columns(design: Design, names: list[str]) -> pd.DataFrame:
-    """For each row of the input, its set and whether it is that set's center."""
-    is_center = np.zeros(len(design.sets), dtype=bool)
-    is_center[design.sample.rows[design.stars.centers]] = True
-    return pd.DataFrame({names[0]: design.sets.array, names[1]: is_center})
-
-
-def _check_weight_column(name: str, added: list[str], table: Table | None) -> None:
-    taken = [*added, *(["id"] if table is None else table.values.columns)]
-    if not name.strip() or name.casefold() in {column.casefold() for column in taken}:
-        raise InputError(f"--out-weights needs a new column name, such as match_weight, not {name!r}.")
-
-
-def _check_arm_column(added: list[str], table: Table | None) -> None:
-    taken = [*added, *([] if table is None else table.values.columns)]
-    if ARM in {column.casefold() for column in taken}:
-        raise InputError(f"There is already a column {ARM!r}, which --randomize would add. Rename it.")
-
-
-def _check_new_columns(names: list[str], table: Table | None) -> None:
-    if len(names) != 2 or names[0].casefold() == names[1].casefold():
+    taken = {name.casefold() for name in added}
+    if len(added) != 2 or len(taken) != 2:
         raise InputError("--out-columns takes two different names, such as matched_set,is_center.")
-    # Stata, SAS and Excel tables do not tell Set from set.
-    wanted = {name.casefold() for name in names}
-    for column in ["id"] if table is None else table.values.columns:
-        if column.casefold() in wanted:
+    for column in existing:
+        if column.casefold() in taken:
             raise InputError(
                 f"The input already has a column {column!r}, which --out would add. Rename it, or name "
                 "the new columns with --out-columns matched_set,is_center."
             )
+    taken.update(map(str.casefold, existing))
+    name = args.out_weights
+    if name is not None:
+        if not name.strip() or name.casefold() in taken:
+            raise InputError(f"--out-weights needs a new column name, such as match_weight, not {name!r}.")
+        added.append(name)
+        taken.add(name.casefold())
+    if args.randomize is not None:
+        if ARM in taken:
+            raise InputError(f"There is already a column {ARM!r}, which --randomize would add. Rename it.")
+        added.append(ARM)
+    return added
+
+
+def _new_columns(args: argparse.Namespace, design: nbp.Design) -> pd.DataFrame:
+    """For each row of the input: its set, whether it is the center, and on request its weight and arm."""
+    is_center = np.zeros(len(design.sets), dtype=bool)
+    is_center[design.sample.rows[design.stars.centers]] = True
+    set_name, center_name = args.out_columns
+    columns = pd.DataFrame({set_name: design.sets.array, center_name: is_center})
+    if args.out_weights is not None:
+        columns[args.out_weights] = design.weights.to_numpy()
+    if args.randomize is not None:
+        arms = design.randomize(args.randomize, seed=args.seed)
+        columns[ARM] = arms.array
+        if args.seed is None:
+            print(f"nbpmatch: randomized with --seed {arms.attrs['seed']}", file=sys.stderr)
+    return columns

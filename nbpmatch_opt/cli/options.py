@@ -7,7 +7,8 @@ A command that needs only a design calls `add_design_arguments`, then `design_fr
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -23,50 +24,43 @@ from ..io.spellings import MISSING_SPELLINGS
 from ..io.table import Table
 from . import values
 from .constraint_flags import add_constraint_arguments, constraints_from, labels_as_in
-from .dose_flags import dose_arguments
-
-if TYPE_CHECKING:
-    from ..api.design import Design
-    from ..problem.problem import Problem
+from .dose_flags import dose_from
+from .flag_names import flag_of
 
 # Flags left out are left out of the call too, so that the library's defaults are the only ones.
-_UNSET = argparse.SUPPRESS
 _READING = ("format", "sep", "decimal", "encoding", "sheet", "header_row", "na", "categorical", "numeric")
-_COSTS = ("caliper", "caliper_penalty", "size_penalty")
 _MEASURES = ("distance", "missing", "objective")
+_SETTINGS = ("caliper", "caliper_penalty", "size_penalty", *_MEASURES)
 _SOLVING = ("method", "solver", "gap", "time_limit", "progress")
 _INPUT_FILES = ("file", "data", "matrix", "edges", "forbid_file", "force_file")
+_TABLE = "a table with a row for each unit; - is stdin"
 
 
-def add_match_arguments(parser: argparse.ArgumentParser) -> None:
-    """FILE, and the flags that read it, state the problem and solve it."""
-    parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="a table with a row for each unit; - is stdin"
-    )
-    _add_match_flags(parser)
+def add_match_arguments(parser: argparse.ArgumentParser, file: str = _TABLE) -> None:
+    """FILE, whose help is `file`, and the flags that read it, state the problem and solve it."""
+    parser.add_argument("file", nargs="?", metavar="FILE", help=file)
+    _add_problem_flags(parser)
+    add_constraint_arguments(parser)
+    _add_solve_flags(parser)
+    _add_reading_flags(parser)
 
 
 def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     """FILE as a saved design, a table with a column of set labels, or a table to match now."""
-    parser.add_argument(
-        "file",
-        nargs="?",
-        metavar="FILE",
-        help="a saved design, a table with a --sets column, or a table to match now",
-    )
     add = parser.add_argument_group("an existing design").add_argument
     add("--data", metavar="FILE", help="a table to join by id to the saved design, such as one with outcomes")
     add("--sets", metavar="COL", help="the column of set labels; empty for an unmatched unit")
     add("--centers", metavar="COL", help="the column that marks each set's center (default: the cheapest)")
-    _add_match_flags(parser)
+    add_match_arguments(parser, "a saved design, a table with a --sets column, or a table to match now")
 
 
 def add_json_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of text")
 
 
-def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
+def _add_problem_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the problem").add_argument
+    add_setting = partial(add, default=argparse.SUPPRESS)  # None would not do: it is a value of --caliper.
     add("--dose", metavar="COL", help="the column of doses; none matches on the covariates alone")
     add(
         "--dose-levels",
@@ -75,11 +69,10 @@ def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
         help="the order of a dose that is words, which then counts as its ranks",
     )
     add("--formula", metavar="'DOSE ~ TERMS'", help="in place of --dose and --covariates: 'dose ~ age*sex'")
-    add("--covariates", type=values.names, action="extend", metavar="COL,...", help="the columns to match on")
+    add("--covariates", **values.COLUMNS, help="the columns to match on")
     add("--id", metavar="COL", help="the column that names the units (default: row numbers from 1)")
-    add(
+    add_setting(
         "--distance",
-        default=_UNSET,
         metavar="NAME",
         help="mahalanobis (squared; the default), mahalanobis_root, rank_mahalanobis or euclidean",
     )
@@ -90,78 +83,63 @@ def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COL=W,...",
         help="the importance of covariates (default 1)",
     )
-    add(
+    add_setting(
         "--missing",
         choices=MISSING_POLICIES,
-        default=_UNSET,
         help="gaps in covariates and constraints: stop (the default), impute and match on missingness, "
         "drop the rows, or impute but drop the rows without a dose",
     )
     add("--matrix", metavar="FILE", help="a square matrix of distances, in place of --covariates")
     add("--edges", metavar="FILE", help="a table of the allowed pairs: id, id, distance")
-    add(
+    add_setting(
         "--caliper",
         type=values.number_or_none,
-        default=_UNSET,
         metavar="T|none",
         help="do not compare units whose doses differ by T or less (default 0)",
     )
-    add(
+    add_setting(
         "--caliper-penalty",
         type=values.number,
-        default=_UNSET,
         metavar="P",
         help="allow comparisons within the caliper, at this extra cost",
     )
-    add(
+    add_setting(
         "--size-penalty",
         type=values.number,
-        default=_UNSET,
         metavar="L",
         help="the cost of each unit beyond two in a set; inf gives pairs where it can (default 0)",
     )
-    add(
+    add_setting(
         "--objective",
         choices=("star", "pairwise"),
-        default=_UNSET,
         help="sum the distances to the center (the default), or average those of all pairs in a set",
     )
 
 
-def add_solve_arguments(parser: argparse.ArgumentParser) -> None:
+def _add_solve_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("solving").add_argument
-    add("--method", choices=("auto", "mip", "blossom"), default=_UNSET, help="default auto")
-    add("--solver", default=_UNSET, metavar="NAME", help="a MIP solver that Pyomo knows (default highs)")
+    add("--method", choices=("auto", "mip", "blossom"), help="default auto")
+    add("--solver", metavar="NAME", help="a MIP solver that Pyomo knows (default highs)")
     add(
         "--gap",
         type=values.number,
-        default=_UNSET,
         metavar="G",
         help="stop at this relative gap (default 0, or 0.001 with side constraints beyond --max-size)",
     )
-    add("--time-limit", type=values.number, default=_UNSET, metavar="SECONDS", help="default 600")
+    add("--time-limit", type=values.number, metavar="SECONDS", help="default 600")
     add(
         "--progress",
         action=argparse.BooleanOptionalAction,
-        default=_UNSET,
         help="report progress on standard error (default: only in long solves)",
     )
 
 
-def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+def _add_reading_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the table").add_argument
-    add(
-        "--categorical",
-        type=values.names,
-        action="extend",
-        metavar="COL,...",
-        help="columns whose values are codes for categories",
-    )
+    add("--categorical", **values.COLUMNS, help="columns whose values are codes for categories")
     add(
         "--numeric",
-        type=values.names,
-        action="extend",
-        metavar="COL,...",
+        **values.COLUMNS,
         help="columns to read as numbers although they have value labels, leading zeros or a unit",
     )
     add(
@@ -183,11 +161,9 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=FORMATS, help="default: detected")
 
 
-def _add_match_flags(parser: argparse.ArgumentParser) -> None:
-    add_problem_arguments(parser)
-    add_constraint_arguments(parser)
-    add_solve_arguments(parser)
-    add_reading_arguments(parser)
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """The values of those flags that were given."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
 def read_data(args: argparse.Namespace) -> Table | None:
@@ -201,50 +177,45 @@ def read_data(args: argparse.Namespace) -> Table | None:
     return read_as_flagged(args, args.file, args.id)
 
 
-def problem_from(args: argparse.Namespace, table: Table | None) -> Problem:
+def problem_from(args: argparse.Namespace, table: Table | None) -> nbp.Problem:
     """The problem that the flags state."""
-    arguments = problem_arguments(args, table)
-    if args.matrix or args.edges:
-        return nbp.Problem.from_distances(arguments.pop("distances"), **arguments)
-    assert table is not None
-    return nbp.Problem.from_data(table.values, **arguments)
-
-
-def problem_arguments(args: argparse.Namespace, table: Table | None) -> dict[str, Any]:
-    """The keyword arguments of `Problem.from_data`, or with --matrix or --edges of `from_distances`."""
-    arguments = {name: getattr(args, name) for name in _COSTS + _MEASURES if hasattr(args, name)}
+    arguments = {name: getattr(args, name) for name in _SETTINGS if hasattr(args, name)}
     ids = pd.Index([])
     if table is not None:
-        arguments |= dose_arguments(args, table)
-        if args.id:
-            arguments["id"] = table.column(args.id)
+        arguments["dose"] = dose_from(args, table)
+        arguments["data"] = table.values
+        arguments["id"] = table.column(args.id) if args.id else None
         ids = pd.Index(table.values[arguments["id"]]) if args.id else table.values.index
     elif args.dose or args.dose_levels or args.id:
         raise InputError("--dose and --id name columns of a data file: give one beside the distances.")
 
-    if args.matrix or args.edges:
-        arguments["distances"], ids = _distances(args, ids)
-        arguments["data"] = None if table is None else table.values
-    elif args.formula is not None:
-        arguments["weights"] = dict(args.weights) if args.weights else None
-    else:
-        assert table is not None
-        # Sets that already exist can be tested without covariates.
-        for name in ("dose",) if getattr(args, "sets", None) else ("dose", "covariates"):
-            if not getattr(args, name):
-                raise InputError(f"--{name} is required. {table.describe_columns()}")
-        arguments["covariates"] = [table.column(name) for name in args.covariates or ()]
-        if args.weights:
-            arguments["weights"] = {table.column(name): weight for name, weight in args.weights}
-    return arguments | {"constraints": constraints_from(args, table, ids)}
+    if table is None or args.matrix or args.edges:
+        distances, ids = _distances(args, ids)
+        constraints = constraints_from(args, table, ids)
+        return nbp.Problem.from_distances(distances, constraints=constraints, **arguments)
+    arguments |= _covariates_and_weights(args, table)
+    return nbp.Problem.from_data(constraints=constraints_from(args, table, ids), **arguments)
+
+
+def _covariates_and_weights(args: argparse.Namespace, table: Table) -> dict[str, Any]:
+    if args.formula is not None:  # The weights name its terms, which need not be columns.
+        return {"weights": dict(args.weights) if args.weights else None}
+    # Sets that already exist can be tested without covariates.
+    for name in ["dose"] if getattr(args, "sets", None) else ["dose", "covariates"]:
+        if not getattr(args, name):
+            raise InputError(f"--{name} is required. {table.describe_columns()}")
+    return {
+        "covariates": [table.column(name) for name in args.covariates or ()],
+        "weights": {table.column(name): weight for name, weight in args.weights} if args.weights else None,
+    }
 
 
 def solve_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `solve`."""
-    return {name: getattr(args, name) for name in _SOLVING if hasattr(args, name)}
+    return given(args, *_SOLVING)
 
 
-def design_from(args: argparse.Namespace, *, strict: bool = True) -> Design:
+def design_from(args: argparse.Namespace, *, strict: bool = True) -> nbp.Design:
     """The design that `add_design_arguments` describes. `strict` refuses sets that break a rule."""
     if is_saved_design(args.file):
         return _load(args)
@@ -272,16 +243,17 @@ def check_outputs(args: argparse.Namespace, *paths: str | None) -> None:
     """Before the solve, refuse a path that cannot be written, is an input, or is named twice."""
     if "" in paths:
         raise InputError("The name of an output file is empty. Give one, or leave out its flag.")
-    taken = [path for name in _INPUT_FILES if (path := getattr(args, name, None))]
+    taken = [getattr(args, name) for name in _INPUT_FILES if getattr(args, name, None)]
     for path in filter(None, paths):
         check_writable(path, not_over=taken)
         taken.append(path)
 
 
 def read_as_flagged(args: argparse.Namespace, path: str, id: str | None) -> Table:
-    options = {name: value for name in _READING if (value := getattr(args, name)) is not None}
+    """Read a table as the flags say, with its rows numbered from 1."""
     labels = [name for name in (id, getattr(args, "sets", None)) if name]
-    table = read_file(path, labels=labels, keep_cells=bool(getattr(args, "out", None)), **options)
+    will_write = bool(getattr(args, "out", None))
+    table = read_file(path, labels=labels, keep_cells=will_write, **given(args, *_READING))
     if getattr(args, "sets", None):  # Unlike an id, a set's label can be missing.
         sets = table.values[table.column(args.sets)]
         absent = MISSING_SPELLINGS | {text.lower() for text in args.na or ()}
@@ -317,22 +289,20 @@ def _distances(args: argparse.Namespace, ids: pd.Index) -> tuple[Any, pd.Index]:
     return matrix, ids if len(ids) else matrix.index
 
 
-def _load(args: argparse.Namespace) -> Design:
-    from ..api.design import load
-
+def _load(args: argparse.Namespace) -> nbp.Design:
+    # A parser of the problem's flags alone knows their names and defaults.
     blank = argparse.ArgumentParser()
-    add_problem_arguments(blank)
+    _add_problem_flags(blank)
     add_constraint_arguments(blank)
     defaults = vars(blank.parse_args([])) | {"sets": None, "centers": None}
-    given = [name for name, default in defaults.items() if getattr(args, name) != default]
-    given += [name for name in _COSTS + _MEASURES if hasattr(args, name)]
-    if given:
+    stated = [name for name, default in defaults.items() if getattr(args, name) != default]
+    stated += [name for name in _SETTINGS if hasattr(args, name)]
+    if stated:
         raise InputError(
-            f"{args.file} is a saved design, which holds its own settings: "
-            f"leave out --{given[0].replace('_', '-')}."
+            f"{args.file} is a saved design, which holds its own settings: leave out {flag_of(stated[0])}."
         )
-    design = load(args.file)
+    design = nbp.load(args.file)
     if not args.data:
         return design
     id = design.settings.id
-    return load(args.file, data=read_as_flagged(args, args.data, None if id is None else str(id)).values)
+    return nbp.load(args.file, data=read_as_flagged(args, args.data, None if id is None else str(id)).values)

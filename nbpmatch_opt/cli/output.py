@@ -6,18 +6,17 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
 
+import nbpmatch_opt as nbp
+
 from .flag_names import in_flags, with_notes_in_flags
 
-if TYPE_CHECKING:
-    from ..api.design import Design
 
-
-def design_record(design: Design) -> dict[str, Any]:
+def design_record(design: nbp.Design) -> dict[str, Any]:
     """The facts about a design that --json prints."""
     names = ("objective", "bound", "gap", "status", "n_units", "n_sets", "engine", "bound_scope")
     sizes = design.sets.value_counts().value_counts().sort_index()
@@ -30,7 +29,7 @@ def design_record(design: Design) -> dict[str, Any]:
     }
 
 
-def print_design(design: Design, *, as_json: bool, file: TextIO | None = None) -> None:
+def print_design(design: nbp.Design, *, as_json: bool, file: TextIO | None = None) -> None:
     if as_json:
         print_json(design_record(design))
     else:

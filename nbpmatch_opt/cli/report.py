@@ -17,9 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--title", default=TITLE, metavar="TEXT", help="the page's heading")
     add(
         "--also-balance",
-        type=values.names,
-        action="extend",
-        metavar="COL,...",
+        **values.COLUMNS,
         help="show the balance of these columns too, without matching on them",
     )
     options.add_json_argument(parser)
@@ -30,9 +28,8 @@ def run(args: argparse.Namespace) -> int:
     check_report_path(args.out)
     # Sets that break a rule still get their report, which says what they break.
     design = options.design_from(args, strict=False)
-    report(
-        design, args.out, title=args.title, covariates=[*chosen_columns([design]), *(args.also_balance or ())]
-    )
+    covariates = [*chosen_columns([design]), *(args.also_balance or ())]
+    report(design, args.out, title=args.title, covariates=covariates)
     if args.json:
         print_json(design_record(design) | {"report": args.out})
     else:

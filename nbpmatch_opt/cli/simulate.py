@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
-from typing import Any
 
 from ..errors import InputError
 from ..io.table import Table
 from ..io.writer import check_output, write_table
 from ..simulation import Study, bias_study, pairs_study
 from . import options, values
+from .flag_names import flag_of
 from .output import print_json
 
 _STUDIES: dict[str, Callable[..., Study]] = {"bias": bias_study, "pairs": pairs_study}
@@ -36,7 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("changes to the setting").add_argument
     add("--replicates", type=int, metavar="R", help="samples of each case")
     add("--n", type=_whole_numbers, metavar="N,...", help="sample sizes")
-    add("--confounding", type=_numbers, metavar="C,...", help="the paper's c; write --confounding=-2,2")
+    add(
+        "--confounding",
+        type=values.list_of(values.number),
+        metavar="C,...",
+        help="the paper's c; write --confounding=-2,2",
+    )
     add("--n-covariates", type=_whole_numbers, metavar="D,...", help="bias study only")
     add(
         "--dose-model",
@@ -56,10 +61,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    given: dict[str, Any] = {name: value for name in _PASSED_ON if (value := getattr(args, name)) is not None}
+    given = options.given(args, *_PASSED_ON)
     for name in _BIAS_ONLY:
         if name in given and args.study != "bias":
-            raise InputError(f"--{name.replace('_', '-')} is a factor of the bias study only.")
+            raise InputError(f"{flag_of(name)} is a factor of the bias study only.")
     if args.out == "-":
         raise InputError("--out needs a file name. For standard output, use --json.")
     options.check_outputs(args, args.out, args.checkpoint)
@@ -70,16 +75,11 @@ def run(args: argparse.Namespace) -> int:
     if args.out:
         write_table(args.out, Table("the summary", summary))
     if args.json:
-        print_json(
-            {"study": args.study, "against_paper": study.against_paper.reset_index(), "summary": summary}
-        )
+        against_paper = study.against_paper.reset_index()
+        print_json({"study": args.study, "against_paper": against_paper, "summary": summary})
     else:
         print(study)
     return 0
-
-
-def _numbers(text: str) -> list[float]:
-    return [values.number(item) for item in values.names(text)]
 
 
 def _whole_numbers(text: str) -> list[int]:

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
 from typing import Any
 
 import nbpmatch_opt as nbp
 
-from ..api.tuning import sweep
 from ..diagnostics.balance import VIEWS
 from ..diagnostics.sweep import Sweep, with_messages
 from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_KS_P
@@ -28,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--size-penalty", "size_penalties", values.number, "size penalties, such as 0,1,inf"),
         ("--max-size", "max_sizes", _size_or_none, "caps on the size of a set, such as 3,4,none"),
     ):
-        add(flag, dest=dest, type=_list_of(parse), action="extend", metavar="A,B,...", help=purpose)
+        add(flag, dest=dest, type=values.list_of(parse), action="extend", metavar="A,B,...", help=purpose)
     add("--also-unconstrained", action="store_true", help="try each setting without side constraints too")
     add("--jobs", type=int, metavar="N", help="solve N settings at once; -1 uses every core (default 1)")
     parser.set_defaults(max_size=None)
@@ -61,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     problem = options.problem_from(args, table)
     treatment = args.treatment if table is None or args.treatment is None else table.column(args.treatment)
     axes = {"caliper": args.calipers, "size_penalty": args.size_penalties}
-    result = sweep(
+    result = nbp.sweep(
         problem,
         **{name: given for name, given in axes.items() if given},
         constraints=_alternatives(args, list(problem.settings.constraints)),
@@ -87,8 +85,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _alternatives(args: argparse.Namespace, constraints: list[Any]) -> list[list[Any]]:
-    caps = [[] if size is None else [nbp.MaxSize(size)] for size in args.max_sizes or [None]]
-    alternatives = [cap + constraints for cap in caps]
+    """The lists of constraints to try: one for each cap on the size, and on request none at all."""
+    sizes = args.max_sizes or [None]
+    alternatives = [constraints if size is None else [nbp.MaxSize(size), *constraints] for size in sizes]
     return [[], *alternatives] if args.also_unconstrained and [] not in alternatives else alternatives
 
 
@@ -104,10 +103,6 @@ def _record(result: Sweep) -> dict[str, Any]:
         "verdict": result.verdict,
         "table": table,
     }
-
-
-def _list_of(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
-    return lambda text: [parse(item) for item in values.names(text)]
 
 
 def _size_or_none(text: str) -> int | None:

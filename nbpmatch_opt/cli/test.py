@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import argparse
 import math
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
+
+import nbpmatch_opt as nbp
 
 from ..arguments import whole_number
 from ..errors import InputError
-from ..inference import (
-    arguments,
-)
+from ..inference import arguments
 from ..inference.effect_ratio import CONTRASTS
 from ..inference.hidden_bias.sensitivity import BOUNDS, checked_gammas, checked_per
 from ..inference.least_squares import STANDARD_ERRORS
@@ -19,11 +20,8 @@ from ..inference.observations import MISSING
 from ..io.table import position_of
 from ..report.report import check_report_path, report
 from . import options, values
-from .flag_names import in_flags, with_notes_in_flags
+from .flag_names import flag_of, in_flags, with_notes_in_flags
 from .output import design_record, print_json
-
-if TYPE_CHECKING:
-    from ..api.design import Design
 
 # --method, --missing and --id belong to the match here, so the test's own have longer names.
 _RENAMED = {"missing": "--missing-outcomes"}
@@ -65,9 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--test-covariates",
-        type=values.names,
-        action="extend",
-        metavar="COL,...",
+        **values.COLUMNS,
         help="adjust the test, the confidence set and the sensitivity analysis for these columns",
     )
     add("--balance-test", action="store_true", help="test whether the matched covariates move with the dose")
@@ -94,7 +90,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("hidden bias").add_argument
     add("--sensitivity", action="store_true", help="bound the p-value and the interval under hidden bias")
     add(
-        "--gamma", type=_numbers, action="extend", metavar="A,B,...", help="sizes of bias (default 1,1.5,2,3)"
+        "--gamma",
+        type=values.list_of(values.number),
+        action="extend",
+        metavar="A,B,...",
+        help="sizes of bias (default 1,1.5,2,3)",
     )
     add(
         "--per",
@@ -119,17 +119,13 @@ def run(args: argparse.Namespace) -> int:
     except InputError as error:
         raise InputError(in_flags(error.message, _RENAMED)) from None
     if args.report:
-        report(
-            design, args.report, results=[each for name, each in results.items() if name != "balance_test"]
-        )
+        of_outcome = [result for name, result in results.items() if name != "balance_test"]
+        report(design, args.report, results=of_outcome)
     if args.json:
         print_json(_record(design, results))
     else:
-        print(
-            "\n\n".join(
-                [repr(design), *(repr(with_notes_in_flags(result, _RENAMED)) for result in results.values())]
-            )
-        )
+        shown = [with_notes_in_flags(result, _RENAMED) for result in results.values()]
+        print(*map(repr, [design, *shown]), sep="\n\n")
     return 0
 
 
@@ -138,8 +134,8 @@ def _check_flags(args: argparse.Namespace) -> None:
     if (args.data_id or args.aggregate) and not args.data:
         raise InputError("--data-id and --aggregate describe another table: give it with --data.")
     for name, analyses in _GOES_WITH.items():
-        if getattr(args, name) is not None and not any(getattr(args, each) for each in analyses):
-            raise InputError(f"{_flag(name)} goes with {' or '.join(map(_flag, analyses))}.")
+        if getattr(args, name) is not None and not any(getattr(args, analysis) for analysis in analyses):
+            raise InputError(f"{flag_of(name)} goes with {' or '.join(map(flag_of, analyses))}.")
     if args.level is not None:
         arguments.checked_level(args.level)
     if args.gamma is not None:
@@ -154,32 +150,17 @@ def _check_flags(args: argparse.Namespace) -> None:
     whole_number("seed", args.seed)
 
 
-def _analyse(args: argparse.Namespace, design: Design) -> dict[str, Any]:
-    columns = list(design.sample.data.columns)
-    where = args.file if args.data is None else f"{args.file} with {args.data}"
+def _analyse(args: argparse.Namespace, design: nbp.Design) -> dict[str, Any]:
+    """The result of each analysis asked for, under its JSON key."""
+    given = partial(options.given, args)
     variables: dict[str, Any] = {"missing": args.missing_outcomes}
+    columns = list(design.sample.data.columns)
     if args.data:
-        id = args.data_id or design.settings.id
-        if id is None:
-            raise InputError(
-                "--data is joined by id: match with --id, or name its row numbers with --data-id."
-            )
-        table = options.read_as_flagged(_for_outcomes(args), args.data, str(id))
-        variables |= {"data": table.values, "id": table.column(str(id)), "aggregate": args.aggregate}
-        columns = list(dict.fromkeys([*table.values.columns, *columns]))
-
-    def spelled(name: str) -> Any:
-        try:
-            return columns[position_of(name, columns, where)]
-        except InputError as error:
-            raise InputError(
-                f"{error}{'' if args.data else ' To join another table, give --data.'}"
-            ) from None
-
-    variables |= {"outcome": spelled(args.outcome), "treatment": args.treatment and spelled(args.treatment)}
-
-    def given(*names: str) -> dict[str, Any]:
-        return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+        variables |= _outcome_table(args, design)
+        columns = list(dict.fromkeys([*variables["data"].columns, *columns]))
+    spelled = partial(_column, args, columns)
+    variables["outcome"] = spelled(args.outcome)
+    variables["treatment"] = spelled(args.treatment) if args.treatment else args.treatment
 
     test = variables | given("alternative", "seed", "dose_scores", "outcome_scores", "draws")
     test |= {"method": args.test_method, "covariates": [spelled(name) for name in args.test_covariates or ()]}
@@ -189,7 +170,9 @@ def _analyse(args: argparse.Namespace, design: Design) -> dict[str, Any]:
     if args.confidence_set:
         results["confidence_set"] = design.confidence_set(**test, **given("level"))
     if args.regress:
-        adjust = args.adjust and [spelled(name) for name in args.adjust if args.adjust != ["none"]]
+        adjust = None  # Those matched on
+        if args.adjust:
+            adjust = [] if args.adjust == ["none"] else list(map(spelled, args.adjust))
         results["regression"] = design.regress(
             covariates=adjust, **variables, **given("level", "standard_errors")
         )
@@ -204,42 +187,49 @@ def _analyse(args: argparse.Namespace, design: Design) -> dict[str, Any]:
     return results
 
 
-def _for_outcomes(args: argparse.Namespace) -> argparse.Namespace:
-    """The flags for reading --data. Beside a table in FILE, those on columns and layout are FILE's alone."""
-    if options.is_saved_design(args.file):
-        return args
-    of_file = ("dose", "sets", "categorical", "numeric", "format", "sheet", "header_row")
-    return argparse.Namespace(**vars(args) | dict.fromkeys(of_file))
+def _outcome_table(args: argparse.Namespace, design: nbp.Design) -> dict[str, Any]:
+    """The arguments that join --data to the design."""
+    id = args.data_id or design.settings.id
+    if id is None:
+        raise InputError("--data is joined by id: match with --id, or name its row numbers with --data-id.")
+    if not options.is_saved_design(args.file):  # Then the flags on columns and layout are FILE's alone.
+        of_file = ("sets", "categorical", "numeric", "format", "sheet", "header_row")
+        args = argparse.Namespace(**vars(args) | dict.fromkeys(of_file))
+    table = options.read_as_flagged(args, args.data, str(id))
+    return {"data": table.values, "id": table.column(str(id)), "aggregate": args.aggregate}
 
 
-def _record(design: Design, results: dict[str, Any]) -> dict[str, Any]:
+def _column(args: argparse.Namespace, columns: list[Any], name: str) -> Any:
+    """The tables' own spelling of a column's name."""
+    where = args.file if args.data is None else f"{args.file} with {args.data}"
+    try:
+        return columns[position_of(name, columns, where)]
+    except InputError as error:
+        hint = "" if args.data else " To join another table, give --data."
+        raise InputError(error.message, hint) from None
+
+
+def _record(design: nbp.Design, results: dict[str, Any]) -> dict[str, Any]:
     parts = {name: result.to_series().to_dict() | {"notes": result.notes} for name, result in results.items()}
     for name in results.keys() & {"confidence_set", "average_effect"}:
         found = results[name]
         parts[name] |= {
-            "lower": _end(found.lower),
-            "upper": _end(found.upper),
+            "lower": _json_end(found.lower),
+            "upper": _json_end(found.upper),
             "intervals": [
-                {"lower": _end(span.left), "upper": _end(span.right), "closed": span.closed}
+                {"lower": _json_end(span.left), "upper": _json_end(span.right), "closed": span.closed}
                 for span in found.intervals
             ],
         }
     for name in results.keys() & {"regression", "balance_test"}:
         parts[name]["table"] = results[name].table.reset_index()
-    if bounds := results.get("sensitivity"):
-        parts["sensitivity"]["table"] = bounds.table.reset_index().map(_end)
-        parts["sensitivity"]["sensitivity_value"] = _end(bounds.sensitivity_value)
+    if "sensitivity" in results:
+        bounds = results["sensitivity"]
+        parts["sensitivity"]["table"] = bounds.table.reset_index().map(_json_end)
+        parts["sensitivity"]["sensitivity_value"] = _json_end(bounds.sensitivity_value)
     return design_record(design) | {name: parts["test"][name] for name in ("statistic", "p_value")} | parts
 
 
-def _end(value: float) -> float | str:
+def _json_end(value: float) -> float | str:
     """JSON has no infinity, and null stands for the ends of an empty set."""
     return str(value) if math.isinf(value) else value
-
-
-def _numbers(text: str) -> list[float]:
-    return [values.number(item) for item in values.names(text)]
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"

@@ -5,6 +5,8 @@ from __future__ import annotations
 import csv
 import math
 from argparse import ArgumentTypeError
+from collections.abc import Callable
+from typing import Any
 
 
 def names(text: str) -> list[str]:
@@ -13,6 +15,14 @@ def names(text: str) -> list[str]:
     if not found:
         raise ArgumentTypeError("expected one or more names, separated by commas")
     return found
+
+
+# The settings of a flag that takes columns, and may be repeated.
+COLUMNS: dict[str, Any] = {"type": names, "action": "extend", "metavar": "COL,..."}
+
+
+def list_of(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda text: [parse(item) for item in names(text)]
 
 
 def number(text: str) -> float:
