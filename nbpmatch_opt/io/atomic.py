@@ -34,9 +34,9 @@ def check_writable(path: PathLike, *, not_over: Iterable[PathLike] = ()) -> None
             raise InputError(f"Cannot write {path}: it names a folder. Add a file name.")
         if not target.resolve().parent.is_dir():
             raise InputError(f"Cannot write {path}: the folder {target.parent} does not exist.")
-        if target.exists() and not os.access(target, os.W_OK):
-            raise InputError(f"Cannot write {path}: the file is read-only.")
         if target.exists():
+            if not os.access(target, os.W_OK):
+                raise InputError(f"Cannot write {path}: the file is read-only.")
             _check_replaceable(target.resolve())
         # Permission bits do not tell the whole story on network and read-only drives.
         trial = _temporary_beside(target.resolve())
@@ -104,6 +104,7 @@ def _is_stream(target: Path) -> bool:
 
 
 def _same_file(target: Path, other: PathLike) -> bool:
+    """By inode where both exist, and otherwise by name. "-" is standard input."""
     with suppress(OSError, ValueError):
         source = os.fstat(sys.stdin.fileno()) if other == "-" else _expanded(other).stat()
         return os.path.samestat(target.stat(), source)

@@ -16,7 +16,8 @@ from .measurements import parse_measurements
 from .numbers import parse_numbers
 from .spellings import MISSING_SPELLINGS
 
-EXACT_IN_A_FLOAT = 2**53
+EXACT_IN_A_FLOAT = 2**53  # From here up, a double skips whole numbers.
+_BEYOND_INT64 = 2**63
 _ZERO_PADDED = re.compile(r"0\d+")
 _WHOLE = re.compile(r"0|-?[1-9]\d*", re.ASCII)
 _PLAIN = re.compile(r"-?(0|[1-9]\d*)(\.\d+|,(0|00))?", re.ASCII)
@@ -28,12 +29,13 @@ _MAY_BE_NUMBER = re.compile(r"[\W\d]|inf", re.IGNORECASE)
 class TextColumn:
     """One column's distinct texts, trimmed, so that each is looked at once.
 
-    `na` holds the spellings that are missing whatever the column holds.
+    `na` holds the spellings that are missing whatever the column holds. `is_na` marks those texts, and
+    `known` the ones that no spelling of missing fits. `readings` holds their numbers by decimal mark.
     """
 
     def __init__(self, name: str, cells: pd.Series, na: Collection[str] = ()) -> None:
         self.name = name
-        if cells.iloc[:SAMPLE_ROWS].is_unique and len(cells) > SAMPLE_ROWS:  # As ids are: nothing to gain.
+        if cells.iloc[:SAMPLE_ROWS].is_unique and len(cells) > SAMPLE_ROWS:  # Probably ids: none repeats.
             self.codes, distinct = np.arange(len(cells)), cells
         else:
             self.codes, distinct = pd.factorize(cells)
@@ -51,7 +53,7 @@ class TextColumn:
         return self.texts[self.known].tolist()
 
     def _first(self) -> str:
-        """It rules out most readings, before a million other texts become Python strings."""
+        """The first known text. It rules out most readings without a look at the rest."""
         return self.texts.iloc[np.argmax(self.known)]
 
     def _all_fit(self, pattern: re.Pattern[str]) -> bool:
@@ -61,9 +63,9 @@ class TextColumn:
         """Keep the numbers under each decimal mark that fits every cell."""
         if self.known.any() and not _MAY_BE_NUMBER.match(self._first()):
             return
-        self.readings = {
-            mark: numbers for mark in marks if (numbers := parse_numbers(self.present, mark)) is not None
-        }
+        for mark in marks:
+            if (numbers := parse_numbers(self.present, mark)) is not None:
+                self.readings[mark] = numbers
 
     def doubtful_cell(self) -> tuple[int, str] | None:
         """The row, from 1, and the text of the first cell that the two marks read differently: 1,234."""
@@ -81,30 +83,26 @@ class TextColumn:
         With `gaps`, NA among whole numbers is missing. None may be the lowest level, so it never is.
         """
         words = set(self.texts[~self.known & ~self.is_na].str.lower())
-        if self._all_fit(_WHOLE) and not (words & {"none"} if gaps else words):
+        if gaps:
+            words &= {"none"}
+        if self._all_fit(_WHOLE) and not words:
             return self._whole_numbers()
         return self.as_text()
 
     def as_text(self) -> pd.Series:
         texts = self.texts
-        if texts.str.contains("['\x80-\U0010ffff]").any():
+        if texts.str.contains("['\x80-\U0010ffff]").any():  # Nothing else needs tidying.
             texts = texts.map(tidy_text)
         if self.is_na.any():
             texts = texts.mask(self.is_na)
         return texts if len(texts) == len(self.codes) else pd.Series(texts.array.take(self.codes))
 
     def as_values(self, decimal: str, *, numeric: bool) -> pd.Series:
+        """The first type that fits every cell. `numeric` asks for numbers despite leading zeros or a unit."""
         if not self.known.any() and len(set(self.texts) - {""}) > 1:
             return self.as_text()  # Such as None and NA: a category, and not a column of nothing.
         if self.readings:
-            numbers = self.readings.get(decimal, next(iter(self.readings.values())))
-            if not numeric and any(map(_ZERO_PADDED.fullmatch, self.present)):
-                return self.as_text()
-            largest = np.abs(numbers).max(initial=0)
-            exact = self.known.all() or largest >= EXACT_IN_A_FLOAT
-            if exact and self._all_fit(_WHOLE) and not (numeric and largest >= 2**63):
-                return self._whole_numbers()
-            return self._by_row(pd.Series(numbers))
+            return self._as_numbers(decimal, numeric=numeric)
         if self._all_fit(_TRUTH):
             truths = [text.lower() == "true" for text in self.present]
             return self._by_row(pd.Series(truths, dtype=bool if self.known.all() else "boolean"))
@@ -113,12 +111,24 @@ class TextColumn:
         if (times := self.as_times()) is not None:
             return times
         if numeric and (measured := parse_measurements(self.present)) is not None:
-            return self._by_row(measured[0])
+            quantities, _ = measured
+            return self._by_row(quantities)
         return self.as_text()
 
     def as_times(self) -> pd.Series | None:
         times = parse_times(self.present) if self._all_fit(_SURELY_TIME) else None
         return None if times is None else self._by_row(times)
+
+    def _as_numbers(self, decimal: str, *, numeric: bool) -> pd.Series:
+        if not numeric and any(map(_ZERO_PADDED.fullmatch, self.present)):
+            return self.as_text()
+        numbers = self.readings.get(decimal, next(iter(self.readings.values())))
+        largest = np.abs(numbers).max(initial=0)
+        # Whole numbers with gaps are floats, unless that would lose digits.
+        as_integers = self.known.all() or largest >= EXACT_IN_A_FLOAT
+        if as_integers and self._all_fit(_WHOLE) and not (numeric and largest >= _BEYOND_INT64):
+            return self._whole_numbers()
+        return self._by_row(pd.Series(numbers))
 
     def _whole_numbers(self) -> pd.Series:
         try:
@@ -128,12 +138,13 @@ class TextColumn:
         return self._by_row(pd.Series(numbers, dtype="int64" if self.known.all() else "Int64"))
 
     def _by_row(self, values: pd.Series) -> pd.Series:
-        """From a value for each text that is present."""
+        """Spread a value for each known text over the rows. The other rows get a gap."""
         position = np.where(self.known, np.cumsum(self.known) - 1, -1)
         return pd.Series(values.array.take(position[self.codes], allow_fill=True))
 
 
 def na_numbers(na: Collection[str]) -> Sequence[float]:
+    """Those spellings of missing that are numbers, such as -99."""
     return [number for text in na if (number := _plain_number(text)) is not None]
 
 

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
+from ..arguments import choice
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listed
-from ..messages import Argument, Message
+from ..messages import Argument, Message, warn
 from ..runtime.memory import in_bytes
 from .conversion import (
     DECLARE_CATEGORY,
@@ -25,16 +25,19 @@ from .conversion import (
     rows_of,
 )
 from .frames import column, folded
-from .spellings import MISSING_SPELLINGS, is_number
+from .spellings import is_missing, is_number
 from .value_labels import RANKS
 
 MISSING_POLICIES = ("error", "indicator", "drop", "indicator_drop_dose")
 FEWEST_DOUBTFUL_LEVELS = 6  # in a tiny table, even a true category has a level for most rows
 MOST_LEVELS = 2000  # of a covariate: each is a dimension of the distance
+# Text with a level for nine rows in ten names the units, unless the table is tiny.
+_MOST_LEVELS_PER_ROW, _ALWAYS_ALLOWED_LEVELS = 0.9, 10
 
 
 def require_complete(values: pd.Series, role: str, way_out: str = "Fill or remove them.") -> None:
-    if (gaps := values.isna().to_numpy()).any():
+    gaps = values.isna().to_numpy()
+    if gaps.any():
         raise InputError(
             Argument(role), f": column {values.name!r} is missing in {rows_of(values, gaps)}. " + way_out
         )
@@ -75,7 +78,7 @@ def rank_if_ordered(data: pd.DataFrame, dose: Hashable) -> None:
     """Have an ordered category that does not spell numbers count as its ranks, from 1. Changes `data`."""
     data.attrs.pop(RANKS, None)  # An earlier match may have left them, for another order.
     values = column(data, dose, "dose")
-    if getattr(getattr(values.dtype, "pyarrow_dtype", None), "ordered", False):
+    if getattr(getattr(values.dtype, "pyarrow_dtype", None), "ordered", False):  # Arrow's ordered category
         values = values.array.__arrow_array__().to_pandas().rename(dose)
     if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
         try:
@@ -101,8 +104,7 @@ def read_dose(data: pd.DataFrame, dose: Hashable, missing: str) -> Floats:
 
 def read_covariates(data: pd.DataFrame, names: Sequence[Hashable], missing: str) -> pd.DataFrame:
     """Plain covariates by row position; gaps remain unless `missing="error"`."""
-    if missing not in MISSING_POLICIES:
-        raise InputError(f"missing must be one of {listed(MISSING_POLICIES)}, not {missing!r}.")
+    choice("missing", missing, MISSING_POLICIES)
     columns = {name: _covariate(column(data, name, "covariates")) for name in names}
     gaps = {name: values.isna().to_numpy() for name, values in columns.items() if values.hasnans}
     if empty := [name for name, where in gaps.items() if where.all()]:
@@ -125,15 +127,17 @@ def _covariate(given: pd.Series) -> pd.Series:
     values = plain(given)
     if values.dtype == float:
         return values
-    levels, n = values.cat.categories, len(values)
+    levels = values.cat.categories
+    n = len(values)
     if not is_declared_category(given):
-        refuse_ambiguous_dates(given.name, list(map(str, levels)))
-    if not is_declared_category(given) and all(is_number(str(level)) for level in levels):
-        # A few strings of digits are codes. Anything else is a measurement that was read as text.
-        odd = [level for level in levels if not str(level).strip().isdecimal()]
-        if odd or len(levels) > FEW_LEVELS:
-            raise numbers_as_text(given, str((odd or levels)[0]))
-    if len(levels) > MOST_LEVELS or len(levels) > max(10, 0.9 * n):
+        texts = list(map(str, levels))
+        refuse_ambiguous_dates(given.name, texts)
+        if all(map(is_number, texts)):
+            # A few strings of digits are codes. Anything else is a measurement that was read as text.
+            not_codes = [text for text in texts if not text.strip().isdecimal()]
+            if not_codes or len(texts) > FEW_LEVELS:
+                raise numbers_as_text(given, (not_codes or texts)[0])
+    if len(levels) > MOST_LEVELS or len(levels) > max(_ALWAYS_ALLOWED_LEVELS, _MOST_LEVELS_PER_ROW * n):
         raise InputError(
             f"covariates: the category {given.name!r} has {len(levels):,} levels in {n:,} rows, such "
             f"as {listed(levels[:3])}. Its indicators would take {in_bytes(8 * n * len(levels))}. The "
@@ -151,7 +155,7 @@ def complete_rows(
     ids: pd.Index, dose: Floats, gaps: Mapping[Hashable, Bools], missing: str
 ) -> tuple[Ints, list[str]]:
     """The positions of the rows to match, and a note on those dropped. `gaps` is by column."""
-    reasons = {repr(name): where for name, where in gaps.items() if missing == "drop"}
+    reasons = {repr(name): where for name, where in gaps.items()} if missing == "drop" else {}
     reasons["the dose"] = np.isnan(dose)
     dropped = np.logical_or.reduce(list(reasons.values()))
     if not dropped.any():
@@ -176,33 +180,32 @@ def covariate_notes(data: pd.DataFrame, covariates: pd.DataFrame) -> Iterator[st
             yield from (f"{note} " + DECLARE_CATEGORY for note in reading_notes(data[name]))
             continue
         n_levels, n_known = len(values.cat.categories), values.count()
-        if (
-            n_levels >= FEWEST_DOUBTFUL_LEVELS
-            and 2 * n_levels > n_known
-            and not is_declared_category(data[name])
-        ):
+        mostly_distinct = n_levels >= FEWEST_DOUBTFUL_LEVELS and 2 * n_levels > n_known
+        if mostly_distinct and not is_declared_category(data[name]):
             doubt = (
                 f"The covariate {name!r} is text with {n_levels:,} distinct values in {n_known:,} rows, "
                 "and each is matched as a level of its own. If it is a measurement, recode it as numbers. "
                 + DECLARE_CATEGORY
             )
-            warnings.warn(doubt, stacklevel=2)
+            warn(doubt)
             yield doubt
-        texts = [level for level in values.cat.categories if isinstance(level, str)]
-        if doubtful := [text for text in texts if text.strip().lower() in MISSING_SPELLINGS]:
-            yield (
-                Message(
-                    f"In {name!r}, {listed(doubtful)} is matched as a category. If it means missing, "
-                    "empty it or read the file with ",
-                    Argument(f"na={doubtful[0]!r}"),
-                    ".",
-                )
-            )
-        elif texts and all(map(is_number, texts)):
-            yield f"{name!r} holds digits as text, such as {texts[0]!r}, and is matched as a category."
-        spellings = pd.Index(map(folded, texts))
-        if alike := list(compress(texts, spellings.duplicated(keep=False))):
-            yield f"In {name!r}, {listed(alike)} are separate categories, told apart by case or spaces alone."
+        yield from _spelling_notes(name, values.cat.categories)
+
+
+def _spelling_notes(name: Hashable, levels: pd.Index) -> Iterator[str]:
+    texts = [level for level in levels if isinstance(level, str)]
+    if doubtful := list(filter(is_missing, texts)):
+        yield Message(
+            f"In {name!r}, {listed(doubtful)} is matched as a category. If it means missing, "
+            "empty it or read the file with ",
+            Argument(f"na={doubtful[0]!r}"),
+            ".",
+        )
+    elif texts and all(map(is_number, texts)):
+        yield f"{name!r} holds digits as text, such as {texts[0]!r}, and is matched as a category."
+    spellings = pd.Index(map(folded, texts))
+    if alike := list(compress(texts, spellings.duplicated(keep=False))):
+        yield f"In {name!r}, {listed(alike)} are separate categories, told apart by case or spaces alone."
 
 
 def fill_gaps(covariates: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, Hashable]]:
@@ -214,17 +217,18 @@ def fill_gaps(covariates: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, Ha
         if values.dtype != float:
             values = values.cat.remove_unused_categories()  # Dropped rows may have taken a level with them.
             if values.hasnans:
-                level = _unused("(missing)", values.cat.categories)
+                level = _fresh_label("(missing)", values.cat.categories)
                 values = values.cat.add_categories(level).fillna(level)
         elif values.hasnans:
-            flag = _unused(f"{name} (missing)", covariates.columns)
-            flags[flag], added[flag] = values.isna().astype(float), name
+            flag = _fresh_label(f"{name} (missing)", covariates.columns)
+            flags[flag] = values.isna().astype(float)
+            added[flag] = name
             values = values.fillna(values.mean())
         filled[name] = values
     return pd.DataFrame(filled | flags, index=covariates.index), added
 
 
-def _unused(label: str, taken: pd.Index) -> str:
+def _fresh_label(label: str, taken: pd.Index) -> str:
     while label in taken:
         label += "'"
     return label

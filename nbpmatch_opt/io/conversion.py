@@ -14,7 +14,7 @@ from ..errors import InputError, listed
 from ..messages import Argument, Message, Wording
 from .dates import date_readings
 from .measurements import parse_measurements
-from .spellings import MISSING_SPELLINGS, cell_text, is_number
+from .spellings import cell_text, is_missing, is_number
 from .value_labels import as_codes
 
 # What pandas calls a column of Python objects that are all numbers.
@@ -28,11 +28,19 @@ _DATE_TEXT = re.compile(
     re.IGNORECASE,
 )
 FEW_LEVELS = 20  # up to this many distinct numbers or dates, text may well be codes
+# Words among numbers are slips if at most one row in 5 has one, or if over one level in 3 is a number.
+_ROWS_PER_STRAY, _LEVELS_PER_NUMBER = 5, 3
+_FLOAT32_DIGITS = (7, 6)  # It always keeps six digits, and often seven. The shorter decimal wins.
 
 DECLARE_CATEGORY = Message(
     "If it is a category, say so with ", Wording('.astype("category")', command="--categorical"), "."
 )
-ORDER_THE_LEVELS = Message(
+_REWRITE_THE_DATES = Message(
+    "Write every one as YYYY-MM-DD in the file",
+    Wording(", or convert them with pd.to_datetime", command=""),
+    ". " + DECLARE_CATEGORY,
+)
+_ORDER_THE_LEVELS = Message(
     " If its levels have an order, give it with ",
     Wording("pd.Categorical(..., ordered=True)", command="--dose-levels"),
     ".",
@@ -70,13 +78,15 @@ def as_numbers(values: pd.Series, role: str, *, infinite: bool = False) -> pd.Se
     numbers = np.full(len(levels) + 1, np.nan)  # The last is for the code -1, a missing value.
     for k, level in enumerate(levels):
         try:
-            numbers[k] = float(str(level).replace("_", "?"))  # Python reads 1_2 as 12.
+            numbers[k] = float(str(level).replace("_", "?"))  # Or Python would read 1_2 as 12.
         except ValueError:
-            raise InputError(
+            message = (
                 f"{role}: column {values.name!r} must hold numbers, but has {level!r} in "
                 f"{rows_of(values, codes == k)}. Correct it, empty it, or recode the column as numbers."
-                + (ORDER_THE_LEVELS if role == "dose" and not any(map(is_number, map(str, levels))) else "")
-            ) from None
+            )
+            if role == "dose" and not any(map(is_number, map(str, levels))):
+                message += _ORDER_THE_LEVELS
+            raise InputError(message) from None
     return _as_column(numbers[codes], values, infinite=infinite)
 
 
@@ -95,62 +105,65 @@ def date_columns(data: pd.DataFrame, names: Iterable[Hashable]) -> list[str]:
 
 
 def _numbers(values: pd.Series) -> Floats | None:
+    """None if the column is a category."""
     dtype = values.dtype
     if is_declared_category(values):
         return None
     if dtype.kind == "c":
         raise InputError(f"Column {values.name!r} holds complex numbers. Use real ones.")
+    if dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4:
+        return restore_decimals(values.to_numpy(float, na_value=np.nan))
     if dtype.kind in "biuf":
-        numbers = values.to_numpy(float, na_value=np.nan)
-        return as_typed(numbers) if dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4 else numbers
+        return values.to_numpy(float, na_value=np.nan)
     if isinstance(dtype, pd.PeriodDtype):
         return _numbers(values.dt.to_timestamp())
     held = infer_dtype(values, skipna=True) if dtype.kind == "O" else None
     if dtype.kind == "M" or held in _DATE_OBJECTS:
-        return _days(
-            pd.DatetimeIndex(pd.to_datetime(values, utc=True)).tz_localize(None).to_numpy()
-            - np.datetime64(0, "s")
-        )
+        moments = pd.DatetimeIndex(pd.to_datetime(values, utc=True)).tz_localize(None)
+        return _days(moments.to_numpy() - np.datetime64(0, "s"))
     if dtype.kind == "m" or held == "timedelta":
         return _days(pd.TimedeltaIndex(values).to_numpy())
     if held in _NUMBER_OBJECTS or values.isna().all():
         return values.astype(object).where(values.notna(), np.nan).to_numpy(float)
-    measured = _measured(values)
-    return None if measured is None else measured[0]
+    numbers, _ = _measured(values)
+    return numbers
 
 
 def gaps_in(values: pd.Series) -> Bools:
     """Where `plain` finds a value missing. Among times or weights held as text, NA is."""
-    measured = _measured(values)
-    return values.isna().to_numpy() if measured is None else np.isnan(measured[0])
+    numbers, _ = _measured(values)
+    return values.isna().to_numpy() if numbers is None else np.isnan(numbers)
 
 
 def reading_notes(values: pd.Series) -> list[str]:
     """Say so if text counts as numbers."""
-    if (measured := _measured(values)) is None:
+    numbers, reading = _measured(values)
+    if numbers is None:
         return []
-    example = cell_text(values.iloc[np.argmin(np.isnan(measured[0]))])
-    return [f"{values.name!r} holds values such as {example!r}, which were read as {measured[1]}."]
+    example = cell_text(values.iloc[np.argmin(np.isnan(numbers))])
+    return [f"{values.name!r} holds values such as {example!r}, which were read as {reading}."]
 
 
-def _measured(values: pd.Series) -> tuple[Floats, str] | None:
-    """Text and clock times as numbers, and the words for how they were read."""
+def _measured(values: pd.Series) -> tuple[Floats | None, str]:
+    """Text and clock times as numbers, or None if they spell none, and the words for how they were read."""
     if is_declared_category(values) or infer_dtype(values, skipna=True) not in _TEXT_OBJECTS:
-        return None
+        return None, ""
     codes, levels = _levels(values)
     if (found := parse_measurements([cell_text(level) for level in levels])) is None:
-        return None
-    return np.append(plain(found[0].rename(values.name)), np.nan)[codes], found[1]
+        return None, ""
+    quantities, reading = found
+    return np.append(plain(quantities.rename(values.name)), np.nan)[codes], reading  # The code -1 is a gap.
 
 
 def _days(durations: np.ndarray) -> Floats:
-    whole, rest = np.divmod(
-        np.where(np.isnat(durations), np.timedelta64(0, "s"), durations), np.timedelta64(1, "D")
-    )
-    return np.where(np.isnat(durations), np.nan, whole + rest / np.timedelta64(1, "D"))
+    day = np.timedelta64(1, "D")
+    gaps = np.isnat(durations)
+    # Whole days apart from the rest, so that the result is the same in any unit of storage.
+    whole, rest = np.divmod(np.where(gaps, np.timedelta64(0, "s"), durations), day)
+    return np.where(gaps, np.nan, whole + rest / day)
 
 
-def as_typed(widened: Floats) -> Floats:
+def restore_decimals(widened: Floats) -> Floats:
     """Stata keeps 0.3 as the float32 0.30000001, which would fall on the wrong side of a caliper.
 
     If every value is a decimal of seven digits or fewer, those decimals are what was meant.
@@ -159,7 +172,7 @@ def as_typed(widened: Floats) -> Floats:
     stored = widened[ordinary]
     magnitude = np.floor(np.log10(np.abs(stored)))
     typed = np.full(len(stored), np.nan)
-    for digits in (7, 6):
+    for digits in _FLOAT32_DIGITS:
         shift = digits - 1 - magnitude
         up, down = 10.0 ** np.maximum(shift, 0), 10.0 ** np.maximum(-shift, 0)
         rounded = np.round(stored * up / down) * down / up
@@ -187,30 +200,33 @@ def _category(values: pd.Series) -> pd.Series:
     codes, levels = _levels(values)
     texts = [str(level) for level in levels]
     if not is_declared_category(values):
-        _refuse_disguised(values, codes, texts)
+        _refuse_disguised_dates(values.name, texts)
+        _refuse_disguised_numbers(values, codes, texts)
     order = sorted(range(len(levels)), key=texts.__getitem__)
     rank = np.append(np.argsort(order), -1).astype(np.int64)
     categories = pd.Index([levels[k] for k in order], dtype=object, tupleize_cols=False)
     return pd.Series(pd.Categorical.from_codes(rank[codes], categories), values.index, name=values.name)
 
 
-def _refuse_disguised(values: pd.Series, codes: np.ndarray, texts: list[str]) -> None:
-    """Numbers and dates stored as text must not turn into a level each."""
+def _refuse_disguised_dates(name: Hashable, texts: list[str]) -> None:
+    """Dates that could not be read must not turn into a level each."""
     if len(texts) > FEW_LEVELS and 2 * sum(_DATE_TEXT.match(text) is not None for text in texts) > len(texts):
-        refuse_ambiguous_dates(values.name, texts)
+        refuse_ambiguous_dates(name, texts)
         spelt = _without_gaps(texts)
         odd = next((text for text in spelt if not date_readings([text])), spelt[0])
         raise InputError(
-            f"Column {values.name!r} holds dates as text, but not all are valid and in one layout "
-            f"with a four-digit year: see {odd!r}. Write every one as YYYY-MM-DD in the file",
-            Wording(", or convert them with pd.to_datetime", command=""),
-            ". " + DECLARE_CATEGORY,
+            f"Column {name!r} holds dates as text, but not all are valid and in one layout "
+            f"with a four-digit year: see {odd!r}. " + _REWRITE_THE_DATES
         )
+
+
+def _refuse_disguised_numbers(values: pd.Series, codes: np.ndarray, texts: list[str]) -> None:
+    """Nor must numbers that are stored as text, or that have a stray word among them."""
     numeric = np.array([is_number(text) for text in texts], dtype=bool)
     strays = (codes >= 0) & ~numeric[codes]
     n_strays, n_known = int(strays.sum()), int((codes >= 0).sum())
-    mostly_numbers = n_strays <= max(1, n_known // 5) and n_known > 2 * n_strays
-    if n_strays and (mostly_numbers or FEW_LEVELS < len(texts) < 3 * numeric.sum()):
+    mostly_numbers = n_strays <= max(1, n_known // _ROWS_PER_STRAY) and n_known > 2 * n_strays
+    if n_strays and (mostly_numbers or FEW_LEVELS < len(texts) < _LEVELS_PER_NUMBER * numeric.sum()):
         words = [text for text, is_numeric in zip(texts, numeric, strict=True) if not is_numeric]
         raise InputError(
             f"Column {values.name!r} holds numbers, but has {listed(words, 4)} in {rows_of(values, strays)}. "
@@ -221,17 +237,16 @@ def _refuse_disguised(values: pd.Series, codes: np.ndarray, texts: list[str]) ->
 
 
 def refuse_ambiguous_dates(name: Hashable, texts: list[str]) -> None:
-    if (spelt := _without_gaps(texts)) and len(date_readings(spelt)) > 1:
+    spelt = _without_gaps(texts)
+    if spelt and len(date_readings(spelt)) > 1:
         raise InputError(
             f"Column {name!r} holds dates as text, such as {spelt[0]!r}, which are ambiguous: either "
-            "the day or the month could come first. Write every one as YYYY-MM-DD in the file",
-            Wording(", or convert them with pd.to_datetime", command=""),
-            ". " + DECLARE_CATEGORY,
+            "the day or the month could come first. " + _REWRITE_THE_DATES
         )
 
 
 def _without_gaps(texts: list[str]) -> list[str]:
-    return [text.strip() for text in texts if text.strip().lower() not in MISSING_SPELLINGS]
+    return [text.strip() for text in texts if not is_missing(text)]
 
 
 def numbers_as_text(values: pd.Series, example: str) -> InputError:

@@ -7,7 +7,6 @@ import io
 import re
 import warnings
 from collections.abc import Collection, Sequence
-from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -15,27 +14,31 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from ..arrays import Bools
+from ..arrays import Bools, Ints
 from ..runtime.memory import require_memory
 from .column_types import EXACT_IN_A_FLOAT
-from .delimited import lines_of, split_rows
+from .delimited import SAMPLE_BYTES, has_space_before_quotes, lines_of, split_rows
 from .grid import SAMPLE_ROWS, Layout
 from .spellings import MISSING_SPELLINGS, is_number
 
 _BYTES_PER_CELL = 70  # at worst, each is a Python string
+_COPIES = 3  # of the file's bytes, at worst
+_QUOTING_LINES = 10 * SAMPLE_ROWS  # enough for the sample, though cells hold line breaks
 _BLOCK = 1 << 18  # bytes scanned at once
 _LABEL_NA = "NA\x01"  # Parsers do not say which cells were in quotes, so "NA" is marked beforehand.
 _QUOTE, _NEWLINE, _RETURN, _SPACE, _PLUS, _ZERO = b'"\n\r +0'
+# The usual cases. Any other makes pandas give up on the column, which is then read as text.
+_GAPS = ["NaN", *MISSING_SPELLINGS, *map(str.upper, MISSING_SPELLINGS), *map(str.title, MISSING_SPELLINGS)]
 
 
 class CsvColumns:
     """`sample` holds the first rows as text. `quoted` lists the columns that have every label in quotes."""
 
     def __init__(self, content: bytes, sep: str, name: str, header_row: int | None) -> None:
-        start = content[:1_000_000]
+        start = content[:SAMPLE_BYTES]
         n_cells = (start.count(sep.encode()) + start.count(b"\n")) * len(content) // max(len(start), 1)
         require_memory(
-            _BYTES_PER_CELL * n_cells + 3 * len(content),
+            _BYTES_PER_CELL * n_cells + _COPIES * len(content),
             f"Reading about {n_cells:,} cells of {name}",
             "Keep only the columns that the study needs, or save it as Parquet.",
         )
@@ -44,12 +47,14 @@ class CsvColumns:
         self.layout = Layout.find(split_rows(content, sep, name), name, header_row=header_row, ragged=False)
         self.sample = self.layout.grid(islice(split_rows(content, sep, name), self.layout.rows_sampled))
         self.quoted = self._quoted_columns()
-        above = list(islice(lines_of(self._content), self.layout.first_line - 1))
+        above = islice(lines_of(content), self.layout.first_line - 1)
         self._start = len("".join(above).encode())
-        regular = sep.isascii() and sep != " " and f'{sep} "'.encode() not in content[:100_000]
-        self._padded = _scan(self._content, self._start, sep, self.layout.width) if regular else None
-        if self._padded is None:
+        pandas_can_split = sep.isascii() and sep != " " and not has_space_before_quotes(content, sep)
+        padded = _scan(content, self._start, sep, self.layout.width) if pandas_can_split else None
+        if padded is None:
             self._mend()
+        else:
+            self._padded = padded
 
     def read(
         self,
@@ -59,14 +64,13 @@ class CsvColumns:
         ids: Collection[int] = (),
     ) -> list[pd.Series]:
         """Every column as text, but for `numbers` and `ids` that are plain or whole numbers throughout."""
-        assert self._padded is not None
         plain = {k for k in (*numbers, *ids) if not self._padded[k] and decimal != self._sep}
         # pandas is quicker when it finds for itself that a column is text.
         words = {k for k in self.sample if k not in plain and any(map(_is_word, self.sample[k]))}
         frame = self._parse(plain, words, decimal, na)
         failed = [k for k in plain if not _holds_exact_numbers(frame[k], whole=k in ids)]
         failed += [k for k in words if infer_dtype(frame[k], skipna=False) != "string" or frame[k].hasnans]
-        if failed:
+        if failed:  # pandas may have lost something, so take these again as text.
             frame[failed] = self._parse((), (), ".", (), only=failed)[failed]
         columns = [frame[k] for k in frame]
         if not self._mended and _has_empty_row(columns):
@@ -78,7 +82,7 @@ class CsvColumns:
         for k in with_na:
             columns[k] = columns[k].mask(columns[k] == "NA")
         if self._marked:
-            return [each.str.replace(_LABEL_NA, "NA") if is_text(each) else each for each in columns]
+            return [cells.str.replace(_LABEL_NA, "NA") if is_text(cells) else cells for cells in columns]
         return columns
 
     def release(self) -> None:
@@ -86,11 +90,12 @@ class CsvColumns:
         self._content = b""
 
     def _mark_labels(self) -> bool:
-        """Whether there was a label "NA" to tell from a gap."""
+        """Mark each "NA" in quotes, to tell the label from a gap. Returns whether there was one."""
         if self._mended or not self.quoted or self._content.find(b'"NA"', self._start) < 0:
             return False
         body = self._content[self._start :].replace(b'"NA"', f'"{_LABEL_NA}"'.encode())
-        self._content, self._marked = self._content[: self._start] + body, True
+        self._content = self._content[: self._start] + body
+        self._marked = True
         return True
 
     def _parse(
@@ -103,7 +108,6 @@ class CsvColumns:
     ) -> pd.DataFrame:
         file = io.BytesIO(self._content)
         file.seek(self._start)
-        gaps = [*_missing_spellings(), *na]
         # Before 3.1, pandas' usual converter can be wrong in the last digit.
         old = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2])) < (3, 1)
         exactly: dict[str, Any] = {"float_precision": "round_trip"} if old else {}
@@ -116,7 +120,7 @@ class CsvColumns:
                 names=range(self.layout.width),
                 usecols=only,
                 dtype={k: str for k in range(self.layout.width) if k not in {*numbers, *words}},
-                na_values=dict.fromkeys(numbers, gaps),
+                na_values={k: [*_GAPS, *na] for k in numbers},
                 keep_default_na=False,
                 **exactly,
             )
@@ -127,16 +131,19 @@ class CsvColumns:
         text = io.StringIO()
         rows = self.layout.body(split_rows(self._content, self._sep, self._name))
         csv.writer(text, delimiter="\t").writerows(rows)
-        self._content, self._start, self._sep, self._mended = text.getvalue().encode(), 0, "\t", True
-        self._padded = _scan(self._content, 0, "\t", self.layout.width)
-        if self._padded is None:
-            self._padded = np.ones(self.layout.width, dtype=bool)
+        self._content = text.getvalue().encode()
+        self._start = 0
+        self._sep = "\t"
+        self._mended = True
+        padded = _scan(self._content, 0, self._sep, self.layout.width)
+        self._padded = np.ones(self.layout.width, dtype=bool) if padded is None else padded
 
     def _quoted_columns(self) -> set[int]:
         """R puts quotes around every label and none around NA, so there a bare NA is surely missing."""
-        start = "".join(islice(lines_of(self._content), self.layout.first_line + 10 * SAMPLE_ROWS))
+        start = "".join(islice(lines_of(self._content), self.layout.first_line + _QUOTING_LINES))
         if '"' not in start:
             return set()
+        # End each quoted cell with \x01, which survives the parser.
         marked = re.sub(r'"((?:[^"]|"")*+)"', lambda cell: f'"{cell[1]}\x01"' if cell[1] else '""', start)
         try:
             rows = islice(split_rows(marked.encode(), self._sep, self._name), self.layout.rows_sampled)
@@ -158,37 +165,44 @@ def _scan(content: bytes, start: int, sep: str, width: int) -> Bools | None:
     padded = np.zeros(width, dtype=bool)
     while start < stop:
         end = _end_of_row(content, start, stop)
-        lines = content[start:end]
-        block = np.frombuffer(b"\n" + lines + b"\n\n", np.uint8)
-        if b"\r" in lines and (block[np.flatnonzero(block == _RETURN) + 1] != _NEWLINE).any():
+        cells = _padded_cells(content[start:end], sep, width)
+        if cells is None:
             return None
-        is_newline = block == _NEWLINE
-        is_edge = is_newline | (block == ord(sep))
-        opens = is_edge
-        if b'"' in lines:
-            is_quote = block == _QUOTE
-            outside = _outside_quotes(is_quote)
-            opens = is_edge | is_quote
-            # A quotation mark within a bare cell, as in 5" nail, opens nothing.
-            if not outside[-1] or (is_quote[1:] & ~outside[1:] & ~opens[:-1]).any():
-                return None
-            is_newline, is_edge = is_newline & outside, is_edge & outside
-        edges = np.flatnonzero(is_edge[:-1])
-        n_lines = np.count_nonzero(is_newline) - 2
-        if len(edges) != n_lines * width + 1 or not is_newline[edges[::width]].all():
-            return None
-        if b" " in lines:
-            opens = opens | (block == _SPACE)
-        leads = (block[1:-1] == _PLUS) | ((block[1:-1] == _ZERO) & (block[2:] - _ZERO < 10))
-        cells = np.searchsorted(edges, np.flatnonzero(opens[:-2] & leads), "right") - 1
         padded[cells % width] = True
         start = end + 1
     return padded
 
 
+def _padded_cells(lines: bytes, sep: str, width: int) -> Ints | None:
+    """The cells, counted along the lines, that may start like 07 or +7. None if a line is irregular."""
+    block = np.frombuffer(b"\n" + lines + b"\n\n", np.uint8)  # So that every cell has an edge on each side.
+    if b"\r" in lines and (block[np.flatnonzero(block == _RETURN) + 1] != _NEWLINE).any():
+        return None
+    is_newline = block == _NEWLINE
+    is_edge = is_newline | (block == ord(sep))
+    opens = is_edge  # A cell's text may start at the next byte.
+    if b'"' in lines:
+        is_quote = block == _QUOTE
+        outside = _outside_quotes(is_quote)
+        opens = is_edge | is_quote
+        # A quotation mark within a bare cell, as in 5" nail, opens nothing.
+        if not outside[-1] or (is_quote[1:] & ~outside[1:] & ~opens[:-1]).any():
+            return None
+        is_newline, is_edge = is_newline & outside, is_edge & outside
+    edges = np.flatnonzero(is_edge[:-1])
+    n_lines = np.count_nonzero(is_newline) - 2
+    if len(edges) != n_lines * width + 1 or not is_newline[edges[::width]].all():
+        return None
+    if b" " in lines:
+        opens = opens | (block == _SPACE)
+    digit_follows = block[2:] - _ZERO < 10  # Unsigned bytes below "0" wrap around.
+    leads = (block[1:-1] == _PLUS) | ((block[1:-1] == _ZERO) & digit_follows)
+    return np.searchsorted(edges, np.flatnonzero(opens[:-2] & leads), "right") - 1
+
+
 def _outside_quotes(is_quote: Bools) -> Bools:
     runs = np.diff(np.flatnonzero(is_quote), prepend=0, append=len(is_quote))
-    return np.repeat(np.arange(len(runs)) & 1 == 0, runs)
+    return np.repeat(np.arange(len(runs)) & 1 == 0, runs)  # Every other run is outside.
 
 
 def _end_of_row(content: bytes, start: int, stop: int) -> int:
@@ -218,17 +232,9 @@ def _holds_exact_numbers(column: pd.Series, *, whole: bool) -> bool:
 
 
 def _has_empty_row(columns: list[pd.Series]) -> bool:
-    rows = np.arange(len(columns[0]))
-    for column in sorted(columns, key=is_text):
+    rows = np.arange(len(columns[0]))  # those that are empty so far
+    for column in sorted(columns, key=is_text):  # Numbers first, which are the quicker to look at.
         cells = column if len(rows) == len(column) else column.iloc[rows]
-        rows = rows[(cells.str.strip() == "" if is_text(column) else cells.isna()).to_numpy()]
+        empty = cells.str.strip() == "" if is_text(column) else cells.isna()
+        rows = rows[empty.to_numpy()]
     return len(rows) > 0
-
-
-@cache
-def _missing_spellings() -> list[str]:
-    """The usual cases. Any other makes pandas give up on the column, which is then read as text."""
-    return [
-        "NaN",
-        *(spell(text) for text in MISSING_SPELLINGS for spell in (str.lower, str.upper, str.title)),
-    ]

@@ -14,6 +14,7 @@ _NAME = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
 _CLOCK = r"(?P<hours>\d+):(?P<minutes>[0-5]\d)(:(?P<seconds>[0-5]\d(\.\d+)?))?( ?(?P<half>[ap])\.?m\.?)?"
 _FLAGS = re.IGNORECASE | re.ASCII
 _TIME = re.compile(rf"(?P<minus>-)?((?P<days>\d+) days?,? )?{_CLOCK}", _FLAGS)
+_MOST_HOUR_DIGITS = 6  # More is no duration that anyone measured, and could overflow.
 _DAY_LAYOUTS = [
     re.compile(rf"{layout}([ :T](?P<time>\d\d?:.*))?", _FLAGS)
     for layout in (
@@ -62,13 +63,13 @@ def parse_times(texts: Sequence[str]) -> pd.Series | None:
     """Durations, and clock times as the time since midnight. 1:30 is an hour and a half."""
     microseconds = []
     for text in texts:
-        if (part := _TIME.fullmatch(text)) is None or len(part["hours"]) > 6:
+        if (part := _TIME.fullmatch(text)) is None or len(part["hours"]) > _MOST_HOUR_DIGITS:
             return None
         hours = int(part["hours"])
         if part["half"]:
             hours = hours % 12 + (12 if part["half"].lower() == "p" else 0)
-        minutes = (24 * int(part["days"] or 0) + hours) * 60 + int(part["minutes"])
-        length = minutes * 60_000_000 + round(float(part["seconds"] or 0) * 1e6)
+        minutes = (24 * int(part["days"] or "0") + hours) * 60 + int(part["minutes"])
+        length = minutes * 60_000_000 + round(float(part["seconds"] or "0") * 1e6)
         microseconds.append(-length if part["minus"] else length)
     return pd.Series(np.array(microseconds, dtype="timedelta64[us]"))
 
@@ -93,6 +94,7 @@ def _in_layout(texts: Sequence[str], layout: re.Pattern[str]) -> pd.Series | Non
 
 def _from_iso(texts: Sequence[str]) -> pd.Series | None:
     joined = "\n".join(texts)
+    # A date has two hyphens, so a third starts an offset from UTC.
     zoned = "Z" in joined or "+" in joined or joined.count("-") > 2 * len(texts)
     dates = pd.to_datetime(pd.Series(texts), format="ISO8601", errors="coerce", utc=zoned)
     return None if dates.hasnans else dates

@@ -6,16 +6,14 @@ import codecs
 import csv
 import io
 import re
-import warnings
 from collections import Counter, deque
 from collections.abc import Iterator
 from itertools import islice
 
 from ..errors import InputError
-from ..messages import Argument, Message
+from ..messages import Argument, warn
+from .grid import Row
 from .table import Dialect
-
-Row = tuple[int, list[str]]  # The line on which a row starts, and its cells.
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",  # First, because it starts with UTF-16's mark.
@@ -27,7 +25,17 @@ _BYTE_ORDER_MARKS = {
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
-_SAMPLE_ROWS = 50
+_NOT_IN_CP1252 = re.compile(rb"[\x81\x8d\x8f\x90\x9d]")
+
+# How much of a file's start is searched for each of its habits.
+SAMPLE_BYTES = 1_000_000
+_QUOTING_BYTES = 100_000
+_UTF16_BYTES = 2000
+_SEPARATOR_ROWS = 50
+# In UTF-16, Latin letters put a zero in every other byte. These are shares of all the bytes.
+_MANY_ZEROS, _FEW_ZEROS = 1 / 4, 1 / 40
+# Shares of the rows that a separator cuts alike: enough to mean something, and too close to rank two by.
+_REGULAR_SHARE, _TIED_SHARE = 0.5, 0.1
 
 
 def decode(content: bytes, name: str, *, encoding: str | None, sep: str | None) -> tuple[bytes, Dialect]:
@@ -49,15 +57,16 @@ def decode(content: bytes, name: str, *, encoding: str | None, sep: str | None) 
             Argument("encoding="),
             ".",
         )
-    start = content[:1_000_000].decode(errors="ignore")
+    start = content[:SAMPLE_BYTES].decode(errors="ignore")
     if declared := _EXCEL_SEPARATOR_LINE.match(start):
-        sep, content = sep or declared[1], content[len(declared[0].encode()) :]
+        sep = sep or declared[1]
+        content = content.removeprefix(declared[0].encode())
     sep = _detect_separator(start) if sep is None else _SEPARATOR_NAMES.get(sep, sep)
     if len(sep) != 1 or sep in '"\r\n':
         raise InputError(
             "The separator must be one character, or 'tab' or 'space', not ", Argument(f"sep={sep!r}"), "."
         )
-    # R's write.table spells a quotation mark in a label as \", which breaks the usual grammar.
+    # R's write.table spells a quotation mark in a label as \". The search for one byte is much the quicker.
     if b"\\" in content and b'\\"' in content and not _is_well_formed(content, sep):
         doubled = content.replace(b'\\"', b'""')
         content = doubled if _is_well_formed(doubled, sep) else content
@@ -67,6 +76,10 @@ def decode(content: bytes, name: str, *, encoding: str | None, sep: str | None) 
 
 def lines_of(content: bytes) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
+
+
+def has_space_before_quotes(content: bytes, sep: str) -> bool:
+    return f'{sep} "'.encode() in content[:_QUOTING_BYTES]
 
 
 def _is_well_formed(content: bytes, sep: str) -> bool:
@@ -80,21 +93,19 @@ def _is_well_formed(content: bytes, sep: str) -> bool:
 def split_rows(content: bytes, sep: str, name: str) -> Iterator[Row]:
     """The rows that hold something."""
     lines = lines_of(content)
-    unclosed = True
+    exhausted = False
 
     def until_end() -> Iterator[str]:
-        nonlocal unclosed
-        unclosed = False
+        nonlocal exhausted
         yield from (line.strip(" \r\n") + "\n" for line in lines) if sep == " " else lines
-        unclosed = True  # The parser gives another row after this only if a quote was left open.
+        exhausted = True  # The parser gives another row after this only if a quote was left open.
 
-    reader = csv.reader(
-        until_end(), delimiter=sep, skipinitialspace=sep == " " or f'{sep} "'.encode() in content[:100_000]
-    )
+    skip_spaces = sep == " " or has_space_before_quotes(content, sep)
+    reader = csv.reader(until_end(), delimiter=sep, skipinitialspace=skip_spaces)
     line = 1
     try:
         for cells in reader:
-            if unclosed:
+            if exhausted:
                 raise csv.Error
             if cells and (cells[0].strip() or "".join(cells).strip()):
                 yield line, cells
@@ -107,6 +118,7 @@ def split_rows(content: bytes, sep: str, name: str) -> Iterator[Row]:
 
 
 def _text(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
+    """The text and its encoding. A byte-order mark overrules the encoding that was given."""
     marked = next((codec for mark, codec in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(content)
     try:
@@ -131,23 +143,20 @@ def _text(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
             ".",
         )
     # Any code page keeps different labels different, so a wrong guess misspells them but moves no unit.
-    guess = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"
-    warnings.warn(
-        Message(
-            f"{name} is not UTF-8 (line {line}), so it was read as {guess}, for Western European "
-            "languages. For another code page, give its name, such as ",
-            Argument("encoding='cp1250'"),
-            ".",
-        ),
-        stacklevel=2,
+    guess = "latin-1" if _NOT_IN_CP1252.search(content) else "cp1252"
+    warn(
+        f"{name} is not UTF-8 (line {line}), so it was read as {guess}, for Western European "
+        "languages. For another code page, give its name, such as ",
+        Argument("encoding='cp1250'"),
+        ".",
     )
     return content.decode(guess), guess
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
-    start = content[:2000]
+    start = content[:_UTF16_BYTES]
     even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
+    if max(even, odd) > _MANY_ZEROS * len(start) and min(even, odd) < _FEW_ZEROS * len(start):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 
@@ -158,7 +167,7 @@ def _detect_separator(sample: str) -> str:
     def regular_share(sep: str) -> float:
         reader = csv.reader(io.StringIO(sample, newline=""), delimiter=sep, skipinitialspace=sep == " ")
         try:
-            widths = [len(cells) for cells in islice(filter(None, reader), _SAMPLE_ROWS)]
+            widths = [len(cells) for cells in islice(filter(None, reader), _SEPARATOR_ROWS)]
         except csv.Error:
             return 0.0
         counts = Counter(width for width in widths if width > 1)
@@ -167,6 +176,6 @@ def _detect_separator(sample: str) -> str:
     # Decimal commas and spaces in labels can be just as regular, so those two come last.
     shares = {sep: regular_share(sep) for sep in "\t;|,"}
     best = max(shares.values())
-    if best < 0.5 and regular_share(" ") >= 0.5:
+    if best < _REGULAR_SHARE and regular_share(" ") >= _REGULAR_SHARE:
         return " "
-    return next((sep for sep, share in shares.items() if share > 0 and share >= best - 0.1), ",")
+    return next((sep for sep, share in shares.items() if share > 0 and share >= best - _TIED_SHARE), ",")

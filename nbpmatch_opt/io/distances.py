@@ -12,17 +12,20 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..messages import Argument, Message
+from ..messages import Argument
 from .column_types import TextColumn
 from .decimal_marks import SAY_WHICH
-from .delimited import Row, decode, split_rows
+from .delimited import decode, split_rows
 from .frames import folded
+from .grid import Row
 from .matrices import distance_column, require_matrix_memory
 from .numbers import parse_numbers, parse_plain
 from .reader import check_decimal, read_file
 from .source import Source, detect_format, read_bytes, reporting_damage
-from .spellings import MISSING_SPELLINGS, cell_text, column_texts, is_number
+from .spellings import cell_text, column_texts, is_missing, is_number
 from .workbook import sheet_rows
+
+_FIRST_ROWS = 20  # enough to get past any titles and show the matrix's width
 
 
 def read_distances(
@@ -50,27 +53,32 @@ def read_distances(
     check_decimal(decimal)
     content, name = read_bytes(source)
     format = detect_format(content, name)
-    rows: Callable[[], Iterator[Row]]
+    rows: Callable[[], Iterator[Row]]  # Each call starts again from the top.
     if format == "csv":
         content, dialect = decode(content, name, encoding=encoding, sep=sep)
-        rows, sep = partial(split_rows, content, dialect.sep, name), dialect.sep
+        sep = dialect.sep
+        rows = partial(split_rows, content, sep, name)
     elif format == "xlsx":
-        with reporting_damage(name, format):
-            found = [(line, list(map(cell_text, cells))) for line, cells in sheet_rows(content, name, sheet)]
-        margin = min(
-            (next(k for k, cell in enumerate(cells) if cell.strip()) for _, cells in found), default=0
-        )
-        rows = [(line, cells[margin:]) for line, cells in found].__iter__
+        rows = _sheet_texts(content, name, sheet).__iter__
     else:
         raise InputError(f"{name} is a {format} file. Save the matrix as CSV or xlsx.")
     decimal = decimal or _decimal_mark(rows(), name, sep)
     return _matrix(((line, _trimmed(cells)) for line, cells in rows()), name, decimal)
 
 
+def _sheet_texts(content: bytes, name: str, sheet: str | int | None) -> list[Row]:
+    """A sheet's rows as text, without the empty columns to the left of the matrix."""
+    with reporting_damage(name, "xlsx"):
+        rows = [(line, list(map(cell_text, cells))) for line, cells in sheet_rows(content, name, sheet)]
+    indents = [next(k for k, cell in enumerate(cells) if cell.strip()) for _, cells in rows]
+    margin = min(indents, default=0)
+    return [(line, cells[margin:]) for line, cells in rows]
+
+
 def _decimal_mark(rows: Iterator[Row], name: str, sep: str | None) -> str:
     """The mark of the first row that has only one reading. The top row may be names, so it comes last."""
     doubtful = None
-    rows = dropwhile(lambda row: sum(map(bool, row[1])) < 2, rows)
+    rows = dropwhile(lambda row: sum(map(bool, row[1])) < 2, rows)  # Titles
     top = list(islice(rows, 1))
     for line, cells in chain(rows, top):
         if re.search("[.,]", "".join(cells[1:])):
@@ -78,8 +86,8 @@ def _decimal_mark(rows: Iterator[Row], name: str, sep: str | None) -> str:
             fitting = [mark for mark in ".," if parse_numbers(marked, mark) is not None]
             if len(fitting) == 1:
                 return fitting[0]
-            if marked and fitting and sep != "," and (sep == ";" or "," in marked[0]):
-                doubtful = doubtful or f"line {line}, as in {marked[0]!r}"
+            if not doubtful and marked and fitting and sep != "," and (sep == ";" or "," in marked[0]):
+                doubtful = f"line {line}, as in {marked[0]!r}"
     if doubtful:
         raise InputError(
             f"{name}: the marks on {doubtful}, may be decimal marks or thousands separators. " + SAY_WHICH
@@ -110,7 +118,8 @@ def read_edges(
         Two ids and a distance in each row.
     """
     table = read_file(source, sep=sep, decimal=decimal, encoding=encoding, sheet=sheet)
-    start = int(table.values.shape[1] == 4 and table.values.columns[0] == "column_1")  # R's row names
+    has_row_names = table.values.shape[1] == 4 and table.values.columns[0] == "column_1"  # as R writes them
+    start = 1 if has_row_names else 0
     names = table.values.columns[start:]
     if len(names) != 3:
         raise InputError(f"Edges have three columns: two ids and a distance. {table.describe_columns()}")
@@ -124,35 +133,38 @@ def read_edges(
     assert table.cells is not None
     cells = table.cells()
     first, second = (column_texts(cells.iloc[:, k]) for k in ends)
-    spelt = [end for pair in zip(first, second, strict=True) for end in pair]
-    labels = _labels(spelt).to_numpy()
+    labels = _labels(first + second).to_numpy()
     edges = table.values.iloc[:, [*ends, at]].set_axis(pd.RangeIndex(1, len(table.values) + 1))
-    edges.isetitem(0, labels[::2])
-    edges.isetitem(1, labels[1::2])
+    edges.isetitem(0, labels[: len(first)])
+    edges.isetitem(1, labels[len(first) :])
     return edges
 
 
-def _matrix(rows: Iterator[Row], name: str, decimal: str) -> pd.DataFrame | Floats:
-    """Convert row by row: a large matrix would not fit in memory as separate strings."""
-    start = list(islice(rows, 20))
+def _first_rows(rows: Iterator[Row], name: str) -> list[Row]:
+    """Take the first few rows, and leave out the titles among them."""
+    start = list(islice(rows, _FIRST_ROWS))
     width = max((len(cells) for _, cells in start), default=0)
     require_matrix_memory(width)
 
     def is_title(row: Row) -> bool:
-        return len(row[1]) < width - 1 and not is_number(row[1][-1])
+        _, cells = row
+        return len(cells) < width - 1 and not is_number(cells[-1])
 
     start = list(dropwhile(is_title, start))
     if len(start) < 2 or width < 2:
         raise InputError(
             f"{name} does not hold a matrix of two or more units. If it does, give ", Argument("sep="), "."
         )
-    (header_line, header), *body = start
-    width = max(len(cells) for _, cells in body)
+    return start
+
+
+def _converted(rows: Iterator[Row], width: int, name: str, decimal: str) -> tuple[list[str], list[Floats]]:
+    """Each row's first cell, and the rest as numbers. A large matrix would not fit in memory as strings."""
     firsts: list[str] = []
     rests: list[Floats] = []
-    for line, cells in chain(body, rows):
+    for line, cells in rows:
         if len(cells) == width - 1 and len(rests) >= width - 3:
-            cells.append("")  # The end of an empty diagonal.
+            cells.append("")  # The last row of a matrix whose diagonal is empty.
         if len(cells) != width:
             raise InputError(
                 f"{name}, line {line}, has {len(cells)} cells, and other lines have {width}. "
@@ -160,37 +172,42 @@ def _matrix(rows: Iterator[Row], name: str, decimal: str) -> pd.DataFrame | Floa
             )
         firsts.append(cells[0])
         rests.append(_numbers(cells[1:], f"{name}, line {line}", decimal))
+    return firsts, rests
 
+
+def _matrix(rows: Iterator[Row], name: str, decimal: str) -> pd.DataFrame | Floats:
+    """Tell from the shape whether the first line and the first column are names or distances."""
+    (header_line, header), *body = _first_rows(rows, name)
+    width = max(len(cells) for _, cells in body)
+    firsts, rests = _converted(chain(body, rows), width, name, decimal)
     n = len(rests)
-    named_rows = not all(is_number(text) or _is_gap(text) for text in firsts)
+    named_rows = not all(is_number(text) or is_missing(text) for text in firsts)
 
     def with_first_column() -> Floats:
         return np.column_stack([_numbers(firsts, f"{name}, first column", decimal), rests])
 
     # Names can be numbers, but the corner above the row names cannot.
     corner = header[0].strip()
-    if width == n + 1 == len(header) and not named_rows and corner and (is_number(corner) or _is_gap(corner)):
+    may_be_bare = width == n + 1 == len(header) and not named_rows
+    if may_be_bare and corner and (is_number(corner) or is_missing(corner)):
         return np.vstack([_numbers(header, f"{name}, line {header_line}", decimal), with_first_column()])
-    if width == n + 1 == len(header) and not (named_rows or corner or body[0][1][1].strip()):
+    _, second_line = body[0]
+    if may_be_bare and not corner and not second_line[1].strip():
         raise InputError(
             f"{name} has an empty diagonal, so its first line could be names or distances. "
             "Write 0 on the diagonal."
         )
-    if width == n + 1 and len(header) in (n, n + 1):
+    if width == n + 1 and len(header) in (n, n + 1):  # Both are names.
         return _labelled(np.array(rests), firsts, header[-n:])
-    if width == n == len(header) and not named_rows:
-        return _labelled(with_first_column(), None, header)
-    if width == n + 2 == len(header):
+    if width == n == len(header) and not named_rows:  # Only the columns have names.
+        return _labelled(with_first_column(), [], header)
+    if width == n + 2 == len(header):  # Only the rows have names.
         first_row = _numbers(header[1:], f"{name}, line {header_line}", decimal)
-        return _labelled(np.array([first_row, *rests]), [header[0], *firsts], None)
+        return _labelled(np.array([first_row, *rests]), [header[0], *firsts], [])
     raise InputError(
         f"{name} has {n + 1} lines of {width} cells, which is not a square matrix and its names. "
         "Give it one row and one column for each unit."
     )
-
-
-def _is_gap(text: str) -> bool:
-    return text.strip().lower() in MISSING_SPELLINGS
 
 
 def _numbers(cells: list[str], where: str, decimal: str) -> Floats:
@@ -198,29 +215,27 @@ def _numbers(cells: list[str], where: str, decimal: str) -> Floats:
     numbers = parse_plain(cells, decimal)
     if numbers is not None:
         return numbers
-    given = [k for k, cell in enumerate(cells) if not _is_gap(cell)]
+    given = [k for k, cell in enumerate(cells) if not is_missing(cell)]
     known = parse_numbers([cells[k] for k in given], decimal)
     if known is None:
         bad = next((cells[k] for k in given if parse_numbers([cells[k]], decimal) is None), cells[given[0]])
-        advice = (
-            Message("Give ", Argument("decimal="), " if it is one.")
-            if is_number(bad)
-            else "Write Inf to forbid a pair."
-        )
-        raise InputError(f"{where}: {bad!r} is not a distance. " + advice)
+        fault = f"{where}: {bad!r} is not a distance. "
+        if is_number(bad):
+            raise InputError(fault, "Give ", Argument("decimal="), " if it is one.")
+        raise InputError(fault, "Write Inf to forbid a pair.")
     numbers = np.full(len(cells), np.nan)
     numbers[given] = known
     return numbers
 
 
-def _labelled(matrix: Floats, rows: list[str] | None, columns: list[str] | None) -> pd.DataFrame | Floats:
-    n = len(matrix)
-    rows, columns = ([text.strip() for text in texts] if texts else None for texts in (rows, columns))
-    counted = [str(k) for k in range(1, n + 1)]
+def _labelled(matrix: Floats, rows: list[str], columns: list[str]) -> pd.DataFrame | Floats:
+    """Name the rows and the columns, of which one list may be empty. Names that R made up are dropped."""
+    rows, columns = [text.strip() for text in rows], [text.strip() for text in columns]
+    counted = [str(k) for k in range(1, len(matrix) + 1)]
     if columns in ([f"V{k}" for k in counted], [f"X{k}" for k in counted]):
-        if rows in (None, counted):
+        if rows in ([], counted):
             return matrix
-        columns = None
+        columns = []
     if rows and columns and set(rows) != set(columns):
         by_spelling = {folded(row): row for row in rows}
         respelt = [by_spelling.get(folded(column), column) for column in columns]
@@ -230,10 +245,11 @@ def _labelled(matrix: Floats, rows: list[str] | None, columns: list[str] | None)
             columns = respelt
         elif rows == counted:  # R numbered the rows itself.
             rows = columns
-    return pd.DataFrame(matrix, index=_labels(rows or columns or []), columns=_labels(columns or rows or []))
+    return pd.DataFrame(matrix, index=_labels(rows or columns), columns=_labels(columns or rows))
 
 
 def _as_r_name(name: str) -> str:
+    """As R's make.names spells it."""
     return re.sub(r"[^\w.]", ".", name if re.match(r"[^\W\d_]|\.(?!\d)", name) else f"X{name}")
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,12 +12,12 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
-from ..messages import Argument, Message
+from ..messages import Argument, warn
 from .spellings import is_number
 
-Row = tuple[int, Sequence[Any]]
+Row = tuple[int, list[Any]]  # The line on which a row starts, and its cells.
 
-SAMPLE_ROWS = 200
+SAMPLE_ROWS = 200  # enough to show a file's layout and its columns' likely types
 
 
 @dataclass(frozen=True)
@@ -34,31 +33,27 @@ class Layout:
 
     @classmethod
     def find(cls, rows: Iterable[Row], name: str, *, header_row: int | None, ragged: bool) -> Layout:
-        sample = list(islice(rows, None if ragged else (header_row or 0) + SAMPLE_ROWS))
-        first = [row for row in sample if row[0] >= (header_row or 0)]
+        skipped_to = 0 if header_row is None else header_row
+        sample = list(islice(rows, None if ragged else skipped_to + SAMPLE_ROWS))
+        first = [(line, cells) for line, cells in sample if line >= skipped_to]
+        if not first and header_row is None:
+            raise InputError(f"{name} is empty.")
         if not first:
-            raise InputError(
-                f"{name} is empty"
-                + (Message(" from ", Argument(f"header_row={header_row}"), " on.") if header_row else ".")
-            )
+            raise InputError(f"{name} is empty from ", Argument(f"header_row={header_row}"), " on.")
         start = _find_header(first[:SAMPLE_ROWS], name) if header_row is None else 0
-        header_line, header = first[start][0], list(first[start][1])
-        body = first[start + 1 :]
+        (header_line, header), *body = first[start:]
         if not body:
             raise InputError(f"{name} has column names on line {header_line}, and no rows under them.")
         if ragged:
-            header += [""] * (max(len(cells) for _, cells in body) - len(header))
+            header = _padded(header, max(len(cells) for _, cells in body))
         elif _starts_with_row_names(header, body):
-            warnings.warn(
-                Message(
-                    f"{name}: each row has one cell more than the header, so the first was taken as a row "
-                    "name, as R writes it. If that is wrong, name the extra column, or give ",
-                    Argument("sep="),
-                    ".",
-                ),
-                stacklevel=2,
+            warn(
+                f"{name}: each row has one cell more than the header, so the first was taken as a row "
+                "name, as R writes it. If that is wrong, name the extra column, or give ",
+                Argument("sep="),
+                ".",
             )
-            header.insert(0, "")
+            header = ["", *header]
         return cls(name, header, header_line, body[0][0], len(sample), ragged)
 
     @property
@@ -67,9 +62,10 @@ class Layout:
 
     def body(self, rows: Iterable[Row]) -> Iterator[Sequence[Any]]:
         """The rows under the header, each as wide as it is."""
-        width, named = self.width, _reach(self.header)
+        width = self.width
+        shortest = 0 if self.ragged else _filled_width(self.header)
         for line, cells in dropwhile(lambda row: row[0] < self.first_line, rows):
-            if _reach(cells[width:]) or (len(cells) < named and not self.ragged):
+            if len(cells) < shortest or _filled_width(cells[width:]):
                 raise InputError(
                     f"{self.name}, line {line}, has {len(cells)} cells, but the header on line "
                     f"{self.header_line} has {width}. Mend or remove the line, or if the file was misread, "
@@ -79,7 +75,7 @@ class Layout:
                     Argument("header_row="),
                     ".",
                 )
-            yield cells if len(cells) == width else [*cells[:width], *[""] * (width - len(cells))]
+            yield cells if len(cells) == width else _padded(cells[:width], width)
 
     def grid(self, rows: Iterable[Row]) -> pd.DataFrame:
         return pd.DataFrame(list(self.body(rows)), columns=range(self.width), dtype=object)
@@ -104,14 +100,16 @@ def tidy_names(names: Iterable[Any]) -> list[str]:
 def _find_header(rows: list[Row], name: str) -> int:
     """Titles are narrower than the table, and the header is the widest row before numbers start."""
     counts = [sum(map(is_filled, cells)) for _, cells in rows]
-    usual = max(Counter(counts).items(), key=lambda item: (item[1], item[0]))[0]
-    wide = [
-        k
-        for k, count in enumerate(counts)
-        if 2 * count > usual or (count == usual - 1 and not is_filled(rows[k][1][0]))
-    ]
-    numeric = next((k for k in wide if any(is_number(str(cell)) for cell in rows[k][1])), wide[0])
-    start = max([k for k in wide if k < numeric] or wide[:1], key=lambda k: _header_width(rows[k][1]))
+    frequency = Counter(counts)
+    usual = max(frequency, key=lambda count: (frequency[count], count))
+    wide = {}
+    for k, (_, cells) in enumerate(rows):
+        lacks_only_first = counts[k] == usual - 1 and not is_filled(cells[0])
+        if 2 * counts[k] > usual or lacks_only_first:
+            wide[k] = cells
+    first_numeric = next((k for k, cells in wide.items() if any(is_number(str(cell)) for cell in cells)), 0)
+    candidates = [k for k in wide if k < first_numeric] or [min(wide)]
+    start = max(candidates, key=lambda k: sum(map(is_filled, wide[k][1:])))  # Column 1 may have no name.
     line, header = rows[start]
     if all(is_number(str(cell)) for cell in header if is_filled(cell)):
         raise InputError(
@@ -121,21 +119,13 @@ def _find_header(rows: list[Row], name: str) -> int:
             ".",
         )
     if start:
-        warnings.warn(
-            Message(
-                f"{name}: took line {line} as the column names and skipped what is above it. If that is "
-                "wrong, give ",
-                Argument("header_row="),
-                ".",
-            ),
-            stacklevel=2,
+        warn(
+            f"{name}: took line {line} as the column names and skipped what is above it. If that is "
+            "wrong, give ",
+            Argument("header_row="),
+            ".",
         )
     return start
-
-
-def _header_width(cells: Sequence[Any]) -> int:
-    # The first column may have no name.
-    return sum(map(is_filled, cells[1:]))
 
 
 def _starts_with_row_names(header: list[Any], body: list[Row]) -> bool:
@@ -151,5 +141,10 @@ def is_filled(cell: Any) -> bool:
     return not isinstance(cell, str) or bool(cell.strip())
 
 
-def _reach(cells: Sequence[Any]) -> int:
+def _padded(cells: list[Any], width: int) -> list[Any]:
+    return cells + [""] * (width - len(cells))
+
+
+def _filled_width(cells: Sequence[Any]) -> int:
+    """The number of cells up to the last that holds something."""
     return max((k + 1 for k, cell in enumerate(cells) if is_filled(cell)), default=0)

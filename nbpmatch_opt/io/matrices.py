@@ -17,11 +17,13 @@ from .frames import as_frame, folded
 
 # Two computations of one distance may differ this much: relatively, and absolutely near zero.
 SAME_DISTANCE, ZERO_DISTANCE = 1e-9, 1e-12
+_BYTES_PER_ENTRY = 17.0  # a checked copy, one in the order of the doses, and a mask
+_BLOCK_ROWS = 512  # compared with their mirror image at once, to keep the temporary arrays small
 
 
 @dataclass(frozen=True)
 class GivenDistances:
-    """Either `matrix` or `edges`, over the positions of `labels`."""
+    """Either `matrix` or `edges`, over the positions of `labels`. `labelled` if the user gave those."""
 
     labels: pd.Index
     labelled: bool
@@ -36,20 +38,21 @@ def read_distances(distances: Any) -> GivenDistances:
     if not hasattr(distances, "columns"):
         matrix = _numbers(distances)
         labels = pd.RangeIndex(len(matrix) if matrix.ndim else 0)
-        return GivenDistances(labels, False, matrix=_checked(matrix, labels))
+        return GivenDistances(labels, labelled=False, matrix=_checked(matrix, labels))
     table = distances if isinstance(distances, pd.DataFrame) else as_frame(distances, "distances")
     rows, columns = [str(label) for label in table.index], [str(label) for label in table.columns]
-    if len(rows) == len(columns) and set(rows) == set(columns):
+    square = len(rows) == len(columns)
+    if square and set(rows) == set(columns):
         if len(set(rows)) < len(rows):
             repeated = listed(table.index[pd.Index(rows).duplicated()])
             raise InputError(f"distances: the matrix has duplicate ids: {repeated}. Give each unit its own.")
         matrix = _numbers(table.iloc[:, pd.Index(columns).get_indexer(pd.Index(rows))])
-        return GivenDistances(table.index, True, matrix=_checked(matrix, table.index))
-    if len(columns) == 3 and not (len(rows) == 3 and _has_zero_diagonal(table)):
+        return GivenDistances(table.index, labelled=True, matrix=_checked(matrix, table.index))
+    if len(columns) == 3 and not (square and _has_zero_diagonal(table)):
         return _edge_table(table)
-    if len(rows) == len(columns) and table.index.equals(pd.RangeIndex(len(rows))) and table.columns.is_unique:
-        return GivenDistances(table.columns, True, matrix=_checked(_numbers(table), table.columns))
-    if len(rows) == len(columns) and (unknown := sorted(set(columns) - set(rows))):
+    if square and table.index.equals(pd.RangeIndex(len(rows))) and table.columns.is_unique:
+        return GivenDistances(table.columns, labelled=True, matrix=_checked(_numbers(table), table.columns))
+    if square and (unknown := sorted(set(columns) - set(rows))):
         raise InputError(
             f"distances: the matrix has columns {listed(unknown, 4)} and no such rows; its rows are "
             f"{listed(rows, 4)}. Give the rows and the columns the same labels."
@@ -62,7 +65,7 @@ def read_distances(distances: Any) -> GivenDistances:
 
 def require_matrix_memory(n: int) -> None:
     require_memory(
-        17.0 * n * n,  # a checked copy, and one in the order of the doses
+        _BYTES_PER_ENTRY * n * n,
         f"A distance matrix of {n:,} units",
         "Use a built-in distance on the covariates, or a table of the allowed pairs.",
     )
@@ -89,6 +92,7 @@ def _numbers(values: Any) -> Floats:
 
 
 def _checked(matrix: Floats, labels: pd.Index) -> Floats:
+    """Refuse what is no distance matrix. Zeroes the diagonal and makes it exactly symmetric, in place."""
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
             f"distances must be a square matrix, not of shape {matrix.shape}. "
@@ -106,8 +110,9 @@ def _checked(matrix: Floats, labels: pd.Index) -> Floats:
 
     refuse(np.isnan(matrix), 0, "NaN", "Use inf to forbid a pair.")
     refuse(matrix < 0, 0, "negative", "Distances must be at least 0.")
-    for start in range(0, len(matrix), 512):
-        rows, mirror = matrix[start : start + 512], matrix[:, start : start + 512].T
+    for start in range(0, len(matrix), _BLOCK_ROWS):
+        block = slice(start, start + _BLOCK_ROWS)
+        rows, mirror = matrix[block], matrix[:, block].T
         unequal = ~np.isclose(rows, mirror, rtol=SAME_DISTANCE, atol=ZERO_DISTANCE)
         refuse(unequal, start, "not symmetric", "Make it symmetric, for example as (D + D.T) / 2.")
         rows[:] = np.minimum(rows, mirror)
@@ -119,14 +124,15 @@ def _edge_table(table: pd.DataFrame) -> GivenDistances:
     distance = as_numbers(table.iloc[:, at], "distances", infinite=True).to_numpy()
     codes, labels = pd.factorize(pd.concat([table.iloc[:, k] for k in range(3) if k != at]))
     i, j = codes.reshape(2, -1)
-    by_pair = pd.Series(distance).groupby(np.minimum(i, j) * len(labels) + np.maximum(i, j))
+    pair = np.minimum(i, j) * len(labels) + np.maximum(i, j)
+    smallest = pd.Series(distance).groupby(pair).transform("min").to_numpy()
     for faulty, fault in (
         ((i < 0) | (j < 0), "a missing id"),
         (np.isnan(distance), "a NaN or missing distance"),
         (distance < 0, "a negative distance"),
-        (~np.isclose(distance, by_pair.transform("min"), rtol=SAME_DISTANCE), "a second distance for a pair"),
+        (~np.isclose(distance, smallest, rtol=SAME_DISTANCE), "a second distance for a pair"),
     ):
         if faulty.any():
             rows = rows_of(table.iloc[:, at], faulty)
             raise InputError(f"distances: the edge table has {fault} in {rows}. Correct or remove them.")
-    return GivenDistances(pd.Index(labels), True, edges=(i, j, by_pair.transform("min").to_numpy()))
+    return GivenDistances(pd.Index(labels), labelled=True, edges=(i, j, smallest))

@@ -27,7 +27,8 @@ def parse_measurements(texts: Sequence[str]) -> tuple[pd.Series, str] | None:
     found = _of_one_kind([texts[k] for k in known])
     if found is None:
         return None
-    return found[0].set_axis(known).reindex(range(len(texts))), found[1]
+    quantities, reading = found
+    return quantities.set_axis(known).reindex(range(len(texts))), reading
 
 
 def _of_one_kind(texts: list[str]) -> tuple[pd.Series, str] | None:
@@ -45,7 +46,8 @@ def _of_one_kind(texts: list[str]) -> tuple[pd.Series, str] | None:
         digits.append(part["number"])
         units.add(part["unit"])
     unit = max(units, key=len)
-    if not units <= {unit, unit.removesuffix("s") if len(unit) > 2 else unit}:  # 1 year, 2 years
+    singular = unit.removesuffix("s") if len(unit) > 2 else unit  # 1 year and 2 years, but not m and ms
+    if not units <= {unit, singular}:
         return None
     for decimal in ".,":
         if (numbers := parse_numbers(digits, decimal)) is not None:

@@ -11,6 +11,7 @@ from ..arrays import Floats
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Digits in threes, or as in India: 12,34,567.
     grouped = (
         rf"[1-9]\d{{0,2}}(?:[{thousands}'’\s]\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
     )
@@ -41,9 +42,11 @@ def parse_numbers(texts: Sequence[str], decimal: str) -> Floats | None:
         if part is None or (part["sign"] and part["inner_sign"]):
             return None
         units.add(part["before"] + part["after"])
-        power = int(part["power"] or 0) - 2 * (part["after"] == "%")
+        power = int(part["power"] or "0")
+        if part["after"] == "%":
+            power -= 2
         digits = re.sub(r"\D", "", part["whole"])
-        numbers[k] = float(f"{part['sign']}{part['inner_sign']}0{digits}.{part['fraction'] or 0}e{power}")
+        numbers[k] = float(f"{part['sign']}{part['inner_sign']}0{digits}.{part['fraction'] or '0'}e{power}")
     # 5 beside 5% could be 5 or 0.05.
     return numbers if len(units) <= 1 else None
 

@@ -14,7 +14,7 @@ from ..messages import Argument
 from .source import require
 
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
-_LABELS = "labels"  # In a column's `attrs`, on its way out of the converter.
+_LABELS = "labels"  # In `attrs`, on the way out of the converter.
 
 
 def read_r(
@@ -22,18 +22,17 @@ def read_r(
 ) -> tuple[pd.DataFrame, dict[str, Mapping[Any, str]]]:
     """A data frame, and the value labels of the columns that haven gave them."""
     rdata = require("rdata", "r-files", "Reading R's files")
-    value_labels: dict[int, dict[str, Mapping[Any, str]]] = {}
 
     def data_frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd.DataFrame:
         if len(columns) != len(attributes["names"]):
             raise InputError(f"{name} has two columns of one name. Rename them in R with make.unique.")
         series = {str(key): _column(values) for key, values in columns.items()}
-        labels = {key: each.attrs.pop(_LABELS) for key, each in series.items() if _LABELS in each.attrs}
+        labels = {key: cells.attrs.pop(_LABELS) for key, cells in series.items() if _LABELS in cells.attrs}
         frame = pd.DataFrame(series)
         row_names = np.asarray(attributes["row.names"])
         if row_names.dtype.kind in "UO":  # As write.csv would write them.
             frame.insert(0, "", row_names)
-        value_labels[id(frame)] = labels
+        frame.attrs[_LABELS] = labels
         return frame
 
     classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **_CLASSES, "data.frame": data_frame}
@@ -45,15 +44,15 @@ def read_r(
             default_encoding=encoding or parsed.extra.encoding or "utf-8",
             force_default_encoding=bool(encoding),
         )
-        # A workspace also holds models and functions, which may not convert.
-        objects = dict(_objects(parsed.object, converter.convert)) or {"": parsed.object}
-        frames = {
-            key: converter.convert(each)
-            for key, each in objects.items()
-            if _is_data_frame(each, converter.convert)
-        }
+        frames = _data_frames(parsed.object, converter.convert)
     frame = _chosen(frames, name, wanted)
-    return frame, value_labels[id(frame)]
+    return frame, frame.attrs.pop(_LABELS)
+
+
+def _data_frames(root: Any, convert: Callable[[Any], Any]) -> dict[str, pd.DataFrame]:
+    """Convert only these, since a workspace also holds models and functions, which may not convert."""
+    objects = dict(_objects(root, convert)) or {"": root}  # An .rds file is one object with no name.
+    return {key: convert(node) for key, node in objects.items() if _is_data_frame(node, convert)}
 
 
 def _objects(node: Any, convert: Callable[[Any], Any]) -> Iterator[tuple[str, Any]]:
@@ -86,16 +85,16 @@ def _chosen(frames: dict[str, pd.DataFrame], name: str, wanted: str | int | None
 def _column(values: Any) -> pd.Series:
     if hasattr(values, "dims"):  # A vector with names, or a matrix.
         values = values.to_numpy()
-    if isinstance(values, pd.DataFrame | dict) or (
-        isinstance(values, np.ndarray) and values.size != len(values)
-    ):
+    is_matrix = isinstance(values, np.ndarray) and values.size != len(values)
+    if is_matrix or isinstance(values, pd.DataFrame | dict):
         raise InputError(
             "A column of the R data frame is itself a table. In R, give each part its own column."
         )
     if not isinstance(values, np.ndarray):
         return values if isinstance(values, pd.Series) else pd.Series(values)
     column = pd.Series(np.ma.getdata(values).ravel())
-    if (gaps := np.ma.getmaskarray(values).ravel()).any():
+    gaps = np.ma.getmaskarray(values).ravel()
+    if gaps.any():
         return column.astype("boolean" if column.dtype == bool else float).mask(gaps)
     return column.infer_objects()
 
@@ -113,6 +112,7 @@ def _moment(values: Any, attributes: Mapping[str, Any]) -> pd.Series:
 
 
 def _labelled(values: Any, attributes: Mapping[str, Any]) -> pd.Series:
+    """A column from haven: its codes for missing become gaps, and its value labels go in `attrs`."""
     column = _column(values)
     if "na_values" in attributes:
         column = column.mask(column.isin(np.asarray(attributes["na_values"])))

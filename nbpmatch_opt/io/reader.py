@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,9 @@ from .totals import refuse_totals
 from .typed_formats import read_typed
 from .value_labels import CODES, with_labels
 from .workbook import sheet_rows
+
+_Role = Literal["label", "category", "numeric", "unstated"]  # what the caller said that a column holds
+_HEADER_SEARCH_ROWS = 20  # how far down to look for a column's name that the header lacks
 
 
 def read_table(
@@ -88,40 +92,20 @@ def read_table(
     ).values
 
 
-def read_file(
-    source: Source,
-    *,
-    labels: Sequence[str | int] = (),
-    categorical: Sequence[str] = (),
-    numeric: Sequence[str] = (),
-    na: Sequence[str] = (),
-    sep: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    header_row: int | None = None,
-    sheet: str | int | None = None,
-    format: str | None = None,
-    keep_cells: bool = True,
-) -> Table:
-    """`read_table`, keeping the file's own cells too. `labels` are columns of ids, by name or position."""
-    check_decimal(decimal)
-    if header_row is not None and (not isinstance(header_row, int) or header_row < 1):
-        raise InputError(Argument(f"header_row={header_row!r}"), " is not a line number. Lines count from 1.")
-    if format is not None and format not in FORMATS:
-        raise InputError(Argument(f"format={format!r}"), f" is unknown. Choose from {listed(FORMATS)}.")
+def read_file(source: Source, *, keep_cells: bool = True, **options: Any) -> Table:
+    """`read_table`, keeping the file's own cells too. The `options` are the fields of `_Request`."""
+    request = _Request(**options)
     content, name = read_bytes(source)
-    format = format or detect_format(content, name)
-    if sheet is not None and format not in ("xlsx", "r"):
+    request = replace(request, name=name)
+    format = request.format or detect_format(content, name)
+    if request.sheet is not None and format not in ("xlsx", "r"):
         raise InputError(f"{name} is not a workbook: leave out ", Argument("sheet="), ".")
-    request = _Request(name, labels, categorical, numeric, na, decimal)
     if format == "csv":
-        content, dialect = decode(content, name, encoding=encoding, sep=sep)
-        file = CsvColumns(content, dialect.sep, name, header_row)
+        content, dialect = decode(content, name, encoding=request.encoding, sep=request.sep)
+        file = CsvColumns(content, dialect.sep, name, request.header_row)
         del content  # So that `file` can free it.
         return _read_text(file, dialect, request, keep_cells)
-    if format == "xlsx":
-        return _read_sheet(content, request, sheet, header_row)
-    return _read_typed(content, request, format, encoding, sheet)
+    return _read_sheet(content, request) if format == "xlsx" else _read_typed(content, request, format)
 
 
 def check_decimal(decimal: str | None) -> None:
@@ -133,101 +117,92 @@ def check_decimal(decimal: str | None) -> None:
 
 @dataclass(frozen=True)
 class _Request:
-    """The file's name, and what the caller said that its columns hold."""
+    """The file's name and the options of `read_table`. `labels` are columns of ids, by name or position."""
 
-    name: str
-    labels: Sequence[str | int]
-    categorical: Sequence[str]
-    numeric: Sequence[str]
-    na: Sequence[str]
-    decimal: str | None
+    name: str = ""
+    labels: Sequence[str | int] = ()
+    categorical: Sequence[str] = ()
+    numeric: Sequence[str] = ()
+    na: Sequence[str] = ()
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header_row: int | None = None
+    sheet: str | int | None = None
+    format: str | None = None
 
-    def roles(self, names: list[str], cells: pd.DataFrame) -> list[str]:
-        """For each column: "label", "category", "numeric", or "" where the reader decides."""
-        roles = [""] * len(names)
-        for role, wanted in (
-            ("numeric", self.numeric),
-            ("category", self.categorical),
-            ("label", self.labels),
-        ):
-            for item in wanted:
-                if not isinstance(item, int):
-                    roles[self._position(item, names, cells)] = role
-                elif item < len(roles):
-                    roles[item] = role
-        return roles
+    def __post_init__(self) -> None:
+        check_decimal(self.decimal)
+        row = self.header_row
+        if row is not None and (not isinstance(row, int) or row < 1):
+            raise InputError(Argument(f"header_row={row!r}"), " is not a line number. Lines count from 1.")
+        if self.format not in (None, *FORMATS):
+            raise InputError(
+                Argument(f"format={self.format!r}"), f" is unknown. Choose from {listed(FORMATS)}."
+            )
 
-    def _position(self, wanted: str, names: list[str], cells: pd.DataFrame) -> int:
+    def names_and_roles(
+        self, header: Sequence[str], used: Sequence[int], cells: pd.DataFrame
+    ) -> tuple[dict[int, str], dict[int, _Role]]:
+        """Of the columns at the positions `used`, by position. Of two roles, the later one here wins."""
+        names = tidy_names(header[k] for k in used)
+        said: dict[int, _Role] = {self._position(name, names, cells): "numeric" for name in self.numeric}
+        said |= {self._position(name, names, cells): "category" for name in self.categorical}
+        said |= {self._position(label, names, cells): "label" for label in self.labels}
+        return dict(zip(used, names, strict=True)), {k: said.get(i, "unstated") for i, k in enumerate(used)}
+
+    def _position(self, wanted: str | int, names: list[str], cells: pd.DataFrame) -> int:
+        if isinstance(wanted, int):
+            return wanted
         try:
             return position_of(wanted, names, self.name)
         except InputError as error:
-            if folded(wanted) not in map(folded, cells.head(20).to_numpy().ravel()):
+            if folded(wanted) not in map(folded, cells.head(_HEADER_SEARCH_ROWS).to_numpy().ravel()):
                 raise
-            raise InputError(
-                error.message,
-                " That name is on a later line: give the line as ",
-                Argument("header_row="),
-                ".",
-            ) from None
+            hint = " That name is on a later line: give the line as "
+            raise InputError(error.message, hint, Argument("header_row="), ".") from None
 
-    def text_column(self, name: str, cells: pd.Series, role: str, marks: str | None = None) -> TextColumn:
-        column = TextColumn(
-            name, cells.fillna("") if cells.hasnans else cells, () if role == "label" else self.na
-        )
-        if role in ("", "numeric"):
+    def text_column(self, name: str, cells: pd.Series, role: _Role, marks: str | None = None) -> TextColumn:
+        """The cells, read as numbers under each of `marks` unless they are labels or codes."""
+        na = () if role == "label" else self.na
+        column = TextColumn(name, cells.fillna("") if cells.hasnans else cells, na)
+        if role in ("unstated", "numeric"):
             column.read_numbers(marks or self.decimal or ".,")
         return column
 
-    def typed(self, column: TextColumn, role: str, shown: set[str], sep: str) -> pd.Series:
+    def typed(self, column: TextColumn, role: _Role, shown: set[str], sep: str) -> pd.Series:
+        """The column's values. `shown` holds the decimal marks of the file's other columns."""
         if role == "label":
             return column.as_labels()
         if role == "category":
             return column.as_labels(gaps=True).astype("category")
-        return column.as_values(
-            self.decimal or settle(column, shown, sep, self.name), numeric=role == "numeric"
-        )
+        decimal = self.decimal or settle(column, shown, sep, self.name)
+        return column.as_values(decimal, numeric=role == "numeric")
 
 
 def _read_text(file: CsvColumns, dialect: Dialect, request: _Request, keep_cells: bool) -> Table:
-    header = file.layout.header
-
-    def named(columns: Sequence[pd.Series]) -> tuple[list[int], list[str], list[str]]:
-        used = filled_columns(header, columns)
-        names = tidy_names(header[k] for k in used)
-        return used, names, request.roles(names, file.sample)
-
-    # pandas parses the columns whose first rows are plain numbers that show their decimal mark or have none.
-    first_rows = list(zip(*named([file.sample[k] for k in file.sample]), strict=True))
-    sampled = {k: request.text_column(name, file.sample[k], role) for k, name, role in first_rows}
+    """The first rows say which columns pandas can parse as numbers. The others are typed from their text."""
+    header, sample = file.layout.header, file.sample
+    names, roles = request.names_and_roles(
+        header, filled_columns(header, [sample[k] for k in sample]), sample
+    )
+    sampled = {k: request.text_column(names[k], sample[k], roles[k]) for k in names}
     mark = request.decimal or ("," if marks_shown(list(sampled.values())) == {","} else ".")
-    plain = [k for k, column in sampled.items() if _is_plain(column, mark, request.decimal, dialect.sep)]
-    ids = [k for k, _, role in first_rows if role == "label" and sampled[k].as_labels().dtype == np.int64]
-    columns = file.read(plain, mark, request.na, ids)
-    if not request.decimal and (mark, dialect.sep) != (".", ","):
-        # Whole numbers that go on to 1.250 are in doubt, as they would have been in the first rows.
-        late = {
-            k
-            for k in plain
-            if len(sampled[k].readings) > 1 and columns[k].dtype == float and (columns[k] % 1 > 0).any()
-        }
-        if late:
-            columns = file.read(set(plain) - late, mark, request.na, ids)
+    ids = [k for k in names if roles[k] == "label" and sampled[k].as_labels().dtype == np.int64]
+    columns = _parse_plain_columns(file, request, sampled, ids, mark, dialect.sep)
     if not keep_cells:
         file.release()
 
-    used, names, roles = named(columns)
-    texts = {
-        k: request.text_column(name, columns[k], role)
-        for k, name, role in zip(used, names, roles, strict=True)
-        if is_text(columns[k])
-    }
-    shown = marks_shown([texts.get(k) or sampled[k] for k in used])
-    for k, role in zip(used, roles, strict=True):
+    used = filled_columns(header, columns)  # A column without a name may have cells only further down.
+    names, roles = request.names_and_roles(header, used, sample)
+    texts = {k: request.text_column(names[k], columns[k], roles[k]) for k in used if is_text(columns[k])}
+    shown = marks_shown([texts[k] if k in texts else sampled[k] for k in used])
+    for k, role in roles.items():
         if k in texts:
             columns[k] = request.typed(texts.pop(k), role, shown, dialect.sep)
         elif role != "label":
-            columns[k] = _without(columns[k], na_numbers(request.na))
-    values = _frame([columns[k] for k in used], names)
+            columns[k] = _masked(columns[k], na_numbers(request.na))
+    values = _frame([columns[k] for k in used], names.values())
     refuse_totals(values, request.name)
 
     def cells() -> pd.DataFrame:
@@ -235,85 +210,92 @@ def _read_text(file: CsvColumns, dialect: Dialect, request: _Request, keep_cells
         return _frame([as_text[k] for k in used], [header[k] for k in used])
 
     quoted = frozenset(position for position, k in enumerate(used) if k in file.quoted)
-    return Table(
-        request.name,
-        values,
-        "csv",
-        cells if keep_cells else None,
-        replace(dialect, decimal=mark, quoted=quoted),
-    )
+    dialect = replace(dialect, decimal=mark, quoted=quoted)
+    return Table(request.name, values, "csv", cells if keep_cells else None, dialect)
 
 
-def _is_plain(column: TextColumn, mark: str, given: str | None, sep: str) -> bool:
+def _parse_plain_columns(
+    file: CsvColumns, request: _Request, sampled: dict[int, TextColumn], ids: list[int], mark: str, sep: str
+) -> list[pd.Series]:
+    """Every column: as numbers where they are plain and their decimal mark is sure, and otherwise as text."""
+    plain = {k for k, column in sampled.items() if _is_plain(column, mark)}
+    if request.decimal or (mark == "." and sep == ","):
+        return file.read(plain, mark, request.na, ids)
+    plain = {k for k in plain if not sampled[k].doubtful_cell()}
+    columns = file.read(plain, mark, request.na, ids)
+    # Whole numbers that go on to 1.250 are in doubt, as they would have been in the first rows.
+    unmarked = [k for k in plain if len(sampled[k].readings) > 1]
+    doubtful = {k for k in unmarked if columns[k].dtype == float and (columns[k] % 1 > 0).any()}
+    return file.read(plain - doubtful, mark, request.na, ids) if doubtful else columns
+
+
+def _is_plain(column: TextColumn, mark: str) -> bool:
     """Whether the first rows of a column are numbers that pandas would read as this reader does."""
-    if mark not in column.readings or not column.present or parse_plain(column.present, mark) is None:
-        return False
-    return bool(
-        given or (mark == "." and sep == ",") or len(column.readings) == 1 or not column.doubtful_cell()
-    )
+    return mark in column.readings and bool(column.present) and parse_plain(column.present, mark) is not None
 
 
-def _read_sheet(content: bytes, request: _Request, sheet: str | int | None, header_row: int | None) -> Table:
+def _read_sheet(content: bytes, request: _Request) -> Table:
     with reporting_damage(request.name, "xlsx"):
-        rows = sheet_rows(content, request.name, sheet)
-    layout = Layout.find(rows, request.name, header_row=header_row, ragged=True)
+        rows = sheet_rows(content, request.name, request.sheet)
+    layout = Layout.find(rows, request.name, header_row=request.header_row, ragged=True)
     grid = layout.grid(rows)
-    used = filled_columns(layout.header, [grid[k] for k in grid])
-    cells = grid[used].set_axis([cell_text(layout.header[k]) for k in used], axis="columns")
-    names = tidy_names(cells.columns)
-    roles = request.roles(names, cells)
-    stored = [any(type(cell) is float for cell in grid[k]) for k in used]
-    columns = [
-        request.text_column(name, grid[k].map(cell_text), role, "." if as_numbers else None)
-        for k, name, role, as_numbers in zip(used, names, roles, stored, strict=True)
-    ]
-    shown = marks_shown(
-        [column for column, as_numbers in zip(columns, stored, strict=True) if not as_numbers]
-    )
-    series = [request.typed(column, role, shown, "\t") for column, role in zip(columns, roles, strict=True)]
-    values = _frame(series, names)
+    header = list(map(cell_text, layout.header))
+    used = filled_columns(header, [grid[k] for k in grid])
+    cells = grid[used].set_axis([header[k] for k in used], axis="columns")
+    names, roles = request.names_and_roles(header, used, cells)
+    # A number stored as one is spelt with a point, which says nothing of the marks in text.
+    marks = {k: "." for k in used if any(type(cell) is float for cell in grid[k])}
+    texts = {k: request.text_column(names[k], grid[k].map(cell_text), roles[k], marks.get(k)) for k in used}
+    shown = marks_shown([texts[k] for k in used if k not in marks])
+    series = [request.typed(texts[k], roles[k], shown, "\t") for k in used]
+    values = _frame(series, names.values())
     refuse_totals(values, request.name)
     return Table(request.name, values, "xlsx", cells.copy)
 
 
-def _read_typed(
-    content: bytes, request: _Request, format: str, encoding: str | None, sheet: str | int | None
-) -> Table:
+def _read_typed(content: bytes, request: _Request, format: str) -> Table:
     with reporting_damage(request.name, format):
-        file = read_typed(content, request.name, format, encoding, sheet)
-    names = tidy_names(file.cells.columns)
+        file = read_typed(content, request.name, format, request.encoding, request.sheet)
+    header = list(file.cells.columns)
+    names, roles = request.names_and_roles(header, range(len(header)), file.cells)
     na: list[str | float] = list(request.na)
     for text in request.na:
         with suppress(ValueError):
             na.append(float(text))
-    series, codes = [], dict(file.cells.attrs.get(CODES, {}))
-    for name, role, (stored_name, column) in zip(
-        names, request.roles(names, file.cells), file.cells.items(), strict=True
-    ):
-        if role == "label" or (format != "parquet" and column.dtype == np.float64):
-            column = _whole_if_possible(column, gaps=role == "label")
-        if role != "label":
-            column = _without(column, na)
-        if format == "stata" and not role and infer_dtype(column) == "string" and column.count():
-            # Stata has no type for durations, so they come as text.
-            times = TextColumn(name, column.fillna("")).as_times()
-            column = column if times is None else times
-        if stored_name in file.value_labels and role in ("", "category"):
-            column, codes[name] = with_labels(column, file.value_labels[stored_name])
+    codes = dict(file.cells.attrs.get(CODES, {}))
+    series = []
+    for k, role in roles.items():
+        column = _stored_values(file.cells.iloc[:, k], role, format, na)
+        if header[k] in file.value_labels and role in ("unstated", "category"):
+            column, codes[names[k]] = with_labels(column, file.value_labels[header[k]])
         series.append(column.astype("category") if role == "category" else column)
-    values = _frame(series, names)
-    if codes := {name: of_label for name, of_label in codes.items() if of_label}:
+    values = _frame(series, names.values())
+    codes = {name: code_of_label for name, code_of_label in codes.items() if code_of_label}
+    if codes:
         values.attrs[CODES] = codes
     return Table(request.name, values, format, file.cells.copy, typed=file)
 
 
-def _frame(series: list[pd.Series], names: list[str]) -> pd.DataFrame:
+def _stored_values(column: pd.Series, role: _Role, format: str, na: Sequence[str | float]) -> pd.Series:
+    """Give back the types that the format could not record, and turn the codes in `na` into gaps."""
+    if role == "label":
+        return _whole_if_possible(column, gaps=True)
+    if format != "parquet" and column.dtype == np.float64:
+        column = _whole_if_possible(column, gaps=False)
+    column = _masked(column, na)
+    if format == "stata" and role == "unstated" and infer_dtype(column) == "string" and column.count():
+        times = TextColumn("", column.fillna("")).as_times()  # Stata has no type for durations.
+        return column if times is None else times
+    return column
+
+
+def _frame(series: list[pd.Series], names: Iterable[str]) -> pd.DataFrame:
     frame = pd.DataFrame(dict(enumerate(series)), copy=False)
-    frame.columns = pd.Index(names)
+    frame.columns = pd.Index(list(names))
     return frame
 
 
-def _without(column: pd.Series, na: Sequence[str | float]) -> pd.Series:
+def _masked(column: pd.Series, na: Sequence[str | float]) -> pd.Series:
     return column.mask(column.isin(na)) if na else column
 
 

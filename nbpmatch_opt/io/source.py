@@ -38,7 +38,9 @@ _SIGNATURES = {
 }
 _R_AS_TEXT = re.compile(rb"A\r?\n[23]\r?\n\d{6}\r?\n")
 _BZIP2 = re.compile(rb"BZh[1-9]1AY&SY")
+_ENCRYPTED = 1  # a flag of a zip archive's member
 _PIECE = 1 << 24  # bytes unpacked between checks of the memory
+_COPIES = 2  # of a file's bytes that reading it holds at once
 _TOO_LARGE = "Keep only the columns that the study needs, or list the allowed pairs in place of a matrix."
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook. Save it as plain .xlsx or CSV",
@@ -56,17 +58,22 @@ def read_bytes(source: Source) -> tuple[bytes, str]:
         name = os.fspath(source)
         try:
             path = Path(os.path.expanduser(name))
-            require_memory(2 * path.stat().st_size, f"Reading {name}", _TOO_LARGE)
+            _require_room(path.stat().st_size, f"Reading {name}")
             content = path.read_bytes()
         except OSError as error:
             raise InputError(f"Cannot read {name}: {error.strerror}.") from None
     elif hasattr(source, "read"):
-        read, name = source.read(), str(getattr(source, "name", "the file"))
+        name = str(getattr(source, "name", "the file"))
+        read = source.read()
         content = read.encode() if isinstance(read, str) else read
     else:
         raise InputError(f"Expected a file name or an open file, not {type(source).__name__}.")
     # R compresses its own files, so one in an archive has two layers.
     return _unpacked(_unpacked(content, name), name), name
+
+
+def _require_room(size: int, task: str) -> None:
+    require_memory(_COPIES * size, task, _TOO_LARGE)
 
 
 def _unpacked(content: bytes, name: str) -> bytes:
@@ -86,7 +93,7 @@ def _unpacked(content: bytes, name: str) -> bytes:
     try:
         with file:
             while unpacked.write(file.read(_PIECE)):
-                require_memory(2 * unpacked.tell(), f"Unpacking the start of {name}", _TOO_LARGE)
+                _require_room(unpacked.tell(), f"Unpacking the start of {name}")
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise InputError(f"{name} is a damaged {kind} file: {error}.") from None
     return unpacked.getvalue()
@@ -96,21 +103,19 @@ def _only_member(packed: io.BytesIO, name: str) -> IO[bytes] | None:
     """The file in a zip archive, or None for a workbook, which is an archive too."""
     with reporting_damage(name, "zip or xlsx"):
         archive = zipfile.ZipFile(packed)
-        require_memory(
-            2 * sum(each.file_size for each in archive.infolist()), f"Unpacking {name}", _TOO_LARGE
-        )
+        _require_room(sum(member.file_size for member in archive.infolist()), f"Unpacking {name}")
         members = archive.namelist()
         if "[Content_Types].xml" in members:
             return None
         if "mimetype" in members:
             raise InputError(f"{name} is an OpenDocument file. Save it as .xlsx or CSV.")
         # macOS adds hidden files of its own.
-        files = [each for each in members if not each.endswith("/") and not Path(each).name.startswith(".")]
+        files = [path for path in members if not path.endswith("/") and not Path(path).name.startswith(".")]
         if len(files) != 1:
             raise InputError(
                 f"{name} holds {len(files)} files ({listed(files)}). Unpack the one with the table."
             )
-        if archive.getinfo(files[0]).flag_bits & 1:
+        if archive.getinfo(files[0]).flag_bits & _ENCRYPTED:
             raise InputError(f"{name} is protected by a password. Unpack it first.")
         return archive.open(files[0])
 
@@ -133,6 +138,7 @@ def reporting_damage(name: str, format: str) -> Iterator[None]:
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional library, or say which extra brings it."""
     try:
         return import_module(module)
     except ImportError:

@@ -16,6 +16,7 @@ MISSING_SPELLINGS = frozenset(
     | {"missing", ".", "..", "-", "--", "–", "—", "?", "._"}
     | {f".{letter}" for letter in string.ascii_lowercase}  # Stata's and SAS's kinds of missing.
 )
+EXACT_DIGITS = 15  # A double keeps every number of this many digits, and Excel keeps no more.
 
 _NUMBER = re.compile(
     r"\(?[-+−]?[$€£¥]?\s?[-−]?(\d+([.,'’\s]\d+)*[.,]?|[.,]\d+)(e[-+−]?\d+)?\s?[%$€£¥]?\)?|[-+]?inf",
@@ -28,22 +29,27 @@ def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text.strip()) is not None
 
 
+def is_missing(text: str) -> bool:
+    return text.strip().lower() in MISSING_SPELLINGS
+
+
 def cell_text(value: Any) -> str:
     """A value as a CSV file would hold it, with no digit lost."""
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 10**EXACT_DIGITS:
         return str(int(value))  # SAS and SPSS store every number as a float, and id 17 is not 17.0.
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
     if isinstance(value, datetime.timedelta):
         hours, rest = divmod(abs(value), datetime.timedelta(hours=1))
-        minutes_on = (datetime.datetime(2000, 1, 1) + rest).isoformat().partition(":")[2]
-        return f"{'-' if value.days < 0 else ''}{hours:02}:{minutes_on}"
+        minutes_and_seconds = (datetime.datetime(2000, 1, 1) + rest).isoformat().partition(":")[2]
+        return f"{'-' if value.days < 0 else ''}{hours:02}:{minutes_and_seconds}"
     return str(value)
 
 
 def column_texts(column: pd.Series) -> list[str]:
     """Each cell's text, which is empty for a gap."""
-    # NumPy's own scalars print a float32 as it was typed; Python's would add digits.
-    single = str(column.dtype).lower() == "float32"
-    cells = map(float, map(str, column.to_numpy(np.float32, na_value=np.nan))) if single else column.tolist()
+    if str(column.dtype).lower() == "float32":  # NumPy prints one as it was typed; Python would add digits.
+        cells = [float(str(cell)) for cell in column.to_numpy(np.float32, na_value=np.nan)]
+    else:
+        cells = column.tolist()
     return ["" if gap else cell_text(cell) for cell, gap in zip(cells, column.isna().tolist(), strict=True)]

@@ -55,10 +55,11 @@ class Table:
 
 
 def position_of(name: str, columns: Iterable[Hashable], where: str) -> int:
+    """The column of exactly this name, or else the one that differs only in case and spacing."""
     names = list(columns)
-    found = [k for k, column in enumerate(names) if column == name] or [
-        k for k, column in enumerate(names) if folded(column) == folded(name)
-    ]
+    found = [k for k, column in enumerate(names) if column == name]
+    if not found:
+        found = [k for k, column in enumerate(names) if folded(column) == folded(name)]
     if len(found) == 1:
         return found[0]
     if found:

@@ -7,26 +7,23 @@ import re
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from ..errors import InputError
 
-_LABEL = re.compile(r"(grand )?totals?|sum|summe|gesamt|(?P<mean>mean|average)", re.IGNORECASE)
+_LABEL = re.compile(r"(grand )?totals?|sum|summe|gesamt|mean|average", re.IGNORECASE)
 _FEWEST_ROWS = 10  # below this, a unit can equal the sum of the others by chance
 # How near a last row must come to a total. One that is labelled as a total may have been rounded.
 LABELLED_TOLERANCE, UNLABELLED_TOLERANCE = 1e-3, 1e-9
+_MOST_DECIMALS = 9  # that a sheet is taken to show of a mean
 
 
 def refuse_totals(table: pd.DataFrame, name: str) -> None:
     """The last row is a summary if it is labelled as one and adds up, or if it adds up in two columns."""
-    # A word that other rows have too, such as the rating Average, is no such label.
-    labels = [
-        found
-        for k, cell in enumerate(table.iloc[-1])
-        if isinstance(cell, str)
-        and (found := _LABEL.fullmatch(cell.strip(" :")))
-        and (table.iloc[:, k] == cell).sum() == 1
-    ]
-    labelled, says_mean = bool(labels), any(label["mean"] for label in labels)
-    sums, means, n_filled = [], [], 0
+    labels = _summary_labels(table)
+    labelled = bool(labels)
+    says_mean = not labels.isdisjoint({"mean", "average"})
+    sums, means = [], []
+    n_filled = 0
     for column, values in table.items():
         if values.dtype.kind not in "iuf" or pd.isna(values.iloc[-1]):
             continue
@@ -37,17 +34,36 @@ def refuse_totals(table: pd.DataFrame, name: str) -> None:
         if np.count_nonzero(above) < (2 if labelled else _FEWEST_ROWS):
             continue
         n_filled += 1
-        # A sheet shows a mean rounded.
-        rounding = 0.5 * 10.0 ** -len(np.format_float_positional(last, 9).partition(".")[2])
-        allowed = (1 + LABELLED_TOLERANCE) * rounding if says_mean else LABELLED_TOLERANCE * abs(last)
-        if labelled and abs(last - above.mean()) <= allowed:
+        if labelled and _is_mean(last, above, rounded=says_mean):
             means.append(column)
-        tolerance = LABELLED_TOLERANCE if labelled else UNLABELLED_TOLERANCE
-        is_sum = above.sum() != 0 and np.isclose(last, above.sum(), rtol=tolerance)
-        if is_sum and (labelled or abs(last) > 2 * np.abs(above).max()):
+        if _is_sum(last, above, labelled=labelled):
             sums.append(column)
     if len(sums) >= (1 if labelled else 2) or 2 * len(means) > n_filled:
         raise InputError(
             f"{name}: the last row, row {len(table)}, is a total or a mean of the rows above it, as in "
             f"column {(sums or means)[0]!r}. Remove it, or if it is a unit, move it up."
         )
+
+
+def _summary_labels(table: pd.DataFrame) -> set[str]:
+    """The last row's words such as "total". One that other rows have too, as a rating might, is none."""
+    labels = set()
+    for k, cell in enumerate(table.iloc[-1]):
+        word = cell.strip(" :") if isinstance(cell, str) else ""
+        if _LABEL.fullmatch(word) and (table.iloc[:, k] == cell).sum() == 1:
+            labels.add(word.lower())
+    return labels
+
+
+def _is_mean(last: float, above: Floats, *, rounded: bool) -> bool:
+    allowed = LABELLED_TOLERANCE * abs(last)
+    if rounded:  # Half a unit in the last place shown.
+        decimals = len(np.format_float_positional(last, _MOST_DECIMALS).partition(".")[2])
+        allowed = (1 + LABELLED_TOLERANCE) * 0.5 * 10.0**-decimals
+    return abs(last - above.mean()) <= allowed
+
+
+def _is_sum(last: float, above: Floats, *, labelled: bool) -> bool:
+    tolerance = LABELLED_TOLERANCE if labelled else UNLABELLED_TOLERANCE
+    adds_up = above.sum() != 0 and np.isclose(last, above.sum(), rtol=tolerance)
+    return bool(adds_up and (labelled or abs(last) > 2 * np.abs(above).max()))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import tempfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,6 @@ from .r_files import read_r
 from .source import require
 from .table import TypedFile
 
-_Described = tuple[pd.DataFrame, dict[str, Mapping[Any, str]], dict[str, str]]
 _READERS = {"sas": "read_sas7bdat", "xport": "read_xport", "spss": "read_sav", "stata": "read_dta"}
 
 
@@ -31,15 +31,11 @@ def read_typed(
         return TypedFile(content, encoding, *read_r(content, name, encoding, sheet), {})
     if format == "xport" and len(content) % 80:  # It records no count of rows to check against.
         raise ValueError("its last 80-byte record is incomplete")
-    frame, labels, descriptions = (
-        _stata(content) if format == "stata" else _described(content, format, encoding)
-    )
-    for column in frame:
-        if pd.api.types.is_string_dtype(frame[column].dropna()):
-            frame[column] = frame[column].mask(
-                frame[column] == ""
-            )  # Their only way to say that text is missing.
-    return TypedFile(content, encoding, frame, labels, descriptions)
+    file = _stata(content, encoding) if format == "stata" else _by_readstat(content, format, encoding)
+    for label, column in file.cells.items():
+        if pd.api.types.is_string_dtype(column.dropna()):  # These formats store missing text as "".
+            file.cells[label] = column.mask(column == "")
+    return file
 
 
 def read_with_readstat(
@@ -56,28 +52,27 @@ def read_with_readstat(
         return read(str(path), encoding=encoding, disable_datetime_conversion=as_stored, **options)
 
 
-def _stata(content: bytes) -> _Described:
+def _stata(content: bytes, encoding: str | None) -> TypedFile:
     with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as file:
         codes, descriptions = file.read(), file.variable_labels()
     try:
         # pandas does not say which labels go with which column, so read them off a second pass.
         named = pd.read_stata(io.BytesIO(content))
     except ValueError:  # It refuses a label that two codes share.
-        return _described(content, "stata", None)
+        return replace(_by_readstat(content, "stata", None), encoding=encoding)
     labels: dict[str, Mapping[Any, str]] = {}
     for name in named.select_dtypes("category"):
         pairs = set(zip(codes[name].dropna(), named[name].dropna(), strict=True))
         labels[name] = {code: label for code, label in pairs if isinstance(label, str)}
-    return codes, labels, descriptions
+    return TypedFile(content, encoding, codes, labels, descriptions)
 
 
-def _described(content: bytes, format: str, encoding: str | None) -> _Described:
+def _by_readstat(content: bytes, format: str, encoding: str | None) -> TypedFile:
     frame, about = read_with_readstat(content, format, encoding)
     times = [name for name in frame if pd.api.types.infer_dtype(frame[name]) == "time"]
     if times:  # As a time of day, a duration of 26 hours would be 2 o'clock.
-        seconds = read_with_readstat(content, format, encoding, as_stored=True)[0]
+        stored, _ = read_with_readstat(content, format, encoding, as_stored=True)
+        unit = "ms" if format == "stata" else "s"
         for name in times:
-            frame[name] = pd.to_timedelta(
-                seconds[name].where(frame[name].notna()), "ms" if format == "stata" else "s"
-            ).dt.round("us")
-    return frame, about.variable_value_labels, about.column_names_to_labels
+            frame[name] = pd.to_timedelta(stored[name].where(frame[name].notna()), unit).dt.round("us")
+    return TypedFile(content, encoding, frame, about.variable_value_labels, about.column_names_to_labels)

@@ -5,7 +5,6 @@ A labelled column is a category. Its codes travel in the frame's `attrs`, for wh
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listed
-from ..messages import Argument, Message
+from ..messages import Argument, warn
 from .spellings import cell_text, is_number
 
 CODES = "value_codes"  # In `attrs`: by column, the code of each label.
@@ -29,17 +28,14 @@ def with_labels(codes: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series,
     labelled = [code for code in seen if code in labels]
     if len(labelled) < len(seen) or not seen:
         if labelled:
-            warnings.warn(
-                Message(
-                    f"Column {codes.name!r} has labels for only some values "
-                    f"({listed(f'{code} = {labels[code]}' for code in labelled)}), so it was left as it is. "
-                    "List codes that mean missing in ",
-                    Argument("na="),
-                    ", or declare a category with ",
-                    Argument("categorical="),
-                    ".",
-                ),
-                stacklevel=2,
+            warn(
+                f"Column {codes.name!r} has labels for only some values "
+                f"({listed(f'{code} = {labels[code]}' for code in labelled)}), so it was left as it is. "
+                "List codes that mean missing in ",
+                Argument("na="),
+                ", or declare a category with ",
+                Argument("categorical="),
+                ".",
             )
         return codes, {}
     names = [labels[code] for code in seen]
@@ -56,8 +52,9 @@ def with_labels(codes: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series,
 def codes_of(values: pd.Series) -> dict[str, float]:
     """The numeric code of each label, if a file had one for them all or the column is a ranked dose."""
     codes = _ranks_of(values) or values.attrs.get(CODES, {}).get(values.name, {})
-    numeric = codes and not any(isinstance(code, str) for code in codes.values())
-    return codes if numeric and all(str(label) in codes for label in values.dropna().unique()) else {}
+    if not codes or any(isinstance(code, str) for code in codes.values()):
+        return {}
+    return codes if all(str(label) in codes for label in values.dropna().unique()) else {}
 
 
 def _ranks_of(values: pd.Series) -> dict[str, float]:
@@ -80,6 +77,8 @@ def as_codes(values: pd.Series) -> pd.Series:
 
 def code_notes(values: pd.Series) -> list[str]:
     pairs = [f"{label} = {code:g}" for label, code in codes_of(values).items()]
-    if pairs and _ranks_of(values):
+    if not pairs:
+        return []
+    if _ranks_of(values):
         return [f"{values.name!r} is an ordered category, and counts as its ranks: {listed(pairs, 12)}."]
-    return [f"{values.name!r} has value labels, and counts as its codes: {listed(pairs)}."] if pairs else []
+    return [f"{values.name!r} has value labels, and counts as its codes: {listed(pairs)}."]

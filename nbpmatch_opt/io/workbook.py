@@ -13,14 +13,16 @@ from typing import Any, BinaryIO
 import pandas as pd
 
 from ..errors import InputError, listed
-from ..messages import Argument, Message
-from .spellings import cell_text, column_texts
+from ..messages import Argument, warn
+from .grid import Row, is_filled
+from .spellings import EXACT_DIGITS, cell_text, column_texts
 
-_MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS, _MOST_DIGITS = 1_048_576, 16_384, 32_767, 15
+_MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767  # Excel's limits
+_SECOND_DECIMALS = 3  # Excel keeps milliseconds.
 _FIRST_DAY = datetime.date(1900, 3, 1)  # Excel's calendar is wrong before it.
 
 
-def sheet_rows(content: bytes, name: str, sheet: str | int | None) -> list[tuple[int, list[Any]]]:
+def sheet_rows(content: bytes, name: str, sheet: str | int | None) -> list[Row]:
     """Each row that holds something, with its number. A formula gives the value that Excel last saved."""
     import openpyxl
 
@@ -30,22 +32,15 @@ def sheet_rows(content: bytes, name: str, sheet: str | int | None) -> list[tuple
         for page in book.worksheets:
             page.reset_dimensions()  # Some programs record a wrong size, which would cut the table short.
         pages = [_named(book, name, sheet)] if sheet is not None else list(filter(_in_use, book.worksheets))
-        rows = [
-            (number, list(map(_value, cells)))
-            for page in pages[:1]
-            for number, cells in enumerate(page.rows, 1)
-        ]
+        rows = [list(map(_value, cells)) for cells in pages[0].rows] if pages else []
     if len(pages) > 1:
-        warnings.warn(
-            Message(
-                f"{name} has the sheets {listed(page.title for page in pages)}. The first was read; "
-                "choose another with ",
-                Argument("sheet="),
-                ".",
-            ),
-            stacklevel=2,
+        titles = listed(page.title for page in pages)
+        warn(
+            f"{name} has the sheets {titles}. The first was read; choose another with ",
+            Argument("sheet="),
+            ".",
         )
-    return [(number, cells) for number, cells in rows if any(str(cell).strip() for cell in cells)]
+    return [(line, cells) for line, cells in enumerate(rows, 1) if any(map(is_filled, cells))]
 
 
 def check_sheet(frame: pd.DataFrame) -> None:
@@ -54,7 +49,8 @@ def check_sheet(frame: pd.DataFrame) -> None:
     if len(frame) >= _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
         raise InputError("the table is larger than a sheet. Choose .csv.")
     for name, column in frame.items():
-        for row, text in enumerate([str(name), *(column_texts(column) if column.dtype.kind == "O" else ())]):
+        texts = column_texts(column) if column.dtype.kind == "O" else []
+        for row, text in enumerate([str(name), *texts]):
             if len(text) > _MOST_LETTERS:
                 fault = f"{len(text):,} characters, and a workbook's cell holds {_MOST_LETTERS:,}"
             elif ILLEGAL_CHARACTERS_RE.search(text):
@@ -77,9 +73,10 @@ def write_sheet(file: BinaryIO, frame: pd.DataFrame) -> None:
         if _keeps_its_type(value):
             return value
         # Left to itself, openpyxl stores text that starts with = as a formula, and 16 digits of a float's 17.
-        spelt = WriteOnlyCell(sheet, text)
-        spelt.data_type = "n" if isinstance(value, float | decimal.Decimal) and math.isfinite(value) else "s"
-        return spelt
+        written = WriteOnlyCell(sheet, text)
+        is_number = isinstance(value, float | decimal.Decimal) and math.isfinite(value)
+        written.data_type = "n" if is_number else "s"
+        return written
 
     columns = [map(cell, column.tolist(), column_texts(column)) for _, column in frame.items()]
     sheet.append([cell(str(name), str(name)) for name in frame.columns])
@@ -91,10 +88,10 @@ def write_sheet(file: BinaryIO, frame: pd.DataFrame) -> None:
 def _keeps_its_type(value: Any) -> bool:
     """Whether a cell can hold all of a whole number, a date or a time. Otherwise its text is stored."""
     if isinstance(value, int):
-        return abs(value) < 10**_MOST_DIGITS
+        return abs(value) < 10**EXACT_DIGITS
     if not isinstance(value, datetime.date | datetime.time | datetime.timedelta):
         return False
-    too_fine = len(cell_text(value).partition(".")[2].rstrip("0")) > 3
+    too_fine = len(cell_text(value).partition(".")[2].rstrip("0")) > _SECOND_DECIMALS
     too_early = isinstance(value, datetime.date) and value.toordinal() < _FIRST_DAY.toordinal()
     return not (too_fine or too_early or getattr(value, "tzinfo", None))
 

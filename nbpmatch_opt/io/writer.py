@@ -101,7 +101,7 @@ def _check_text(frame: pd.DataFrame) -> None:
 
 def _write_text(file: BinaryIO, table: Table, added: pd.DataFrame, suffix: str) -> None:
     dialect = table.dialect or Dialect()
-    sep = dialect.sep
+    sep = dialect.sep  # Unless the extension promises another.
     if suffix in (".tsv", ".tab"):
         sep = "\t"
     elif suffix == ".csv" and sep not in ",;":
@@ -111,10 +111,10 @@ def _write_text(file: BinaryIO, table: Table, added: pd.DataFrame, suffix: str) 
         gaps = column.isna().to_numpy()
         # R tells a gap from the label NA only by the quotes around its labels.
         as_r_does = k in dialect.quoted and gaps.any()
-        cells = np.array(_spelt(column_texts(column), sep, quote_all=as_r_does), dtype=object)
+        cells = np.array(_escaped(column_texts(column), sep, quote_all=as_r_does), dtype=object)
         if as_r_does:
             cells[gaps] = "NA"
-        columns.append([*_spelt([str(name)], sep, quote_all=False), *cells])
+        columns.append([*_escaped([str(name)], sep, quote_all=False), *cells])
     text = "".join(sep.join(row) + dialect.newline for row in zip(*columns, strict=True))
     try:
         file.write((f"\ufeff{text}" if dialect.byte_order_mark else text).encode(dialect.encoding))
@@ -122,17 +122,17 @@ def _write_text(file: BinaryIO, table: Table, added: pd.DataFrame, suffix: str) 
         file.write(text.encode("utf-8-sig"))
 
 
-def _spelt(texts: list[str], sep: str, *, quote_all: bool) -> list[str]:
+def _escaped(texts: list[str], sep: str, *, quote_all: bool) -> list[str]:
     """The cells, guarded and in quotes where they need them."""
     special = re.compile(rf'["\r\n{re.escape(sep)}]')
     quote_all = quote_all or sep == " "  # There, an empty cell shows only in quotes.
     any_quoted = special.search("".join(texts)) is not None  # A bare NA would then look like R's gap.
-    spelt = []
+    cells = []
     for text in map(_guarded, texts):
         if quote_all or (any_quoted and (text == "NA" or special.search(text))):
             text = '"' + text.replace('"', '""') + '"'
-        spelt.append(text)
-    return spelt
+        cells.append(text)
+    return cells
 
 
 def _guarded(text: str) -> str:
