@@ -25,6 +25,8 @@ _CASE_MIX = {
     "pulmonary_disease": (0.018, 0.55, 0.5),
 }
 
+_EFFECT = 0.01  # by how much monitoring lowers a patient's risk
+
 HOSPITAL_COVARIATES = ["mean_age", *_CASE_MIX, "surgical_volume", "teaching", "beds", "nurses", "cardiac_icu"]
 
 
@@ -53,27 +55,27 @@ def hospitals(seed: int = 0) -> pd.DataFrame:
     n = 1217
     size, severity = rng.standard_normal((2, n))
 
-    def leaning_on(trait: Floats, correlation: float) -> Floats:
+    def correlated_with(trait: Floats, correlation: float) -> Floats:
         return correlation * trait + np.sqrt(1 - correlation**2) * rng.standard_normal(n)
 
-    covariates: dict[str, np.ndarray] = {"mean_age": np.round(75.2 + 1.5 * leaning_on(severity, 0.4), 1)}
+    covariates: dict[str, np.ndarray] = {"mean_age": np.round(75.2 + 1.5 * correlated_with(severity, 0.4), 1)}
     for name, (typical, spread, link) in _CASE_MIX.items():
-        logit = np.log(typical / (1 - typical)) + spread * leaning_on(severity, link)
+        logit = np.log(typical / (1 - typical)) + spread * correlated_with(severity, link)
         covariates[name] = np.round(_logistic(logit), 3)
-    covariates["surgical_volume"] = np.ceil(390 * np.exp(0.75 * leaning_on(size, 0.8))).astype(np.int64)
-    covariates["teaching"] = (leaning_on(size, 0.7) > 0.93).astype(np.int64)
-    covariates["beds"] = np.ceil(320 * np.exp(0.58 * leaning_on(size, 0.95))).astype(np.int64)
-    covariates["nurses"] = np.ceil(480 * np.exp(0.73 * leaning_on(size, 0.95))).astype(np.int64)
-    covariates["cardiac_icu"] = (leaning_on(size, 0.3) > -0.55).astype(np.int64)
+    covariates["surgical_volume"] = np.ceil(390 * np.exp(0.75 * correlated_with(size, 0.8))).astype(np.int64)
+    covariates["teaching"] = (correlated_with(size, 0.7) > 0.93).astype(np.int64)
+    covariates["beds"] = np.ceil(320 * np.exp(0.58 * correlated_with(size, 0.95))).astype(np.int64)
+    covariates["nurses"] = np.ceil(480 * np.exp(0.73 * correlated_with(size, 0.95))).astype(np.int64)
+    covariates["cardiac_icu"] = (correlated_with(size, 0.3) > -0.55).astype(np.int64)
 
     region = rng.choice(4, size=n, p=[0.16, 0.28, 0.37, 0.19])
-    custom = np.array([0.5, -0.1, -0.35, 0.3])[region]
-    preference = _logistic(0.36 * size + 0.22 * severity + custom + 1.6 * rng.standard_normal(n))
+    regional_habit = np.array([0.5, -0.1, -0.35, 0.3])[region]
+    preference = _logistic(0.36 * size + 0.22 * severity + regional_habit + 1.6 * rng.standard_normal(n))
 
     patients = 20 + rng.binomial(covariates["surgical_volume"], 0.3)
     treated = rng.binomial(patients, 0.05 + 0.9 * preference)
-    risk = 0.01 + _logistic(-3.6 + 0.25 * severity - 0.08 * size)
-    deaths = rng.binomial(treated, risk - 0.01) + rng.binomial(patients - treated, risk)
+    risk = _EFFECT + _logistic(-3.6 + 0.25 * severity - 0.08 * size)
+    deaths = rng.binomial(treated, risk - _EFFECT) + rng.binomial(patients - treated, risk)
     return pd.DataFrame(
         {
             "id": [f"H{number:04d}" for number in range(1, n + 1)],
@@ -103,7 +105,8 @@ def simulated(n: int, *, n_covariates: int = 5, confounding: float = -2.0, seed:
     seed
         The same seed gives the same table.
     """
-    n, n_covariates = whole_number("n", n, 2), whole_number("n_covariates", n_covariates, 1)
+    n = whole_number("n", n, least=2)
+    n_covariates = whole_number("n_covariates", n_covariates, least=1)
     if not isinstance(confounding, int | float | np.number) or not np.isfinite(confounding):
         raise InputError(f"confounding must be a finite number, not {confounding!r}.")
     rng = np.random.default_rng(whole_number("seed", seed))
