@@ -63,7 +63,7 @@ def _stata(content: bytes, encoding: str | None) -> TypedFile:
     labels: dict[str, Mapping[Any, str]] = {}
     for name in named.select_dtypes("category"):
         pairs = set(zip(codes[name].dropna(), named[name].dropna(), strict=True))
-        labels[name] = {code: label for code, label in pairs if isinstance(label, str)}
+        labels[name] = {code: label for code, label in sorted(pairs) if isinstance(label, str)}
     return TypedFile(content, encoding, codes, labels, descriptions)
 
 

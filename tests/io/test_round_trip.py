@@ -170,6 +170,15 @@ def test_a_file_keeps_its_labels_formats_and_kinds_of_missing(suffix, tmp_path):
     assert new.original_variable_types["y"] == old.original_variable_types["y"]
 
 
+def test_value_labels_from_stata_are_written_in_the_order_of_their_codes(tmp_path):
+    labels = dict(enumerate("abcdefgh", start=1))
+    table = pd.DataFrame({"x": sorted(labels, reverse=True)})
+    pyreadstat.write_dta(table, str(tmp_path / "in.dta"), variable_value_labels={"x": labels})
+    write_table(str(tmp_path / "out.sav"), read_file(tmp_path / "in.dta"))
+    _, about = pyreadstat.read_sav(str(tmp_path / "out.sav"))
+    assert list(about.variable_value_labels["x"].items()) == list(labels.items())
+
+
 @pytest.mark.parametrize(
     ("dose", "target"), [("mg", "csv"), ("level", "xlsx"), ("level", "dta"), ("mg", "sav")]
 )
