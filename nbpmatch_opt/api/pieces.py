@@ -63,6 +63,9 @@ class Pieces:
         self._piece = np.repeat(np.arange(len(self.listed)), sizes)
         self._center = np.repeat(np.array([piece.center for piece in self.listed], np.int64), sizes)
         self._unit = np.fromiter(chain.from_iterable(piece.units for piece in self.listed), np.int64)
+        self._is_leaf = (self._center >= 0) & (self._center != self._unit)
+        # The two ends of each leaf's comparison.
+        self._low, self._high = np.sort([self._center[self._is_leaf], self._unit[self._is_leaf]], axis=0)
 
     def _add_pieces_of(self, unit: int) -> None:
         if self.task.discard_costs[unit] < np.inf:
@@ -138,8 +141,7 @@ class Pieces:
 
     def adds_to(self, row: Row) -> Floats:
         """What each piece adds to this row's total."""
-        is_leaf = (self._center >= 0) & (self._center != self._unit)
-        low, high = np.sort([self._center[is_leaf], self._unit[is_leaf]], axis=0)
+        low, high = self._low, self._high
         by_comparison = np.full(len(high), float(row.per_comparison))
         if row.contrast is not None:
             value = np.zeros(self.task.n)
@@ -153,7 +155,7 @@ class Pieces:
             by_discard[row.discarded[0]] += row.discarded[1]
         # A discarded unit stands for its discard, a center for its set, and a leaf for its comparison.
         by_entry = np.where(self._center < 0, by_discard[self._unit], row.per_set)
-        by_entry[is_leaf] = by_comparison
+        by_entry[self._is_leaf] = by_comparison
         return np.bincount(self._piece, by_entry, len(self.listed))
 
     def stars(self, used: Bools) -> Stars:
