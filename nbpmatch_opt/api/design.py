@@ -11,10 +11,10 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..results.record import center_flags
 from ..results.summary import Summary, summarize
 from .design_inference import InferenceMethods
 
@@ -86,10 +86,8 @@ class Design(InferenceMethods):
                     f"The data already has a column {name!r}. Pass another name as `{argument}`."
                 )
             data[name] = False  # so that two equal names are refused too
-        is_center = np.zeros(len(data), bool)
-        is_center[self.sample.rows[self.stars.centers]] = True
         data[set_column] = self.sets.array
-        data[center_column] = is_center
+        data[center_column] = center_flags(self)
         if weight_column is not None:
             data[weight_column] = self.weights.to_numpy()
         return data

@@ -47,16 +47,12 @@ def _caliper(width: float | None) -> Message:
     return Message(Argument("caliper=None" if width is None else f"caliper={width:g}"))
 
 
-def _has_hard_caliper(problem: Problem) -> bool:
-    return problem.settings.caliper is not None and math.isinf(problem.settings.caliper_penalty)
-
-
 def _stranded(problem: Problem, units: Ints, clock: Clock) -> tuple[str, str]:
     """Who has no partner and why, and how to give each of them one."""
     ids = problem.sample.ids[units].tolist()
     removing = [constraint for constraint in problem.settings.constraints if constraint._removes_comparisons]
     reach = -math.inf
-    if _has_hard_caliper(problem):
+    if problem.settings.has_hard_caliper:
         reach = 0.0
         with clock.absorbing():
             reach = _least_reach(problem, units, clock)
@@ -117,7 +113,7 @@ class _Conflict:
     def describe(self) -> str:
         conflict, proof = self._smallest_conflict()
         names = [self._name(constraint) for constraint in conflict]
-        caliper_is_a_cause = _has_hard_caliper(self.problem) and not self._ruled_out(
+        caliper_is_a_cause = self.problem.settings.has_hard_caliper and not self._ruled_out(
             self.problem.replace(caliper=None), conflict
         )
         if caliper_is_a_cause:
@@ -197,7 +193,7 @@ class _Conflict:
 
     def _narrower_caliper(self) -> list[str]:
         caliper, dose = self.problem.settings.caliper, self.problem.sample.dose
-        if caliper is None or dose is None or not _has_hard_caliper(self.problem):
+        if caliper is None or dose is None or not self.problem.settings.has_hard_caliper:
             return []
         start = min(caliper, float(np.ptp(dose)))
         unit = 10.0 ** (math.floor(math.log10(start or 1)) - 1)  # two significant digits

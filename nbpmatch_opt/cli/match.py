@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import sys
 
-import numpy as np
 import pandas as pd
 
 import nbpmatch_opt as nbp
@@ -123,10 +122,10 @@ def _new_names(args: argparse.Namespace, existing: list[str]) -> list[str]:
 
 def _new_columns(args: argparse.Namespace, design: nbp.Design) -> pd.DataFrame:
     """For each row of the input: its set, whether it is the center, and on request its weight and arm."""
-    is_center = np.zeros(len(design.sets), dtype=bool)
-    is_center[design.sample.rows[design.stars.centers]] = True
+    from ..results.record import center_flags  # Not at the top, so that --help stays quick.
+
     set_name, center_name = args.out_columns
-    columns = pd.DataFrame({set_name: design.sets.array, center_name: is_center})
+    columns = pd.DataFrame({set_name: design.sets.array, center_name: center_flags(design)})
     if args.out_weights is not None:
         columns[args.out_weights] = design.weights.to_numpy()
     if args.randomize is not None:

@@ -101,8 +101,7 @@ class FineBalance(Constraint):
     def _obstacle(self, rules: Rules, sample: Sample, settings: Any) -> str | None:
         if self.slack != 0 or rules.max_size > 2:
             return None
-        hard_caliper = settings.caliper is not None and math.isinf(settings.caliper_penalty)
-        if not hard_caliper and not np.diff(sample.doses("FineBalance")).all():
+        if not settings.has_hard_caliper and not np.diff(sample.doses("FineBalance")).all():
             return None  # a pair of equal doses counts on neither side, so it can take a level's odd unit
         odd = int((np.bincount(sample.cells(self.columns, "FineBalance")) % 2).sum())
         if odd <= rules.max_discards:

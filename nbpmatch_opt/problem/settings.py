@@ -53,6 +53,10 @@ class Settings:
         return self.size_penalty if math.isfinite(self.size_penalty) else 0.0
 
     @property
+    def has_hard_caliper(self) -> bool:
+        return self.caliper is not None and math.isinf(self.caliper_penalty)
+
+    @property
     def soft_penalty(self) -> float:
         """What a comparison inside a soft caliper adds to the objective."""
         soft = self.caliper is not None and math.isfinite(self.caliper_penalty)

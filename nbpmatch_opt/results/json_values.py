@@ -9,7 +9,6 @@ import ipaddress
 import math
 import pathlib
 import uuid
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -18,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..io.value_labels import codes_of
+from ..messages import warn
 
 
 def encode(value: Any) -> Any:
@@ -63,10 +63,7 @@ def encode(value: Any) -> Any:
             return {"uuid": str(value)}
         case bytes():
             return {"bytes": value.hex()}
-    warnings.warn(
-        f"A saved design holds no code, so values of type {type(value).__name__} are saved as their text.",
-        stacklevel=2,
-    )
+    warn(f"A saved design holds no code, so values of type {type(value).__name__} are saved as their text.")
     return str(value)
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..arrays import Bools
 from ..problem.sample import Sample
 from ..problem.settings import Settings
 from ..problem.stars import Stars
@@ -122,3 +123,10 @@ class DesignRecord:
             f"<Design: {self.n_units:,} units in {self.n_sets:,} sets, objective {self.objective:,.6f}, "
             f"{self.status}, gap {self.gap:.2%}>"
         )
+
+
+def center_flags(design: DesignRecord) -> Bools:
+    """For each row of the input, whether it is the center of a set."""
+    is_center = np.zeros(len(design.sample.data), bool)
+    is_center[design.sample.rows[design.stars.centers]] = True
+    return is_center
