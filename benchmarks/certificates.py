@@ -27,7 +27,10 @@ KEEPING_PRICES = [
 CASES: dict[str, tuple[int, list[Any]]] = {
     "no constraint": (10_000, []),
     "pairs": (2_000, [nbp.MaxSize(2)]),
-    "cap and mean balance": (2_000, [nbp.MaxSize(4), nbp.MeanBalance(["x1", "x2"], 0.005)]),
+    "cap and mean balance": (
+        2_000,
+        [nbp.MaxSize(4), nbp.MeanBalance(["x1", "x2"], 0.005, view="comparisons")],
+    ),
 }
 
 

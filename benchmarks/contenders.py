@@ -43,7 +43,7 @@ def match(
         if mean_balance:
             columns = pd.get_dummies(data[study.covariates], drop_first=True, dtype=float)
             data = data.assign(**columns)
-            constraints.append(nbp.MeanBalance(list(columns), tol=mean_balance))
+            constraints.append(nbp.MeanBalance(list(columns), tol=mean_balance, view="comparisons"))
         design = nbp.match(data, constraints=constraints, **(study.arguments | options))
         return Answer(design.objective, design.bound, f"{design.status}, {design.engine}", design)
 

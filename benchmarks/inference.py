@@ -34,7 +34,9 @@ def study() -> pd.DataFrame:
 
 def package(units: pd.DataFrame) -> Callable[[int], float]:
     design = nbp.evaluate(nbp.Problem.from_data(units, "dose", ["x1"]), "set")
-    return lambda draws: design.test("outcome", alternative="less", method="monte_carlo", draws=draws).p_value
+    return lambda draws: (
+        design.test("outcome", alternative="less", method="monte_carlo", draws=draws, covariates=[]).p_value
+    )
 
 
 def plain_numpy(units: pd.DataFrame) -> Callable[[int], float]:

@@ -52,7 +52,9 @@ def request(seed: int, fewest_rows: int, most_rows: int) -> nbp.Problem:
         nbp.FineBalance("region", int(imbalance.max())),
         nbp.FineBalance("region", int(imbalance.sum()), total=True),
         nbp.MeanBalance(
-            COVARIATES, ((high[COVARIATES].mean() - low[COVARIATES].mean()).abs() / spread + 1e-9).tolist()
+            COVARIATES,
+            ((high[COVARIATES].mean() - low[COVARIATES].mean()).abs() / spread + 1e-9).tolist(),
+            view="comparisons",
         ),
         nbp.DoseSeparation(high["dose"].mean() - low["dose"].mean() - 1e-9),
         nbp.OneSided(),

@@ -57,7 +57,10 @@ def arguments_for(design: str, source: Table, data: pd.DataFrame) -> dict[str, A
     """Calipers and separations are in standard deviations of the dose, to three digits."""
     half, wide, separation = (float(f"{sds * data[source.dose].std():.3g}") for sds in (0.5, 1.5, 1.2))
     covariates, fine = source.covariates.split(), nbp.FineBalance(source.category)
-    tight, loose = nbp.MeanBalance(covariates, 0.02), nbp.MeanBalance(covariates, 0.05)
+    tight, loose = (
+        nbp.MeanBalance(covariates, 0.02, view="comparisons"),
+        nbp.MeanBalance(covariates, 0.05, view="comparisons"),
+    )
     a_third = nbp.Discard(max_units=len(data) // 3)
     constraints = {
         "balanced": [nbp.MaxSize(5), fine, tight],

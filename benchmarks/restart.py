@@ -22,7 +22,7 @@ def row_for(name: str) -> str:
     prices = first.shadow_prices[first.shadow_prices["constraint"] == repr(means)]
     dearest = prices["column"][prices["shadow_price"].idxmax()]
     tol = {column: means.tol * (0.9 if column == dearest else 1) for column in means.columns}
-    tighter = problem.replace(constraints=[*others, nbp.MeanBalance(means.columns, tol)])
+    tighter = problem.replace(constraints=[*others, nbp.MeanBalance(means.columns, tol, view="comparisons")])
     cold, warm = (
         median(nbp.solve(tighter, start=start, seed=seed, progress=False).seconds for seed in SEEDS)
         for start in (None, first)

@@ -1,21 +1,19 @@
 """How often each method of inference rejects a true hypothesis at the 5% level, on synthetic data.
 
 A confidence set misses the truth exactly when its test rejects it, so coverage is 100% less these rates.
+The sets are exact. `benchmarks.coverage` measures what inexact matching adds.
 """
 
 import argparse
 import itertools
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import nbpmatch_opt as nbp
 from benchmarks.table import machine
-from nbpmatch_opt.diagnostics.balance_columns import chosen_columns
-from nbpmatch_opt.inference.covariate_balance import squares_test_on
 from nbpmatch_opt.inference.hidden_bias.assignments import Assignments
 from nbpmatch_opt.inference.hidden_bias.search import Bounds, Method
 from nbpmatch_opt.inference.hidden_bias.studentized import Layers
@@ -25,17 +23,6 @@ ALPHA, EFFECT, GAMMA = 0.05, 0.3, 2.0
 SIZES = [2] * 160 + [3] * 30 + [4] * 10
 SET = np.repeat(np.arange(len(SIZES)), SIZES)
 SCENARIOS = ("constant effect", "binary outcome", "skewed dose", "varying effects", "weak instrument")
-BENDS = {
-    "quadratic": lambda x, index: x[:, 0] ** 2 + x[:, 1] * x[:, 2],
-    "kink": lambda x, index: abs(x[:, 0]) + abs(x[:, 1]),
-    "step": lambda x, index: 1.0 * (index > 0.5),
-    "wave": lambda x, index: np.sin(2 * x[:, 0]),
-    "three-way": lambda x, index: x[:, 0] * x[:, 1] * x[:, 2],
-}
-MATCHED_SCENARIOS = (
-    *("linear", "skewed", "mostly zero", "rare and random", "linear, caliper"),
-    *(f"bend: {name}" for name in BENDS),
-)
 
 Rejections = dict[str, bool]
 
@@ -54,7 +41,7 @@ def effects(scenario: str, rng: np.random.Generator) -> Rejections:
     design = nbp.evaluate(nbp.Problem.from_data(table, "dose", ["set"], caliper=None), "set")
     found = {
         "test": design.test("y", "taken", EFFECT, method="normal").p_value <= ALPHA,
-        "average_effect": EFFECT not in design.average_effect("y", "taken"),
+        "confidence_set": EFFECT not in design.confidence_set("y", "taken"),
     }
     for kind in ("CR1", "CR2", "CR3"):
         fit = design.regress("y", "taken", covariates=[], standard_errors=kind)
@@ -86,93 +73,10 @@ def hidden_bias(scenario: str, rng: np.random.Generator) -> Rejections:
     }
 
 
-def from_the_match(scenario: str, rng: np.random.Generator) -> Rejections:
-    """400 units are matched on covariates that drive the outcome, and often the dose. No confounder hides."""
-    table, covariates = _units(scenario, rng)
-    options: dict = {"progress": False}
-    if "caliper" in scenario:
-        options |= {"caliper": table["dose"].std(), "caliper_penalty": 1e4}
-    design = nbp.match(table, "dose", covariates, **options)
-    scored = nbp.match(table, "dose", covariates, dose_score=True, **options)
-    test = partial(design.test, "y", effect=EFFECT, method="normal", covariates=covariates)
-    fit = design.regress("y", standard_errors="CR2", expand=True)
-    return {
-        "balance_test": design.balance_test().p_value <= ALPHA,
-        "on squares": squares_test_on(design, chosen_columns([design])).p_value <= ALPHA,
-        "average_effect": EFFECT not in design.average_effect("y"),
-        "test, covariates": test().p_value <= ALPHA,
-        "dose_score": EFFECT not in scored.average_effect("y"),
-        "average_effect, expand": EFFECT not in design.average_effect("y", expand=True),
-        "test, expand": test(expand=True).p_value <= ALPHA,
-        "regress, expand": not fit.lower <= EFFECT <= fit.upper,
-        "dose_score and expand": EFFECT not in scored.average_effect("y", expand=True),
-    }
-
-
-def _units(scenario: str, rng: np.random.Generator) -> tuple[pd.DataFrame, list[str]]:
-    n = 400
-    x = rng.normal(size=(n, 5 if scenario == "rare and random" else 8))
-    index = x.sum(axis=1) / math.sqrt(x.shape[1])
-    bend = next((shape for name, shape in BENDS.items() if name in scenario), BENDS["quadratic"])(x, index)
-    bend = (bend - bend.mean()) / bend.std()
-    dose = 0.6 * index + rng.normal(size=n)
-    if "bend" in scenario:
-        dose += 0.6 * bend
-    elif scenario == "skewed":
-        dose = np.exp(0.7 * dose)
-    elif scenario == "mostly zero":
-        dose = np.maximum(dose - 1, 0)
-    baseline = index + bend
-    if scenario == "rare and random":
-        dose, baseline = (rng.uniform(size=n) < 0.1) * rng.exponential(size=n), np.sum(x**2, axis=1)
-    table = pd.DataFrame(x).add_prefix("x")
-    return table.assign(dose=dose, y=EFFECT * dose + baseline + rng.normal(size=n)), list(table)
-
-
-def many_terms(scenario: str, rng: np.random.Generator) -> dict[str, float]:
-    """200 units whose dose and outcome share every product of the covariates. The error is relative."""
-    x = rng.normal(size=(200, int(scenario.split()[0])))
-    index = x.sum(axis=1) / math.sqrt(x.shape[1])
-    baseline = index + index**2 / math.sqrt(2)
-    dose = 0.5 * baseline + rng.normal(size=200)
-    table = pd.DataFrame(x).add_prefix("x")
-    units = table.assign(dose=dose, y=EFFECT * dose + baseline + rng.normal(size=200))
-    found = nbp.match(units, "dose", list(table), progress=False).average_effect("y", expand=True)
-    return {"average_effect, expand": EFFECT not in found, "mean error": abs(found.estimate / EFFECT - 1)}
-
-
-def clusters(scenario: str, rng: np.random.Generator) -> dict[str, float]:
-    """Patients in 300 hospitals, whose case mix drives the dose and the outcome. The error is relative."""
-    sizes = np.ceil(rng.lognormal(2.5, 1.2, 300)).astype(int) if "unequal" in scenario else np.full(300, 25)
-    hospital = np.repeat(np.arange(300), sizes)
-    mix, beds, quality, taste = rng.normal(size=(4, 300))[:, hospital]
-    age = 0.5 * mix + rng.normal(size=len(hospital))
-    dose = 0.3 * mix + 0.3 * beds + taste
-    outcome = EFFECT * dose + age + 0.3 * beds + 0.3 * quality + 1.5 * rng.normal(size=len(hospital))
-    table = pd.DataFrame({"hospital": hospital, "age": age, "beds": beds, "dose": dose, "y": outcome})
-    by_row = nbp.match(table, "dose", ["age", "beds"], progress=False)
-    design = nbp.match(table, "dose", ["age", "beds"], cluster="hospital", progress=False)
-    found: dict[str, float] = {"rows matched": EFFECT not in by_row.average_effect("y", expand=True)}
-    for name in ("equal", "size", "precision"):
-        options = {"expand": True, "cluster_weights": name}
-        average, fit = (
-            design.average_effect("y", **options),
-            design.regress("y", standard_errors="CR2", **options),
-        )
-        found[name] = EFFECT not in average
-        found[f"{name}, test"] = design.test("y", effect=EFFECT, method="normal", **options).p_value <= ALPHA
-        found[f"{name}, regress"] = not fit.lower <= EFFECT <= fit.upper
-        found[f"{name}, mean error"] = abs(average.estimate / EFFECT - 1)
-    return found
-
-
 # Each study's function, its scenarios, and its samples for each.
 STUDIES = {
     "effects": (effects, SCENARIOS, 1000),
     "hidden_bias": (hidden_bias, ("pairs", "sets of four", "sets of four, binary outcome"), 2000),
-    "from_the_match": (from_the_match, MATCHED_SCENARIOS, 400),
-    "clusters": (clusters, ("equal sizes", "unequal sizes"), 400),
-    "many_terms": (many_terms, tuple(f"{count} covariates" for count in (5, 12, 15, 17, 18)), 400),
 }
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import nbpmatch_opt as nbp
 
 COVARIATES = ["x1", "x2", "x3", "x4", "x5"]
-BALANCE = [nbp.MaxSize(4), nbp.FineBalance("region"), nbp.MeanBalance(COVARIATES, 0.01)]
+BALANCE = [nbp.MaxSize(4), nbp.FineBalance("region"), nbp.MeanBalance(COVARIATES, 0.01, view="comparisons")]
 CHECKS: dict[str, tuple[int, dict[str, Any]]] = {
     "pairs/2k": (2_000, {"constraints": [nbp.MaxSize(2)]}),
     "pairs/20k": (20_000, {"constraints": [nbp.MaxSize(2)]}),
@@ -22,7 +22,10 @@ CHECKS: dict[str, tuple[int, dict[str, Any]]] = {
     "penalty/20k": (20_000, {"size_penalty": 5}),
     "fewest/20k": (20_001, {"size_penalty": math.inf}),
     "balance/2k": (2_000, {"constraints": BALANCE}),
-    "balanced-pairs/2k": (2_000, {"constraints": [nbp.MaxSize(2), nbp.MeanBalance(COVARIATES, 0.03)]}),
+    "balanced-pairs/2k": (
+        2_000,
+        {"constraints": [nbp.MaxSize(2), nbp.MeanBalance(COVARIATES, 0.03, view="comparisons")]},
+    ),
 }
 PATHS = {"path/2k": 2_000}
 

@@ -91,7 +91,7 @@ class Study:
             raise Unreadable(f"it does not know the setting {unknown[0]!r}")
         if self.settings.get("comparison_cost") is not None:
             raise Unreadable("the file holds only a description of its comparison_cost")
-        if self.settings.get("cluster") is not None:
+        if self.settings.get("cluster") is not None and self.settings["cluster"] is not False:
             raise Unreadable("the units are clusters of rows")
         self.center = np.array(file["units"]["center"])
         rows = file["units"]["row"]
@@ -125,7 +125,10 @@ class Study:
         self.levels = []  # of the fine balances without slack
         self.bans = []  # each gives the units that a center may not be compared with
         self.stratum = np.zeros(self.n, int)
-        for each in file["settings"]["constraints"]:
+        stated = file["settings"]["constraints"]
+        has_hard_caliper = self.settings["caliper"] is not None and self.settings["caliper_penalty"] == INF
+        self.unequal_pairs = has_hard_caliper and {"type": "MaxSize", "arguments": {"size": 2}} in stated
+        for each in stated:
             self.impose(each.get("type"), {key: plain(v) for key, v in each.get("arguments", {}).items()})
 
     def column(self, name):
@@ -188,6 +191,7 @@ class Study:
 
     def impose(self, kind, given):
         n, rows, dose = self.n, self.rows, self.dose
+        view = given.get("view", "comparisons")  # Formats 1 and 2 name none.
         if kind in ARGUMENTS and (unknown := sorted(given.keys() - ARGUMENTS[kind])):
             raise Unreadable(f"it does not know the argument {unknown[0]!r} of {kind}")
         if kind == "MaxSize":
@@ -245,18 +249,19 @@ class Study:
             limits = (-INF, 0) if total and slack else (-slack, slack)
             rows += [Row(*limits, contrast=cell == level) for level in range(cell.max() + 1)]
             self.levels += [cell == level for level in range(cell.max() + 1) if slack == 0]
-        elif kind == "MeanBalance" and given.get("view", "comparisons") != "comparisons":
+        elif kind == "MeanBalance" and (view == "slope" or (view == "weighted" and not self.unequal_pairs)):
             # These rows are no sums over comparisons. With no limits, they can take no price.
             rows += [Row(-INF, INF)] * sum(2 * len(self.standardized(name)) for name in given["columns"])
         elif kind == "MeanBalance":
-            tols = given["tol"]
+            tols, scale = given["tol"], 2 if view == "weighted" else 1  # A pair weighs 2.
             if tols == "min":
                 columns = [x for name in given["columns"] for x in self.standardized(name)]
                 tols = max((abs(self.mean_rise(x)) for x in columns), default=0)
             for name in given["columns"]:
                 tol = tols[name] if isinstance(tols, dict) else tols
                 for x in self.standardized(name):
-                    rows += [Row(-INF, 0, -tol, x - x.min()), Row(0, INF, tol, x - x.min())]
+                    x = scale * (x - x.min())
+                    rows += [Row(-INF, 0, -scale * tol, x), Row(0, INF, scale * tol, x)]
         elif kind == "QuantileBalance":
             parts, tol = given["quantiles"], given["tol"]
             shares = np.arange(1, parts) / parts if isinstance(parts, int) else np.array(parts)

@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from .io.reader import read_table
     from .problem.problem import Problem
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AntiExact",

@@ -198,9 +198,12 @@ def constraint_kinds(ids):
             nbp.FineBalance, one_of("region", "sex", ["region", "sex"]), slack=one_of(0, 1, "min")
         ),
         "MeanBalance": st.builds(
-            nbp.MeanBalance, one_of(["age"], ["age", "score"], ["region"]), tol=one_of(0.3, 0.1, 0.6, 0.0)
+            nbp.MeanBalance,
+            one_of(["age"], ["age", "score"], ["region"]),
+            tol=one_of(0.3, 0.1, 0.6, 0.0),
+            view=st.just("comparisons"),
         )
-        | st.just(nbp.MeanBalance(["score", "sex"], tol={"score": 0.2, "sex": 0.7})),
+        | st.just(nbp.MeanBalance(["score", "sex"], tol={"score": 0.2, "sex": 0.7}, view="comparisons")),
         "total": st.builds(
             nbp.FineBalance,
             one_of("age", "region", ["region", "sex"]),

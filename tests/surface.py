@@ -108,7 +108,8 @@ def json_keys():
         _units().to_csv("units.csv", index=False)
         for line in JSON_RUNS:
             with contextlib.redirect_stdout(io.StringIO()) as printed:
-                cli.main([*line.split(), "--json"])
+                # A sweep prints its best design only if one is balanced enough.
+                cli.main([*line.split(), "--json", *(["--max-std-diff", "1"] if "sweep" in line else [])])
             described[line] = sorted(_key_paths(json.loads(printed.getvalue())))
     return described
 

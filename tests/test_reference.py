@@ -123,7 +123,11 @@ def test_nhefs_with_fine_and_mean_balance():
     data, arguments = study("nhefs")
     indicators = pd.get_dummies(data[NHEFS_CATEGORIES], drop_first=True, dtype=float)
     data, balanced = data.join(indicators), NHEFS_NUMBERS + list(indicators)
-    constraints = [nbp.MaxSize(4), nbp.FineBalance("education"), nbp.MeanBalance(balanced, tol=0.02)]
+    constraints = [
+        nbp.MaxSize(4),
+        nbp.FineBalance("education"),
+        nbp.MeanBalance(balanced, tol=0.02, view="comparisons"),
+    ]
     design = nbp.match(data, constraints=constraints, **arguments)
 
     # The figure is "about 2871 to 2873.3", so half a unit in the last place is allowed at each end.

@@ -12,10 +12,14 @@ RELEASES = {
     path.stem.removeprefix("surface_"): json.loads(path.read_text(encoding="utf-8"))
     for path in sorted((Path(__file__).parent / "data").glob("surface_*.json"))
 }
-# These plots still draw what the old default drew, except where lopsided sets make that view mislead.
+# CHANGELOG.md has each of these, and the argument that gives the old result.
 CORRECTED_DEFAULTS = {
     ("01c8132", "plots.love"): {"view='after'"},
     ("01c8132", "plots.trade_off"): {"y='max_std_diff'"},
+    **{("da6bf24", name): {"view='auto'"} for name in ("sweep", "plots.love")},
+    ("da6bf24", "design.average_effect"): {"contrast='slope'"},
+    ("da6bf24", "design.regress"): {"standard_errors='CR1'"},
+    ("da6bf24", "design.sensitivity"): {"gamma=(1, 1.5, 2, 3)"},
 }
 
 

@@ -111,6 +111,6 @@ def test_the_script_does_not_try_a_file_with_a_name_that_it_does_not_know(where,
 
 
 def test_the_script_knows_every_setting_and_argument_that_is_saved():
-    assert {each.name for each in fields(Settings)} == script.SETTINGS
+    assert {each.name for each in fields(Settings)} - {"independent_rows"} == script.SETTINGS  # cluster=False
     for kind, arguments in script.ARGUMENTS.items():
         assert {each.name for each in fields(getattr(nbp, kind))} == arguments

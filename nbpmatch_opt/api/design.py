@@ -6,7 +6,7 @@ Each method imports its layer when called, so that a match does not wait for sta
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -95,8 +95,10 @@ class Design(InferenceMethods):
         return data
 
     def summary(self) -> Summary:
-        """Set sizes, dose separation, the proof, and each constraint beside what was achieved."""
-        return summarize(self)
+        """Set sizes, dose separation, the worst balance, the proof, and what each constraint achieved."""
+        from ..diagnostics.balance import worst_balance
+
+        return summarize(self, worst_balance(self))
 
     def balance(
         self,
@@ -105,13 +107,15 @@ class Design(InferenceMethods):
         squares: bool = False,
         interactions: bool = False,
         by: str = "cluster",
+        view: str = "weighted",
     ) -> pd.DataFrame:
         """The balance table: a row for each covariate or level of a category, and six groups of columns.
 
-        - ``before``: all units, split at the median dose.
+        It prints ``before`` and one `view`, and holds them all.
+
+        - ``before``: all units, split by dose into the most even halves.
         - ``after``: the paper's view. Each set is split at its own median dose; a unit counts once.
         - ``comparisons``: the two ends of each center-leaf comparison; a center counts once per leaf.
-          Balance constraints hold this view, unless `MeanBalance` is given another.
         - ``dose_correlation``: Pearson's, ``overall`` and ``within_sets`` (set means removed).
         - ``weighted``: the split of ``after`` under `Design.weights`, so that a set counts equally on both
           sides. It adds ``variance_ratio`` (high over low), ``ks`` (the largest gap between the distribution
@@ -130,19 +134,23 @@ class Design(InferenceMethods):
             Add rows for those terms, with numbers measured from their means.
         by
             For a design of clusters, what counts once: "cluster", or "row", such as a patient.
+        view
+            The group that is printed beside ``before``, or "all".
 
         Examples
         --------
         >>> design = nbp.match(nbp.datasets.hospitals().head(80), "preference", ["beds", "nurses"])
-        >>> list(design.balance()["after"].columns)
-        ['low', 'high', 'std_diff', 'ks_p']
+        >>> list(design.balance()["weighted"].columns[:3])
+        ['low', 'high', 'std_diff']
         """
         from ..diagnostics.balance import balance
 
-        return balance(self, covariates=covariates, squares=squares, interactions=interactions, by=by)
+        return balance(
+            self, covariates=covariates, squares=squares, interactions=interactions, by=by, view=view
+        )
 
     def table_one(
-        self, covariates: Names = None, *, labels: Labels = None, view: str = "auto", by: str = "cluster"
+        self, covariates: Names = None, *, labels: Labels = None, view: str = "weighted", by: str = "cluster"
     ) -> TableOne:
         """Table 1 of a paper: low and high doses, before and after matching, as mean (SD) or n (%).
 
@@ -153,8 +161,7 @@ class Design(InferenceMethods):
         labels
             Words for columns, as in ``{"age": "Age, years"}``. By default, those of a Stata or SPSS file.
         view
-            Which view of `balance` is shown after matching: "after", "weighted" or "comparisons". "auto" is
-            "weighted" where lopsided sets make "after" mislead.
+            Which view of `balance` is shown after matching: "weighted", "after" or "comparisons".
 
         Returns
         -------
@@ -202,7 +209,8 @@ class Design(InferenceMethods):
         covariates: Names = None,
         results: Result | Iterable[Result] = (),
         labels: Labels = None,
-        view: str = "auto",
+        view: str = "weighted",
+        individuals: bool = False,
     ) -> Path:
         """Write a supplement: the flow of units, Table 1, balance, settings, plots and the proof.
 
@@ -218,22 +226,34 @@ class Design(InferenceMethods):
             What this design's `test`, `confidence_set`, `regress`, `average_effect` or `sensitivity`
             returned. Without them the page shows no outcome.
         labels, view
-            As in `table_one`. The view is that of Table 1, the Love plot and the verdict on balance. Fix it
-            in advance to judge every design of a study alike.
+            As in `table_one`. The view is that of Table 1, the Love plot and the verdict on balance.
+        individuals
+            True lets the page name and draw single units: their ids in notes, the discarded units, the least
+            homogeneous sets and the plot of the sets' structure.
         """
         from ..report.report import report
 
         return report(
-            self, path, title=title, covariates=covariates, results=results, labels=labels, view=view
+            self,
+            path,
+            title=title,
+            covariates=covariates,
+            results=results,
+            labels=labels,
+            view=view,
+            individuals=individuals,
         )
 
-    def randomize(self, arms: int | Iterable[Hashable] = 2, *, seed: int | None = None) -> pd.Series:
-        """Assign the matched units to arms at random, as evenly as can be within each set and in all.
+    def randomize(
+        self, arms: int | Iterable[Hashable] | Mapping[Hashable, float] = 2, *, seed: int | None = None
+    ) -> pd.Series:
+        """Assign the matched units to arms at random, as near to the ratio as can be in each set and in all.
 
         Parameters
         ----------
-        arms : int or list
-            The number of arms, which are then numbered from 0, or their names.
+        arms : int, list or dict
+            The number of arms, which are then numbered from 0; their names; or their names and a ratio, such
+            as ``{"treated": 2, "control": 1}``.
         seed : int, optional
             The same seed gives the same assignment. By default a fresh one is drawn.
 

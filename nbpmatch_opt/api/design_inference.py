@@ -17,7 +17,7 @@ if TYPE_CHECKING:
         Regression,
         Sensitivity,
     )
-    from ..inference.adjustment import Covariates
+    from ..inference.covariate_model import Covariates
     from ..inference.scores import Scores
 
 
@@ -44,6 +44,7 @@ class InferenceMethods(DesignRecord):
         aggregate: str | None = None,
         missing: str = "error",
         cluster_weights: Any = None,
+        cluster: bool | None = None,
     ) -> RandomizationTest:
         """Test that a change in dose changes each unit's outcome by ``effect`` × the change in its treatment.
 
@@ -69,11 +70,11 @@ class InferenceMethods(DesignRecord):
         dose_scores, outcome_scores
             "rank", "raw", or a function from the array of all analysed values to their scores.
         covariates
-            Names of columns to regress the outcome and treatment on first. The test stays exact, and loses
-            the bias from imbalance left within sets so far as that fit is right.
+            By default the result is adjusted for the matched covariates, and for terms in them that the data
+            choose. Named columns give just that model, and ``[]`` gives the paper's unadjusted test. With
+            either of those the test is exact.
         expand
-            Adjust for the squares and products of the numeric covariates too. Without ``covariates``, it
-            takes those matched on.
+            Adjust for all squares and products of the numeric covariates, and for chosen terms beyond them.
         data, id, aggregate
             Another table that holds the variables, and its column of ids (default: named as the design's).
             With several rows a unit, such as a hospital's patients, ``aggregate="mean"`` averages them.
@@ -82,6 +83,8 @@ class InferenceMethods(DesignRecord):
         cluster_weights
             How much a unit with several rows counts: "equal" (the default), "size" (its number of rows),
             "precision" (the inverse variance of its mean outcome), or a column of weights.
+        cluster
+            False says that each row got its own dose, as it does in `match`.
 
         Returns
         -------
@@ -96,7 +99,9 @@ class InferenceMethods(DesignRecord):
         """
         from ..inference import TestOptions, Variables, randomization_test
 
-        variables = Variables(outcome, treatment, data, id, aggregate, missing, cluster_weights, event)
+        variables = Variables(
+            outcome, treatment, data, id, aggregate, missing, cluster_weights, cluster, event
+        )
         options = TestOptions(
             alternative, method, draws, seed, dose_scores, outcome_scores, covariates, expand
         )
@@ -108,6 +113,7 @@ class InferenceMethods(DesignRecord):
         treatment: Any = None,
         *,
         level: float = 0.95,
+        constant_effect: bool | None = None,
         alternative: str = "two-sided",
         method: str = "auto",
         draws: int = 10_000,
@@ -121,12 +127,12 @@ class InferenceMethods(DesignRecord):
         aggregate: str | None = None,
         missing: str = "error",
         cluster_weights: Any = None,
+        cluster: bool | None = None,
     ) -> ConfidenceSet:
-        """The effects whose p-value from `Design.test` exceeds 1 - ``level``, and a point estimate.
+        """A point estimate and a confidence set: by default those of `Design.average_effect`.
 
-        The estimate is Hodges and Lehmann's: the effect at which the statistic crosses its null mean. The set
-        need not be an interval. If the dose barely moves the treatment it is unbounded, and if no
-        proportional effect fits the data it is empty; ``shape`` and ``notes`` say so.
+        The set need not be an interval. If the dose barely moves the treatment it is unbounded, and if no
+        constant effect fits the data it is empty; ``shape`` and ``notes`` say so.
 
         Parameters
         ----------
@@ -134,10 +140,14 @@ class InferenceMethods(DesignRecord):
             As in `Design.test`.
         level
             The confidence level.
+        constant_effect
+            True assumes that the effect is the same for all units. The set then holds the effects that
+            `Design.test` does not reject, and the estimate is Hodges and Lehmann's. Scores other than ranks,
+            and the exact and Monte Carlo methods, imply it.
         method, draws, seed
             "auto" is exact for a few small sets, normal when no unit dominates the statistic, and otherwise
             Monte Carlo, with the same seed for every effect.
-        data, id, aggregate, missing, cluster_weights
+        data, id, aggregate, missing, cluster_weights, cluster
             As in `Design.test`.
 
         Returns
@@ -148,17 +158,17 @@ class InferenceMethods(DesignRecord):
         Examples
         --------
         >>> design = nbp.match(nbp.datasets.hospitals().head(80), "preference", ["beds", "nurses"])
-        >>> effects = design.confidence_set("mortality_rate", method="normal")
+        >>> effects = design.confidence_set("mortality_rate")
         >>> effects.estimate in effects
         True
         """
         from ..inference import TestOptions, Variables, confidence_set
 
-        variables = Variables(outcome, treatment, data, id, aggregate, missing, cluster_weights)
+        variables = Variables(outcome, treatment, data, id, aggregate, missing, cluster_weights, cluster)
         options = TestOptions(
             alternative, method, draws, seed, dose_scores, outcome_scores, covariates, expand
         )
-        return confidence_set(self, variables, options, level)
+        return confidence_set(self, variables, options, level, constant_effect)
 
     def regress(
         self,
@@ -170,12 +180,13 @@ class InferenceMethods(DesignRecord):
         covariates: Covariates = None,
         expand: bool = False,
         level: float = 0.95,
-        standard_errors: str = "CR1",
+        standard_errors: str | None = None,
         data: Any = None,
         id: Hashable = None,
         aggregate: str | None = None,
         missing: str = "error",
         cluster_weights: Any = None,
+        cluster: bool | None = None,
     ) -> Regression:
         """Regress the outcome on the dose and covariates, with a fixed effect for each set.
 
@@ -183,21 +194,19 @@ class InferenceMethods(DesignRecord):
 
         Parameters
         ----------
-        outcome, treatment, event, expand, data, id, aggregate, missing, cluster_weights
+        outcome, treatment, event, covariates, expand, data, id, aggregate, missing, cluster_weights, cluster
             As in `Design.test`.
         family
             "gaussian" is least squares. "binomial" is conditional logistic regression, and "cox", with
-            ``event``, is Cox's model stratified by set. Those two need statsmodels and take no ``treatment``.
+            ``event``, is Cox's model stratified by set. Those two take no ``treatment``.
             Their errors are the model's, or clustered by set where units have several rows.
-        covariates
-            Column names: by default those matched on, and ``[]`` for none. Categories become indicators.
         level
             The confidence level.
         standard_errors
-            They are clustered by set. With G sets, N units and k terms, "CR1" is the sandwich times G / (G -
-            1) × (N - 1) / (N - k), with Student's t on G - 1 degrees of freedom. It is too small when a few
-            sets have high leverage, as under a skewed dose. "CR2" corrects each set for its leverage and uses
-            Satterthwaite's degrees of freedom. "CR3" corrects more, as the jackknife does, and uses G - 1.
+            They are clustered by set. "CR2", the default, corrects each set for its leverage and uses
+            Satterthwaite's degrees of freedom. "CR3" corrects more, as the jackknife does. With a
+            ``treatment``, both give an interval that holds under a weak instrument. "CR1" is the plain
+            sandwich with Wald's interval, which is too short under a skewed dose or a weak instrument.
 
         Returns
         -------
@@ -207,7 +216,9 @@ class InferenceMethods(DesignRecord):
         """
         from ..inference import Variables, regress
 
-        variables = Variables(outcome, treatment, data, id, aggregate, missing, cluster_weights, event)
+        variables = Variables(
+            outcome, treatment, data, id, aggregate, missing, cluster_weights, cluster, event
+        )
         return regress(self, variables, covariates, expand, family, level, standard_errors)
 
     def average_effect(
@@ -215,7 +226,8 @@ class InferenceMethods(DesignRecord):
         outcome: Any,
         treatment: Any = None,
         *,
-        contrast: str = "slope",
+        estimand: str | None = None,
+        contrast: str | None = None,
         level: float = 0.95,
         effect: float = 0.0,
         alternative: str = "two-sided",
@@ -226,6 +238,7 @@ class InferenceMethods(DesignRecord):
         aggregate: str | None = None,
         missing: str = "error",
         cluster_weights: Any = None,
+        cluster: bool | None = None,
     ) -> AverageEffect:
         """Estimate the average change in the outcome for a unit change in the treatment.
 
@@ -234,11 +247,16 @@ class InferenceMethods(DesignRecord):
 
         Parameters
         ----------
-        outcome, treatment, alternative, covariates, expand, data, id, aggregate, missing, cluster_weights
+        outcome, treatment, alternative, covariates, expand
             As in `Design.test`.
+        data, id, aggregate, missing, cluster_weights, cluster
+            As in `Design.test`.
+        estimand
+            For a dose with two values: "ATE", the default, is the average over the matched units, and "ATT"
+            that over the units with the higher dose.
         contrast
-            "slope" weighs a unit by its dose less its set's mean, so sets with wide gaps count most. "sign"
-            rescales each set, so that it counts by its size: for pairs, the usual effect ratio.
+            "slope", the default for any other dose, weighs a unit by its dose less its set's mean, so sets
+            with wide gaps count most. "sign" rescales each set: for pairs, it is the usual effect ratio.
         level
             The confidence level.
         effect
@@ -251,8 +269,10 @@ class InferenceMethods(DesignRecord):
         """
         from ..inference import Variables, average_effect
 
-        variables = Variables(outcome, treatment, data, id, aggregate, missing, cluster_weights)
-        return average_effect(self, variables, covariates, expand, contrast, level, effect, alternative)
+        variables = Variables(outcome, treatment, data, id, aggregate, missing, cluster_weights, cluster)
+        return average_effect(
+            self, variables, covariates, expand, contrast, estimand, level, effect, alternative
+        )
 
     def balance_test(self, covariates: Names = None, *, expand: bool = False, seed: int = 0) -> BalanceTest:
         """Test whether the covariates, taken together, still move with the dose within sets.
@@ -283,7 +303,7 @@ class InferenceMethods(DesignRecord):
         treatment: Any = None,
         *,
         event: Any = None,
-        gamma: float | Iterable[float] = (1, 1.5, 2, 3),
+        gamma: float | Iterable[float] | None = None,
         per: float | None = None,
         bound: str = "dominating",
         level: float = 0.95,
@@ -301,14 +321,15 @@ class InferenceMethods(DesignRecord):
         aggregate: str | None = None,
         missing: str = "error",
         cluster_weights: Any = None,
+        cluster: bool | None = None,
     ) -> Sensitivity:
-        """Bound the p-value of `Design.test`, and widen its confidence set, under hidden bias.
+        """Bound the p-value of `Design.test`, and the interval for a constant effect, under hidden bias.
 
         Parameters
         ----------
         gamma
             One or more values of Γ ≥ 1. Of two matched units whose doses differ by ``per``, one may have Γ
-            times the odds of getting the higher.
+            times the odds of getting the higher. By default, round numbers that span the sensitivity value.
         per
             By default the mean gap over comparisons, or for a dose with two values their difference. Compare
             designs at equal ``per``.
@@ -319,7 +340,7 @@ class InferenceMethods(DesignRecord):
             The level of the intervals. The sensitivity value is where the bound passes 1 - ``level``.
         outcome, treatment, effect, alternative, method, draws, seed, dose_scores, outcome_scores, covariates
             As in `Design.test`. Dose scores must not fall as the dose rises.
-        event, expand, data, id, aggregate, missing, cluster_weights
+        event, expand, data, id, aggregate, missing, cluster_weights, cluster
             As in `Design.test`.
 
         Returns
@@ -329,7 +350,9 @@ class InferenceMethods(DesignRecord):
         """
         from ..inference import TestOptions, Variables, sensitivity
 
-        variables = Variables(outcome, treatment, data, id, aggregate, missing, cluster_weights, event)
+        variables = Variables(
+            outcome, treatment, data, id, aggregate, missing, cluster_weights, cluster, event
+        )
         options = TestOptions(
             alternative, method, draws, seed, dose_scores, outcome_scores, covariates, expand
         )

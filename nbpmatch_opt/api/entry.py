@@ -71,7 +71,8 @@ def match(
         A column that names the units. With it, the order of the rows does not affect the design.
     cluster
         A column, such as each patient's hospital, whose groups of rows are matched in place of the rows: on
-        their mean dose, and their covariates' means and shares.
+        their mean dose, and their covariates' means and shares. False says that each row got its own dose,
+        though the dose is constant within the levels of some column.
     distance
         "mahalanobis" (squared), "mahalanobis_root", "rank_mahalanobis", "euclidean", or a function of two
         units' covariate vectors.

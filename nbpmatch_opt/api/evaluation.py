@@ -13,7 +13,7 @@ import pandas as pd
 from ..arrays import Bools, Ints
 from ..engines.strata import solve_task
 from ..errors import InputError, listed
-from ..io.frames import column, realignment_notes
+from ..io.frames import column, require_clear_alignment
 from ..messages import Argument, Wording, joined
 from ..problem.clusters import Members
 from ..problem.gap import Cost
@@ -71,7 +71,7 @@ def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool =
     require_problem(problem)
     sample = problem.sample
     notes: list[str] = []
-    labels = _by_unit(sample, sets, "sets", notes)
+    labels = _by_unit(sample, sets, "sets")
     set_of = pd.factorize(labels)[0]
     in_a_set = set_of >= 0
     sizes = np.bincount(set_of[in_a_set])
@@ -86,7 +86,7 @@ def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool =
     if centers is None:
         stars = _with_best_centers(problem, set_of, sizes, notes)
     else:
-        is_center = _flags(_by_unit(sample, centers, "centers", notes))
+        is_center = _flags(_by_unit(sample, centers, "centers"))
         stars = stars_around(_named_centers(is_center, set_of, labels), set_of)
     return supplied_design(problem, stars, "supplied sets", strict, notes=tuple(notes))
 
@@ -162,8 +162,8 @@ def _floor(problem: Problem, stars: Stars, clock: Clock) -> float:
     return 0.0
 
 
-def _by_unit(sample: Sample, given: Any, role: str, notes: list[str]) -> pd.Series:
-    """A column's name, a Series or an array by row, as values by unit. It may add to `notes`."""
+def _by_unit(sample: Sample, given: Any, role: str) -> pd.Series:
+    """A column's name, a Series or an array by row, as values by unit."""
     data = sample.data
     if np.ndim(given) == 0 and isinstance(given, Hashable):
         given = column(data, given, role)
@@ -174,7 +174,7 @@ def _by_unit(sample: Sample, given: Any, role: str, notes: list[str]) -> pd.Seri
             if given.index.is_unique and labels.is_unique and labels.isin(given.index).all():
                 taken = np.arange(len(data))
                 taken[sample.rows] = given.index.get_indexer(labels)
-                notes += realignment_notes(given, taken, role)
+                require_clear_alignment(given, taken, role)
                 return given.reindex(labels).reset_index(drop=True)
         raise InputError(
             Argument(role),

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from ..constraints.sizes import MaxSize
-from ..errors import SolverError
-from ..messages import Message, Wording
+from ..engines.widening import widened
+from ..errors import InputError, SolverError
+from ..messages import Wording
 from ..problem.constraint import Levels
 from ..problem.gap import Cost, status_of
 from ..problem.goals import open_limits
@@ -17,7 +19,7 @@ from ..problem.status import Status
 from ..problem.task import Outcome, Task
 from ..problem.trace import Improvement, ending_at
 from ..results.record import EVERY_COMPARISON
-from ..results.verify import audit
+from ..results.verify import Audit, audit
 from ..runtime.progress import Clock
 from .certifying import certificate_of
 from .design import Design
@@ -30,7 +32,7 @@ def finished_design(
     problem: Problem, outcome: Outcome, wanted_gap: float, clock: Clock, unconstrained: float | None = None
 ) -> Design:
     sample, settings = problem.sample, problem.settings
-    checked = audit(outcome.stars, sample, settings, outcome.floors)
+    outcome, checked = _audited(problem, outcome)
     if checked.violations:
         raise SolverError(
             f"The verifier rejected the sets from {outcome.engine}: {'; '.join(checked.violations)}. "
@@ -41,14 +43,13 @@ def finished_design(
             f"{outcome.engine} gave the bound {outcome.bound:.10g} for sets that cost only "
             f"{checked.objective:.10g}. Try another method or solver."
         )
+    _refuse_a_vacuous_goal(problem, outcome.stars)
     bound = float(min(max(outcome.bound, 0.0), checked.objective))
     cost = Cost.of(Task.of(problem), outcome.stars)
     gap = cost.gap(cost.excess_in(outcome))
     status = status_of(gap, wanted_gap) if outcome.settled else Status.TIME_LIMIT
     notes = (*sample.notes, *outcome.notes, *single_precision_notes(outcome.stars, sample, settings.caliper))
-    if vacuous := _vacuous_goal(problem, outcome.stars):
-        notes += (vacuous,)
-    elif outcome.settled and not outcome.stars.n_sets and math.isinf(problem.rules.discard_price):
+    if outcome.settled and not outcome.stars.n_sets and math.isinf(problem.rules.discard_price):
         notes += ("No sets can meet these constraints, so every unit is discarded. Loosen one of them.",)
     if clock.interrupted and status == Status.TIME_LIMIT:
         notes += ("Ctrl-C stopped the search. This is the best design found by then.",)
@@ -62,7 +63,7 @@ def finished_design(
         status=status,
         engine=outcome.engine,
         seconds=clock.elapsed,
-        bound_scope=bound_scope(problem),
+        bound_scope=bound_scope(problem, outcome.cap),
         unconstrained_objective=unconstrained,
         notes=notes,
         certificate=certificate_of(problem, outcome, bound),
@@ -72,17 +73,27 @@ def finished_design(
     )
 
 
-def _vacuous_goal(problem: Problem, stars: Stars) -> Message | None:
-    """The note for a limit on distances or means that unlimited discards make easy to reach."""
+def _audited(problem: Problem, outcome: Outcome) -> tuple[Outcome, Audit]:
+    """With the doses widened within sets, unless some rule or goal turns out to depend on them."""
+    sample, settings, stars = problem.sample, problem.settings, widened(Task.of(problem), outcome.stars)
+    checked = audit(stars, sample, settings, outcome.floors)
+    reached = (goal.limit.reached_by for goal in open_limits(problem))
+    if checked.violations or not all(math.isclose(each(stars), each(outcome.stars)) for each in reached):
+        return outcome, audit(outcome.stars, sample, settings, outcome.floors)
+    return replace(outcome, stars=stars), checked
+
+
+def _refuse_a_vacuous_goal(problem: Problem, stars: Stars) -> None:
+    """Unlimited discards make a limit on distances or means easy to reach, by leaving next to no study."""
     n = problem.n_units
     if 2 * stars.n_discarded <= n or problem.rules.max_discards < n - problem.rules.min_size:
-        return None
+        return
     goals = [goal for goal in open_limits(problem) if goal.limit.levels is not Levels.WHOLE]
     if not goals:
-        return None
-    return Message(
-        f"{stars.n_discarded:,} of {n:,} units are discarded. The search seeks {goals[0].aim} first, and may "
-        "leave out any number of units for it, whatever their price. Limit them with ",
+        return
+    raise InputError(
+        f"Seeking {goals[0].aim} discards {stars.n_discarded:,} of {n:,} units, since a goal ranks before "
+        "any price on discards. Say how many may go with ",
         Wording("Discard(max_units=...)", command="--discard N"),
         f', or give a number in place of "{goals[0].limit.word}".',
     )
@@ -94,5 +105,7 @@ def has_implied_cap(problem: Problem) -> bool:
     return not capped and problem.rules.max_size == 3
 
 
-def bound_scope(problem: Problem) -> str:
+def bound_scope(problem: Problem, cap: int | None = None) -> str:
+    if cap is not None:
+        return f"{EVERY_COMPARISON}, in sets of up to {cap} units"
     return f"{EVERY_COMPARISON}, in sets of two or three" if has_implied_cap(problem) else EVERY_COMPARISON

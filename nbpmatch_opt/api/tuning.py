@@ -12,9 +12,10 @@ import pandas as pd
 
 from ..arguments import number, whole_number
 from ..constraints import Discard
+from ..diagnostics.balance import view_named
 from ..diagnostics.balance_columns import Columns, chosen_columns
 from ..diagnostics.side_by_side import COUNTS, FIGURES, headline_figures
-from ..diagnostics.sweep import AXES, Sweep, check_rule
+from ..diagnostics.sweep import AXES, VIEWS, Sweep, check_rule
 from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_KS_P
 from ..errors import InfeasibleError, InputError, SolverError
 from ..inference.alignment import is_name
@@ -40,7 +41,7 @@ def sweep(
     *,
     max_std_diff: float = MAX_STD_DIFF,
     min_ks_p: float = MIN_KS_P,
-    view: str = "auto",
+    view: str = "weighted",
     treatment: Any = None,
     pick: str = "dose_gap_mean",
     discard: float | Iterable[float] | None = None,
@@ -61,11 +62,10 @@ def sweep(
     dose, covariates
         As in `match`. Leave them out with a `Problem`.
     max_std_diff, min_ks_p
-        A balanced design has every absolute standardized difference under the first, and no
-        Kolmogorov-Smirnov p-value under the second.
+        A balanced design has every absolute standardized difference under the first. In the "after" view it
+        also has no Kolmogorov-Smirnov p-value under the second.
     view
-        The view of `Design.balance` that is read: "after"; or "weighted" or "slope", which have no p-value.
-        "auto" is "weighted" if lopsided sets make "after" mislead in any of the designs.
+        The view of `Design.balance` that is read: "weighted", "slope" or "after".
     treatment
         Adds its slope on the dose within sets, and that slope's F, to the table.
     pick
@@ -95,7 +95,8 @@ def sweep(
     """
     from joblib import delayed
 
-    check_rule(max_std_diff, min_ks_p, view, pick, treatment is not None)
+    view = view_named(view, VIEWS)
+    check_rule(max_std_diff, min_ks_p, pick, treatment is not None)
     check_n_jobs(n_jobs)
     check_progress(progress)
     options = {name: arguments.pop(name) for name in _SOLVE_OPTIONS if name in arguments}
@@ -132,10 +133,9 @@ def sweep(
             rows.append(dict(zip(AXES, setting, strict=True)) | figures)
             reporter.report(f"sweep: {len(rows)} of {len(grid)} settings done", done=len(rows))
     table = _table(rows, () if treatment is None else _FIRST_STAGE)
-    misleads = any(row.get("view") == "weighted" for row in rows)
     if discard is None:
         del table["discard"]
-    return Sweep(tuple(designs), max_std_diff, min_ks_p, pick, table, view, misleads)
+    return Sweep(tuple(designs), max_std_diff, min_ks_p, pick, table, view)
 
 
 def _table(rows: list[dict[str, Any]], further_figures: tuple[str, ...]) -> pd.DataFrame:

@@ -52,8 +52,8 @@ def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--balance-view",
         choices=("slope", "weighted", "comparisons"),
-        help="the figure of the balance table that --mean-balance holds (default comparisons); the other two "
-        "need --max-size",
+        help="the figure of the balance table that --mean-balance holds (default weighted); slope needs "
+        "--max-size",
     )
     add(
         "--quantile-balance",
@@ -186,7 +186,7 @@ def _mean_balance(args: argparse.Namespace, column: Callable[[str], str]) -> lis
     for group in filter(None, (stated, least)):
         distinct = set(group.values())
         tol: Any = distinct.pop() if len(distinct) == 1 else group
-        constraints.append(nbp.MeanBalance(list(group), tol=tol, view=args.balance_view or "comparisons"))
+        constraints.append(nbp.MeanBalance(list(group), tol=tol, view=args.balance_view or "weighted"))
     return constraints
 
 

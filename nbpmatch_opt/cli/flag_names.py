@@ -25,6 +25,10 @@ _FLAGS |= {
     "cluster_weights",
     "family",
     "pick",
+    "estimand",
+    "contrast",
+    "constant_effect",
+    "individuals",
     "discard",
 }
 _WORDS = {
@@ -119,7 +123,7 @@ def _constraint(constraint: Any) -> str:
             del given["price"]
         if isinstance(constraint.keep, tuple):
             flags = flags | {"keep": "--keep-ids"}
-    if given.get("view") == "comparisons":  # The default
+    if given.get("view") == "weighted":  # The default
         del given["view"]
     given = {field: value for field, value in given.items() if value is not None and value is not False}
     if not given.keys() <= flags.keys():

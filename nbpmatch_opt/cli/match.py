@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--randomize",
         type=values.arms,
-        metavar="N|NAME,...",
+        metavar="N|NAME[=SHARE],...",
         help="add to --out a column arm, drawn at random within sets",
     )
     add(

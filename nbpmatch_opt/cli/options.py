@@ -76,6 +76,11 @@ def _add_problem_flags(parser: argparse.ArgumentParser) -> None:
         metavar="COL",
         help="match this column's groups of rows, such as hospitals, and not the rows",
     )
+    add(
+        "--no-cluster",
+        action="store_true",
+        help="each row got its own dose, though the dose is constant within some column's levels",
+    )
     add_setting(
         "--distance",
         metavar="NAME",
@@ -189,6 +194,8 @@ def read_data(args: argparse.Namespace) -> Table | None:
 def problem_from(args: argparse.Namespace, table: Table | None) -> nbp.Problem:
     """The problem that the flags state."""
     arguments = {name: getattr(args, name) for name in _SETTINGS if hasattr(args, name)}
+    if args.no_cluster and args.cluster is not None:
+        raise InputError("Give --cluster or --no-cluster, not both.")
     ids = pd.Index([])
     if table is not None:
         arguments["dose"] = dose_from(args, table)
@@ -198,6 +205,8 @@ def problem_from(args: argparse.Namespace, table: Table | None) -> nbp.Problem:
         if args.cluster is not None and not (args.matrix or args.edges):
             arguments["cluster"] = table.column(args.cluster)
             ids = pd.Index(table.values[arguments["cluster"]].unique())
+        elif args.no_cluster and not (args.matrix or args.edges):
+            arguments["cluster"] = False
     elif args.dose or args.dose_levels or args.id:
         raise InputError("--dose and --id name columns of a data file: give one beside the distances.")
 
@@ -318,6 +327,7 @@ def _load(args: argparse.Namespace) -> nbp.Design:
     _add_problem_flags(blank)
     add_constraint_arguments(blank)
     defaults = vars(blank.parse_args([])) | {"sets": None, "centers": None}
+    del defaults["no_cluster"]  # It bears on inference, and not on the sets.
     stated = [name for name, default in defaults.items() if getattr(args, name) != default]
     stated += [name for name in _SETTINGS if hasattr(args, name)]
     if stated:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TextIO
@@ -35,6 +36,10 @@ def print_design(design: nbp.Design, *, as_json: bool, file: TextIO | None = Non
     else:
         audit = replace(design.audit, violations=tuple(map(in_flags, design.violations)))
         print(with_notes_in_flags(replace(design, audit=audit)).summary(), file=file)
+
+
+def note_lines(design: nbp.Design) -> list[str]:
+    return [textwrap.fill(f"Note: {in_flags(note)}", 100, subsequent_indent="  ") for note in design.notes]
 
 
 def print_json(record: Mapping[str, Any]) -> None:

@@ -15,8 +15,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("results").add_argument
     add("--out", default="report.html", metavar="FILE", help="the page to write (default report.html)")
     add("--title", default=TITLE, metavar="TEXT", help="the page's heading")
+    add_individuals_argument(parser)
     add_display_arguments(parser)
     options.add_json_argument(parser)
+
+
+def add_individuals_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--individuals", action="store_const", const=True, help="let the report name and draw single units"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -24,7 +31,13 @@ def run(args: argparse.Namespace) -> int:
     check_report_path(args.out)
     # Sets that break a rule still get their report, which says what they break.
     design = options.design_from(args, strict=False)
-    report(design, args.out, title=args.title, **display_options(args, design))
+    report(
+        design,
+        args.out,
+        title=args.title,
+        individuals=bool(args.individuals),
+        **display_options(args, design),
+    )
     if args.json:
         print_json(design_record(design) | {"report": args.out})
     else:

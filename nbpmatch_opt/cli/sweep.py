@@ -7,8 +7,7 @@ from typing import Any
 
 import nbpmatch_opt as nbp
 
-from ..diagnostics.balance import VIEWS
-from ..diagnostics.sweep import PICKS, Sweep, with_messages
+from ..diagnostics.sweep import PICKS, VIEWS, Sweep, with_messages
 from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_KS_P
 from ..errors import InputError, SolverError
 from ..io.atomic import atomic_write
@@ -40,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the rule (the best of the balanced designs)").add_argument
     for flag, default, purpose in (
         ("--max-std-diff", MAX_STD_DIFF, "every absolute standardized difference is under this"),
-        ("--min-ks-p", MIN_KS_P, "no Kolmogorov-Smirnov p-value is under this"),
+        ("--min-ks-p", MIN_KS_P, "with --view after, no Kolmogorov-Smirnov p-value is under this"),
     ):
         add(flag, type=values.number, default=default, metavar="X", help=f"{purpose} (default {default})")
     add(
@@ -49,12 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="dose_gap_mean",
         help="what is largest in the picked design (default dose_gap_mean)",
     )
-    add(
-        "--view",
-        choices=VIEWS,
-        default="auto",
-        help="the view of balance (default auto: weighted where after misleads)",
-    )
+    add("--view", choices=(*VIEWS, "auto"), default="weighted", help="the view of balance (default weighted)")
 
     add = parser.add_argument_group("results").add_argument
     add("--treatment", metavar="COL", help="show how strongly the dose moves this column in each design")

@@ -15,6 +15,7 @@ from ..diagnostics.table_one_files import check_table_path
 from ..errors import InputError
 from ..io.table import position_of
 from . import options, values
+from .output import note_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +39,7 @@ def add_display_arguments(parser: argparse.ArgumentParser) -> None:
         **values.COLUMNS,
         help="show the balance of these columns too, without matching on them",
     )
-    add("--view", choices=("auto", *VIEWS), help="default auto: weighted where after misleads")
+    add("--view", choices=(*VIEWS, "auto"), help="default weighted")
     add(
         "--label",
         nargs=2,
@@ -60,7 +61,7 @@ def display_options(args: argparse.Namespace, design: nbp.Design) -> dict[str, A
     return {
         "covariates": [*chosen_columns([design]), *further],
         "labels": labels,
-        "view": args.view or "auto",
+        "view": args.view or "weighted",
     }
 
 
@@ -73,5 +74,5 @@ def run(args: argparse.Namespace) -> int:
     table = design.table_one(by=args.by, **display_options(args, design))
     for path in paths:
         table.save(path)
-    print(table)
+    print(table, *note_lines(design), sep="\n")
     return 0

@@ -18,23 +18,26 @@ from ..inference.least_squares import STANDARD_ERRORS
 from ..inference.null import ALTERNATIVES, METHODS
 from ..inference.observations import CLUSTER_WEIGHTS, MISSING
 from ..inference.regression_result import FAMILIES
+from ..inference.two_doses import ESTIMANDS
 from ..io.table import position_of
 from ..report.report import check_report_path, report
 from . import options, values
 from .flag_names import flag_of, in_flags, with_notes_in_flags
-from .output import design_record, print_json
+from .output import design_record, note_lines, print_json
+from .report import add_individuals_argument
 from .table import add_display_arguments, display_options
 
 # --method, --missing and --id belong to the match here, so the test's own have longer names.
 _RENAMED = {"missing": "--missing-outcomes"}
 # Each of these flags means nothing without one of the analyses beside it.
 _GOES_WITH = {
-    "adjust": ("regress",),
     "family": ("regress",),
     "standard_errors": ("regress",),
     "average_covariates": ("average_effect",),
     "contrast": ("average_effect",),
-    **dict.fromkeys(("view", "label", "also_balance"), ("report",)),
+    "estimand": ("average_effect",),
+    "constant_effect": ("confidence_set",),
+    **dict.fromkeys(("view", "label", "also_balance", "individuals"), ("report",)),
     "gamma": ("sensitivity",),
     "per": ("sensitivity",),
     "bound": ("sensitivity",),
@@ -70,15 +73,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="stop (the default), leave out incomplete rows, or leave out their whole sets",
     )
     add(
-        "--test-covariates",
-        **values.COLUMNS,
-        help="adjust the test, the confidence set and the sensitivity analysis for these columns",
+        "--adjust",
+        type=values.names,
+        action="extend",
+        metavar="COL,...|none",
+        help="adjust every result for just these columns (default: those matched on, and chosen terms)",
     )
-    add(
-        "--expand",
-        action="store_true",
-        help="adjust every result for squares and products too: of --test-covariates, or those matched on",
-    )
+    add("--test-covariates", **values.COLUMNS, help="the same, for every result but --regress")
+    add("--expand", action="store_true", help="adjust for all squares and products too, and for chosen terms")
     add("--balance-test", action="store_true", help="test whether the matched covariates move with the dose")
     add("--data-id", metavar="COL", help="the column of ids in --data (default: named as the design's)")
     add("--aggregate", choices=("mean",), help="average the rows of --data within each unit")
@@ -89,22 +91,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("estimates").add_argument
-    add("--confidence-set", action="store_true", help="estimate the effect and invert the test")
+    add("--confidence-set", action="store_true", help="estimate the effect, with a confidence set")
+    add(
+        "--constant-effect",
+        action="store_const",
+        const=True,
+        help="make that set for an effect common to all units, by inverting the test",
+    )
     add("--regress", action="store_true", help="fit a regression with a fixed effect for each set")
     add("--family", choices=FAMILIES, help="of --regress (default gaussian, or cox with --event)")
-    add(
-        "--adjust",
-        type=values.names,
-        action="extend",
-        metavar="COL,...|none",
-        help="the covariates of --regress (default: those matched on)",
-    )
-    add(
-        "--standard-errors", choices=STANDARD_ERRORS, help="of --regress (default CR1; CR2 for a skewed dose)"
-    )
+    add("--standard-errors", choices=STANDARD_ERRORS, help="of --regress (default CR2)")
     add("--average-effect", action="store_true", help="estimate an average effect; suits binary outcomes")
     add("--average-covariates", **values.COLUMNS, help="adjust --average-effect for these columns")
     add("--contrast", choices=CONTRASTS, help="of --average-effect (default slope)")
+    add("--estimand", choices=ESTIMANDS, help="of --average-effect, for a dose with two values (default ATE)")
     add("--level", type=values.number, metavar="P", help="the confidence level (default 0.95)")
 
     add = parser.add_argument_group("hidden bias").add_argument
@@ -114,7 +114,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=values.list_of(values.number),
         action="extend",
         metavar="A,B,...",
-        help="sizes of bias (default 1,1.5,2,3)",
+        help="sizes of bias (default: from 1 to past the sensitivity value)",
     )
     add(
         "--per",
@@ -126,6 +126,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("results").add_argument
     add("--report", metavar="FILE", help="write the design's HTML report, with these results")
+    add_individuals_argument(parser)
     add_display_arguments(parser)
     options.add_json_argument(parser)
     options.add_design_arguments(parser)
@@ -141,12 +142,18 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(in_flags(error.message, _RENAMED)) from None
     if args.report:
         of_outcome = [result for name, result in results.items() if name != "balance_test"]
-        report(design, args.report, results=of_outcome, **display_options(args, design))
+        report(
+            design,
+            args.report,
+            results=of_outcome,
+            individuals=bool(args.individuals),
+            **display_options(args, design),
+        )
     if args.json:
         print_json(_record(design, results))
     else:
         shown = [with_notes_in_flags(result, _RENAMED) for result in results.values()]
-        print(*map(repr, [design, *shown]), sep="\n\n")
+        print("\n".join([repr(design), *note_lines(design)]), *map(repr, shown), sep="\n\n")
     return 0
 
 
@@ -179,6 +186,8 @@ def _analyse(args: argparse.Namespace, design: nbp.Design) -> dict[str, Any]:
     """The result of each analysis asked for, under its JSON key."""
     given = partial(options.given, args)
     variables: dict[str, Any] = {"missing": args.missing_outcomes, "expand": args.expand}
+    if args.no_cluster:
+        variables["cluster"] = False
     columns = list(design.sample.data.columns)
     if args.data:
         variables |= _outcome_table(args, design)
@@ -192,29 +201,26 @@ def _analyse(args: argparse.Namespace, design: nbp.Design) -> dict[str, Any]:
     if args.event is not None:
         variables["event"] = spelled(args.event)
 
+    def covariates(own: list[str] | None = None) -> list[Any] | None:
+        names = own or args.adjust
+        return None if not names else [] if names == ["none"] else list(map(spelled, names))
+
     test = variables | given("alternative", "seed", "dose_scores", "outcome_scores", "draws")
-    covariates = args.test_covariates and list(map(spelled, args.test_covariates))
-    test |= {"method": args.test_method, "covariates": covariates}
+    test |= {"method": args.test_method, "covariates": covariates(args.test_covariates)}
     results: dict[str, Any] = {"test": design.test(effect=args.effect, **test)}
     if args.balance_test:
         results["balance_test"] = design.balance_test(expand=args.expand, seed=args.seed)
     if args.confidence_set:
-        results["confidence_set"] = design.confidence_set(**test, **given("level"))
+        results["confidence_set"] = design.confidence_set(**test, **given("level", "constant_effect"))
     if args.regress:
-        adjust = None  # Those matched on
-        if args.adjust:
-            adjust = [] if args.adjust == ["none"] else list(map(spelled, args.adjust))
         family = args.family or ("gaussian" if args.event is None else "cox")
         results["regression"] = design.regress(
-            family=family, covariates=adjust, **variables, **given("level", "standard_errors")
+            family=family, covariates=covariates(), **variables, **given("level", "standard_errors")
         )
     if args.average_effect:
-        # Alone, --test-covariates has never reached the average effect, and scripts keep their figures.
-        adjust = covariates if args.expand else None
-        if args.average_covariates:
-            adjust = list(map(spelled, args.average_covariates))
+        adjust = covariates(args.average_covariates or args.test_covariates)
         results["average_effect"] = design.average_effect(
-            covariates=adjust, **variables, **given("contrast", "level", "effect", "alternative")
+            covariates=adjust, **variables, **given("contrast", "estimand", "level", "effect", "alternative")
         )
     if args.sensitivity:
         results["sensitivity"] = design.sensitivity(
@@ -249,6 +255,8 @@ def _column(args: argparse.Namespace, columns: list[Any], name: str) -> Any:
 
 def _record(design: nbp.Design, results: dict[str, Any]) -> dict[str, Any]:
     parts = {name: result.to_series().to_dict() | {"notes": result.notes} for name, result in results.items()}
+    for name in results.keys() - {"balance_test"}:
+        parts[name] |= {"terms": results[name].terms, "population": results[name].population}
     for name in results.keys() & {"confidence_set", "average_effect"}:
         found = results[name]
         parts[name] |= {

@@ -81,12 +81,15 @@ def quantiles(text: str) -> int | list[float]:
     return int(text) if text.isdecimal() else list_of(number)(text)
 
 
-def arms(text: str) -> int | list[str]:
-    """A number of arms, or their names."""
+def arms(text: str) -> int | list[str] | dict[str, float | None]:
+    """A number of arms, their names, or their names and shares."""
+    shares = dict(names_with_numbers(text)) if "=" in text else {}
     found = names(text)
+    if len(shares) == len(found) > 1:
+        return shares
     if text.isdecimal() and int(text) >= 2:
         return int(text)
-    if len(set(found)) < max(len(found), 2):
+    if shares or len(set(found)) < max(len(found), 2):
         raise ArgumentTypeError(f"expected a number from 2, or different names such as a,b, not {text!r}")
     return found
 

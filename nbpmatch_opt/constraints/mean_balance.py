@@ -53,14 +53,14 @@ class MeanBalance(Constraint):
         One number, or one for each column as a list or a dict. "min" asks for the least single number that
         any design meets, and then for the least distance.
     view
-        The figure of the balance table that is held. "slope" is the column's slope on the dose within sets,
-        which is the bias that it can put into `average_effect`. "weighted" is the weighted `std_diff`. Both
-        need a `MaxSize`. "comparisons" is the mean of (high end - low end) over the comparisons.
+        The figure of the balance table that is held. "weighted" is the `std_diff` of Table 1. "slope" is the
+        column's slope on the dose within sets, which is the bias that it can put into an unadjusted
+        `average_effect`; it needs a `MaxSize`. "comparisons" is the mean of (high end - low end).
     """
 
     columns: Any
     tol: float | str | Sequence[float] | Mapping[Hashable, float]
-    view: str = "comparisons"
+    view: str = "weighted"
 
     def __post_init__(self) -> None:
         names = column_names("MeanBalance", self.columns)
@@ -79,7 +79,7 @@ class MeanBalance(Constraint):
         object.__setattr__(self, "tol", tol)
 
     def __repr__(self) -> str:
-        view = "" if self.view == "comparisons" else f", view={self.view!r}"
+        view = "" if self.view == "weighted" else f", view={self.view!r}"
         return f"MeanBalance({list(self.columns)!r}, tol={self.tol!r}{view})"
 
     def _columns(self) -> tuple[Hashable, ...]:
@@ -203,8 +203,8 @@ class MeanBalance(Constraint):
         return Loosening(loosened, math.ceil(STEPS_AN_SD * widest))
 
     def _obstacle(self, rules: Rules, sample: Sample, settings: Any) -> None:
-        if self.view != "comparisons":
-            require_cap(rules, sample.n, Argument("MeanBalance"), f" in the {self.view} view")
+        if self.view == "slope":
+            require_cap(rules, sample.n, Argument("MeanBalance"), " in the slope view")
 
 
 def _standard_dose(sample: Sample) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -16,26 +16,38 @@ from ..results.table import with_notes
 from .balance_columns import Columns, Names, chosen_columns, product_terms, read_columns
 from .balance_figures import COLUMNS, Levels, Number, Views
 from .high_low import HighLow, split_sample, split_sets
-from .weighted import WHY_WEIGHTED, after_misleads, side_weights
+from .weighted import side_weights
 
-VIEWS = ("auto", "after", "weighted", "slope")
 BY = ("cluster", "row")
 
-_FIGURES = (
-    "std_diff: (high - low) / the whole sample's SD. ks_p: Kolmogorov-Smirnov p-value. within_sets: "
-    "the trend with the dose once set means are removed. variance_ratio: high / low. ks: the largest gap "
-    "between the distribution functions. ess: effective sample size. slope: of the column on the dose, in "
-    "standard deviations of both; within sets, it is the bias that the column can put into an average effect."
-)
+_STD_DIFF = "std_diff: (high - low) / the whole sample's SD."
+_KS_P = "ks_p: Kolmogorov-Smirnov p-value."
+# What each group's figures mean.
+_FIGURES = {
+    "before": (_STD_DIFF, _KS_P),
+    "after": (_STD_DIFF, _KS_P),
+    "comparisons": (_STD_DIFF,),
+    "dose_correlation": ("within_sets: the trend with the dose once set means are removed.",),
+    "weighted": (
+        "variance_ratio: high / low. ks: the largest gap between the distribution functions. ess: effective "
+        "sample size.",
+    ),
+    "slope": (
+        "slope: of the column on the dose, in standard deviations of both; within sets, it is the bias that "
+        "the column can put into an unadjusted average effect.",
+    ),
+}
 
 
 def balance(
-    design: DesignRecord, *, covariates: Names, squares: bool, interactions: bool, by: str
+    design: DesignRecord, *, covariates: Names, squares: bool, interactions: bool, by: str, view: str
 ) -> pd.DataFrame:
     """The work of `Design.balance`, which describes the arguments."""
     squares, interactions = truth("squares", squares), truth("interactions", interactions)
+    choice("view", view, (*list(_FIGURES)[1:], "all"))
+    require_view(view, is_by_row(design, by))
     chosen = chosen_columns([design], covariates)
-    return balance_on(design, chosen, squares=squares, interactions=interactions, by=by)
+    return balance_on(design, chosen, squares=squares, interactions=interactions, by=by, view=view)
 
 
 def balance_on(
@@ -45,8 +57,9 @@ def balance_on(
     squares: bool = False,
     interactions: bool = False,
     by: str = "cluster",
+    view: str = "weighted",
 ) -> pd.DataFrame:
-    """``attrs`` also holds parts of the notes (``views``, ``caveats``), and ``view``: the one to trust."""
+    """``attrs`` also holds parts of the notes (``views``, ``caveats``), and the groups to print."""
     by_row = is_by_row(design, by)
     views, columns = views_of(design, by_row), read_columns(design, chosen, by_row=by_row)
     names, figures = [], []
@@ -60,9 +73,6 @@ def balance_on(
         np.vstack(figures), pd.Index(names, name="covariate"), pd.MultiIndex.from_tuples(COLUMNS)
     )
 
-    view = "weighted" if after_misleads(views.dose, views.after, table) else "after"
-    if by_row:  # A cluster's rows all tie in dose, so only the clusters can tell whether sets are lopsided.
-        view = balance_on(design, chosen).attrs["view"]
     described, caveats = _described(views), _caveats(views.after, views.tied, columns)
     if by_row:
         table = table.drop(columns=[name for name in table if name[0] == "comparisons" or name[1] == "ks_p"])
@@ -73,18 +83,37 @@ def balance_on(
     dates = date_columns(design.sample.data, chosen)
     if dates:
         caveats.append(f"Means of dates print as dates, and are stored as days since 1970: {listed(dates)}.")
-    notes = [f"{name}: {text}" for name, text in described.items()] + [_FIGURES, *caveats]
-    if view == "weighted":
-        notes.append(f"Read weighted, not after. {WHY_WEIGHTED}")
-    table = with_notes(table, notes)
-    table.attrs |= {"view": view, "views": described, "caveats": caveats, "dates": dates}
+    printed = list(table.columns.unique(0)) if view == "all" else ["before", view]
+    notes = [f"{name}: {described[name]}" for name in printed if name in described]
+    notes.append(" ".join(dict.fromkeys(text for name in printed for text in _FIGURES[name])))
+    table = with_notes(table, notes + caveats)
+    table.attrs |= {"view": view, "printed": printed, "views": described, "caveats": caveats, "dates": dates}
     return table
+
+
+def worst_balance(design: DesignRecord) -> list[tuple[str, str]]:
+    """The summary's lines: the largest standardized difference before matching, and in the weighted view."""
+    chosen = chosen_columns([design])
+    if design.sample.dose is None or not chosen:
+        return []
+    views = views_of(design, by_row=False)
+    found: dict[str, Floats] = {}
+    for names, column in _terms(read_columns(design, chosen)):
+        found |= dict(zip(names, views.differences(column), strict=True))
+    table = pd.DataFrame(found, index=["before matching", "after, weighted"]).abs().dropna(how="all")
+    return [(str(when), f"{sizes.max():.3f} ({sizes.idxmax()})") for when, sizes in table.iterrows()]
 
 
 def is_by_row(design: DesignRecord, by: str) -> bool:
     """Without clusters, a row is a unit and there is nothing to choose."""
     choice("by", by, BY)
     return by == "row" and design.sample.members is not None
+
+
+def view_named(view: str, views: Collection[str]) -> str:
+    """The word "auto" asks for the default."""
+    choice("view", view, (*views, "auto"))
+    return "weighted" if view == "auto" else view
 
 
 def require_view(view: str, by_row: bool) -> None:
@@ -123,12 +152,12 @@ def _terms(columns: pd.DataFrame) -> Iterator[tuple[list[str], Number | Levels]]
 def _described(views: Views) -> dict[str, str]:
     before, after = views.before, views.after
     return {
-        "before": "all units, split at the median dose "
+        "before": "all units, split by dose into the most even halves "
         f"({len(before.low):,} low, {len(before.high):,} high).",
         "after": "the paper's view. Each set is split at its own median dose, and a unit counts once "
         f"({len(after.low):,} low, {len(after.high):,} high).",
         "comparisons": f"the two ends of {len(views.tied):,} center-leaf comparisons, so a center counts "
-        "once per leaf. Balance constraints hold this view by default.",
+        "once per leaf.",
         "weighted": "each set is split at its own median dose, and each side weighs as much as the set.",
     }
 

@@ -58,7 +58,7 @@ def forced_balance(design: DesignRecord) -> str | None:
     )
     return (
         f"Balance was forced by {' and '.join(causes)}, so a passed balance test is no evidence that the "
-        f"doses are as good as random.{directly} Adjust inference for the covariates all the same."
+        f"doses are as good as random.{directly}"
     )
 
 

@@ -54,6 +54,16 @@ class Views:
         found += [*correlations, *self._weighted(column, spread), *slopes]
         return np.column_stack([np.broadcast_to(figure, column.n_terms) for figure in found])
 
+    def differences(self, column: Number | Levels) -> Floats:
+        """Just the standardized differences, before matching and weighted: a row for each term."""
+        known, found = column.known, np.full((column.n_terms, 2), np.nan)
+        for place, view in enumerate(("before", "weighted")):
+            low, high = self.side_weights(view, known)
+            if low.any() and high.any():
+                difference = column.moments(high / high.sum())[0] - column.moments(low / low.sum())[0]
+                found[:, place] = _ratio(difference, column.spread())
+        return found
+
     def side_weights(self, view: str, known: Bools) -> tuple[Floats, Floats]:
         """How often each known unit counts as low and as high. A side's weights add up to its size."""
         if view == "comparisons":

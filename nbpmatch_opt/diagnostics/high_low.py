@@ -56,8 +56,13 @@ def split_sets(dose: Floats, labels: Ints) -> HighLow:
 
 
 def split_sample(dose: Floats) -> HighLow:
-    """The split before matching: the whole sample as one set."""
-    return split_sets(dose, np.zeros(len(dose), dtype=np.intp))
+    """The split before matching: the whole sample as one set, at the cut that gives the most even halves."""
+    levels, counts = np.unique(dose, return_counts=True)
+    labels = np.zeros(len(dose), dtype=np.intp)
+    if len(levels) < 2:
+        return HighLow(labels, labels[:0], labels[:0])
+    is_low = dose <= levels[np.argmin(abs(2 * counts.cumsum()[:-1] - len(dose)))]
+    return HighLow(labels, np.flatnonzero(~is_low), np.flatnonzero(is_low))
 
 
 def dose_gaps(design: DesignRecord) -> Floats:

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listed
+from ..errors import InputError
 from ..results.record import DesignRecord
 from ..results.table import with_notes
 from .balance import balance_on
 from .balance_columns import Columns, Names, chosen_columns
 from .homogeneity import measure_sets, overall_measures
-from .weighted import WHY_WEIGHTED
 
 COUNTS = ("n_sets", "largest_set", "n_discarded")
 _HOMOGENEITY = ("HM1", "HM2", "HM3", "HM4", "nu_median", "dose_gap_mean", "dose_gap_min", "SS")
@@ -52,9 +51,6 @@ def compare(
     table = pd.DataFrame({name: [found[row] for row in rows] for name, found in figures.items()}, index=rows)
     notes = [_BALANCE_NOTE]
     notes += [f"{name}: homogeneity is sampled in large sets." for name in named if figures[name]["sampled"]]
-    misled = [name for name in named if figures[name]["view"] == "weighted"]
-    if misled:
-        notes.append(f"Read max_std_diff_weighted for {listed(misled)}. {WHY_WEIGHTED}")
     measured_by = [(d.settings.distance, d.settings.covariates, d.settings.weights) for d in named.values()]
     if any(repr(other) != repr(measured_by[0]) for other in measured_by):
         notes.append("The designs differ in distance or covariates: do not compare objective, HM, nu or SS.")
@@ -71,7 +67,6 @@ def headline_figures(design: DesignRecord, columns: Columns) -> dict[str, Any]:
         "objective": design.objective,
         "gap": design.gap,
         "sampled": False,
-        "view": "after",
     }
     if design.n_sets == 0:
         return figures
@@ -85,7 +80,6 @@ def headline_figures(design: DesignRecord, columns: Columns) -> dict[str, Any]:
         figures["max_std_diff_comparisons"] = table["comparisons", "std_diff"].abs().max()
         figures["max_std_diff_weighted"] = table["weighted", "std_diff"].abs().max()
         figures["max_slope"] = table["slope", "within_sets"].abs().max()
-        figures["view"] = table.attrs["view"]
     return figures
 
 

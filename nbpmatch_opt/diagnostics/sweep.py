@@ -14,15 +14,15 @@ from ..errors import InputError, listed
 from ..messages import Argument
 from ..results.record import DesignRecord
 from ..results.table import format_cell, with_notes
-from .balance import VIEWS
+from .balance import view_named
 from .balance_columns import forced_balance
 from .thresholds import MIN_BALANCE_P, WEAK_F
-from .weighted import WHY_WEIGHTED
 
 AXES = ("caliper", "size_penalty", "constraints", "discard")
 PICKS = {"dose_gap_mean": "the widest mean dose gap", "first_stage_f": "the largest first-stage F"}
 
-_IMBALANCE = {"after": "max_std_diff", "weighted": "max_std_diff_weighted", "slope": "max_slope"}
+_IMBALANCE = {"weighted": "max_std_diff_weighted", "after": "max_std_diff", "slope": "max_slope"}
+VIEWS = tuple(_IMBALANCE)
 _WIDE_CALIPER = 0.5  # standard deviations of the dose
 
 AnyDesign = TypeVar("AnyDesign", bound=DesignRecord)
@@ -37,15 +37,7 @@ class Sweep(Generic[AnyDesign]):
     min_ks_p: float
     _pick: str
     _figures: pd.DataFrame
-    _asked_view: str
-    _after_misleads: bool
-
-    @property
-    def view(self) -> str:
-        """The view of balance that the rule reads: "after", "weighted" or "slope"."""
-        if self._asked_view != "auto":
-            return self._asked_view
-        return "weighted" if self._after_misleads else "after"
+    view: str  # of balance, which the rule reads
 
     @property
     def table(self) -> pd.DataFrame:
@@ -62,10 +54,6 @@ class Sweep(Generic[AnyDesign]):
     def verdict(self) -> str:
         """What the rule picked, or why it picked nothing."""
         sentences = [self._pick_in_words()]
-        if self._after_misleads and self._asked_view == "auto":
-            sentences.append(f"The rule reads the weighted view. {WHY_WEIGHTED}")
-        elif self._after_misleads and self._asked_view == "after":
-            sentences.append(f"{WHY_WEIGHTED} Prefer the weighted view.")
         row = self._picked()
         if row is not None:
             sentences += [
@@ -78,14 +66,14 @@ class Sweep(Generic[AnyDesign]):
     def _balance_test_warnings(self, row: int) -> list[str]:
         linear, squares = self._figures.loc[row, ["balance_p", "balance_p_squares"]]
         if linear < MIN_BALANCE_P:
-            failed = f"(p = {linear:.2g}): adjust inference for the covariates"
+            failed = f"(p = {linear:.2g})"
         elif squares < MIN_BALANCE_P:
-            failed = f"on squares (p = {squares:.2g}): adjust inference for the squares too"
+            failed = f"on squares (p = {squares:.2g})"
         else:
             design = self.designs[row]
             forced = design and forced_balance(design)
             return [forced] if forced else []
-        return [f"The picked design fails the balance test {failed}."]
+        return [f"The picked design fails the balance test {failed}: an unadjusted analysis is biased."]
 
     def _instrument_warnings(self, row: int) -> list[str]:
         f = self._figures.get("first_stage_f")
@@ -110,7 +98,7 @@ class Sweep(Generic[AnyDesign]):
         if width >= _WIDE_CALIPER:
             costs.append(
                 f"Its caliper is {width:.2g} standard deviations of the dose. So wide a caliper forces "
-                "poorer matches and adds bias: adjust inference for the covariates and their squares."
+                "poorer matches, so the result leans more on the adjustment."
             )
         if discarded := design.stars.n_discarded:
             costs.append(
@@ -128,11 +116,11 @@ class Sweep(Generic[AnyDesign]):
     ) -> Sweep[AnyDesign]:
         """The same designs under other thresholds, view or pick. Nothing is solved again."""
         max_std_diff = self.max_std_diff if max_std_diff is None else max_std_diff
+        view = self.view if view is None else view_named(view, VIEWS)
         min_ks_p = self.min_ks_p if min_ks_p is None else min_ks_p
-        view = self._asked_view if view is None else view
         pick = self._pick if pick is None else pick
-        check_rule(max_std_diff, min_ks_p, view, pick, "first_stage_f" in self._figures)
-        return replace(self, max_std_diff=max_std_diff, min_ks_p=min_ks_p, _pick=pick, _asked_view=view)
+        check_rule(max_std_diff, min_ks_p, pick, "first_stage_f" in self._figures)
+        return replace(self, max_std_diff=max_std_diff, min_ks_p=min_ks_p, _pick=pick, view=view)
 
     def __repr__(self) -> str:
         return repr(self._digest())
@@ -223,13 +211,12 @@ def with_messages(sweep: Sweep[AnyDesign], write: Callable[[str], str]) -> Sweep
     return replace(sweep, _figures=sweep._figures.assign(message=sweep._figures["message"].map(write)))
 
 
-def check_rule(max_std_diff: Any, min_ks_p: Any, view: Any, pick: Any, has_treatment: bool) -> None:
+def check_rule(max_std_diff: Any, min_ks_p: Any, pick: Any, has_treatment: bool) -> None:
     choice("pick", pick, PICKS)
     if pick == "first_stage_f" and not has_treatment:
         raise InputError(
             Argument("pick='first_stage_f'"), " needs a sweep with ", Argument("treatment="), "."
         )
-    choice("view", view, VIEWS)
     if not isinstance(max_std_diff, Real) or not float(max_std_diff) > 0:
         raise InputError(f"max_std_diff must be a positive number, such as 0.1, not {max_std_diff!r}.")
     if not isinstance(min_ks_p, Real) or not 0 <= float(min_ks_p) <= 1:

@@ -8,14 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..arguments import choice
 from ..arrays import Floats
 from ..errors import InputError
 from ..io.conversion import date_columns, plain
 from ..io.frames import column
 from ..io.spellings import cell_text
 from ..results.record import DesignRecord
-from .balance import balance_on, is_by_row, require_view, views_of
+from .balance import is_by_row, require_view, view_named, views_of
 from .balance_columns import Columns, Names, chosen_columns, levels_in_order
 from .high_low import require_sets
 from .labels import Labeller, Labels
@@ -32,7 +31,7 @@ _COLUMNS = pd.MultiIndex.from_product([("before", "after"), ("low", "high", "std
 
 def table_one(design: DesignRecord, covariates: Names, labels: Labels, view: str, by: str) -> TableOne:
     """The work of `Design.table_one`, which describes the arguments."""
-    choice("view", view, ("auto", *VIEWS))
+    view = view_named(view, VIEWS)
     require_sets(design, "Table 1")
     by_row, label, chosen = (
         is_by_row(design, by),
@@ -43,8 +42,6 @@ def table_one(design: DesignRecord, covariates: Names, labels: Labels, view: str
     require_view(view, by_row)
     if not chosen:
         raise InputError("There are no covariates to describe. Name columns of the data in `covariates`.")
-    if view == "auto":
-        view = balance_on(design, chosen).attrs["view"]
 
     everyone = np.ones(len(views.dose), bool)
     sides = [*views.side_weights("before", everyone), *views.side_weights(view, everyone)]
@@ -66,7 +63,8 @@ def table_one(design: DesignRecord, covariates: Names, labels: Labels, view: str
     notes = [
         "Figures are mean (SD) or n (%). A standardized difference is high minus low, over the whole "
         "sample's SD.",
-        f"Before matching: the sample is split at its median dose. After matching: {VIEWS[view]}.",
+        "Before matching: the sample is split by dose into the most even halves. "
+        f"After matching: {VIEWS[view]}.",
         f"Dose after matching ({label(dose_name)}): low {low}, high {high}.",
     ]
     if design.sample.members is not None:

@@ -18,7 +18,7 @@ from ..runtime.progress import Clock
 from .galloping import SHARE_OF_TIME
 from .lexicographic import Lexicographic, Steps
 from .neighbours.nearest import Nearest
-from .strata import solve_task
+from .weighted_view import solve_in_any_view
 
 
 def solve_problem(problem: Problem, options: Options, clock: Clock, known: Outcome | None = None) -> Outcome:
@@ -102,7 +102,7 @@ def _solve_as_stated(
             raise Impossible(reason)
     if known is not None and (options.start is None or options.start.by_unit is None):
         options = replace(options, start=Start(known.stars))
-    return solve_task(Task.of(problem), options, clock)
+    return solve_in_any_view(Task.of(problem), options, clock, None if known is None else known.stars)
 
 
 def _floor(problem: Problem, goal: TightestLimit, options: Options, clock: Clock) -> int:

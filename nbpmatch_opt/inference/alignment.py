@@ -12,7 +12,7 @@ import pandas as pd
 from ..arrays import Ints
 from ..errors import InputError, listed
 from ..io.conversion import as_numbers, reading_notes
-from ..io.frames import as_frame, column, realignment_notes
+from ..io.frames import as_frame, column, require_clear_alignment
 from ..io.value_labels import code_notes
 from ..messages import Argument, Message, Wording
 from ..results.record import DesignRecord
@@ -107,7 +107,7 @@ def values_by_row(source: Source, variable: Any, role: str, notes: list[str]) ->
         advice = Message(" To join another table by id, give it with ", Argument("data="), ".")
         return _as_quantity(_column(source.table, variable, role, advice), role, notes)
     if isinstance(variable, pd.Series):
-        return _aligned(source, _as_quantity(variable, role, notes), role, notes)
+        return _aligned(source, _as_quantity(variable, role, notes), role)
     shape = np.shape(variable)
     if shape != (len(source.table),):
         raise InputError(
@@ -138,7 +138,7 @@ def _column(table: pd.DataFrame, name: Hashable, role: str, advice: str) -> pd.S
         raise InputError(error.message, "" if name in table else advice) from None
 
 
-def _aligned(source: Source, series: pd.Series, role: str, notes: list[str]) -> pd.Series:
+def _aligned(source: Source, series: pd.Series, role: str) -> pd.Series:
     """Align on the table's index or on its ids, and refuse to guess when the two disagree."""
     index, ids = source.table.index, source.ids
     by_id = ids is not None and series.index.name is not None and series.index.name == source.id_name
@@ -169,7 +169,7 @@ def _aligned(source: Source, series: pd.Series, role: str, notes: list[str]) -> 
             f"The {role}'s index could hold row labels or ids. If ids, say so with .rename_axis("
             f"{source.id_name!r}); if row labels, .reindex() it to the table's index."
         )
-    notes += realignment_notes(series, readings[0], f"the {role}")
+    require_clear_alignment(series, readings[0], f"the {role}")
     return series.reset_index(drop=True).reindex(readings[0])
 
 

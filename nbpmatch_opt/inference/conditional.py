@@ -1,25 +1,26 @@
-"""Conditional logistic regression, and Cox's model stratified by set, on statsmodels' likelihoods."""
+"""Conditional logistic regression, and Cox's model stratified by set."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
-from ..io.source import require
 from ..messages import Argument, Message, Wording
+from .likelihoods import ConditionalLogit, Cox
 from .observations import Observations
 from .statistic import Sets
 from .survival import require_zeros_and_ones, times_and_events
 
-# statsmodels sums over a set's choices of cases by recursion: a call deep for each row, and a step for
-# each case times each control.
-_LARGEST_SET, _MOST_STEPS = 800, 500_000
-_GRADIENT = 1e-7  # at the optimum, on a scale where the information is about 1
-_FLAT = 1e-4  # With less information than this in a direction, the likelihood rises along it for ever.
+# A set with several cases and several controls takes a step for each case times each control.
+_MOST_STEPS = 500_000
+_MOST_ITERATIONS, _MOST_HALVINGS = 200, 60
+_SETTLED = 1e-10  # what one more step would add to the log-likelihood
+_STILL_MOVING = 0.01  # in a row's log odds: a settled fit whose step is longer rises along it for ever
+_SINGULAR = 1e-15  # of the largest information
+_FITTED_ALONE = 1e-9  # the same: with less left in some direction, one set held all of it
 
 
 class Strata(NamedTuple):
@@ -59,50 +60,61 @@ def informative_strata(given: Observations, family: str) -> Strata:
     return Strata(np.flatnonzero(kept), Sets(sizes), events[kept], None if times is None else times[kept])
 
 
-def conditional_fit(strata: Strata, within: Floats, clustered: bool) -> ConditionalFit:
-    """`within` holds independent columns with set means removed. `clustered` asks for the sandwich by set."""
-    from scipy.optimize import minimize
+def conditional_fit(strata: Strata, within: Floats, standard_errors: str) -> ConditionalFit:
+    """`within` holds independent columns with set means removed.
 
-    require("statsmodels", "regression", "This regression")
-    # On orthogonal columns the search takes few steps, whatever the covariates' units.
+    The errors are the "model"'s, or by set: the sandwich "CR0", or "CR3", a jackknife of one step.
+    """
+    # On orthogonal columns the information is well conditioned, whatever the covariates' units.
     basis, triangle = np.linalg.qr(within)
-    scale = np.sqrt(len(within) / min(strata.events.sum(), len(within) / 2))
-    to_terms = scale * np.linalg.inv(triangle)
-    model, set_scores = (_logistic if strata.times is None else _cox)(strata, scale * basis)
-    with np.errstate(all="ignore"):
-        best = minimize(
-            lambda b: -model.loglike(b),
-            np.zeros(within.shape[1]),
-            jac=lambda b: -model.score(b),
-            options={"gtol": _GRADIENT},
-        )
-        information = -model.hessian(best.x)
-    if not np.isfinite(information).all() or not np.linalg.norm(best.jac) < np.sqrt(_FLAT):
+    to_terms, model = np.linalg.inv(triangle), _model(strata, basis)
+    coefficients = np.zeros(within.shape[1])
+    here, was_settled = model.at(coefficients), False
+    for _ in range(_MOST_ITERATIONS):
+        amounts, directions = np.linalg.eigh(here.information)
+        inverse = directions / np.maximum(amounts, _SINGULAR * amounts.max()) @ directions.T
+        score = here.scores.sum(axis=0)
+        step = inverse @ score
+        if was_settled:
+            break
+        was_settled = step @ score < _SETTLED
+        for _ in range(_MOST_HALVINGS):
+            there = model.at(coefficients + step)
+            if there.logarithm >= here.logarithm - _SETTLED * (1 + abs(here.logarithm)):
+                coefficients, here = coefficients + step, there
+                break
+            step /= 2
+    else:
         raise InputError(
             "The model did not converge. Adjust for fewer covariates, or use the randomization test."
         )
 
-    amounts, directions = np.linalg.eigh((information + information.T) / 2)
-    firm = amounts > _FLAT
-    inverse = directions[:, firm] / amounts[firm] @ directions[:, firm].T
-    coefficients = best.x - inverse @ best.jac  # One step of Newton's gives the last digits.
-    if clustered:
-        influence = np.array(list(set_scores(coefficients))) @ inverse
+    diverges = abs(to_terms @ step) * abs(within).max(axis=0) > _STILL_MOVING
+    if standard_errors != "model":
+        influence = here.scores @ inverse
+        if standard_errors == "CR3":
+            influence = _steps_without_each_set(strata, basis, coefficients, here.information)
         inverse = influence.T @ influence
-    loadings = to_terms @ directions
-    diverges = np.sum(loadings[:, ~firm] ** 2, axis=1) > _FLAT * np.sum(loadings**2, axis=1)
     covariance = np.where(diverges[:, None] | diverges, np.nan, to_terms @ inverse @ to_terms.T)
     return ConditionalFit(np.where(diverges, np.nan, to_terms @ coefficients), covariance, diverges)
 
 
-_Model = tuple[Any, Callable[[Floats], Iterable[Floats]]]  # and each set's score, at given coefficients
+def _steps_without_each_set(strata: Strata, columns: Floats, best: Floats, information: Floats) -> Floats:
+    steps = []
+    for start, size in zip(strata.sets.starts, strata.sets.sizes, strict=True):
+        rows = slice(start, start + size)
+        times = None if strata.times is None else strata.times[rows]
+        alone = Strata(strata.rows[rows], Sets(np.array([size])), strata.events[rows], times)
+        own = _model(alone, columns[rows]).at(best)
+        steps.append(np.linalg.lstsq(information - own.information, own.scores[0], rcond=_FITTED_ALONE)[0])
+    return np.array(steps)
 
 
-def _logistic(strata: Strata, columns: Floats) -> _Model:
-    from statsmodels.discrete.conditional_models import ConditionalLogit
-
+def _model(strata: Strata, columns: Floats) -> Cox | ConditionalLogit:
+    if strata.times is not None:
+        return Cox(strata.sets, strata.times, strata.events == 1, columns)
     sizes, cases = strata.sets.sizes, strata.sets.sums(strata.events)
-    if sizes.max() > _LARGEST_SET or cases @ (sizes - cases) > _MOST_STEPS:
+    if (cases - 1) @ (sizes - cases - 1) > _MOST_STEPS:
         raise InputError(
             f"The sets, of up to {sizes.max():,} rows, are too large for conditional logistic regression. "
             "Estimate the difference in risk with ",
@@ -110,22 +122,4 @@ def _logistic(strata: Strata, columns: Floats) -> _Model:
             Argument("MaxSize"),
             ".",
         )
-    model = ConditionalLogit(strata.events, columns, groups=np.repeat(np.arange(len(sizes)), sizes))
-    return model, lambda b: (model.score_grp(number, b) for number in range(len(sizes)))
-
-
-def _cox(strata: Strata, columns: Floats) -> _Model:
-    from statsmodels.duration.hazard_regression import PHReg
-
-    assert strata.times is not None
-    # Only the order of the times matters, and statsmodels has no place for an event at time 0.
-    times, label = (
-        np.unique(strata.times, return_inverse=True)[1] + 1.0,
-        np.repeat(np.arange(len(strata.sets)), strata.sets.sizes),
-    )
-
-    def model_of(rows: slice) -> Any:
-        return PHReg(times[rows], columns[rows], strata.events[rows], strata=label[rows], ties="efron")
-
-    each_set = list(map(slice, strata.sets.starts, strata.sets.sizes.cumsum()))
-    return model_of(slice(None)), lambda b: (model_of(rows).score(b) for rows in each_set)
+    return ConditionalLogit(strata.sets, strata.events == 1, columns)

@@ -1,4 +1,4 @@
-"""A point estimate and a confidence set for the proportional effect, by inverting the randomization test."""
+"""A point estimate and a confidence set: for the average effect, or for an effect common to all units."""
 
 from __future__ import annotations
 
@@ -11,14 +11,17 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from ..arguments import truth
 from ..errors import InputError
+from ..messages import Argument
 from ..results.record import DesignRecord
 from .arguments import checked_level
+from .effect_ratio import average_effect
 from .effect_set import EffectSet, shape_notes
 from .inversion import KEPT, TOO_HIGH, TOO_LOW, EffectLine
 from .null import P_VALUE_ROUNDING, ROUGHLY_NORMAL, method_for_search, null_by
 from .observations import Variables
-from .prepared import PreparedTest, TestOptions
+from .prepared import NO_COMMON_SHIFT, PreparedTest, TestOptions
 from .result import METHOD_NAMES
 from .scores import is_ranks
 from .statistic import Statistic
@@ -30,6 +33,7 @@ class ConfidenceSet(EffectSet):
 
     ``intervals`` is the set, as pandas Intervals from left to right. ``lower`` and ``upper`` enclose it,
     and are NaN if it is empty. ``exhaustive`` says whether every effect that changes a rank was tried.
+    The effect is the average one, unless ``constant_effect`` is true.
     """
 
     outcome: str
@@ -43,33 +47,69 @@ class ConfidenceSet(EffectSet):
     exhaustive: bool
     n_units: int
     n_sets: int
-    notes: tuple[str, ...]
-    _n_warnings: int = 0
+    constant_effect: bool
 
     def to_series(self) -> pd.Series:
         """The figures as one labelled row."""
         answer = ("outcome", "treatment", "estimate", "lower", "upper", "shape", "level", "alternative")
-        search = ("method", "draws", "exhaustive", "n_units", "n_sets")
+        search = ("method", "draws", "exhaustive", "n_units", "n_sets", "constant_effect")
         return pd.Series({name: getattr(self, name) for name in answer + search})
 
     def _facts(self) -> tuple[str, dict[str, str]]:
-        method = METHOD_NAMES[self.method]
+        method = METHOD_NAMES[self.method] if self.constant_effect else "t over the sets"
         if self.draws:
             method += f", {self.draws:,} draws"
+        title = f"{'Constant' if self.constant_effect else 'Average'} effect of {self.treatment}"
         return (
-            f"Effect of {self.treatment} on {self.outcome}: {self.n_units:,} units in {self.n_sets:,} sets",
+            f"{title} on {self.outcome}: {self.n_units:,} units in {self.n_sets:,} sets",
             self._set_facts() | {"inverted test": f"{self.alternative}, {method}"},
         )
 
 
 def confidence_set(
-    design: DesignRecord, variables: Variables, options: TestOptions, level: float
+    design: DesignRecord,
+    variables: Variables,
+    options: TestOptions,
+    level: float,
+    constant_effect: bool | None,
 ) -> ConfidenceSet:
     """The work of `Design.confidence_set`, which describes the arguments."""
     options.check_choices()
     level = checked_level(level)
-    test = PreparedTest(design, variables, options, "confidence_set")
-    given = test.given
+    needs_permutations = options.method in ("exact", "monte_carlo") or not (
+        is_ranks(options.dose_scores) and is_ranks(options.outcome_scores)
+    )
+    if constant_effect is not None and not truth("constant_effect", constant_effect) and needs_permutations:
+        raise InputError(
+            "Scores, and the exact and Monte Carlo methods, apply only to a constant effect. Leave them out."
+        )
+    if not (constant_effect or needs_permutations):
+        return _for_the_average(design, variables, options, level)
+    test = PreparedTest(design, variables, options)
+    if test.is_tied and not constant_effect:
+        insisting = Argument("constant_effect=True")
+        raise InputError(NO_COMMON_SHIFT, " To invert the randomization test even so, give ", insisting, ".")
+    return _for_a_constant(test, level)
+
+
+def _for_the_average(
+    design: DesignRecord, variables: Variables, options: TestOptions, level: float
+) -> ConfidenceSet:
+    found = average_effect(
+        design, variables, options.covariates, options.expand, None, None, level, 0.0, options.alternative
+    )
+    shared = ("outcome", "treatment", "estimate", "level", "alternative", "intervals", "n_units", "n_sets")
+    return ConfidenceSet(
+        **{name: getattr(found, name) for name in (*shared, "notes", "_scope")},
+        method="normal",
+        draws=None,
+        exhaustive=True,
+        constant_effect=False,
+    )
+
+
+def _for_a_constant(test: PreparedTest, level: float) -> ConfidenceSet:
+    given, options = test.given, test.options
     if not test.treatment_varies:
         raise InputError(
             f"{given.treatment_name!r} varies within no matched set, so its effect has no estimate."
@@ -82,7 +122,8 @@ def confidence_set(
 
     notes += shape_notes(intervals, options.alternative)
     notes += _estimate_notes(crossings)
-    warnings = test.tie_notes(only_zero=False)
+    if test.is_tied:
+        notes.append(NO_COMMON_SHIFT)
     if method == "normal" and not all(statistic.nearly_normal for statistic in typical):
         notes.append(ROUGHLY_NORMAL)
     return ConfidenceSet(
@@ -97,8 +138,9 @@ def confidence_set(
         exhaustive=line.exhaustive,
         n_units=len(given.units),
         n_sets=len(given.sets),
-        notes=(*warnings, *notes),
-        _n_warnings=len(warnings),
+        constant_effect=True,
+        notes=tuple(notes),
+        _scope=test.scope,
     )
 
 

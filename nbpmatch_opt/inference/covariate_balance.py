@@ -2,6 +2,8 @@
 
 With set means removed, let b be the vector of Σ dose × covariate, and W its exact covariance when doses are
 permuted within sets. The statistic is bᵀW⁺b, which with many sets is χ² on the rank of W.
+As that rank nears the degrees of freedom within sets, every permutation gives the same bᵀW⁺b. With so many
+covariates the statistic is instead the sum of their z², which needs no inverse.
 """
 
 from __future__ import annotations
@@ -18,15 +20,15 @@ from ..diagnostics.high_low import require_sets
 from ..diagnostics.thresholds import MIN_BALANCE_P
 from ..errors import InputError, listed
 from ..io.columns import indicators
-from ..messages import Argument, Message
 from ..problem.expansion import second_order_terms, squares_of
 from ..results.record import DesignRecord
-from ..results.table import with_notes
+from ..results.table import p_value_text, with_notes
 from .null import FEWEST_DRAWS
-from .result import Result
+from .result import Result, Scope
 from .statistic import Sets
 
 _SETS_FOR_CHI_SQUARE = 10  # With fewer sets than this for each degree of freedom, doses are permuted.
+_SHARE_INVERTED = 0.5  # of the degrees of freedom within sets
 _MOST_DRAWS = 9_999  # enough for a p-value of 0.0001
 _SHUFFLED_UNITS = 2_000_000  # draws × units: what is quick, and what is held at once
 _MOST_TERMS, _MOST_CELLS = 2_500, 50_000_000  # Beyond these W is slow to factor, or the terms fill memory.
@@ -50,7 +52,10 @@ class BalanceTest(Result):
     n_units: int
     n_sets: int
     table: pd.DataFrame
-    notes: tuple[str, ...]
+
+    def _p_value_in_words(self, digits: int) -> str:
+        text = p_value_text(self.p_value, 0.0 if self.draws is None else 1 / (1 + self.draws), digits)
+        return f"p {text}" if text.startswith("<") else f"p = {text}"
 
     def _facts(self) -> tuple[str, dict[str, str]]:
         z = self.table["z"]
@@ -58,7 +63,7 @@ class BalanceTest(Result):
         return f"Balance test: {self.n_units:,} units in {self.n_sets:,} sets", {
             "null": "within sets, doses are assigned without regard to the covariates",
             "statistic": f"{self.statistic:.4g} on {self.degrees_of_freedom:,} degrees of freedom",
-            "p-value": f"{self.p_value:.4g}",
+            "p-value": self._p_value_in_words(4).removeprefix("p ").removeprefix("= "),
             "method": "chi-square" if self.draws is None else f"Monte Carlo, {self.draws:,} draws",
             "largest z": ", ".join(f"{name} {value:.2f}" for name, value in worst.items()),
         }
@@ -113,6 +118,9 @@ def _test(design: DesignRecord, names: list[str], terms: Floats, seed: int, note
     z[varies] = dose @ terms
     whitening = _whitening(root.T @ root)
     rank = whitening.shape[1]
+    if rank > _SHARE_INVERTED * np.sum(sets.sizes[dose_variance > 0] - 1):
+        whitening = np.eye(len(whitening))
+        notes.append("The covariates are many for the sets, so the statistic is the sum of their z².")
     statistic = float(np.sum((z[varies] @ whitening) ** 2))
 
     draws = None
@@ -132,8 +140,7 @@ def _test(design: DesignRecord, names: list[str], terms: Floats, seed: int, note
     if p_value < MIN_BALANCE_P:
         notes.append(
             "The covariates still move with the dose within sets, which biases an unadjusted test of any "
-            "outcome that they predict. Adjust the test for them with "
-            + Message(Argument("expand=True"), ", or match more closely.")
+            "outcome that they predict. Keep the adjustment that inference makes by default."
         )
     elif forced := forced_balance(design):
         notes.append(forced)
@@ -147,6 +154,7 @@ def _test(design: DesignRecord, names: list[str], terms: Floats, seed: int, note
         n_sets=len(sets),
         table=with_notes(table, ["Each p-value is for one covariate alone, from the normal law."]),
         notes=tuple(notes),
+        _scope=Scope(design._fingerprint),
     )
 
 

@@ -16,14 +16,20 @@ import pandas as pd
 from ..arguments import choice
 from ..arrays import Bools, Floats
 from ..errors import InputError
+from ..messages import Argument
 from ..results.record import DesignRecord
-from .adjustment import Covariates, observe_adjusted
+from ..results.table import p_value_text
+from .adjustment import WithinSetFit, adjusted
 from .arguments import checked_effect, checked_level
+from .covariate_model import CovariateModel, Covariates, observe_with_model
 from .effect_set import EffectSet, interval_between, shape_notes
 from .null import ALTERNATIVES, FEW_SETS, p_value_from_tails
 from .observations import Observations, Variables
+from .result import Scope, population
+from .two_doses import ESTIMANDS, target_weights, two_dose_contrasts
 
 CONTRASTS = ("slope", "sign")
+WHOSE_TREATMENT_CHANGES = "; among them, those whose treatment the dose changes"
 
 _HEAVY_SET = 0.25  # of the weight: one set with more keeps t from Student's law
 _CANCELLED = 1e-13  # of the terms' size: a smaller sum or difference of contrasts is rounding
@@ -36,6 +42,7 @@ class AverageEffect(EffectSet):
     outcome: str
     treatment: str
     contrast: str
+    estimand: str | None
     estimate: float
     level: float
     intervals: tuple[pd.Interval, ...]
@@ -45,19 +52,20 @@ class AverageEffect(EffectSet):
     p_value: float
     n_units: int
     n_sets: int
-    notes: tuple[str, ...]
 
     def to_series(self) -> pd.Series:
         """The figures as one labelled row."""
         answer = ("outcome", "treatment", "contrast", "estimate", "lower", "upper", "shape", "level")
-        of_test = ("effect", "alternative", "statistic", "p_value", "n_units", "n_sets")
+        of_test = ("effect", "alternative", "statistic", "p_value", "n_units", "n_sets", "estimand")
         return pd.Series({name: getattr(self, name) for name in answer + of_test})
 
     def _facts(self) -> tuple[str, dict[str, str]]:
         title = f"Average effect of {self.treatment} on {self.outcome}"
+        tested = f"{self.alternative}, for an average effect of {self.effect:g}"
+        method = self.estimand or f"{self.contrast} contrast"
         return f"{title}: {self.n_units:,} units in {self.n_sets:,} sets", self._set_facts() | {
-            "p-value": f"{self.p_value:.4g} ({self.alternative}, for an average effect of {self.effect:g})",
-            "method": f"{self.contrast} contrast; t on {self.n_sets - 1:,} degrees of freedom",
+            "p-value": f"{p_value_text(self.p_value)} ({tested})",
+            "method": f"{method}; t on {self.n_sets - 1:,} degrees of freedom",
         }
 
 
@@ -66,23 +74,31 @@ def average_effect(
     variables: Variables,
     covariates: Covariates,
     expand: bool,
-    contrast: str,
+    contrast: str | None,
+    estimand: str | None,
     level: float,
     effect: float,
     alternative: str,
 ) -> AverageEffect:
     """The work of `Design.average_effect`, which describes the arguments."""
-    choice("contrast", contrast, CONTRASTS)
     choice("alternative", alternative, ALTERNATIVES)
     level, effect = checked_level(level), checked_effect(effect)
-    _, given = observe_adjusted(design, variables, covariates, expand, "average_effect")
+    given, model = observe_with_model(design, variables, covariates, expand)
+    estimand = _estimand(given, contrast, estimand)
+    contrast = contrast or ("sign" if estimand else "slope")
     used = given.sets.varies(given.dose)
     if used.sum() < 2:
         raise InputError(
             f"An average effect needs two or more sets whose doses differ, and this design has {used.sum()}. "
             "Match with a caliper, or use the randomization test."
         )
-    ratio = _EffectRatio(given, used, contrast)
+    given = adjusted(given, model, variables)
+    if estimand:
+        ratio, whom = _two_dose_ratio(design, given, model, used, estimand)
+    else:
+        ratio, whom = _contrast_ratio(design, given, model, used, contrast)
+    if variables.treatment is not None:
+        whom += WHOSE_TREATMENT_CHANGES
     intervals = ratio.confidence_set(level, alternative)
 
     notes = given.notes_with_direction(given.dose, alternative)
@@ -100,6 +116,7 @@ def average_effect(
         outcome=given.outcome_name,
         treatment=given.treatment_name,
         contrast=contrast,
+        estimand=estimand,
         estimate=ratio.estimate,
         level=level,
         intervals=intervals,
@@ -110,22 +127,73 @@ def average_effect(
         n_units=int(given.sets.sizes[used].sum()),
         n_sets=int(used.sum()),
         notes=tuple(notes),
+        _scope=Scope.of(design, model, whom),
     )
 
 
-class _EffectRatio:
+def _estimand(given: Observations, contrast: str | None, estimand: str | None) -> str | None:
+    """None if the sets are weighted by a contrast."""
+    has_two_doses = len(np.unique(given.dose)) == 2
+    if contrast is not None:
+        choice("contrast", contrast, CONTRASTS)
+    if estimand is None:
+        return "ATE" if has_two_doses and contrast is None else None
+    choice("estimand", estimand, ESTIMANDS)
+    if contrast is not None:
+        both = (Argument("estimand="), " and ", Argument("contrast="))
+        raise InputError(*both, " each say how much a set counts. Give one of them.")
+    if not has_two_doses:
+        raise InputError(
+            Argument("estimand="),
+            f" is for a dose with two values, and {given.dose_name!r} has {len(np.unique(given.dose)):,}. "
+            "Leave it out.",
+        )
+    return estimand
+
+
+def _two_dose_ratio(
+    design: DesignRecord, given: Observations, model: CovariateModel, used: Bools, estimand: str
+) -> tuple[EffectRatio, str]:
+    """The ratio, and whom it is about."""
+    target = target_weights(given, used, estimand)
+    outcome, treatment = two_dose_contrasts(given, model, used, target).T
+    which = f" with the higher {given.dose_name}, the exposed" if estimand == "ATT" else ""
+    whom = population(design, given, int(np.count_nonzero(target)), which)
+    return EffectRatio(outcome, treatment, given.sets.sums(target)), whom
+
+
+def _contrast_ratio(
+    design: DesignRecord, given: Observations, model: CovariateModel, used: Bools, contrast: str
+) -> tuple[EffectRatio, str]:
+    """The ratio, and whom it is about."""
+    sets = given.sets
+    deviations = sets.demeaned(given.dose)
+    scale = np.ones(len(sets))
+    if contrast == "sign":
+        np.divide(2 * sets.sizes, sets.sums(abs(deviations)), out=scale, where=used)
+    scores = np.repeat(scale, sets.sizes) * deviations
+    coefficients, within = sets.weighted_deviations(scores, given.weights), WithinSetFit(given, model, scores)
+    outcome, treatment = (
+        sets.sums(coefficients * sets.demeaned(within.residuals(values)))[used]
+        for values in (given.outcome, given.treatment)
+    )
+    whom = population(design, given, int(sets.sizes[used].sum()))
+    weights = sets.sums(coefficients * scores)[used]
+    return EffectRatio(outcome, treatment, weights), whom + wider_sets_count_more(given, contrast)
+
+
+def wider_sets_count_more(given: Observations, contrast: str = "slope") -> str:
+    """The words to follow whom a result is about."""
+    if contrast == "sign" and len(np.unique(given.dose)) == 2:
+        return ""
+    return "; a set counts for more where its doses vary more"
+
+
+class EffectRatio:
     """Each set's contrast in the outcome and in the treatment, and Fieller's set for the ratio of means."""
 
-    def __init__(self, given: Observations, used: Bools, contrast: str) -> None:
-        sets = given.sets
-        deviations = sets.demeaned(given.dose)
-        scale = np.ones(used.sum())
-        if contrast == "sign":
-            scale = 2 * sets.sizes[used] / sets.sums(abs(deviations))[used]
-        coefficients = sets.weighted_deviations(given.dose, given.weights)
-        self.outcome = scale * sets.sums(coefficients * sets.demeaned(given.outcome))[used]
-        self.treatment = scale * sets.sums(coefficients * sets.demeaned(given.treatment))[used]
-        weights = scale**2 * sets.sums(coefficients * deviations)[used]
+    def __init__(self, outcome: Floats, treatment: Floats, weights: Floats) -> None:
+        self.outcome, self.treatment = outcome, treatment
         self.largest_share = float(weights.max() / weights.sum())
         moved = abs(self.treatment.sum()) > _CANCELLED * abs(self.treatment).sum()
         self.estimate = float(self.outcome.sum() / self.treatment.sum()) if moved else math.nan

@@ -6,8 +6,12 @@ import math
 
 import pandas as pd
 
-from .result import UNRELIABLE, Result
+from .result import Result
 
+UNBOUNDED = (
+    "The set is unbounded: the dose moves the treatment too little (a weak instrument), or the sets are too "
+    "few, to rule out effects of any size."
+)
 _MOST_PRINTED = 4  # pieces: more would not fit on a line
 _CLOSED = {(True, True): "both", (True, False): "left", (False, True): "right", (False, False): "neither"}
 
@@ -43,10 +47,9 @@ class EffectSet(Result):
         pieces = [_written(interval) for interval in self.intervals]
         if len(pieces) > _MOST_PRINTED:
             pieces = [*pieces[:2], f"{len(pieces) - 3} more", pieces[-1]]
-        mark = UNRELIABLE if self._n_warnings else ""
         return {
-            "estimate": ("none" if math.isnan(self.estimate) else f"{self.estimate:.4g}") + mark,
-            f"{100 * self.level:g}% confidence set": (" and ".join(pieces) or "empty") + mark,
+            "estimate": "none" if math.isnan(self.estimate) else f"{self.estimate:.4g}",
+            f"{100 * self.level:g}% confidence set": " and ".join(pieces) or "empty",
         }
 
 
@@ -62,10 +65,7 @@ def shape_notes(intervals: tuple[pd.Interval, ...], alternative: str) -> list[st
     # A one-sided set always has one infinite end.
     unbounded = any(infinite_ends) if alternative == "two-sided" else all(infinite_ends)
     if unbounded:
-        notes.append(
-            "The set is unbounded: the dose moves the treatment too little (a weak instrument), or the sets "
-            "are too few, to rule out effects of any size."
-        )
+        notes.append(UNBOUNDED)
     if len(intervals) > 1:
         notes.append(f"The set has {len(intervals)} pieces: the effects between them are rejected.")
     return notes

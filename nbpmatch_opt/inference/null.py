@@ -50,6 +50,11 @@ class NullDistribution:
     def p_value(self, alternative: str) -> float:
         return p_value_from_tails(self.less, self.greater, alternative)
 
+    def floor(self, alternative: str) -> float:
+        """The least p-value that the draws could give, if there are any."""
+        tail = 0.0 if self.draws is None else 1 / (len(self.draws) + 1)
+        return p_value_from_tails(tail, tail, alternative)
+
     def standard_error(self, alternative: str) -> float | None:
         """The p-value's Monte Carlo error, if it has one."""
         if self.draws is None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listed
 from ..io.frames import as_frame
 from ..messages import Argument, Message
-from ..problem.clusters import group_means, undeclared_cluster_notes
+from ..problem.clusters import group_means, undeclared_clusters
 from ..results.record import DesignRecord
 from . import alignment
 from .alignment import Source
@@ -39,6 +40,7 @@ class Variables:
     aggregate: str | None = None
     missing: str = "error"
     cluster_weights: Any = None
+    cluster: bool | None = None
     event: Any = None
 
     @property
@@ -80,6 +82,15 @@ class Observations:
     notes: tuple[str, ...]
     weights: Floats | None = None  # None if the units count equally
 
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom within sets."""
+        return len(self.units) - len(self.sets)
+
+    @cached_property
+    def sets_of_rows(self) -> Sets:
+        return Sets(self.sets.sums(np.bincount(self.rows.place)))
+
     def notes_with_direction(self, dose_scores: Floats, alternative: str) -> list[str]:
         """The notes, and a warning if a one-sided test looks the opposite way to its name."""
         covariance = self.sets.demeaned(dose_scores) @ self.sets.demeaned(self.treatment)
@@ -114,6 +125,8 @@ def observe(design: DesignRecord, variables: Variables, covariates: Sequence[Has
     units = _usable_units(labels, incomplete, variables.missing, notes)
     dose = sample.doses("Inference")[units]
     rows = _rows(tables, units, dose, sample.n)
+    if sample.members is not None:
+        notes.append(f"The units are {len(units):,} clusters, with {len(rows.place):,} rows of outcomes.")
     dose_name = name_of(design.settings.dose, "dose")
     return Observations(
         sets=Sets(np.unique(labels[units], return_counts=True)[1]),
@@ -129,14 +142,6 @@ def observe(design: DesignRecord, variables: Variables, covariates: Sequence[Has
         else name_of(variables.treatment, "treatment"),
         notes=tuple(notes),
     )
-
-
-def cluster_notes(design: DesignRecord, given: Observations) -> list[str]:
-    """That the units are clusters, or that perhaps they should have been."""
-    sample = design.sample
-    if sample.members is None:
-        return undeclared_cluster_notes(sample.data, sample.rows, sample.doses("Inference"))
-    return [f"The units are {len(given.units):,} clusters, with {len(given.rows.place):,} rows of outcomes."]
 
 
 def _rows(tables: list[_Columns], units: Ints, dose: Floats, n_units: int) -> Rows:
@@ -181,6 +186,12 @@ def _check_variables(design: DesignRecord, variables: Variables) -> None:
     if design.sample.dose is None:
         way_out = Message("Match with ", Argument("dose="), ", or give it and these sets to nbp.evaluate.")
         raise InputError("Inference needs doses. ", way_out)
+    if variables.cluster is not None and variables.cluster is not False:
+        raise InputError("Here cluster can only be False. To analyse clusters, give cluster= to the match.")
+    if variables.cluster is None and design.settings.may_hide_clusters:
+        sample = design.sample
+        if reason := undeclared_clusters(sample.data, sample.rows, design.sample.dose):
+            raise InputError(reason)
     if variables.outcome is None:
         raise InputError("Give an outcome: a column name, a Series or an array.")
     if variables.data is None and (variables.id is not None or variables.aggregate is not None):

@@ -8,18 +8,25 @@ from functools import cached_property
 import numpy as np
 
 from ..arguments import choice, whole_number
-from ..arrays import Floats
 from ..errors import InputError
 from ..messages import Argument, Message, Wording
 from ..results.record import DesignRecord
-from .adjustment import Covariates, observe_adjusted
+from .adjustment import WithinSetFit, adjusted
 from .arguments import checked_draws
+from .covariate_model import Covariates, observe_with_model
 from .null import ALTERNATIVES, METHODS
 from .observations import Variables
-from .scores import Scores, adjusted_scores, is_ranks, score
+from .result import Scope, population
+from .scores import Scores, adjusted_scores, is_heavily_tied, is_ranks, is_skewed, score
 from .statistic import Statistic
+from .survival import with_log_rank_scores
 
-_HEAVY_TIES = 0.2  # of all pairs of units: an outcome with up to about five values ties this many
+NO_COMMON_SHIFT = Message(
+    "The outcome is heavily tied, as a binary or graded one is, so no shift of its ranks is common to all "
+    "units. For the average effect and its interval, use ",
+    Wording("average_effect", command="--average-effect"),
+    ".",
+)
 
 
 @dataclass(frozen=True)
@@ -43,8 +50,7 @@ class TestOptions:
 class PreparedTest:
     """The observations, as `given` and `adjusted` for covariates, ready to be tested at any effect."""
 
-    def __init__(self, design: DesignRecord, variables: Variables, options: TestOptions, name: str) -> None:
-        """`name` is that of the method of `Design` which was called."""
+    def __init__(self, design: DesignRecord, variables: Variables, options: TestOptions) -> None:
         self.is_censored = variables.event is not None
         if self.is_censored:
             if not is_ranks(options.outcome_scores):
@@ -55,15 +61,22 @@ class PreparedTest:
         self.options = options
         self.draws = checked_draws(options.draws)
         self.seed = whole_number("seed", options.seed)
-        # A joined table's rows have always been averaged before the fit, and such calls keep their values.
-        average_first = design.sample.members is None and variables.cluster_weights is None
-        self.given, self.adjusted = observe_adjusted(
-            design, variables, options.covariates, options.expand, name, average_first=average_first
-        )
+        given, model = observe_with_model(design, variables, options.covariates, options.expand)
+        self.given = given = with_log_rank_scores(given) if self.is_censored else given
+        self.adjusted = adjusted(given, model, variables)
+        self._has_ranks = is_ranks(options.outcome_scores)
+        if model.is_searched and self._has_ranks and (self.is_tied or is_skewed(given.outcome)):
+            # Such residuals would rank mostly by their fitted values, so the ranks alone are adjusted.
+            self.adjusted = replace(self.adjusted, outcome=given.outcome, treatment=given.treatment)
+        self.dose_scores = score(given.dose, options.dose_scores, "dose_scores")
+        self._within = WithinSetFit(self.adjusted, model, self.dose_scores)
+        self.scope = Scope.of(design, model, population(design, given, len(given.units)))
 
     @cached_property
-    def dose_scores(self) -> Floats:
-        return score(self.adjusted.dose, self.options.dose_scores, "dose_scores")
+    def is_tied(self) -> bool:
+        """Whether no shift common to all units fits the outcome's scores, as none fits a binary outcome."""
+        is_raw = isinstance(self.options.outcome_scores, str) and self.options.outcome_scores == "raw"
+        return not is_raw and is_heavily_tied(self.given.outcome)
 
     @property
     def treatment_varies(self) -> bool:
@@ -81,6 +94,9 @@ class PreparedTest:
             )
         adjusted = self.adjusted
         scores = adjusted_scores(adjusted.outcome, adjusted.treatment, effect, self.options.outcome_scores)
+        scores = self._within.residuals(scores)
+        if self._has_ranks:  # Mid-ranks are halves, whose few sums keep the exact distribution within reach.
+            scores = np.round(2 * scores) / 2
         if adjusted.weights is not None:
             # Σ w (dose - its weighted mean) × score is Σ dose × w (score - its weighted mean).
             scores = adjusted.sets.weighted_deviations(scores, adjusted.weights)
@@ -88,22 +104,3 @@ class PreparedTest:
 
     def opening_notes(self) -> list[str]:
         return self.adjusted.notes_with_direction(self.dose_scores, self.options.alternative)
-
-    def tie_notes(self, *, only_zero: bool) -> list[str]:
-        """A warning for an outcome that no common shift fits. ``only_zero``: no other effect is tested."""
-        counts = np.unique(self.given.outcome, return_counts=True)[1]
-        tied = np.sum(counts * (counts - 1.0)) >= _HEAVY_TIES * counts.sum() * (counts.sum() - 1.0)
-        if not tied or len(counts) == 1 or self.options.outcome_scores == "raw":
-            return []
-        kind = "heavily tied (binary)" if len(counts) == 2 else "heavily tied, as a binary one is"
-        if only_zero:
-            verdict = (
-                "This test of no effect is valid, but a test of any other effect, or a confidence set, is not"
-            )
-        else:
-            verdict = "Its ranks jump at effect 0, so intervals and tests of other effects can miss the truth"
-        return [
-            f"The outcome is {kind}, and no shift common to all units fits it. {verdict}. "
-            "For the average effect and its interval, use "
-            + Message(Wording("average_effect", command="--average-effect"), ".")
-        ]

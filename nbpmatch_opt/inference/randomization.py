@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ..results.record import DesignRecord
+from ..results.table import p_value_text
 from .arguments import checked_effect
 from .null import NO_INFORMATION, ROUGHLY_NORMAL, NullDistribution, null_for_test
 from .observations import Variables
-from .prepared import PreparedTest, TestOptions
+from .prepared import NO_COMMON_SHIFT, PreparedTest, TestOptions
 from .result import METHOD_NAMES, Result
 
 _ROUNDING = 1e-10  # of the statistic's SD: a smaller null mean prints as 0
@@ -33,7 +34,6 @@ class RandomizationTest(Result):
     standard_error: float | None
     n_units: int
     n_sets: int
-    notes: tuple[str, ...]
     _null: NullDistribution = field(compare=False)
 
     @property
@@ -54,7 +54,7 @@ class RandomizationTest(Result):
             "null": f"the effect of {self.treatment} on {self.outcome} is {self.effect:g}",
             "alternative": f"{self.alternative} ({adjusted} {direction} with the dose)",
             "statistic": f"{self.statistic:.7g} (null mean {null_mean:.7g}, SD {self.null_sd:.3g})",
-            "p-value": f"{self.p_value:.4g}",
+            "p-value": p_value_text(self.p_value, self._null.floor(self.alternative)),
             "method": method,
         }
 
@@ -65,7 +65,7 @@ def randomization_test(
     """The work of `Design.test`, which describes the arguments."""
     options.check_choices()
     effect = checked_effect(effect)
-    test = PreparedTest(design, variables, options, "test")
+    test = PreparedTest(design, variables, options)
     notes = test.opening_notes()
     statistic = test.statistic_at(effect)
     null = null_for_test(options.method, statistic, test.draws, test.seed, notes)
@@ -73,7 +73,8 @@ def randomization_test(
         notes.append(NO_INFORMATION)
     elif null.method == "normal" and not statistic.nearly_normal:
         notes.append(ROUGHLY_NORMAL)
-    notes += test.tie_notes(only_zero=effect == 0)
+    if effect and test.is_tied:
+        notes.append(NO_COMMON_SHIFT)
     scale = len(test.given.units) ** 2
     return RandomizationTest(
         outcome=test.given.outcome_name,
@@ -91,4 +92,5 @@ def randomization_test(
         n_sets=len(test.given.sets),
         notes=tuple(notes),
         _null=null,
+        _scope=test.scope,
     )

@@ -2,34 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..arguments import choice, truth
+from ..arguments import choice
 from ..arrays import Floats
-from ..diagnostics.thresholds import WEAK_F
 from ..errors import InputError, listed
 from ..messages import Argument, Message
 from ..results.record import DesignRecord
 from ..results.table import with_notes
-from .adjustment import Covariates, covariate_names, outcome_residuals, terms_of, unadjusted_notes
 from .arguments import checked_level
 from .cluster_weights import cluster_weights
-from .conditional import conditional_fit, informative_strata
-from .least_squares import STANDARD_ERRORS, ClusteredFit, independent_columns, remainder
-from .observations import Observations, Variables, cluster_notes, observe
+from .conditional import Strata, conditional_fit, informative_strata
+from .covariate_model import CovariateModel, Covariates, observe_with_model
+from .effect_ratio import WHOSE_TREATMENT_CHANGES, wider_sets_count_more
+from .effect_set import UNBOUNDED
+from .few_events import bearable, events_of
+from .least_squares import STANDARD_ERRORS, ClusteredFit, centered, fitted, independent_columns, remainder
+from .observations import Observations, Variables, observe
 from .regression_result import FAMILIES, Regression, coefficient_table
+from .result import Scope, population
 from .statistic import Sets
 
-# CR1 errors tend to be too small with few clusters, with one large one, or with a few of high leverage.
-_FEW_CLUSTERS = 30
-_LARGE_SET = 0.2  # of the units
-_FEW_EFFECTIVE = 0.25  # of the sets: fewer effective degrees of freedom mean high leverage
+_FEW_CLUSTERS = 100  # With fewer, uncorrected errors tend to be too small.
 _EVENTS_A_TERM = 10  # the usual rule of thumb, below which a likelihood overstates the ratios
 _TREATMENT, _DOSE, _OUTCOME = -3, -2, -1  # their columns, after the covariates
+_UNCORRECTED = Message(
+    "CR1 errors are too small under a skewed dose, a weak instrument or few sets. The default, ",
+    Argument("standard_errors='CR2'"),
+    ", holds in each case.",
+)
 
 
 class _Fit(NamedTuple):
@@ -41,6 +45,7 @@ class _Fit(NamedTuple):
     freedom: Floats
     standard_errors: str
     first_stage_f: float | None = None
+    inverted: dict[str, float] | None = None  # the effect's `p_value`, `lower` and `upper`, if not Wald's
 
 
 def regress(
@@ -50,28 +55,31 @@ def regress(
     expand: bool,
     family: str,
     level: float,
-    standard_errors: str,
+    standard_errors: str | None,
 ) -> Regression:
     """The work of `Design.regress`, which describes the arguments."""
     _check_family(family, variables, standard_errors)
     level = checked_level(level)
-    given = observe(design, variables, _covariate_names(design, covariates))
-    notes = [*given.notes, *cluster_notes(design, given)]
-    matched = design.sample.row_covariates.columns if covariates is None else ()
-    freedom = len(given.units) - len(given.sets)
-    terms = terms_of(design, given, matched, truth("expand", expand), freedom, notes)
-    if not terms:
-        notes += unadjusted_notes(design, given, "regress")
-    of_fit: list[str] = []
+    given, model = observe_with_model(design, variables, covariates, expand, for_regression=True)
+    notes = list(given.notes)
     if family == "gaussian":
-        fit = _linear_fit(given, terms, variables, standard_errors, of_fit)
+        fit = _linear_fit(given, model, variables, standard_errors or "CR2", level, notes)
+        varies = given.sets.varies(given.dose)
+        whom = population(design, given, int(given.sets.sizes[varies].sum())) + wider_sets_count_more(given)
+        if variables.treatment is not None:
+            whom += WHOSE_TREATMENT_CHANGES
     else:
-        fit = _likelihood_fit(given, terms, family, of_fit)
-    kept = [name for k, name in enumerate(terms) if k in fit.kept]
-    if absorbed := [name for name in terms if name not in kept]:
+        strata = informative_strata(given, family)
+        model = bearable(model, given, strata) if model.is_searched else model
+        fit = _likelihood_fit(given, strata, model, standard_errors, notes)
+        whom = population(design, given, len(given.units)) + ", if the ratio is the same for all"
+    kept = [name for k, name in enumerate(model.terms) if k in fit.kept]
+    if absorbed := [name for name in model.terms if name not in kept]:
         notes.append(f"Left out, as the sets and the other covariates determine them: {listed(absorbed)}.")
     names = pd.Index([given.treatment_name, *kept], name="term")
     table = coefficient_table(names, fit.estimates, fit.covariance, fit.freedom, level, family)
+    for name, value in (fit.inverted or {}).items():
+        table.iloc[0, table.columns.get_loc(name)] = value
     return Regression(
         outcome=given.outcome_name,
         treatment=given.treatment_name,
@@ -85,13 +93,15 @@ def regress(
         family=family,
         table=with_notes(table, []),
         covariance=pd.DataFrame(fit.covariance, names, names),
-        notes=(*notes, *of_fit),
+        notes=tuple(notes),
+        _scope=Scope.of(design, model, whom),
     )
 
 
-def _check_family(family: str, variables: Variables, standard_errors: str) -> None:
+def _check_family(family: str, variables: Variables, standard_errors: str | None) -> None:
     choice("family", family, FAMILIES)
-    choice("standard_errors", standard_errors, STANDARD_ERRORS)
+    if standard_errors is not None:
+        choice("standard_errors", standard_errors, STANDARD_ERRORS)
     if (family == "cox") != (variables.event is not None):
         both = Message(Argument("family='cox'"), " and ", Argument("event="))
         raise InputError(
@@ -100,7 +110,7 @@ def _check_family(family: str, variables: Variables, standard_errors: str) -> No
     for argument, is_given in (
         ("treatment=", variables.treatment is not None),
         ("cluster_weights=", variables.cluster_weights is not None),
-        ("standard_errors=", standard_errors != "CR1"),
+        ("standard_errors='CR2'", standard_errors == "CR2"),
     ):
         if is_given and family != "gaussian":
             raise InputError(
@@ -113,21 +123,25 @@ def _check_family(family: str, variables: Variables, standard_errors: str) -> No
 
 def _linear_fit(
     given: Observations,
-    terms: dict[str, Floats],
+    model: CovariateModel,
     variables: Variables,
     standard_errors: str,
+    level: float,
     notes: list[str],
 ) -> _Fit:
-    rows, sets = given.rows, given.sets
-    columns = np.column_stack([*map(rows.means, terms.values()), given.treatment, given.dose, given.outcome])
+    rows, sets, terms = given.rows, given.sets, list(model.terms.values())
     weights = None
     if variables.cluster_weights is not None:
-        weights = cluster_weights(rows, variables.cluster_weights, outcome_residuals(rows, terms), notes)
-    within = sets.weighted_deviations(columns, weights)
-    if weights is not None:
-        within /= np.sqrt(weights)[:, None]  # Weighted least squares scales each row by its weight's root.
+        residuals = centered(rows.outcome) - (fitted([rows.outcome], terms)[0] if terms else 0.0)
+        weights = cluster_weights(rows, variables.cluster_weights, residuals, notes)
+    roots = 1.0 if weights is None else np.sqrt(weights)  # Weighted least squares scales each row by this.
+    columns = [*map(rows.means, terms), given.treatment, given.dose, given.outcome]
+    within = np.empty((len(given.units), len(columns)), order="F")
+    for place, column in enumerate(columns):
+        within[:, place] = sets.weighted_deviations(column, weights) / roots
     kept = _usable_terms(given, sets, within)
-    regressors, instruments = within[:, [_TREATMENT, *kept]], within[:, [_DOSE, *kept]]
+    instruments = within[:, [_DOSE, *kept]]
+    regressors = instruments if variables.treatment is None else within[:, [_TREATMENT, *kept]]
     try:
         fit = ClusteredFit(sets, within[:, _OUTCOME], regressors, instruments)
     except np.linalg.LinAlgError:
@@ -135,29 +149,59 @@ def _linear_fit(
             f"The dose does not move {given.treatment_name!r} at all, so its effect has no estimate."
         ) from None
 
-    first_stage_f = None
-    if variables.treatment is not None:
-        first_fit = ClusteredFit(sets, within[:, _TREATMENT], instruments, instruments)
-        first_stage_f = first_fit.f_statistic(standard_errors)
-        if first_stage_f < WEAK_F:
-            notes.append(
-                "The instrument is weak, so this interval is unreliable. The inverted test stays valid."
-            )
     freedom = np.full(len(fit.estimates), len(sets) - 1.0)
     if standard_errors == "CR2":
         freedom = np.array([fit.satterthwaite(term) for term in range(len(fit.estimates))])
-    notes += _leverage_notes(fit, sets, standard_errors)
-    return _Fit(kept, fit.estimates, fit.covariance(standard_errors), freedom, standard_errors, first_stage_f)
+    found = _Fit(
+        kept, fit.estimates, model.allowance * fit.covariance(standard_errors), freedom, standard_errors
+    )
+    if standard_errors == "CR1":
+        notes.append(_UNCORRECTED)
+    if variables.treatment is None:
+        return found
+    on_the_dose = ClusteredFit(sets, within[:, _TREATMENT], instruments, instruments)
+    found = found._replace(first_stage_f=on_the_dose.f_statistic(standard_errors) / model.allowance)
+    if standard_errors == "CR1":
+        return found
+    slopes, covariance = on_the_dose.first_term_of(within[:, [_OUTCOME, _TREATMENT]], standard_errors)
+    return found._replace(
+        inverted=_anderson_rubin(slopes, model.allowance * covariance, freedom[0], level, notes)
+    )
 
 
-def _likelihood_fit(given: Observations, terms: dict[str, Floats], family: str, notes: list[str]) -> _Fit:
-    strata, dose = informative_strata(given, family), given.dose[given.rows.place]
+def _anderson_rubin(
+    slopes: Floats, covariance: Floats, freedom: float, level: float, notes: list[str]
+) -> dict[str, float]:
+    """The effects b for which outcome - b × treatment has no slope on the dose, by a t test.
+
+    `slopes` are those of the outcome and the treatment. The set holds however weak the instrument is.
+    """
+    from scipy.special import stdtr, stdtrit
+
+    form = np.outer(slopes, slopes) - stdtrit(freedom, (1 + level) / 2) ** 2 * covariance
+    lower, upper = -np.inf, np.inf
+    if form[1, 1] > 0:
+        reach = np.sqrt(max(form[0, 1] ** 2 - form[0, 0] * form[1, 1], 0.0))
+        lower, upper = (form[0, 1] - reach) / form[1, 1], (form[0, 1] + reach) / form[1, 1]
+    else:
+        notes.append(UNBOUNDED)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        p_value = 2 * stdtr(freedom, -abs(slopes[0]) / np.sqrt(covariance[0, 0]))
+    return {"p_value": p_value, "lower": lower, "upper": upper}
+
+
+def _likelihood_fit(
+    given: Observations, strata: Strata, model: CovariateModel, asked: str | None, notes: list[str]
+) -> _Fit:
+    terms, dose = model.terms, given.dose[given.rows.place]
     within = strata.sets.demeaned(
         np.column_stack([*terms.values(), dose, dose, given.rows.outcome])[strata.rows]
     )
     kept = _usable_terms(given, strata.sets, within)
-    clustered = len(dose) > len(given.units)  # A cluster's rows are not independent, as the model assumes.
-    estimates, covariance, diverges = conditional_fit(strata, within[:, [_DOSE, *kept]], clustered)
+    errors = "model"
+    if asked == "CR3" or len(dose) > len(given.units):  # The model takes a cluster's rows as independent.
+        errors = "CR3" if asked == "CR3" or (asked is None and model.is_searched) else "CR0"
+    estimates, covariance, diverges = conditional_fit(strata, within[:, [_DOSE, *kept]], errors)
     if diverges[0]:
         raise InputError(
             "The dose and the covariates separate the outcomes within sets, so the ratio has no finite "
@@ -170,16 +214,19 @@ def _likelihood_fit(given: Observations, terms: dict[str, Floats], family: str, 
     if diverges.any():
         names = listed(np.array(list(terms), dtype=object)[kept][diverges[1:]])
         notes.append(f"These terms separate the outcomes, and have no finite estimate: {names}.")
-    if min(n_events, len(within) - n_sets) < _EVENTS_A_TERM * len(estimates):
+    if not model.is_searched and events_of(strata) < _EVENTS_A_TERM * len(estimates):
         notes.append(f"Those are few for {len(estimates):,} terms, so the ratio tends to lie too far from 1.")
-    if clustered and n_sets < _FEW_CLUSTERS:
-        notes.append("With few sets, clustered errors tend to be too small.")
-    return _Fit(kept, estimates, covariance, np.full(len(estimates), np.inf), "CR0" if clustered else "model")
+    if errors == "CR0" and n_sets < _FEW_CLUSTERS:
+        notes.append(
+            Message("With few sets CR0 errors are too small. Use ", Argument("standard_errors='CR3'"), ".")
+        )
+    freedom = np.full(len(estimates), n_sets - 1.0 if errors == "CR3" else np.inf)
+    return _Fit(kept, estimates, covariance, freedom, errors)
 
 
 def _usable_terms(given: Observations, sets: Sets, within: Floats) -> list[int]:
     """The covariates' independent columns, provided that they leave the effect and its error estimable."""
-    kept, basis = independent_columns(within[:, :_TREATMENT])
+    kept, basis = independent_columns(within.T[:_TREATMENT])
     for column, name in ((_DOSE, given.dose_name), (_TREATMENT, given.treatment_name)):
         if remainder(within[:, column], basis) is None:
             raise InputError(
@@ -204,35 +251,10 @@ class FirstStage(NamedTuple):
 
 
 def first_stage(design: DesignRecord, treatment: Any) -> FirstStage:
-    # Zeros stand in for the outcome, which tuning must not read.
-    given = observe(design, Variables(np.zeros(len(design.sample.data)), treatment, missing="drop"))
+    outcome = np.zeros(len(design.sample.data))  # Tuning must not read the real one.
+    given = observe(design, Variables(outcome, treatment, missing="drop", cluster=False))
     dose = given.sets.demeaned(given.dose[:, None])
     if len(given.sets) < 2 or not dose.any():
         return FirstStage(np.nan, np.nan, given.notes)
     fit = ClusteredFit(given.sets, given.sets.demeaned(given.treatment), dose, dose)
-    return FirstStage(float(fit.estimates[0]), fit.f_statistic("CR1"), given.notes)
-
-
-def _covariate_names(design: DesignRecord, covariates: Covariates) -> tuple[Hashable, ...]:
-    """The columns to look up: by default none, unless the design was saved without its covariates."""
-    if covariates is None:
-        return () if design.sample.covariates.shape[1] else tuple(design.settings.covariates or ())
-    return covariate_names(covariates)
-
-
-def _leverage_notes(fit: ClusteredFit, sets: Sets, kind: str) -> list[str]:
-    if kind != "CR1":
-        return []
-    advice = Message("Use ", Argument("standard_errors='CR2'"), ".")
-    if len(sets) < _FEW_CLUSTERS or sets.sizes.max() > _LARGE_SET * sets.sizes.sum():
-        return [
-            "With few sets, or one that holds many of the units, clustered errors tend to be too small. "
-            + advice
-        ]
-    freedom = fit.satterthwaite(0)
-    if freedom < min(_FEW_CLUSTERS, _FEW_EFFECTIVE * len(sets)):
-        return [
-            f"A few sets have high leverage, as under a skewed dose: the {len(sets):,} sets give only "
-            f"{freedom:.1f} effective degrees of freedom, so this interval tends to be too short. " + advice
-        ]
-    return []
+    return FirstStage(float(fit.estimates[0]), fit.f_statistic("CR2"), given.notes)

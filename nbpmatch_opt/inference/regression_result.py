@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..errors import listed
+from ..results.table import p_value_text, ratio_text
 from .result import Result
 
 # Each family's title, and its name for the exponential of a coefficient.
@@ -43,7 +43,6 @@ class Regression(Result):
     family: str
     table: pd.DataFrame
     covariance: pd.DataFrame
-    notes: tuple[str, ...]
     ratio: float | None = None
     ratio_lower: float | None = None
     ratio_upper: float | None = None
@@ -60,19 +59,21 @@ class Regression(Result):
             facts |= {
                 "estimate": coefficient,
                 interval: f"[{self.lower:.4g}, {self.upper:.4g}]",
-                "p-value": f"{self.p_value:.4g}",
+                "p-value": p_value_text(self.p_value),
                 "errors": f"{self.standard_errors}; t on {self.degrees_of_freedom:,.5g} degrees of freedom",
             }
         else:
+            value, lower, upper = map(ratio_text, self.table.iloc[0][["ratio", "ratio_lower", "ratio_upper"]])
             facts |= {
-                ratio: f"{self.ratio:.4g} for each unit of {self.treatment}",
-                interval: f"[{self.ratio_lower:.4g}, {self.ratio_upper:.4g}]",
-                "p-value": f"{self.p_value:.4g}",
+                ratio: f"{value} for each unit of {self.treatment}",
+                interval: f"[{lower}, {upper}]",
+                "p-value": p_value_text(self.p_value),
                 "coefficient": coefficient,
             }
-        facts["adjusted for"] = listed(self.table.index[1:], 4) or "the sets alone"
         if self.first_stage_f is not None:
             facts["instrument"] = f"the dose; first-stage F {self.first_stage_f:.4g}"
+            if self.standard_errors != "CR1":
+                facts[interval] += " (Anderson and Rubin's, which holds for a weak instrument)"
         return f"{title}: {self.n_units:,} units in {self.n_sets:,} sets", facts
 
 

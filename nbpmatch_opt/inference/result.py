@@ -1,22 +1,62 @@
-"""How the results of inference print: one list of facts feeds both the terminal and the notebook."""
+"""What every result of inference has, and how it prints: one list of facts feeds text and HTML."""
 
 from __future__ import annotations
 
 import html
 import textwrap
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 
 import pandas as pd
 
-UNRELIABLE = " (unreliable: see the warning)"
+from ..results.record import DesignRecord
+from .covariate_model import CovariateModel
+from .observations import Observations
+
 METHOD_NAMES = {"exact": "exact", "monte_carlo": "Monte Carlo", "normal": "normal approximation"}
+_WIDTH = 100  # characters
 
 
+@dataclass(frozen=True)
+class Scope:
+    """Which design a result is of, whom it is about, and what it is adjusted for."""
+
+    design: str  # its fingerprint
+    population: str = ""
+    terms: tuple[str, ...] = ()
+    facts: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, design: DesignRecord, model: CovariateModel, population: str) -> Scope:
+        facts = {"about": population, "adjusted for": model.in_words}
+        if model.is_searched:
+            facts["chosen terms"] = "; ".join(model.chosen) or "none"
+        return cls(design._fingerprint, population, tuple(model.terms), facts)
+
+
+def population(design: DesignRecord, given: Observations, count: int, which: str = "") -> str:
+    """Whom a result is about, if it rests on `count` of the analysed units. `which` tells them apart."""
+    noun = "clusters" if len(given.rows.place) > len(given.units) else "units"
+    whom = f"the {count:,} matched {noun}{which}"
+    return whom if count == design.n_units else f"{whom}, of {design.n_units:,} in all"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class Result(ABC):
     """A dataclass of figures that prints as labelled lines, with its notes below."""
 
-    notes: tuple[str, ...]
-    _n_warnings = 0  # The first notes print above the figures, since they put those in doubt.
+    notes: tuple[str, ...] = field(kw_only=True)
+    _scope: Scope = field(kw_only=True, compare=False)
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The terms that the result is adjusted for, in words."""
+        return self._scope.terms
+
+    @property
+    def population(self) -> str:
+        """Whom the result is about, in words."""
+        return self._scope.population
 
     @abstractmethod
     def _facts(self) -> tuple[str, dict[str, str]]:
@@ -24,44 +64,42 @@ class Result(ABC):
 
     def to_series(self) -> pd.Series:
         """The figures, without any table, as one labelled row."""
-        left_out = ("notes", "table", "covariance", "_null", "_n_warnings")
+        left_out = ("notes", "table", "covariance", "_null", "_scope")
         return pd.Series({name: value for name, value in vars(self).items() if name not in left_out})
 
     def __repr__(self) -> str:
-        title, facts = self._facts()
+        title, facts = facts_of(self)
         width = max(map(len, facts))
-        warnings, notes = split_notes(self)
-        return "\n".join(
-            [
-                *(textwrap.fill(f"Warning: {text}", 100, subsequent_indent="  ") for text in warnings),
-                title,
-                *(f"  {label:<{width}}  {text}" for label, text in facts.items()),
-                *(textwrap.fill(f"Note: {text}", 100, subsequent_indent="  ") for text in notes),
-            ]
-        )
+        lines = [title]
+        for label, text in facts.items():
+            start = f"  {label:<{width}}  "
+            if label in self._scope.facts:  # The figures stay on one line each.
+                text = ("\n" + " " * len(start)).join(textwrap.wrap(text, _WIDTH - len(start)))
+            lines.append(start + text)
+        lines += [textwrap.fill(f"Note: {text}", _WIDTH, subsequent_indent="  ") for text in self.notes]
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        title, facts = self._facts()
+        title, facts = facts_of(self)
         left = 'style="text-align: left"'
         rows = "".join(
             f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(text)}</td></tr>"
             for label, text in facts.items()
         )
-        warnings, notes = split_notes(self)
-        above = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in warnings)
-        below = "".join(f"<p><small>{html.escape(text)}</small></p>" for text in notes)
+        notes = "".join(f"<p><small>{html.escape(text)}</small></p>" for text in self.notes)
         # The classes stop notebooks from typesetting what lies between two dollar signs.
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore">{above}<p><b>{html.escape(title)}</b></p>'
-            f"<table>{rows}</table>{below}</div>"
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(title)}</b></p>'
+            f"<table>{rows}</table>{notes}</div>"
         )
 
 
-def split_notes(result: Result) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The warnings, and the other notes."""
-    return result.notes[: result._n_warnings], result.notes[result._n_warnings :]
-
-
 def facts_of(result: Result) -> tuple[str, dict[str, str]]:
-    """A result's title and labelled lines, for the report."""
-    return result._facts()
+    """A result's title and labelled lines."""
+    title, facts = result._facts()
+    return title, facts | result._scope.facts
+
+
+def is_of(result: Result, design: DesignRecord) -> bool:
+    """Whether the result came from these sets and doses."""
+    return result._scope.design == design._fingerprint

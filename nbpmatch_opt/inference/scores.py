@@ -13,6 +13,8 @@ from ..errors import InputError
 Scores = str | Callable[[Floats], Any]
 
 _TIED = 16 * np.finfo(float).eps  # of the terms' size: what a few operations on them can lose
+_LIKE_RANKS = 0.9  # a correlation: normal values have 0.98 with their ranks, and exponential ones 0.87
+_HEAVY_TIES = (0.05, 0.2)  # of all pairs of units: as many as about twenty values tie, and as about five do
 
 
 def score(values: Floats, scores: Scores, argument: str, magnitude: Floats | None = None) -> Floats:
@@ -37,6 +39,18 @@ def adjusted_scores(outcome: Floats, treatment: Floats, effect: float, scores: S
         order, edges = _ties(adjusted, magnitude)
         adjusted[order] = np.repeat(adjusted[order[edges[:-1]]], np.diff(edges))
     return score(adjusted, scores, "outcome_scores", magnitude)
+
+
+def is_skewed(values: Floats) -> bool:
+    """Whether a few far values, or many tied ones, make the ranks differ much from the values."""
+    return bool(np.ptp(values)) and np.corrcoef(values, score(values, "rank", ""))[0, 1] < _LIKE_RANKS
+
+
+def is_heavily_tied(values: Floats) -> bool:
+    """Whether ranks jump at effect 0 by more than their noise. In a larger study fewer ties do that."""
+    counts, n = np.unique(values, return_counts=True)[1], len(values)
+    share = np.sum(counts * (counts - 1.0)) / (n * (n - 1.0))
+    return len(counts) > 1 and share >= np.clip(n**-0.5, *_HEAVY_TIES)
 
 
 def is_ranks(scores: Scores) -> bool:

@@ -33,12 +33,16 @@ def times_and_events(given: Observations) -> tuple[Floats, Floats]:
     return times, events
 
 
-def with_log_rank_scores(given: Observations) -> Observations:
-    """Each time replaced by its Nelson-Aalen cumulative hazard less its event, which rises with survival."""
+def log_rank_scores(given: Observations) -> Floats:
+    """By row, the Nelson-Aalen cumulative hazard at its time less its event, which rises with survival."""
     times, events = times_and_events(given)
     _, moment, leaving = np.unique(times, return_inverse=True, return_counts=True)
     at_risk = leaving[::-1].cumsum()[::-1]
-    scores = np.cumsum(np.bincount(moment, events) / at_risk)[moment] - events
+    return np.cumsum(np.bincount(moment, events) / at_risk)[moment] - events
+
+
+def with_log_rank_scores(given: Observations) -> Observations:
+    scores, events = log_rank_scores(given), times_and_events(given)[1]
     note = (
         f"The outcome is scored by log ranks, with {events.sum():,.0f} events: a higher score is a longer "
         "time to the event. This assumes that censoring does not depend on the dose."

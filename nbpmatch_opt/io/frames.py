@@ -82,19 +82,17 @@ def suggestion(name: Hashable, columns: Iterable[Hashable]) -> str:
     return f"The columns are {listed(spellings.values(), 30)}."
 
 
-def realignment_notes(series: pd.Series, taken: Ints, role: str) -> list[str]:
-    """A note if a Series looks positional but its labels moved it. Row k got the value at `taken[k]`.
+def require_clear_alignment(series: pd.Series, taken: Ints, role: str) -> None:
+    """Refuse a Series that looks positional but whose labels would move it. Row k would get `taken[k]`.
 
     `reset_index(drop=True)` leaves labels that mean nothing, and that cannot be told from ones that do.
     """
     n = len(taken)
     if series.index.name is not None or not series.index.equals(pd.RangeIndex(n)):
-        return []
-    moved = np.count_nonzero(taken != np.arange(n))
-    if not moved:
-        return []
-    return [
-        f"The Series given as {role} has the plain index 0 to {n - 1}, and the table is in another order. It "
-        f"was aligned by label, which differs from its position in {moved:,} of {n:,} rows. To go by "
-        "position, pass its .to_numpy()."
-    ]
+        return
+    if moved := np.count_nonzero(taken != np.arange(n)):
+        raise InputError(
+            f"The Series given as {role} has the plain index 0 to {n - 1}, and the table is in another "
+            f"order, so its labels and its positions disagree in {moved:,} of {n:,} rows. To go by position, "
+            "pass its .to_numpy(). To go by label, name its index, as with .rename_axis('row')."
+        )

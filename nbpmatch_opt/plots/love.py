@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arguments import choice, number, whole_number
-from ..diagnostics.balance import balance_on, is_by_row, require_view
+from ..diagnostics.balance import balance_on, is_by_row, require_view, view_named
 from ..diagnostics.balance_columns import Names, chosen_columns, first_of_two_levels, read_columns
 from ..diagnostics.labels import Labeller, Labels
 from ..diagnostics.side_by_side import named_designs
@@ -33,7 +33,7 @@ def love(
     design: DesignRecord | Mapping[Any, DesignRecord],
     *,
     ax: Axes | None = None,
-    view: str = "auto",
+    view: str = "weighted",
     covariates: Names = None,
     by: str = "cluster",
     labels: Labels = None,
@@ -50,9 +50,8 @@ def love(
     ax
         The axes to draw on. By default, those of a new figure.
     view
-        "after", "weighted", "comparisons" or "slope", as in `Design.balance`. "auto" is "weighted" where
-        lopsided sets make "after" mislead. "slope" draws slopes on the dose, overall and within sets, in
-        place of differences. The axis label states the choice.
+        "weighted", "after", "comparisons" or "slope", as in `Design.balance`. "slope" draws slopes on the
+        dose, overall and within sets, in place of differences. The axis label states the view.
     covariates, by
         As in `Design.balance`.
     labels
@@ -69,7 +68,7 @@ def love(
     >>> design = nbp.match(nbp.datasets.hospitals().head(80), "preference", ["beds", "nurses"])
     >>> nbp.plots.love(design).figure.savefig("love.png")
     """
-    choice("view", view, ("auto", *_VIEWS))
+    view = view_named(view, _VIEWS)
     choice("binary", binary, ("both", "once"))
     threshold = None if threshold is None else number("threshold", threshold)
     max_rows = whole_number("max_rows", max_rows, least=1)
@@ -82,11 +81,6 @@ def love(
     if binary == "once":
         mirrored = first_of_two_levels(first, read_columns(first, columns, by_row=by_row))
         tables = {name: table.drop(mirrored, errors="ignore") for name, table in tables.items()}
-    why = ""
-    if view == "auto":
-        view = "after"
-        if any(table.attrs["view"] == "weighted" for table in tables.values()):
-            view, why = "weighted", " as sets are lopsided"
     measure = "Standardized difference, high minus low dose"
     unmatched, matched = ("before", "std_diff"), (view, "std_diff")
     if view == "slope":
@@ -118,6 +112,6 @@ def love(
     cut = ""
     if len(rows) < len(before):
         cut = f"\nThe {len(rows):,} least balanced after matching, of {len(before):,}"
-    ax.set_xlabel(f"{measure}\n(after: {_VIEWS[view]}{why}){cut}")
+    ax.set_xlabel(f"{measure}\n(after: {_VIEWS[view]}){cut}")
     add_legend(ax, handles, ["Before matching", *tables])
     return ax

@@ -10,7 +10,6 @@ import pandas as pd
 from ..arguments import choice
 from ..errors import InputError
 from ..inference import Sensitivity
-from ..inference.result import split_notes
 from .drawing import COLORS, GUIDE, LITERAL, add_legend, axes_or_new, label
 
 if TYPE_CHECKING:
@@ -36,7 +35,7 @@ def sensitivity(result: Sensitivity, *, ax: Axes | None = None, show: str = "p_v
         )
     choice("show", show, ("p_value", "interval"))
     if show == "interval" and result.interval_method is None:
-        raise InputError("A censored outcome has no intervals to draw. Leave out show='interval'.")
+        raise InputError("A censored or heavily tied outcome has no intervals. Leave out show='interval'.")
     table, marks = result.table.sort_index(), {}
     ax = axes_or_new(ax, (6.4, 3.8))
     if show == "p_value":
@@ -53,10 +52,7 @@ def sensitivity(result: Sensitivity, *, ax: Axes | None = None, show: str = "p_v
     if 1 < result.sensitivity_value <= 2 * table.index.max():
         handles.append(ax.axvline(result.sensitivity_value, color=COLORS[1]))
         names.append(f"Sensitivity value {result.sensitivity_value:.3g}")
-    xlabel = f"Hidden bias Γ, for a gap in dose of {result.per:.3g}"
-    if show == "interval" and split_notes(result)[0]:
-        xlabel += "\nUnreliable: the outcome is heavily tied. Use the average effect."
-    ax.set_xlabel(xlabel)
+    ax.set_xlabel(f"Hidden bias Γ, for a gap in dose of {result.per:.3g}")
     add_legend(ax, handles, names)
     return ax
 

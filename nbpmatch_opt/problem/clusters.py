@@ -12,7 +12,7 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..errors import listed
 from ..io.columns import fill_gaps
-from ..messages import Argument, Message
+from ..messages import Argument, Message, Wording
 
 _FEWEST_CLUSTERS = 4  # A column with fewer levels is more likely the dose in words.
 _FIRST_ROWS = 2_000  # Nearly every column is ruled out by these alone.
@@ -80,10 +80,10 @@ def unit_covariates(
     return by_unit, stands_for, replace(members, covariates=covariates)
 
 
-def undeclared_cluster_notes(data: pd.DataFrame, rows: Ints, dose: Floats) -> list[str]:
-    """A note if the dose of these rows, which ascends, is constant within the levels of other columns."""
+def undeclared_clusters(data: pd.DataFrame, rows: Ints, dose: Floats) -> Message | None:
+    """Why these rows cannot be analysed one by one, if their dose, which ascends, belongs to groups."""
     if 2 * np.count_nonzero(np.diff(dose)) >= len(dose) or dose[0] == dose[-1]:
-        return []
+        return None
     some = np.sort(np.random.default_rng(0).permutation(len(rows))[:_FIRST_ROWS])
     found, data = {}, pd.DataFrame(data)  # without `attrs`, which pandas would copy for every column
     for name, values in data.items():
@@ -92,18 +92,18 @@ def undeclared_cluster_notes(data: pd.DataFrame, rows: Ints, dose: Floats) -> li
             if levels is not None and _look_like_clusters(levels, values.iloc[rows], dose):
                 found[name] = (int(levels.max()) + 1, values.dtype.kind != "f")
     if not found:
-        return []
+        return None
     name, *others = sorted(found, key=found.__getitem__, reverse=True)
     also = f", as it is within those of {listed(others, 3)}" if others else ""
-    return [
-        Message(
-            f"The dose is constant within each of the {found[name][0]:,} levels of {name!r}{also}. If the "
-            "dose was given to those groups and not to single rows, inference on rows rejects far too "
-            "often. Match the groups, with ",
-            Argument(f"cluster={name!r}"),
-            ".",
-        )
-    ]
+    return Message(
+        f"The dose is constant within each of the {found[name][0]:,} levels of {name!r}{also}. If the dose "
+        "was given to those groups, inference on rows would reject far too often, so it is refused. Match "
+        "the groups with ",
+        Argument(f"cluster={name!r}"),
+        ", or say that each row got its own dose with ",
+        Wording("cluster=False", command="--no-cluster"),
+        ".",
+    )
 
 
 def _levels_that_fix(values: pd.Series, dose: Floats) -> Ints | None:

@@ -17,7 +17,7 @@ from ..arrays import Bools, Ints
 from ..errors import InputError
 from ..io.frames import as_names
 from ..messages import Argument
-from .rules import LARGEST_LISTED, Limit, Row, Rules, SetTest
+from .rules import LARGEST_LISTED, Limit, Per, Row, Rules, SetTest, View
 from .sample import Sample
 from .stars import Stars
 from .traits import traits_of
@@ -148,8 +148,8 @@ class Constraint(ABC):
         return None
 
 
-def rules_of(constraints: Iterable[Constraint], sample: Sample) -> Rules:
-    """What the constraints add up to."""
+def rules_of(constraints: Iterable[Constraint], sample: Sample, doses_differ: bool) -> Rules:
+    """What the constraints add up to. `doses_differ` says that no two equal doses may be compared."""
     rules = Rules()
     for place, constraint in enumerate(constraints):
         rows_before, tests_before = len(rules.rows), len(rules.allowed)
@@ -167,7 +167,18 @@ def rules_of(constraints: Iterable[Constraint], sample: Sample) -> Rules:
     if rules.max_size == 2:  # a rule on pairs only removes comparisons, so a matching can hold it
         rules.allowed += [partial(_allows_pairs, test) for test in rules.allowed_sets]
         rules.allowed_sets = []
+        if doses_differ:
+            rules.rows = list(map(_over_comparisons, rules.rows))
     return rules
+
+
+def _over_comparisons(row: Row) -> Row:
+    """For pairs of unequal doses the weighted view is that over comparisons, whose search is quicker."""
+    if row.set_sum is None or row.set_sum.view is not View.WEIGHTED:
+        return row
+    # A pair weighs 2, and saved prices are on that scale.
+    limit = replace(row.limit, per=Per.COMPARISON, scale=2 * row.limit.scale)
+    return replace(row.over_comparisons(-row.per_mass, scale=2), limit=limit)
 
 
 def _allows_pairs(test: SetTest, i: Ints, j: Ints) -> Bools:

@@ -33,8 +33,7 @@ def second_order_terms(
     if wanted > most:
         notes.append(
             f"The covariates' squares are used, but not their products: those would make {wanted:,} terms, "
-            f"and these data have room for {most:,}. Interactions can still cause bias; with fewer "
-            "covariates they would be covered."
+            f"and these data have room for {most:,}."
         )
         return terms
     for one, other in pairs:

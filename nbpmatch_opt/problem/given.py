@@ -12,7 +12,7 @@ from ..arrays import Ints
 from ..errors import InputError, listed
 from ..io.columns import rank_if_ordered, read_covariates, read_dose, read_ids
 from ..io.conversion import reading_notes
-from ..io.frames import as_frame, column, realignment_notes
+from ..io.frames import as_frame, column, require_clear_alignment
 from ..io.matrices import GivenDistances, read_distances
 from ..io.value_labels import code_notes
 from ..messages import Argument, Wording
@@ -35,9 +35,9 @@ def sample_from_distances(
     notes: list[str] = []
     if isinstance(dose, pd.Series) and dose.index.is_unique:
         if data is None and given.labelled:  # The distances stand in for the table.
-            notes = realignment_notes(dose, dose.index.get_indexer(given.labels), "the dose")
+            require_clear_alignment(dose, dose.index.get_indexer(given.labels), "the dose")
         elif not dose.index.equals(table.index):
-            notes = realignment_notes(dose, dose.index.get_indexer(ids), "the dose")
+            require_clear_alignment(dose, dose.index.get_indexer(ids), "the dose")
     if dose is not None and np.ndim(dose) > 0:
         dose = _add_dose(table, ids, dose)
     if dose is None and settings.caliper:

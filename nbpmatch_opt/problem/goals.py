@@ -171,6 +171,13 @@ def priorities(problem: Problem, stars: Stars) -> tuple[int, ...]:
     return tuple(goal.of(problem, stars) for goal in goals_of(problem))
 
 
+def counts_first(task: Task, stars: Stars) -> tuple[int, ...]:
+    """The sets' number of each thing whose price is infinite."""
+    return tuple(
+        count.of(task, stars) for count in (Discards(), ExtraLeaves()) if math.isinf(count.price(task))
+    )
+
+
 def costliest_count(task: Task) -> Count:
     """Of counts with equal prices, the first in the order of `goals_of`."""
     return max((Discards(), ExtraLeaves(), Breaks()), key=lambda count: count.price(task))

@@ -33,7 +33,7 @@ class Problem:
     def __init__(self, sample: Sample, settings: Settings) -> None:
         self.sample = sample
         self.settings = settings
-        self.rules = rules_of(settings.constraints, sample)
+        self.rules = rules_of(settings.constraints, sample, settings.has_hard_caliper)
         if math.isinf(self.rules.max_size):
             self.rules.max_size = objective_named(settings.objective, settings.set_weight).default_max_size
         self.graph = dataclasses.replace(Graph.of(sample, settings), allowed=tuple(self.rules.allowed))
@@ -62,7 +62,8 @@ class Problem:
         """A problem from a table with a dose and covariates. `match` describes the arguments."""
         if isinstance(data, str) and "~" in data[:-1] and not isinstance(dose, Hashable):
             raise InputError(f"The table comes before the formula, as in match(data, {data!r}).")
-        table = as_frame(data)
+        table, independent_rows = as_frame(data), cluster is False
+        cluster = None if independent_rows else cluster
         formula = None
         computed: tuple[str, ...] = ()
         if is_formula(dose, table):
@@ -99,6 +100,7 @@ class Problem:
             cluster=cluster,
             formula=formula,
             computed=computed,
+            independent_rows=independent_rows,
         )
         _check_dose_score(settings)
         return cls(sample_from_data(table, settings), settings)

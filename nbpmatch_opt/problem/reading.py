@@ -22,7 +22,7 @@ from ..io.conversion import as_numbers, gaps_in, reading_notes
 from ..io.frames import column
 from ..io.value_labels import code_notes
 from ..messages import Argument, Message
-from .clusters import Members, group_means, undeclared_cluster_notes, unit_covariates
+from .clusters import Members, group_means, undeclared_clusters, unit_covariates
 from .distances import covariate_metric
 from .dose_score import fitted_dose
 from .sample import Sample
@@ -65,7 +65,8 @@ def sample_from_data(data: pd.DataFrame, settings: Settings) -> Sample:
     if settings.cluster is None:
         rows = firsts = rows[unit_order(dose[rows], None if settings.id is None else ids[rows], len(rows))]
         unit_ids, doses = ids[rows], dose[rows]
-        notes += undeclared_cluster_notes(data, rows, doses)
+        if settings.may_hide_clusters and (reason := undeclared_clusters(data, rows, doses)):
+            notes.append(reason)
     else:
         members = _members(clusters, rows, dose, notes)
         rows, firsts = members.rows, members.rows[members.firsts]

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Hashable
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, replace
 from enum import Enum, auto
 from typing import Protocol
+
+import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .sample import within
@@ -97,6 +99,13 @@ class Row:
             (self.lower > -math.inf, self.upper < math.inf)
         )
         return " ".join(filter(None, (self.limit.constraint, self.limit.column, self.limit.level, side)))
+
+    def over_comparisons(self, limit: float, scale: float = 1.0) -> Row:
+        """In place of a row on whole sets: this limit on the mean of its values, high end less low end."""
+        assert self.set_sum is not None
+        units = np.flatnonzero(self.set_sum.values)
+        contrast = (units, scale * self.set_sum.values[units])
+        return replace(self, contrast=contrast, per_comparison=-scale * limit, set_sum=None, per_mass=0.0)
 
     @property
     def key(self) -> Hashable:

@@ -36,6 +36,7 @@ class Settings:
     formula: str | None = None  # only a record: `dose` and `covariates` name its columns
     computed: tuple[str, ...] = ()  # the columns that the formula added to the table
     comparison_cost: Callable[[Any, Any], Any] | None = None
+    independent_rows: bool = False  # `cluster=False`: each row got its own dose
 
     def __post_init__(self) -> None:
         choice("objective", self.objective, tuple(OBJECTIVES))
@@ -57,6 +58,11 @@ class Settings:
     def score_columns(self) -> tuple[Hashable, ...]:
         """The column that holds the dose score, if the user gave one."""
         return () if isinstance(self.dose_score, bool) else (self.dose_score,)
+
+    @property
+    def may_hide_clusters(self) -> bool:
+        """Whether the user has said neither that the dose belongs to groups, nor that it does not."""
+        return self.cluster is None and not self.independent_rows
 
     @property
     def is_edge_sum(self) -> bool:

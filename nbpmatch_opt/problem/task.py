@@ -241,6 +241,7 @@ class Outcome:
     excess: float | None = None
     trace: Trace = ()
     floors: Mapping[int, int] = field(default_factory=dict)  # under each open limit's level, by its place
+    cap: int | None = None  # The bound covers only sets of up to this size, though the rules allow larger.
 
     def without_bound(self) -> Outcome:
         return replace(self, bound=0.0, excess=None, trace=())

@@ -12,7 +12,6 @@ from ..diagnostics.balance_columns import Columns, forced_balance
 from ..diagnostics.labels import Labeller, Labels
 from ..diagnostics.table_one import table_one
 from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_BALANCE_P, MIN_KS_P
-from ..diagnostics.weighted import WHY_WEIGHTED
 from ..errors import listed
 from ..inference import BalanceTest
 from ..inference.covariate_balance import TooManyTermsError, balance_test_on, squares_test_on
@@ -33,11 +32,9 @@ class BalanceSections:
     """The template's values for one design, judged in one view."""
 
     def __init__(self, design: DesignRecord, columns: Columns, labels: Labels, view: str) -> None:
-        self._design, self._columns, self._labels, self._asked_view = design, columns, labels, view
+        self._design, self._columns, self._labels, self._view = design, columns, labels, view
         self._label = Labeller(design, labels)
         self._table = balance_on(design, columns)
-        self._misleads = self._table.attrs["view"] == "weighted"
-        self._view = self._table.attrs["view"] if view == "auto" else view
         self._tests: list[BalanceTest] = []  # on the covariates, and then on any squares
         self._why_untested = None
         try:
@@ -58,10 +55,9 @@ class BalanceSections:
             "failed": self._test_fails(),
             "points": self._points(),
             "views": self._table.attrs["views"],
-            "why_weighted": WHY_WEIGHTED if self._misleads else None,
-            "halves": part("before", "after"),
-            "weighted": part("weighted"),
-            "comparisons": part("comparisons", "dose_correlation"),
+            "view": self._view,
+            "before": part("before"),
+            "after": part(self._view),
             "slopes": part("slope"),
             "caveats": self._table.attrs["caveats"],
             "test": self._test(),
@@ -106,11 +102,11 @@ class BalanceSections:
         if self._view == "after":
             rule += f", no Kolmogorov-Smirnov test significant at {MIN_KS_P}"
         missed = f"The balance rule ({rule}) is not met by {listed(failing)}."
-        p_values = "; on squares, ".join(f"p = {test.p_value:.2g}" for test in self._tests)
+        p_values = "; on squares, ".join(test._p_value_in_words(2) for test in self._tests)
         if self._test_fails():
             return (
                 f"The design fails the balance test ({p_values}): the covariates still move with the "
-                "dose within sets, so inference must be adjusted for them and their squares. "
+                "dose within sets, so an unadjusted analysis would be biased. "
                 + (missed if failing else f"The usual rule ({rule}) does not detect this.")
             )
         sentences = [missed if failing else f"The balance rule ({rule}) is met."]
@@ -126,17 +122,13 @@ class BalanceSections:
         before, after = (self._table[name, "std_diff"].abs() for name in ("before", self._view))
         if after.isna().all():
             return []
-        how = (
-            "chosen from the design" if self._asked_view == "auto" else "fixed when the report was asked for"
-        )
-        view = f"Balance is judged in the {_VIEW_NAMES[self._view]}, which was {how}."
         slope = self._table["slope"].abs()
         return [
             f"The largest absolute standardized difference is {before.max():.3f} before matching and "
             f"{after.max():.3f} after ({self._label(after.idxmax())}).",
             f"The steepest slope on the dose, in standard deviations of both, is "
             f"{slope['overall'].max():.3f} before matching and {slope['within_sets'].max():.3f} within sets.",
-            f"{view} {WHY_WEIGHTED}" if self._misleads and self._asked_view in ("auto", "after") else view,
+            f"Balance is judged in the {_VIEW_NAMES[self._view]}.",
         ]
 
     def _test(self) -> dict[str, Any]:
@@ -146,7 +138,7 @@ class BalanceSections:
         facts = facts_of(test)[1]
         del facts["largest z"]  # The table has them all.
         if squares:
-            facts["on squares alone"] = f"p = {squares[0].p_value:.4g}"
+            facts["on squares alone"] = squares[0]._p_value_in_words(4)
         notes = [*notes_of(test.table), *test.notes]
         return {"facts": facts, "table": page.grid(test.table, label=self._label), "notes": notes}
 

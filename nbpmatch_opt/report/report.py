@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import platform
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from ..arguments import choice
+from ..arguments import truth
 from ..arrays import Bools
+from ..diagnostics.balance import view_named
 from ..diagnostics.balance_columns import Names, chosen_columns
 from ..diagnostics.high_low import dose_gaps, require_sets
 from ..diagnostics.homogeneity import homogeneity, measure_sets
@@ -24,7 +25,7 @@ from ..diagnostics.table_one import VIEWS
 from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_KS_P
 from ..errors import InputError, listed
 from ..inference import Sensitivity
-from ..inference.result import Result, facts_of, split_notes
+from ..inference.result import Result, facts_of, is_of
 from ..io.atomic import atomic_write, check_writable
 from ..problem.status import Status
 from ..results.discarded import discarded_against_kept
@@ -34,6 +35,7 @@ from ..results.table import format_cell
 from . import page, words
 from .balance import BalanceSections
 from .constraint_words import in_words
+from .privacy import FEWEST_DESCRIBED, without_units
 
 TITLE = "Matched design report"
 _PACKAGES = ("nbpmatch-opt", "numpy", "scipy", "pandas", "pyomo", "highspy", "ortools", "numba", "matplotlib")
@@ -47,15 +49,22 @@ def report(
     covariates: Names = None,
     results: Result | Iterable[Result] = (),
     labels: Labels = None,
-    view: str = "auto",
+    view: str = "weighted",
+    individuals: bool = False,
 ) -> Path:
     """The work of `Design.report`, which describes the arguments."""
     check_report_path(path)
-    choice("view", view, ("auto", *VIEWS))
+    view = view_named(view, VIEWS)
+    worded = str if truth("individuals", individuals) else without_units
     require_sets(design, "A report")
     results = list(results) if isinstance(results, Iterable) else [results]
     if not all(isinstance(result, Result) for result in results):
         raise InputError("results must be a list of results of inference, such as [design.test('y')].")
+    if foreign := [place for place, result in enumerate(results) if not is_of(result, design)]:
+        raise InputError(
+            f"results[{foreign[0]}] is from another design, with other sets or doses. Compute it from this "
+            "one, or write that design's report."
+        )
     columns = chosen_columns([design], covariates)
     has_balance = bool(columns) and design.sample.dose is not None
     label = Labeller(design, labels)
@@ -64,16 +73,16 @@ def report(
         max_std_diff=MAX_STD_DIFF,
         min_ks_p=MIN_KS_P,
         has_doses=design.sample.dose is not None,
-        violations=_violations(design, label),
+        violations=list(map(worded, _violations(design, label))),
         flow=_flow(design),
-        notes=design.notes,
+        notes=list(map(worded, design.notes)),
         settings=words.settings_in_words(design.settings, label),
-        constraints=_constraints(design, label),
+        constraints=_constraints(design, label, worded),
         optimality=_optimality(design),
         balance=BalanceSections(design, columns, labels, view).content() if has_balance else None,
-        sets=_sets(design, labels),
-        homogeneity=_homogeneity(design),
-        results=[_result(result) for result in results],
+        sets=_sets(design, labels, individuals),
+        homogeneity=_homogeneity(design, individuals),
+        results=[_result(result, worded) for result in results],
         versions=_versions(),
     )
     with atomic_write(path) as file:
@@ -135,11 +144,14 @@ def _proof(design: DesignRecord) -> str:
     return f"{stop}The design is not proved optimal: its gap is {100 * design.gap:.3g}%."
 
 
-def _constraints(design: DesignRecord, label: Labeller) -> dict[str, Any] | None:
+def _constraints(
+    design: DesignRecord, label: Labeller, worded: Callable[[str], str]
+) -> dict[str, Any] | None:
     if design.audit.constraints.empty:
         return None
     table, free = design.audit.constraints.set_index("constraint"), design.unconstrained_objective
     table.index = pd.Index([in_words(each, label) for each in design.settings.constraints], name="constraint")
+    table["achieved"] = table["achieved"].map(worded)
     if free is not None and design.audit.objective < free * (1 - SAME_COST):
         free = None  # An older file holds the optimum with every unit matched, which is not comparable.
     return {
@@ -165,44 +177,51 @@ def _optimality(design: DesignRecord) -> dict[str, Any]:
     return {"proof": _proof(design), "solved": solved, "facts": values}
 
 
-def _sets(design: DesignRecord, labels: Labels) -> dict[str, Any]:
-    sample, against_kept = design.sample, discarded_against_kept(design)
+def _sets(design: DesignRecord, labels: Labels, individuals: bool) -> dict[str, Any]:
+    sample, against_kept, n_discarded = (
+        design.sample,
+        discarded_against_kept(design),
+        design.stars.n_discarded,
+    )
+    is_described = individuals or min(n_discarded, sample.n - n_discarded) >= FEWEST_DESCRIBED
     sets = {
         "sizes": page.image(lambda ax: plots.set_sizes(design, ax=ax), (4.7, 3.4)),
         "dose_gaps": None,
         "structure": None,
-        "discarded": listed(sample.ids[design.stars.labels < 0], most=20),
+        "discarded": listed(sample.ids[design.stars.labels < 0], most=20) if individuals else None,
         "against_kept": None
-        if against_kept.empty
+        if against_kept.empty or not is_described
         else page.grid(against_kept, label=Labeller(design, labels)),
     }
     if sample.dose is not None:
         sets["dose_gaps"] = page.image(lambda ax: plots.dose_gaps(design, ax=ax, labels=labels), (4.7, 3.4))
-        if sample.covariates.shape[1]:
+        if individuals and sample.covariates.shape[1]:
             sets["structure"] = page.image(
                 lambda ax: plots.structure(design, ax=ax, labels=labels), (9.5, 4.8)
             )
     return sets
 
 
-def _homogeneity(design: DesignRecord) -> dict[str, Any]:
+def _homogeneity(design: DesignRecord, individuals: bool) -> dict[str, Any]:
     table = homogeneity(design)
     shown = table if (table["sampled"] != "no").any() else table.drop(columns="sampled")
-    worst = measure_sets(design).nlargest(5, "nu_star")[["center", "size", "nu_star", "dose_gap"]]
+    worst = None
+    if individuals:
+        sets = measure_sets(design).nlargest(5, "nu_star")[["center", "size", "nu_star", "dose_gap"]]
+        worst = page.grid(sets.assign(center=sets["center"].map(str)))
     return {
         "table": page.grid(shown.rename(index=words.measure)),
         "caveats": table.attrs["caveats"],
-        "worst": page.grid(worst.assign(center=worst["center"].map(str))),
+        "worst": worst,
     }
 
 
-def _result(result: Result) -> dict[str, Any]:
+def _result(result: Result, worded: Callable[[str], str]) -> dict[str, Any]:
     title, facts = facts_of(result)
     plot = None
     if isinstance(result, Sensitivity):
         plot = page.image(lambda ax: plots.sensitivity(result, ax=ax), (6.4, 3.8))
-    warnings, notes = split_notes(result)
-    return {"title": title, "warnings": warnings, "facts": facts, "notes": notes, "plot": plot}
+    return {"title": title, "facts": facts, "notes": list(map(worded, result.notes)), "plot": plot}
 
 
 def _versions() -> list[str]:

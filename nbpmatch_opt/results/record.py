@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -106,6 +107,14 @@ class DesignRecord:
     @property
     def n_sets(self) -> int:
         return self.stars.n_sets
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """It is the same for the same sets of the same doses, saved or not."""
+        digest = hashlib.sha256(self.stars.center.astype(np.int64).tobytes())
+        if self.sample.dose is not None:
+            digest.update(self.sample.dose.tobytes())
+        return digest.hexdigest()
 
     @property
     def constraints(self) -> pd.DataFrame:

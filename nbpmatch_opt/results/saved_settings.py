@@ -35,12 +35,16 @@ def encode_settings(settings: Settings) -> dict[str, Any]:
     values = {field.name: getattr(settings, field.name) for field in fields(settings)}
     if settings.comparison_cost is None:  # so that earlier releases still open a design without one
         del values["comparison_cost"]
+    if values.pop("independent_rows"):  # as the user typed it
+        values["cluster"] = False
     record = {name: _encode_setting(value) for name, value in values.items() if name != "constraints"}
     return record | {"constraints": list(map(_encode_constraint, settings.constraints))}
 
 
 def decode_settings(record: Mapping[str, Any]) -> Settings:
     values = {name: _decode_setting(value) for name, value in record.items() if name != "constraints"}
+    if values.get("cluster") is False:
+        values |= {"cluster": None, "independent_rows": True}
     return Settings(**values, constraints=tuple(map(_decode_constraint, record["constraints"])))
 
 
@@ -78,4 +82,7 @@ def _decode_constraint(record: Mapping[str, Any]) -> Constraint:
     kind = _built_in(record["type"])
     if kind is None:
         raise InputError(f"This release has no constraint {record['type']!r}. Upgrade nbpmatch-opt.")
-    return kind(**{name: decode(value) for name, value in record["arguments"].items()})
+    arguments = {name: decode(value) for name, value in record["arguments"].items()}
+    if kind is constraints.MeanBalance:  # Formats 1 and 2 had only this view, and name none.
+        arguments.setdefault("view", "comparisons")
+    return kind(**arguments)

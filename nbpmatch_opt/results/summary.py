@@ -39,10 +39,11 @@ class Summary(str):
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
 
 
-def summarize(design: DesignRecord) -> Summary:
+def summarize(design: DesignRecord, balance: Lines) -> Summary:
     notes = [("violation", text) for text in design.violations] + [("note", text) for text in design.notes]
     sections = [
         ("Non-bipartite full match", _sets(design) + _doses(design)),
+        ("Largest standardized difference", balance),
         ("Proof", _proof(design)),
         ("Constraints", _constraints(design)),
         ("Dearest limits", _dearest_limits(design)),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 import shutil
 import textwrap
 from collections.abc import Iterable
@@ -17,13 +18,14 @@ _NARROWEST, _USUAL_WIDTH = 60, 110  # in characters
 _LONGEST_NAME, _NAME_END = 60, 20  # in characters, of a row's name in a terminal
 _UNITLESS = ("std_diff", "correlation", "variance_ratio", "'ks'")
 _MEANS = ("low", "high", "kept", "discarded")  # the mean of a column of dates is shown as a date
+_SMALLEST_P, _FLOAT_DIGITS = 1e-300, 16  # about the most that a float can tell
 
 
 class Table(pd.DataFrame):
     """An ordinary DataFrame but for how it prints. Anything derived from it is a plain DataFrame.
 
     pandas would hide the middle columns in a terminal, and has nowhere to say that a figure is sampled.
-    The notes are in ``attrs["notes"]``.
+    The notes are in ``attrs["notes"]``. If ``attrs["printed"]`` names groups of columns, only those print.
     """
 
     def __repr__(self) -> str:
@@ -85,7 +87,9 @@ def format_cell(value: Any, label: str = "") -> str:
     if "ks_p" in label:
         return "<0.001" if number < 0.001 else f"{number:.3f}"
     if label in ("p_value", "balance_p", "balance_p_squares"):
-        return f"{number:.3g}"
+        return p_value_text(number, digits=3)
+    if label in ("ratio", "ratio_lower", "ratio_upper"):
+        return ratio_text(number)
     if any(word in label for word in _UNITLESS):
         return f"{number:z.3f}"
     if number != 0 and not 0.01 <= abs(number) < 1e12:
@@ -95,12 +99,28 @@ def format_cell(value: Any, label: str = "") -> str:
     return f"{number:,.1f}" if abs(number) >= 100 else f"{number:z.3f}"
 
 
+def p_value_text(p_value: float, floor: float = 0.0, digits: int = 4) -> str:
+    """At its `floor`, such as the least that Monte Carlo draws can give, a p-value is only a limit."""
+    floor = max(floor, _SMALLEST_P)
+    return f"< {floor:.{digits}g}" if p_value <= floor else f"{p_value:.{digits}g}"
+
+
+def ratio_text(ratio: float) -> str:
+    """With enough digits to differ from 1, as a ratio for one metre or one dollar needs."""
+    from_one = abs(ratio - 1)
+    digits = 2 - math.floor(math.log10(from_one)) if 0 < from_one < 1 else 0
+    return f"{ratio:.{min(max(digits, 4), _FLOAT_DIGITS)}g}"
+
+
 def _shown(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The cells to print and the notes under them. Of a long table, only the first rows."""
+    notes = notes_of(frame)
+    if printed := [group for group in frame.attrs.get("printed", ()) if group in frame]:
+        frame = frame[printed]
     if len(frame) <= _MOST_ROWS:
-        return formatted(frame), notes_of(frame)
+        return formatted(frame), notes
     cut = f"The first {_FIRST_ROWS} of {len(frame):,} rows. to_string() and to_csv() give them all."
-    return formatted(frame.head(_FIRST_ROWS)), [cut, *notes_of(frame)]
+    return formatted(frame.head(_FIRST_ROWS)), [cut, *notes]
 
 
 def _shortened(name: Any) -> Any:

@@ -44,7 +44,11 @@ class Rise(nbp.LinearConstraint):
         (nbp.SetCount(2, 2), nbp.SetCount(minimum=3), "2 sets"),
         (nbp.SetCount(maximum=2), nbp.SetCount(maximum=1), "2 sets"),
         (nbp.FineBalance("site", 3), nbp.FineBalance("site", 2), "largest imbalance 3"),
-        (nbp.MeanBalance("x", 0.41), nbp.MeanBalance("x", 0.4), "0.4082 SD on x"),
+        (
+            nbp.MeanBalance("x", 0.41, view="comparisons"),
+            nbp.MeanBalance("x", 0.4, view="comparisons"),
+            "0.4082 SD on x",
+        ),
         (None, nbp.ExactMatch("site"), "3 across"),
         (nbp.Near("x", 3), nbp.Near("x", 2.9), "largest 3"),
         (nbp.Forbid([("a", "c")]), nbp.Forbid([("a", "b")]), "1 compared"),
@@ -150,7 +154,11 @@ def test_centers_that_meet_the_constraints_are_found_if_any_do(case, seed):
 
 
 def test_the_sets_of_a_balanced_design_are_taken_back_without_their_centers(monkeypatch):
-    constraints = [nbp.MaxSize(4), nbp.FineBalance("region"), nbp.MeanBalance(["x1", "x2"], 0.005)]
+    constraints = [
+        nbp.MaxSize(4),
+        nbp.FineBalance("region"),
+        nbp.MeanBalance(["x1", "x2"], 0.005, view="comparisons"),
+    ]
     asked = nbp.Problem.from_data(
         nbp.datasets.simulated(200), "dose", ["x1", "x2", "x3"], constraints=constraints
     )

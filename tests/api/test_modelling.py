@@ -188,7 +188,7 @@ def test_side_rows_are_named_and_the_exports_load_in_glpk(tmp_path):
     constraints = [
         nbp.MaxSize(3),
         nbp.FineBalance("band", 1),
-        nbp.MeanBalance("x1", 0.2),
+        nbp.MeanBalance("x1", 0.2, view="comparisons"),
         nbp.Discard(1, 9.0),
     ]
     given = nbp.Problem.from_data(data, "dose", ["x1", "x2"], constraints=constraints)

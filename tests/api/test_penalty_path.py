@@ -49,7 +49,9 @@ def test_no_breakpoint_is_missing(constraints):
 
 
 def test_under_side_constraints_it_says_that_it_holds_within_the_gap():
-    given = problem(60, caliper=0.35, constraints=[nbp.MaxSize(3), nbp.MeanBalance("x1", 0.05)])
+    given = problem(
+        60, caliper=0.35, constraints=[nbp.MaxSize(3), nbp.MeanBalance("x1", 0.05, view="comparisons")]
+    )
     path = nbp.size_penalty_path(given, gap=0.03)
     assert not path.exact and "holds only within the gap" in str(path)
     for size_penalty in (0, 0.5, 2):

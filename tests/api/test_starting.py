@@ -17,7 +17,11 @@ DATA = nbp.datasets.simulated(300, seed=1)
 
 
 def balanced(tol=0.02, data=DATA, **options):
-    constraints = [nbp.MaxSize(4), nbp.FineBalance("region"), nbp.MeanBalance(["x1", "x2"], tol)]
+    constraints = [
+        nbp.MaxSize(4),
+        nbp.FineBalance("region"),
+        nbp.MeanBalance(["x1", "x2"], tol, view="comparisons"),
+    ]
     return nbp.Problem.from_data(
         data, "dose", ["x1", "x2", "x3"], id="id", constraints=constraints, **options
     )

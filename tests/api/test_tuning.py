@@ -50,7 +50,7 @@ def test_the_pick_is_the_widest_dose_gap_among_balanced_designs(result, max_std_
         return gaps.groupby(pairs["set"]).mean().mean()
 
     qualified = [design for design in result.designs if design and balanced(design)]
-    ruled = result.with_rule(max_std_diff=max_std_diff, min_ks_p=min_ks_p)
+    ruled = result.with_rule(max_std_diff=max_std_diff, min_ks_p=min_ks_p, view="after")
     assert 0 < len(qualified) == ruled.table["qualifies"].sum()
     assert gap(ruled.best) == max(map(gap, qualified))
     assert ruled.designs[ruled.table["picked"].idxmax()] is ruled.best
@@ -147,7 +147,7 @@ def test_lopsided_sets_are_judged_in_the_weighted_view():
     result = nbp.sweep(lopsided(), dose="dose", covariates=["x"], caliper=[0.5])
     assert (result.view, result.table["max_std_diff_weighted"][0]) == ("weighted", 0)
     assert result.best is result.designs[0]
-    assert "lopsided" in result.verdict
+    assert result.with_rule(view="auto").view == "weighted"
     assert result.with_rule(view="after").best is None
 
 
@@ -155,7 +155,7 @@ def test_the_table_has_the_balance_test_and_the_first_stage():
     data = nbp.datasets.simulated(80)
     data["taken"] = data["dose"] + data["x3"]
     result = nbp.sweep(data, dose="dose", covariates=["x1", "x2"], caliper=[0, 0.3], treatment="taken")
-    assert result.view == "after"
+    assert result.view == "weighted"
     for design, (_, row) in zip(result.designs, result.table.iterrows(), strict=True):
         fit = design.regress("taken", covariates=[])
         assert row["balance_p"] == design.balance_test().p_value
@@ -197,7 +197,7 @@ def test_the_strongest_instrument_can_be_picked_and_the_verdict_warns():
     strongest = widest.with_rule(pick="first_stage_f")
     f = [design.regress("x2", "taken", covariates=[]).first_stage_f for design in widest.designs]
     assert strongest.best is widest.designs[np.argmax(f)] is not widest.best
-    for words in ("instrument is weak", f"with F {max(f):.3g}", "adds bias", "discards 40 of the 80"):
+    for words in ("instrument is weak", f"with F {max(f):.3g}", "poorer matches", "discards 40 of the 80"):
         assert words in widest.verdict
     assert "the largest first-stage F" in strongest.verdict
     with pytest.raises(nbp.InputError, match="needs a sweep with treatment="):

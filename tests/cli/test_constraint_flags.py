@@ -32,7 +32,7 @@ def test_quantiles_unlike_columns_and_a_distance_limit(nbpmatch, flag, quantiles
         ("--quantile-balance city --quantile-tol 0.1", "no quantiles. Use --fine-balance"),
         ("--total-imbalance", "--total-imbalance goes with --fine-balance"),
         ("--balance-view slope", "--balance-view goes with --mean-balance"),
-        ("--mean-balance age=9 --balance-view weighted", "Add a cap such as --max-size 4"),
+        ("--mean-balance age=9 --balance-view slope", "Add a cap such as --max-size 4"),
         ("--max-distance -1", "--max-distance: limit must be"),
         ("--dose-separation min", "expected a number such as 0.25 or 'max'"),
     ],

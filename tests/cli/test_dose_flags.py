@@ -41,5 +41,8 @@ def test_randomize(nbpmatch, df):
     assert nbpmatch(*words, "--randomize", "2").status == 2
     seed = nbpmatch(*words, "--randomize", "a,b", "--out", "fresh.csv").err.split()[-1]
     nbpmatch(*words, "--randomize", "a,b", "--seed", seed, "--out", "again.csv")
+    assert "looks like a ratio" in nbpmatch(*words, "--randomize", "2,1", "--out", "ratio.csv").err
+    nbpmatch(*words, "--randomize", "a=3,b=1", "--out", "ratio.csv")
+    assert (pd.read_csv("ratio.csv")["arm"] == "a").mean() == pytest.approx(0.75, abs=1 / len(df))
     expected = nbp.match(df, None, X, id="id").randomize(["a", "b"], seed=int(seed)).tolist()
     assert pd.read_csv("fresh.csv")["arm"].tolist() == pd.read_csv("again.csv")["arm"].tolist() == expected

@@ -49,7 +49,7 @@ def test_other_columns_can_be_shown(folder):
     )
     page = (folder / "page.html").read_text(encoding="utf-8")
     assert "Area = C" in page
-    assert "judged in the weighted view, which was fixed" in page
+    assert "judged in the weighted view" in page
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,7 @@ def test_every_flag_reaches_the_library(design, capsys):
         "draws": 200,
         "seed": 3,
         "dose_scores": "raw",
+        "covariates": ["x1"],
     }
     test = design.test("y", "taken", -0.5, **options)
     assert (record["statistic"], record["p_value"]) == (test.statistic, test.p_value)
@@ -60,11 +61,17 @@ def test_a_table_its_sets_and_its_saved_design_agree(design, capsys):
     for source in (
         ["units.csv", *FLAGS],
         ["sets.csv", *FLAGS, "--sets", "set"],
-        ["sets.csv", "--dose", "dose", "--sets", "set"],
+        ["sets.csv", "--dose", "dose", "--sets", "set", "--adjust", "x1,x2"],
         ["design.json", "--data", "units.csv"],
     ):
         record = printed(capsys, "test", *source, "--outcome", "y", "--test-method", "normal")
-        assert record["p_value"] == pytest.approx(design.test("y", method="normal").p_value)
+        expected = design.test(
+            "y", method="normal", covariates=["x1", "x2"] if "--adjust" in source else None
+        )
+        assert (record["p_value"], record["test"]["terms"]) == (
+            pytest.approx(expected.p_value),
+            [*expected.terms],
+        )
 
 
 def test_patient_rows_are_averaged_only_on_request(units, design, capsys):
@@ -101,7 +108,7 @@ def test_a_bad_outcome_is_named(outcome, message, capsys):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--adjust x1", "--adjust goes with --regress"),
+        ("--estimand ATT", "--estimand goes with --average-effect"),
         ("--level 95 --regress", "level must lie"),
         ("--level 0.9", "--level goes with --confidence-set"),
         ("--draws 0.5", "draws must be"),
@@ -126,7 +133,10 @@ def test_the_further_analyses_reach_the_library_and_the_report(design, capsys, t
     assert record["p_value"] == design.test("y", **adjusted).p_value
     assert record["balance_test"]["p_value"] == design.balance_test().p_value
     assert record["regression"]["upper"] == design.regress("y", standard_errors="CR2", level=0.9).upper
-    assert record["average_effect"]["upper"] == design.average_effect("y", contrast="sign", level=0.9).upper
+    assert (
+        record["average_effect"]["upper"]
+        == design.average_effect("y", contrast="sign", level=0.9, covariates="x1").upper
+    )
     assert record["sensitivity"]["table"][0] == bounds.table.reset_index().iloc[0].to_dict()
     assert record["sensitivity"]["table"][1]["upper"] == "inf"
     assert "Sensitivity to hidden bias" in (tmp_path / "study.html").read_text(encoding="utf-8")
@@ -158,5 +168,20 @@ def test_the_flags_that_adjust(units, capsys):
     assert record["balance_test"]["p_value"] == design.balance_test(expand=True).p_value
     found = printed(capsys, *analyses, "--average-covariates", "x2")["average_effect"]
     assert found["lower"] == design.average_effect("y", covariates="x2").lower
-    assert main(analyses) == 0
-    assert "use --expand." in " ".join(capsys.readouterr().out.split())
+
+
+def test_one_flag_leaves_every_result_unadjusted(design, capsys):
+    flags = "--adjust none --confidence-set --constant-effect --regress --average-effect --sensitivity"
+    record = printed(capsys, *TEST, "--test-method", "normal", *flags.split())
+    for name in ("test", "confidence_set", "regression", "average_effect", "sensitivity"):
+        assert record[name]["terms"] == []
+    assert record["p_value"] == design.test("y", method="normal", covariates=[]).p_value
+    assert record["confidence_set"]["constant_effect"]
+
+
+@pytest.mark.parametrize("command", [["test", "--outcome", "unmoved"], ["table"]])
+def test_the_designs_notes_are_printed(command, capsys):
+    assert (
+        main([*command, "units.csv", "--dose", "dose", "--covariates", "x1,gappy", "--missing", "drop"]) == 0
+    )
+    assert "Dropped 1 of 100 rows" in capsys.readouterr().out

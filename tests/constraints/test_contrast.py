@@ -63,7 +63,10 @@ def test_it_gives_the_rows_and_the_optimum_of_mean_balance():
         table = units[["x3", "x4"]].join(pd.get_dummies(units["region"]))
         return table / table.std()
 
-    own, built_in = problem(Own(in_sds, -0.3, 0.3)), problem(nbp.MeanBalance(["x3", "x4", "region"], 0.3))
+    own, built_in = (
+        problem(Own(in_sds, -0.3, 0.3)),
+        problem(nbp.MeanBalance(["x3", "x4", "region"], 0.3, view="comparisons")),
+    )
     assert [row.coefficient for row in own.rules.rows] == [None] * len(built_in.rules.rows)
     design = nbp.solve(own, gap=0)
     assert design.objective == pytest.approx(nbp.solve(built_in, gap=0).objective)

@@ -31,7 +31,11 @@ REAL = [kind for kind in GOALS if kind != "slack"]
 MEANS = [kind for kind in REAL if kind != "distance"]
 COARSE = [(base, {"FEW_UNITS": 0}), *SHORT_RUNS]
 COLUMNS = ["x1", "x2"]
-LIMITS = [nbp.MaxDistance("min"), nbp.DoseSeparation("max"), nbp.MeanBalance(COLUMNS, "min")]
+LIMITS = [
+    nbp.MaxDistance("min"),
+    nbp.DoseSeparation("max"),
+    nbp.MeanBalance(COLUMNS, "min", view="comparisons"),
+]
 
 
 def problem_with(*constraints, n=7, **options):
@@ -97,7 +101,7 @@ def test_on_a_coarse_grid_the_stated_nearness_and_the_bound_are_true(case):
 
 
 def test_the_stated_nearness_is_rounded_up_from_the_last_level_that_is_ruled_out():
-    problem = problem_with(nbp.MeanBalance("x1", "min"), n=20)
+    problem = problem_with(nbp.MeanBalance("x1", "min", view="comparisons"), n=20)
     limit = replace(open_limits(problem)[0].limit, reached_by=lambda _: 0.13341)
     assert limit.proved(nbp.solve(problem.replace(constraints=[])).stars, 11).endswith("within 0.124")
 
@@ -174,8 +178,7 @@ def test_a_sweep_settles_each_goal():
 
 
 @pytest.mark.parametrize("limit", LIMITS, ids=repr)
-def test_a_goal_that_unlimited_discards_make_vacuous_is_noted(limit):
-    (note,) = nbp.solve(problem_with(limit, nbp.Discard(price=math.inf))).notes
-    assert "of 7 units are discarded" in note
-    assert "Discard(max_units=...)" in note
+def test_a_goal_that_unlimited_discards_make_vacuous_is_refused(limit):
+    with pytest.raises(nbp.InputError, match=r"of 7 units.*Discard\(max_units=...\)"):
+        nbp.solve(problem_with(limit, nbp.Discard(price=math.inf)))
     assert not nbp.solve(problem_with(limit, nbp.Discard(max_units=4))).notes

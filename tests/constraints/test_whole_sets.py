@@ -112,7 +112,7 @@ def test_an_exception_in_a_rule_reaches_its_author():
 
 @pytest.mark.parametrize(
     "rule",
-    [Spans("dose"), nbp.MeanBalance("x1", 99, "slope"), nbp.MeanBalance("x1", 99, "weighted")],
+    [Spans("dose"), nbp.MeanBalance("x1", 99, "slope")],
     ids=repr,
 )
 def test_a_cap_is_asked_for_although_the_best_match_meets_the_rule(rule):

@@ -18,7 +18,7 @@ def test_the_papers_worked_example():
 
 
 def test_the_papers_group_sizes():
-    table = brought(grouped([2] * 543 + [3] * 39 + [4, 5, 5]), ["x"]).balance()
+    table = brought(grouped([2] * 543 + [3] * 39 + [4, 5, 5]), ["x"]).balance(view="after")
     assert "608 low, 609 high" in table.attrs["notes"][0]
     assert "588 low, 629 high" in table.attrs["notes"][1]
 
@@ -40,7 +40,7 @@ def test_median_splits_match_pandas_and_scipy(view):
 def test_comparisons_count_a_center_once_per_leaf_and_agree_with_mean_balance():
     data = grouped(SIZES)
     data["dose"] = data["dose"].round(1)
-    design = brought(data, ["x"], constraints=[nbp.MeanBalance("y", tol=9)])
+    design = brought(data, ["x"], constraints=[nbp.MeanBalance("y", tol=9, view="comparisons")])
     centers, leaves = (data.loc[design.comparisons[end]].reset_index() for end in ("center", "leaf"))
     direction = np.sign(centers["dose"] - leaves["dose"])
     assert (direction == 0).any()
@@ -98,7 +98,7 @@ def test_a_long_table_prints_its_first_rows_and_says_so():
     table = brought(data, ["x"]).balance(covariates="site")
     for text in (repr(table), table._repr_html_()):
         assert "first 20 of 300 rows" in text
-        assert ("s019" in text, "s020" in text, "within_sets" in text) == (True, False, True)
+        assert ("s019" in text, "s020" in text, "variance_ratio" in text) == (True, False, True)
 
 
 def test_a_fine_balance_column_is_shown_by_level():
@@ -127,13 +127,40 @@ def test_unusable_columns_are_named(covariates, message):
 
 def test_printing_hides_no_column_and_names_the_views(monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
-    table = brought(grouped(SIZES), ["x", "y"]).balance()
+    table = brought(grouped(SIZES), ["x", "y"]).balance(view="all")
     text = repr(table)
     assert "..." not in text
     assert text.count("std_diff") == 5
     assert max(map(len, text.splitlines())) <= 80
     assert "the paper's view" in text
     assert type(table["after"]) is pd.DataFrame
+
+
+def test_one_view_is_printed_and_it_is_that_of_the_constraint_table_one_and_the_summary():
+    rule = nbp.MeanBalance(["x1", "x2"], 0.01)
+    design = nbp.match(
+        nbp.datasets.simulated(150), "dose", ["x1", "x2"], caliper=0.3, constraints=[rule], gap=0.2
+    )
+    table = design.balance()
+    assert [word in repr(table) for word in ("before", "weighted", "after", "slope")] == [
+        True,
+        True,
+        False,
+        False,
+    ]
+    worst = table["weighted", "std_diff"].abs().max()
+    assert worst == pytest.approx(design.table_one()["after", "std_diff"].abs().max())
+    assert worst <= 0.01 < table["comparisons", "std_diff"].abs().max()
+    lines = " ".join(design.summary().partition("Proof")[0].split())
+    assert f"before matching {table['before', 'std_diff'].abs().max():.3f}" in lines
+    assert f"after, weighted {worst:.3f}" in lines
+
+
+def test_before_is_split_at_the_cut_with_the_most_even_halves():
+    data = grouped([2] * 50).assign(dose=np.repeat([1, 2, 3, 4], [3, 49, 32, 16]))
+    table = brought(data, ["x"]).balance()
+    assert "52 low, 48 high" in table.attrs["notes"][0]
+    assert table.loc["x", ("before", "high")] == pytest.approx(data["x"][data["dose"] > 2].mean())
 
 
 def test_names_stay_text_in_a_notebook():

@@ -21,7 +21,7 @@ def test_it_is_the_average_effect_on_the_column():
     terms = data[["x", "y"]].join(pd.get_dummies(data["kind"], prefix="kind", prefix_sep=" = ", dtype=float))
     table = design.balance()
     for name, values in terms.items():
-        bias = design.average_effect(values).estimate * data["dose"].std() / values.std()
+        bias = design.average_effect(values, covariates=[]).estimate * data["dose"].std() / values.std()
         assert abs(bias) > 1e-3
         assert table.loc[name, WITHIN] == pytest.approx(bias, rel=1e-10)
         assert table.loc[name, OVERALL] == pytest.approx(values.corr(data["dose"]))
@@ -31,7 +31,11 @@ def test_a_column_with_gaps_is_taken_where_it_is_observed():
     data = grouped(SIZES)
     data["y"] = data["y"].mask(data["x"] > 1.5)
     design = brought(data, ["x"])
-    bias = design.average_effect("y", missing="drop").estimate * data["dose"].std() / data["y"].std()
+    bias = (
+        design.average_effect("y", missing="drop", covariates=[]).estimate
+        * data["dose"].std()
+        / data["y"].std()
+    )
     assert design.balance(covariates="y").loc["y", WITHIN] == pytest.approx(bias)
 
 
@@ -57,7 +61,7 @@ def test_a_sweep_lists_it_and_can_pick_by_it():
     result = nbp.sweep(nbp.datasets.simulated(60), "dose", ["x1", "x2"], caliper=[0, 0.2, 0.4])
     slopes = [design.balance()[WITHIN].abs().max() for design in result.designs]
     assert result.table["max_slope"].tolist() == slopes
-    assert result.view == "after"
+    assert result.view == "weighted"
     strict = result.with_rule(view="slope", max_std_diff=min(slopes) * 1.001, min_ks_p=1)
     assert strict.best is result.designs[np.argmin(slopes)]
     assert "slope on the dose within sets" in strict.verdict

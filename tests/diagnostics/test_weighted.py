@@ -21,11 +21,9 @@ def test_an_exact_match_of_lopsided_sets_shows_no_difference(mostly_zero):
     assert table.loc["x", ("after", "std_diff")] > 0.5
     assert (table["weighted"][["std_diff", "ks"]] == 0).all(axis=None)
     assert table["weighted", "variance_ratio"].tolist() == pytest.approx([1] * len(table))
-    assert "Read weighted" in table.attrs["notes"][-1]
 
 
-def test_distinct_doses_keep_the_papers_view_and_pairs_reproduce_it():
-    assert brought(grouped([2, 3, 3, 5]), ["x", "y"]).balance().attrs["view"] == "after"
+def test_pairs_reproduce_the_papers_view():
     table = brought(grouped([2] * 20), ["x", "kind"]).balance()
     means = ["low", "high", "std_diff"]
     pd.testing.assert_frame_equal(table["weighted"][means], table["after"][means])
@@ -95,4 +93,4 @@ def test_means_of_dates_print_as_dates(matched_on):
     days = pd.to_datetime(["2020-01-01", "2020-03-01", "2020-01-03", "2020-03-05"])
     data = pd.DataFrame({"dose": [0, 1, 0, 1], "group": [0, 0, 1, 1], "x": range(4), "day": days})
     text = repr(brought(data, [matched_on]).balance(covariates="day"))
-    assert text.count("2020-01-02") == text.count("2020-03-03") == 4
+    assert text.count("2020-01-02") == text.count("2020-03-03") == 2

@@ -79,7 +79,7 @@ def rest(design, count):
     [("breaks", 1e5), ("breaks", 1e12), ("leaves", 1e12), ("discards", 1e12), ("a column", 1e5)],
 )
 def test_the_gap_covers_the_distance_that_a_quick_design_gives_away(count, price):
-    rules = [nbp.MaxSize(4), nbp.MeanBalance(["x1"], 0.01)]
+    rules = [nbp.MaxSize(4), nbp.MeanBalance(["x1"], 0.01, view="comparisons")]
     quick, close = (nbp.solve(request(count, price, rules, 43), gap=gap) for gap in (0.3, 0.01))
     assert quick.objective // price == close.objective // price > 0
     assert quick.gap >= 1 - rest(close, count) / rest(quick, count) - 1e-9

@@ -45,9 +45,52 @@ def test_edges():
         given(experiment([5])).average_effect("y")
 
 
-def test_ranks_of_a_binary_outcome_point_here():
+def test_ranks_of_a_binary_outcome_point_here_for_any_effect_but_0():
     table = experiment([2] * 40)
     design = given(table.assign(event=table["y"] > 0))
-    for result in (design.test("event"), design.test("event", effect=0.1), design.confidence_set("event")):
-        assert "average_effect" in result.notes[-1]
-    assert not design.test("y").notes
+    assert "average_effect" in design.test("event", effect=0.1).notes[-1]
+    assert not design.test("event").notes
+
+
+def lopsided_sets():
+    """Sets of one exposed and four others, sets of the reverse, and pairs. Each kind has its own effect."""
+    z = np.r_[np.tile([1, 0, 0, 0, 0], 10), np.tile([0, 1, 1, 1, 1], 10), np.tile([0, 1], 25)]
+    group = np.r_[np.arange(100) // 5, 20 + np.arange(50) // 2]
+    effects = np.repeat([0.0, 2.0, 7.0], 50)
+    return pd.DataFrame({"group": group, "z": z, "effect": effects, "y": group + effects * z})
+
+
+def test_two_doses_give_the_average_over_the_matched_units_or_over_the_exposed():
+    table = lopsided_sets()
+    design = given(table)
+    everyone, exposed = design.average_effect("y"), design.average_effect("y", estimand="ATT")
+    assert everyone.estimate == pytest.approx(table["effect"].mean())
+    assert exposed.estimate == pytest.approx(table["effect"][table["z"] == 1].mean())
+    assert (everyone.estimand, everyone.population) == ("ATE", "the 150 matched units")
+    assert "the 75 matched units with the higher z" in exposed.population
+    assert everyone.upper == pytest.approx(design.average_effect("y", contrast="sign").upper)
+    assert design.average_effect("y", contrast="slope").estimate == pytest.approx(
+        design.regress("y").estimate
+    )
+    assert given(table.assign(z=10 + 4 * table["z"])).average_effect("y").estimate == pytest.approx(3 / 4)
+
+
+@pytest.mark.parametrize("covariates", [None, ["x", "w"]])
+def test_inexact_sets_are_corrected_where_the_effect_varies_with_the_covariates(covariates):
+    rng = np.random.default_rng(0)
+    x, w = rng.normal(size=(2, 600))
+    z, effects = rng.random(600) < 1 / (1 + np.exp(1 - 1.5 * x)), 1 + x
+    y = 3 * x + w + effects * z + 0.01 * rng.normal(size=600)
+    design = nbp.match(pd.DataFrame({"x": x, "w": w, "z": 1 * z, "y": y}), "z", ["x", "w"])
+    for estimand, truth in (("ATE", effects.mean()), ("ATT", effects[z].mean())):
+        assert design.average_effect("y", estimand=estimand, covariates=covariates).estimate == pytest.approx(
+            truth, abs=0.01
+        )
+        assert abs(design.average_effect("y", estimand=estimand, covariates=[]).estimate - truth) > 0.03
+
+
+def test_an_estimand_needs_two_doses_and_no_contrast():
+    with pytest.raises(nbp.InputError, match="dose with two values, and 'z' has 20"):
+        given(experiment([2] * 10)).average_effect("y", estimand="ATT")
+    with pytest.raises(nbp.InputError, match="Give one of them"):
+        given(lopsided_sets()).average_effect("y", estimand="ATT", contrast="slope")

@@ -202,7 +202,7 @@ def test_the_weighted_regression_is_statsmodels(design):
     fit = smf.wls("y ~ dose + age + C(set)", table, weights=table["w"]).fit(
         "pinv", "cluster", {"groups": table["set"], "use_correction": False}
     )
-    found = design.regress("y", covariates=["age"], cluster_weights="size")
+    found = design.regress("y", covariates=["age"], cluster_weights="size", standard_errors="CR1")
     correction = (design.n_sets / (design.n_sets - 1) * 23 / 22) ** 0.5
     assert (found.estimate, found.standard_error) == pytest.approx(
         (fit.params["dose"], correction * fit.bse["dose"])
@@ -217,10 +217,29 @@ def test_a_patient_without_a_row_and_bad_weights(design):
             design.test("y", cluster_weights=weights)
 
 
-def test_a_dose_that_is_constant_within_another_column_is_noted():
-    found = nbp.match(PATIENTS, "dose", X)
-    for result in (found, found.test("y", method="normal")):
-        assert "cluster='hospital'" in result.notes[0]
+def test_a_dose_that_is_constant_within_another_column_is_refused_until_the_user_decides(tmp_path):
+    found = nbp.match(PATIENTS, "dose", X, id="patient")
+    assert "cluster='hospital'" in found.notes[0]
+    for method in (found.test, found.confidence_set, found.average_effect, found.regress, found.sensitivity):
+        with pytest.raises(nbp.InputError, match=r"cluster='hospital'.*cluster=False"):
+            method("y")
+    by_row = nbp.match(PATIENTS, "dose", X, id="patient", cluster=False)
+    by_row.save(tmp_path / "design.json")
+    estimate = found.average_effect("y", cluster=False).estimate
+    for design in (by_row, nbp.load(tmp_path / "design.json", PATIENTS)):
+        assert (design.notes, design.average_effect("y").estimate) == ((), pytest.approx(estimate))
+    PATIENTS.to_csv(tmp_path / "patients.csv", index=False)
+    words = [
+        "test",
+        str(tmp_path / "patients.csv"),
+        "--dose",
+        "dose",
+        "--covariates",
+        "age",
+        "--outcome",
+        "y",
+    ]
+    assert (main(words), main([*words, "--no-cluster", "--test-method", "normal"])) == (2, 0)
     # Neither the dose on another scale, nor in a few words, nor a column that names the rows, is a cluster.
     rest = PATIENTS.assign(hospital=np.log(PATIENTS["dose"]), lists=[[1]] * len(PATIENTS)).drop(
         columns="region"

@@ -10,10 +10,14 @@ import nbpmatch_opt as nbp
 from tests.inference.designs import brute_force, experiment, given
 
 
+def constant(design, *arguments, **options):
+    return design.confidence_set(*arguments, constant_effect=True, **options)
+
+
 @pytest.mark.parametrize(("seed", "strength"), [(0, 2), (1, 2), (2, 0.2), (3, 0.2)])
 def test_a_small_set_is_exactly_the_effects_that_enumeration_keeps(seed, strength):
     table = experiment([2, 2, 2, 3, 3], seed, effect=1, strength=strength).round().astype(int)
-    result = given(table).confidence_set("y", "d", level=0.8)
+    result = constant(given(table), "y", "d", level=0.8)
     assert (result.method, result.exhaustive) == ("exact", True)
     # Small whole numbers tie at fractions such as these, so ends and lone points are tried too.
     for top, bottom in [*itertools.product(range(-6, 10), (2, 3)), (1000, 1), (-1000, 1)]:
@@ -25,7 +29,7 @@ def test_a_small_set_is_exactly_the_effects_that_enumeration_keeps(seed, strengt
 def test_the_ends_are_where_the_test_changes_its_verdict(method):
     design = given(experiment([2, 3] * 40, effect=1.5))
     options = {"method": method, "draws": 1000}
-    result = design.confidence_set("y", "d", **options)
+    result = constant(design, "y", "d", **options)
     assert result.lower < result.estimate < result.upper
     for end, inward in ((result.lower, 1e-8), (result.upper, -1e-8)):
         outside, at, inside = (design.test("y", "d", end + k * inward, **options).p_value for k in (-1, 0, 1))
@@ -48,7 +52,7 @@ def test_raw_scores_give_the_roots_of_fiellers_quadratic(strength, seed, pieces)
             u.sum() ** 2 - critical * u @ u,
         ]
     )
-    result = given(table).confidence_set("y", "d", method="normal", dose_scores="raw", outcome_scores="raw")
+    result = constant(given(table), "y", "d", method="normal", dose_scores="raw", outcome_scores="raw")
     ends = [end for span in result.intervals for end in (span.left, span.right) if math.isfinite(end)]
     assert ends == pytest.approx(sorted(roots[np.isreal(roots)].real), rel=1e-7)
     assert result.estimate == pytest.approx(u.sum() / v.sum(), rel=1e-7)
@@ -65,23 +69,21 @@ def test_coverage_is_near_the_level():
         hidden, noise = rng.normal(size=(2, len(table)))
         treatment = table["z"].to_numpy() + hidden
         outcome = 2 * treatment + table["group"].to_numpy() / 20 + hidden + noise
-        result = design.confidence_set(outcome, treatment, method="normal")
+        result = constant(design, outcome, treatment, method="normal")
         covered.append(result.lower <= 2 <= result.upper)
     assert np.mean(covered) == pytest.approx(0.95, abs=0.04)
 
 
 def test_too_few_sets_rule_nothing_out():
-    result = given(experiment([2] * 4)).confidence_set("y")
+    result = constant(given(experiment([2] * 4)), "y")
     assert result.intervals == (pd.Interval(-math.inf, math.inf, closed="neither"),)
     assert "(-inf, inf)" in repr(result)
 
 
 def test_one_sided_sets_are_half_lines():
     design = given(experiment([2, 3] * 40, effect=1))
-    both = design.confidence_set("y", level=0.9, method="normal")
-    less, greater = (
-        design.confidence_set("y", alternative=side, method="normal") for side in ("less", "greater")
-    )
+    both = constant(design, "y", level=0.9, method="normal")
+    less, greater = (constant(design, "y", alternative=side, method="normal") for side in ("less", "greater"))
     assert (less.lower, less.upper) == pytest.approx((-math.inf, both.upper))
     assert (greater.lower, greater.upper) == pytest.approx((both.lower, math.inf))
     assert not any("weak" in note for note in less.notes)
@@ -93,11 +95,11 @@ def test_a_binary_outcome_can_leave_one_point_or_nothing_and_says_why():
     design = given(
         table.assign(unrelated=rng.random(600) < 0.2, related=rng.random(600) < 0.05 + 0.3 * (table["z"] > 0))
     )
-    assert design.confidence_set("unrelated").intervals == (pd.Interval(0.0, 0.0, closed="both"),)
-    empty = design.confidence_set("related")
+    assert constant(design, "unrelated").intervals == (pd.Interval(0.0, 0.0, closed="both"),)
+    empty = constant(design, "related")
     assert (empty.shape, 0 in empty, math.isnan(empty.lower)) == ("empty", False, True)
-    assert "binary" in empty.notes[0]
-    assert design.confidence_set("related", outcome_scores="raw").lower > 0
+    assert "binary" in empty.notes[-1]
+    assert constant(design, "related", outcome_scores="raw").lower > 0
 
 
 @pytest.mark.parametrize("pairs", [10, 100, 700])
@@ -106,7 +108,7 @@ def test_a_binary_outcome_can_leave_one_point_or_nothing_and_says_why():
 def test_a_noiseless_effect_is_found_exactly(pairs, effect, intercept, scores):
     table = experiment([2] * pairs)
     outcome = intercept + effect * table["z"]
-    result = given(table).confidence_set(outcome, method="normal", outcome_scores=scores)
+    result = constant(given(table), outcome, method="normal", outcome_scores=scores)
     assert (result.estimate, result.lower, result.upper) == pytest.approx((effect,) * 3)
 
 
@@ -115,8 +117,8 @@ def test_units_and_a_wild_outcome_do_not_upset_the_search():
     design = given(table)
     wild = table["y"].mask(table.index == 0, 1e3)
     plain, scaled = (
-        design.confidence_set(wild, "d"),
-        design.confidence_set(wild.replace(1e3, 1e12) * 1e-9, table["d"] * 1e6),
+        constant(design, wild, "d"),
+        constant(design, wild.replace(1e3, 1e12) * 1e-9, table["d"] * 1e6),
     )
     assert (scaled.lower * 1e15, scaled.estimate * 1e15, scaled.upper * 1e15) == pytest.approx(
         (plain.lower, plain.estimate, plain.upper), rel=1e-4
@@ -126,6 +128,29 @@ def test_units_and_a_wild_outcome_do_not_upset_the_search():
 def test_what_cannot_be_estimated_is_refused():
     design = given(experiment([2] * 5))
     with pytest.raises(nbp.InputError, match="'group' varies within no matched set"):
-        design.confidence_set("y", "group")
+        constant(design, "y", "group")
     with pytest.raises(nbp.InputError, match="level must"):
-        design.confidence_set("y", level=95)
+        constant(design, "y", level=95)
+
+
+def test_by_default_it_is_the_average_effects_set():
+    design = given(experiment([2, 3] * 40, effect=1.5))
+    found, average = design.confidence_set("y", "d"), design.average_effect("y", "d")
+    assert (found.estimate, found.intervals, found.constant_effect) == (
+        average.estimate,
+        average.intervals,
+        False,
+    )
+    assert design.confidence_set("y", "d", method="monte_carlo", draws=200).constant_effect
+
+
+def test_a_graded_outcome_gets_its_true_slope_and_no_constant_effect_unasked():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"group": np.arange(6000) // 2, "z": rng.uniform(0.02, 0.98, 6000)})
+    design = given(table.assign(y=rng.binomial(5, table["z"])))
+    assert 5 in design.confidence_set("y")
+    assert 5 not in constant(design, "y")
+    with pytest.raises(nbp.InputError, match=r"heavily tied.*constant_effect=True"):
+        design.confidence_set("y", method="monte_carlo")
+    with pytest.raises(nbp.InputError, match="only to a constant effect"):
+        design.confidence_set("y", method="exact", constant_effect=False)

@@ -20,14 +20,14 @@ X = ["x1", "x2"]
 @pytest.mark.parametrize(
     ("arguments", "estimate", "ends", "t"),
     [
-        ({}, 0.738281, [-2.233058, 1.246481], 1.239332),
+        ({"covariates": []}, 0.738281, [-2.233058, 1.246481], 1.239332),
         ({"covariates": X}, 0.452329, [-4.932581, 1.083587], 0.730095),
-        ({"covariates": X, "expand": True}, 0.657983, [-math.inf, 1.229821, 7.350410, math.inf], 1.263539),
-        ({"expand": True}, 0.657983, [-math.inf, 1.229821, 7.350410, math.inf], 1.263539),
+        ({"covariates": [*X, "a", "b", "c"]}, 0.657983, [-math.inf, 1.229821, 7.350410, math.inf], 1.263539),
     ],
 )
 def test_reference_values(arguments, estimate, ends, t):
-    found = given(PAIRS, X).average_effect("y", **arguments)
+    table = PAIRS.assign(a=PAIRS["x1"] ** 2, b=PAIRS["x2"] ** 2, c=PAIRS["x1"] * PAIRS["x2"])
+    found = given(table, X).average_effect("y", **arguments)
     assert (found.estimate, found.statistic) == pytest.approx((estimate, t), abs=1e-6)
     assert [end for span in found.intervals for end in (span.left, span.right)] == pytest.approx(
         ends, abs=1e-6
@@ -35,44 +35,39 @@ def test_reference_values(arguments, estimate, ends, t):
 
 
 @pytest.mark.parametrize("matched_on", [["group"], ["a", "b", "flag", "kind"]])
-def test_expanding_is_naming_the_squares_and_products(matched_on):
+def test_expanding_takes_the_squares_and_products_and_then_chosen_terms(matched_on):
     table, rng = experiment([2, 3] * 15), np.random.default_rng(3)
     table = table.assign(a=rng.normal(size=75), b=1e4 + rng.normal(size=75), flag=rng.random(75) < 0.5)
     table["kind"] = rng.choice(list("pqr"), 75)
     a, b, flag = (table[name] - table[name].mean() for name in ("a", "b", "flag"))
     terms = {"aa": a * a, "bb": b * b, "ab": a * b, "af": a * flag, "bf": b * flag}
     design, names = given(table.assign(**terms), matched_on), ["a", "b", "flag", "kind"]
-    for method, options in (
-        (design.test, {"outcome": "y", "method": "normal"}),
-        (design.confidence_set, {"outcome": "y", "method": "normal"}),
-        (design.sensitivity, {"outcome": "y", "gamma": 1, "method": "normal"}),
-        (design.average_effect, {"outcome": "y", "treatment": "d"}),
-        (design.regress, {"outcome": "y"}),
-        (design.balance_test, {}),
-    ):
-        expanded = method(covariates=names, expand=True, **options).to_series()
-        assert expanded.to_dict() == pytest.approx(
-            method(covariates=[*names, *terms], **options).to_series().to_dict()
-        )
+    expected = ("a²", "b²", "a × b", "a × flag", "b × flag")
+    for method in (design.test, design.confidence_set, design.average_effect, design.regress):
+        found = method("y", covariates=names, expand=True)
+        assert found.terms[5:10] == expected
+        assert "chosen terms" in repr(found)
+    assert design.balance_test(names, expand=True).to_series().to_dict() == pytest.approx(
+        design.balance_test([*names, *terms]).to_series().to_dict()
+    )
 
 
 def test_products_that_do_not_fit_are_left_out_and_named():
     table = experiment([2] * 15)
     x = pd.DataFrame(np.random.default_rng(1).normal(size=(30, 7))).add_prefix("x")
-    design = given(table.join(x).join(x.pow(2).add_suffix("sq")), list(x))
+    design = given(table.join(x), list(x))
     found = design.average_effect("y", expand=True)
-    assert "would make 35 terms, and these data have room for 27" in found.notes[1]
-    squares = design.average_effect("y", covariates=[*x, *x.add_suffix("sq")])
-    assert found.estimate == pytest.approx(squares.estimate)
+    assert "would make 35 terms, and these data have room for 27" in found.notes[0]
+    assert found.terms == (*x, *(f"{name}²" for name in x))
 
 
 @pytest.mark.parametrize("method", ["test", "confidence_set", "average_effect", "regress"])
-def test_an_unadjusted_result_on_inexact_sets_gives_the_call_to_use(method):
+def test_an_unadjusted_result_on_inexact_sets_says_so(method):
     def notes(design, **arguments):
         return " ".join(getattr(design, method)("y", **arguments).notes)
 
     design = given(PAIRS, X)
-    assert f"design.{method}(..., covariates=['x1', 'x2'], expand=True)" in notes(design, covariates=[])
+    assert "unadjusted" in notes(design, covariates=[])
     assert "unadjusted" not in notes(design, covariates=X)
     assert "unadjusted" not in notes(given(PAIRS), covariates=[])  # these sets are exact
 
@@ -99,7 +94,7 @@ def test_a_rare_random_dose_with_a_convex_outcome():
     assert found.table["balance_p_squares"][0] == pytest.approx(squares.balance_test(x.columns + "²").p_value)
     assert "fails the balance test on squares" in found.verdict
     assert 0 not in design.average_effect("y", covariates=list(x))
-    assert 0 in design.average_effect("y", expand=True)
+    assert 0 in design.average_effect("y")
 
 
 @pytest.mark.parametrize("forcing", [{"dose_score": True}, {"constraints": [nbp.MeanBalance(X, 0.05)]}])

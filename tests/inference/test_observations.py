@@ -106,7 +106,7 @@ def test_rows_in_no_set_need_no_outcome(table):
     outside = table["group"] == 3
     partial = table.assign(group=table["group"].mask(outside), y=table["y"].mask(outside))
     design = given(partial, ["d"], constraints=[nbp.Discard(price=1)])
-    assert figures(design.test("y")) == figures(given(table[~outside]).test("y"))
+    assert figures(design.test("y", covariates=[])) == figures(given(table[~outside]).test("y"))
 
 
 @pytest.mark.parametrize(

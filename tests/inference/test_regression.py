@@ -27,20 +27,18 @@ def demeaned(table, columns):
 def test_the_table_equals_statsmodels_within_sets(table):
     expected = sm.OLS(demeaned(table, ["y"]), demeaned(table, ["z", "x", "kind"]))
     expected = expected.fit(cov_type="cluster", cov_kwds={"groups": table["group"]}, use_t=True)
-    by_default = given(table, ["x", "kind"]).regress("y", level=0.9)
-    by_name = given(table).regress("y", covariates=["x", "kind"], level=0.9)
+    result = given(table).regress("y", covariates=["x", "kind"], level=0.9, standard_errors="CR1")
     columns = [expected.params, expected.bse, expected.tvalues, expected.pvalues, expected.conf_int(0.1)]
-    for result in (by_default, by_name):
-        assert list(result.table.index) == ["z", "x", "kind = b", "kind = c"]
-        np.testing.assert_allclose(result.table, np.column_stack(columns), rtol=1e-8)
-        assert result.estimate == pytest.approx(expected.params["z"])
+    assert list(result.table.index) == ["z", "x", "kind = b", "kind = c"]
+    np.testing.assert_allclose(result.table, np.column_stack(columns), rtol=1e-8)
+    assert result.estimate == pytest.approx(expected.params["z"])
 
 
 def test_it_equals_statsmodels_with_a_dummy_for_each_set(table):
     expected = smf.ols("y ~ z + x + C(group)", table).fit(
         cov_type="cluster", cov_kwds={"groups": table["group"], "use_correction": False}
     )
-    result = given(table, ["x"]).regress("y").table
+    result = given(table).regress("y", covariates=["x"], standard_errors="CR1").table
     np.testing.assert_allclose(result["estimate"], expected.params[["z", "x"]])
     np.testing.assert_allclose(
         result["standard_error"], expected.bse[["z", "x"]] * np.sqrt(48 / 47 * 143 / 142)
@@ -54,7 +52,7 @@ def test_a_treatment_is_instrumented_by_the_dose(table):
     first = sm.OLS(regressors["d"], instruments).fit(**clustered)
     # Two-stage errors are those of least squares on the fitted treatment with the structural residuals.
     second = sm.OLS(expected.resid, regressors.assign(d=first.fittedvalues)).fit(**clustered)
-    result = given(table, ["x"]).regress("y", "d")
+    result = given(table).regress("y", "d", covariates=["x"], standard_errors="CR1")
     np.testing.assert_allclose(result.table["estimate"], expected.params)
     np.testing.assert_allclose(result.table["standard_error"], second.bse)
     assert result.first_stage_f == pytest.approx(first.tvalues["z"] ** 2)
@@ -87,7 +85,7 @@ def test_a_design_saved_without_covariates_finds_them_in_the_joined_table(table,
     design.save(tmp_path / "design.json", covariates=False)
     loaded = nbp.load(tmp_path / "design.json")
     pd.testing.assert_frame_equal(loaded.regress("y", data=table).table, design.regress("y").table)
-    with pytest.raises(nbp.InputError, match="no column 'x'"):
+    with pytest.raises(nbp.InputError, match=r"lacks 'x', 'kind'.*covariates=\[\]"):
         loaded.regress("y", data=table[["id", "y"]])
 
 
@@ -127,9 +125,23 @@ def test_cr3_is_the_jackknife_over_sets():
     assert fit.standard_error == pytest.approx(np.linalg.norm(np.array(without) - fit.estimate))
 
 
-def test_a_skewed_dose_brings_a_note_on_leverage():
-    table = experiment([2] * 200)
-    assert not given(table).regress("y", covariates=[]).notes
-    skewed = given(table.assign(z=np.exp(table["z"])))
-    assert "CR2" in skewed.regress("y", covariates=[]).notes[0]
-    assert not skewed.regress("y", covariates=[], standard_errors="CR2").notes
+def test_the_default_is_cr2_and_cr1_comes_with_its_limits():
+    design = given(experiment([2] * 200))
+    assert (design.regress("y").standard_errors, design.regress("y").notes) == ("CR2", ())
+    assert "CR2" in design.regress("y", standard_errors="CR1").notes[0]
+
+
+@pytest.mark.parametrize("strength", [1.0, 0.3])
+def test_an_instruments_interval_ends_where_the_dose_begins_to_move_what_is_left(strength):
+    table = experiment([2, 3] * 60, effect=1, strength=strength).assign(x=np.arange(300) % 7)
+    design = given(table)
+    fit = design.regress("y", "d", covariates=["x"])
+    for end in (fit.lower, fit.upper):
+        assert design.regress(table["y"] - end * table["d"], covariates=["x"]).p_value == pytest.approx(0.05)
+    assert fit.p_value == pytest.approx(design.regress("y", covariates=["x"]).p_value)
+    assert fit.table.iloc[0][["lower", "upper"]].tolist() == [fit.lower, fit.upper]
+
+
+def test_an_instrument_that_moves_nothing_rules_nothing_out():
+    fit = given(experiment([2] * 40, strength=0)).regress("y", "d")
+    assert (fit.lower, fit.upper) == (-np.inf, np.inf)

@@ -130,9 +130,17 @@ def test_a_coarse_search_finds_the_same_ends():
     design = given(experiment([6] * 30, effect=1.0))
     row, found = (
         design.sensitivity("y", gamma=1, method="normal").table.loc[1],
-        design.confidence_set("y", method="normal"),
+        design.confidence_set("y", method="normal", constant_effect=True),
     )
     assert [row["lower"], row["upper"]] == pytest.approx([found.lower, found.upper], rel=1e-5)
+
+
+@pytest.mark.parametrize(("pairs", "effect"), [(400, 0.25), (100, 1.0), (200, 30.0)])
+def test_the_default_gammas_span_the_sensitivity_value(pairs, effect):
+    found = given(experiment([2] * pairs, effect=effect)).sensitivity("y", method="normal")
+    *_, below, above = found.table.index
+    assert found.table.index[0] == 1 <= below <= found.sensitivity_value < above
+    assert len(found.table) <= 6
 
 
 @pytest.mark.filterwarnings("error")

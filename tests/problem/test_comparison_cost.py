@@ -170,7 +170,10 @@ def test_a_built_model_counts_it(constraints):
 
 
 def test_a_saved_design_opens_whole_and_says_what_cannot_be_checked(tmp_path, capsys):
-    given, path = problem(table(30), constraints=[nbp.MeanBalance(["x"], 0.02)]), tmp_path / "design.json"
+    given, path = (
+        problem(table(30), constraints=[nbp.MeanBalance(["x"], 0.02, view="comparisons")]),
+        tmp_path / "design.json",
+    )
     design = nbp.solve(given)
     design.save(path)
     loaded = nbp.load(path)

@@ -45,12 +45,12 @@ def test_the_page_holds_the_settings_proof_balance_and_versions(tmp_path):
         expected.tolist(), abs=1e-3
     )
     assert f"pandas {metadata.version('pandas')}" in page.text
-    assert len(page.links) == 4
+    assert len(page.links) == 3
     assert all(link.startswith("data:image/svg+xml") for link in page.links)
 
 
 def test_names_and_ids_stay_text(tmp_path):
-    page = Page(awkward_design().report(tmp_path / "design.html", title="<u>title</u>"))
+    page = Page(awkward_design().report(tmp_path / "design.html", title="<u>title</u>", individuals=True))
     assert not page.tags & {"script", "b", "i", "u"}
     assert all(name in page.cells for name in [*AWKWARD_NAMES, "<u>title</u>"])
     assert any(cell.startswith("<img src=x>") for cell in page.cells)
@@ -87,9 +87,9 @@ def test_lopsided_sets_dates_and_results_of_inference(tmp_path):
     page = Page(design.report(tmp_path / "design.html", covariates=["x", "day"], results=results))
     assert "under 0.1) is met" in page.text
     assert "The balance test (p = 1; on squares, p = 1)" in page.text
-    assert page.cells.count("2021-05-06") == 8
+    assert page.cells.count("2021-05-06") == 4
     assert f"{results[0].estimate:.4g}" in page.cells
-    assert (len(page.links), "b" in page.tags) == (5, False)
+    assert (len(page.links), "b" in page.tags) == (4, False)
     assert "Distance from the best center: 90th percentile" in page.cells
     assert "nu_" not in page.text
 
@@ -148,7 +148,7 @@ def test_small_differences_that_fail_the_test_are_not_called_balance(tmp_path):
     assert "is met" not in text
 
 
-def test_a_fixed_view_is_kept_where_auto_would_leave_it(tmp_path):
+def test_another_view_is_judged_on_request(tmp_path):
     text = Page(brought(lopsided(), ["x"]).report(tmp_path / "page.html", view="after")).text
-    assert "judged in the unweighted view, which was fixed" in text
+    assert "judged in the unweighted view" in text
     assert "is not met by 'x'" in text

@@ -111,7 +111,9 @@ SIDE_CONSTRAINTS = [
     [nbp.FineBalance(["region", "sex"], "min")],
     [nbp.FineBalance(["worth", "region"], 5, total=True), nbp.FineBalance("sex", "min", total=True)],
     [nbp.MeanBalance(["x1", "region"], 2, "slope"), nbp.MaxSize(3), nbp.DoseSeparation(0.4)],
-    [nbp.MeanBalance(["x1", "region", "sex"], 0.01), nbp.DoseSeparation(0.4)],
+    [nbp.MeanBalance("x1", 0.005), nbp.MaxSize(2)],
+    [nbp.MeanBalance(["x1", "region", "sex"], 0.01, view="comparisons"), nbp.DoseSeparation(0.4)],
+    [nbp.MeanBalance("x1", 0.005), nbp.MaxSize(2)],
     [nbp.MinSize(3), nbp.OneSided(), nbp.Force([(0, 1)])],
     [nbp.SetCount(maximum=25), nbp.NearExact("sex", 5)],
     [nbp.Discard(4), nbp.TargetMeans(["x1", "sex"], 0.05)],
@@ -213,7 +215,7 @@ def swap_two_set_numbers(file):
 def open_gap(tmp_path_factory):
     """A saved design whose gap is well above zero."""
     path = tmp_path_factory.mktemp("saved") / "design.json"
-    design = match(constraints=[nbp.MaxSize(3), nbp.MeanBalance("x1", 0.001)], gap=0.3)
+    design = match(constraints=[nbp.MaxSize(3), nbp.MeanBalance("x1", 0.001, view="comparisons")], gap=0.3)
     assert design.gap > 0.001
     design.save(path)
     return path.read_text()

@@ -29,7 +29,7 @@ def match(*constraints, gap=0.002, data=DATA, **options):
 
 # Each makes its constraints from a limit, and has a value for it and a step that loosens it.
 LIMITS = {
-    "mean": (lambda tol: [nbp.MeanBalance("w", tol)], 0.3, 0.05),
+    "mean": (lambda tol: [nbp.MeanBalance("w", tol, view="comparisons")], 0.3, 0.05),
     "slope": (lambda tol: [nbp.MaxSize(3), nbp.MeanBalance("w", tol, "slope")], 0.15, 0.04),
     "weighted": (lambda tol: [nbp.MaxSize(3), nbp.MeanBalance("w", tol, "weighted")], 0.3, 0.05),
     "total": (lambda most: [nbp.FineBalance("third", most, total=True)], 50, 16),
@@ -54,7 +54,7 @@ def test_a_price_is_what_loosening_its_limit_saves(name):
 
 def test_each_column_and_level_has_a_row_and_the_summary_names_the_dearest(tmp_path):
     data = DATA.assign(side=np.where(DATA["w"] > 1, "right", "left"))
-    fine, mean = nbp.FineBalance("side", 2), nbp.MeanBalance(["x2", "region"], 0.5)
+    fine, mean = nbp.FineBalance("side", 2), nbp.MeanBalance(["x2", "region"], 0.5, view="comparisons")
     design, looser = (
         match(nbp.MaxSize(4), each, mean, data=data) for each in (fine, nbp.FineBalance("side", 6))
     )
@@ -71,8 +71,10 @@ def test_each_column_and_level_has_a_row_and_the_summary_names_the_dearest(tmp_p
 
 
 def test_without_prices_or_their_columns_the_table_says_so(tmp_path):
-    pairwise = match(nbp.MeanBalance("x1", 0.5), data=DATA[:12], objective="pairwise")
-    match(nbp.MeanBalance("x4", 0.01), gap=0.2).save(tmp_path / "design.json", covariates=False)
+    pairwise = match(nbp.MeanBalance("x1", 0.5, view="comparisons"), data=DATA[:12], objective="pairwise")
+    match(nbp.MeanBalance("x4", 0.01, view="comparisons"), gap=0.2).save(
+        tmp_path / "design.json", covariates=False
+    )
     for design, why in ((pairwise, "left no prices"), (nbp.load(tmp_path / "design.json"), "lacks")):
         assert design.shadow_prices["shadow_price"].isna().all() and why in repr(design.shadow_prices)
         assert "Dearest" not in design.summary()
@@ -81,9 +83,9 @@ def test_without_prices_or_their_columns_the_table_says_so(tmp_path):
 @pytest.mark.parametrize(
     ("constraints", "options"),
     [
-        ([nbp.MaxSize(3), nbp.MeanBalance("x1", 0.02)], {}),
+        ([nbp.MaxSize(3), nbp.MeanBalance("x1", 0.02, view="comparisons")], {}),
         ([nbp.MinSize(3), nbp.ExactMatch("half")], {}),
-        ([nbp.MaxSize(3), nbp.MeanBalance("x1", 0.02)], {"size_penalty": 1e9}),
+        ([nbp.MaxSize(3), nbp.MeanBalance("x1", 0.02, view="comparisons")], {"size_penalty": 1e9}),
     ],
     ids=["one search", "strata", "a huge price"],
 )

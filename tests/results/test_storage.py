@@ -46,7 +46,7 @@ def test_the_version_1_file_still_loads():
     assert (design.settings.caliper, design.settings.caliper_penalty) == (0.1, math.inf)
 
     outcomes = pd.DataFrame({"id": [f"0{k}" for k in range(9, 0, -1)], "y": [0, 1] * 4 + [0]})
-    test = nbp.load(VERSION_1, outcomes).test("y", alternative="greater", method="exact")
+    test = nbp.load(VERSION_1, outcomes).test("y", alternative="greater", method="exact", covariates=[])
     assert test.p_value == pytest.approx(1 / 2**4)
 
 
@@ -157,11 +157,17 @@ def test_without_ids_another_row_order_is_noticed(path):
         nbp.load(path, study()[["outcome"]])
 
 
+def test_mean_balance_in_a_file_that_names_no_view_is_over_comparisons():
+    constraints = nbp.load(VERSION_1.with_name("design_version_2.json")).settings.constraints
+    assert [each.view for each in constraints if isinstance(each, nbp.MeanBalance)] == ["comparisons"]
+
+
 def test_covariates_can_be_kept_out_of_the_file(path):
     design = match()
     design.save(path, covariates=False)
     assert "Oslo" not in path.read_text()
-    assert_same(nbp.load(path), design)
+    assert nbp.load(path).sets.equals(design.sets)
+    assert_same(nbp.load(path, study()), design)
     assert str(nbp.load(path, study()).balance()) == str(design.balance())
 
 

@@ -50,7 +50,10 @@ def test_edge_cover(solver, settings):
 @each_solver
 @pytest.mark.parametrize(
     "constraints",
-    [(nbp.MaxSize(3), nbp.FineBalance("half", 1)), (nbp.MeanBalance("x1", 0.3), nbp.Discard(1, 2.0))],
+    [
+        (nbp.MaxSize(3), nbp.FineBalance("half", 1)),
+        (nbp.MeanBalance("x1", 0.3, view="comparisons"), nbp.Discard(1, 2.0)),
+    ],
     ids=["fine", "mean"],
 )
 def test_constrained_optimum(solver, constraints):

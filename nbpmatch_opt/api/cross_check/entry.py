@@ -7,18 +7,22 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
+from ...constraints.sizes import MaxSize
+from ...engines.weighted_view import SPARE_SIZE, is_unlisted
 from ...errors import SolverError
 from ...io.frames import as_names
 from ...problem.gap import OPTIMAL_GAP
 from ...problem.goals import open_limits
 from ...problem.problem import Problem
+from ...problem.programme.candidates import require_listable
+from ...problem.rules import LARGEST_LISTED
 from ...problem.status import Status
-from ...problem.task import Impossible
+from ...problem.task import Impossible, Task
 from ...results.certificate import costs_add_up
 from ...runtime.progress import STOPPED, Clock
 from ...solvers.available import installed_solvers, require_solver
 from ..design import Design
-from ..entry import require_distances, require_problem, start_clock, wanted_gap
+from ..entry import require_distances, require_problem, solve_on_clock, start_clock, wanted_gap
 from .brute_force import is_tiny
 from .given import given_run, problem_of
 from .methods import Methods
@@ -90,13 +94,32 @@ def cross_check(
     for solver in named or ():
         require_solver(solver)
 
-    methods = Methods(stated, gap, clock)
-    plan = _first_runs(methods, design) + _further_runs(methods, named)
+    if design is None and is_unlisted(Task.of(stated)):  # Its design shows how large the sets need be.
+        with clock.share(1 / FAIR_SHARES):
+            design = solve_on_clock(stated, clock, gap=gap)
+    capped = _with_listable_sets(stated, design)
+    methods = Methods(capped, gap, clock)
+    plan = _first_runs(methods, stated, design) + _further_runs(methods, named)
     with clock:
         for done, planned in enumerate(plan):
             with clock.share(min(1.0, FAIR_SHARES / (len(plan) - done))):
                 methods.runs.append(_carry_out(planned, stated, clock))
+    if capped is not stated:
+        scope = f"in sets of up to {capped.rules.max_size:g} units"
+        for run in methods.runs:
+            run.note = run.note if run.is_given else "; ".join(filter(None, [scope, run.note]))
     return judged(methods.runs, gap)
+
+
+def _with_listable_sets(problem: Problem, design: Design | None) -> Problem:
+    """The other methods list the weighted view's sets, so they need a cap. It is within the bound's scope."""
+    if design is None or not is_unlisted(Task.of(problem)):
+        return problem
+    largest = design.stars.sizes.max(initial=0)
+    if largest > LARGEST_LISTED:
+        require_listable(Task.of(problem))
+    cap = MaxSize(max(int(largest), 2 + SPARE_SIZE))
+    return problem.replace(constraints=[*problem.settings.constraints, cap])
 
 
 def _stated_gap(design: Design) -> float:
@@ -104,12 +127,12 @@ def _stated_gap(design: Design) -> float:
     return design.gap + OPTIMAL_GAP if OPTIMAL_GAP < design.gap < 1 else 0.0
 
 
-def _first_runs(methods: Methods, design: Design | None) -> list[_Planned]:
+def _first_runs(methods: Methods, stated: Problem, design: Design | None) -> list[_Planned]:
     """What is being checked. A design without prices of its own borrows those of a solve."""
     auto = _Planned("auto", methods.engine, False)
     if design is None:
         return [auto]
-    given = _Planned("design", partial(given_run, methods.problem, design), False)
+    given = _Planned("design", partial(given_run, stated, design), False)
     lacks_prices = design.status == Status.SUPPLIED or not design.certificate.parts
     return [given, auto] if lacks_prices and costs_add_up(methods.task) else [given]
 

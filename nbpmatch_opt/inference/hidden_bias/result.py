@@ -9,7 +9,8 @@ import pandas as pd
 
 from ...arguments import number
 from ...errors import InputError
-from ..result import METHOD_NAMES, UNRELIABLE, Result
+from ...results.table import p_value_text
+from ..result import METHOD_NAMES, Result
 
 _LARGEST_AMPLIFIED = 1e6  # Restating a larger sensitivity value would tell the reader nothing.
 
@@ -28,8 +29,8 @@ class Sensitivity(Result):
     per
         The gap in dose to which Γ refers.
     method, interval_method
-        How the bounds, and the tests behind the intervals, were computed above Γ = 1. A censored
-        outcome has no intervals: the second is then None, and ``lower`` and ``upper`` are NaN.
+        How the bounds, and the tests behind the intervals, were computed above Γ = 1. A censored or
+        heavily tied outcome has no intervals: the second is then None, and ``lower`` and ``upper`` are NaN.
     """
 
     outcome: str
@@ -45,8 +46,6 @@ class Sensitivity(Result):
     n_units: int
     n_sets: int
     table: pd.DataFrame
-    notes: tuple[str, ...]
-    _n_warnings: int = 0
 
     def amplify(self, dose_odds: float, gamma: float | None = None) -> float:
         """The effect on the outcome that makes a confounder as strong as ``gamma``, in a pair at gap ``per``.
@@ -75,12 +74,14 @@ class Sensitivity(Result):
             "Γ": f"of two matched units whose doses differ by {self.per:.4g}, one may have Γ times the odds "
             "of getting the higher",
         }
+        if self.interval_method:
+            facts["intervals"] = "for an effect that is the same for all units"
         for gamma, p_value, lower, upper, median, largest in self.table.itertuples():
             span = "empty" if math.isnan(lower) else f"[{lower:.4g}, {upper:.4g}]"
-            bound = f"p ≤ {p_value:.3g}"
+            text = p_value_text(p_value, digits=3)
+            bound = f"p {text}" if text.startswith("<") else f"p ≤ {text}"
             if self.interval_method:
-                mark = UNRELIABLE if self._n_warnings else ""
-                bound = f"{bound + ';':<13} {100 * self.level:g}% interval {span}{mark}"
+                bound = f"{bound + ';':<13} {100 * self.level:g}% interval {span}"
             facts[f"Γ = {gamma:.10g}"] = (
                 f"{bound}; in a whole set, median {median:.3g} and at most {largest:.3g}"
             )

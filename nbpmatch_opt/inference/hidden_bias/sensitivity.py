@@ -29,7 +29,7 @@ from ..null import (
     null_for_test,
 )
 from ..observations import Variables
-from ..prepared import PreparedTest, TestOptions
+from ..prepared import NO_COMMON_SHIFT, PreparedTest, TestOptions
 from ..scores import is_ranks
 from ..statistic import Statistic
 from .assignments import Assignments
@@ -46,13 +46,15 @@ _SEARCH_DRAWS = 10_000  # at most, as in `Design.confidence_set`
 _MANY_VALUES = 20_000  # With more in all the sets' laws, the search for intervals tries fewer effects.
 _VALUES_A_GROUP = 2_000  # the cost of the NumPy calls for one group of sets, in values
 _FIRST_LOG_GAMMA = 0.25  # at the usual gap: the search for the sensitivity value starts near Γ = 1.3
+_USUAL_GAMMAS = (1.0, 1.5, 2.0, 3.0)  # where there is no sensitivity value to span
+_LARGEST_SPANNED = 1e300
 
 
 def sensitivity(
     design: DesignRecord,
     variables: Variables,
     options: TestOptions,
-    gamma: float | Iterable[float],
+    gamma: float | Iterable[float] | None,
     per: float | None,
     bound: str,
     level: float,
@@ -65,14 +67,13 @@ def sensitivity(
         raise InputError(
             f"The studentized bound uses Student's t, so method {options.method!r} does not apply to it."
         )
-    gammas, per = checked_gammas(gamma), checked_per(per)
+    gammas, per = [] if gamma is None else checked_gammas(gamma), checked_per(per)
     level, effect = checked_level(level), checked_effect(effect)
-    test = PreparedTest(design, variables, options, "sensitivity")
+    test = PreparedTest(design, variables, options)
     given = test.given
     _check_rising(given.dose, test.dose_scores)
     usual_gap = _usual_gap(design)
     per = usual_gap if per is None else per
-    rates = [math.log(value) / per for value in gammas]
     assignments = Assignments(given.sets, given.dose, test.dose_scores, test.seed)
     name = "studentized" if bound == "studentized" else options.method
     asked = Method(name, test.draws, test.seed, Layers(assignments))
@@ -80,8 +81,13 @@ def sensitivity(
     notes = test.opening_notes()
     statistic = test.statistic_at(effect)
     method, p_value = _p_value_bound(asked, statistic, options.alternative, notes)
+    critical = critical_rate(p_value, 1 - level, first_step=_FIRST_LOG_GAMMA / usual_gap)
+    with np.errstate(over="ignore"):
+        sensitivity_value = float(np.exp(critical * per))
+    gammas = gammas or _gammas_around(sensitivity_value)
+    rates = [math.log(value) / per for value in gammas]
     pieces: list[list[pd.Interval]]
-    if test.is_censored:  # No shift of a censored time is defined, so there is no effect to bound.
+    if test.is_censored or test.is_tied:  # No shift fits such an outcome, so there is no effect to bound.
         search_method, pieces = None, [[] for _ in rates]
     elif test.treatment_varies:
         search_method, pieces = _intervals(asked, test, rates, 1 - level)
@@ -94,11 +100,10 @@ def sensitivity(
         notes.append("At some Γ the effects not rejected come in pieces; lower and upper enclose them all.")
     if variables.treatment is not None:
         notes.append("Γ concerns who gets which dose. It says nothing of other paths from dose to outcome.")
-    warnings = test.tie_notes(only_zero=False)
-    critical = critical_rate(p_value, 1 - level, first_step=_FIRST_LOG_GAMMA / usual_gap)
+    if test.is_tied:
+        notes.append(NO_COMMON_SHIFT)
     with np.errstate(over="ignore"):
         table = _table(gammas, rates, [p_value(rate) for rate in rates], pieces, assignments)
-        sensitivity_value = float(np.exp(critical * per))
     return Sensitivity(
         outcome=given.outcome_name,
         treatment=given.treatment_name,
@@ -113,9 +118,21 @@ def sensitivity(
         n_units=len(given.units),
         n_sets=len(given.sets),
         table=with_notes(table, [f"gamma is for a gap in dose of {per:.4g}."]),
-        notes=(*warnings, *dict.fromkeys(notes)),
-        _n_warnings=len(warnings),
+        notes=tuple(dict.fromkeys(notes)),
+        _scope=test.scope,
     )
+
+
+def _gammas_around(sensitivity_value: float) -> list[float]:
+    """Round numbers, evenly spaced from 1 to beyond the sensitivity value."""
+    if not 1 < sensitivity_value < _LARGEST_SPANNED:
+        return list(_USUAL_GAMMAS)
+    least_step = (sensitivity_value - 1) / (len(_USUAL_GAMMAS) - 1)
+    power = 10.0 ** math.floor(math.log10(least_step))
+    step = next(digits * power for digits in (2, 2.5, 5, 10) if digits * power > least_step)
+    start = 1 if step < 2 else 0  # 1, 5, 10 reads better than 1, 6, 11.
+    count = math.floor((sensitivity_value - start) / step) + 1
+    return [1.0, *(round(start + k * step, 12) for k in range(1, count + 1))]
 
 
 def _p_value_bound(

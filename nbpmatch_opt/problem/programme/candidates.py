@@ -59,7 +59,7 @@ def require_listable(task: Task) -> None:
     if task.rules.allowed_sets:
         cause = ("a SetConstraint",)
     elif task.rules.judge_whole_sets:
-        cause = (Argument("MeanBalance"), " in the slope or the weighted view")
+        cause = (Argument("MeanBalance"), " in any view but 'comparisons'")
     require_cap(task.rules, task.n, *cause)
 
 

@@ -219,7 +219,7 @@ def test_a_count_that_only_the_engine_vouches_for_is_not_independent(
 
 
 def test_each_solver_proves_the_gap_under_side_constraints(as_at_study_size):
-    given = problem(30, constraints=[*BALANCED, nbp.MeanBalance(["x1"], 0.02)])
+    given = problem(30, constraints=[*BALANCED, nbp.MeanBalance(["x1"], 0.02, view="comparisons")])
     check = nbp.cross_check(given, gap=0.01)
     rows = check.table[check.table["method"].str.startswith("mip")]
     assert check.agree and len(rows) == len(installed_solvers()) and rows["independent"].all()
@@ -227,7 +227,7 @@ def test_each_solver_proves_the_gap_under_side_constraints(as_at_study_size):
 
 
 def test_or_tools_solves_the_priced_matching_of_balanced_pairs():
-    given = problem(40, constraints=[nbp.MaxSize(2), nbp.MeanBalance(["x1", "x2"], 0.02)])
+    given = problem(40, constraints=[nbp.MaxSize(2), nbp.MeanBalance(["x1", "x2"], 0.02, view="comparisons")])
     table = nbp.cross_check(given, solvers=[], gap=0.05).table.set_index("method")
     assert (
         table.loc["blossom, priced", "independent"] and "OR-Tools" in table.loc["blossom, priced", "engine"]

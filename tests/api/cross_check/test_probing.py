@@ -37,7 +37,10 @@ NEAR_MISSES = [  # the tighter one first
     (nbp.SetCount(maximum=40), nbp.SetCount(maximum=41)),
     (nbp.FineBalance("region", 1), nbp.FineBalance("region", 2)),
     (nbp.FineBalance("region", 2, total=True), nbp.FineBalance("region", 4, total=True)),
-    (nbp.MeanBalance(["x1", "x2"], 0.05), nbp.MeanBalance(["x1", "x2"], 0.055)),
+    (
+        nbp.MeanBalance(["x1", "x2"], 0.05, view="comparisons"),
+        nbp.MeanBalance(["x1", "x2"], 0.055, view="comparisons"),
+    ),
     (nbp.DoseSeparation(0.41), nbp.DoseSeparation(0.4)),
     (nbp.MaxSize(7), nbp.MaxSize(8)),
     (nbp.MinSize(4), nbp.MinSize(3)),

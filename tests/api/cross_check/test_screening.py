@@ -146,7 +146,7 @@ def test_the_cuts_hold_for_every_design_and_are_tight(objective):
     ids=["an allowance", "discards", "discards by unit"],
 )
 def test_the_priced_matching_lies_between_the_prices_bound_and_the_optimum(further):
-    constraints = (nbp.MaxSize(2), nbp.MeanBalance("x1", 0.15), *further)
+    constraints = (nbp.MaxSize(2), nbp.MeanBalance("x1", 0.15, view="comparisons"), *further)
     data = problems.table(8, seed=4).assign(x3_squared=lambda units: units["x3"] ** 2).set_index("id")
     case = Case(data, mahalanobis(data[problems.COVARIATES]), caliper=0.0, constraints=constraints)
     problem = problem_of(case)

@@ -22,7 +22,7 @@ RULES = [
     [nbp.MaxSize(4), nbp.FineBalance("group")],
     [nbp.MaxSize(2), nbp.FineBalance("group")],
     [nbp.MinSize(3), nbp.MaxSize(4)],
-    [nbp.MeanBalance(["y"], 0.1)],
+    [nbp.MeanBalance(["y"], 0.1, view="comparisons")],
 ]
 
 

@@ -20,7 +20,10 @@ DATA = nbp.datasets.simulated(300, seed=1)
 TIED = DATA.assign(**DATA[COVARIATES].round(), dose=(DATA["dose"] * 4).round())
 MOSTLY_ZERO = DATA.assign(dose=DATA["dose"].where(DATA["dose"] > DATA["dose"].quantile(0.7), 0))
 REQUESTS = {
-    "balance": (DATA, [nbp.MaxSize(4), nbp.FineBalance("region"), nbp.MeanBalance(COVARIATES, 0.05)]),
+    "balance": (
+        DATA,
+        [nbp.MaxSize(4), nbp.FineBalance("region"), nbp.MeanBalance(COVARIATES, 0.05, view="comparisons")],
+    ),
     "no pairs": (DATA, [nbp.MinSize(3), nbp.MaxSize(5), nbp.FineBalance("region", slack=1)]),
     "instrument": (DATA, [nbp.OneSided(), nbp.DoseSeparation(1.4 * DATA["dose"].std())]),
     "forced": (DATA, [nbp.Force([(0, 1), (2, 3), (2, 4)]), nbp.Forbid([(5, 6)]), nbp.MaxSize(3)]),
@@ -33,7 +36,7 @@ REQUESTS = {
         [nbp.TargetMeans({"x1": DATA["x1"].mean() + 0.1}, 0.01), nbp.Discard(max_units=60, keep=range(50))],
     ),
     "ties": (TIED, [nbp.MaxSize(4), nbp.FineBalance("region")]),
-    "mostly zero": (MOSTLY_ZERO, [nbp.MaxSize(4), nbp.MeanBalance(["x1"], 0.25)]),
+    "mostly zero": (MOSTLY_ZERO, [nbp.MaxSize(4), nbp.MeanBalance(["x1"], 0.25, view="comparisons")]),
 }
 
 
@@ -80,7 +83,7 @@ def test_the_same_input_gives_the_same_design():
 def test_with_neither_design_nor_proof_the_nearest_miss_is_described(without_solvers, monkeypatch):
     monkeypatch.setattr(search, "require_countable", lambda *_: None)
     with pytest.raises(nbp.SolverError, match=r"nearest miss, MeanBalance.* asks for means within 0 SD, and"):
-        nbp.match(DATA, "dose", COVARIATES, constraints=[nbp.MeanBalance(COVARIATES, 0)])
+        nbp.match(DATA, "dose", COVARIATES, constraints=[nbp.MeanBalance(COVARIATES, 0, view="comparisons")])
 
 
 @pytest.mark.parametrize("name", ["balance", "instrument", "strata", "ties", "near exact"])

@@ -74,7 +74,9 @@ def limits_met_exactly(case, center):
         "sets": nbp.SetCount(len(sizes), len(sizes)),
         "fine": nbp.FineBalance("region", int(case.imbalance(design, "region")[0])),
         "mean": nbp.MeanBalance(
-            ["age", "x"], [abs((high[x] - low[x]).mean()) / data[x].std() + 1e-12 for x in ("age", "x")]
+            ["age", "x"],
+            [abs((high[x] - low[x]).mean()) / data[x].std() + 1e-12 for x in ("age", "x")],
+            view="comparisons",
         ),
         "quantiles": nbp.QuantileBalance(["age", "x"], case.quantile_gap(design, ["age", "x"], 4)[0], 4),
         "contrast": Rise(("age", "y"), rise.min() - 1e-12, rise.max() + 1e-12, mean=True),

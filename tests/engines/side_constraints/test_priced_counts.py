@@ -21,7 +21,10 @@ EVERY_PRICE = [("search", {"overwhelming_price": 1e-5, "steering_price": 1e-6})]
 @pytest.mark.parametrize("size_penalty", [0.01, 50])
 def test_a_bound_holds_whichever_of_its_searches_runs_out_of_time(size_penalty):
     data = nbp.datasets.simulated(16, seed=1)
-    options = {"size_penalty": size_penalty, "constraints": [nbp.MaxSize(4), nbp.MeanBalance("x1", 1)]}
+    options = {
+        "size_penalty": size_penalty,
+        "constraints": [nbp.MaxSize(4), nbp.MeanBalance("x1", 1, view="comparisons")],
+    }
     problem = nbp.Problem.from_data(data, "dose", ["x1", "x2"], **options)
     best = nbp.solve(problem, gap=0)
     assert (best.n_sets < 8) == (size_penalty < 1)  # the fewest extra leaves are none
@@ -50,7 +53,7 @@ def test_a_count_whose_trials_ran_out_of_time_is_not_called_fewest(monkeypatch):
 
     monkeypatch.setattr(Lexicographic, "trial", out_of_time)
     tune(monkeypatch, "search", steering_price=1e-6)
-    options = {"size_penalty": float("inf"), "constraints": [nbp.MeanBalance("x1", 1)]}
+    options = {"size_penalty": float("inf"), "constraints": [nbp.MeanBalance("x1", 1, view="comparisons")]}
     design = nbp.match(nbp.datasets.simulated(16, seed=1), "dose", ["x1", "x2"], **options)
     assert (design.n_sets < 8, design.status) == (True, "time_limit")
 

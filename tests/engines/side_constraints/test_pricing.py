@@ -28,7 +28,12 @@ from tests.random_cases import ShareInSameRegion, weight_favouring_large_sets
 SOFT = {"caliper": 0.3, "caliper_penalty": 0.4}
 # Units, the largest set, the other constraints, and the settings. The tree branches from 33 units on.
 REQUESTS = {
-    "balance": (40, 3, [nbp.FineBalance("region"), nbp.MeanBalance(["x1"], 0.1)], {"size_penalty": 0.1}),
+    "balance": (
+        40,
+        3,
+        [nbp.FineBalance("region"), nbp.MeanBalance(["x1"], 0.1, view="comparisons")],
+        {"size_penalty": 0.1},
+    ),
     "own sum": (70, 2, [ShareInSameRegion(lower=0.5)], {}),
     "mismatches": (70, 2, [nbp.NearExact("region", 5), nbp.Near("x2", 1.5)], SOFT),
     "unlike": (70, 2, [nbp.AntiExact("region"), nbp.Near("x2", 1.5)], SOFT),

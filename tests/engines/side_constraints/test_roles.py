@@ -111,7 +111,7 @@ def test_roles_give_a_design_exactly_when_there_is_one(case):
     ("dose", "caliper", "penalty", "constraints"),
     [
         ([0.0, 0.1], 0.5, 10.0, ()),
-        ([0.0, 1, 2], 0.5, math.inf, (nbp.MeanBalance("age", 0),)),
+        ([0.0, 1, 2], 0.5, math.inf, (nbp.MeanBalance("age", 0, view="comparisons"),)),
     ],
     ids=["a break between unequal doses", "a center between its leaves"],
 )
