@@ -37,6 +37,7 @@ SHARE_OF_TIME = 0.5  # for a step that a search under a cap may follow
 ROUND_GAP = 0.01  # Each round's problem is only a guide, so it need not be solved closely.
 FIRST_MARGIN, MARGIN_GROWTH, WIDEST_MARGIN = 0.05, 1.25, 0.9  # of a tolerance, by which a round aims inside
 ONE_DOSE_SHARE = 0.5  # of the units: if so many share a dose, the large sets are needed
+ROUNDING = 1e-10  # of a standard deviation, and well inside what the verifier allows
 SPARE_SIZE = 2  # A cap is this far above the largest set that is known to be of use.
 LOOSE_BOUND = (
     "No small sets were found to meet the weighted balance, so the bound leaves that constraint out, and "
@@ -133,7 +134,7 @@ class _WeightedView:
         return self._miss(stars) <= 0
 
     def _miss(self, stars: Stars) -> float:
-        return float((self._signs * (self._weighted(stars) - self._limits)).max())
+        return float((self._signs * (self._weighted(stars) - self._limits)).max()) - ROUNDING
 
     def approach(self, stars: Stars, best: Stars | None, options: Options, clock: Clock) -> Stars | None:
         """The cheapest design that meets the view, of `best` and those that the rounds find."""

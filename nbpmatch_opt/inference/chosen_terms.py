@@ -37,7 +37,7 @@ def chosen_terms(
     rows, n_units = given.rows, len(given.units)
     outcome = rows.outcome if rows.event is None else log_rank_scores(given)
     room = int(_SHARE_OF_FREEDOM * (given.freedom - len(model)))
-    most = min(_MOST_TERMS, max(_MOST_CELLS // len(outcome), _MOST_TARGETS))
+    most = min(room, _MOST_TERMS, max(_MOST_CELLS // len(outcome), _MOST_TARGETS))
     found = _Found(taken=set(model))
     others = [values for name, values in model.items() if name not in covariates]
 
@@ -54,7 +54,7 @@ def chosen_terms(
         # The randomization test is of ranks, which a fit to far outliers would not predict.
         targets += [score(values, "rank", "scores") for values in targets[:2] if is_skewed(values)]
         n_rows_own = len(found.terms)
-        found.search(by_unit, list(map(rows.means, others)), np.array(targets), min(room, most) - n_rows_own)
+        found.search(by_unit, list(map(rows.means, others)), np.array(targets), most - n_rows_own)
         if len(outcome) > n_units:
             for name in list(found.terms)[n_rows_own:]:
                 found.terms[f"{name}, in cluster means"] = found.terms.pop(name)[rows.place]

@@ -56,4 +56,5 @@ def bearable(model: CovariateModel, given: Observations, strata: Strata) -> Cova
         f"{model.in_words}. The events are few, so these and the chosen terms enter through the dose that "
         f"they predict. With a coefficient of their own: {own}"
     )
-    return replace(model, terms=kept, in_words=words)
+    # Few of the chosen terms now meet the outcome, so the search takes less from its residuals.
+    return replace(model, terms=kept, in_words=words, allowance=model.allowance**0.5)

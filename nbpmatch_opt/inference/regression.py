@@ -19,7 +19,7 @@ from .conditional import Strata, conditional_fit, informative_strata
 from .covariate_model import CovariateModel, Covariates, observe_with_model
 from .effect_ratio import WHOSE_TREATMENT_CHANGES, wider_sets_count_more
 from .effect_set import UNBOUNDED
-from .few_events import bearable, events_of
+from .few_events import FITTED_DOSE, bearable, events_of
 from .least_squares import STANDARD_ERRORS, ClusteredFit, centered, fitted, independent_columns, remainder
 from .observations import Observations, Variables, observe
 from .regression_result import FAMILIES, Regression, coefficient_table
@@ -74,7 +74,7 @@ def regress(
         fit = _likelihood_fit(given, strata, model, standard_errors, notes)
         whom = population(design, given, len(given.units)) + ", if the ratio is the same for all"
     kept = [name for k, name in enumerate(model.terms) if k in fit.kept]
-    if absorbed := [name for name in model.terms if name not in kept]:
+    if absorbed := [name for name in model.terms if name not in (*kept, *model.chosen, FITTED_DOSE)]:
         notes.append(f"Left out, as the sets and the other covariates determine them: {listed(absorbed)}.")
     names = pd.Index([given.treatment_name, *kept], name="term")
     table = coefficient_table(names, fit.estimates, fit.covariance, fit.freedom, level, family)
@@ -213,15 +213,21 @@ def _likelihood_fit(
     )
     if diverges.any():
         names = listed(np.array(list(terms), dtype=object)[kept][diverges[1:]])
-        notes.append(f"These terms separate the outcomes, and have no finite estimate: {names}.")
+        notes.append(
+            f"These terms separate the outcomes, and have no finite estimate: {names}. The sets that they "
+            "separate add nothing to the other estimates."
+        )
     if not model.is_searched and events_of(strata) < _EVENTS_A_TERM * len(estimates):
         notes.append(f"Those are few for {len(estimates):,} terms, so the ratio tends to lie too far from 1.")
     if errors == "CR0" and n_sets < _FEW_CLUSTERS:
         notes.append(
             Message("With few sets CR0 errors are too small. Use ", Argument("standard_errors='CR3'"), ".")
         )
-    freedom = np.full(len(estimates), n_sets - 1.0 if errors == "CR3" else np.inf)
-    return _Fit(kept, estimates, covariance, freedom, errors)
+    if errors == "CR3":
+        return _Fit(
+            kept, estimates, model.allowance * covariance, np.full(len(estimates), n_sets - 1.0), errors
+        )
+    return _Fit(kept, estimates, covariance, np.full(len(estimates), np.inf), errors)
 
 
 def _usable_terms(given: Observations, sets: Sets, within: Floats) -> list[int]:

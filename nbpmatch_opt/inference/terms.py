@@ -153,7 +153,7 @@ class Variables:
         words = []
         for factor, power in Counter(term).items():
             text = _WORDS[factor.shape].format(name=names[factor.variable], knot=self._knot(factor))
-            needs_brackets = len(term) > 1 and factor.shape is not Shape.VALUE
+            needs_brackets = len(term) > 1 and (factor.shape is not Shape.VALUE or " = " in text)
             words.append((f"({text})" if needs_brackets else text) + _POWERS[power])
         return " × ".join(words)
 

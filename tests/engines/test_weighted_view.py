@@ -82,6 +82,15 @@ def test_no_bound_or_refusal_claims_more_than_the_whole_listing_shows(seed, pric
         assert found.stars.n_discarded == in_scope.stars.n_discarded or found.bound == 0
 
 
+def test_a_design_with_more_discards_than_the_fewest_gets_no_bound_from_those_with_fewer(monkeypatch):
+    table, rule = two_doses(200, -2), nbp.MeanBalance("a", 0.03)
+    cheaper = nbp.match(table, "z", X, constraints=[rule, nbp.Discard(60)], gap=0.5)
+    monkeypatch.setattr(weighted_view, "ONE_DOSE_SHARE", 0)
+    monkeypatch.setattr(weighted_view._WeightedView, "approach", lambda *_: cheaper.stars)
+    found = nbp.match(table, "z", X, constraints=[rule, nbp.Discard(price=math.inf)])
+    assert (found.stars.n_discarded, found.bound, found.status) == (60, 0, "time_limit")
+
+
 def test_pairs_keep_their_certificate_and_their_prices(tmp_path):
     def match(view):
         rules = [nbp.MeanBalance(["x1", "x2"], 0.05, view), nbp.MaxSize(2)]

@@ -249,6 +249,14 @@ def test_a_dose_that_is_constant_within_another_column_is_refused_until_the_user
     assert nbp.match(coarse, "dose", ["age"]).notes == ()
 
 
+def test_few_clusters_leave_room_for_a_regression_whatever_bends_within_them():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(rng.normal(size=(1600, 4))).add_prefix("x")
+    hospital = np.arange(1600) // 100
+    table = x.assign(hospital=hospital, dose=rng.normal(size=16)[hospital], y=np.cos(2 * x).sum(axis=1))
+    assert np.isfinite(nbp.match(table, "dose", list(x), cluster="hospital").regress("y").standard_error)
+
+
 def test_the_command(design, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     PATIENTS.to_csv("patients.csv", index=False)
