@@ -260,7 +260,7 @@ def solve_on_clock(
         wanted_gap(problem, gap),
         None if start is None else start_from(start, problem),
         whole_number("seed", seed),
-        checked_options(solver_options),
+        checked_options(solver, solver_options),
     )
     # The search starts from this same match, so it is found first and kept.
     unconstrained = None if problem.rules.max_discards else optimum_of_all(problem, clock, options.cache)
@@ -275,9 +275,15 @@ def solve_on_clock(
                 KeyboardInterrupt if clock.interrupted else _no_design_in_time(problem, clock, cause)
             ) from None
         outcome = given
-    if problem.rules.max_discards and not clock.interrupted:
-        unconstrained = optimum_of_matched(problem, outcome.stars, clock)
-    return finished_design(problem, outcome, options.gap, clock, unconstrained)
+    try:
+        if problem.rules.max_discards and not clock.interrupted:
+            unconstrained = optimum_of_matched(problem, outcome.stars, clock)
+        return finished_design(problem, outcome, options.gap, clock, unconstrained)
+    except KeyboardInterrupt:
+        if clock.interrupted:  # A second Ctrl-C gives up the design.
+            raise
+        clock.interrupted = True
+        return finished_design(problem, outcome, options.gap, clock, unconstrained)
 
 
 def _no_design_in_time(problem: Problem, clock: Clock, cause: BaseException) -> SolverError:

@@ -50,20 +50,12 @@ def _is_pyomos_own(name: str) -> bool:
 
 def _namings(model: Any, solution: SolutionFile) -> Iterator[dict[str, Any]]:
     """The variables by their names in an LP file, and then in an MPS file, which numbers them otherwise."""
-    from pyomo.opt import WriterFactory
-
     is_numbered = any(NUMBERED.fullmatch(name) for name in solution.values)
     options = {"symbolic_solver_labels": not is_numbered}
     for kind in ("lp", "mps"):
         with tempfile.TemporaryDirectory() as folder:
-            try:
-                _, symbols = WriterFactory(kind)(
-                    model, str(Path(folder, "model")), lambda _: True, dict(options)
-                )
-            except (RuntimeError, ValueError) as error:  # as when two ids give the same name
-                raise InputError(
-                    f"The model cannot be exported with the names in {solution.name}: {error}"
-                ) from None
+            _, key = model.write(str(Path(folder, f"model.{kind}")), io_options=options)
+        symbols = model.solutions.symbol_map.pop(key)
         yield {
             name: each
             for name, each in symbols.bySymbol.items()

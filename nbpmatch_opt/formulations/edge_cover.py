@@ -32,9 +32,11 @@ class EdgeCover:
     def build(self) -> tuple[Any, list[Any]]:
         import pyomo.environ as pyo
 
+        from .names import ExportableModel
+
         names = self.names
         n, m = len(names), len(self.cost)
-        model = pyo.ConcreteModel("edge cover")
+        model = ExportableModel("edge cover")
         ends = zip(self.high.tolist(), self.low.tolist(), strict=True)
         model.compare = pyo.Var([(names[i], names[j]) for i, j in ends], domain=pyo.Binary)
         compare = list(model.compare.values())

@@ -56,7 +56,9 @@ class StarModel:
     def build(self) -> tuple[Any, list[Any]]:
         import pyomo.environ as pyo
 
-        model = pyo.ConcreteModel("star model")
+        from .names import ExportableModel
+
+        model = ExportableModel("star model")
         names = self.names
         hubs = [(names[i], SIDE_NAMES[side]) for i, side in _zipped(self.hubs)]
         indices = {
@@ -85,7 +87,7 @@ class StarModel:
         return model, variables
 
     def _state_side_rows(self, model: Any, variables: list[Any]) -> None:
-        from .named_rows import NamedRows, plain_names
+        from .names import NamedRows, plain_names
 
         model.side = NamedRows()
         names = plain_names(self.side_names or [f"row {k}" for k in range(len(self.side_range[0]))])

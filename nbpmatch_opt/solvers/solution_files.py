@@ -77,7 +77,7 @@ class _Reader:
     def _highs_table(self) -> SolutionFile:
         """Its "pretty" style. A row has an index, perhaps a status, two bounds, the value, and a name."""
         status = self._line("Model status:")[1].partition(":")[2].strip()
-        if NO_SOLUTION.search(status):
+        if NO_SOLUTION.search(status) or self._line("Objective value:")[1].endswith("inf"):
             raise self._no_solution(status)
         rows = [
             (number, re.sub(r"^\d+\s+([A-Z]{2}\s)?", "", text))

@@ -65,6 +65,7 @@ class Worker:
             [python, "-I", "-S", watchdog.__file__, str(os.getpid()), str(self.process.pid), self.scratch],
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
+            cwd=os.path.abspath(os.sep),
         )
         self.messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
@@ -153,7 +154,7 @@ def _request(function: Callable[..., Any], args: tuple[Any, ...], wanted: bool) 
 
 def _import_path() -> list[str]:
     """The working folder goes last: it may have changed, and its files must not hide a library."""
-    path = [str(entry) for entry in sys.path if entry]
+    path = [os.path.abspath(entry) for entry in sys.path if entry]
     return [*path, ""] if "" in sys.path else path
 
 
@@ -226,12 +227,17 @@ def tell(content: Any, kind: str = "news") -> None:
     _replies.flush()
 
 
-def _enter(folder: str | None) -> None:
-    """Work in the caller's folder, as a solver's options may name files. CBC cannot run in a deleted one."""
+@contextmanager
+def _in_folder(folder: str | None) -> Iterator[None]:
+    """Work in the caller's folder, as a solver's options may name files. Leave it, so it can be deleted."""
     try:
         os.chdir(folder or tempfile.gettempdir())
-    except OSError:
+    except OSError:  # CBC cannot run in a deleted folder.
         os.chdir(tempfile.gettempdir())
+    try:
+        yield
+    finally:
+        os.chdir(os.path.abspath(os.sep))
 
 
 def serve() -> None:
@@ -242,8 +248,8 @@ def serve() -> None:
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         function, args, wanted, folder = pickle.load(sys.stdin.buffer)
         try:
-            _enter(folder)
-            result = function(*args)
+            with _in_folder(folder):
+                result = function(*args)
         except Exception as error:
             tell(f"The solver failed: {type(error).__name__}: {error}", "error")
         else:

@@ -133,3 +133,41 @@ def test_other_files_are_refused(text, said, tmp_path):
     (tmp_path / "model.sol").write_text(text)
     with pytest.raises(nbp.InputError, match=said):
         nbp.design_from_model(nbp.build_model(problem(7)), tmp_path / "model.sol")
+
+
+AWKWARD_IDS = [
+    "A-1",
+    "A 1",
+    "A.1",
+    "Léa",
+    "Lèa",
+    "院1",
+    "所1",
+    "Saint Mary " * 9 + "1",
+    "Saint Mary " * 9 + "2",
+    1,
+]
+
+
+@pytest.mark.parametrize("writer", [highs(0), scip, cbc()], ids=["highs", "scip", "cbc"])
+@pytest.mark.parametrize("ending", ["lp", "mps"])
+@pytest.mark.parametrize("constraints", [[], [nbp.MeanBalance("q" * 150, 0.2, view="comparisons")]])
+def test_any_ids_go_out_and_come_back(writer, ending, constraints, tmp_path):
+    table = nbp.datasets.simulated(10).assign(id=AWKWARD_IDS, **{"q" * 150: lambda table: table["x1"]})
+    given = nbp.Problem.from_data(table, "dose", ["x1", "x2"], id="id", constraints=constraints)
+    nbp.build_model(given).write(str(tmp_path / f"m.{ending}"), io_options={"symbolic_solver_labels": True})
+    writer(tmp_path / f"m.{ending}", tmp_path / "m.sol")
+    design = nbp.design_from_model(nbp.build_model(given), tmp_path / "m.sol")
+    assert design.objective == pytest.approx(nbp.solve(given, gap=0).objective)
+
+
+def test_a_table_of_highs_that_ran_out_of_time(tmp_path):
+    model = nbp.build_model(problem(8, 1, 0, constraints=(nbp.MinSize(3),)))
+    model.write(str(tmp_path / "m.lp"))
+    solver = highspy.Highs()
+    solver.readModel(str(tmp_path / "m.lp"))
+    solver.setOptionValue("time_limit", 0.0)
+    solver.run()
+    solver.writeSolution(str(tmp_path / "m.sol"), 1)
+    with pytest.raises(nbp.InputError, match="holds no solution"):
+        nbp.design_from_model(model, tmp_path / "m.sol")

@@ -124,18 +124,3 @@ def test_options_reach_the_solver(constraints, tmp_path):
     options = {"log_file": str(tmp_path / "highs.log")}
     assert nbp.solve(small(*constraints), method="mip", solver_options=options).status == "optimal"
     assert (tmp_path / "highs.log").exists()
-
-
-@pytest.mark.parametrize("solver", ["highs", "scip"])
-def test_an_option_that_the_solver_does_not_know_is_an_error(solver):
-    with pytest.raises(nbp.SolverError):
-        nbp.solve(small(), method="mip", solver=solver, solver_options={"no_such_thing": 1})
-
-
-@pytest.mark.parametrize(
-    "name",
-    ["mip_rel_gap", "objective_bound", "time_limit", "Cutoff", "ratio", "sec", "limits/time", "miprelstop"],
-)
-def test_an_option_that_could_falsify_the_bound_is_refused(name):
-    with pytest.raises(nbp.InputError, match=f"{name}.*Use `?gap"):
-        nbp.solve(small(), solver_options={name: 0.5})

@@ -2,14 +2,14 @@
 
 import math
 import re
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.api import entry
+from nbpmatch_opt.api import entry, finishing
 from nbpmatch_opt.engines.edge_cover import full, mip
 from nbpmatch_opt.engines.neighbours import partners
 from nbpmatch_opt.engines.side_constraints.heuristic import ascent
@@ -208,3 +208,18 @@ def test_reading_the_clock_after_every_long_step_of_the_ascent_changes_no_design
     monkeypatch.setattr(ascent, "WORK_A_CALL", 0)
     assert nbp.solve(given, gap=0.5).sets.equals(usual.sets)
     assert ticks_during("pricing the units", given, monkeypatch) == DEFAULTS.ascent.stages[0].steps
+
+
+@pytest.mark.parametrize("presses", [1, 2])
+def test_ctrl_c_in_the_verifier_keeps_the_design_unless_it_is_repeated(presses, monkeypatch):
+    given, audit, left = problem(8, 1, 0), finishing.audit, iter(range(presses))
+    best = nbp.solve(given).objective
+
+    def interrupted(*arguments):
+        if next(left, None) is not None:
+            raise KeyboardInterrupt
+        return audit(*arguments)
+
+    monkeypatch.setattr(finishing, "audit", interrupted)
+    with pytest.raises(KeyboardInterrupt) if presses == 2 else nullcontext():
+        assert nbp.solve(given).objective == best

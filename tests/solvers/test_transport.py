@@ -5,7 +5,9 @@ import sys
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from nbpmatch_opt.runtime.progress import Clock
 from nbpmatch_opt.solvers.transport import cheapest_flow
+from nbpmatch_opt.solvers.worker import borrowed
 
 
 def test_the_cheapest_flow_is_found_without_or_tools(monkeypatch):
@@ -17,3 +19,13 @@ def test_the_cheapest_flow_is_found_without_or_tools(monkeypatch):
     by_unit = np.repeat(np.repeat(cost, supply, axis=0), demand, axis=1)
     assert (flow.sum(axis=1).tolist(), flow.sum(axis=0).tolist()) == (supply.tolist(), demand.tolist())
     assert (flow * cost).sum() == by_unit[linear_sum_assignment(by_unit)].sum()
+
+
+def test_a_long_chain_of_dear_arcs_among_many_nodes():
+    n, k = 200_000, np.arange(2500)
+    ends = (np.arange(n) < len(k)).astype(np.int64)
+    cost = np.r_[np.full(len(k), 1e6), np.ones(2 * len(k) - 3)]  # The cheap arcs alone make no flow.
+    arcs = np.r_[k, k[1:], k[2:]], np.r_[k, k[:-1], k[:-2]]
+    with borrowed("or-tools") as worker:
+        flow = worker.call(Clock(), "", cheapest_flow, ends, ends, *arcs, cost)
+    assert flow.tolist() == (cost > 1).tolist()

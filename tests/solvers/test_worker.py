@@ -179,3 +179,11 @@ def test_with_no_python_to_start_nothing_is_started(frozen, words, monkeypatch):
         nbp.solve(problem(8, constraints=[nbp.MinSize(3)]))
     design = nbp.solve(problem(8, caliper=0), method="blossom")
     assert (design.objective, design.engine) == (pytest.approx(brute_force(8, caliper=0)), "built-in blossom")
+
+
+def test_an_idle_worker_and_its_watchdog_leave_the_callers_folder(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    with borrowed("leaves the folder") as worker:
+        pid = worker.call(Clock(), "", os.getpid)
+        assert str(tmp_path) not in (psutil.Process(pid).cwd(), psutil.Process(worker.watchdog.pid).cwd())
+        worker.kill()

@@ -48,6 +48,8 @@ class Adapter(ABC):
     names: ClassVar[tuple[str, ...]] = ()  # ours first, and then Pyomo's others
     package: ClassVar[str]  # the Python package that it needs, unless it overrides `is_installed`
     how_to_get: ClassVar[str]
+    # The options that a user may give, spelt in full: they steer the search or its log, and prove the same.
+    safe_options: ClassVar[str] = ""
     # The solver's names for the options that stop it early, where it has them.
     node_limit: ClassVar[str | None] = None
     design_limit: ClassVar[str | None] = None

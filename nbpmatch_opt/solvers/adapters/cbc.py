@@ -15,6 +15,10 @@ LOG_ROUNDING = 1e-5  # Pyomo reads the bound from a log that may give only six d
 class Cbc(Adapter):
     names = ("cbc", "appsi_cbc")
     how_to_get = "Get it with `apt install coinor-cbc` or `conda install coincbc`"
+    safe_options = (
+        "presolve preprocess threads randomSeed randomCbcSeed logLevel log scaling cuts cutsOnOff passCuts "
+        "heuristics heuristicsOnOff feasibilityPump nodeStrategy strategy strongBranching"
+    )
     node_limit = "maxNodes"
     design_limit = "maxSolutions"
     transfer_ratio = 20.0  # it also undoes its preprocessing after the limit

@@ -14,6 +14,11 @@ from .interfaces import solve_legacy
 class Cplex(Adapter):
     names = ("cplex", "cplex_direct", "cplex_persistent", "appsi_cplex")
     how_to_get = "Get it with `pip install cplex`"
+    safe_options = (
+        "preprocessing_presolve preprocessing_symmetry threads parallel randomseed mip_display emphasis_mip "
+        "emphasis_numerical emphasis_memory mip_strategy_search mip_strategy_nodeselect mip_strategy_probe "
+        "mip_strategy_variableselect mip_strategy_heuristicfreq mip_strategy_startalgorithm workmem"
+    )
     node_limit = "mip_limits_nodes"
     design_limit = "mip_limits_solutions"
 

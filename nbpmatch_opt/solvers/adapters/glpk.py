@@ -23,6 +23,10 @@ ANY_GAP = 1e9  # stops it at its first design
 class Glpk(Adapter):
     names = ("glpk",)
     how_to_get = "Get it with `apt install glpk-utils` or `conda install glpk`"
+    safe_options = (
+        "seed intopt nointopt presol nopresol scale noscale cuts gomory mir cover clique fpump "
+        "first last mostf drtom pcost dfs bfs bestb bestp"
+    )
     spare_seconds = 1.0  # its search starts the clock again after the first LP
 
     def is_installed(self) -> bool:

@@ -20,6 +20,11 @@ class Gurobi(Adapter):
         "appsi_gurobi",
     )
     how_to_get = "Get it with `pip install gurobipy`"
+    safe_options = (
+        "Presolve PreSparsify Threads Seed LogFile LogToConsole OutputFlag MIPFocus Heuristics "
+        "NoRelHeurTime Cuts CutPasses Method NodeMethod VarBranch BranchDir Symmetry NumericFocus "
+        "IntegralityFocus ScaleFlag NodefileStart NodefileDir SoftMemLimit"
+    )
     node_limit = "NodeLimit"
     design_limit = "SolutionLimit"
     objective_target = "BestObjStop"

@@ -17,12 +17,20 @@ class Highs(Adapter):
     names = ("highs", "appsi_highs")
     package = "highspy"
     how_to_get = "Get it with `pip install highspy`"
+    safe_options = (
+        "presolve parallel threads random_seed log_file log_to_console output_flag mip_report_level "
+        "mip_heuristic_effort mip_detect_symmetry mip_allow_restart mip_pool_soft_limit mip_pool_age_limit "
+        "mip_lp_age_limit mip_pscost_minreliable simplex_strategy simplex_scale_strategy"
+    )
     node_limit = "mip_max_nodes"
     design_limit = "mip_max_improving_sols"
     objective_target = "objective_target"
     transfer_ratio = 0.5  # the model is handed over before the limit is set
 
     def solve(self, job: Job) -> Answer:
+        import highspy
+
+        highspy.Highs.resetGlobalScheduler(True)  # it would keep an earlier call's number of threads
         solver = holding_the_model("highs", job)
         _stream_designs(solver, job.variables)
         _require_known(job.request.options)

@@ -11,6 +11,11 @@ class Scip(Adapter):
     names = ("scip", "scip_direct", "scip_persistent")
     package = "pyscipopt"
     how_to_get = 'Get it with `pip install "nbpmatch-opt[scip]"`'
+    safe_options = (
+        "presolving/maxrounds presolving/maxrestarts separating/maxrounds separating/maxroundsroot "
+        "randomization/randomseedshift randomization/permutationseed randomization/lpseed lp/threads "
+        "lp/initalgorithm lp/resolvealgorithm lp/scaling misc/usesymmetry conflict/enable limits/memory"
+    )
     node_limit = "limits/nodes"
     design_limit = "limits/solutions"
     objective_target = "limits/primal"

@@ -11,6 +11,10 @@ class Xpress(Adapter):
     names = ("xpress", "xpress_direct", "xpress_direct_v2", "xpress_persistent", "xpress_persistent_v2")
     package = "xpress"
     how_to_get = "Get it with `pip install xpress`"
+    safe_options = (
+        "presolve mippresolve threads mipthreads randomseed outputlog miplog heuremphasis cutstrategy "
+        "nodeselection varselection defaultalg symmetry scaling"
+    )
     node_limit = "maxnode"
     design_limit = "maxmipsol"
 
