@@ -7,8 +7,6 @@ Exits with status 1 if the two p-values differ by more than their Monte Carlo er
 import argparse
 import math
 import multiprocessing
-import resource
-import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
@@ -17,7 +15,7 @@ import pandas as pd
 
 import nbpmatch_opt as nbp
 from benchmarks.table import machine
-from benchmarks.worker import timed
+from benchmarks.worker import peak_bytes, timed
 
 SIZES = [2] * 543 + [3] * 39 + [4, 5, 5]
 BLOCK = 2_000  # draws that the baseline holds at once
@@ -63,8 +61,7 @@ CONTENDERS = {"design.test": package, "plain NumPy": plain_numpy}
 def run(contender: str, draws: int) -> tuple[float, float, int]:
     test = CONTENDERS[contender](study())
     seconds, p_value = timed(lambda: test(draws))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, p_value, peak * (1 if sys.platform == "darwin" else 1024)
+    return seconds, p_value, peak_bytes()
 
 
 def main(argv: list[str] | None = None) -> int:

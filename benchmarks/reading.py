@@ -7,7 +7,6 @@ process's peak while it reads. Exits with status 1 if a ratio is over its limit 
 import argparse
 import csv
 import multiprocessing
-import resource
 import sys
 import tempfile
 import time
@@ -19,6 +18,8 @@ import pandas as pd
 
 import nbpmatch_opt as nbp
 from benchmarks.table import machine
+
+from .worker import peak_bytes
 
 MOST_TIME, MOST_MEMORY = 3.0, 2.0  # as multiples of pandas'
 HEADER = """\
@@ -54,15 +55,11 @@ def write(path: Path, kind: str, n: int) -> None:
 def measure(path: Path, kind: str, ours: bool) -> tuple[float, float, float]:
     """Seconds, megabytes, and a sum that shows that the numbers were read."""
     read_table = nbp.read_table  # Loads the reader before the clock starts.
-    before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+    before, start = peak_bytes(), time.perf_counter()
     table = read_table(path, id="id") if ours else pd.read_csv(path, **FILES[kind])
     seconds = time.perf_counter() - start
-    grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    return (
-        seconds,
-        grown / (1e6 if sys.platform == "darwin" else 1e3),
-        table.select_dtypes("number").sum().sum(),
-    )
+    grown = peak_bytes() - before
+    return seconds, grown / 1e6, table.select_dtypes("number").sum().sum()
 
 
 def main() -> int:

@@ -4,7 +4,6 @@ Each figure is written as soon as it is known, so that a time-out loses only the
 """
 
 import json
-import resource
 import statistics
 import sys
 from collections.abc import Callable
@@ -24,14 +23,22 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     return perf_counter() - start, value
 
 
+def peak_bytes() -> int:
+    """The most memory that this process has held."""
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
 def main(path: str, name: str, contender: str, size: str) -> None:
     def record(**figures: Any) -> None:
         # The parent samples memory and can miss a brief peak; the kernel's figure for this process cannot.
-        own_peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-            1 if sys.platform == "darwin" else 1024
-        )
         with open(path, "a", encoding="utf-8") as file:
-            print(json.dumps(figures | {"peak_bytes": own_peak}), file=file)
+            print(json.dumps(figures | {"peak_bytes": peak_bytes()}), file=file)
 
     smoke = size == "smoke"
     benchmark = next(benchmark for benchmark in BENCHMARKS if benchmark.name == name)

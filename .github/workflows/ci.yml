@@ -67,6 +67,16 @@ jobs:
       - run: python -m pip install -e ".[test]"
       - run: python -m pytest -n auto
 
+  lowest-versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: .ci/lowest-versions
+
   commercial-solvers:
     runs-on: ubuntu-latest
     timeout-minutes: 15

@@ -1,10 +1,10 @@
 """Sweeps and strata on a real Dask cluster: worker processes on this machine's loopback interface."""
 
 import os
-import signal
 
 import joblib
 import pandas as pd
+import psutil
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.datasets import simulated
@@ -36,7 +36,7 @@ def kill_a_worker_midway(client, victim):
             started.append(None)
             if len(started) == 2 and not victim.exists():
                 victim.write_text(str(os.getpid()))
-                os.kill(os.getpid(), signal.SIGKILL)
+                psutil.Process().kill()
             return solve(*arguments)
 
         strata.solve_by_engine = solve_or_die
