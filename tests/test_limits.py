@@ -74,11 +74,22 @@ def test_a_file_too_large_to_read(budget, tmp_path):
             nbp.read_table(tmp_path / "units.csv")
 
 
-def test_a_containers_limit_counts(tmp_path, monkeypatch):
-    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", [tmp_path / "memory.max"])
-    (tmp_path / "memory.max").write_text("1000000\n")
+@pytest.mark.parametrize(
+    ("own", "file"),
+    [
+        ("0::/", "memory.max"),
+        ("0::/slurm/job_7/step_0", "slurm/job_7/memory.max"),
+        ("5:cpu:/\n4:memory:/slurm/job_7", "memory/slurm/job_7/memory.limit_in_bytes"),
+    ],
+)
+def test_the_limit_of_a_container_or_a_job_counts(own, file, tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    (tmp_path / "own").write_text(own)
+    (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / file).write_text("1000000\n")
     assert memory.memory_budget() == 500_000
-    (tmp_path / "memory.max").write_text("max\n")
+    (tmp_path / file).write_text("max\n")
     assert memory.memory_budget() > 500_000
 
 
@@ -117,3 +128,46 @@ def test_a_pairwise_model_is_sized_by_the_edges_that_it_is_given(budget):
         nbp.build_model(problem)
     ring = nbp.build_model(problem, edges=[(k, (k + 1) % 500) for k in range(500)])
     assert (len(ring.pair), len(ring.listed)) == (500, 500)
+
+
+class Levels(nbp.LinearConstraint):
+    lower, upper = -1, 1
+
+    def contrast(self, units):
+        return pd.get_dummies(units["site"])
+
+
+WIDE = {
+    "shares of 100 levels": lambda table: nbp.match(table, "dose", "site", cluster="group"),
+    "contrast of 100,000 values": lambda table: nbp.match(table, "dose", "x", constraints=[Levels()]),
+    "100 means.*comparisons": lambda table: nbp.match(
+        table, "dose", "x", constraints=[nbp.MeanBalance("site", 1)]
+    ),
+    "99 quantiles": lambda table: nbp.match(
+        table, "dose", "x", constraints=[nbp.QuantileBalance("x", 1, 100)]
+    ),
+    "for 100 terms": lambda table: nbp.match(table, "dose", "x").regress("x", covariates=["site"]),
+}
+
+
+@pytest.mark.parametrize("message", WIDE)
+def test_many_rows_times_many_terms(message, budget):
+    budget(1e6)
+    rows = np.arange(1000)
+    with pytest.raises(nbp.InputError, match=message):
+        WIDE[message](units(1000, site=pd.Categorical(rows % 100), group=rows // 2))
+
+
+def test_quantiles_past_the_count_are_refused_at_any_memory(budget):
+    table = units(100_000).assign(**{f"x{k}": lambda table: table["x"] for k in range(13)})
+    with pytest.raises(nbp.InputError, match=r"terms, of at most 30,000,000.*fewer quantiles"):
+        nbp.match(table, "dose", "x", constraints=[nbp.QuantileBalance(table.columns[2:], 0.1, 100)])
+
+
+@pytest.mark.parametrize("note", [0, "consent " * 200], ids=["numbers", "text"])
+def test_a_small_parquet_file_of_a_large_table(note, budget, tmp_path):
+    pd.DataFrame({"dose": 0, "note": [note] * (5000 if note else 500_000)}).to_parquet(tmp_path / "t.parquet")
+    assert (tmp_path / "t.parquet").stat().st_size < 1e5
+    budget(1e7)
+    with pytest.raises(nbp.InputError, match=r"rows of .*t\.parquet would need"):
+        nbp.read_table(tmp_path / "t.parquet")

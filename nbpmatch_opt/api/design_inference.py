@@ -55,7 +55,8 @@ class InferenceMethods(DesignRecord):
         ----------
         outcome, treatment
             A column name, a Series (aligned on the index, or on ids) or an array in the table's row order.
-            Without a treatment, the dose is the treatment.
+            "status=dead" is 1 at that level and 0 at the others. Without a treatment, the dose is the
+            treatment.
         effect
             The effect under the null hypothesis.
         alternative

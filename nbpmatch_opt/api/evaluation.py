@@ -13,7 +13,9 @@ import pandas as pd
 from ..arrays import Bools, Ints
 from ..engines.strata import solve_task
 from ..errors import InputError, listed
+from ..io.columns import require_clear_groups
 from ..io.frames import column, require_clear_alignment
+from ..io.spellings import blanks_as_gaps
 from ..messages import Argument, Wording, joined
 from ..problem.clusters import Members
 from ..problem.gap import Cost
@@ -71,7 +73,8 @@ def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool =
     require_problem(problem)
     sample = problem.sample
     notes: list[str] = []
-    labels = _by_unit(sample, sets, "sets")
+    labels = blanks_as_gaps(_by_unit(sample, sets, "sets"))
+    require_clear_groups(labels.set_axis(sample.ids).rename(labels.name or "sets"))
     set_of = pd.factorize(labels)[0]
     in_a_set = set_of >= 0
     sizes = np.bincount(set_of[in_a_set])

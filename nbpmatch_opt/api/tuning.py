@@ -20,6 +20,7 @@ from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_KS_P
 from ..errors import InfeasibleError, InputError, SolverError
 from ..inference.alignment import is_name
 from ..inference.covariate_balance import TooManyTermsError, balance_test_on, squares_test_on
+from ..inference.quantities import as_quantity, column_and_level, level_indicator
 from ..inference.regression import first_stage
 from ..io.conversion import as_numbers
 from ..io.frames import as_names, column
@@ -30,7 +31,7 @@ from ..runtime.progress import Progress, check_progress
 from .design import Design
 from .entry import DEFAULT_TIME_LIMIT, solve_on_clock, start_clock
 
-_SOLVE_OPTIONS = ("method", "solver", "gap", "time_limit")
+_SOLVE_OPTIONS = ("method", "solver", "gap", "time_limit", "start", "seed", "solver_options")
 _FIRST_STAGE = ("first_stage_slope", "first_stage_f")
 
 
@@ -121,7 +122,9 @@ def sweep(
     if not columns:
         raise InputError("A sweep judges balance. Pass `data` and `covariates` with the distances.")
     if is_name(treatment):
-        as_numbers(column(base.sample.data, treatment, "treatment"), "treatment")
+        name, level = column_and_level(treatment, base.sample.data.columns)
+        values = column(base.sample.data, name, "treatment")
+        as_numbers(as_quantity(values, []) if level is None else level_indicator(values, level), "treatment")
     jobs = [_Job(problem, columns, treatment, options) for problem in problems]
     with Progress(progress, len(grid)) as reporter:
         reporter.report(f"sweep: solving {len(grid)} settings")

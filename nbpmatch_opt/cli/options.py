@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..io.atomic import check_writable
 from ..io.columns import MISSING_POLICIES
 from ..io.distances import read_distances, read_edges
+from ..io.frames import folded
 from ..io.reader import read_file
 from ..io.source import FORMATS
 from ..io.spellings import MISSING_SPELLINGS
@@ -280,8 +281,10 @@ def read_as_flagged(args: argparse.Namespace, path: str, id: str | None) -> Tabl
     table = read_file(path, labels=labels, keep_cells=will_write, **given(args, *_READING))
     for name in groups:  # Unlike an id, the label of a set or a cluster can be missing.
         cells = table.values[table.column(name)]
-        absent = MISSING_SPELLINGS | {text.lower() for text in args.na or ()}
-        table.values[cells.name] = cells.mask(cells.astype(str).str.lower().isin(absent))
+        is_declared = folded(name) in map(folded, args.categorical or ())
+        absent = {text.lower() for text in args.na or ()} | (set() if is_declared else MISSING_SPELLINGS)
+        cells = cells.mask(cells.astype(str).str.lower().isin(absent))
+        table.values[cells.name] = cells.astype("category") if is_declared else cells
     # People count a file's rows from 1, and these labels appear in messages and stand in for ids.
     table.values.index = pd.RangeIndex(1, len(table.values) + 1)
     return table

@@ -6,6 +6,7 @@ import argparse
 
 from ..report.report import TITLE, check_report_path, report
 from . import options
+from .flag_names import in_flags
 from .output import design_record, print_json
 from .table import add_display_arguments, display_options
 
@@ -36,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
         args.out,
         title=args.title,
         individuals=bool(args.individuals),
+        spell=in_flags,
         **display_options(args, design),
     )
     if args.json:

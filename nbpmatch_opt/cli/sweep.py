@@ -10,7 +10,8 @@ import nbpmatch_opt as nbp
 from ..diagnostics.sweep import PICKS, VIEWS, Sweep, with_messages
 from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_KS_P
 from ..errors import InputError, SolverError
-from ..io.atomic import atomic_write
+from ..io.table import Table
+from ..io.writer import write_table
 from . import options, values
 from .flag_names import in_flags
 from .output import design_record, print_json
@@ -86,8 +87,7 @@ def run(args: argparse.Namespace) -> int:
         **options.solve_options(args),
     )
     if args.out:
-        with atomic_write(args.out) as file:
-            result.table.to_csv(file, index_label="row")
+        write_table(args.out, Table("the sweep", result.table.reset_index(names="row")))
     if args.save and result.best is not None:
         result.best.save(args.save)
     if args.json:

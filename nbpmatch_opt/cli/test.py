@@ -10,6 +10,7 @@ from typing import Any
 import nbpmatch_opt as nbp
 
 from ..arguments import whole_number
+from ..diagnostics.labels import Labeller
 from ..errors import InputError
 from ..inference import arguments
 from ..inference.effect_ratio import CONTRASTS
@@ -17,7 +18,9 @@ from ..inference.hidden_bias.sensitivity import BOUNDS, checked_gammas, checked_
 from ..inference.least_squares import STANDARD_ERRORS
 from ..inference.null import ALTERNATIVES, METHODS
 from ..inference.observations import CLUSTER_WEIGHTS, MISSING
+from ..inference.quantities import column_and_level
 from ..inference.regression_result import FAMILIES
+from ..inference.result import labelled
 from ..inference.two_doses import ESTIMANDS
 from ..io.table import position_of
 from ..report.report import check_report_path, report
@@ -47,10 +50,13 @@ _GOES_WITH = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the test").add_argument
-    add("--outcome", required=True, metavar="COL", help="the column of outcomes")
     add(
-        "--event", metavar="COL", help="for an outcome that is a censored time: 1 for an event, 0 if censored"
+        "--outcome",
+        required=True,
+        metavar="COL",
+        help="the column of outcomes, or COL=LEVEL for one of its levels",
     )
+    add("--event", metavar="COL", help="for a censored time: a column of 1 and 0 or Yes and No, or COL=LEVEL")
     add("--treatment", metavar="COL", help="the treatment received (default: the dose)")
     add(
         "--effect", type=values.number, default=0.0, metavar="B", help="the effect under the null (default 0)"
@@ -147,12 +153,14 @@ def run(args: argparse.Namespace) -> int:
             args.report,
             results=of_outcome,
             individuals=bool(args.individuals),
+            spell=partial(in_flags, renamed=_RENAMED),
             **display_options(args, design),
         )
     if args.json:
         print_json(_record(design, results))
     else:
-        shown = [with_notes_in_flags(result, _RENAMED) for result in results.values()]
+        label = Labeller(design, display_options(args, design)["labels"])
+        shown = [with_notes_in_flags(labelled(result, label), _RENAMED) for result in results.values()]
         print("\n".join([repr(design), *note_lines(design)]), *map(repr, shown), sep="\n\n")
     return 0
 
@@ -246,11 +254,13 @@ def _outcome_table(args: argparse.Namespace, design: nbp.Design) -> dict[str, An
 def _column(args: argparse.Namespace, columns: list[Any], name: str) -> Any:
     """The tables' own spelling of a column's name."""
     where = args.file if args.data is None else f"{args.file} with {args.data}"
+    name, level = column_and_level(name, columns)
     try:
-        return columns[position_of(name, columns, where)]
+        found = columns[position_of(name, columns, where)]
     except InputError as error:
         hint = "" if args.data else " To join another table, give --data."
         raise InputError(error.message, hint) from None
+    return found if level is None else f"{found}={level}"
 
 
 def _record(design: nbp.Design, results: dict[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import pandas as pd
 from ..arguments import number
 from ..arrays import Floats
 from ..errors import InputError
+from ..io.conversion import refuse_ambiguous_dates
 from ..io.frames import as_names
 from ..messages import Argument
 
@@ -40,6 +41,8 @@ def varying_indicators(sample: Sample, name: Hashable, owner: str) -> Iterator[t
     """The column itself, or an indicator for each level in turn, with its label. Constants are left out."""
     terms = sample.terms(name, owner)
     values = terms[0]
+    if values.dtype != float or len(terms) > 1:
+        refuse_ambiguous_dates(sample.data[name])
     if values.dtype == float:  # Several terms are the shares of a category within clusters.
         yield from ((str(term.name), term.to_numpy()) for term in terms if np.ptp(term.to_numpy()) > 0)
         return

@@ -15,10 +15,13 @@ from ..errors import InputError, listed
 from ..problem.rules import Limit, Per, Row
 from ..problem.sample import Sample
 from ..problem.stars import Stars
+from ..runtime.memory import require_memory
 from .base import MOST_LEVELS, STEPS_AN_SD, TOLERANCE
 
 # Tolerances are in standard deviations. One this many times the range of most values would hide those.
 WIDEST_SPREAD = 1e5
+BYTES_A_VALUE = 24.0
+_FEWER_COLUMNS = "Return fewer columns. For the levels of a category, use MeanBalance or FineBalance."
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +91,8 @@ def named_columns(given: Any, order: Ints, sample: Sample, owner: str) -> dict[s
     expected = (
         f"{owner}: contrast must return numbers with shape ({sample.n},) or ({sample.n}, k), a row a unit"
     )
+    n_values = math.prod(getattr(given, "shape", ()))
+    require_memory(BYTES_A_VALUE * n_values, f"{owner}: a contrast of {n_values:,} values", _FEWER_COLUMNS)
     try:
         is_pandas = isinstance(given, pd.Series | pd.DataFrame)
         values = given.to_numpy(float, na_value=np.nan) if is_pandas else np.asarray(given, float)

@@ -20,13 +20,15 @@ import pandas as pd
 from ..arguments import choice, number
 from ..arrays import Floats
 from ..errors import InputError, listed
-from ..messages import Argument
+from ..messages import Argument, Message, Wording
 from ..problem.constraint import Constraint, Finding, Loosening, OpenLimit
 from ..problem.programme.candidates import require_cap
 from ..problem.rules import Per, Row, Rules, SetSum, View
 from ..problem.sample import Sample
 from ..problem.stars import Stars
+from ..runtime.memory import require_memory
 from .base import (
+    MOST_LEVELS,
     STEPS_AN_SD,
     TOLERANCE,
     column_names,
@@ -39,6 +41,7 @@ from .base import (
 
 VIEWS = ("comparisons", "weighted", "slope")
 TOL_STEP = 1e-3  # standard deviations: how finely tol="min" is settled
+BYTES_A_VALUE = 40.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,10 +99,12 @@ class MeanBalance(Constraint):
                 yield name, label, (x - x.min()) / x.std(ddof=1)
 
     def _impose(self, rules: Rules, sample: Sample) -> None:
-        dose, terms = _standard_dose(sample), list(self._standardized(sample))
-        if self.tol == "min":
-            return  # the search tries one number after another in its place
-        for name, label, x in terms:
+        dose = _standard_dose(sample)
+        if self.view != "comparisons":
+            self._require_room(sample)
+        for name, label, x in self._standardized(sample):
+            if self.tol == "min":
+                continue  # the search tries one number after another in its place
             tol = self._tol(name)
             if self.view == "comparisons":
                 row = Row(
@@ -113,6 +118,20 @@ class MeanBalance(Constraint):
                 view = View.SLOPE if self.view == "slope" else View.WEIGHTED
                 row = Row(set_sum=SetSum(view, x, dose), limit=limit_in_sds(name, label, Per.MASS))
                 rules.rows += [replace(row, upper=0, per_mass=-tol), replace(row, lower=0, per_mass=tol)]
+
+    def _require_room(self, sample: Sample) -> None:
+        """The views on whole sets keep a value for every unit and level."""
+        columns = (term for name in self.columns for term in sample.terms(name, "MeanBalance"))
+        n_terms = sum(
+            1 if column.dtype == float else min(column.nunique(), MOST_LEVELS) for column in columns
+        )
+        require_memory(
+            BYTES_A_VALUE * sample.n * n_terms,
+            f"Balancing {n_terms:,} means of {sample.n:,} units in the {self.view} view",
+            Message(
+                "Merge rare levels, or use ", Wording('view="comparisons"', "--balance-view comparisons"), "."
+            ),
+        )
 
     def _weights(self, stars: Stars, sample: Sample) -> tuple[Floats, float]:
         """Each unit's weight in the view's sum, and the view's mass."""

@@ -22,10 +22,13 @@ from ..problem.constraint import Constraint, Finding, Loosening
 from ..problem.rules import Limit, Per, Row, Rules
 from ..problem.sample import Sample
 from ..problem.stars import Stars
+from ..runtime.memory import require_memory
 from .base import TOLERANCE, column_names
 
 DECILES = 10
 MOST_QUANTILES = 100  # of a column: each adds two rows, with a term for up to half of the units
+MOST_TERMS = 30_000_000  # in all: stating more would overrun a time limit by many seconds
+BYTES_A_TERM = 60.0
 SHARE_STEPS = 1000  # a limit on shares is loosened a thousandth at a time
 RANK_ROUNDING = 1e-7  # 0.29 × 100 is a hair under 29
 
@@ -81,14 +84,27 @@ class QuantileBalance(Constraint):
 
     def _impose(self, rules: Rules, sample: Sample) -> None:
         sample.doses("QuantileBalance")
+        self._require_room(sample)
         for name, probability, below in self._cuts(sample):
             # A constant changes no contrast, so the larger side is given 0, which keeps the row sparse.
-            values = below - float(2 * below.sum() > sample.n)
-            contrast = (np.flatnonzero(values), values[values != 0])
+            is_larger = 2 * np.count_nonzero(below) > sample.n
+            units = np.flatnonzero(below != is_larger)
+            contrast = (units, np.full(len(units), -1.0 if is_larger else 1.0))
             level = f"quantile {probability:.10g}"
             limit = Limit(str(name), level, "unit of share", per=Per.COMPARISON, step=1 / SHARE_STEPS)
             rules.rows.append(Row(upper=0, contrast=contrast, per_comparison=-self.tol, limit=limit))
             rules.rows.append(Row(lower=0, contrast=contrast, per_comparison=self.tol, limit=limit))
+
+    def _require_room(self, sample: Sample) -> None:
+        """A row has a term for each unit on the smaller side of its cut."""
+        counts = np.array([np.count_nonzero(below) for _, _, below in self._cuts(sample)])
+        n_terms, way_out = int(np.minimum(counts, sample.n - counts).sum()), "Use fewer quantiles or columns."
+        if n_terms > MOST_TERMS:
+            raise InputError(
+                Argument("QuantileBalance"),
+                f" would have {n_terms:,} terms, of at most {MOST_TERMS:,}. {way_out}",
+            )
+        require_memory(BYTES_A_TERM * n_terms, f"Balancing {len(counts):,} quantiles", way_out)
 
     def _check(self, stars: Stars, sample: Sample) -> Finding:
         dose = sample.doses("QuantileBalance")

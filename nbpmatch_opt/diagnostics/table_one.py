@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..io.conversion import date_columns, plain
 from ..io.frames import column
 from ..io.spellings import cell_text
+from ..io.value_labels import codes_of
 from ..results.record import DesignRecord
 from .balance import is_by_row, require_view, view_named, views_of
 from .balance_columns import Columns, Names, chosen_columns, levels_in_order
@@ -57,15 +58,13 @@ def table_one(design: DesignRecord, covariates: Names, labels: Labels, view: str
             [cell for each in ("before", view) for cell in term.cells(*views.side_weights(each, term.known))]
         )
 
-    dose = _Term(views.dose)
-    low, high, _ = dose.cells(*sides[2:])
     dose_name = "as given" if design.settings.dose is None else design.settings.dose
     notes = [
         "Figures are mean (SD) or n (%). A standardized difference is high minus low, over the whole "
         "sample's SD.",
         "Before matching: the sample is split by dose into the most even halves. "
         f"After matching: {VIEWS[view]}.",
-        f"Dose after matching ({label(dose_name)}): low {low}, high {high}.",
+        f"Dose after matching ({label(dose_name)}): {_doses(design, views.dose, *sides[2:])}.",
     ]
     if design.sample.members is not None:
         notes.append(
@@ -76,6 +75,19 @@ def table_one(design: DesignRecord, covariates: Names, labels: Labels, view: str
     table = TableOne(rows, pd.Index(names, name="covariate"), _COLUMNS)
     table.attrs = {"notes": notes, "view": view}
     return table
+
+
+def _doses(design: DesignRecord, dose: Floats, *sides: Floats) -> str:
+    """The low and the high side's dose: its one value if it has one, and otherwise its mean and SD."""
+    name, data = design.settings.dose, design.sample.data
+    codes = codes_of(data[name]) if name in data else {}
+    words = {code: level for level, code in codes.items()}
+    held = [np.unique(dose[weights > 0]).tolist() for weights in sides]
+    if all(len(values) == 1 for values in held):
+        return "low {}, high {}".format(*(words.get(value, f"{value:.10g}") for (value,) in held))
+    low, high, _ = _Term(dose, may_count=False).cells(*sides)
+    key = ", ".join(f"{level} = {code:g}" for level, code in codes.items())
+    return f"low {low}, high {high}" + (f", where {key}" if key else "")
 
 
 def _terms(design: DesignRecord, chosen: Columns) -> Iterator[tuple[str, Floats]]:
@@ -101,11 +113,11 @@ def _terms(design: DesignRecord, chosen: Columns) -> Iterator[tuple[str, Floats]
 class _Term:
     """One row of the table. Zeros and ones are counted, and anything else is averaged."""
 
-    def __init__(self, values: Floats, is_date: bool = False) -> None:
+    def __init__(self, values: Floats, is_date: bool = False, may_count: bool = True) -> None:
         self.known = ~np.isnan(values)
         self._values, self._is_date = values[self.known], is_date
         self._sd = float(self._values.std(ddof=1)) if len(np.unique(self._values)) > 1 else 0.0
-        self._is_count = bool(np.isin(self._values, (0, 1)).all())
+        self._is_count = may_count and bool(np.isin(self._values, (0, 1)).all())
         # Every cell of a row shows the SD to two digits or more, and under 100 one decimal or more.
         self._decimals = max(int(self._sd < 100), 1 - math.floor(math.log10(self._sd or 1)))
 

@@ -7,39 +7,19 @@ import html
 import io
 import os
 import textwrap
-import unicodedata
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from ..errors import InputError, listed
 from ..io.atomic import PathLike, atomic_write, check_writable
+from ..io.guards import csv_text, for_pdflatex, latex_text, set_sheet_text
 from ..results.table import Table, notes_of
 
 _CAPTION = "Covariates at low and high doses, before and after matching"
 _LINES_A_PAGE, _LETTERS_A_LINE = 32, 16  # of labels, with room for the notes in a 12-point article
 _GROUPS = ("Before matching", "After matching")
 _HEADINGS = ("Low dose", "High dose", "Std. diff.")
-_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": "$<$",
-    ">": "$>$",
-    "|": "$|$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "≠": r"$\ne$",
-    "≈": r"$\approx$",
-    "−": "$-$",
-}
-_LATEX |= {chr(ord("₀") + digit): f"$_{digit}$" for digit in range(10)}
-# pdfLaTeX sets accented Latin letters, but knows Greek only by name.
-_LATEX |= {
-    char: "$\\" + unicodedata.name(char).split()[-1].replace("LAMDA", "LAMBDA").lower() + "$"
-    for char in "αβγδεζηθικλμνξπρστυφχψω"
-}
-_LATEX |= {"Γ": r"$\Gamma$", "Δ": r"$\Delta$", "Σ": r"$\Sigma$", "Ω": r"$\Omega$"}
 
 
 class TableOne(Table):
@@ -52,15 +32,17 @@ class TableOne(Table):
             file.write(content if isinstance(content, bytes) else content.encode())
         return Path(path).expanduser()
 
-    def to_latex(self, buf: PathLike | None = None, **options: Any) -> str | None:
-        """The LaTeX that `save` writes, also written to any `buf`. With `options`, it is pandas', escaped."""
-        if options:
-            return super().to_latex(buf, **{"escape": True} | options)
-        text = _latex(self)
-        if buf is not None:
+    def to_latex(self, buf: PathLike | IO[str] | None = None, **options: Any) -> str | None:
+        """The LaTeX that `save` writes, as text or into `buf`. With `options`, it is pandas', escaped."""
+        text = for_pdflatex(super().to_latex(**{"escape": True} | options)) if options else _latex(self)
+        if buf is None:
+            return text
+        if isinstance(buf, str | os.PathLike):
             with atomic_write(buf) as file:
                 file.write(text.encode())
-        return text
+        else:
+            buf.write(text)
+        return None
 
 
 def check_table_path(path: PathLike) -> str:
@@ -87,7 +69,7 @@ def _rows(table: TableOne) -> list[list[str]]:
 
 def _latex(table: TableOne) -> str:
     def escaped(text: str) -> str:
-        return "".join(_LATEX.get(char, char) for char in _printable(text))
+        return latex_text(_printable(text))
 
     def row(name: str, *cells: str) -> str:
         signed = [escaped(cell).replace("-", "$-$", cell.startswith("-")) for cell in cells]
@@ -113,7 +95,7 @@ def _latex(table: TableOne) -> str:
             *map(escaped, notes_of(table) if is_last else ()),
             r"\end{table}",
         ]
-    return "\n".join(lines) + "\n"
+    return for_pdflatex("\n".join(lines) + "\n")
 
 
 def _in_pages(rows: list[list[str]]) -> list[list[list[str]]]:
@@ -151,7 +133,7 @@ def _csv(table: TableOne) -> str:
     """One line of headings and no notes, so that any program reads it."""
     text = io.StringIO()
     headings = [f"{group}: {heading.lower()}" for group in _GROUPS for heading in _HEADINGS]
-    csv.writer(text).writerows([["Covariate", *headings], *_rows(table)])
+    csv.writer(text).writerows([["Covariate", *headings], *(map(csv_text, row) for row in _rows(table))])
     return text.getvalue()
 
 
@@ -176,8 +158,8 @@ def _workbook(table: TableOne) -> bytes:
             cell.alignment = Alignment(
                 horizontal="left" if not place else "center" if cell.row == 1 else "right"
             )
-            if cell.data_type == "f":  # A label that starts with = is no formula.
-                cell.data_type = "s"
+            if cell.value:
+                set_sheet_text(cell, cell.value)
     sheet.merge_cells("B1:D1")
     sheet.merge_cells("E1:G1")
     content = io.BytesIO()

@@ -11,11 +11,11 @@ import pandas as pd
 
 from ..arrays import Ints
 from ..errors import InputError, listed
-from ..io.conversion import as_numbers, reading_notes
 from ..io.frames import as_frame, column, require_clear_alignment
-from ..io.value_labels import code_notes
+from ..io.spellings import blanks_as_gaps
 from ..messages import Argument, Message, Wording
 from ..results.record import DesignRecord
+from .quantities import as_quantity, column_and_level, level_indicator
 
 UNMATCHED, UNKNOWN = -1, -2
 
@@ -105,25 +105,22 @@ def values_by_row(source: Source, variable: Any, role: str, notes: list[str]) ->
     """The variable in the order of the source's rows. What was assumed on the way is added to `notes`."""
     if is_name(variable):
         advice = Message(" To join another table by id, give it with ", Argument("data="), ".")
-        return _as_quantity(_column(source.table, variable, role, advice), role, notes)
+        name, level = column_and_level(variable, source.table.columns)
+        values = _column(source.table, name, role, advice)
+        return _read(values, role, notes) if level is None else level_indicator(values, level)
     if isinstance(variable, pd.Series):
-        return _aligned(source, _as_quantity(variable, role, notes), role)
+        return _aligned(source, _read(variable, role, notes), role)
     shape = np.shape(variable)
     if shape != (len(source.table),):
         raise InputError(
             f"The {role} must be a column name, a Series, or an array with a value for each of the table's "
             f"{len(source.table):,} rows, matched or not; it has shape {shape}."
         )
-    return pd.Series(variable)
+    return _read(pd.Series(variable, name=role), role, notes)
 
 
-def _as_quantity(values: pd.Series, role: str, notes: list[str]) -> pd.Series:
-    """Value labels stand for their codes, and text with a unit for its numbers, as in a dose."""
-    if role == "covariate":  # It may be a category.
-        return values
-    assumed = [*code_notes(values), *reading_notes(values)]
-    notes += assumed
-    return as_numbers(values, str(values.name)) if assumed else values
+def _read(values: pd.Series, role: str, notes: list[str]) -> pd.Series:
+    return blanks_as_gaps(values) if role == "covariate" else as_quantity(values, notes)
 
 
 def is_name(variable: Any) -> bool:

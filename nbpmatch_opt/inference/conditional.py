@@ -72,7 +72,7 @@ def conditional_fit(strata: Strata, within: Floats, standard_errors: str) -> Con
     here, was_settled = model.at(coefficients), False
     for _ in range(_MOST_ITERATIONS):
         amounts, directions = np.linalg.eigh(here.information)
-        inverse = directions / np.maximum(amounts, _SINGULAR * amounts.max()) @ directions.T
+        inverse = directions / np.maximum(amounts, _SINGULAR * max(amounts.max(), _SINGULAR)) @ directions.T
         score = here.scores.sum(axis=0)
         step = inverse @ score
         if was_settled:

@@ -18,7 +18,7 @@ from ..results.record import DesignRecord
 from . import alignment
 from .chosen_terms import chosen_terms
 from .observations import Observations, Variables, observe
-from .row_values import indicators_of
+from .row_values import indicators_of, require_room_for_terms
 
 Covariates = Iterable[Hashable] | None
 
@@ -57,6 +57,7 @@ def observe_with_model(
             notes.append("This result is unadjusted, and what still differs within the sets can bias it.")
         return replace(given, notes=tuple(notes)), CovariateModel()
 
+    _require_room(design, given, matched, expand)
     terms, levels = _covariate_terms(design, given, matched)
     if covariates is None and not expand and not _vary_within_sets(given, terms.values()):
         return given, CovariateModel(in_words="the sets alone, which are exact in the covariates")
@@ -112,6 +113,17 @@ def _has_members_of_its_own(design: DesignRecord, variables: Variables) -> bool:
     return (
         alignment.joined_source(design, variables.data, variables.id, bool(variables.aggregate)).row is None
     )
+
+
+def _require_room(
+    design: DesignRecord, given: Observations, matched: Iterable[Hashable], expand: bool
+) -> None:
+    columns = (design.sample.row_covariates[name] for name in matched)
+    n_terms = len(given.rows.covariates) + sum(
+        1 if each.dtype == float else each.nunique() for each in columns
+    )
+    n_terms *= 2 if expand else 1  # Products are taken only where they fit.
+    require_room_for_terms(len(given.rows.place), n_terms)
 
 
 def _covariate_terms(

@@ -19,6 +19,7 @@ from ..problem.clusters import group_means, undeclared_clusters
 from ..results.record import DesignRecord
 from . import alignment
 from .alignment import Source
+from .quantities import column_and_level
 from .row_values import Term, missing_error, name_of, row_values
 from .statistic import Sets
 
@@ -261,7 +262,8 @@ def _by_source(
     from_own, from_joined = [], []
     for role, variable in wanted:
         # A name that the joined table lacks may be one of the design's own, such as a hospital's treatment.
-        if alignment.is_name(variable) and variable not in joined.table and variable in own.table:
+        name, _ = column_and_level(variable, [*joined.table, *own.table])
+        if alignment.is_name(name) and name not in joined.table and name in own.table:
             from_own.append((role, variable))
         else:
             from_joined.append((role, variable))

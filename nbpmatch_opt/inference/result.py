@@ -5,7 +5,9 @@ from __future__ import annotations
 import html
 import textwrap
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pandas as pd
 
@@ -98,6 +100,13 @@ def facts_of(result: Result) -> tuple[str, dict[str, str]]:
     """A result's title and labelled lines."""
     title, facts = result._facts()
     return title, facts | result._scope.facts
+
+
+def labelled(result: Result, label: Callable[[str], str]) -> Result:
+    """A copy to print, with a paper's words for its outcome and its treatment."""
+    named = vars(result).keys() & {"outcome", "treatment"}
+    labels: dict[str, Any] = {role: label(getattr(result, role)) for role in named}
+    return replace(result, **labels)
 
 
 def is_of(result: Result, design: DesignRecord) -> bool:

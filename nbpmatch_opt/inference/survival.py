@@ -10,12 +10,17 @@ from ..arrays import Floats
 from ..errors import InputError, listed
 from .observations import Observations
 
+_TIED = np.finfo(float).eps ** 0.5  # of the mean time, as in R's survival::aeqSurv
+
 
 def require_zeros_and_ones(values: Floats, called: str, meaning: str) -> None:
     found = np.unique(values)
     if not np.isin(found, (0, 1)).all():
         shown = listed([f"{value:g}" for value in found], 4).replace("'", "")
-        raise InputError(f"{called} must be {meaning}, but has {shown}. Recode it as 0 and 1.")
+        raise InputError(
+            f"{called} must be {meaning}, but has {shown}. Recode it as 0 and 1, or name the "
+            f"level that counts as 1, as in 'column=level'."
+        )
 
 
 def times_and_events(given: Observations) -> tuple[Floats, Floats]:
@@ -30,7 +35,14 @@ def times_and_events(given: Observations) -> tuple[Floats, Floats]:
         )
     if not events.any():
         raise InputError("No matched row has the event, so there is nothing to compare.")
-    return times, events
+    return _with_near_ties_joined(times), events
+
+
+def _with_near_ties_joined(times: Floats) -> Floats:
+    """An age at exit less an age at entry differs from the same time as typed, by rounding alone."""
+    distinct, place = np.unique(times, return_inverse=True)
+    is_first = np.r_[True, np.diff(distinct) > _TIED * distinct.mean()]
+    return distinct[is_first][np.cumsum(is_first) - 1][place]
 
 
 def log_rank_scores(given: Observations) -> Floats:

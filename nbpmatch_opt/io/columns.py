@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from itertools import compress
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,18 +13,22 @@ from ..errors import InputError, listed
 from ..messages import Argument, Message, warn
 from ..runtime.memory import in_bytes
 from .conversion import (
+    AS_CATEGORY,
     DECLARE_CATEGORY,
     FEW_LEVELS,
     as_numbers,
+    ids_of,
     is_declared_category,
+    levels_of,
     numbers_as_text,
     plain,
     reading_notes,
     refuse_ambiguous_dates,
+    refuse_respellings,
     rows_of,
 )
-from .frames import column, folded
-from .spellings import is_missing, is_number
+from .frames import column
+from .spellings import blanks_as_gaps, is_missing, is_number, respellings
 from .value_labels import RANKS
 
 MISSING_POLICIES = ("error", "indicator", "drop", "indicator_drop_dose")
@@ -74,6 +77,29 @@ def read_ids(data: pd.DataFrame, id: Hashable | None) -> pd.Index:
     return ids
 
 
+def clear_blanks(data: pd.DataFrame, names: Iterable[Hashable]) -> None:
+    """Make empty text missing in these columns. Changes `data`."""
+    for place in np.flatnonzero(data.columns.isin(list(names))).tolist():
+        data.isetitem(place, blanks_as_gaps(data.iloc[:, place]).array)
+
+
+def require_clear_groups(labels: pd.Series) -> None:
+    """Refuse labels of clusters or sets that may hide a gap, or spell one group in two ways."""
+    if labels.dtype.kind not in "OU" or is_declared_category(labels):
+        return
+    levels = labels.dropna().unique().tolist()
+    if doubtful := [level for level in levels if isinstance(level, str) and is_missing(level)]:
+        raise InputError(
+            f"Column {labels.name!r} has {listed(doubtful)} in {rows_of(labels, labels.isin(doubtful))}. "
+            "If that means missing, empty it or read the file with ",
+            Argument(f"na={doubtful[0]!r}"),
+            ". If it names a group, say so with ",
+            AS_CATEGORY,
+            ".",
+        )
+    refuse_respellings(labels.name, levels)
+
+
 def rank_if_ordered(data: pd.DataFrame, dose: Hashable) -> None:
     """Have an ordered category that does not spell numbers count as its ranks, from 1. Changes `data`."""
     data.attrs.pop(RANKS, None)  # An earlier match may have left them, for another order.
@@ -111,14 +137,16 @@ def read_covariates(data: pd.DataFrame, names: Sequence[Hashable], missing: str)
         raise InputError(f"covariates: every value of {listed(empty)} is missing. Take it out of the list.")
     if gaps and missing == "error":
         counts = [
-            f"{name!r} has {where.sum():,} ({rows_of(columns[name], where)})" for name, where in gaps.items()
+            f"{name!r} has {where.sum():,} ({rows_of(columns[name], where, and_ids=False)})"
+            for name, where in gaps.items()
         ]
+        ids = ids_of(columns[names[0]], np.logical_or.reduce(list(gaps.values())))
         raise InputError(
             f"covariates have missing values: {'; '.join(counts)}. Use ",
             Argument('missing="indicator"'),
             " to impute them and match on missingness too, or ",
             Argument('missing="drop"'),
-            " to leave those rows out.",
+            " to leave those rows out." + (ids and f" They have the {ids}."),
         )
     return pd.DataFrame({name: values.array for name, values in columns.items()}, pd.RangeIndex(len(data)))
 
@@ -127,11 +155,11 @@ def _covariate(given: pd.Series) -> pd.Series:
     values = plain(given)
     if values.dtype == float:
         return values
+    refuse_ambiguous_dates(given)
     levels = values.cat.categories
     n = len(values)
     if not is_declared_category(given):
         texts = list(map(str, levels))
-        refuse_ambiguous_dates(given.name, texts)
         if all(map(is_number, texts)):
             # A few strings of digits are codes. Anything else is a measurement that was read as text.
             not_codes = [text for text in texts if not text.strip().isdecimal()]
@@ -192,7 +220,15 @@ def covariate_notes(data: pd.DataFrame, covariates: pd.DataFrame) -> Iterator[st
         yield from _spelling_notes(name, values.cat.categories)
 
 
-def _spelling_notes(name: Hashable, levels: pd.Index) -> Iterator[str]:
+def level_notes(values: pd.Series) -> list[str]:
+    """The same for a column that only a constraint reads."""
+    if (notes := reading_notes(values)) or values.dtype.kind not in "OU":
+        return notes
+    return list(_spelling_notes(values.name, levels_of(values)[1]))
+
+
+def _spelling_notes(name: Hashable, levels: Iterable[object]) -> Iterator[str]:
+    """What is doubtful in the levels of a category."""
     texts = [level for level in levels if isinstance(level, str)]
     if doubtful := list(filter(is_missing, texts)):
         yield Message(
@@ -203,8 +239,7 @@ def _spelling_notes(name: Hashable, levels: pd.Index) -> Iterator[str]:
         )
     elif texts and all(map(is_number, texts)):
         yield f"{name!r} holds digits as text, such as {texts[0]!r}, and is matched as a category."
-    spellings = pd.Index(map(folded, texts))
-    if alike := list(compress(texts, spellings.duplicated(keep=False))):
+    if alike := respellings(texts):
         yield f"In {name!r}, {listed(alike)} are separate categories, told apart by case or spaces alone."
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,28 +14,40 @@ from ..errors import InputError, listed
 from ..messages import Argument, Message, Wording, warn
 from .dates import date_readings
 from .measurements import parse_measurements
-from .spellings import cell_text, is_missing, is_number, merged_spellings
+from .spellings import cell_text, is_missing, is_number, merged_spellings, respellings
 from .value_labels import as_codes
 
 # What pandas calls a column of Python objects that are all numbers.
 _NUMBER_OBJECTS = {"integer", "floating", "mixed-integer-float", "integer-na", "decimal", "boolean", "empty"}
 _DATE_OBJECTS = {"date", "datetime", "datetime64"}
 _TEXT_OBJECTS = {"string", "time", "mixed"}
+# What a person would take for a date, in any language, and whether or not we can read it.
 _DATE_TEXT = re.compile(
-    r"\d{1,4}([-/.])\d\d?\1(\d\d|\d{4})\b|\d\d?[- ]MONTH[- ]\d\d|MONTH \d\d?,? \d{4}".replace(
-        "MONTH", r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+    "|".join(
+        (
+            r"(?<![\w./-])(\d{4}|\d\d?)([-/]|\. ?)\d\d?\2\d{4}\b",
+            r"(?<![\w./-])(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/]\d\d?[-/]\d\d)\b",
+            r"(?<![\w./-])(\d{4}|\d\d)\.\d\d\.\d\d\b",
+            r"\b\d\d?\.?[-/ ](de )?[^\W\d]{3,}\.?[-/ ](de )?(19|20)\d\d\b",
+            r"\d{4} ?[年년] ?\d\d? ?[月월]",
+            r"\d[-/. ]*MONTH[-/., ]*\d\d|\bMONTH[-/. ]+\d\d?\b|^\d\d?[-/ ]MONTH$",
+        )
+    ).replace(
+        "MONTH",
+        "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|ma[iy]|june?|july?|aug(ust)?|sept?|o[ck]t(ober)?"
+        "|nov|de[cz])(ember)?",
     ),
     re.IGNORECASE,
 )
-FEW_LEVELS = 20  # up to this many distinct numbers or dates, text may well be codes
+FEW_LEVELS = 20  # up to this many distinct numbers, text may well be codes
 # Words among numbers are slips if at most one row in 5 has one, or if over one level in 3 is a number.
 _ROWS_PER_STRAY, _LEVELS_PER_NUMBER = 5, 3
 _FLOAT32_DIGITS = (7, 6)  # It always keeps six digits, and often seven. The shorter decimal wins.
 _R_INTEGER_NA = -(2**31)
+_IDS = object()  # names a level of an index
 
-DECLARE_CATEGORY = Message(
-    "If it is a category, say so with ", Wording('.astype("category")', command="--categorical"), "."
-)
+AS_CATEGORY = Wording('.astype("category")', command="--categorical")
+DECLARE_CATEGORY = Message("If it is a category, say so with ", AS_CATEGORY, ".")
 _REWRITE_THE_DATES = Message(
     "Write every one as YYYY-MM-DD in the file",
     Wording(", or convert them with pd.to_datetime", command=""),
@@ -75,7 +87,7 @@ def as_numbers(values: pd.Series, role: str, *, infinite: bool = False) -> pd.Se
         values = values.astype(object)
     if (numbers := _numbers(values)) is not None:
         return _as_column(numbers, values, infinite=infinite)
-    codes, levels = _levels(values)
+    codes, levels = levels_of(values)
     numbers = np.full(len(levels) + 1, np.nan)  # The last is for the code -1, a missing value.
     for k, level in enumerate(levels):
         try:
@@ -91,9 +103,26 @@ def as_numbers(values: pd.Series, role: str, *, infinite: bool = False) -> pd.Se
     return _as_column(numbers[codes], values, infinite=infinite)
 
 
-def rows_of(values: pd.Series, which: Bools | pd.Series) -> str:
+def with_ids(data: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
+    """The table under an index from which `rows_of` can name the ids too."""
+    each = np.arange(len(ids))
+    both = [data.index.to_flat_index(), ids]
+    return data.set_axis(pd.MultiIndex(both, [each, each], names=[None, _IDS], verify_integrity=False))
+
+
+def rows_of(values: pd.Series, which: Bools | pd.Series, *, and_ids: bool = True) -> str:
     labels = values.index[np.asarray(which)]
-    return f"{'rows' if len(labels) > 1 else 'row'} {listed(labels)}"
+    rows = labels.get_level_values(0) if labels.names[-1] is _IDS else labels
+    ids = ids_of(values, which) if and_ids else ""
+    return f"{'rows' if len(rows) > 1 else 'row'} {listed(rows)}" + (ids and f" ({ids})")
+
+
+def ids_of(values: pd.Series, which: Bools | pd.Series) -> str:
+    """Empty unless the index has them."""
+    labels = values.index[np.asarray(which)]
+    if labels.names[-1] is not _IDS:
+        return ""
+    return f"{'ids' if len(labels) > 1 else 'id'} {listed(labels.get_level_values(1))}"
 
 
 def is_declared_category(values: pd.Series) -> bool:
@@ -163,7 +192,7 @@ def _measured(values: pd.Series) -> tuple[Floats | None, str]:
     """Text and clock times as numbers, or None if they spell none, and the words for how they were read."""
     if is_declared_category(values) or infer_dtype(values, skipna=True) not in _TEXT_OBJECTS:
         return None, ""
-    codes, levels = _levels(values)
+    codes, levels = levels_of(values)
     if (found := parse_measurements([cell_text(level) for level in levels])) is None:
         return None, ""
     quantities, reading = found
@@ -199,7 +228,7 @@ def restore_decimals(widened: Floats) -> Floats:
     return restored
 
 
-def _levels(values: pd.Series) -> tuple[np.ndarray, list[object]]:
+def levels_of(values: pd.Series) -> tuple[np.ndarray, list[object]]:
     try:
         if str(values.dtype).startswith("dictionary"):  # Arrow keeps its unused levels when it factorizes.
             values = values.astype(object)
@@ -212,11 +241,12 @@ def _levels(values: pd.Series) -> tuple[np.ndarray, list[object]]:
 
 
 def _category(values: pd.Series) -> pd.Series:
-    codes, levels = _levels(values)
+    codes, levels = levels_of(values)
     texts = [str(level) for level in levels]
     if not is_declared_category(values):
         _refuse_disguised_dates(values.name, texts)
         _refuse_disguised_numbers(values, codes, texts)
+        refuse_respellings(values.name, levels)
     order = sorted(range(len(levels)), key=texts.__getitem__)
     rank = np.append(np.argsort(order), -1).astype(np.int64)
     categories = pd.Index([levels[k] for k in order], dtype=object, tupleize_cols=False)
@@ -225,14 +255,31 @@ def _category(values: pd.Series) -> pd.Series:
 
 def _refuse_disguised_dates(name: Hashable, texts: list[str]) -> None:
     """Dates that could not be read must not turn into a level each."""
-    if len(texts) > FEW_LEVELS and 2 * sum(_DATE_TEXT.match(text) is not None for text in texts) > len(texts):
-        refuse_ambiguous_dates(name, texts)
-        spelt = _without_gaps(texts)
-        odd = next((text for text in spelt if not date_readings([text])), spelt[0])
+    spelt = _without_gaps(texts)
+    if 2 * sum(_DATE_TEXT.search(text) is not None for text in spelt) <= len(spelt):
+        return
+    if (readings := date_readings(spelt)) and readings[0].is_unique:
+        return  # They are ambiguous, but have the same levels under each reading.
+    odd = next((text for text in spelt if not date_readings([text])), spelt[0])
+    raise InputError(
+        f"Column {name!r} holds dates as text, but not all are valid, in one known layout and of a sure "
+        f"century: see {odd!r}. " + _REWRITE_THE_DATES
+    )
+
+
+def refuse_ambiguous_dates(given: pd.Series) -> None:
+    """For a column that `plain` left a category, where it would matter how far apart its dates are."""
+    spelt = [] if is_declared_category(given) else _without_gaps(list(map(str, levels_of(given)[1])))
+    if spelt and date_readings(spelt):
+        order = "the day or the month" if re.search(r"\d{4}", spelt[0]) else "the day, the month or the year"
         raise InputError(
-            f"Column {name!r} holds dates as text, but not all are valid and in one layout "
-            f"with a four-digit year: see {odd!r}. " + _REWRITE_THE_DATES
+            f"Column {given.name!r} holds dates as text, such as {spelt[0]!r}, which are ambiguous: either "
+            f"{order} could come first. " + _REWRITE_THE_DATES
         )
+
+
+def _without_gaps(texts: list[str]) -> list[str]:
+    return [text.strip() for text in texts if not is_missing(text)]
 
 
 def _refuse_disguised_numbers(values: pd.Series, codes: np.ndarray, texts: list[str]) -> None:
@@ -251,17 +298,15 @@ def _refuse_disguised_numbers(values: pd.Series, codes: np.ndarray, texts: list[
         raise numbers_as_text(values, texts[0])
 
 
-def refuse_ambiguous_dates(name: Hashable, texts: list[str]) -> None:
-    spelt = _without_gaps(texts)
-    if spelt and len(date_readings(spelt)) > 1:
+def refuse_respellings(name: Hashable, levels: Sequence[object]) -> None:
+    """North and north are one level, and the genotypes AA and Aa are two. Only the user can tell."""
+    if alike := respellings(levels):
         raise InputError(
-            f"Column {name!r} holds dates as text, such as {spelt[0]!r}, which are ambiguous: either "
-            "the day or the month could come first. " + _REWRITE_THE_DATES
+            f"Column {name!r} has {listed(alike)}, which differ only in letter case or spaces. If they mean "
+            "the same, spell them alike. If not, keep them apart with ",
+            AS_CATEGORY,
+            ".",
         )
-
-
-def _without_gaps(texts: list[str]) -> list[str]:
-    return [text.strip() for text in texts if not is_missing(text)]
 
 
 def numbers_as_text(values: pd.Series, example: str) -> InputError:

@@ -218,7 +218,7 @@ def _spelt_twice(numbers: pd.Series, shapes: np.ndarray) -> bool:
     if len(numbers) != len(shapes):  # pandas skipped an empty line.
         return True
     known = numbers.notna().to_numpy()
-    bits = (numbers.to_numpy()[known] + 0.0).view(np.int64)  # -0.0 + 0.0 is 0.0.
+    bits = numbers.to_numpy()[known].view(np.int64)
     values, pairs = np.sort(bits), np.sort(bits + shapes[known] * np.int64(_SCATTER))
     return bool(np.count_nonzero(np.diff(pairs)) > np.count_nonzero(np.diff(values)))
 

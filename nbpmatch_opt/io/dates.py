@@ -16,16 +16,25 @@ _CLOCK = r"(?P<hours>\d+):(?P<minutes>[0-5]\d)(:(?P<seconds>[0-5]\d(\.\d+)?))?( 
 _FLAGS = re.IGNORECASE | re.ASCII
 _TIME = re.compile(rf"(?P<minus>-)?((?P<days>\d+) days?,? )?{_CLOCK}", _FLAGS)
 _MOST_HOUR_DIGITS = 6  # More is no duration that anyone measured, and could overflow.
+_WEEKDAY = r"((mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,? )?"
+_DAY = r"(?P<day>\d\d?)(st|nd|rd|th)?"
+_LONG_YEAR, _SHORT_YEAR, _ANY_YEAR = (rf"(?P<year>{digits})" for digits in (r"\d{4}", r"\d\d", r"\d{4}|\d\d"))
 _DAY_LAYOUTS = [
-    re.compile(rf"{layout}([ :T](?P<time>\d\d?:.*))?", _FLAGS)
+    re.compile(rf"{_WEEKDAY}{layout}((,? |[:T])(?P<time>\d\d?:.*))?", _FLAGS)
     for layout in (
-        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-        r"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.](?P<year>\d{4})",
-        r"(?P<month>\d\d?)[-/](?P<day>\d\d?)[-/](?P<year>\d{4})",
-        rf"(?P<day>\d\d?)[- ]?{_NAME}[- ]?(?P<year>\d{{4}})",  # Stata and SAS write 05jan2020.
-        rf"{_NAME} (?P<day>\d\d?),? (?P<year>\d{{4}})",
+        rf"{_LONG_YEAR}[-/.](?P<month>\d\d?)[-/.]{_DAY}",
+        rf"{_DAY}([-/]|\. ?)(?P<month>\d\d?)([-/]|\. ?){_LONG_YEAR}",
+        rf"(?P<month>\d\d?)[-/]{_DAY}[-/]{_ANY_YEAR}",
+        rf"{_DAY}[-/](?P<month>\d\d?)[-/]{_SHORT_YEAR}",
+        rf"(?P<day>\d\d)\.(?P<month>\d\d)\.{_SHORT_YEAR}",  # 1.2.10 is more likely a code.
+        rf"{_SHORT_YEAR}[-/.](?P<month>\d\d)[-/.](?P<day>\d\d)",
+        rf"{_DAY}\.?[-/ ]?{_NAME},?[-/ ]?{_ANY_YEAR}",  # Stata and SAS write 05jan2020.
+        rf"{_NAME}[-/ ]{_DAY}(, ?|[-/ ]){_ANY_YEAR}",
+        rf"{_LONG_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}",
     )
 ]
+# Years of two digits are read as one run, if it is this short, in the latest century that ends it by then.
+_LONGEST_RUN, _LAST_YEAR = 50, 2039
 _YEAR = r"(?P<year>(1[89]|20)\d\d)"
 _MONTH_LAYOUTS = [
     re.compile(layout, _FLAGS)
@@ -40,9 +49,9 @@ _MONTH_LAYOUTS = [
 
 
 def parse_dates(texts: Sequence[str]) -> pd.Series | None:
-    """The dates, or None if any text is not one, or if day and month could be swapped throughout."""
+    """The dates, or None if any text is not one, or if they can be read in several ways."""
     readings = date_readings(texts)
-    return readings[0] if readings and readings[0].equals(readings[-1]) else None
+    return readings[0] if readings and all(map(readings[0].equals, readings)) else None
 
 
 def date_readings(texts: Sequence[str]) -> list[pd.Series]:
@@ -76,7 +85,7 @@ def parse_times(texts: Sequence[str]) -> pd.Series | None:
 
 
 def _in_layout(texts: Sequence[str], layout: re.Pattern[str]) -> pd.Series | None:
-    days, times = [], []
+    years, days, times = [], [], []
     for text in texts:
         if (found := layout.fullmatch(text)) is None:
             return None
@@ -87,10 +96,27 @@ def _in_layout(texts: Sequence[str], layout: re.Pattern[str]) -> pd.Series | Non
             month = int(part["month"])
         else:
             month = _MONTHS.index(part["month"].lower()) + 1
-        days.append(f"{part['year']}-{month:02}-{int(part.get('day', 1)):02}")
+        years.append(part["year"])
+        days.append(f"{month:02}-{int(part.get('day', 1)):02}")
         times.append(part.get("time") or "0:00")
-    dates, since_midnight = _from_iso(days), parse_times(times)
+    if (in_full := _years_in_full(set(years))) is None:
+        return None
+    dates = _from_iso([f"{in_full[year]}-{day}" for year, day in zip(years, days, strict=True)])
+    since_midnight = parse_times(times)
     return None if dates is None or since_midnight is None else dates + since_midnight
+
+
+def _years_in_full(years: set[str]) -> dict[str, str] | None:
+    """None where the century is in doubt."""
+    if all(len(year) == 4 for year in years):
+        return {year: year for year in years}
+    if any(len(year) == 4 for year in years):
+        return None
+    for last in range(_LAST_YEAR, _LAST_YEAR - 100, -1):
+        years_before = {year: (last - int(year)) % 100 for year in years}
+        if max(years_before.values()) < _LONGEST_RUN:
+            return {year: str(last - before) for year, before in years_before.items()}
+    return None
 
 
 def _from_iso(texts: Sequence[str]) -> pd.Series | None:

@@ -46,6 +46,8 @@ class Layout:
             raise InputError(f"{name} has column names on line {header_line}, and no rows under them.")
         if ragged:
             header = _padded(header, max(len(cells) for _, cells in body))
+        elif _only_rows_are_indented(header, body):
+            header = ["", *header]
         elif _starts_with_row_names(header, body):
             warn(
                 f"{name}: each row has one cell more than the header, so the first was taken as a row "
@@ -126,6 +128,12 @@ def _find_header(rows: list[Row], name: str) -> int:
             ".",
         )
     return start
+
+
+def _only_rows_are_indented(header: list[Any], body: list[Row]) -> bool:
+    """An empty first column, in rows that end with a separator, would look alike but for the last cell."""
+    one_more = all(len(cells) == len(header) + 1 and not is_filled(cells[0]) for _, cells in body)
+    return one_more and any(is_filled(cells[-1]) for _, cells in body)
 
 
 def _starts_with_row_names(header: list[Any], body: list[Row]) -> bool:

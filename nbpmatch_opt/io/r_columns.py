@@ -85,6 +85,8 @@ class RValue:
             return (start + step * np.arange(n)).astype(np.int32 if form == "compact_intseq" else float)
         if form.startswith("wrap_"):
             return self._of(state.value[0]).values()
+        if form.startswith("arrow::"):  # It saves the plain vector.
+            return self._of(state).values()
         if form == "deferred_string":  # as.character, not yet carried out
             numbers, (scipen,) = (self._of(part).values() for part in state.value)
             gaps = np.ma.getmaskarray(numbers)

@@ -6,6 +6,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -42,8 +43,9 @@ def read_r(content: bytes, name: str, encoding: str | None, wanted: str | int | 
         columns[key] = as_column(part, n, f"{name}, column {key!r},")
         if of_codes := value_labels(part):
             labels[key] = of_codes
-        if (label := part.attribute("label")) and isinstance(label[0], str):
-            descriptions[key] = label[0]
+        with suppress(NotImplementedError):  # A label for a plot may be an expression.
+            if (label := part.attribute("label")) and isinstance(label[0], str):
+                descriptions[key] = label[0]
     return TypedFile(content, encoding, pd.DataFrame(columns), labels, descriptions)
 
 

@@ -23,7 +23,7 @@ from .numbers import parse_plain
 from .source import FORMATS, Source, detect_format, read_bytes, reporting_damage
 from .spellings import cell_text
 from .table import Dialect, Table, position_of
-from .totals import refuse_totals
+from .totals import refuse_footer, refuse_totals
 from .typed_formats import read_typed
 from .value_labels import CODES, VARIABLE_LABELS, with_labels
 from .workbook import sheet_rows
@@ -207,6 +207,7 @@ def _read_text(file: CsvColumns, dialect: Dialect, request: _Request, keep_cells
             columns[k] = _masked(columns[k], na_numbers(request.na))
     values = _frame([columns[k] for k in used], names.values())
     refuse_totals(values, request.name)
+    refuse_footer(values, request.name)
 
     def cells() -> pd.DataFrame:
         as_text = file.read()
@@ -280,6 +281,7 @@ def _read_sheet(content: bytes, request: _Request) -> Table:
     series = [request.typed(texts[k], roles[k], shown, "\t") for k in used]
     values = _frame(series, names.values())
     refuse_totals(values, request.name)
+    refuse_footer(values, request.name)
     marked = [infer_dtype(grid[k]) == "string" and texts[k].known.any() for k in used]
     return Table(request.name, values, "xlsx", cells.copy, marked_as_text=_converted(values, marked, roles))
 

@@ -59,7 +59,7 @@ def read_bytes(source: Source) -> tuple[bytes, str]:
         name = os.fspath(source)
         try:
             path = Path(os.path.expanduser(name))
-            _require_room(path.stat().st_size, f"Reading {name}")
+            require_room(path.stat().st_size, f"Reading {name}")
             content = path.read_bytes()
         except OSError as error:
             raise InputError(f"Cannot read {name}: {error.strerror}.") from None
@@ -73,7 +73,7 @@ def read_bytes(source: Source) -> tuple[bytes, str]:
     return _unpacked(_unpacked(content, name), name), name
 
 
-def _require_room(size: int, task: str) -> None:
+def require_room(size: int, task: str) -> None:
     require_memory(_COPIES * size, task, _TOO_LARGE)
 
 
@@ -94,7 +94,7 @@ def _unpacked(content: bytes, name: str) -> bytes:
     try:
         with file:
             while unpacked.write(file.read(_PIECE)):
-                _require_room(unpacked.tell(), f"Unpacking the start of {name}")
+                require_room(unpacked.tell(), f"Unpacking the start of {name}")
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise InputError(f"{name} is a damaged {kind} file: {error}.") from None
     return unpacked.getvalue()
@@ -104,7 +104,7 @@ def _only_member(packed: io.BytesIO, name: str) -> IO[bytes] | None:
     """The file in a zip archive, or None for a workbook, which is an archive too."""
     with reporting_damage(name, "zip or xlsx"):
         archive = zipfile.ZipFile(packed)
-        _require_room(sum(member.file_size for member in archive.infolist()), f"Unpacking {name}")
+        require_room(sum(member.file_size for member in archive.infolist()), f"Unpacking {name}")
         members = archive.namelist()
         if "[Content_Types].xml" in members:
             return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 import string
+import unicodedata
 from collections.abc import Hashable, Sequence
 from itertools import compress
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listed
+from .frames import folded
 
 # In lower case. Among numbers these can only mean "missing"; among words they may be a category.
 MISSING_SPELLINGS = frozenset(
@@ -37,10 +39,28 @@ def is_missing(text: str) -> bool:
     return text.strip().lower() in MISSING_SPELLINGS
 
 
+def blanks_as_gaps(values: pd.Series) -> pd.Series:
+    """Empty text is missing, as an empty cell is."""
+    try:
+        levels = values.dropna().unique() if values.dtype.kind in "OU" else ()
+    except (TypeError, NotImplementedError):  # The cells hold lists, which their reader refuses.
+        return values
+    blanks = [level for level in levels if isinstance(level, str) and not level.strip()]
+    return values.mask(values.isin(blanks)) if blanks else values
+
+
+def respellings(levels: Sequence[object]) -> list[object]:
+    """The distinct levels that differ from another only in case, spacing or how an accent is stored."""
+    spellings = pd.Index([folded(unicodedata.normalize("NFC", str(level))) for level in levels], object)
+    return list(compress(levels, spellings.duplicated(keep=False)))
+
+
 def merged_spellings(name: Hashable, texts: Sequence[str], values: pd.Series) -> str | None:
     """A sentence on the different texts that have one value, if any do."""
     shared = (values.duplicated(keep=False) & values.notna()).to_numpy()
     pairs = pd.DataFrame({"value": values[shared].array, "text": list(compress(texts, shared))})
+    if values.dtype.kind == "f":  # Rounding leaves -0.0 beside 0.0.
+        pairs["text"] = [text if value else text.lstrip("-−") for value, text in pairs.to_numpy()]
     pairs = pairs.drop_duplicates()
     seconds = pairs[pairs["value"].duplicated()]
     if seconds.empty:

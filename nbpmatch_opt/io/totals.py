@@ -1,4 +1,4 @@
-"""Notice a spreadsheet's row of totals, which would otherwise be matched as a unit."""
+"""Notice a spreadsheet's row of totals or its footer, which would otherwise be matched as a unit."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..errors import InputError
 
 _LABEL = re.compile(r"(grand )?totals?|sum|summe|gesamt|mean|average", re.IGNORECASE)
+_FOOTER = re.compile(r"[*†©]|\w+ ?: |(sources?|notes?|quelle|fuente|fonte)\b", re.IGNORECASE)
 _FEWEST_ROWS = 10  # below this, a unit can equal the sum of the others by chance
 # How near a last row must come to a total. One that is labelled as a total may have been rounded.
 LABELLED_TOLERANCE, UNLABELLED_TOLERANCE = 1e-3, 1e-9
@@ -42,6 +43,20 @@ def refuse_totals(table: pd.DataFrame, name: str) -> None:
         raise InputError(
             f"{name}: the last row, row {len(table)}, is a total or a mean of the rows above it, as in "
             f"column {(sums or means)[0]!r}. Remove it, or if it is a unit, move it up."
+        )
+
+
+def refuse_footer(table: pd.DataFrame, name: str) -> None:
+    """A last row with one cell is a footer if it is worded as one, or has more words than those above."""
+    last = table.iloc[-1].dropna()
+    if table.shape[1] < 2 or len(last) != 1 or not isinstance(phrase := last.iloc[0], str):
+        return
+    above = table.iloc[:-1].dropna(thresh=2).iloc[:, int(np.argmax(table.iloc[-1].notna()))].dropna()
+    most_words = max((len(str(cell).split()) for cell in above), default=0)
+    if len(phrase.split()) > max(most_words, 1) or _FOOTER.match(phrase):
+        raise InputError(
+            f"{name}: the last row, row {len(table)}, holds only {phrase!r}, as a footer does. Remove it, or "
+            "if it is a unit, move it up."
         )
 
 

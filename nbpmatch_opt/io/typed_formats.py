@@ -15,11 +15,12 @@ import pandas as pd
 from ..errors import InputError
 from ..messages import Argument, warn
 from .r_files import read_r
-from .source import require
+from .source import require, require_room
 from .table import TypedFile
 
 _READERS = {"sas": "read_sas7bdat", "xport": "read_xport", "spss": "read_sav", "stata": "read_dta"}
 _UNICODE_STATA = re.compile(rb"<stata_dta><header><release>(?!117)")  # Stata 14 and later
+_BYTES_A_CELL, _FIRST_ROWS = 8, 64
 _DAY, _SECOND = 86_400_000_000, 1_000_000  # in microseconds
 _LONGEST = 2.0**62  # microseconds
 # A number is a date or a time only by its display format, of which pyreadstat knows a few.
@@ -50,6 +51,7 @@ def read_typed(
 ) -> TypedFile:
     if format == "parquet":
         require("pyarrow", "parquet", "Reading Parquet")
+        _require_room_for_parquet(content, name)
         # Nullable types keep long integer ids exact when a column has gaps.
         frame = pd.read_parquet(io.BytesIO(content), dtype_backend="numpy_nullable")
         named_index = any(level is not None and level not in frame for level in frame.index.names)
@@ -63,6 +65,21 @@ def read_typed(
         if pd.api.types.is_string_dtype(column.dropna()):  # These formats store missing text as "".
             file.cells[label] = column.mask(column == "")
     return file
+
+
+def _require_room_for_parquet(content: bytes, name: str) -> None:
+    """Its metadata counts a repeated text once, so each part's first rows say how long its texts are."""
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(io.BytesIO(content))
+    n_rows, n_columns = file.metadata.num_rows, file.metadata.num_columns
+    size = 0.0
+    require_room(_BYTES_A_CELL * n_rows * n_columns, f"Reading the {n_rows:,} rows of {name}")
+    for k in range(file.num_row_groups):
+        part = file.metadata.row_group(k)
+        first = next(file.iter_batches(_FIRST_ROWS, [k]), None) if part.num_rows else None
+        size += max(part.total_byte_size, first.nbytes * part.num_rows / len(first)) if first else 0
+    require_room(int(size), f"Reading the {n_rows:,} rows of {name}")
 
 
 def read_with_readstat(

@@ -16,6 +16,7 @@ import pandas as pd
 from ..errors import InputError, listed
 from ..messages import Argument, warn
 from .grid import Row, is_filled
+from .guards import set_sheet_text, sheet_text
 from .spellings import EXACT_DIGITS, cell_text, column_texts
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767  # Excel's limits
@@ -23,7 +24,6 @@ _SECOND_DECIMALS = 3  # Excel keeps milliseconds.
 _FIRST_DAY = datetime.date(1900, 3, 1)  # Excel's calendar is wrong before it.
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ESCAPE = re.compile("_x(00[01][0-9A-Fa-f]|005[Ff])_")  # of a control character or an underscore
-_LIKE_AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
 
@@ -85,8 +85,8 @@ def check_sheet(frame: pd.DataFrame) -> None:
     for name, column in frame.items():
         texts = column_texts(column) if column.dtype.kind == "O" else []
         for row, text in enumerate([str(name), *texts]):
-            if len(_escaped(text)) > _MOST_LETTERS:
-                fault = f"{len(_escaped(text)):,} characters, and a workbook's cell holds {_MOST_LETTERS:,}"
+            if len(sheet_text(text)) > _MOST_LETTERS:
+                fault = f"{len(sheet_text(text)):,} characters, and a workbook's cell holds {_MOST_LETTERS:,}"
             elif found := _NOT_IN_XML.search(text):
                 fault = f"a control character, U+{ord(found[0]):04X}, which a workbook cannot hold"
             else:
@@ -106,10 +106,10 @@ def write_sheet(file: BinaryIO, frame: pd.DataFrame) -> None:
             return None
         if _keeps_its_type(value):
             return value
-        # Left to itself, openpyxl stores text that starts with = as a formula, and 16 digits of a float's 17.
-        written = WriteOnlyCell(sheet, _escaped(text))
-        is_number = isinstance(value, float | decimal.Decimal) and math.isfinite(value)
-        written.data_type = "n" if is_number else "s"
+        written = WriteOnlyCell(sheet)
+        set_sheet_text(written, text)
+        if isinstance(value, float | decimal.Decimal) and math.isfinite(value):
+            written.data_type = "n"  # openpyxl would write only 16 of a float's 17 digits.
         return written
 
     columns = [map(cell, column.tolist(), column_texts(column)) for _, column in frame.items()]
@@ -117,11 +117,6 @@ def write_sheet(file: BinaryIO, frame: pd.DataFrame) -> None:
     for row in zip(*columns, strict=True):
         sheet.append(row)
     book.save(file)
-
-
-def _escaped(text: str) -> str:
-    """XML would turn a carriage return into a line feed, so Excel spells it _x000D_."""
-    return _LIKE_AN_ESCAPE.sub("_x005F_", text).replace("\r", "_x000D_")
 
 
 def _keeps_its_type(value: Any) -> bool:

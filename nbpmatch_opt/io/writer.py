@@ -15,16 +15,15 @@ import pandas as pd
 
 from ..errors import InputError
 from .atomic import atomic_write
-from .dates import parse_times
+from .guards import csv_text
 from .source import require
-from .spellings import column_texts, is_number
+from .spellings import column_texts
 from .stats_writer import check_stats_file, write_stats_file
 from .table import Dialect, Table
 from .workbook import check_sheet, write_sheet
 
 _FORMATS = {".xlsx": "xlsx", ".parquet": "parquet", ".dta": "stata", ".sav": "spss"}
 _NOT_WRITTEN = re.compile(r"\.(zsav|sas7bdat|xpt|xls[mb]?|ods|rds|rda|rdata|json|gz|xz|bz2|zip|feather)")
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def check_output(path: str, table: Table | None, added: Sequence[str] = ()) -> None:
@@ -154,16 +153,8 @@ def _escaped(texts: list[str], sep: str, *, quote_all: bool) -> list[str]:
     quote_all = quote_all or sep == " "  # There, an empty cell shows only in quotes.
     any_quoted = special.search("".join(texts)) is not None  # A bare NA would then look like R's gap.
     cells = []
-    for text in map(_guarded, texts):
+    for text in map(csv_text, texts):
         if quote_all or (any_quoted and (text == "NA" or special.search(text))):
             text = '"' + text.replace('"', '""') + '"'
         cells.append(text)
     return cells
-
-
-def _guarded(text: str) -> str:
-    """An apostrophe stops a spreadsheet from running a formula. Signed numbers and times need none."""
-    bare = text.lstrip()
-    if bare.startswith(_FORMULA_STARTS) and bare.strip("+-= ") and not is_number(bare):
-        return f"'{text}" if parse_times([bare]) is None else text
-    return text

@@ -13,8 +13,10 @@ from ..arrays import Floats, Ints
 from ..errors import listed
 from ..io.columns import fill_gaps
 from ..messages import Argument, Message, Wording
+from ..runtime.memory import require_memory
 
 _FEWEST_CLUSTERS = 4  # A column with fewer levels is more likely the dose in words.
+_BYTES_A_SHARE = 48.0  # It goes on to be a column of the distance.
 _FIRST_ROWS = 2_000  # Nearly every column is ruled out by these alone.
 
 
@@ -46,9 +48,19 @@ class Members:
         if not self.n_varying(values):
             return [values.iloc[self.firsts].reset_index(drop=True)]
         codes, levels = pd.factorize(values, sort=True)
+        n_units, known = len(self.firsts), codes >= 0
+        require_memory(
+            _BYTES_A_SHARE * n_units * len(levels),
+            f"The shares of {len(levels):,} levels of {values.name!r} in {n_units:,} clusters",
+            "Merge rare levels, or leave the column out.",
+        )
+        counts = np.bincount(codes[known] * n_units + self.unit[known], minlength=len(levels) * n_units)
+        counts = counts.reshape(len(levels), n_units)
+        with np.errstate(invalid="ignore"):  # A cluster with no known level has no shares.
+            shares = counts / counts.sum(axis=0)
         skipped = 1 if len(levels) == 2 else 0  # One of two shares determines the other.
         return [
-            pd.Series(self.means(np.where(codes < 0, np.nan, codes == code)), name=f"{values.name} = {level}")
+            pd.Series(shares[code], name=f"{values.name} = {level}")
             for code, level in list(enumerate(levels))[skipped:]
         ]
 

@@ -6,18 +6,19 @@ import ast
 import copy
 import itertools
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed
-from ..io.conversion import gaps_in, plain, rows_of
+from ..io.conversion import gaps_in, plain, refuse_ambiguous_dates, rows_of
 from ..io.frames import column
-from .formula_functions import CONSTANTS, OPERATORS, R_FUNCTIONS, python_names
+from .formula_functions import CONSTANTS, OPERATORS, R_FUNCTIONS, as_column, python_names
 from .formula_syntax import Factor, Term, label_of, parse
 
 
@@ -129,12 +130,8 @@ def _matrix(factor: Factor, table: pd.DataFrame) -> pd.DataFrame:
     declared = _only_declares_a_category(factor)
     inputs = pd.DataFrame({each.name: _as_category(each) if declared else _operand(each) for each in given})
     try:
-        if _is_python(factor) and not complete.all():
-            if "is.na(" in factor.label:
-                raise ValueError("is.na goes only with R's functions, and not in poly, bs or scale")
-            inputs = inputs[complete]
         with np.errstate(all="ignore"):
-            matrix = _encoded(_value(factor, inputs.reset_index(drop=True)), len(inputs))
+            matrix = _encoded(_value(factor, inputs), len(inputs))
     except MemoryError:
         raise
     except Exception as error:  # The term is the user's code, and may raise anything.
@@ -144,7 +141,6 @@ def _matrix(factor: Factor, table: pd.DataFrame) -> pd.DataFrame:
             f"formula: cannot compute the term {factor.label}: {reason}. "
             "Change it, or compute it as a column of the data."
         ) from None
-    matrix = matrix.set_axis(inputs.index).reindex(range(len(table)))
     undefined = np.isinf(matrix).any(axis=1) | (matrix.isna().any(axis=1) & complete)
     if undefined.any():
         raise InputError(
@@ -157,18 +153,10 @@ def _matrix(factor: Factor, table: pd.DataFrame) -> pd.DataFrame:
 def _operand(values: pd.Series) -> pd.Series:
     """Whole numbers become floats, so that their powers cannot overflow. Levels keep their order."""
     is_ordered = getattr(values.dtype, "ordered", False)
-    return (values if is_ordered else plain(values)).reset_index(drop=True)
-
-
-def _is_python(factor: Factor) -> bool:
-    """Whether it has a part that may not know a gap from a value, such as np.where."""
-    for node in ast.walk(factor.code) if factor.code else ():
-        match node:
-            case ast.Call(func=ast.Name(id=name)) if name in R_FUNCTIONS:
-                continue
-            case ast.Call() | ast.Attribute() | ast.Subscript() | ast.IfExp():
-                return True
-    return False
+    read = values if is_ordered else plain(values)
+    if read.dtype != float:
+        refuse_ambiguous_dates(values)
+    return read.reset_index(drop=True)
 
 
 def _value(factor: Factor, inputs: pd.DataFrame) -> Any:
@@ -176,6 +164,7 @@ def _value(factor: Factor, inputs: pd.DataFrame) -> Any:
         return inputs.iloc[:, 0]
     code = ast.Expression(_AsCalls(inputs).visit(copy.deepcopy(factor.code)))
     names = {**python_names(), **R_FUNCTIONS, **CONSTANTS, **OPERATORS, "Q": inputs.__getitem__}
+    names |= {"without_gaps": _without_gaps, "method": _method, "attribute": attrgetter}
     return eval(compile(ast.fix_missing_locations(code), "formula", "eval"), names)
 
 
@@ -189,13 +178,57 @@ class _AsCalls(ast.NodeTransformer):
         match node:
             case ast.Name(id=name) if name.strip("`") in self.columns:
                 return ast.Call(ast.Name("Q", ast.Load()), [ast.Constant(name.strip("`"))], [])
-            case ast.Call(ast.Name() as function, arguments, keywords):
-                return ast.Call(function, [*map(self.visit, arguments)], [*map(self.visit, keywords)])
+            case ast.Call(function, arguments, keywords):
+                return self._call(function, [*map(self.visit, arguments)], [*map(self.visit, keywords)])
+            case ast.Attribute():
+                return self._member("attribute", node, [], [])
+            case ast.Subscript(values, ast.Compare() | ast.BinOp() | ast.UnaryOp() | ast.Call() as rows):
+                return ast.Call(ast.Name("Subset", ast.Load()), [self.visit(values), self.visit(rows)], [])
             case ast.BinOp(a, op, b) | ast.Compare(a, [op], [b]) if type(op).__name__ in OPERATORS:
                 return ast.Call(ast.Name(type(op).__name__, ast.Load()), [self.visit(a), self.visit(b)], [])
             case ast.UnaryOp(sign, a) if type(sign).__name__ in OPERATORS:
                 return ast.Call(ast.Name(type(sign).__name__, ast.Load()), [self.visit(a)], [])
         return self.generic_visit(node)
+
+    def _call(self, function: ast.expr, arguments: list[Any], keywords: list[Any]) -> ast.Call:
+        match function:
+            case ast.Name(id=name) if name in R_FUNCTIONS or name in OPERATORS or name == "Q":
+                return ast.Call(function, arguments, keywords)
+            case ast.Attribute():
+                return self._member("method", function, arguments, keywords)
+        return ast.Call(ast.Name("without_gaps", ast.Load()), [function, *arguments], keywords)
+
+    def _member(self, kind: str, node: ast.expr, arguments: list[Any], keywords: list[Any]) -> ast.Call:
+        """site.str.startswith(…) as a function of site, so that it too is spared the gaps."""
+        path: list[str] = []
+        while isinstance(node, ast.Attribute):
+            path, node = [node.attr, *path], node.value
+        getter = ast.Call(ast.Name(kind, ast.Load()), [ast.Constant(".".join(path))], [])
+        return self._call(getter, [self.visit(node), *arguments], keywords)
+
+
+def _method(path: str) -> Callable[..., Any]:
+    return lambda owner, *arguments, **keywords: attrgetter(path)(owner)(*arguments, **keywords)
+
+
+def _without_gaps(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+    """Call a function that may take a gap for a value, as np.where does, on its arguments' complete rows."""
+    columns = [each for each in (*arguments, *keywords.values()) if isinstance(each, pd.Series)]
+    if not any(each.hasnans for each in columns):
+        return function(*arguments, **keywords)
+    known = np.flatnonzero(np.all([each.notna() for each in columns], axis=0))
+
+    def complete(value: Any) -> Any:
+        return value.iloc[known].reset_index(drop=True) if isinstance(value, pd.Series) else value
+
+    value = function(*map(complete, arguments), **{key: complete(each) for key, each in keywords.items()})
+    if not isinstance(value, dict) and np.shape(value)[:1] != known.shape:
+        return value  # a summary, such as a median
+    if type(value) in (pd.Series, np.ndarray) and value.ndim == 1:
+        value = as_column(value)
+    else:
+        value = _encoded(value, len(known))
+    return value.set_axis(known).reindex(range(len(columns[0])))
 
 
 def _encoded(value: Any, n: int) -> pd.DataFrame:
@@ -204,6 +237,8 @@ def _encoded(value: Any, n: int) -> pd.DataFrame:
 
     if not isinstance(value, dict) and np.shape(value)[:1] != (n,):
         raise ValueError("it does not give one value for each row")
+    if type(value) is pd.DataFrame:  # `_without_gaps` has encoded it.
+        return value
     if isinstance(value, np.ndarray) and value.dtype.kind == "U":
         value = pd.Series(value, dtype="category")
     known = np.ones(n, bool)

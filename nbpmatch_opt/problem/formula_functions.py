@@ -45,6 +45,13 @@ def _truth(holds: Any, unknown: Any) -> Any:
     return pd.Series(np.where(unknown, np.nan, holds), name=TRUTH_VALUES)
 
 
+def as_column(values: Any) -> pd.Series:
+    """What NumPy or pandas returned, in a type that can take a gap."""
+    if _is_text(values):
+        return pd.Series(values).astype("category")
+    return pd.Series(values, dtype=float, name=TRUTH_VALUES if _holds(values, "b") else None)
+
+
 def _and(a: Any, b: Any) -> Any:
     fails = (_number(a) == 0) | (_number(b) == 0)  # NA & FALSE is FALSE.
     return _truth(np.logical_not(fails), (pd.isna(a) | pd.isna(b)) & np.logical_not(fails))
@@ -140,6 +147,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "Gt": partial(_order, operator.gt),
     "GtE": partial(_order, operator.ge),
     "In": _is_in,
+    "Subset": lambda x, chosen: pd.Series(x)[np.asarray(chosen == 1)],
 }
 
 
@@ -239,7 +247,7 @@ R_FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 def python_names() -> dict[str, Any]:
     """NumPy and formulaic's transforms, which take no gaps."""
-    from formulaic.transforms import TRANSFORMS, poly
+    from formulaic.transforms import TRANSFORMS, basis_spline, poly
 
     def checked_poly(x: Any, degree: int = 1, raw: bool = False) -> Any:
         if np.ndim(degree):
@@ -248,4 +256,8 @@ def python_names() -> dict[str, Any]:
             raise ValueError(f"the degree must be less than the number of distinct values, {distinct}")
         return poly(_number(x), degree, raw)
 
-    return {**TRANSFORMS, "poly": checked_poly}
+    def spline(x: Any, df: int | None = None, knots: Any = None, *more: Any, **options: Any) -> Any:
+        in_order = None if knots is None else np.sort(np.ravel(knots)).tolist()  # formulaic assumes it
+        return basis_spline(_number(x), df, in_order, *more, **options)
+
+    return {**TRANSFORMS, "poly": checked_poly, "bs": spline}

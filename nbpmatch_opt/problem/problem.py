@@ -9,6 +9,7 @@ from typing import Any
 
 from ..arguments import number
 from ..errors import InputError, listed
+from ..io.columns import clear_blanks
 from ..io.conversion import gaps_in
 from ..io.frames import as_frame, as_names, column
 from ..messages import Argument
@@ -186,6 +187,8 @@ class Problem:
             self.sample.doses("caliper")  # raises the error that asks for a dose
         sample = self.sample
         settings = dataclasses.replace(self.settings, **changes)
+        in_use = {*constrained_columns(self.settings), *settings.covariates}
+        clear_blanks(sample.data, set(constrained_columns(settings)) - in_use)
         unfilled = set(constrained_columns(settings)) - sample.imputed
         if settings.missing != "error" and any(
             gaps_in(column(sample.data, name, "constraints"))[sample.source_rows].any() for name in unfilled

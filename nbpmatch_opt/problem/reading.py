@@ -10,15 +10,18 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..errors import InputError, listed
 from ..io.columns import (
+    clear_blanks,
     complete_rows,
     covariate_notes,
+    level_notes,
     rank_if_ordered,
     read_covariates,
     read_dose,
     read_ids,
+    require_clear_groups,
     require_complete,
 )
-from ..io.conversion import as_numbers, gaps_in, reading_notes
+from ..io.conversion import as_numbers, gaps_in, reading_notes, with_ids
 from ..io.frames import column
 from ..io.value_labels import code_notes
 from ..messages import Argument, Message
@@ -32,24 +35,30 @@ from .settings import Settings
 def sample_from_data(data: pd.DataFrame, settings: Settings) -> Sample:
     """Read the columns, drop or impute what is missing, and put the units in order."""
     ids = read_ids(data, settings.id)
+    clear_blanks(
+        data, [*settings.covariates, *constrained_columns(settings), settings.dose, settings.cluster]
+    )
+    if settings.dose is not None:
+        rank_if_ordered(data, settings.dose)
+    named = data if settings.id is None else with_ids(data, ids)
     dose = np.zeros(len(data))
     notes = []
     if settings.dose is not None:
-        rank_if_ordered(data, settings.dose)
-        dose = read_dose(data, settings.dose, settings.missing)
+        dose = read_dose(named, settings.dose, settings.missing)
         notes = [*code_notes(data[settings.dose]), *reading_notes(data[settings.dose])]
-    covariates = read_covariates(data, settings.covariates, settings.missing)
+    covariates = read_covariates(named, settings.covariates, settings.missing)
     notes += covariate_notes(data, covariates)
     gaps = {name: values.isna().to_numpy() for name, values in covariates.items()}
     for name in constrained_columns(settings):
         if name in data and name not in gaps and name != settings.dose:
             values = column(data, name, "constraints")
             gaps[name] = gaps_in(values)
-            notes += reading_notes(values)
+            notes += level_notes(values)
     if settings.missing == "drop":
         gaps |= {name: gaps_in(column(data, name, "dose_score")) for name in settings.score_columns}
     if settings.cluster is not None:
-        clusters = column(data, settings.cluster, "cluster")
+        clusters = column(named, settings.cluster, "cluster")
+        require_clear_groups(clusters)
         if settings.missing != "drop":
             require_complete(
                 clusters, "cluster", Message("Fill them, or use ", Argument('missing="drop"'), ".")

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Floats, Ints
 from .rules import PairTest, Row, Within
@@ -37,9 +38,9 @@ def traits_of(
 def _one_code_for(contrasts: list[tuple[Ints, Floats]], n: int) -> Ints:
     """Units share a code if every contrast gives them the same value. Only nonzero entries are visited."""
     codes, unused = np.zeros(n, np.int64), 1
-    for units, values in contrasts:
-        # A complex number holds the pair of the code so far and the value.
-        pairs, place = np.unique(codes[units] + 1j * np.asarray(values), return_inverse=True)
+    for units, values in {id(each): each for each in contrasts}.values():  # a mean's two rows share one
+        value_codes, distinct = pd.factorize(np.asarray(values))
+        place, pairs = pd.factorize(codes[units] * len(distinct) + value_codes)
         codes[units] = unused + place
         unused += len(pairs)
     return codes

@@ -40,7 +40,7 @@ class BalanceSections:
         try:
             self._tests += filter(None, [balance_test_on(design, columns), squares_test_on(design, columns)])
         except TooManyTermsError as error:
-            self._why_untested = str(error)
+            self._why_untested = error.message
 
     def content(self) -> dict[str, Any]:
         flagged = _flagged(self._table)

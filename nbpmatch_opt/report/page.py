@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..messages import Message
 from ..results.table import formatted
 from .words import heading
 
@@ -36,13 +37,14 @@ class Grid:
     rows: list[tuple[str, list[Cell]]]
 
 
-def render(**content: Any) -> str:
-    """Fill the template, which escapes every value."""
+def render(spell: Callable[[str], str], **content: Any) -> str:
+    """Fill the template, which escapes every value. `spell` words each `Message`."""
     import jinja2
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("nbpmatch_opt.report"),
         autoescape=True,
+        finalize=lambda value: spell(value) if isinstance(value, Message) else value,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -25,7 +25,7 @@ from ..diagnostics.table_one import VIEWS
 from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_KS_P
 from ..errors import InputError, listed
 from ..inference import Sensitivity
-from ..inference.result import Result, facts_of, is_of
+from ..inference.result import Result, facts_of, is_of, labelled
 from ..io.atomic import atomic_write, check_writable
 from ..problem.status import Status
 from ..results.discarded import discarded_against_kept
@@ -51,11 +51,16 @@ def report(
     labels: Labels = None,
     view: str = "weighted",
     individuals: bool = False,
+    spell: Callable[[str], str] = str,
 ) -> Path:
-    """The work of `Design.report`, which describes the arguments."""
+    """The work of `Design.report`, which describes the arguments. `spell` words each `Message`."""
     check_report_path(path)
     view = view_named(view, VIEWS)
-    worded = str if truth("individuals", individuals) else without_units
+    truth("individuals", individuals)
+
+    def worded(text: str) -> str:
+        return spell(text) if individuals else without_units(spell(text))
+
     require_sets(design, "A report")
     results = list(results) if isinstance(results, Iterable) else [results]
     if not all(isinstance(result, Result) for result in results):
@@ -69,6 +74,7 @@ def report(
     has_balance = bool(columns) and design.sample.dose is not None
     label = Labeller(design, labels)
     text = page.render(
+        spell,
         title=title,
         max_std_diff=MAX_STD_DIFF,
         min_ks_p=MIN_KS_P,
@@ -82,7 +88,7 @@ def report(
         balance=BalanceSections(design, columns, labels, view).content() if has_balance else None,
         sets=_sets(design, labels, individuals),
         homogeneity=_homogeneity(design, individuals),
-        results=[_result(result, worded) for result in results],
+        results=[_result(labelled(result, label), worded) for result in results],
         versions=_versions(),
     )
     with atomic_write(path) as file:

@@ -14,8 +14,8 @@ import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..errors import InputError, listed
-from ..io.columns import read_ids
-from ..io.conversion import as_numbers, plain, reading_notes
+from ..io.columns import clear_blanks, read_ids
+from ..io.conversion import as_numbers, plain, reading_notes, refuse_ambiguous_dates
 from ..io.frames import column, folded
 from ..io.value_labels import CODES, VARIABLE_LABELS
 
@@ -52,6 +52,7 @@ def declare_categories(table: pd.DataFrame, fingerprints: Mapping[Hashable, Fing
         if name in table and expected.holds == "labels":
             with suppress(InputError):
                 if kind_of(table[name]) == "labels":
+                    refuse_ambiguous_dates(table[name])
                     continue
             table[name] = table[name].astype("category")
 
@@ -71,12 +72,15 @@ class SavedRows:
         data = data.rename(columns=_respellings(data.columns, used))
         for key in self.table.attrs.keys() & {CODES, VARIABLE_LABELS}:  # A text file keeps neither.
             data.attrs[key] = data.attrs.get(key, {}) | self.table.attrs[key]
+        without_blanks = data.copy(deep=False)  # Designs saved by 0.1.0 matched empty text as a level.
+        clear_blanks(without_blanks, self.fingerprints)
         faults = []
         for rows in self._alignments(data):
-            fault = self._fault(data, rows)
-            if fault is None:
-                return self._merged(data, rows), rows
-            faults.append(fault)
+            for table in (without_blanks, data):
+                fault = self._fault(table, rows)
+                if fault is None:
+                    return self._merged(table, rows), rows
+                faults.append(fault)
         raise InputError(f"data is not the table that this design was made from: {faults[0]}")
 
     def _alignments(self, data: pd.DataFrame) -> Iterator[Ints]:

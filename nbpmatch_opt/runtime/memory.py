@@ -5,25 +5,41 @@ from __future__ import annotations
 import math
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
 
 ASSUMED_MEMORY = 16e9  # where the system does not say
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
 _ALL_PAGES, _DATA_PAGES = 0, 5  # fields of /proc/self/statm
 
 
 def memory_budget() -> float:
-    """Half of the memory of this machine or container, or of what `ulimit` leaves, in bytes."""
+    """Half of the memory of this machine, container or job, or of what `ulimit` leaves, in bytes."""
     total = ASSUMED_MEMORY
     with suppress(AttributeError, OSError, ValueError):  # Windows has no sysconf.
         total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CONTAINER_LIMITS:
+    for path in _group_limit_files():
         with suppress(OSError, ValueError):
-            total = min(total, float(Path(path).read_text()))
+            total = min(total, float(path.read_text()))
     return min(total, _left_under_ulimit()) / 2
+
+
+def _group_limit_files() -> Iterator[Path]:
+    """Docker, SLURM and systemd limit a process's control group, or any group above it."""
+    groups = {Path()}
+    with suppress(OSError):  # only Linux has this file
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                own = Path(name.lstrip("/"))
+                groups |= {own, *own.parents}
+    for group in groups:
+        yield _GROUPS / group / "memory.max"
+        yield _GROUPS / "memory" / group / "memory.limit_in_bytes"  # version 1
 
 
 def _left_under_ulimit() -> float:

@@ -202,3 +202,9 @@ def test_the_strongest_instrument_can_be_picked_and_the_verdict_warns():
     assert "the largest first-stage F" in strongest.verdict
     with pytest.raises(nbp.InputError, match="needs a sweep with treatment="):
         nbp.sweep(units, "dose", ["x1"], pick="first_stage_f")
+
+
+def test_a_sweep_takes_a_seed_and_the_solvers_options(tmp_path):
+    options = {"log_file": str(tmp_path / "highs.log")}
+    nbp.sweep(nbp.datasets.simulated(10), "dose", ["x1"], method="mip", seed=1, solver_options=options)
+    assert (tmp_path / "highs.log").exists()

@@ -65,3 +65,9 @@ def test_bad_flags_are_named_and_exit_with_2(flags, message, folder, capsys):
     assert main(["report", "units.csv", *FLAGS, *flags.split()]) == 2
     assert message in capsys.readouterr().err
     assert [path.name for path in folder.iterdir()] == ["units.csv"]
+
+
+def test_the_commands_report_advises_flags(tmp_path):
+    simulated(60, n_covariates=2).assign(x2=["EU", "NA"] * 30).to_csv("units.csv", index=False)
+    assert main(["report", "units.csv", *FLAGS]) == 0
+    assert "read the file with --na NA" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -81,3 +81,10 @@ def test_discard_limits_and_the_pick(capsys):
     assert record["picked"] == table["first_stage_f"].idxmax()
     assert main([*SWEEP, "--discard", "4", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["table"][0]["constraints"] == "Discard(max_units=4)"
+
+
+def test_the_sweeps_file_holds_no_formula(monkeypatch):
+    sweep = nbp.sweep
+    monkeypatch.setitem(vars(nbp), "sweep", lambda given, **_: sweep(given, constraints={"=1+2": []}))
+    main([*SWEEP, "--out", "sweep.csv"])
+    assert pd.read_csv("sweep.csv")["constraints"].tolist() == ["'=1+2"]

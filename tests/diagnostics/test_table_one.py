@@ -1,4 +1,5 @@
 import csv
+import io
 import shutil
 import subprocess
 
@@ -82,7 +83,7 @@ def test_every_format_holds_the_same_cells(design, tmp_path):
     table = design.table_one(labels={"x": AWKWARD})
     row = [AWKWARD, *table.iloc[1, :2], f"{table.iat[1, 2]:.3f}"]
     with table.save(tmp_path / "t.csv").open(encoding="utf-8") as file:
-        assert list(csv.reader(file))[2][:4] == row
+        assert list(csv.reader(file))[2][:4] == [f"'{AWKWARD}", *row[1:]]
     cells = openpyxl.load_workbook(table.save(tmp_path / "t.xlsx")).active[4][:4]
     assert ([cell.value for cell in cells], cells[0].data_type) == (row, "s")
     page = Page(table.save(tmp_path / "t.html"))
@@ -151,3 +152,43 @@ def test_a_files_labels_reach_the_table_the_plots_and_a_saved_design(
     assert pd.read_csv("t.csv")["Covariate"][1:].tolist() == rows
     assert "Sex = female" in capsys.readouterr().out
     assert main(["table", "design.json", "--out", "t.pdf"]) == 2
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
+@pytest.mark.parametrize("options", [{}, {"caption": "10⁹/L"}])
+def test_no_character_stops_pdflatex(design, options, tmp_path):
+    label = " ".join(map(chr, [*range(0xA1, 0x460), *range(0x1E00, 0x2300), 0x9662, 0x1F600]))
+    label = "".join(filter(str.isprintable, label))
+    with pytest.warns(UserWarning, match="pdfLaTeX has no"):
+        design.table_one(["x"], labels={"x": label}).to_latex(tmp_path / "table.tex", **options)
+    preamble = r"\documentclass{article}\usepackage{booktabs}" if options else r"\documentclass{article}"
+    (tmp_path / "paper.tex").write_text(preamble + r"\begin{document}\input{table}\end{document}")
+    run = subprocess.run(
+        ["pdflatex", "-halt-on-error", "paper"], cwd=tmp_path, input=b"", capture_output=True
+    )
+    assert run.returncode == 0, run.stdout
+
+
+@pytest.mark.filterwarnings("error")
+def test_ordinary_labels_have_commands_in_latex(design):
+    file = io.StringIO()
+    design.table_one(labels={"x": "10⁹/L, CO₂, Śląskie"}).to_latex(file)
+    assert r"10\textsuperscript{9}/L, CO\textsubscript{2}, Śl{" in file.getvalue()
+    assert r"\fontencoding{T1}" in file.getvalue()
+
+
+def test_a_workbook_holds_an_errors_name_as_text(design, tmp_path):
+    path = design.table_one(labels={"x": "#N/A"}).save(tmp_path / "t.xlsx")
+    cell = openpyxl.load_workbook(path).active["A4"]
+    assert (cell.value, cell.data_type) == ("#N/A", "s")
+
+
+@pytest.mark.parametrize(
+    ("levels", "note"),
+    [(None, "low 0, high 1."), (["usual care", "surgery"], "low usual care, high surgery.")],
+)
+def test_the_note_on_a_dose_with_two_values(levels, note):
+    table = nbp.datasets.simulated(20).assign(dose=[0, 1] * 10)
+    if levels:
+        table["dose"] = pd.Categorical.from_codes(table["dose"], levels, ordered=True)
+    assert nbp.match(table, "dose", ["x1"]).table_one().attrs["notes"][2].endswith(note)

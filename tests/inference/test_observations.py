@@ -119,7 +119,7 @@ def test_rows_in_no_set_need_no_outcome(table):
         (lambda design, table: design.test([1, 2]), "15 rows"),
         (lambda design, table: design.test(table[["y"]]), r"shape \(15, 1\)"),
         (lambda design, table: design.test(table["y"].mask(table.index == 4, np.inf)), "infinite in rows 4"),
-        (lambda design, table: design.test(pd.to_timedelta(table["y"])), "real numbers"),
+        (lambda design, table: design.test(pd.to_datetime(table["y"])), "real numbers"),
         (lambda design, table: design.test(table["y"].set_axis(table.index + 100)), "does not identify"),
         (lambda design, table: design.test(table["y"] * np.nan, missing="drop"), "No matched set is left"),
         (lambda design, table: design.test("y", data=table.drop(7)), "no row for the matched units 'h7'"),

@@ -104,7 +104,7 @@ def test_a_float32_dose_falls_on_the_typed_side_of_the_caliper():
     [({"Oslo": "NA"}, "'NA' is matched as a category"), ({"Zürich": "oslo "}, "case or spaces alone")],
 )
 def test_doubtful_labels_are_kept_and_noted(labels, note):
-    design = match(study().replace(labels))
+    design = match(study().replace(labels).astype({"city": "category"}))
     assert design.objective == pytest.approx(optimum())
     assert note in design.summary()
 

@@ -126,3 +126,13 @@ def test_r_files_name_their_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "rdata", None)
     with pytest.raises(nbp.InputError, match="the 'r-files' extra"):
         nbp.read_table(DATA / "units.rds")
+
+
+def test_vectors_that_arrow_made():
+    """From saveRDS(arrow::read_parquet(f)), which saves them in a form of arrow's own."""
+    expected = {"v": [1.5, 2, 3], "i": [1, 2, 3], "s": ["a", "b", "c"]}
+    assert cells(nbp.read_table(DATA / "from_arrow.rds")) == expected
+
+
+def test_a_label_that_is_an_expression_is_passed_over():
+    assert cells(nbp.read_table(DATA / "expression_label.rds")) == {"id": [1, 2, 3], "v": [1, 2, 3]}

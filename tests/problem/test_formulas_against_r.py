@@ -45,6 +45,14 @@ def test_the_columns_are_rs(formula, in_r):
         ("I(age - age.mean())", "I(age - mean(age))"),
         ("I(age - mean(age[sex == 'f' & a < 3]))", "I(age - (23 + 67 + 55) / 3)"),
         ("I((a > 0).astype('int') + k.isin([1, 2]))", "I((a > 0) + k %in% 1:2)"),
+        ("bs(age, knots=c(50, 30))", "bs(age, knots=c(30, 50))"),
+        ("bs(age, knots=40)", "bs(age, knots=c(40))"),
+        ("I(gap * scale(age))", "I(gap * (age - mean(age)) / sd(age))"),
+        ("np.where(gap > 2, age - np.median(age), 0)", "ifelse(gap > 2, age - median(age), 0)"),
+        ("I(age - np.median(gap))", "I(age - median(gap))"),
+        ("I(age - mean(age[gap > 2], na.rm=TRUE))", "I(age - sum(age * (gap > 2)) / sum(gap > 2))"),
+        ("I(factor(gap > 2).cat.codes)", "I(gap > 2)"),
+        ("I(is.na(gap) * scale(age))", "I(is.na(gap) * (age - mean(age)) / sd(age))"),
         ("I(Q('wt.1') / len(a))", "I(wt.1 / 8)"),
         ("C(k, levels=[1, 2, 3]):age", "factor(k):age"),
     ],
@@ -92,7 +100,6 @@ def test_a_dot_leaves_out_what_the_dose_reads(dose):
         ("x ~ I(age - mean(age[-1]))", "count positions differently"),
         ("x ~ I(age - mean(age[1:3]))", "count positions differently"),
         ("x ~ I(age - mean(age[smoker]))", "take only a comparison"),
-        ("x ~ scale(is.na(gap))", "is.na goes only with"),
     ],
 )
 def test_what_cannot_have_rs_value_is_refused(formula, message):
