@@ -65,6 +65,7 @@ def column(data: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
         raise InputError(
             Argument(role), f": {values.shape[1]} columns are named {name!r}. Rename all but one."
         )
+    values.attrs = data.attrs  # pandas 2 keeps a column that it gave out before, with the attrs of that time.
     return values
 
 
