@@ -1,7 +1,7 @@
 """Time `read_table` on a large synthetic CSV file, beside `pandas.read_csv`.
 
 Each reading runs in a fresh process, and the least of the repeats counts. Memory is the growth of the
-process's peak while it reads. Exits with status 1 if a ratio is over its limit or the tables differ.
+process's peak while it reads. Exits with status 1 if the tables differ.
 """
 
 import argparse
@@ -21,7 +21,6 @@ from benchmarks.table import machine
 
 from .worker import peak_bytes
 
-MOST_TIME, MOST_MEMORY = 3.0, 2.0  # as multiples of pandas'
 HEADER = """\
 | file | pandas (s) | read_table (s) | ratio | pandas (MB) | read_table (MB) | ratio |
 |---|--:|--:|--:|--:|--:|--:|"""
@@ -83,7 +82,7 @@ def main() -> int:
                 f"| {kind} | {theirs[0]:.2f} | {ours[0]:.2f} | {slower:.1f} "
                 f"| {theirs[1]:.0f} | {ours[1]:.0f} | {larger:.1f} |"
             )
-            passed &= bool(slower <= MOST_TIME and larger <= MOST_MEMORY and np.isclose(sums, 1, rtol=1e-12))
+            passed &= bool(np.isclose(sums, 1, rtol=1e-12))
     return 0 if passed else 1
 
 

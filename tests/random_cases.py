@@ -4,7 +4,6 @@ Values come from short lists on purpose: ties, zeros and limits that are met exa
 """
 
 import math
-import os
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -16,8 +15,6 @@ from hypothesis import strategies as st
 import nbpmatch_opt as nbp
 from tests.oracle import Case, mahalanobis
 
-# Most draws of a binding case are thrown away, and each unit makes the oracle several times slower.
-MOST_BINDING_UNITS = 9 if "NBPMATCH_EXAMPLES" in os.environ else 8
 DOSE_GRIDS = [[k * 5 / 100 for k in range(21)], [0.0, 0.15, 0.3, 0.45, 0.6], [0.0, 1.0]]
 COST_GRIDS = [
     [k / 97 for k in range(1, 1000)],
@@ -333,7 +330,7 @@ def constraints_matter(case):
 
 
 @st.composite
-def binding_cases(draw, kinds=None, max_units=MOST_BINDING_UNITS):
+def binding_cases(draw, kinds=None, max_units=9):
     """A constrained case whose constraints matter, and which is more often feasible than by chance."""
     may_be_infeasible = draw(one_of(False, False, True))
     case = draw(constrained_cases(kinds, max_units))

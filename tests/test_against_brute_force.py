@@ -13,7 +13,6 @@ from hypothesis import HealthCheck, currently_in_test_context, given, note, sett
 from hypothesis import strategies as st
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.api import entry
 from tests.oracle import DISCARDED, Designs
 from tests.random_cases import (
     COMPARISON_COSTS,
@@ -87,10 +86,7 @@ def check(case, gap=0, **options):
         note(f"{case.data.to_csv()}\n{case.distances.tolist()}")
     best = case.optimum()
     if best is None:
-        with pytest.raises(nbp.InfeasibleError), pytest.MonkeyPatch.context() as patch:
-            # Advice takes ten times as long as the proof, so a quick run seeks it only for a few units.
-            if len(case.data) > 5 and "NBPMATCH_EXAMPLES" not in os.environ:
-                patch.setattr(entry, "explain", lambda *_: nbp.InfeasibleError("No design exists."))
+        with pytest.raises(nbp.InfeasibleError):
             solve(case, gap=gap, **options)
         return None, None
     problem = problem_of(case)
@@ -131,7 +127,7 @@ def test_unconstrained_optimum_has_the_most_sets_among_the_cheapest(method, solv
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in WHOLE_SET_KINDS])
-@examples(8)
+@examples(10)
 @given(data=st.data())
 def test_each_constraint_alone(kind, data):
     check(data.draw(binding_cases([kind])))
@@ -145,7 +141,7 @@ def test_each_rule_on_whole_sets_alone(kind, data):
 
 
 @pytest.mark.parametrize("solver", ["highs", "scip"])
-@examples(30)
+@examples(60)
 @given(case=binding_cases() | constrained_cases())
 def test_mixes_of_constraints(solver, case):
     check(case, solver=solver)
@@ -173,7 +169,7 @@ def test_discards_and_equal_doses_can_make_up_a_count(constraints, case):
     check(replace(case, constraints=constraints, size_penalty=0))
 
 
-@examples(18)
+@examples(25)
 @given(case=binding_cases())
 def test_bound_holds_when_the_search_stops_at_a_wide_gap(case):
     check(case, gap=0.2)

@@ -7,17 +7,17 @@ import pytest
 
 import nbpmatch_opt as nbp
 from models import check_certificate as script
-from nbpmatch_opt.api.cross_check.pieces import Pieces, UnknownRule
-from nbpmatch_opt.api.cross_check.whole_graph import solve_whole_graph
-from nbpmatch_opt.constraints.base import Constraint, Finding
+from nbpmatch_opt.problem.constraint import Constraint, Finding
 from nbpmatch_opt.problem.objective import OBJECTIVES, Pairwise
 from nbpmatch_opt.problem.rules import Row, Rules
 from nbpmatch_opt.problem.settings import Settings
 from nbpmatch_opt.problem.task import Task
 from nbpmatch_opt.results.certificate import parts_of
 from nbpmatch_opt.results.repricing import InvalidCertificate, proved_bound
-from nbpmatch_opt.results.storage import _checksum
+from nbpmatch_opt.results.storage import checksum
 from nbpmatch_opt.runtime.progress import Clock
+from nbpmatch_opt.validation.pieces import Pieces, UnknownRule
+from nbpmatch_opt.validation.whole_graph import solve_whole_graph
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def test_the_script_does_not_try_a_file_with_a_name_that_it_does_not_know(where,
         constraint["type"] = "novel"
     else:
         (file["settings"] if where == "setting" else constraint["arguments"])["novel"] = 1
-    path.write_text(json.dumps(file | {"checksum": _checksum(file)}), encoding="utf-8")
+    path.write_text(json.dumps(file | {"checksum": checksum(file)}), encoding="utf-8")
     assert script.main(path) == 2
     assert "novel" in capsys.readouterr().out
 

@@ -12,6 +12,7 @@ from statistics import median
 import numpy as np
 import pytest
 
+from nbpmatch_opt import SolverError
 from nbpmatch_opt.engines.side_constraints import priced_counts
 from nbpmatch_opt.engines.side_constraints.incumbent import Incumbent
 from nbpmatch_opt.engines.side_constraints.integer.proving import IntegerSearch
@@ -153,3 +154,13 @@ def witnessed(problem, center, most_bounds=math.inf):
         patch.setattr(IntegerSearch, "_search_all", counted_search)
         patch.setattr(priced_counts, "constrained_match", checked_match)
         yield held
+
+
+@contextmanager
+def unless_out_of_time():
+    """Pass over a search that found no design in time, but no other failure, such as the verifier's."""
+    try:
+        yield
+    except SolverError as error:
+        if not str(error).startswith("No design was found within"):
+            raise

@@ -278,9 +278,9 @@ class Design(InferenceMethods):
             If False, the file holds only a fingerprint of the covariates and the constraints' columns, and
             balance needs `load(path, data=...)`.
         """
-        from ..results import storage
+        from ..results import saving
 
-        storage.save(self, path, covariates=covariates)
+        saving.save(self, path, covariates=covariates)
 
 
 def load(path: PathLike, data: Any = None) -> Design:
@@ -306,7 +306,7 @@ def load(path: PathLike, data: Any = None) -> Design:
     >>> nbp.load("design.json").objective == design.objective
     True
     """
-    from ..results import storage
+    from ..results import loading
 
-    record = storage.load(path, data)
+    record = loading.load(path, data)
     return Design(**{field.name: getattr(record, field.name) for field in fields(record)})

@@ -9,8 +9,6 @@ from typing import Any
 
 import nbpmatch_opt as nbp
 
-from ..api.cross_check.given import require_columns
-from ..api.cross_check.verdicts import CrossCheck
 from ..errors import InputError
 from ..problem.distances import DISTANCES
 from ..problem.gap import OPTIMAL_GAP, Cost
@@ -23,19 +21,21 @@ from ..results.claims import contradictions, misrecorded
 from ..results.repricing import InvalidCertificate, falls_short, proved_bound
 from ..results.verify import Audit, audit
 from ..runtime.progress import Clock
-from . import FAILED, INFEASIBLE, options
+from ..validation.given import require_columns
+from ..validation.verdicts import CrossCheck
+from . import FAILED, INFEASIBLE, options, shared_flags
 from .flag_names import flag_of
 from .output import design_record, print_design, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_design_arguments(parser)
+    shared_flags.add_design_arguments(parser)
     parser.add_argument(
         "--cross-check",
         action="store_true",
         help="for a saved design or --sets: have independent solvers prove its gap, or find a better design",
     )
-    options.add_json_argument(parser)
+    shared_flags.add_json_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:

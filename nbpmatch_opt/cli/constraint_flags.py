@@ -67,7 +67,7 @@ def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N|P,...",
         help="cut into N equal parts, or at these probabilities (default 10)",
     )
-    add("--exact", "--exact-match", **values.COLUMNS, help="compare only units that agree on these columns")
+    add("--exact", **values.COLUMNS, help="compare only units that agree on these columns")
     add("--anti-exact", **values.COLUMNS, help="compare only units that differ on each of these columns")
     add(
         "--near-exact",

@@ -7,12 +7,12 @@ import argparse
 import pandas as pd
 
 from ..errors import InputError, listed
+from ..formulas.syntax import EXAMPLE
 from ..io.conversion import as_numbers, rows_of
 from ..io.frames import folded
 from ..io.spellings import cell_text
 from ..io.table import Table
 from ..io.value_labels import CODES
-from ..problem.formula_syntax import EXAMPLE
 
 
 def dose_from(args: argparse.Namespace, table: Table) -> str | None:

@@ -11,7 +11,7 @@ from ..datasets import HOSPITAL_COVARIATES, hospitals
 from ..errors import InputError
 from ..io.table import Table
 from ..io.writer import check_output, write_table
-from . import options
+from . import options, shared_flags
 from .output import print_design
 
 _CALIPER = 0.1
@@ -19,7 +19,7 @@ _CALIPER = 0.1
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--write", metavar="FILE", help="also write the table, to try the other commands on")
-    options.add_json_argument(parser)
+    shared_flags.add_json_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -13,14 +13,14 @@ from ..errors import InputError
 from ..io.atomic import check_writable
 from ..io.table import Table
 from ..io.writer import check_output, write_table
-from . import options, values
+from . import options, shared_flags, values
 from .output import print_design
 
 ARM = "arm"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_match_arguments(parser)
+    shared_flags.add_match_arguments(parser)
     add = parser.add_argument_group("steering the search").add_argument
     add("--start", metavar="FILE", help="a saved design to go on from, which is repaired if need be")
     add(
@@ -67,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--save", metavar="FILE", help="save the design as JSON, for report, test and check")
     add("--no-save-covariates", action="store_true", help="keep the covariates out of the saved design")
-    options.add_json_argument(parser)
+    shared_flags.add_json_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -99,7 +99,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check_flags(args: argparse.Namespace) -> None:
-    from ..results.storage import check_target  # Not at the top, so that --help stays quick.
+    from ..results.saving import check_target  # Not at the top, so that --help stays quick.
 
     if args.out == "-" and args.json:
         raise InputError("--out - and --json both need standard output: give --out a file name.")

@@ -5,20 +5,20 @@ from __future__ import annotations
 import argparse
 
 from ..report.report import TITLE, check_report_path, report
-from . import options
+from . import options, shared_flags
 from .flag_names import in_flags
 from .output import design_record, print_json
 from .table import add_display_arguments, display_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_design_arguments(parser)
+    shared_flags.add_design_arguments(parser)
     add = parser.add_argument_group("results").add_argument
     add("--out", default="report.html", metavar="FILE", help="the page to write (default report.html)")
     add("--title", default=TITLE, metavar="TEXT", help="the page's heading")
     add_individuals_argument(parser)
     add_display_arguments(parser)
-    options.add_json_argument(parser)
+    shared_flags.add_json_argument(parser)
 
 
 def add_individuals_argument(parser: argparse.ArgumentParser) -> None:

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..io.table import Table
 from ..io.writer import check_output, write_table
 from ..simulation import Study, bias_study, pairs_study
-from . import options, values
+from . import options, shared_flags, values
 from .flag_names import flag_of
 from .output import print_json
 
@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("results").add_argument
     add("--out", metavar="FILE", help="write the summary of every case: .csv, .tsv, .xlsx or .parquet")
-    options.add_json_argument(parser)
+    shared_flags.add_json_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:

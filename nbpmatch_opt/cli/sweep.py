@@ -12,14 +12,14 @@ from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_KS_P
 from ..errors import InputError, SolverError
 from ..io.table import Table
 from ..io.writer import write_table
-from . import options, values
+from . import options, shared_flags, values
 from .flag_names import in_flags
 from .output import design_record, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.conflict_handler = "resolve"  # Four of the shared flags take lists here.
-    options.add_match_arguments(parser)
+    shared_flags.add_match_arguments(parser)
     add = parser.add_argument_group("the grid (every combination is solved)").add_argument
     for flag, dest, parse, purpose in (
         ("--caliper", "calipers", values.number_or_none, "dose calipers, such as 0,0.1,0.2"),
@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--treatment", metavar="COL", help="show how strongly the dose moves this column in each design")
     add("--out", metavar="FILE", help="write the whole table, a row for each setting, as CSV")
     add("--save", metavar="FILE", help="save the picked design as JSON, for report, test and check")
-    options.add_json_argument(parser)
+    shared_flags.add_json_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:

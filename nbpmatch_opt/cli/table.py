@@ -14,12 +14,12 @@ from ..diagnostics.table_one import VIEWS
 from ..diagnostics.table_one_files import check_table_path
 from ..errors import InputError
 from ..io.table import position_of
-from . import options, values
+from . import options, shared_flags, values
 from .output import note_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_design_arguments(parser)
+    shared_flags.add_design_arguments(parser)
     add = parser.add_argument_group("results").add_argument
     add(
         "--out",

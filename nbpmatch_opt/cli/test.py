@@ -24,7 +24,7 @@ from ..inference.result import labelled
 from ..inference.two_doses import ESTIMANDS
 from ..io.table import position_of
 from ..report.report import check_report_path, report
-from . import options, values
+from . import options, shared_flags, values
 from .flag_names import flag_of, in_flags, with_notes_in_flags
 from .output import design_record, note_lines, print_json
 from .report import add_individuals_argument
@@ -134,8 +134,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="FILE", help="write the design's HTML report, with these results")
     add_individuals_argument(parser)
     add_display_arguments(parser)
-    options.add_json_argument(parser)
-    options.add_design_arguments(parser)
+    shared_flags.add_json_argument(parser)
+    shared_flags.add_design_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,6 +1,6 @@
 """Side constraints. Each states itself as `Rules`, and checks a finished design from the raw data."""
 
-from .discards import Discard, TargetMeans
+from .discards import Discard
 from .distance import MaxDistance
 from .dose import DoseSeparation, OneSided
 from .fine_balance import FineBalance
@@ -9,6 +9,7 @@ from .mean_balance import MeanBalance
 from .pairs import AntiExact, ExactMatch, Forbid, Force, Near, NearExact
 from .quantiles import QuantileBalance
 from .sizes import MaxSize, MinSize, SetCount
+from .targets import TargetMeans
 from .whole_sets import SetConstraint
 
 __all__ = [

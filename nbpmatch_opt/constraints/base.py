@@ -15,12 +15,7 @@ from ..errors import InputError
 from ..io.conversion import refuse_ambiguous_dates
 from ..io.frames import as_names
 from ..messages import Argument
-
-# Users' own constraints import these three from here.
-from ..problem.constraint import Constraint as Constraint
-from ..problem.constraint import Finding as Finding
 from ..problem.constraint import Levels
-from ..problem.constraint import Loosening as Dial  # noqa: F401
 from ..problem.rules import Limit, Per
 from ..problem.sample import Sample
 

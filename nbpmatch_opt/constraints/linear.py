@@ -183,8 +183,7 @@ def _has_contrast(constraint: LinearConstraint) -> bool:
     """Whether it is written with `contrast`, and not with `coefficients`. It must have just one."""
 
     def is_written(name: str) -> bool:
-        method = getattr(constraint, name)  # a subclass may use the name for a setting of its own
-        return callable(method) and getattr(method, "__func__", None) is not getattr(LinearConstraint, name)
+        return getattr(type(constraint), name) is not getattr(LinearConstraint, name)
 
     if is_written("contrast") == is_written("coefficients"):
         fault = "both {} and {}. Keep" if is_written("contrast") else "neither {} nor {}. Write"

@@ -48,19 +48,6 @@ def _labeler(model: Any) -> Callable[[Any], str]:
     return lambda part: mended.get(id(part)) or usual(part)
 
 
-class NamedRows(pyo.ConstraintList):
-    """A list of constraints whose rows are found by name."""
-
-    def add_named(self, name: str, row: Any) -> None:
-        self.index_set().add(name)
-        self[name] = row
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, int) and index not in self.index_set() and 1 <= index <= len(self.index_set()):
-            index = self.index_set().at(index)
-        return super().__getitem__(index)
-
-
 def plain_names(names: Iterable[str]) -> list[str]:
     """Distinct names of letters, digits and underscores."""
     taken: dict[str, None] = {}

@@ -87,15 +87,17 @@ class StarModel:
         return model, variables
 
     def _state_side_rows(self, model: Any, variables: list[Any]) -> None:
-        from .names import NamedRows, plain_names
+        import pyomo.environ as pyo
 
-        model.side = NamedRows()
+        from .names import plain_names
+
         names = plain_names(self.side_names or [f"row {k}" for k in range(len(self.side_range[0]))])
         rows = zip(names, _sums(variables, self.side), _zipped(self.side_range), strict=True)
-        for name, total, (lower, upper) in rows:
-            model.side.add_named(
-                name, (total, lower) if lower == upper else (limit(lower), total, limit(upper))
-            )
+        stated = {
+            name: (total, lower) if lower == upper else (limit(lower), total, limit(upper))
+            for name, total, (lower, upper) in rows
+        }
+        model.side = pyo.Constraint(names, rule=stated)
 
     def _link_leaves(self, model: Any, variables: list[Any]) -> None:
         import pyomo.environ as pyo

@@ -8,23 +8,23 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow
 
 from ..arrays import Floats
 from ..messages import Argument, warn
 from .dates import date_readings, parse_dates, parse_times
 from .grid import SAMPLE_ROWS, tidy_text
 from .measurements import parse_measurements
-from .numbers import parse_numbers
+from .numbers import parse_numbers, parse_plain
 from .spellings import MISSING_SPELLINGS, merged_spellings
 
 EXACT_IN_A_FLOAT = 2**53  # From here up, a double skips whole numbers.
 _BEYOND_INT64 = 2**63
 _ZERO_PADDED = re.compile(r"0\d+")
-_WHOLE = re.compile(r"0|-?[1-9]\d*", re.ASCII)
+_WHOLE = re.compile("0|-?[1-9][0-9]*")
 _PLAIN = re.compile(r"-?(0|[1-9]\d*)(\.\d+|,(0|00))?", re.ASCII)
 _SURELY_TIME = re.compile(r"-?(\d\d:\d\d|\d+:\d\d:).*")  # 1:20 may be a ratio.
-_TRUTH = re.compile("true|false", re.IGNORECASE)
-_MAY_BE_NUMBER = re.compile(r"[\W\d]|inf", re.IGNORECASE)
+_TRUTH = re.compile("(?i:true|false)")
 
 
 class TextColumn:
@@ -36,7 +36,9 @@ class TextColumn:
 
     def __init__(self, name: str, cells: pd.Series, na: Collection[str] = ()) -> None:
         self.name = name
-        if cells.iloc[:SAMPLE_ROWS].is_unique and len(cells) > SAMPLE_ROWS:  # Probably ids: none repeats.
+        if (
+            cells.iloc[:SAMPLE_ROWS].is_unique and len(cells) > SAMPLE_ROWS
+        ):  # Too few repeat to save any work.
             self.codes, distinct = np.arange(len(cells)), cells
         else:
             self.codes, distinct = pd.factorize(cells)
@@ -51,22 +53,32 @@ class TextColumn:
         self.readings: dict[str, Floats] = {}
 
     @cached_property
-    def present(self) -> list[str]:
-        return self.texts[self.known].tolist()
+    def _known_texts(self) -> pd.Series:
+        return self.texts if self.known.all() else self.texts[self.known]
 
-    def _first(self) -> str:
-        """The first known text. It rules out most readings without a look at the rest."""
-        return self.texts.iloc[np.argmax(self.known)]
+    @cached_property
+    def present(self) -> list[str]:
+        return self._known_texts.tolist()
+
+    @cached_property
+    def first_present(self) -> list[str]:
+        """They rule out most readings without a look at the rest."""
+        return self._known_texts.iloc[:SAMPLE_ROWS].tolist()
 
     def _all_fit(self, pattern: re.Pattern[str]) -> bool:
-        return pattern.fullmatch(self._first()) is not None and all(map(pattern.fullmatch, self.present))
+        first = self.first_present
+        return bool(first) and all(map(pattern.fullmatch, first)) and self._fits(pattern).all()
+
+    def _fits(self, pattern: re.Pattern[str]) -> pd.Series:
+        return self._known_texts.str.fullmatch(f"(?:{pattern.pattern})")
 
     def read_numbers(self, marks: str) -> None:
         """Keep the numbers under each decimal mark that fits every cell."""
-        if self.known.any() and not _MAY_BE_NUMBER.match(self._first()):
-            return
         for mark in marks:
-            if (numbers := parse_numbers(self.present, mark)) is not None:
+            if parse_numbers(self.first_present, mark) is None:
+                continue
+            numbers = parse_plain(self._known_texts, mark)
+            if numbers is not None or (numbers := parse_numbers(self.present, mark)) is not None:
                 self.readings[mark] = numbers
 
     def doubtful_cell(self) -> tuple[int, str] | None:
@@ -103,7 +115,7 @@ class TextColumn:
         """Name the labels that became one when their spaces were trimmed, as 'a' and 'a ' do."""
         if values.dtype.kind != "O" or self.texts.equals(self._as_typed):
             return
-        if merged := merged_spellings(self.name, self._as_typed.tolist(), self._by_text(values)):
+        if merged := merged_spellings(self.name, self._as_typed, self._by_text(values)):
             warn(f"{merged} Spaces around a cell are ignored: if they mean something, change the labels.")
 
     def as_values(self, decimal: str, *, numeric: bool) -> pd.Series:
@@ -111,7 +123,7 @@ class TextColumn:
         values = self._typed(decimal, numeric=numeric)
         if numeric or values.dtype.kind not in "bfmM":
             return values
-        if merged := merged_spellings(self.name, self.present, self._by_text(values)[self.known]):
+        if merged := merged_spellings(self.name, self._known_texts, self._by_text(values)[self.known]):
             warn(
                 f"{merged} If they are codes, keep them apart with ",
                 Argument("categorical="),
@@ -129,7 +141,11 @@ class TextColumn:
         if self._all_fit(_TRUTH):
             truths = [text.lower() == "true" for text in self.present]
             return self._by_row(pd.Series(truths, dtype=bool if self.known.all() else "boolean"))
-        if date_readings([self._first()]) and (dates := parse_dates(self.present)) is not None:
+        if (
+            self.known.any()
+            and date_readings(self.first_present[:1])
+            and (dates := parse_dates(self.present)) is not None
+        ):
             return self._by_row(dates)
         if self._all_fit(_SURELY_TIME) and (times := parse_times(self.present)) is not None:
             return self._by_row(times)
@@ -139,7 +155,7 @@ class TextColumn:
         return self.as_text()
 
     def _as_numbers(self, decimal: str, *, numeric: bool) -> pd.Series:
-        if not numeric and any(map(_ZERO_PADDED.fullmatch, self.present)):
+        if not numeric and self._fits(_ZERO_PADDED).any():
             return self.as_text()
         numbers = self.readings.get(decimal, next(iter(self.readings.values())))
         largest = np.abs(numbers).max(initial=0)
@@ -151,8 +167,8 @@ class TextColumn:
 
     def _whole_numbers(self) -> pd.Series:
         try:
-            numbers = np.array(self.present, dtype=object).astype(np.int64)
-        except (OverflowError, ValueError):  # Only text keeps every digit.
+            numbers = pyarrow.array(self._known_texts).cast(pyarrow.int64()).to_numpy(zero_copy_only=False)
+        except pyarrow.ArrowInvalid:  # Only text keeps every digit.
             return self.as_text()
         return self._by_row(pd.Series(numbers, dtype="int64" if self.known.all() else "Int64"))
 

@@ -182,7 +182,7 @@ def reading_notes(values: pd.Series) -> list[str]:
     note = f"{values.name!r} holds values such as {example!r}, which were read as {reading}."
     first = ~values.duplicated().to_numpy()
     texts = [cell_text(cell).strip() for cell in values[first]]
-    if merged := merged_spellings(values.name, texts, pd.Series(numbers[first])):
+    if merged := merged_spellings(values.name, pd.Series(texts), pd.Series(numbers[first])):
         warn(f"{merged} " + DECLARE_CATEGORY)
         return [f"{note} {merged}"]
     return [note]

@@ -56,7 +56,7 @@ def settle(column: TextColumn, shown: set[str], sep: str, where: str) -> str:
 def _may_be_choices(column: TextColumn) -> bool:
     """A survey lists the boxes ticked in ascending order, as in 1,3, and some people tick only one."""
     any_single = False
-    for text in column.present:
+    for text in column.present if all(map(_CHOICES.fullmatch, column.first_present)) else ():
         part = _CHOICES.fullmatch(text)
         if part is None or (part[2] and int(part[1]) >= int(part[2])):
             return False

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import re
@@ -11,43 +10,28 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ..errors import InputError
-from ..messages import Argument, warn
+from ..messages import Argument
 from .grid import Row
+from .source import text_of
 from .table import Dialect
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",  # First, because it starts with UTF-16's mark.
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
-_UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
-_NOT_IN_CP1252 = re.compile(rb"[\x81\x8d\x8f\x90\x9d]")
 
 # How much of a file's start is searched for each of its habits.
 SAMPLE_BYTES = 1_000_000
 _QUOTING_BYTES = 100_000
-_UTF16_BYTES = 2000
 _SEPARATOR_ROWS = 50
-# In UTF-16, Latin letters put a zero in every other byte. These are shares of all the bytes.
-_MANY_ZEROS, _FEW_ZEROS = 1 / 4, 1 / 40
 # Shares of the rows that a separator cuts alike: enough to mean something, and too close to rank two by.
 _REGULAR_SHARE, _TIED_SHARE = 0.5, 0.1
 
 
 def decode(content: bytes, name: str, *, encoding: str | None, sep: str | None) -> tuple[bytes, Dialect]:
     """The file's text in UTF-8, and how it was saved."""
-    if encoding is None and content.isascii() and b"\0" not in content:
-        encoding = "utf-8"
-    else:
-        text, encoding = _text(content, name, encoding)
-        content = content if encoding == "utf-8" else text.encode()
-    marked = content.startswith(codecs.BOM_UTF8)
-    while content.startswith(codecs.BOM_UTF8):
-        content = content.removeprefix(codecs.BOM_UTF8)
+    text, encoding = text_of(content, name, encoding)
+    marked = encoding.startswith("utf") and content.startswith("\ufeff".encode(encoding))
+    if marked or encoding != "utf-8":
+        content = text.lstrip("\ufeff").encode()
     content = content.rstrip(b"\x1a\0")  # Old Windows programs end a file with Ctrl-Z.
     if b"\0" in content:
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
@@ -115,50 +99,6 @@ def split_rows(content: bytes, sep: str, name: str) -> Iterator[Row]:
             f"{name}, line {line}: a quotation mark is never closed, or a cell is over "
             f"{csv.field_size_limit():,} characters long."
         ) from None
-
-
-def _text(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
-    """The text and its encoding. A byte-order mark overrules the encoding that was given."""
-    marked = next((codec for mark, codec in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
-    known = marked or encoding or _unmarked_utf16(content)
-    try:
-        return content.decode(known or "utf-8"), known or "utf-8"
-    except LookupError:
-        raise InputError(
-            Argument(f"encoding={encoding!r}"), " is unknown. Try utf-8, cp1252 or shift_jis."
-        ) from None
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-    if known:
-        raise InputError(
-            f"{name}, line {line}, is not valid {known}. Name its encoding with ", Argument("encoding="), "."
-        )
-    if in_utf8 := _UTF8_LETTER.search(content):
-        # Under either reading, one label would have two spellings and so become two categories.
-        other = content.count(b"\n", 0, in_utf8.start()) + 1
-        raise InputError(
-            f"{name} seems to mix UTF-8 (line {other}) with another encoding (line {line}). Retype "
-            f"the letters on line {line}, or name the file's encoding, such as ",
-            Argument("encoding='shift_jis'"),
-            ".",
-        )
-    # Any code page keeps different labels different, so a wrong guess misspells them but moves no unit.
-    guess = "latin-1" if _NOT_IN_CP1252.search(content) else "cp1252"
-    warn(
-        f"{name} is not UTF-8 (line {line}), so it was read as {guess}, for Western European "
-        "languages. For another code page, give its name, such as ",
-        Argument("encoding='cp1250'"),
-        ".",
-    )
-    return content.decode(guess), guess
-
-
-def _unmarked_utf16(content: bytes) -> str | None:
-    start = content[:_UTF16_BYTES]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > _MANY_ZEROS * len(start) and min(even, odd) < _FEW_ZEROS * len(start):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
 
 
 def _detect_separator(sample: str) -> str:

@@ -34,17 +34,10 @@ def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
 
 
 def _from_polars(values: Any) -> Any:
-    """Polars' own `to_pandas` needs pyarrow, which its users may not have."""
-    kind = values.dtype.base_type().__name__
-    if kind == "Enum":
-        return pd.Categorical(values.to_list(), values.dtype.categories.to_list(), ordered=True)
-    if kind == "Categorical":
-        return pd.Categorical(values.to_list())
-    if values.null_count() and (values.dtype.is_integer() or kind == "Boolean"):
-        return pd.array(values.to_list(), dtype="boolean" if kind == "Boolean" else "Int64")
-    if values.dtype.is_nested() or getattr(values.dtype, "time_zone", None):
-        return pd.Series(values.to_list())
-    return values.to_numpy()
+    """`to_pandas` would make floats of whole numbers with gaps, and lose the digits of long ids."""
+    if values.null_count() and (values.dtype.is_integer() or values.dtype.base_type().__name__ == "Boolean"):
+        return pd.array(values.to_list(), dtype="Int64" if values.dtype.is_integer() else "boolean")
+    return values.to_pandas()
 
 
 def as_names(names: Any) -> tuple[Any, ...]:

@@ -6,6 +6,9 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
+import pyarrow
+from pyarrow import compute
 
 from ..arrays import Floats
 
@@ -51,13 +54,14 @@ def parse_numbers(texts: Sequence[str], decimal: str) -> Floats | None:
     return numbers if len(units) <= 1 else None
 
 
-def parse_plain(texts: Sequence[str], decimal: str) -> Floats | None:
+def parse_plain(texts: Sequence[str] | pd.Series, decimal: str) -> Floats | None:
     """The quick way, for numbers as a program writes them."""
-    joined = "".join(texts)
-    if "_" in joined or (decimal == "," and "." in joined):  # Python reads 1_2 as 12.
-        return None
-    spelt = texts if decimal == "." else (text.replace(",", ".") for text in texts)
+    spelt = pyarrow.array(texts, pyarrow.large_string())
+    if decimal == ",":
+        if compute.any(compute.match_substring(spelt, ".")).as_py():
+            return None
+        spelt = compute.replace_substring(spelt, ",", ".")
     try:
-        return np.fromiter(map(float, spelt), dtype=float, count=len(texts))
-    except ValueError:
+        return np.array(spelt.cast(pyarrow.float64()))
+    except pyarrow.ArrowInvalid:
         return None

@@ -15,10 +15,11 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..messages import Argument, warn
+from ..messages import warn
 
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 _LATIN1, _UTF8 = 4, 8  # flags of a string
+_NO_LOCALE = ("ANSI_X3.4-1968", "ASCII", "US-ASCII")  # R then keeps whatever bytes it read.
 _NA_BITS = 1954  # the low bits that tell R's NA from NaN
 _LONGEST = 2.0**62  # microseconds
 _EPOCH = np.datetime64(0, "us")
@@ -30,7 +31,7 @@ class RValue:
     def __init__(self, node: Any, encoding: str | None, native: str | None) -> None:
         self.node = node.referenced_object or node
         self.kind = self.node.info.type.name
-        self._encoding, self._native = encoding, native
+        self._encoding, self._native = encoding, None if native in _NO_LOCALE else native
 
     def _of(self, node: Any) -> RValue:
         return RValue(node, self._encoding, self._native)
@@ -101,23 +102,9 @@ class RValue:
         if node.value is None:
             return None
         if node.info.gp & _UTF8:
-            encodings = ["utf-8"]
-        elif self._encoding:
-            return node.value.decode(self._encoding)
-        elif node.info.gp & _LATIN1:
-            encodings = ["cp1252", "latin-1"]  # as R reads it
-        else:
-            encodings = [self._native or "utf-8", "utf-8"]
-        for encoding in encodings:
-            with suppress(UnicodeDecodeError, LookupError):
-                return node.value.decode(encoding)
-        warn(
-            "The R file has text in no known encoding, which was read as Windows-1252. If that is wrong, "
-            "give ",
-            Argument("encoding="),
-            ".",
-        )
-        return node.value.decode("cp1252", "backslashreplace")
+            return node.value.decode()
+        recorded = "cp1252" if node.info.gp & _LATIN1 else self._native  # R reads Latin-1 as Windows does.
+        return node.value.decode(self._encoding or recorded or "utf-8")
 
 
 def _as_character(number: float, scipen: int) -> str:

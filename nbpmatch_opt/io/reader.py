@@ -13,13 +13,12 @@ from pandas.api.types import infer_dtype
 
 from ..errors import InputError, listed
 from ..messages import Argument
-from .column_types import EXACT_IN_A_FLOAT, TextColumn, na_numbers
-from .csv_columns import CsvColumns, is_text
+from .column_types import EXACT_IN_A_FLOAT, TextColumn
+from .csv_columns import CsvColumns, csv_columns
 from .decimal_marks import marks_shown, settle
 from .delimited import decode
 from .frames import folded
-from .grid import Layout, filled_columns, tidy_names
-from .numbers import parse_plain
+from .grid import SAMPLE_ROWS, Layout, filled_columns, tidy_names
 from .source import FORMATS, Source, detect_format, read_bytes, reporting_damage
 from .spellings import cell_text
 from .table import Dialect, Table, position_of
@@ -102,8 +101,8 @@ def read_file(source: Source, *, keep_cells: bool = True, **options: Any) -> Tab
         raise InputError(f"{name} is not a workbook: leave out ", Argument("sheet="), ".")
     if format == "csv":
         content, dialect = decode(content, name, encoding=request.encoding, sep=request.sep)
-        file = CsvColumns(content, dialect.sep, name, request.header_row)
-        del content  # So that `file` can free it.
+        file = csv_columns(content, dialect.sep, name, request.header_row)
+        del content  # to free it
         return _read_text(file, dialect, request, keep_cells)
     return _read_sheet(content, request) if format == "xlsx" else _read_typed(content, request, format)
 
@@ -184,51 +183,30 @@ class _Request:
 
 
 def _read_text(file: CsvColumns, dialect: Dialect, request: _Request, keep_cells: bool) -> Table:
-    """The first rows say which columns pandas can parse as numbers. The others are typed from their text."""
-    header, sample = file.layout.header, file.sample
-    names, roles = request.names_and_roles(
-        header, filled_columns(header, [sample[k] for k in sample]), sample
-    )
-    sampled = {k: request.text_column(names[k], sample[k], roles[k]) for k in names}
-    mark = request.decimal or ("," if marks_shown(list(sampled.values())) == {","} else ".")
-    ids = [k for k in names if roles[k] == "label" and sampled[k].as_labels().dtype == np.int64]
-    columns = _parse_plain_columns(file, request, sampled, ids, mark, dialect.sep)
-    if not keep_cells:
-        file.release()
-
-    used = filled_columns(header, columns)  # A column without a name may have cells only further down.
-    names, roles = request.names_and_roles(header, used, sample)
-    texts = {k: request.text_column(names[k], columns[k], roles[k]) for k in used if is_text(columns[k])}
-    shown = marks_shown([texts[k] if k in texts else sampled[k] for k in used])
-    for k, role in roles.items():
-        if k in texts:
-            columns[k] = request.typed(texts.pop(k), role, shown, dialect.sep)
-        elif role != "label":
-            columns[k] = _masked(columns[k], na_numbers(request.na))
-    values = _frame([columns[k] for k in used], names.values())
+    used = filled_columns(file.header, file.columns)
+    cells = _frame([file.columns[k] for k in used], [file.header[k] for k in used])
+    names, roles = request.names_and_roles(file.header, used, cells)
+    texts = [request.text_column(names[k], file.columns[k], roles[k]) for k in used]
+    shown = marks_shown(texts)
+    series = [request.typed(text, roles[k], shown, dialect.sep) for k, text in zip(used, texts, strict=True)]
+    values = _frame(series, names.values())
     refuse_totals(values, request.name)
     refuse_footer(values, request.name)
 
-    def cells() -> pd.DataFrame:
-        as_text = file.read()
-        return _frame([as_text[k] for k in used], [header[k] for k in used])
-
+    if dialect.sep == ";" and not shown:  # There, even what may be a list of choices was read as numbers.
+        shown = {mark for text in texts if len(text.readings) == 1 for mark in text.readings}
     quoted = frozenset(position for position, k in enumerate(used) if k in file.quoted)
-    if dialect.sep == ";":  # There, even what may be a list of choices was read as numbers.
-        shown |= {
-            each for column in sampled.values() if len(column.readings) == 1 for each in column.readings
-        }
-    dialect = replace(dialect, decimal=request.decimal or ("," if shown == {","} else mark), quoted=quoted)
+    dialect = replace(dialect, decimal=request.decimal or ("," if shown == {","} else "."), quoted=quoted)
     # Quotes mark text only where some column goes without them, and the cells could have done so too.
     marked = [
         len(quoted) < len(used)
         and k in file.quoted
-        and not sample[k].str.contains(dialect.sep, regex=False).any()
+        and not file.columns[k].head(SAMPLE_ROWS).str.contains(dialect.sep, regex=False).any()
         for k in used
     ]
     converted = _converted(values, marked, roles)
     return Table(
-        request.name, values, "csv", cells if keep_cells else None, dialect, marked_as_text=converted
+        request.name, values, "csv", cells.copy if keep_cells else None, dialect, marked_as_text=converted
     )
 
 
@@ -243,26 +221,6 @@ def _converted(
         and role != "numeric"
         and infer_dtype(values.iloc[:, k].dropna().head(1).to_numpy()) != "string"
     )
-
-
-def _parse_plain_columns(
-    file: CsvColumns, request: _Request, sampled: dict[int, TextColumn], ids: list[int], mark: str, sep: str
-) -> list[pd.Series]:
-    """Every column: as numbers where they are plain and their decimal mark is sure, and otherwise as text."""
-    plain = {k for k, column in sampled.items() if _is_plain(column, mark)}
-    if request.decimal or (mark == "." and sep == ","):
-        return file.read(plain, mark, request.na, ids)
-    plain = {k for k in plain if not sampled[k].doubtful_cell()}
-    columns = file.read(plain, mark, request.na, ids)
-    # Whole numbers that go on to 1.250 are in doubt, as they would have been in the first rows.
-    unmarked = [k for k in plain if len(sampled[k].readings) > 1]
-    doubtful = {k for k in unmarked if columns[k].dtype == float and (columns[k] % 1 > 0).any()}
-    return file.read(plain - doubtful, mark, request.na, ids) if doubtful else columns
-
-
-def _is_plain(column: TextColumn, mark: str) -> bool:
-    """Whether the first rows of a column are numbers that pandas would read as this reader does."""
-    return mark in column.readings and bool(column.present) and parse_plain(column.present, mark) is not None
 
 
 def _read_sheet(content: bytes, request: _Request) -> Table:

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import bz2
-import gzip
+import codecs
 import io
-import lzma
 import os
 import re
 import sys
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import IO, Any
+
+import webencodings
+from xopen import xopen
 
 from ..errors import InputError, listed
 from ..messages import Argument
@@ -37,14 +37,12 @@ _SIGNATURES = {
     **dict.fromkeys((b"X\n\0\0", b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n"), "r"),
 }
 _R_AS_TEXT = re.compile(rb"A\r?\n[23]\r?\n\d{6}\r?\n")
-_BZIP2 = re.compile(rb"BZh[1-9]1AY&SY")
 _ENCRYPTED = 1  # a flag of a zip archive's member
 _PIECE = 1 << 24  # bytes unpacked between checks of the memory
 _COPIES = 2  # of a file's bytes that reading it holds at once
 _TOO_LARGE = "Keep only the columns that the study needs, or list the allowed pairs in place of a matrix."
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook. Save it as plain .xlsx or CSV",
-    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it, or compress it with gzip",
     b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
     b"ARROW1": "a Feather file. Save it as Parquet or CSV",
 }
@@ -73,30 +71,40 @@ def read_bytes(source: Source) -> tuple[bytes, str]:
     return _unpacked(_unpacked(content, name), name), name
 
 
+def text_of(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
+    """The text and its encoding: that of a byte-order mark, or else the one given, or else UTF-8."""
+    try:
+        codec = codecs.lookup(encoding or "utf-8")
+        text, used = webencodings.decode(content, webencodings.Encoding(codec.name, codec), errors="strict")
+    except LookupError:
+        raise InputError(
+            Argument(f"encoding={encoding!r}"), " is unknown. Try utf-8, cp1252 or shift_jis."
+        ) from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{name}, line {line}, is not valid {encoding or error.encoding}. Name its encoding, such as ",
+            Argument("encoding='cp1252'"),
+            " for Windows in Western Europe, or save it as UTF-8.",
+        ) from None
+    return text, used.name
+
+
 def require_room(size: int, task: str) -> None:
     require_memory(_COPIES * size, task, _TOO_LARGE)
 
 
 def _unpacked(content: bytes, name: str) -> bytes:
-    packed = io.BytesIO(content)
-    file: Any
-    if content.startswith(b"\x1f\x8b"):
-        kind, file = "gzip", gzip.GzipFile(fileobj=packed)
-    elif content.startswith(b"\xfd7zXZ\0"):
-        kind, file = "xz", lzma.LZMAFile(packed)  # noqa: SIM115
-    elif _BZIP2.match(content):
-        kind, file = "bz2", bz2.BZ2File(packed)
-    elif content.startswith(b"PK\x03\x04") and (file := _only_member(packed, name)):
-        kind = "zip"
-    else:
-        return content
-    unpacked = io.BytesIO()
-    try:
-        with file:
-            while unpacked.write(file.read(_PIECE)):
-                require_room(unpacked.tell(), f"Unpacking the start of {name}")
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise InputError(f"{name} is a damaged {kind} file: {error}.") from None
+    packed, unpacked = io.BytesIO(content), io.BytesIO()
+    member = _only_member(packed, name) if content.startswith(b"PK\x03\x04") else None
+    with (
+        reporting_damage(name, "a compressed file"),
+        member or xopen(io.BytesIO(content), "rb", threads=0) as file,
+    ):
+        if isinstance(file, io.BytesIO):  # It was not compressed.
+            return content
+        while unpacked.write(file.read(_PIECE)):
+            require_room(unpacked.tell(), f"Unpacking the start of {name}")
     return unpacked.getvalue()
 
 

@@ -55,10 +55,12 @@ def respellings(levels: Sequence[object]) -> list[object]:
     return list(compress(levels, spellings.duplicated(keep=False)))
 
 
-def merged_spellings(name: Hashable, texts: Sequence[str], values: pd.Series) -> str | None:
+def merged_spellings(name: Hashable, texts: pd.Series, values: pd.Series) -> str | None:
     """A sentence on the different texts that have one value, if any do."""
+    if values.dtype.kind in "if" and not _any_spelt_twice(texts, values.to_numpy(float, na_value=np.nan)):
+        return None
     shared = (values.duplicated(keep=False) & values.notna()).to_numpy()
-    pairs = pd.DataFrame({"value": values[shared].array, "text": list(compress(texts, shared))})
+    pairs = pd.DataFrame({"value": values[shared].array, "text": texts[shared].array})
     if values.dtype.kind == "f":  # Rounding leaves -0.0 beside 0.0.
         pairs["text"] = [text if value else text.lstrip("-−") for value, text in pairs.to_numpy()]
     pairs = pairs.drop_duplicates()
@@ -69,6 +71,13 @@ def merged_spellings(name: Hashable, texts: Sequence[str], values: pd.Series) ->
     others = seconds["value"].nunique() - 1
     more = f", and {others:,} more of its values have several spellings" if others else ""
     return f"In column {name!r}, {listed(spellings.tolist())} were read as one value{more}."
+
+
+def _any_spelt_twice(texts: pd.Series, numbers: np.ndarray) -> bool:
+    """A quick look, by sorting."""
+    order = np.argsort(numbers)
+    tied = np.flatnonzero(numbers[order[1:]] == numbers[order[:-1]])
+    return bool((texts.array.take(order[tied]) != texts.array.take(order[tied + 1])).any())
 
 
 def cell_text(value: Any) -> str:

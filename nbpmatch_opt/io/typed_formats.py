@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..messages import Argument, warn
 from .r_files import read_r
 from .source import require, require_room
 from .table import TypedFile
@@ -50,7 +49,6 @@ def read_typed(
     content: bytes, name: str, format: str, encoding: str | None, sheet: str | int | None
 ) -> TypedFile:
     if format == "parquet":
-        require("pyarrow", "parquet", "Reading Parquet")
         _require_room_for_parquet(content, name)
         # Nullable types keep long integer ids exact when a column has gaps.
         frame = pd.read_parquet(io.BytesIO(content), dtype_backend="numpy_nullable")
@@ -60,7 +58,7 @@ def read_typed(
         return read_r(content, name, encoding, sheet)
     if format == "xport" and len(content) % 80:  # It records no count of rows to check against.
         raise ValueError("its last 80-byte record is incomplete")
-    file = _stata(content, name, encoding) if format == "stata" else _sas_or_spss(content, format, encoding)
+    file = _stata(content, encoding) if format == "stata" else _sas_or_spss(content, format, encoding)
     for label, column in file.cells.items():
         if pd.api.types.is_string_dtype(column.dropna()):  # These formats store missing text as "".
             file.cells[label] = column.mask(column == "")
@@ -93,7 +91,7 @@ def read_with_readstat(
         return read(str(path), encoding=encoding, disable_datetime_conversion=True, **options)
 
 
-def _stata(content: bytes, name: str, encoding: str | None) -> TypedFile:
+def _stata(content: bytes, encoding: str | None) -> TypedFile:
     with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as file:
         codes, descriptions = file.read(), file.variable_labels()
     for key, column in codes.items():
@@ -112,28 +110,17 @@ def _stata(content: bytes, name: str, encoding: str | None) -> TypedFile:
             pairs = set(zip(codes[key].dropna(), named[key].dropna(), strict=True))
             labels[key] = {code: label for code, label in sorted(pairs) if isinstance(label, str)}
     read = TypedFile(content, None, codes, labels, descriptions)
-    return read if is_unicode else _decoded(read, name, encoding)
+    return read if is_unicode else _decoded(read, encoding)
 
 
-def _decoded(file: TypedFile, name: str, encoding: str | None) -> TypedFile:
+def _decoded(file: TypedFile, encoding: str | None) -> TypedFile:
     """Before version 14, Stata recorded no encoding, and pandas takes the text for Latin-1."""
     columns = [key for key, column in file.cells.items() if pd.api.types.is_string_dtype(column)]
     texts = {*file.cells, *file.descriptions.values()}
     texts.update(
         *(file.cells[key] for key in columns), *(each.values() for each in file.value_labels.values())
     )
-    try:
-        right = {text: text.encode("latin-1").decode(encoding or "utf-8") for text in texts}
-    except UnicodeDecodeError:
-        if encoding:
-            raise
-        warn(
-            f"{name} does not record its encoding, and was read as Windows-1252. If that is wrong, give ",
-            Argument("encoding="),
-            ".",
-        )
-        is_undefined = re.search("[\x81\x8d\x8f\x90\x9d]", "".join(texts))  # in Windows-1252
-        return _decoded(file, name, "ISO-8859-1" if is_undefined else "cp1252")
+    right = {text: text.encode("latin-1").decode(encoding or "utf-8") for text in texts}
     for key in columns:
         file.cells[key] = file.cells[key].map(right)
     return TypedFile(

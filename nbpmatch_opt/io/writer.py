@@ -32,9 +32,7 @@ def check_output(path: str, table: Table | None, added: Sequence[str] = ()) -> N
     if _NOT_WRITTEN.fullmatch(suffix):
         raise InputError(f"Cannot write {path}: choose .csv, .tsv, .xlsx, .parquet, .dta or .sav.")
     format = _FORMATS.get(suffix, "csv")
-    if format == "parquet":
-        require("pyarrow", "parquet", "Writing Parquet")
-    elif format in ("stata", "spss"):
+    if format in ("stata", "spss"):
         require("pyreadstat", "stats-files", f"Writing {suffix}")
     if table is None:
         return

@@ -9,13 +9,13 @@ from typing import Any
 
 from ..arguments import number
 from ..errors import InputError, listed
+from ..formulas.columns import expand, is_formula
+from ..formulas.syntax import EXAMPLE
 from ..io.columns import clear_blanks
 from ..io.conversion import gaps_in
 from ..io.frames import as_frame, as_names, column
 from ..messages import Argument
 from .constraint import Constraint, as_constraints, rules_of
-from .formula import expand, is_formula
-from .formula_syntax import EXAMPLE
 from .given import sample_from_distances
 from .graph import Graph
 from .objective import objective_named

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Bools
-from ..constraints.discards import TargetMeans
+from ..constraints.targets import TargetMeans
 from ..io.conversion import date_columns
 from .record import DesignRecord
 

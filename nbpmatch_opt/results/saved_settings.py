@@ -33,8 +33,6 @@ class Described(Constraint):
 
 def encode_settings(settings: Settings) -> dict[str, Any]:
     values = {field.name: getattr(settings, field.name) for field in fields(settings)}
-    if settings.comparison_cost is None:  # so that earlier releases still open a design without one
-        del values["comparison_cost"]
     if values.pop("independent_rows"):  # as the user typed it
         values["cluster"] = False
     record = {name: _encode_setting(value) for name, value in values.items() if name != "constraints"}

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from itertools import dropwhile, islice, takewhile
 
 from ..errors import InputError
-from ..io.source import read_bytes
+from ..io.source import read_bytes, text_of
 
 HOW_TO_WRITE = (
     "Write it with HiGHS's --solution_file, CBC's `solve solution FILE` or SCIP's `write solution FILE`."
@@ -37,8 +37,7 @@ class SolutionFile:
 
 def read_solution(path: str | os.PathLike[str]) -> SolutionFile:
     content, name = read_bytes(path)
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    numbered = enumerate(content.decode(encoding, "replace").splitlines(), 1)
+    numbered = enumerate(text_of(content, name)[0].splitlines(), 1)
     return _Reader(
         name, [(number, " ".join(text.split())) for number, text in numbered if text.strip()]
     ).solution()

@@ -198,8 +198,6 @@ def test_side_rows_are_named_and_the_exports_load_in_glpk(tmp_path):
         *("MeanBalance_x1_upper", "MeanBalance_x1_lower", "Discard_upper"),
     }
     assert (model.side["FineBalance_band_ete"].ub, model.side["MeanBalance_x1_lower"].ub) == (1, None)
-    assert model.side[1] is model.side["total_comparisons"]
-    assert model.clone().side.add(sum(model.discard.values()) <= 1).index() == len(model.side) + 1
     if shutil.which("glpsol"):
         model.write(
             str(tmp_path / "match.mps"),

@@ -19,6 +19,7 @@ from nbpmatch_opt.runtime.progress import Clock, Progress
 from tests.api.problems import costs, problem
 from tests.engines.shrunk import tune
 from tests.study import least_cover
+from tests.witness import unless_out_of_time
 
 PROBLEMS = {
     "cover": ({}, "auto"),
@@ -109,7 +110,7 @@ def test_a_goal_that_ranks_first_is_not_called_settled_before_it_is(stopping, na
     best, ticks = stopping(given, "auto")
     unsettled = 0
     for at in np.unique(np.geomspace(1, ticks, 16).round()):
-        with suppress(nbp.SolverError):
+        with unless_out_of_time():
             design, _ = stopping(given, "auto", at)
             assert design.bound <= best.objective * (1 + 1e-12)
             if design.status == "optimal":
@@ -128,7 +129,7 @@ def test_more_time_never_gives_a_stratum_a_worse_design_than_its_first(stopping,
     _, ticks = stopping(given, "auto")
     extra_leaves = []
     for at in range(ticks // 2, ticks):
-        with suppress(nbp.SolverError):
+        with unless_out_of_time():
             extra_leaves.append(stopping(given, "auto", at)[0].stars.extra_leaves)
     assert max(extra_leaves) == extra_leaves[0]
 

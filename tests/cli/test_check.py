@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nbpmatch_opt.results.storage import _checksum
+from nbpmatch_opt.results.storage import checksum
 from tests.study import FLAGS, distances, optimum, study
 
 
@@ -54,7 +54,7 @@ def test_a_saved_design_is_scored_again_from_its_columns(nbpmatch):
     assert nbpmatch("check", "design.json").status == 0
     document = json.loads(Path("design.json").read_text())
     document["result"]["objective"] /= 2
-    Path("design.json").write_text(json.dumps(document | {"checksum": _checksum(document)}))
+    Path("design.json").write_text(json.dumps(document | {"checksum": checksum(document)}))
     run = nbpmatch("check", "design.json", "--json")
     assert (run.status, run.record["objective"]) == (1, pytest.approx(optimum()))
     assert "the recorded objective" in run.record["violations"][0]

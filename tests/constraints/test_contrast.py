@@ -113,19 +113,19 @@ def test_a_saved_design_keeps_what_was_achieved(tmp_path):
     assert nbp.load(tmp_path / "design.json").constraints.equals(design.constraints)
 
 
-def test_just_one_method_is_written_and_a_setting_may_have_the_others_name():
+def test_just_one_method_is_written():
     class Neither(nbp.LinearConstraint):
-        upper, contrast = 1, "a setting"
+        upper = 1
 
-    class Released(Neither):
+    class One(Neither):
         def coefficients(self, high, low):
             return high["x3"] - low["x3"]
 
-    class Both(Released):
+    class Both(One):
         def contrast(self, units):
             return units["x3"]
 
-    assert len(problem(Released()).rules.rows) == 1
+    assert len(problem(One()).rules.rows) == 1
     for rule, words in ((Neither(), "neither `contrast"), (Both(), "both `contrast")):
         with pytest.raises(nbp.InputError, match=f"defines {words}"):
             problem(rule)

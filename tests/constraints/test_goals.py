@@ -12,13 +12,13 @@ from hypothesis import strategies as st
 
 import nbpmatch_opt as nbp
 from models import check_certificate as script
-from nbpmatch_opt.api.cross_check.whole_graph import solve_whole_graph
 from nbpmatch_opt.cli import main
 from nbpmatch_opt.constraints import base
 from nbpmatch_opt.engines.side_constraints.roles import limits
 from nbpmatch_opt.problem.goals import open_limits
 from nbpmatch_opt.results.certificate import parts_of
 from nbpmatch_opt.runtime.progress import Clock
+from nbpmatch_opt.validation.whole_graph import solve_whole_graph
 from tests.engines.shrunk import SHORT_RUNS, shrunk
 from tests.engines.side_constraints.test_roles import by_row
 from tests.oracle import Case, Designs, is_open, mahalanobis

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.constraints.base import Constraint, Finding
 from nbpmatch_opt.engines.side_constraints import search
-from nbpmatch_opt.problem.constraint import OpenLimit
+from nbpmatch_opt.problem.constraint import Constraint, Finding, OpenLimit
 from nbpmatch_opt.problem.goals import goals_of, priorities
 
 STEP = 1e-3

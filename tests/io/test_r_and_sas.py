@@ -69,7 +69,6 @@ def test_rs_other_types_after_objects_that_rdata_cannot_read():
     [
         ("local", "no stated zone", days("2020-05-31 22:00Z", None)),
         ("endless", "1 infinite dates", days("2020-01-01", None)),
-        ("undeclared", "no known encoding", ["café", None]),
     ],
 )
 def test_a_doubtful_r_column_has_a_warning(name, message, values):
@@ -126,6 +125,13 @@ def test_r_files_name_their_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "rdata", None)
     with pytest.raises(nbp.InputError, match="the 'r-files' extra"):
         nbp.read_table(DATA / "units.rds")
+
+
+def test_text_whose_encoding_r_did_not_record():
+    with pytest.raises(nbp.InputError, match="encoding="):
+        frame("undeclared")
+    table = nbp.read_table(DATA / "r_columns.RData", sheet="undeclared", encoding="cp1252")
+    assert cells(table) == {"x": ["café", None]}
 
 
 def test_vectors_that_arrow_made():

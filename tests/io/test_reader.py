@@ -21,9 +21,7 @@ SAVED_AS = {
     "clean": CLEAN.encode(),
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
-    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "Excel's Unicode text": study().to_csv(index=False, sep="\t", lineterminator="\r\n").encode("utf-16"),
-    "cp1252": CLEAN.encode("cp1252"),
     "decimal commas": EUROPEAN.encode(),
     "sep= line": f"sep=;\r\n{EUROPEAN}".encode(),
     "CRLF": CLEAN.replace("\n", "\r\n").encode(),
@@ -55,9 +53,15 @@ def test_every_way_of_saving_gives_the_clean_table(form):
     assert_is_the_study(read(SAVED_AS[form]))
 
 
-def test_guesses_are_announced():
-    with pytest.warns(UserWarning, match="read as cp1252"):
-        read(SAVED_AS["cp1252"])
+@pytest.mark.parametrize("encoding", ["cp1250", "utf-16-be", "utf-16-le"])
+def test_an_encoding_with_no_mark_is_never_guessed(encoding):
+    content = "x,city\n1,Łódź\n".encode(encoding)
+    with pytest.raises(nbp.InputError, match="encoding="):
+        read(content)
+    assert read(content, encoding=encoding)["city"][0] == "Łódź"
+
+
+def test_a_guessed_header_is_announced():
     with pytest.warns(UserWarning, match="took line 4 as the column names"):
         read(SAVED_AS["title"])
 
@@ -80,11 +84,10 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("suffix", WRITERS)
-@pytest.mark.filterwarnings("ignore:the file does not record its encoding")
 def test_other_formats_are_known_by_their_content(suffix, tmp_path):
     path = tmp_path / f"study.{suffix}"
     WRITERS[suffix](study(), path)
-    assert_is_the_study(read(path.read_bytes()))
+    assert_is_the_study(read(path.read_bytes(), encoding="cp1252" if suffix == "old.dta" else None))
     with pytest.raises(nbp.InputError, match="damaged, cut short"):
         read(path.read_bytes()[:300])
 
@@ -97,14 +100,11 @@ def test_a_file_that_stops_among_its_rows_does_not_give_a_shorter_table(suffix, 
         read(path.read_bytes()[:-333])
 
 
-@pytest.mark.parametrize(
-    ("suffix", "module", "extra"), [("parquet", "pyarrow", "parquet"), ("sav", "pyreadstat", "stats-files")]
-)
-def test_a_missing_library_names_its_extra(suffix, module, extra, tmp_path, monkeypatch):
-    path = tmp_path / f"study.{suffix}"
-    WRITERS[suffix](study(), path)
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(nbp.InputError, match=f"the '{extra}' extra"):
+def test_a_missing_library_names_its_extra(tmp_path, monkeypatch):
+    path = tmp_path / "study.sav"
+    WRITERS["sav"](study(), path)
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    with pytest.raises(nbp.InputError, match="the 'stats-files' extra"):
         nbp.read_table(path)
 
 
@@ -230,7 +230,7 @@ def with_totals(label):
         (CLEAN + '0025,"0.5\n', {}, "line 26: a quotation mark is never closed"),
         (with_totals("Total"), {}, "row 25, is a total"),
         (with_totals(""), {}, "row 25, is a total"),
-        (CLEAN.encode() + "0025,0,1,1,1,Zürich,True,0".encode("cp1252"), {}, "another encoding .line 26"),
+        (CLEAN.encode() + "0025,0,1,1,1,Zürich,True,0".encode("cp1252"), {}, "line 26, is not valid utf-8"),
         (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "is not valid utf-8"),
         (CLEAN, {"encoding": "utf-9"}, "is unknown"),
         (CLEAN, {"id": "idd"}, "no column 'idd'. Did you mean 'id'"),
@@ -239,7 +239,7 @@ def with_totals(label):
         (CLEAN, {"sep": "::"}, "one character"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), {}, "Save it as plain .xlsx"),
         (gzip.compress(b"X\n\0\0\0\3"), {}, "cannot be read as r: it is damaged"),
-        (gzip.compress(CLEAN.encode())[:99], {}, "damaged gzip"),
+        (gzip.compress(CLEAN.encode())[:99], {}, "compressed file: it is damaged"),
     ],
     ids=range(17),
 )

@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.io import csv_columns
 from nbpmatch_opt.runtime import memory
 from tests.io.test_reader import CLEAN, assert_is_the_study, read
 
@@ -65,13 +64,18 @@ def test_long_whole_numbers_with_gaps_keep_every_digit():
     assert read(f"id,key\n1,{2**53 + 1}\n2,\n")["key"].tolist() == [2**53 + 1, pd.NA]
 
 
-def test_cells_across_the_blocks_of_the_scan(monkeypatch):
-    monkeypatch.setattr(csv_columns, "_BLOCK", 37)
-    monkeypatch.setattr(csv_columns.CsvColumns, "_mend", None)
+def test_cells_with_line_breaks_and_quotes():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"x": rng.normal(size=400), "g": rng.choice(["a\nb", 'c,"d"', "e"], 400)})
     for quoting in (csv.QUOTE_MINIMAL, csv.QUOTE_ALL):
         assert read(table.to_csv(index=False, quoting=quoting)).to_dict() == table.to_dict()
+
+
+def test_a_quotation_mark_left_open_after_the_first_rows_loses_no_row():
+    rows = [f"{k},a" for k in range(1000)]
+    rows[900] = '900,"a'
+    with pytest.raises(nbp.InputError, match="line 902: a quotation mark is never closed"):
+        read("\n".join(["x,g", *rows]))
 
 
 @pytest.mark.parametrize("sep", ["\t", " "])

@@ -171,7 +171,7 @@ def test_an_old_stata_file_in_its_own_encoding(tmp_path):
     right = {"city": ["Москва", "Казань"], "born": ["Казань", "Москва"]}
     assert cells(nbp.read_table(tmp_path / "in", encoding="cp1251")) == right
     assert cells(nbp.read_table(copied(tmp_path / "in", tmp_path / "o.dta", encoding="cp1251"))) == right
-    with pytest.warns(UserWarning, match="does not record its encoding"):
+    with pytest.raises(nbp.InputError, match="encoding="):
         nbp.read_table(tmp_path / "in")
 
 

@@ -19,11 +19,11 @@ def table(text, encoding="utf-8"):
     return read_file(io.BytesIO(text.encode(encoding)))
 
 
-@pytest.mark.filterwarnings("ignore:the file is not UTF-8")
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_text_is_written_as_it_was_read(encoding, tmp_path):
     lines = ["ID ;x;city;y", '007;1,50;"Zürich; CH";NA', '8; 2,0E3;"two\nlines";.']
-    write_table(str(tmp_path / "out.csv"), table("\r\n".join(lines), encoding), ADDED)
+    given = read_file(io.BytesIO("\r\n".join(lines).encode(encoding)), encoding=encoding)
+    write_table(str(tmp_path / "out.csv"), given, ADDED)
     expected = f"{lines[0]};set\r\n{lines[1]};0\r\n{lines[2]};\r\n"
     assert (tmp_path / "out.csv").read_bytes() == expected.encode(encoding)
 

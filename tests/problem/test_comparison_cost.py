@@ -9,7 +9,6 @@ from scipy.spatial.distance import cdist
 
 import nbpmatch_opt as nbp
 from models import check_certificate as script
-from nbpmatch_opt.api.cross_check.whole_graph import solve_whole_graph
 from nbpmatch_opt.cli import main
 from nbpmatch_opt.engines.neighbours.filtered import Surcharged
 from nbpmatch_opt.engines.neighbours.partners import BlockScan, Query
@@ -21,6 +20,7 @@ from nbpmatch_opt.problem.programme.rows import Rows
 from nbpmatch_opt.problem.programme.twins import Twins
 from nbpmatch_opt.problem.task import Options, Task
 from nbpmatch_opt.runtime.progress import Clock
+from nbpmatch_opt.validation.whole_graph import solve_whole_graph
 from tests.oracle import Case
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import nbpmatch_opt as nbp
+from nbpmatch_opt.formulas.columns import expand
 from nbpmatch_opt.io.columns import indicators
 from nbpmatch_opt.io.conversion import plain
-from nbpmatch_opt.problem.formula import expand
 
 RECORD = json.loads((Path(__file__).parents[1] / "data" / "r_formulas.json").read_text())
 GRADES = pd.CategoricalDtype(["low", "mid", "high"], ordered=True)

@@ -21,7 +21,7 @@ from nbpmatch_opt.cli import main
 from nbpmatch_opt.problem.price_list import OddSetPrices
 from nbpmatch_opt.results.certificate import Certificate, PartPrices, parts_of
 from nbpmatch_opt.results.repricing import InvalidCertificate, falls_short, proved_bound
-from nbpmatch_opt.results.storage import _checksum
+from nbpmatch_opt.results.storage import checksum
 from nbpmatch_opt.runtime.progress import Clock
 from tests.random_cases import cases, constrained_cases
 from tests.test_against_brute_force import examples, problem_of
@@ -194,7 +194,7 @@ def test_tampering_fails_even_under_a_new_checksum(tamper, tmp_path, capsys):
     match(distance="euclidean", constraints=[nbp.MaxSize(2), nbp.Discard(8)]).save(path)
     file = json.loads(path.read_text())
     tamper(file)
-    path.write_text(json.dumps(file | {"checksum": _checksum(file)}))
+    path.write_text(json.dumps(file | {"checksum": checksum(file)}))
     assert main(["check", str(path), "--json"]) == 1
     assert json.loads(capsys.readouterr().out)["certificate_holds"] is False
     assert script.main(path) == 1
@@ -225,7 +225,7 @@ def checked_after(tamper, saved, path, capsys):
     """The exit statuses of the command and of the script, and what each prints."""
     file = json.loads(saved)
     tamper(file)
-    path.write_text(json.dumps(file | {"checksum": _checksum(file)}))
+    path.write_text(json.dumps(file | {"checksum": checksum(file)}))
     statuses, printed = [], []
     for run in (lambda: main(["check", str(path)]), lambda: script.main(path)):
         statuses.append(run())

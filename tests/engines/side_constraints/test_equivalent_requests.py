@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.api.cross_check.whole_graph import solve_whole_graph
 from nbpmatch_opt.problem.task import Impossible
 from nbpmatch_opt.runtime.progress import Clock
+from nbpmatch_opt.validation.whole_graph import solve_whole_graph
 from tests.random_cases import constrained_cases, one_of
 from tests.test_against_brute_force import check, examples
 

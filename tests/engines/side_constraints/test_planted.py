@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +15,7 @@ from nbpmatch_opt.solvers.exchange import Answer
 from tests.engines.shrunk import BRANCHES, EAGER_BRANCHES, SMALL_MODELS, shrunk
 from tests.oracle import Case, Designs
 from tests.random_cases import CenterAbove, Rise, Spans, TotalGain
-from tests.witness import witnessed
+from tests.witness import unless_out_of_time, witnessed
 
 
 def planted(n, seed, sizes=(2, 2, 3, 4), spread=0.3, tied=False, discards=0):
@@ -198,7 +197,7 @@ def test_no_proof_denies_a_planted_design(names, n, shape):
     with (
         shrunk(SMALL_MODELS * (n <= 100)),
         witnessed(problem, center, most_bounds) as held,
-        suppress(nbp.SolverError),
+        unless_out_of_time(),
     ):
         assert nbp.solve(problem, gap=0.001).bound <= cost * (1 + 1e-12)
     assert held["bounds"]
