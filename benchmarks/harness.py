@@ -35,7 +35,11 @@ class Measurement:
 
 def measure(name: str, contender: str, *, smoke: bool, timeout: float, memory_limit: float) -> Measurement:
     measurement = Measurement(contender)
-    with tempfile.NamedTemporaryFile("r", encoding="utf-8") as figures:
+    # Windows would not let the worker open a named temporary file that is open here.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        open(Path(folder, "figures"), "w+", encoding="utf-8") as figures,
+    ):
         arguments = [figures.name, name, contender, "smoke" if smoke else "full"]
         # Whatever the run prints is progress: standard output is kept for the table.
         worker = subprocess.Popen([sys.executable, "-m", "benchmarks.worker", *arguments], cwd=ROOT, stdout=2)
