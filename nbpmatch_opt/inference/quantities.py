@@ -28,12 +28,12 @@ _OPPOSITES = (
 def as_quantity(values: pd.Series, notes: list[str]) -> pd.Series:
     """As numbers, where there is one way to count them. That way is added to `notes`."""
     values = blanks_as_gaps(values)
-    if values.dtype.kind in "OU" and (ones := _levels_for_one(values, levels := _known_levels(values))):
+    levels = _known_levels(values) if values.dtype.kind in "OU" else []
+    if levels and (ones := _levels_for_one(values, levels)) is not None:
         zeros = [level for level in levels if level not in ones]
         if codes_of(values) != {str(level): level in ones for level in levels}:
-            notes.append(
-                f"In {values.name!r}, {listed(ones)} counts as 1 and {listed(zeros) or 'nothing'} as 0."
-            )
+            one, zero = (listed(each) or "nothing" for each in (ones, zeros))
+            notes.append(f"In {values.name!r}, {one} counts as 1 and {zero} as 0.")
             return _indicator(values, ones, levels)
     assumed = [*code_notes(values), *reading_notes(values)]
     if values.dtype.kind == "m" or infer_dtype(values) == "timedelta":
@@ -68,14 +68,15 @@ def _known_levels(values: pd.Series) -> list[Any]:
     return [level for level in levels if not is_missing(str(level)) or folded(level) == "none"]
 
 
-def _levels_for_one(values: pd.Series, levels: list[Any]) -> list[Any]:
+def _levels_for_one(values: pd.Series, levels: list[Any]) -> list[Any] | None:
+    """None if the levels do not say."""
     words = set(map(folded, levels))
     for ones, zeros in _OPPOSITES:
         if words <= ones | zeros:
             return [level for level in levels if folded(level) in ones]
     is_ordered_pair = getattr(values.dtype, "ordered", False) and len(values.cat.categories) == 2
     has_numbers = codes_of(values) or all(map(is_number, words))
-    return [values.cat.categories[1]] if is_ordered_pair and not has_numbers else []
+    return [values.cat.categories[1]] if is_ordered_pair and not has_numbers else None
 
 
 def _indicator(values: pd.Series, ones: list[Any], levels: list[Any]) -> pd.Series:

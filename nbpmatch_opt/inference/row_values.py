@@ -77,7 +77,7 @@ def _numbers(values: pd.Series, rows: pd.Index, called: str) -> Floats:
             raise InputError(
                 f"{called} must be numbers, but has {listed(values[text].unique(), 3)} in rows "
                 f"{listed(rows[text])}. Code it as numbers, such as 0 and 1, or name the level that counts "
-                f"as 1, as in '{values.name}={values[text].iloc[0]}'."
+                f"as 1, as in '{values.name}=level'."
             )
         values = parsed
     numbers = values.to_numpy(dtype=float, na_value=np.nan)

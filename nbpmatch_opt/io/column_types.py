@@ -36,9 +36,7 @@ class TextColumn:
 
     def __init__(self, name: str, cells: pd.Series, na: Collection[str] = ()) -> None:
         self.name = name
-        if (
-            cells.iloc[:SAMPLE_ROWS].is_unique and len(cells) > SAMPLE_ROWS
-        ):  # Too few repeat to save any work.
+        if cells.iloc[:SAMPLE_ROWS].is_unique and len(cells) > SAMPLE_ROWS:  # Too few repeat to save work.
             self.codes, distinct = np.arange(len(cells)), cells
         else:
             self.codes, distinct = pd.factorize(cells)
@@ -141,11 +139,8 @@ class TextColumn:
         if self._all_fit(_TRUTH):
             truths = [text.lower() == "true" for text in self.present]
             return self._by_row(pd.Series(truths, dtype=bool if self.known.all() else "boolean"))
-        if (
-            self.known.any()
-            and date_readings(self.first_present[:1])
-            and (dates := parse_dates(self.present)) is not None
-        ):
+        may_be_dates = self.known.any() and date_readings(self.first_present[:1])
+        if may_be_dates and (dates := parse_dates(self.present)) is not None:
             return self._by_row(dates)
         if self._all_fit(_SURELY_TIME) and (times := parse_times(self.present)) is not None:
             return self._by_row(times)

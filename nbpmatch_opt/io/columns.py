@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -77,17 +77,18 @@ def read_ids(data: pd.DataFrame, id: Hashable | None) -> pd.Index:
     return ids
 
 
-def clear_blanks(data: pd.DataFrame, names: Iterable[Hashable]) -> None:
+def clear_blanks(data: pd.DataFrame, names: Collection[Hashable]) -> None:
     """Make empty text missing in these columns. Changes `data`."""
-    for place in np.flatnonzero(data.columns.isin(list(names))).tolist():
-        data.isetitem(place, blanks_as_gaps(data.iloc[:, place]).array)
+    for place, name in enumerate(data.columns):
+        if name in names:
+            data.isetitem(place, blanks_as_gaps(data.iloc[:, place]).array)
 
 
 def require_clear_groups(labels: pd.Series) -> None:
     """Refuse labels of clusters or sets that may hide a gap, or spell one group in two ways."""
     if labels.dtype.kind not in "OU" or is_declared_category(labels):
         return
-    levels = labels.dropna().unique().tolist()
+    _, levels = levels_of(labels)
     if doubtful := [level for level in levels if isinstance(level, str) and is_missing(level)]:
         raise InputError(
             f"Column {labels.name!r} has {listed(doubtful)} in {rows_of(labels, labels.isin(doubtful))}. "
@@ -221,7 +222,7 @@ def covariate_notes(data: pd.DataFrame, covariates: pd.DataFrame) -> Iterator[st
 
 
 def level_notes(values: pd.Series) -> list[str]:
-    """The same for a column that only a constraint reads."""
+    """How a column that only a constraint reads was taken, where the user may have meant otherwise."""
     if (notes := reading_notes(values)) or values.dtype.kind not in "OU":
         return notes
     return list(_spelling_notes(values.name, levels_of(values)[1]))

@@ -79,6 +79,8 @@ class Problem:
             raise InputError(Argument("caliper"), " needs a dose. Name one, or leave the caliper out.")
         names = tuple(dict.fromkeys(as_names(covariates))) if covariates is not None else ()
         for role, name in (("dose", dose), ("id", id), ("cluster", cluster)):
+            if not isinstance(name, Hashable):
+                raise InputError(Argument(role), f" takes the name of a column, not a {type(name).__name__}.")
             if name in names:
                 raise InputError(f"covariates includes the {role} column {name!r}. Take it out of the list.")
         if weights is not None and callable(distance):

@@ -31,6 +31,11 @@ def test_yes_counts_as_one_whatever_its_code():
     assert cox(table).estimate == pytest.approx(cox(UNITS).estimate)
 
 
+def test_an_event_that_is_always_no():
+    with pytest.raises(nbp.InputError, match="No matched row has the event"):
+        cox(UNITS.assign(died="No"))
+
+
 def test_na_among_yes_and_no_is_a_gap():
     table = UNITS.assign(case=np.take(["No", "Yes"], UNITS["case"]))
     table.loc[0, "case"] = "NA"

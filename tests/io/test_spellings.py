@@ -134,6 +134,12 @@ def test_the_command_keeps_declared_clusters_apart(tmp_path, capsys):
     assert '"n_units": 4' in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("role", ["dose", "id", "cluster"])
+def test_values_in_place_of_a_columns_name(role):
+    with pytest.raises(nbp.InputError, match=f"{role} takes the name of a column, not a Series"):
+        nbp.match(study(), **{"dose": "dose", "covariates": ["age"], role: study()["income"]})
+
+
 def test_an_error_names_the_ids():
     table = study()
     table.loc[3, "age"] = np.nan
