@@ -11,6 +11,7 @@ import pytest
 import nbpmatch_opt as nbp
 from nbpmatch_opt.api import entry, finishing
 from nbpmatch_opt.engines.edge_cover import full, mip
+from nbpmatch_opt.engines.lexicographic import Lexicographic
 from nbpmatch_opt.engines.neighbours import partners
 from nbpmatch_opt.engines.side_constraints.heuristic import ascent
 from nbpmatch_opt.problem.parameters import DEFAULTS
@@ -224,3 +225,15 @@ def test_ctrl_c_in_the_verifier_keeps_the_design_unless_it_is_repeated(presses, 
     monkeypatch.setattr(finishing, "audit", interrupted)
     with pytest.raises(KeyboardInterrupt) if presses == 2 else nullcontext():
         assert nbp.solve(given).objective == best
+
+
+def test_a_slack_whose_trials_all_ran_out_of_time_is_not_called_least(monkeypatch):
+    def too_slow(*_):
+        raise progress.OutOfTime
+
+    monkeypatch.setattr(Lexicographic, "trial", too_slow)
+    monkeypatch.setattr(Lexicographic, "_raise_floor", lambda _: None)
+    data = nbp.datasets.simulated(8).assign(region=list("aaabbbbb"))  # Odd levels need some slack.
+    design = nbp.match(data, "dose", ["x1"], constraints=[nbp.MaxSize(2), nbp.FineBalance("region", "min")])
+    assert design.status == "time_limit"
+    assert any("proved to be the least" in note for note in design.notes)

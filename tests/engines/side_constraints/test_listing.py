@@ -45,6 +45,8 @@ def random_rows(seed, n, cap):
     constraints += [each for each in others if rng.random() < 0.2]
     options = [{}, {}, {"objective": "pairwise"}, {"set_weight": lambda size: 1 / size}][rng.integers(4)]
     options |= [{}, {"caliper": None}, {"caliper": 0.5, "caliper_penalty": 2.0}][rng.integers(3)]
+    if seed % 2:
+        options["comparison_cost"] = lambda high, low: 0.5 * (high["flag"] != low["flag"])
     problem = nbp.Problem.from_data(df, "dose", ["x", "y"], constraints=constraints, **options)
     return Rows(Twins(Task.of(problem), rng.choice([0, 0.3])))
 

@@ -31,3 +31,11 @@ def test_a_price_on_every_level_pays_for_the_whole_allowance():
     prices = Prices.of_nodes(rows, np.zeros(8))
     prices.by_side[rows.overrunning] = -10
     assert prices.bound(np.zeros(8)) <= -10 * 2  # a design may pass its limits by half the slack
+
+
+def test_a_discard_is_paid_for_mending_an_odd_level():
+    rows = Rows(Twins(task_with(nbp.FineBalance("region"), nbp.Discard(2)), 0.0))
+    dual_value = np.random.default_rng(0).normal(size=len(rows))
+    assert len(rows.cut_limits) == 2
+    by_matrix = rows.on_discards(np.arange(rows.twins.n)) @ dual_value
+    np.testing.assert_allclose(rows.dual_value_of_discards(dual_value), by_matrix)
