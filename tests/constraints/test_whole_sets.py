@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from hypothesis import assume, given
@@ -195,3 +196,16 @@ def test_a_sweep_and_its_report_state_the_view(tmp_path):
     assert best.balance()["slope", "within_sets"].abs().max() <= 0.05 + 1e-8
     assert "very sums" in best.balance_test().notes[-1]
     assert "the slope on the dose is small" in best.report(tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("heights", [[1, 0], [0, 1]])
+def test_a_pair_of_equal_doses_must_be_allowed_both_ways(heights):
+    table = pd.DataFrame({"dose": [1, 1], "x": [0, 1], "height": heights})
+    with pytest.raises(nbp.InfeasibleError):
+        nbp.match(table, "dose", ["x"], caliper=None, constraints=[nbp.MaxSize(2), CenterAbove("height")])
+
+
+def test_a_total_slack_covers_the_odd_levels_of_pairs():
+    table = nbp.datasets.simulated(4).assign(region=list("abcc"))
+    constraints = [nbp.MaxSize(2), nbp.FineBalance("region", 2, total=True)]
+    assert nbp.match(table, "dose", ["x1"], constraints=constraints).n_sets == 2

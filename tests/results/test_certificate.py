@@ -19,7 +19,8 @@ from models import check_certificate as script
 from nbpmatch_opt.api.certifying import ON_WHOLE_SETS, OWN_SET_RULE
 from nbpmatch_opt.cli import main
 from nbpmatch_opt.problem.price_list import OddSetPrices
-from nbpmatch_opt.results.certificate import Certificate, PartPrices, parts_of
+from nbpmatch_opt.problem.task import Task
+from nbpmatch_opt.results.certificate import Certificate, PartPrices, _limits_on_counts, parts_of
 from nbpmatch_opt.results.repricing import InvalidCertificate, falls_short, proved_bound
 from nbpmatch_opt.results.storage import checksum
 from nbpmatch_opt.runtime.progress import Clock
@@ -361,3 +362,10 @@ def test_the_version_2_file_still_holds():
     alone += "runpy.run_path(sys.argv.pop(1), None, '__main__')"
     run = subprocess.run([sys.executable, "-c", alone, script.__file__, path], capture_output=True, text=True)
     assert (run.returncode, run.stdout[:21]) == (0, "The certificate holds")
+
+
+def test_an_odd_number_of_units_needs_no_extra_leaf_if_one_may_be_discarded():
+    design = nbp.match(nbp.datasets.simulated(3), "dose", ["x1"], constraints=[nbp.Discard(1)])
+    assert (design.stars.n_discarded, design.stars.extra_leaves) == (1, 0)
+    _, extra_leaves, _ = _limits_on_counts(Task.of(nbp.Problem(design.sample, design.settings)), design.stars)
+    assert extra_leaves.lower <= 0
