@@ -6,7 +6,7 @@ import ast
 import copy
 import itertools
 import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from operator import attrgetter
@@ -18,7 +18,7 @@ import pandas as pd
 from ..errors import InputError, listed
 from ..io.conversion import gaps_in, plain, refuse_ambiguous_dates, rows_of
 from ..io.frames import column
-from .functions import CONSTANTS, OPERATORS, R_FUNCTIONS, as_column, python_names
+from .functions import CONSTANTS, OPERATORS, R_FUNCTIONS, TRUTH_VALUES, as_column, python_names
 from .syntax import Factor, Term, label_of, parse
 
 
@@ -184,6 +184,8 @@ class _AsCalls(ast.NodeTransformer):
                 return self._member("attribute", node, [], [])
             case ast.Subscript(values, ast.Compare() | ast.BinOp() | ast.UnaryOp() | ast.Call() as rows):
                 return ast.Call(ast.Name("Subset", ast.Load()), [self.visit(values), self.visit(rows)], [])
+            case ast.Subscript(values, ast.Tuple([_, place])):
+                return ast.Call(ast.Name("Column", ast.Load()), [self.visit(values), self.visit(place)], [])
             case ast.BinOp(a, op, b) | ast.Compare(a, [op], [b]) if type(op).__name__ in OPERATORS:
                 return ast.Call(ast.Name(type(op).__name__, ast.Load()), [self.visit(a), self.visit(b)], [])
             case ast.UnaryOp(sign, a) if type(sign).__name__ in OPERATORS:
@@ -211,15 +213,34 @@ def _method(path: str) -> Callable[..., Any]:
     return lambda owner, *arguments, **keywords: attrgetter(path)(owner)(*arguments, **keywords)
 
 
+def _holds_truths(values: Any) -> bool:
+    """Arithmetic and `factor` keep a column's name, so the name alone does not say."""
+    is_named_so = getattr(values, "name", None) is TRUTH_VALUES
+    return is_named_so and values.dtype == float and values.isin([0, 1]).all()
+
+
+def _columns_in(arguments: Iterable[Any]) -> Iterator[pd.Series | pd.DataFrame]:
+    for each in arguments:
+        if isinstance(each, list | tuple):  # as in np.select([a > 0], [b])
+            yield from _columns_in(each)
+        elif isinstance(each, pd.Series | pd.DataFrame):
+            yield each
+
+
 def _without_gaps(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
     """Call a function that may take a gap for a value, as np.where does, on its arguments' complete rows."""
-    columns = [each for each in (*arguments, *keywords.values()) if isinstance(each, pd.Series)]
-    if not any(each.hasnans for each in columns):
+    columns = list(_columns_in([*arguments, *keywords.values()]))
+    if not any(each.isna().any(axis=None) for each in columns):
         return function(*arguments, **keywords)
-    known = np.flatnonzero(np.all([each.notna() for each in columns], axis=0))
+    known = np.flatnonzero(np.column_stack([each.notna() for each in columns]).all(axis=1))
 
     def complete(value: Any) -> Any:
-        return value.iloc[known].reset_index(drop=True) if isinstance(value, pd.Series) else value
+        if isinstance(value, list | tuple):
+            return type(value)(map(complete, value))
+        if not isinstance(value, pd.Series | pd.DataFrame):
+            return value
+        rows = value.iloc[known].reset_index(drop=True)
+        return rows.astype(bool) if _holds_truths(rows) else rows
 
     value = function(*map(complete, arguments), **{key: complete(each) for key, each in keywords.items()})
     if not isinstance(value, dict) and np.shape(value)[:1] != known.shape:

@@ -147,6 +147,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "Gt": partial(_order, operator.gt),
     "GtE": partial(_order, operator.ge),
     "In": _is_in,
+    "Column": lambda matrix, place: pd.Series(np.asarray(matrix)[:, place]),
     "Subset": lambda x, chosen: pd.Series(x)[np.asarray(chosen == 1)],
 }
 
