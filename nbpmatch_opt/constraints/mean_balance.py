@@ -20,6 +20,7 @@ import pandas as pd
 from ..arguments import choice, number
 from ..arrays import Floats
 from ..errors import InputError, listed
+from ..io.columns import n_indicators
 from ..messages import Argument, Message, Wording
 from ..problem.constraint import Constraint, Finding, Loosening, OpenLimit
 from ..problem.programme.candidates import require_cap
@@ -122,9 +123,7 @@ class MeanBalance(Constraint):
     def _require_room(self, sample: Sample) -> None:
         """The views on whole sets keep a value for every unit and level."""
         columns = (term for name in self.columns for term in sample.terms(name, "MeanBalance"))
-        n_terms = sum(
-            1 if column.dtype == float else min(column.nunique(), MOST_LEVELS) for column in columns
-        )
+        n_terms = sum(min(n_indicators(column), MOST_LEVELS) for column in columns)
         require_memory(
             BYTES_A_VALUE * sample.n * n_terms,
             f"Balancing {n_terms:,} means of {sample.n:,} units in the {self.view} view",

@@ -11,6 +11,7 @@ import pandas as pd
 from ..arguments import truth
 from ..arrays import Floats
 from ..errors import InputError, listed
+from ..io.columns import n_indicators
 from ..io.frames import as_frame, as_names
 from ..messages import Argument, Message, Wording
 from ..problem.expansion import second_order_terms
@@ -119,9 +120,7 @@ def _require_room(
     design: DesignRecord, given: Observations, matched: Iterable[Hashable], expand: bool
 ) -> None:
     columns = (design.sample.row_covariates[name] for name in matched)
-    n_terms = len(given.rows.covariates) + sum(
-        1 if each.dtype == float else each.nunique() for each in columns
-    )
+    n_terms = len(given.rows.covariates) + sum(map(n_indicators, columns))
     n_terms *= 2 if expand else 1  # Products are taken only where they fit.
     require_room_for_terms(len(given.rows.place), n_terms)
 

@@ -270,6 +270,11 @@ def _fresh_label(label: str, taken: pd.Index) -> str:
     return label
 
 
+def n_indicators(values: pd.Series) -> int:
+    """The number of columns that `indicators` would make."""
+    return 1 if values.dtype == float else values.nunique()
+
+
 def indicators(values: pd.Series) -> tuple[Floats, list[str]]:
     """A plain column as a matrix with names: itself, or one indicator for each level."""
     if values.dtype == float:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..arguments import choice
 from ..arrays import Floats
-from ..io.columns import indicators
+from ..io.columns import indicators, n_indicators
 from ..messages import Argument, Message
 from ..runtime.memory import require_memory
 from .dose_score import score_coordinate
@@ -37,7 +37,7 @@ def covariate_metric(
     given = settings.weights or {}
     weights = {name: given.get(stands_for.get(name, name), 1.0) for name in covariates}
     used = [covariates[name] for name in covariates if weights[name] > 0]
-    widths = [1 if column.dtype == float else column.nunique() for column in used]
+    widths = list(map(n_indicators, used))
     require_memory(
         BYTES_A_VALUE * len(covariates) * sum(widths),
         f"{len(covariates):,} rows of {sum(widths):,} numbers and category levels",
