@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 from nbpmatch_opt import SolverError
-from nbpmatch_opt.engines.side_constraints import priced_counts
+from nbpmatch_opt.engines.side_constraints import exact_steps, priced_counts
 from nbpmatch_opt.engines.side_constraints.incumbent import Incumbent
-from nbpmatch_opt.engines.side_constraints.integer.proving import IntegerSearch
+from nbpmatch_opt.engines.side_constraints.integer.proving import ColumnEnumeration
 from nbpmatch_opt.engines.side_constraints.prices import priced_limits
 from nbpmatch_opt.problem.gap import total_distance
 from nbpmatch_opt.problem.rules import View
@@ -104,7 +104,7 @@ def witnessed(problem, center, most_bounds=math.inf):
     """Yields a count of the claims that were held to the design. After `most_bounds` the time is up."""
     design, held = stars_by_unit(problem, center), Counter()
     raise_bound, match = Incumbent.raise_bound, priced_counts.constrained_match
-    round_totals, search_all = IntegerSearch._round_totals, IntegerSearch._search_all
+    round_totals, search_all = exact_steps.round_totals, ColumnEnumeration._solve_model
 
     def checked_bound(best, bound_on_cost):
         raise_bound(best, bound_on_cost)
@@ -121,12 +121,12 @@ def witnessed(problem, center, most_bounds=math.inf):
         if held["bounds"] >= most_bounds:
             best.clock.run_out()
 
-    def checked_rounding(search, precision):
-        before = search.best.bound
-        round_totals(search, precision)
-        assert search.best.bound <= max(before, search.shut_out)
-        rows, prices = search.best.rows, search.generation.prices
-        assert np.isfinite(priced_limits(prices.by_side, rows.lower, rows.upper)).all()  # of no branch undone
+    def checked_rounding(lp, *arguments):
+        shut_out, rows = round_totals(lp, *arguments), lp.master.rows
+        assert np.isfinite(
+            priced_limits(lp.prices.by_side, rows.lower, rows.upper)
+        ).all()  # of no branch undone
+        return shut_out
 
     def counted_search(search, variables):
         is_last = search_all(search, variables)
@@ -150,8 +150,8 @@ def witnessed(problem, center, most_bounds=math.inf):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Incumbent, "raise_bound", checked_bound)
-        patch.setattr(IntegerSearch, "_round_totals", checked_rounding)
-        patch.setattr(IntegerSearch, "_search_all", counted_search)
+        patch.setattr(exact_steps, "round_totals", checked_rounding)
+        patch.setattr(ColumnEnumeration, "_solve_model", counted_search)
         patch.setattr(priced_counts, "constrained_match", checked_match)
         yield held
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, grouped, runs
 from ..engines.neighbours.nearest import Nearest
-from ..engines.side_constraints.counting.coefficients import screen_coefficients
+from ..engines.side_constraints.coefficients import screen_coefficients
 from ..formulations.restricted import RestrictedModel
 from ..problem.metrics import PointMetric
 from ..problem.problem import Problem
@@ -54,7 +54,7 @@ def centers_within_rules(problem: Problem, set_of: Ints, clock: Clock) -> Stars 
     choices = _every_center(set_of, sizes)
     choices = choices[twins.fits(choices) & (twins.cost_of(choices) < np.inf)]
     model = RestrictedModel(
-        Rows(twins, implied=False), Candidates(choices, np.zeros(len(choices))), Sets.none(), Sets.none()
+        Rows(twins, implied=False), Candidates(choices, np.zeros(len(choices))), Sets.none()
     )
     if model.hopeless:
         return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ..problem.parameters import default_parameters
 from ..problem.problem import Problem
 from ..problem.task import Task
 from ..results.verify import audit
@@ -14,20 +13,21 @@ class DistanceFree:
 
     def __init__(self, problem: Problem, clock: Clock) -> None:
         """Raises `Impossible` if the sizes alone allow no design."""
-        from ..engines.side_constraints.counting.screening import screen_sizes
+        from ..engines.side_constraints.roles.limits import MOST_UNITS
         from ..engines.side_constraints.roles.search import RoleSearch
+        from ..engines.side_constraints.screening import screen_sizes
 
-        self.problem, self.clock, self.parameters = problem, clock, default_parameters()
+        self.problem, self.clock = problem, clock
         self.task, self.roles = screen_sizes(Task.of(problem)), None
-        if problem.n_units <= self.parameters.roles.most_units:
-            self.roles = RoleSearch(self.task, clock, self.parameters.roles)
+        if problem.n_units <= MOST_UNITS:
+            self.roles = RoleSearch(self.task, clock)
 
     def require_possible(self) -> None:
         """Raise `Impossible` if there is a proof."""
-        from ..engines.side_constraints.counting.bounds import require_countable
+        from ..engines.side_constraints.roles.counting import require_countable
 
         if self.roles is None:
-            require_countable(self.task, self.clock, self.parameters.search)
+            require_countable(self.task, self.clock)
         else:
             self.roles.require_possible()
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Ints
 from ..constraints.discards import Discard
 from ..constraints.sizes import MaxSize
-from ..engines.galloping import GallopingSearch, Witness
+from ..engines.bracket import Bracket, Witness
 from ..engines.neighbours.scan import row_blocks
 from ..engines.open_limits import any_design
 from ..errors import InfeasibleError, SolverError, listed
@@ -260,16 +260,14 @@ class _Conflict:
             any_design(looser, self.options, self.clock)
             return Witness(step, words)
 
-        working = self._bracket_by_counting(at, steps) if self.is_counted else GallopingSearch(1, steps)
+        working = self._bracket_by_counting(at, steps) if self.is_counted else Bracket(1, steps + 1)
         with self._time_for_more(bool(working.found)), suppress(SolverError, NeedsCap):
-            working.search_in_time(by_search, self.clock)
+            working.narrow(by_search, self.clock, SHARE_FOR_A_TRIAL)
         if working.found is None:
             return []
         return [working.found if working.proved else working.found + " (a nearer one may exist)"]
 
-    def _bracket_by_counting(
-        self, at: Callable[[int], tuple[str, Problem]], steps: int
-    ) -> GallopingSearch[str]:
+    def _bracket_by_counting(self, at: Callable[[int], tuple[str, Problem]], steps: int) -> Bracket[str]:
         """Rule out what counting can, and look for whole roles just beyond that. Neither needs a distance."""
 
         @cache
@@ -281,18 +279,19 @@ class _Conflict:
             counted_at(step).require_possible()
             return Witness(step, "")
 
-        countable: GallopingSearch[str] = GallopingSearch(1, steps)
+        countable: Bracket[str] = Bracket(1, steps + 1)
         with self.clock.share(SHARE_FOR_COUNTING), self.clock.absorbing():
-            if not countable.attempt(steps, by_counting):
-                return countable
-            countable.search(by_counting)
-        lowest = countable.lowest
+            countable.attempt(steps, by_counting)
+            countable.narrow(by_counting, self.clock)
+        lowest = countable.floor
+        if lowest > steps:
+            return countable
         with self.clock.share(SHARE_FOR_COUNTING), self.clock.absorbing():
             for step in sorted({min(lowest + spare, steps) for spare in SPARE_STEPS}):
                 with suppress(Impossible):
                     if counted_at(step).finds_a_design():
-                        return GallopingSearch(lowest, step, at(step)[0])
-        return GallopingSearch(lowest, steps)
+                        return Bracket(lowest, step, at(step)[0])
+        return Bracket(lowest, steps + 1)
 
 
 def _passes_counting(problem: Problem, clock: Clock) -> bool:

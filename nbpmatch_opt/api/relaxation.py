@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..engines.side_constraints.search import relaxation_bound
+from ..engines.side_constraints.relaxations import lp_relaxation
 from ..errors import SolverError
 from ..messages import Argument
 from ..problem.problem import Problem
@@ -35,7 +35,7 @@ def lp_bound(problem: Problem, *, time_limit: float | None = 600, progress: bool
     task, clock = stated_task(problem, "lp_bound"), start_clock(time_limit, progress)
     try:
         with clock:
-            return float(relaxation_bound(task, clock))
+            return float(lp_relaxation(task, clock))
     except Impossible as proof:
         raise explain(problem, proof, Options(), clock) from None
     except OutOfTime:

@@ -7,90 +7,87 @@ describes the same order of solves, under "Solving multiple objective problems".
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import Generic
 
+from ..problem.constraint import Levels
 from ..problem.goals import Goal, Stated
-from ..problem.task import Outcome
+from ..problem.task import Options, Outcome
 from ..runtime.progress import Clock
-from .galloping import GallopingSearch, Witness
+from .bracket import Bracket, Witness
 
-SHARE_FOR_FLOOR = 0.25  # of the time, before there is a design
-
-
-@dataclass(frozen=True)
-class Steps(Generic[Stated]):
-    """How the caller solves what the driver poses. Each may raise `Impossible` or run out of time."""
-
-    floor: Callable[[], int]  # a proved floor under the level
-    first_design: Callable[[], Outcome]  # at any level
-    any_design: Callable[[Stated], Outcome]
-    best_design: Callable[[Stated, Outcome], Outcome]  # on later goals and the objective, given a valid one
+SHARE_OF_TIME = 0.5  # for any one part of the search, so that a hard one leaves time for the next
+COARSE_PRECISION = 0.03  # to which quick trials settle a limit on a mean
+FEW_UNITS = 40  # with no more, a full search is quicker than loading the heuristics
 
 
 class Lexicographic(Generic[Stated]):
-    """`levels` brackets the goal's least level. `stated` must charge nothing for the goal."""
+    """`levels` brackets the goal's least level. `stated` must charge nothing for the goal.
 
-    def __init__(self, goal: Goal[Stated], stated: Stated, steps: Steps[Stated], clock: Clock) -> None:
+    `solve` finds the best design under later goals and the objective. It may be given a valid one.
+    """
+
+    def __init__(
+        self,
+        goal: Goal[Stated],
+        stated: Stated,
+        solve: Callable[[Stated, Options, Clock, Outcome | None], Outcome],
+        options: Options,
+        clock: Clock,
+    ) -> None:
         self.goal: Goal[Stated] = goal
         self.stated: Stated = stated
-        self.steps: Steps[Stated] = steps
-        self.clock, self._has_floor = clock, False
-        self.levels: GallopingSearch[Outcome] = GallopingSearch(
-            0, 0, possible_from=partial(goal.possible_from, stated)
-        )
-
-    def solve(self, descend_from: int | None = None) -> Outcome:
-        """The best design at the least level found. Its bound holds for designs of that level or less.
-
-        With `descend_from`, a level that no design exceeds, trials come before `Steps.first_design`.
-        """
-        levels = self.levels
-        if descend_from is not None and levels.found is None:
-            levels.highest = descend_from
-            with self.clock.share(SHARE_FOR_FLOOR):
-                self._raise_floor()
-            levels.descend(self.trial, self.clock)
-        self.bracket()
-        return levels.settle(self.trial, self.best_at, self.clock)
-
-    def bracket(self) -> None:
-        """Find a design if there is none yet, and a floor."""
-        if self.levels.found is None:
-            self.offer(self.steps.first_design())
-        if not self.levels.proved and not self._has_floor:
-            self._raise_floor()
+        self.solve: Callable[[Stated, Options, Clock, Outcome | None], Outcome] = solve
+        self.options, self.clock = options, clock
+        self.is_large = stated.graph.n > FEW_UNITS
+        possible_from = partial(goal.possible_from, stated)
+        self.levels: Bracket[Outcome] = Bracket(0, sys.maxsize, possible_from=possible_from)
 
     def offer(self, outcome: Outcome) -> None:
-        level = self.goal.of(self.stated, outcome.stars)
-        if self.levels.found is None or level < self.levels.highest:
-            self.levels.highest, self.levels.found = level, outcome
+        if (level := self.goal.of(self.stated, outcome.stars)) < self.levels.best:
+            self.levels.best, self.levels.found = level, outcome
 
-    def finish(self) -> Outcome:
-        """The best design at the level that is reached, with no more trials."""
-        assert self.levels.found is not None
-        return self.best_at(self.levels.highest, self.levels.found)
+    def settle(self, needs_trials: bool = True) -> Outcome:
+        """The best design at the least level found. Its bound holds for designs of that level or less.
 
-    def marked(self, outcome: Outcome) -> Outcome:
-        """The outcome, unsettled unless its level is proved least."""
-        return outcome if self.levels.proved else outcome.unsettled(self.goal.unproved)
+        Some design must have been offered. A limit on a mean gets only quick trials.
+        """
+        levels, clock, kind = self.levels, self.clock, self.goal.levels
+        is_coarse = kind is Levels.COARSE
+        narrow = partial(levels.narrow, clock=clock, is_sparse=kind is Levels.DENSE)
+        with clock.share(SHARE_OF_TIME):
+            if needs_trials and (is_coarse or self.is_large):
+                narrow(self.quick_trial, precision=COARSE_PRECISION * is_coarse)
+            if not is_coarse:
+                narrow(self.trial, share=SHARE_OF_TIME)
+            had_time = clock.remaining > 0
+        level = levels.best
+        outcome = self.best_at(level)
+        if not is_coarse:  # A hard trial gets whatever time the objective has left.
+            narrow(self.trial)
+        if levels.best < level:
+            outcome = self.best_at(levels.best)
+        is_settled = had_time if is_coarse else levels.proved
+        return outcome if is_settled else outcome.unsettled(self.goal.unproved)
 
-    def best_at(self, level: int, known: Outcome) -> Outcome:
+    def best_at(self, level: int, known: Outcome | None = None) -> Outcome:
         """The best design of this level or less, or if time runs out the known one."""
+        known = known or self.levels.found
+        assert known is not None
         known = known.without_bound()
         with self.clock.absorbing():
-            return self.steps.best_design(self.goal.at_most(self.stated, level), known)
+            return self.solve(self.goal.at_most(self.stated, level), self.options, self.clock, known)
         return known
 
-    def _raise_floor(self) -> None:
-        with self.clock.absorbing():
-            self.levels.rule_out_below(self.steps.floor())
-            self._has_floor = True
-
-    def trial(self, level: int) -> Witness[Outcome]:
+    def trial(self, level: int, is_quick: bool = False) -> Witness[Outcome]:
         self.clock.tick(f"finding {self.goal.aim}")  # with thousands of rows, stating a trial takes a while
-        outcome = self.steps.any_design(self.goal.at_most(self.stated, level))
+        options = replace(self.options.for_any_design, is_quick=is_quick or self.options.is_quick)
+        outcome = self.solve(self.goal.at_most(self.stated, level), options, self.clock, None)
         # A real-valued limit is met only to a tolerance, which must not count as the next level.
         return Witness(min(self.goal.of(self.stated, outcome.stars), level), outcome)
+
+    def quick_trial(self, level: int) -> Witness[Outcome]:
+        return self.trial(level, is_quick=True)

@@ -24,7 +24,7 @@ def named_star_model(task: Task, low: Ints, high: Ints, names: Sequence[Any]) ->
     """
     twins = Twins(task, task.settings.size_penalty, merge=False)
     rows = Rows(twins, implied=False)
-    star = RestrictedModel(rows, every_candidate(twins, low, high), Sets.none(), Sets.none())
+    star = RestrictedModel(rows, every_candidate(twins, low, high), Sets.none())
     if star.hopeless:
         raise Impossible
     model, _ = replace(star.formulation(star.cost, names), side_names=star.side_names(rows)).build()

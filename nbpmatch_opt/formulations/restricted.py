@@ -1,4 +1,4 @@
-"""The star model on chosen candidates, for the units that some fixed sets leave free, and the way back.
+"""The star model on chosen candidates, and the way back to a design.
 
 `star.py` states the programme. Its variables come in this order: pairs, larger listed sets,
 hubs (a center and the side that its leaves lie on), arcs from hubs to leaves, discards, and totals.
@@ -22,18 +22,15 @@ from .star import StarModel
 class RestrictedModel:
     """`hopeless` says that some unit or row has no variable to meet it with."""
 
-    def __init__(self, rows: Rows, candidates: Candidates, fixed: Sets, also: Sets) -> None:
+    def __init__(self, rows: Rows, candidates: Candidates, also: Sets) -> None:
         """`also` holds sets that must be in the model, such as those of a design to start from."""
-        self.rows, self.twins, self.fixed = rows, rows.twins, fixed
-        self.fixed_cost = float(self.twins.cost_of(fixed).sum())
-        self.counts = self.twins.left_out(fixed)
-        candidates = candidates.among(self.counts > 0)
+        self.rows, self.twins, self.counts = rows, rows.twins, rows.twins.counts
         self._choose_sets(Sets.joined([also, _least_centers(candidates.sets, rows)]).distinct())
         self._choose_arcs(candidates)
-        self.discards = np.flatnonzero((self.counts > 0) & (self.twins.discard_costs < np.inf))
+        self.discards = self.twins.discardable
         self._state_columns()
         self._state_rows(rows)
-        self.hopeless |= bool(((self.counts > 0) & (self.placing.sum(axis=0) == 0)).any())
+        self.hopeless |= bool((self.placing.sum(axis=0) == 0).any())
 
     def _choose_sets(self, sets: Sets) -> None:
         pairs = sets[sets.n_leaves == 1]
@@ -63,7 +60,6 @@ class RestrictedModel:
         ]
 
     def _state_rows(self, rows: Rows) -> None:
-        """A total's variable counts only the free units' part; the limits allow for the fixed sets' part."""
         parts = (
             rows.on_sets(self.sets),
             rows.on_centers(self.hub_node),
@@ -71,7 +67,6 @@ class RestrictedModel:
         )
         on_rows = sparse.vstack([*parts, rows.on_discards(self.discards)], format="csr").T.tocsr()
         on_rows.eliminate_zeros()
-        used = rows.on_sets(self.fixed).sum(axis=0)
         filled = np.diff(on_rows.indptr) > 0
         filled[rows.overruns] = True
         totals = np.flatnonzero(filled[: rows.n_totals])
@@ -79,10 +74,10 @@ class RestrictedModel:
         cuts = rows.n_totals + np.flatnonzero(filled[rows.n_totals :])
         self.sums, self.whole_totals = on_rows[totals], rows.is_whole[totals]
         mix = rows.mix[:, totals]
-        lower, upper = (limit - rows.mix @ used[: rows.n_totals] for limit in (rows.lower, rows.upper))
+        lower, upper = rows.lower, rows.upper
         is_open = (np.diff(mix.indptr) > 0) & (np.isfinite(lower) | np.isfinite(upper))
         self.hopeless = bool((np.maximum(lower, -upper)[~is_open] > ROW_TOLERANCE).any())
-        self.hopeless |= bool((rows.cut_limits < used[rows.n_totals :])[~filled[rows.n_totals :]].any())
+        self.hopeless |= bool((rows.cut_limits < 0)[~filled[rows.n_totals :]].any())
         blocks = [[self.sums, -sparse.eye_array(len(totals))], [None, mix[is_open]], [on_rows[cuts], None]]
         self.side = sparse.block_array(blocks, format="csr")
         self._kept_totals, self._kept_rows = totals, np.flatnonzero(is_open)
@@ -93,7 +88,7 @@ class RestrictedModel:
                 lower[is_open],
                 np.full(len(cuts), -np.inf),
             ],
-            np.r_[zeros, upper[is_open], rows.cut_limits[cuts - rows.n_totals] - used[cuts]],
+            np.r_[zeros, upper[is_open], rows.cut_limits[cuts - rows.n_totals]],
         )
 
     def side_names(self, rows: Rows) -> list[str]:
@@ -102,18 +97,16 @@ class RestrictedModel:
         return [f"total {totals[k]}" for k in self._kept_totals] + [stated[k] for k in self._kept_rows]
 
     def formulation(self, cost: Floats, names: Sequence[Any] | None = None) -> StarModel:
-        free = np.flatnonzero(self.counts > 0)
-        place = np.cumsum(self.counts > 0) - 1  # of each node among the free ones
         placing, pairs = self.placing, slice(0, self.n_pairs)
-        placed = placing.T.tocsr()[free]
+        placed = placing.T.tocsr()
         return StarModel(
-            names=range(len(free)) if names is None else names,
-            counts=self.counts[free],
-            pairs=(place[self.sets.center[pairs]], place[self.sets.leaves[pairs]]),
+            names=range(self.twins.n) if names is None else names,
+            counts=self.counts,
+            pairs=(self.sets.center[pairs], self.sets.leaves[pairs]),
             n_listed=len(self.sets) - self.n_pairs,
-            hubs=(place[self.hub_node], self.hub_side),
-            arcs=(self.hub, place[self.leaf]),
-            discards=place[self.discards],
+            hubs=(self.hub_node, self.hub_side),
+            arcs=(self.hub, self.leaf),
+            discards=self.discards,
             leaves_range=(self.fewest, self.twins.most_leaves),
             cost=cost,
             most=np.minimum.reduceat(self.counts[placing.indices] // placing.data, placing.indptr[:-1]),
@@ -123,12 +116,11 @@ class RestrictedModel:
             side_range=self.side_range,
         )
 
-    def values_of(self, free_sets: Sets) -> Floats:
+    def values_of(self, design: Sets) -> Floats:
         """The variables' values for these sets, which must be among `also`."""
         order = np.argsort(self.sets.keys)
-        places = order[np.searchsorted(self.sets.keys[order], free_sets.keys)]
+        places = order[np.searchsorted(self.sets.keys[order], design.keys)]
         times = np.bincount(places, minlength=len(order))
-        design = Sets.joined([self.fixed, free_sets])
         left_out = self.twins.left_out(design)[self.discards]
         values = np.r_[times, np.zeros(len(self.hub_node) + len(self.leaf)), left_out]
         totals = self.sums @ values
@@ -137,14 +129,14 @@ class RestrictedModel:
         return np.r_[values, totals]
 
     def design(self, values: Floats) -> Sets:
-        """The fixed sets with those that the values stand for. Twin centers share their leaves evenly."""
+        """The sets that the values stand for. Twin centers share their leaves evenly."""
         ends = np.cumsum([len(self.sets), len(self.hub_node), len(self.leaf)])
         times, centers, leaves, _ = np.split(np.maximum(np.rint(values), 0).astype(np.int64), ends)
         leaves = np.where(centers[self.hub] > 0, leaves, 0)
         hub = np.repeat(self.hub, leaves)
         owner = (np.cumsum(centers) - centers)[hub] + occurrence(hub) % centers[hub]
         larger = Sets.from_owners(np.repeat(self.hub_node, centers), owner, np.repeat(self.leaf, leaves))
-        return Sets.joined([self.fixed, self.sets.repeated(times), larger])
+        return Sets.joined([self.sets.repeated(times), larger])
 
 
 def _least_centers(sets: Sets, rows: Rows) -> Sets:

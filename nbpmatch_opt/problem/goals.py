@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
-from .constraint import OpenLimit
+from .constraint import Levels, OpenLimit
 from .problem import Problem
 from .rules import Row
 from .stars import Stars
@@ -32,6 +32,10 @@ class Goal(ABC, Generic[Stated]):
     @abstractmethod
     def unproved(self) -> str:
         """The note on a design whose level is not proved least."""
+
+    @property
+    def levels(self) -> Levels:
+        return Levels.WHOLE
 
     @abstractmethod
     def of(self, stated: Problem | Task, stars: Stars) -> int:
@@ -61,6 +65,10 @@ class TightestLimit(Goal[Problem]):
     def unproved(self) -> str:
         limit = self.limit
         return f"Time ran out before the {limit.quantity} was proved to be the {limit.superlative} possible."
+
+    @property
+    def levels(self) -> Levels:
+        return self.limit.levels
 
     def of(self, stated: Problem | Task, stars: Stars) -> int:
         return self.limit.level_of(stars)

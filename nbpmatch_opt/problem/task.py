@@ -17,7 +17,6 @@ from ..runtime.progress import OutOfTime
 from .comparison_cost import HUGE_PRICE
 from .graph import Graph
 from .objective import Objective, Pricing, objective_named
-from .parameters import Parameters, default_parameters
 from .price_list import PriceList
 from .problem import Problem
 from .rules import PairTest, Rules, Within
@@ -200,7 +199,6 @@ class Options:
     start: Start | None = None
     seed: int = 0
     solver_options: Mapping[str, Any] = field(default_factory=dict)
-    parameters: Parameters = field(default_factory=default_parameters)
     is_quick: bool = False  # whether to stop after the heuristic, and raise `Undecided` without a design
     ray: Ray | None = None  # for a limit that was just shown to be tight
     cache: Cache = field(default_factory=Cache, compare=False, repr=False)  # copies of the options share it

@@ -14,11 +14,9 @@ from nbpmatch_opt.engines.edge_cover import full, mip
 from nbpmatch_opt.engines.lexicographic import Lexicographic
 from nbpmatch_opt.engines.neighbours import partners
 from nbpmatch_opt.engines.side_constraints.heuristic import ascent
-from nbpmatch_opt.problem.parameters import DEFAULTS
 from nbpmatch_opt.runtime import progress
 from nbpmatch_opt.runtime.progress import Clock, Progress
 from tests.api.problems import costs, problem
-from tests.engines.shrunk import tune
 from tests.study import least_cover
 from tests.witness import unless_out_of_time
 
@@ -104,7 +102,6 @@ RANKED = {
 @pytest.mark.parametrize("name", RANKED)
 def test_a_goal_that_ranks_first_is_not_called_settled_before_it_is(stopping, name, monkeypatch):
     """A dear price is made no guide, so that each first design has too many of its count."""
-    tune(monkeypatch, "search", steering_price=1e-6)
     monkeypatch.setattr(full, "FIRST_PENALTY", 1e-3)
     data = nbp.datasets.simulated(18, seed=1).assign(half=np.arange(18) % 2)
     given = nbp.Problem.from_data(data, "dose", ["x1", "x2"], **RANKED[name])
@@ -124,7 +121,6 @@ def test_a_goal_that_ranks_first_is_not_called_settled_before_it_is(stopping, na
 
 
 def test_more_time_never_gives_a_stratum_a_worse_design_than_its_first(stopping, monkeypatch):
-    tune(monkeypatch, "search", steering_price=1e-6)
     data = nbp.datasets.simulated(18, seed=1).assign(half=np.arange(18) % 2)
     given = nbp.Problem.from_data(data, "dose", ["x1", "x2"], **RANKED["in strata"] | {"caliper": 0})
     _, ticks = stopping(given, "auto")
@@ -198,18 +194,12 @@ def test_a_long_table_of_edges_is_searched_in_parts(monkeypatch):
     assert ticks_during("nearest partners", given, monkeypatch) >= 2 * len(edges) // 500
 
 
-def test_the_clock_is_read_for_each_level_that_is_counted(monkeypatch):
-    data = nbp.datasets.simulated(300).assign(site=np.arange(300) % 50)
-    given = nbp.Problem.from_data(data, "dose", ["x1"], constraints=[nbp.FineBalance("site")])
-    assert ticks_during("counting", given, monkeypatch) >= 50
-
-
 def test_reading_the_clock_after_every_long_step_of_the_ascent_changes_no_design(monkeypatch):
     given = nbp.Problem.from_data(nbp.datasets.simulated(50), "dose", ["x1"], constraints=[nbp.MinSize(5)])
     usual = nbp.solve(given, gap=0.5)
-    monkeypatch.setattr(ascent, "WORK_A_CALL", 0)
+    monkeypatch.setattr(ascent, "WORK_PER_CALL", 0)
     assert nbp.solve(given, gap=0.5).sets.equals(usual.sets)
-    assert ticks_during("pricing the units", given, monkeypatch) == DEFAULTS.ascent.stages[0].steps
+    assert ticks_during("pricing the units", given, monkeypatch) == ascent.STAGES[0].steps
 
 
 @pytest.mark.parametrize("presses", [1, 2])
@@ -232,7 +222,7 @@ def test_a_slack_whose_trials_all_ran_out_of_time_is_not_called_least(monkeypatc
         raise progress.OutOfTime
 
     monkeypatch.setattr(Lexicographic, "trial", too_slow)
-    monkeypatch.setattr(Lexicographic, "_raise_floor", lambda _: None)
+    monkeypatch.setattr("nbpmatch_opt.engines.open_limits._floor", lambda *_: 0)
     data = nbp.datasets.simulated(8).assign(region=list("aaabbbbb"))  # Odd levels need some slack.
     design = nbp.match(data, "dose", ["x1"], constraints=[nbp.MaxSize(2), nbp.FineBalance("region", "min")])
     assert design.status == "time_limit"

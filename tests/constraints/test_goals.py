@@ -127,7 +127,7 @@ def test_the_cross_check_holds_a_search_that_stops_short_to_its_floor_alone(is_f
         return limits.Tightest(reached if is_false else floor)
 
     monkeypatch.setattr(limits, "tightest_by_roles", stopped_short)
-    monkeypatch.setattr("nbpmatch_opt.engines.galloping.GallopingSearch.approach", lambda *_: None)
+    monkeypatch.setattr("nbpmatch_opt.engines.bracket.Bracket.narrow", lambda *_, **__: None)
     with shrunk(COARSE):
         table = nbp.cross_check(problem_with(LIMITS[1], n=6), solvers=[]).table.set_index("method")
     assert table.loc["auto", "objective"] < table.loc["brute force", "objective"]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.engines.side_constraints import search
+from nbpmatch_opt.engines.side_constraints import priced_counts
 from nbpmatch_opt.problem.constraint import Constraint, Finding, OpenLimit
 from nbpmatch_opt.problem.goals import goals_of, priorities
 
@@ -85,12 +85,12 @@ def test_an_earlier_goal_is_not_traded_for_a_later_one():
 def test_each_stratum_goes_on_from_its_first_design(monkeypatch):
     starts = []
 
-    def run(self, known, real=search._Search.run):
-        if not self.options.any_design:
-            starts.append(self.start)
-        return real(self, known)
+    def searched(task, nearest, options, *rest, real=priced_counts.cheapest_design):
+        if not options.any_design:
+            starts.append(options.start.stars_in(task.graph))
+        return real(task, nearest, options, *rest)
 
-    monkeypatch.setattr(search._Search, "run", run)
+    monkeypatch.setattr(priced_counts, "cheapest_design", searched)
     nbp.solve(problem(24, [nbp.ExactMatch("half"), nbp.MinSize(3), nbp.MaxSize(4)]))
     assert [(start.n_discarded, len(start.center), start.sizes.min() >= 3) for start in starts] == [
         (0, 12, True)

@@ -18,7 +18,7 @@ from nbpmatch_opt.engines.side_constraints.pricing.leaf_tree import SetTerms
 from nbpmatch_opt.engines.side_constraints.pricing.star_pricer import StarPricer
 from nbpmatch_opt.problem.programme.rows import Rows
 from nbpmatch_opt.problem.programme.twins import Twins
-from nbpmatch_opt.problem.task import Options, Task
+from nbpmatch_opt.problem.task import Task
 from nbpmatch_opt.runtime.progress import Clock
 from nbpmatch_opt.validation.whole_graph import solve_whole_graph
 from tests.oracle import Case
@@ -254,7 +254,7 @@ def test_no_objective_weighs_it(options):
     # A floor under each leaf decides which ones pricing ever looks at.
     twins = Twins(Task.of(given), 0.0)
     nodes, free = np.arange(twins.n), Prices.of_nodes(rows := Rows(twins), np.zeros(twins.n))
-    candidates = LeafCandidates(StarPricer(rows, Clock(), 1.0, Options()), 0.5)
+    candidates = LeafCandidates(StarPricer(rows, Clock(), 1.0, 0), 0.5)
     block, columns = twins.graph.block(nodes)
     floors = candidates._floors(free, SetTerms(free.set_charges, 0.0, 3, 0.5), block.copy(), nodes, columns)
     expected = block - 0.5 * twins.graph.metric.distances.between(nodes[:, None], columns)

@@ -145,15 +145,12 @@ EVERY_ENGINE = """
 import nbpmatch_opt as nbp
 from nbpmatch_opt.engines.blossom import blossom
 from nbpmatch_opt.engines.neighbours import nearest
-from nbpmatch_opt.problem import parameters as tuning
+from nbpmatch_opt.engines.side_constraints import heuristic_steps, search
+from nbpmatch_opt.engines.side_constraints.pricing import pricer
 
 blossom.COMPILED_FROM_EDGES = nearest.COMPILED_FROM_NODES = 0
-tuning.DEFAULTS = tuning.Parameters(
-    search=tuning.SearchParameters(small=0),
-    pricing=tuning.PricingParameters(tree_from_nodes=0),
-    ascent=tuning.AscentParameters(tuple(each._replace(steps=20) for each in tuning.DEFAULTS.ascent.stages)),
-    local_search=tuning.LocalSearchParameters(least_units=0),
-)
+search.FEW_UNITS = pricer.TREE_FROM_NODES = heuristic_steps.LEAST_UNITS = 0
+heuristic_steps.STAGES = tuple(stage._replace(steps=20) for stage in heuristic_steps.STAGES)
 constraints = [nbp.MaxSize(3), nbp.FineBalance("region", 1)]
 print(nbp.match(nbp.datasets.simulated(24), "dose", ["x1", "x2"], constraints=constraints, gap=0).objective)
 """

@@ -14,9 +14,9 @@ from ...arrays import Ints, grouped
 from ...problem.goals import Count, costliest_count
 from ...problem.price_list import DISCARDS, OddSetPrices, PriceList, count_in
 from ...problem.task import Task
-from .counting.bounds import CostlyCount, CountingBound
 from .incumbent import Incumbent
 from .prices import Prices
+from .roles.counting import CostlyCount, CountingBound
 
 
 def price_list_of(best: Incumbent, costly: CostlyCount | None) -> PriceList | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...messages import Argument, Wording
 from ..rules import LARGEST_LISTED, Rules
@@ -36,16 +36,10 @@ class Candidates:
     def reduced_costs(self) -> Floats:
         return np.r_[self.set_reduced_cost, self.arc_reduced_cost]
 
-    def where(self, sets: Bools, arcs: Bools) -> Candidates:
+    def up_to(self, threshold: float) -> Candidates:
+        sets, arcs = self.set_reduced_cost <= threshold, self.arc_reduced_cost <= threshold
         by_arc = (self.center, self.side, self.leaf, self.arc_reduced_cost)
         return Candidates(self.sets[sets], self.set_reduced_cost[sets], *(values[arcs] for values in by_arc))
-
-    def up_to(self, threshold: float) -> Candidates:
-        return self.where(self.set_reduced_cost <= threshold, self.arc_reduced_cost <= threshold)
-
-    def among(self, free: Bools) -> Candidates:
-        inside = free[self.sets.center] & (self.sets.total(~free[self.sets.leaves]) == 0)
-        return self.where(inside, free[self.center] & free[self.leaf])
 
 
 class NeedsCap(InputError):

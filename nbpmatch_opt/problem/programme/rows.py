@@ -135,6 +135,11 @@ class Rows:
         self.upper = np.r_[[row.upper for row in self.stated], free]
 
     @property
+    def is_narrowed(self) -> bool:
+        """Whether a branch limits some total."""
+        return bool(np.isfinite([self.lower, self.upper])[:, self.first_rounding :].any())
+
+    @property
     def listed_pairs(self) -> tuple[Ints, Ints]:
         """The nodes of the pairs that a row names one by one."""
         twins = self.twins

@@ -115,10 +115,6 @@ class Sets:
     def distinct(self) -> Sets:
         return self[np.sort(np.unique(self.keys, return_index=True)[1])]
 
-    def are_in(self, others: Sets) -> Bools:
-        """Which of these sets the others hold too, where a set that repeats must repeat there as well."""
-        return is_among(_numbered(self.keys), _numbered(others.keys))
-
     def without(self, others: Sets) -> Sets:
         return self[~is_among(self.keys, others.keys)]
 
@@ -129,11 +125,6 @@ def _mixed(nodes: Ints) -> Ints:
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
     return bits
-
-
-def _numbered(keys: Ints) -> Ints:
-    """Keys in which each repeat of a key differs from the one before."""
-    return keys + occurrence(keys).astype(np.uint64)
 
 
 def is_among(keys: Ints, others: Ints) -> Bools:

@@ -14,11 +14,16 @@ from .sets import Sets, occurrence
 class Twins:
     """Nodes ascend by dose. A node compared with itself means two of its units."""
 
-    def __init__(self, task: Task, size_penalty: float, merge: bool = True) -> None:
+    def __init__(
+        self, task: Task, size_penalty: float, merge: bool = True, node_of: Ints | None = None
+    ) -> None:
+        """With `node_of`, units merge as it says, and the first unit of each node stands for the others."""
         self.task, self.size_penalty = task, size_penalty
         graph, rules = task.graph, task.rules
         profile = graph.metric.profile()
-        if merge and profile is not None:
+        if node_of is not None:
+            self.node_of = node_of
+        elif merge and profile is not None:
             traits = [trait[graph.units] for trait in rules.traits]
             self.node_of = combined([task.dose, *profile.T, *traits], task.n)
         else:

@@ -10,13 +10,12 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.engines.side_constraints.counting.bounds import least_excess, require_countable
-from nbpmatch_opt.engines.side_constraints.counting.programme import Programme
+from nbpmatch_opt.engines.side_constraints.roles import counting
 from nbpmatch_opt.problem.goals import Breaks, Discards, ExtraLeaves
-from nbpmatch_opt.problem.parameters import SearchParameters
 from nbpmatch_opt.problem.task import Task
 from nbpmatch_opt.runtime.progress import Clock
 from nbpmatch_opt.solvers.worker import Worker
+from tests.engines.shrunk import shrunk
 from tests.oracle import Designs, all_designs
 from tests.random_cases import cases, constrained_cases
 from tests.test_against_brute_force import examples, problem_of
@@ -41,20 +40,23 @@ def test_counting_never_rules_out_a_design_nor_asks_for_more_than_the_fewest(cas
         (ExtraLeaves(), designs.extra_leaves),
         (Discards(), designs.n_discarded),
     ]
-    tuning = SearchParameters(first_bins=bins)
-    require_countable(task, Clock(), tuning)
-    for count, by_design in counts:
-        floor = least_excess(task, [count.none], Clock(), tuning).least
-        assert count.possible_from(task, floor) <= by_design.min()
+    with shrunk([(counting, {"FIRST_BINS": bins})]):
+        counting.require_countable(task, Clock())
+        for count, by_design in counts:
+            floor = counting.floor_by_counting(task, [count.none], Clock()).least
+            assert count.possible_from(task, floor) <= by_design.min()
 
 
-def test_a_programmes_bound_holds_whatever_duals_the_solver_gives(monkeypatch):
-    programme = Programme()
-    x = programme.add_variables(np.array([5.0, 5.0]), cost=1.0)
-    programme.require([(np.array([[1.0, 2.0]]), x)], 4, math.inf)
-    assert programme.solve(Clock(), "")[0] == pytest.approx(2)
-    monkeypatch.setattr(Worker, "call", lambda *_, **__: (np.zeros(2), np.array([0.9])))
-    assert programme.solve(Clock(), "")[0] <= 2
+def test_the_floor_holds_whatever_duals_the_solver_gives(monkeypatch):
+    def distorted(worker, *arguments, call=Worker.call, **options):
+        values, duals = call(worker, *arguments, **options)
+        return values, duals * np.random.default_rng(len(duals)).uniform(1, 1.2, len(duals))
+
+    options = {"caliper": 0.5, "caliper_penalty": 1e5, "constraints": [nbp.MaxSize(4)]}
+    task = Task.of(nbp.Problem.from_data(mostly_zero(231, 50), "dose", ["x"], **options))
+    assert counting.floor_by_counting(task, [Breaks.none], Clock()).bound == pytest.approx(40.5)
+    monkeypatch.setattr(Worker, "call", distorted)
+    assert counting.floor_by_counting(task, [Breaks.none], Clock()).bound <= 40.5
 
 
 def test_a_pair_of_equal_doses_takes_the_odd_units_of_two_levels():

@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.engines.side_constraints import search
+from nbpmatch_opt.engines.side_constraints import heuristic_steps, state
 from nbpmatch_opt.engines.side_constraints.heuristic.annealing import LocalSearch
 from nbpmatch_opt.engines.side_constraints.prices import Prices
 from nbpmatch_opt.engines.side_constraints.pricing import star_pricer
 from nbpmatch_opt.problem.programme.rows import Rows
 from nbpmatch_opt.problem.programme.twins import Twins
-from nbpmatch_opt.problem.task import Options, Task
+from nbpmatch_opt.problem.task import Task
 from nbpmatch_opt.runtime.progress import Clock, OutOfTime
-from tests.engines.shrunk import tune
 from tests.random_cases import ShareInSameRegion
 
 COVARIATES = ["x1", "x2", "x3"]
@@ -45,8 +44,8 @@ def without_solvers(monkeypatch):
     def refuse():
         raise OutOfTime
 
-    monkeypatch.setattr(search, "warm_up", refuse)
-    monkeypatch.setattr(search, "rows_suit_matchings", lambda task: False)
+    monkeypatch.setattr(state, "warm_up", refuse)
+    monkeypatch.setattr(heuristic_steps, "suits_matchings", lambda *_: False)
     monkeypatch.setattr(Clock, "stop", lambda clock, cause: clock.run_out())
 
 
@@ -81,7 +80,7 @@ def test_the_same_input_gives_the_same_design():
 
 
 def test_with_neither_design_nor_proof_the_nearest_miss_is_described(without_solvers, monkeypatch):
-    monkeypatch.setattr(search, "require_countable", lambda *_: None)
+    monkeypatch.setattr(heuristic_steps, "require_countable", lambda *_: None)
     with pytest.raises(nbp.SolverError, match=r"nearest miss, MeanBalance.* asks for means within 0 SD, and"):
         nbp.match(DATA, "dose", COVARIATES, constraints=[nbp.MeanBalance(COVARIATES, 0, view="comparisons")])
 
@@ -97,7 +96,7 @@ def test_the_tree_prices_as_a_scan_of_every_pair_does(name, options, monkeypatch
     prices = Prices(rows, 1.0, random.normal(size=rows.twins.n), by_side, np.empty(0))
     lowest = []
     for threshold in (0, np.inf):
-        tune(monkeypatch, "pricing", tree_from_nodes=threshold)
-        lowest.append(star_pricer.StarPricer(rows, Clock(), 1.0, Options()).widen(prices, 0.0, 10**6).lowest)
+        monkeypatch.setattr("nbpmatch_opt.engines.side_constraints.pricing.pricer.TREE_FROM_NODES", threshold)
+        lowest.append(star_pricer.StarPricer(rows, Clock(), 1.0, 0).widen(prices, 0.0, 10**6).lowest)
     assert (lowest[0] < 0).mean() > 0.3
     assert np.minimum(lowest[0], 0) == pytest.approx(np.minimum(lowest[1], 0), abs=1e-6)

@@ -8,14 +8,14 @@ import pytest
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.engines.side_constraints.prices import Prices, on_finite_limits
+from nbpmatch_opt.engines.side_constraints.pricing import listed_pricer
 from nbpmatch_opt.engines.side_constraints.pricing.listed_pricer import ListedPricer
 from nbpmatch_opt.engines.side_constraints.pricing.set_lister import Effort, SetLister
 from nbpmatch_opt.problem.programme.rows import Rows
 from nbpmatch_opt.problem.programme.sets import Sets
 from nbpmatch_opt.problem.programme.twins import Twins
-from nbpmatch_opt.problem.task import Options, Task
+from nbpmatch_opt.problem.task import Task
 from nbpmatch_opt.runtime.progress import Clock
-from tests.engines.shrunk import tune
 
 ROUNDING = 1e-7
 
@@ -73,7 +73,7 @@ def every_set(twins):
 @pytest.mark.parametrize("seed", range(48))
 def test_every_set_is_listed_or_lies_above_its_centers_floor(seed):
     rows = random_rows(seed, 13, 3 + seed // 16)
-    sets, pricer = every_set(rows.twins), ListedPricer(rows, Clock(), 1.0, Options())
+    sets, pricer = every_set(rows.twins), ListedPricer(rows, Clock(), 1.0, 0)
     lister, centers, n_listed = SetLister(pricer), np.arange(rows.twins.n), 0
     for draw, effort in enumerate([Effort(3, 2, 2), Effort(6, 8, 3), Effort(13, 1, 1), Effort(13, 500, 500)]):
         prices = random_prices(rows, 4 * seed + draw)
@@ -100,8 +100,10 @@ def test_the_tree_misses_no_leaf_that_a_scan_of_every_pair_would_find(seed, monk
     rows, floors = random_rows(seed, 400, 4), []
     prices = random_prices(rows, seed)
     for from_nodes in (0, 1000):
-        tune(monkeypatch, "pricing", tree_from_nodes=from_nodes)
-        pricer = ListedPricer(rows, Clock(), 1.0, Options())
+        monkeypatch.setattr(
+            "nbpmatch_opt.engines.side_constraints.pricing.pricer.TREE_FROM_NODES", from_nodes
+        )
+        pricer = ListedPricer(rows, Clock(), 1.0, 0)
         lister, centers = SetLister(pricer), np.arange(rows.twins.n)
         scale = lister.shapes(prices, Sets.none()).scale
         beyond = np.full(rows.twins.n, np.inf)
@@ -116,10 +118,11 @@ def test_the_tree_misses_no_leaf_that_a_scan_of_every_pair_would_find(seed, monk
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_pricing_round_covers_what_it_says(seed, monkeypatch):
-    tune(monkeypatch, "listing", first_width=2, growth=2)
+    monkeypatch.setattr(listed_pricer, "FIRST_WIDTH", 2)
+    monkeypatch.setattr(listed_pricer, "GROWTH", 2)
     rows = random_rows(seed, 12, 4)
     sets, prices = every_set(rows.twins), random_prices(rows, seed)
-    reduced, pricer = prices.of_sets(sets), ListedPricer(rows, Clock(), 1.0, Options())
+    reduced, pricer = prices.of_sets(sets), ListedPricer(rows, Clock(), 1.0, 0)
     priced = pricer.widen(prices, 0.5, 30)
     least = np.full(rows.twins.n, np.inf)
     np.minimum.at(least, sets.center, reduced)

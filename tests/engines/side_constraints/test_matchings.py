@@ -9,11 +9,12 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import nbpmatch_opt as nbp
+from nbpmatch_opt.engines.side_constraints.matchings import decomposition
+from nbpmatch_opt.engines.side_constraints.matchings import subproblem as pricing_by_matchings
 from nbpmatch_opt.engines.side_constraints.matchings.cycles import Cycles
 from nbpmatch_opt.engines.side_constraints.matchings.pair_rows import PairRows, rows_suit_matchings
 from nbpmatch_opt.engines.side_constraints.matchings.subproblem import PairingSubproblem
 from nbpmatch_opt.engines.side_constraints.prices import on_finite_limits
-from nbpmatch_opt.problem.parameters import MatchingParameters
 from nbpmatch_opt.problem.task import Task
 from nbpmatch_opt.results.repricing import falls_short
 from nbpmatch_opt.runtime.progress import Clock
@@ -93,6 +94,9 @@ def test_they_hold_with_odd_levels_and_with_any_number_of_discards():
     assert_limits_hold(Case(data, mahalanobis(data[["x1"]]), None, constraints=constraints), 0)
 
 
+ONE_PARTNER = [(pricing_by_matchings, {"PARTNERS": 1})]
+
+
 @pytest.mark.parametrize("most_units_sieved", [0, 100])
 @examples(20)
 @given(case=pair_cases(7), seed=st.integers(0, 999), size=one_of(1, 0, 0.1, 10, 1e6))
@@ -100,11 +104,12 @@ def test_the_bound_holds_from_an_empty_pool_and_ends_at_the_best_pairing(most_un
     problem, rows = stated(case)
     prices = any_prices(rows, seed, size)
     least = min(cost - prices @ values for cost, values in map(rows.totals_of, pairings(problem, rows)))
-    tuning = MatchingParameters(partners=1, most_pairs=100, most_units_sieved=most_units_sieved)
-    subproblem, pairing = PairingSubproblem(rows.task, 1.0, Clock(), tuning), None
+    with shrunk([(pricing_by_matchings, {"MOST_UNITS_SIEVED": most_units_sieved})]):
+        subproblem, pairing = PairingSubproblem(rows.task, 1.0, Clock()), None
     for _ in range(12):
         pairing = subproblem.solve(rows.charges(prices), pairing, 0.0)
-        bound = subproblem.price_graph(pairing).bound
+        with shrunk(ONE_PARTNER):
+            bound = subproblem.price_graph(pairing).bound
         assert bound <= least + 1e-13 * size
     assert bound == pytest.approx(least, abs=1e-8 * (1 + size + rows.discard_costs.max()))
 
@@ -127,7 +132,7 @@ def test_cycles_that_share_no_unit_add_up(case, seed):
 @examples(8)
 @given(case=pair_cases(), gap=one_of(0, 0.05))
 def test_it_leaves_the_optimum_and_the_bound_true(case, gap):
-    with shrunk([*HEURISTICS, ("matchings", {"partners": 1, "most_rounds": 12})]):
+    with shrunk([*HEURISTICS, *ONE_PARTNER, (decomposition, {"MOST_ROUNDS": 12})]):
         check(case, gap=gap)
 
 

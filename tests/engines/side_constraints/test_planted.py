@@ -193,7 +193,7 @@ LARGE = [
 @pytest.mark.parametrize(("names", "n", "shape"), LARGE, ids=[f"{names}, {n}" for names, n, _ in LARGE])
 def test_no_proof_denies_a_planted_design(names, n, shape):
     problem, center, cost = request(names, n, n, **shape)
-    most_bounds = 12 if n <= 100 else 8  # the first six are the ascent's, and the next the LP's
+    most_bounds = 12 if n <= 100 else 7  # the first six are the ascent's, and the next the LP's
     with (
         shrunk(SMALL_MODELS * (n <= 100)),
         witnessed(problem, center, most_bounds) as held,

@@ -11,11 +11,11 @@ import nbpmatch_opt as nbp
 from nbpmatch_opt.engines.lexicographic import Lexicographic
 from nbpmatch_opt.engines.side_constraints import priced_counts
 from nbpmatch_opt.runtime.progress import OutOfTime
-from tests.engines.shrunk import shrunk, tune
+from tests.engines.shrunk import shrunk
 from tests.random_cases import cases, one_of
 from tests.test_against_brute_force import check, examples
 
-EVERY_PRICE = [("search", {"overwhelming_price": 1e-5, "steering_price": 1e-6})]
+EVERY_PRICE = [(priced_counts, {"OVERWHELMING_PRICE": 1e-5})]
 
 
 @pytest.mark.parametrize("size_penalty", [0.01, 50])
@@ -52,7 +52,6 @@ def test_a_count_whose_trials_ran_out_of_time_is_not_called_fewest(monkeypatch):
         raise OutOfTime
 
     monkeypatch.setattr(Lexicographic, "trial", out_of_time)
-    tune(monkeypatch, "search", steering_price=1e-6)
     options = {"size_penalty": float("inf"), "constraints": [nbp.MeanBalance("x1", 1, view="comparisons")]}
     design = nbp.match(nbp.datasets.simulated(16, seed=1), "dose", ["x1", "x2"], **options)
     assert (design.n_sets < 8, design.status) == (True, "time_limit")

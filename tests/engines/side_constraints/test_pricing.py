@@ -9,12 +9,12 @@ import pytest
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.engines.neighbours.nearest import Nearest
-from nbpmatch_opt.engines.side_constraints import search
 from nbpmatch_opt.engines.side_constraints.column_generation.starting import generation_from
-from nbpmatch_opt.engines.side_constraints.heuristic.lagrangian import LagrangianHeuristic
+from nbpmatch_opt.engines.side_constraints.heuristic.ascent import STAGES, SubgradientAscent
 from nbpmatch_opt.engines.side_constraints.incumbent import Incumbent
-from nbpmatch_opt.engines.side_constraints.integer.proving import IntegerSearch
+from nbpmatch_opt.engines.side_constraints.integer import proving
 from nbpmatch_opt.engines.side_constraints.prices import Prices, on_finite_limits
+from nbpmatch_opt.engines.side_constraints.pricing.pricers import pricer_for
 from nbpmatch_opt.engines.side_constraints.pricing.star_pricer import StarPricer
 from nbpmatch_opt.problem.programme.rows import Rows
 from nbpmatch_opt.problem.programme.sets import Sets
@@ -96,7 +96,7 @@ def reduced_costs(prices, sets):
 def lagrangian_bound(prices, lowest, sets, reduced):
     """The formula in prices.py. A pair's reduced cost may count at one end, so here it counts at neither."""
     rows, twins = prices.rows, prices.rows.twins
-    if not isinstance(search._pricer(rows, Clock(), 1.0, Options()), StarPricer):
+    if not isinstance(pricer_for(rows, Clock(), 1.0, 0), StarPricer):
         lowest = np.zeros(twins.n)
         np.minimum.at(lowest, sets.center[sets.n_leaves > 1], reduced[sets.n_leaves > 1])
     discards = np.where(
@@ -145,7 +145,7 @@ def test_no_set_is_cheaper_than_a_pricing_says_or_missing_below_what_it_covers(n
         lowest = np.full(twins.n, np.inf)
         np.minimum.at(lowest, sets.center, reduced)
         with shrunk(SMALL_MODELS + HEURISTICS * by_tree):
-            pricer = search._pricer(rows, Clock(), 1.0, Options())
+            pricer = pricer_for(rows, Clock(), 1.0, 0)
             if isinstance(pricer, StarPricer) and room:
                 for _ in range(4):  # other prices fill the pool, and then prune it
                     pricer.refresh(Prices.of_nodes(rows, random.random(twins.n)), 0.0)
@@ -170,17 +170,21 @@ def test_every_set_that_an_integer_model_lacks_costs_at_least_what_the_proof_add
     prices, clock = random_prices(rows, np.random.default_rng(1), 1.0), Clock()
     prices = replace(prices, by_node=prices.by_node - 1)  # so that few reduced costs are below zero
     reduced, models, bounds = reduced_costs(prices, sets), [], []
-    with shrunk([*SMALL_MODELS, ("integer", {"pool_room": 0})]):
-        pricer = search._pricer(rows, clock, 1.0, Options())
+    with shrunk([*SMALL_MODELS, (proving, {"POOL_ROOM": 0})]):
+        pricer = pricer_for(rows, clock, 1.0, 0)
         generation = SimpleNamespace(twins=rows.twins, typical=1.0, pricer=pricer, clock=clock)
-        proof = IntegerSearch(generation, Incumbent(rows, 0.0, 0.0, 0.0, clock), Options(), None)
+        generation.prices, generation.priced, generation.shut_out = (
+            prices,
+            pricer.widen(prices, 0.0, 0),
+            np.inf,
+        )
+        proof = proving.ColumnEnumeration(generation, Incumbent(rows, 0.0, 0.0, 0.0, clock), Options())
         proof.solver.improve = lambda candidates, *_: models.append(candidates) or np.inf
         proof.best.raise_bound = bounds.append
-        proof.prices, proof.priced = prices, pricer.widen(prices, 0.0, 0)
         if isinstance(pricer, StarPricer):  # The pool's next best need not be the graph's.
             pricer.add(*np.random.default_rng(0).integers(rows.twins.n, size=(2, 3 * rows.twins.n)))
         for variables in (2, rows.twins.n, 2 * rows.twins.n, 3 * rows.twins.n):
-            proof._search_all(variables)
+            proof._solve_model(variables)
             is_lacking = np.isinf(least_threshold_that_admits(models[-1], sets, rows.twins))
             assert bounds[-1] - proof.priced.bound <= max(reduced[is_lacking].min(), 0) + 1e-9
     assert bounds[-1] > proof.priced.bound
@@ -194,7 +198,7 @@ def test_prices_that_cancel_only_in_exact_arithmetic_prove_no_more_than_the_opti
     for shift in np.geomspace(1e10, 1e17, 30):
         by_node = best.certificate.parts[0].by_unit + shift
         prices = Prices(rows, 1.0, by_node, np.array([-2 * shift]), np.empty(0))
-        assert StarPricer(rows, Clock(), 1.0, Options()).widen(prices, 0.0, 1000).bound <= best.objective
+        assert StarPricer(rows, Clock(), 1.0, 0).widen(prices, 0.0, 1000).bound <= best.objective
 
 
 def test_a_cut_on_any_nodes_holds_for_a_design():
@@ -211,10 +215,8 @@ def test_a_cut_on_any_nodes_holds_for_a_design():
 def test_an_lp_that_lacks_sets_proves_nothing_of_the_graph():
     rows, _ = rows_and_sets("no pairs")
     with shrunk(SMALL_MODELS):
-        pricer, nearest = StarPricer(rows, Clock(), 1.0, Options()), Nearest(rows.twins.task.graph, Clock())
-        with generation_from(
-            pricer, nearest, 1.0, Sets.none(), None, Options().parameters.column_generation
-        ) as generation:
+        pricer, nearest = StarPricer(rows, Clock(), 1.0, 0), Nearest(rows.twins.task.graph, Clock())
+        with generation_from(pricer, nearest, 1.0, Sets.none(), None) as generation:
             pricer._hold(pricer.keys[:0], pricer.cost[:0])
             assert generation.master.solve().shortfall > 1
             generation._prove_if_infeasible()  # it would raise Impossible
@@ -222,13 +224,9 @@ def test_an_lp_that_lacks_sets_proves_nothing_of_the_graph():
 
 def test_the_lp_takes_over_the_ascents_bound_and_no_claim_about_its_pruned_pool():
     rows, sets = rows_and_sets("balance")
-    pricer, nearest = StarPricer(rows, Clock(), 1.0, Options()), Nearest(rows.twins.task.graph, Clock())
-    ascent = LagrangianHeuristic(
-        pricer, Incumbent(rows, 0.0, 0.0, 0.0, Clock()), nearest, 1.0, None, Options()
-    ).ascent
-    next(ascent.climb())
-    with generation_from(
-        pricer, nearest, 1.0, Sets.none(), ascent, Options().parameters.column_generation
-    ) as generation:
+    pricer, nearest = StarPricer(rows, Clock(), 1.0, 0), Nearest(rows.twins.task.graph, Clock())
+    ascent = SubgradientAscent(pricer, nearest, 1.0, None, None)
+    ascent.take(STAGES[0])
+    with generation_from(pricer, nearest, 1.0, Sets.none(), ascent) as generation:
         admitted = least_threshold_that_admits(pricer.candidates(generation.prices), sets, rows.twins)
         assert generation.priced.covered <= reduced_costs(generation.prices, sets)[np.isinf(admitted)].min()

@@ -11,17 +11,17 @@ from hypothesis import strategies as st
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.constraints import base
-from nbpmatch_opt.engines.side_constraints.counting.bounds import PROOF_MARGIN
 from nbpmatch_opt.engines.side_constraints.prices import Prices
+from nbpmatch_opt.engines.side_constraints.roles import search
 from nbpmatch_opt.engines.side_constraints.roles.limits import tightest_by_roles
 from nbpmatch_opt.engines.side_constraints.roles.model import roles_decide
+from nbpmatch_opt.engines.side_constraints.roles.relaxation import PROOF_MARGIN
 from nbpmatch_opt.engines.side_constraints.roles.search import RoleSearch
 from nbpmatch_opt.problem.goals import Breaks, Discards, ExtraLeaves, open_limits
-from nbpmatch_opt.problem.parameters import RoleParameters
 from nbpmatch_opt.problem.programme.candidates import Candidates
 from nbpmatch_opt.problem.programme.rows import Rows
 from nbpmatch_opt.problem.programme.twins import Twins
-from nbpmatch_opt.problem.task import Impossible, Options, Task
+from nbpmatch_opt.problem.task import Impossible, Task
 from nbpmatch_opt.runtime.progress import Clock
 from tests.engines.shrunk import shrunk
 from tests.oracle import Case, Designs, all_designs, is_open, mahalanobis
@@ -31,8 +31,13 @@ from tests.witness import stars_by_unit
 
 BY_ROLES = ["MaxSize", "Discard", "FineBalance", "ExactMatch", "OneSided", "MinSize", "MeanBalance", "total"]
 BY_ROLES += ["DoseSeparation", "TargetMeans", "SetCount", "QuantileBalance", "contrast"]
-# Models start from one free node, so that a few units take every step. None may run out of time.
-TUNING = RoleParameters(first_in_lp=1, first_whole=1, growth=2, model_seconds=60)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def small_models():
+    """Models start from one free node, so that a few units take every step. None may run out of time."""
+    with shrunk([(search, {"FIRST_IN_LP": 1, "FIRST_WHOLE": 1, "GROWTH": 2, "MODEL_SECONDS": 60})]):
+        yield
 
 
 @st.composite
@@ -89,9 +94,9 @@ def test_roles_never_rule_out_a_design_nor_ask_for_more_than_the_fewest(case):
     designs = case.feasible()
     assume(len(designs.center))
     _, task = task_of(case)
-    RoleSearch(task, Clock(), TUNING).require_possible()
+    RoleSearch(task, Clock()).require_possible()
     for count, by_design in counts_of(case, designs):
-        assert RoleSearch(task, Clock(), TUNING, [count.none]).least_excess <= by_design.min() + PROOF_MARGIN
+        assert RoleSearch(task, Clock(), [count.none]).least_excess <= by_design.min() + PROOF_MARGIN
 
 
 @examples(50)
@@ -99,7 +104,7 @@ def test_roles_never_rule_out_a_design_nor_ask_for_more_than_the_fewest(case):
 def test_roles_give_a_design_exactly_when_there_is_one(case):
     problem, task = task_of(case)
     assert roles_decide(task)
-    roles = RoleSearch(task, Clock(), TUNING)
+    roles = RoleSearch(task, Clock())
     if len(case.feasible().center):
         assert_valid(case, problem, roles.any_design(0, persist=True))
     else:
@@ -121,7 +126,7 @@ def test_roles_find_the_only_design(dose, caliper, penalty, constraints):
         data, mahalanobis(data[["age"]]), caliper, penalty, constraints=constraints, covariates=["age"]
     )
     problem = problem_of(case)
-    assert_valid(case, problem, RoleSearch(Task.of(problem), Clock(), TUNING).any_design(0, persist=True))
+    assert_valid(case, problem, RoleSearch(Task.of(problem), Clock()).any_design(0, persist=True))
 
 
 @examples(20)
@@ -131,7 +136,7 @@ def test_whole_roles_reach_the_fewest_of_a_count_and_no_fewer(case, which):
     assume(len(designs.center))
     problem, task = task_of(case)
     count, by_design = counts_of(case, designs)[which]
-    roles, fewest = RoleSearch(task, Clock(), TUNING, [count.none]), int(by_design.min())
+    roles, fewest = RoleSearch(task, Clock(), [count.none]), int(by_design.min())
     stars = roles.any_design(fewest, persist=True)
     assert_valid(case, problem, stars)
     assert count.of(task, stars) == fewest
@@ -155,7 +160,7 @@ def test_a_near_miss_is_mended_exactly_when_there_is_a_design(case, seed):
     near_miss, others = (twins.sets_of(stars_by_unit(problem, rng.choice(misses.center))) for _ in range(2))
     prices = Prices.of_nodes(Rows(twins), rng.random(twins.n))
     given = near_miss, prices, Candidates(others, prices.of_sets(others)), 1.0
-    roles = RoleSearch(twins.task, Clock(), TUNING)
+    roles = RoleSearch(twins.task, Clock())
     if len(case.feasible().center):
         assert_valid(case, problem, roles.mended(*given, persist=True))
     else:
@@ -175,7 +180,7 @@ def test_no_design_is_below_the_floor_of_a_limit_on_a_mean(case, limit):
         (goal,) = open_limits(problem)
     least, most = (math.ceil(x / abs(goal.limit.step) - 1e-6) for x in (looseness.min(), looseness.max()))
     assume(most > 1)
-    found = tightest_by_roles(problem, goal, 0, most, Options(), Clock())
+    found = tightest_by_roles(problem, goal, 0, most, Clock())
     assert found.floor <= least
     if found.stars is not None:
         assert_valid(case, problem, found.stars)
@@ -189,7 +194,7 @@ def test_no_design_is_below_the_floor_of_a_slack(case, limit):
     assume(len(designs.center))
     problem, task = task_of(case)
     (goal,) = open_limits(problem)
-    floor, stars = RoleSearch(task, Clock(), TUNING, goal.limit.rows_to_widen()).least_design()
+    floor, stars = RoleSearch(task, Clock(), goal.limit.rows_to_widen()).least_design()
     assert floor * goal.limit.step <= case.looseness(designs, limit).min()
     if stars is not None:
         assert_valid(case, problem, stars)

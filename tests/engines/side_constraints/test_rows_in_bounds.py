@@ -3,10 +3,9 @@
 import numpy as np
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.engines.side_constraints.counting.bounds import least_excess
 from nbpmatch_opt.engines.side_constraints.prices import Prices
+from nbpmatch_opt.engines.side_constraints.roles.counting import floor_by_counting
 from nbpmatch_opt.problem.goals import Discards
-from nbpmatch_opt.problem.parameters import SearchParameters
 from nbpmatch_opt.problem.programme.rows import Rows
 from nbpmatch_opt.problem.programme.twins import Twins
 from nbpmatch_opt.problem.task import Task
@@ -22,7 +21,7 @@ def task_with(*constraints):
 
 def test_counting_does_not_take_a_users_coefficients_for_zeros():
     task = task_with(TotalGain(lower=4))  # any four pairs meet it
-    assert least_excess(task, [Discards.none], Clock(), SearchParameters()).least == 0
+    assert floor_by_counting(task, [Discards.none], Clock()).least == 0
 
 
 def test_a_price_on_every_level_pays_for_the_whole_allowance():

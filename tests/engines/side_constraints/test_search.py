@@ -12,8 +12,10 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.api import entry
+from nbpmatch_opt.engines.side_constraints import search
+from nbpmatch_opt.engines.side_constraints.column_generation import generation
 from nbpmatch_opt.results.repricing import falls_short
-from tests.engines.shrunk import BRANCHES, HEURISTICS, SMALL_MODELS, shrunk, tune
+from tests.engines.shrunk import BRANCHES, HEURISTICS, SMALL_MODELS, shrunk
 from tests.oracle import Case, mahalanobis
 from tests.random_cases import constrained_cases
 from tests.results.test_certificate import repriced
@@ -81,7 +83,7 @@ def test_the_named_solver_runs_even_where_the_chains_would_do():
 
 
 def test_a_bound_from_pruned_pools_and_full_centers_against_the_whole_graph(monkeypatch):
-    tune(monkeypatch, "search", small=0)
+    monkeypatch.setattr(search, "FEW_UNITS", 0)
     # Few units have a high dose, so every center among them fills up.
     data = nbp.datasets.simulated(22).assign(dose=np.arange(22) // 18 + np.arange(22) / 1000)
     options = {"caliper": 0.5, "caliper_penalty": 40, "constraints": [nbp.MaxSize(4)]}
@@ -126,7 +128,7 @@ def test_tied_survey_data_is_balanced_at_no_cost_in_small_sets():
 
 def test_sets_that_wait_for_the_next_lp_are_not_taken_for_the_end_of_pricing(monkeypatch):
     """With every round counted as flat, the last sets are always still waiting when the graph is priced."""
-    tune(monkeypatch, "column_generation", flat_share=math.inf)
+    monkeypatch.setattr(generation, "FLAT_SHARE", math.inf)
     monkeypatch.setattr(entry, "explain", lambda *_: nbp.InfeasibleError("proved"))
     data = nbp.datasets.simulated(40, seed=3).assign(dose=np.arange(40))
     # The widest mean difference, 29, has each extreme dose as the center of the far half.

@@ -14,24 +14,25 @@ degenerate a programme oscillate.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ....arrays import Bools, Floats, Ints
 from ....problem.gap import without_whole_prices
-from ....problem.parameters import ColumnGenerationParameters
 from ....problem.programme.rows import Rows
 from ....problem.programme.sets import Sets
 from ....runtime.progress import Clock
 from ....solvers import highs_lp
 from ....solvers.worker import Worker
 from ..prices import Prices, on_finite_limits
-from .rounding import whole_part
 
 TYPICAL_COST = 100.0  # in the solver's units
 UNUSED = 1e-7  # HiGHS's feasibility tolerance: a smaller amount of a set is none
+
+INTERIOR_FROM_NODES = 2000  # from here on, the interior-point method is the quicker start
+MANY_PIVOTS = 3000  # after a solve with more, the next is quicker by that method too
+ROUGH_FALL = 0.003  # while the objective falls by more than this share, an old basis is no help
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +47,6 @@ class Relaxation:
     objective: float
     prices: Prices
     n_sets_offered: int  # that the master held
-
-    @cached_property
-    def whole(self) -> Sets:
-        """The sets as often as they are used in full."""
-        return self.sets.repeated(whole_part(self.amount))
-
-    @cached_property
-    def split(self) -> Ints:
-        """The nodes with a unit that is shared among sets."""
-        return np.flatnonzero(self.prices.rows.twins.left_out(self.whole) > whole_part(self.discarded))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +74,15 @@ class Master:
         stability: StabilityCenter,
         worker: Worker,
         clock: Clock,
-        tuning: ColumnGenerationParameters,
     ) -> None:
         self.rows, self.stability, self.worker, self.clock = rows, stability, worker, clock
-        self.tuning, self.scale = tuning, TYPICAL_COST / typical
+        self.scale = TYPICAL_COST / typical
         self.sets, self._set_cost = Sets.none(), np.empty(0)
         self.cost_weight, self.elastic_cost = 1.0, 0.0
         self.at_vertex = False  # whether the last solution was a basic one
         self.settled = False  # once it is, every change is small enough for the simplex method
         self._objective = np.inf
-        self._algorithm = "crossover" if rows.twins.n >= self.tuning.interior_from_nodes else "dual"
+        self._algorithm = "crossover" if rows.twins.n >= INTERIOR_FROM_NODES else "dual"
         worker.post(highs_lp.start)
         self._add_rows()
         self._add_first_columns()
@@ -176,10 +166,10 @@ class Master:
         """Central duals bring in good sets in few rounds. Near the end, the simplex method is quicker."""
         twins = self.rows.twins
         size = without_whole_prices(objective, twins.task.counted_prices)
-        falling = self._objective - objective > self.tuning.rough_fall * max(size, twins.n / self.scale)
+        falling = self._objective - objective > ROUGH_FALL * max(size, twins.n / self.scale)
         self._objective = objective
         self.at_vertex = self._algorithm != "interior"
-        laboured = not self.at_vertex or pivots > max(2 * twins.n, self.tuning.many_pivots)
+        laboured = not self.at_vertex or pivots > max(2 * twins.n, MANY_PIVOTS)
         if falling and laboured and not self.settled:
             self._algorithm = "interior"
         else:

@@ -14,14 +14,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ....arrays import Bools, Ints, grouped
+from ....arrays import Bools, Ints
 from ....problem.programme.twins import Twins
 from .master import Relaxation
 
 LEAST_VIOLATION = 0.02  # a cut that is broken by less would hardly move the LP
+MOST_NODES = 1000  # a larger cut slows the LP more than it helps
 
 
-def violated_odd_sets(twins: Twins, relaxation: Relaxation, most_nodes: int) -> tuple[list[Ints], Bools]:
+def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> tuple[list[Ints], Bools]:
     """The sets, and which nodes are taken as full in them."""
     n, sets, amount = twins.n, relaxation.sets, relaxation.amount
     ties = sparse.csr_array((amount[sets.owner], (sets.center_of_leaf, sets.leaves)), (n, n))
@@ -46,7 +47,7 @@ def violated_odd_sets(twins: Twins, relaxation: Relaxation, most_nodes: int) -> 
         if a != b:
             clusters[a].ties[b] = tie
             clusters[a].leaving += tie
-    return _merge_and_try(clusters, most_nodes), is_full
+    return _merge_and_try(clusters), is_full
 
 
 @dataclass(slots=True)
@@ -63,7 +64,7 @@ class _Cluster:
         return self.is_odd and self.leaving + self.spare < 1 - LEAST_VIOLATION
 
 
-def _merge_and_try(clusters: list[_Cluster], most_nodes: int) -> list[Ints]:
+def _merge_and_try(clusters: list[_Cluster]) -> list[Ints]:
     found = []
 
     def note_if_violated(cluster: _Cluster) -> None:
@@ -84,7 +85,7 @@ def _merge_and_try(clusters: list[_Cluster], most_nodes: int) -> list[Ints]:
             a, b = b, a
         kept, merged = clusters[a], clusters[b]
         spares_too_much = kept.spare + merged.spare >= 1 - LEAST_VIOLATION
-        if is_stale or spares_too_much or len(kept.members) + len(merged.members) > most_nodes:
+        if is_stale or spares_too_much or len(kept.members) + len(merged.members) > MOST_NODES:
             continue
         del kept.ties[b], merged.ties[a]
         for other, tie in merged.ties.items():
@@ -99,16 +100,3 @@ def _merge_and_try(clusters: list[_Cluster], most_nodes: int) -> list[Ints]:
         kept.found_inside += merged.found_inside
         note_if_violated(kept)
     return found
-
-
-def odd_clusters(twins: Twins, partners: Ints, most_nodes: int) -> list[Ints]:
-    """Groups with an odd count that are linked within by nearest partners, and to no other group.
-
-    The LP would find such a large set only after cutting off its smaller parts one by one.
-    """
-    units, ranks = np.nonzero(partners >= 0)
-    ends = twins.node_of[units], twins.node_of[partners[units, ranks]]
-    links = sparse.csr_array((np.ones(len(units)), ends), (twins.n, twins.n))
-    count, cluster = connected_components(links, directed=False)
-    clusters = grouped(cluster, count) if count > 1 else []
-    return [nodes for nodes in clusters if twins.counts[nodes].sum() % 2 and len(nodes) <= most_nodes]

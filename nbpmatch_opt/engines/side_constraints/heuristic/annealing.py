@@ -11,7 +11,6 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ....arrays import Floats, Ints, Records
-from ....problem.parameters import LocalSearchParameters
 from ....problem.programme.rows import ROW_TOLERANCE
 from ....problem.programme.sets import Sets, occurrence
 from ....runtime.compiled import compiled
@@ -33,10 +32,27 @@ from .chain_records import (
 from .forest_kernel import NONE, OUT
 from .layouts import NO_ALLOWANCE, compressed
 
-MOST_MOVES_A_CALL = 100_000  # between looks at the clock
+MOST_MOVES_PER_CALL = 100_000  # between looks at the clock
 FEW_ROWS = 200  # with more, a move takes longer, as one count may be in every row
 LAST_STATE = 2**31 - 2  # of the kernel's random numbers
 Pool = TypeVar("Pool", bound=Pricer)
+
+BUILDING_MOVES = 10  # per unit, before the rows are enforced
+TEMPERATURE = 0.01  # at the start of a cooling
+TEMPERATURES = 10  # in a cooling; the best design is offered after each
+NOISE = 0.08  # in the choice of a move
+# The penalty on a unit that is not placed grows at each temperature.
+FIRST_SURCHARGE, SURCHARGE_GROWTH, HIGHEST_SURCHARGE = 0.1, 3.0, 1e6
+
+# A row's *stiffness* is its parameter in the augmented Lagrangian: the penalty for one comparison too many.
+FIRST_STIFFNESS, MOST_STIFFNESS = 0.01, 1e4
+LEAST_STIFFNESS = 1e-3  # of the first: a row that has long been met still resists a little
+STIFFNESS_PER_PRICE = 10  # what the most stiffness gains, in multiples of the row's price
+# After a batch of chains it changes if the row is broken, if only another row is, and if none is.
+STIFFENING, EASING, SOFTENING = 1.15, 0.99, 0.95
+FULL_PACE_UNITS = 1600  # a larger design needs more batches to mend a row, so it stiffens more slowly
+MARGIN = 0.3  # comparisons by which the search aims inside a real-valued row
+SLACK_IF_REAL, SLACK_IF_WHOLE = 3, 0.5  # comparisons by which a row with a price may lie inside its limit
 
 
 class LocalSearch(ABC, Generic[Pool]):
@@ -53,11 +69,10 @@ class LocalSearch(ABC, Generic[Pool]):
         typical: float,
         start: Sets,
         seed: int,
-        tuning: LocalSearchParameters,
     ) -> None:
         self._pricer, self.rows, self.twins, self.clock = pricer, pricer.rows, pricer.twins, pricer.clock
         self.prices, self.row_scale, self.typical = prices, row_scale, typical
-        self.tuning, self._offered = tuning, np.inf
+        self._offered = np.inf
         pricer.add_sets(start)
         self._describe_units()
         self._describe_moves()
@@ -76,10 +91,6 @@ class LocalSearch(ABC, Generic[Pool]):
         """For each leaf, its place in `_arcs`."""
 
     @abstractmethod
-    def _connect(self, nodes: Ints) -> None:
-        """Add to the pool what lets these few nodes be matched with each other."""
-
-    @abstractmethod
     def _anneal(self, forest: Forest, until: int) -> None:
         """Run chains until so many moves are made."""
 
@@ -94,43 +105,27 @@ class LocalSearch(ABC, Generic[Pool]):
         units["center"], units["first"] = OUT, NONE
         units["must_be_placed"] = np.isinf(twins.discard_costs)[node]
         units["leaving"] = np.where(
-            units["must_be_placed"], self.tuning.first_surcharge * self.typical, prices.of_discards[node]
+            units["must_be_placed"], FIRST_SURCHARGE * self.typical, prices.of_discards[node]
         )
 
-    def _connect_misfits(self) -> None:
-        """Let the unplaced units and those of the costliest sets be compared, however far apart.
-
-        Two such defects often cancel, as two odd ones out do, but a chain would take long to join them.
-        """
-        units, design, tuning = self._units, self.current, self.tuning
-        costliest = design[np.argsort(-self.prices.of_sets(design), kind="stable")[: tuning.misfit_sets]]
-        unplaced = units["node"][(units["center"] == OUT) & units["must_be_placed"]][: tuning.misfit_sets]
-        nodes = np.unique(np.r_[unplaced, costliest.center, costliest.leaves[: 3 * tuning.misfit_sets]])
-        self._connect(nodes)
-        self._describe_moves()
-        leaves = _leaves(units["center"])
-        units["arc"][leaves[np.argsort(units["center"][leaves], kind="stable")]] = self._arcs_of(design)
-
     def _describe_rows(self, start: Sets) -> None:
-        rows, mix, tuning = self.rows, self.rows.mix, self.tuning
+        rows, mix = self.rows, self.rows.mix
         lower, upper, price, scale = rows.lower, rows.upper, self.prices.by_side, self.row_scale
         is_real = abs(mix) @ ~rows.is_whole > 0
         # A whole total beside a share of a count moves in steps, and the nearest step must be inside.
         is_stepped = (np.diff(mix.indptr) > 1) & (abs(mix - mix.rint()).sum(axis=1) > 0)
-        margin = np.minimum(
-            np.select([is_real, is_stepped], [tuning.margin, 0.5]) * scale, (upper - lower) / 4
-        )
+        margin = np.minimum(np.select([is_real, is_stepped], [MARGIN, 0.5]) * scale, (upper - lower) / 4)
         table = self._rows = np.zeros(len(lower), ROW)
         table["lower"], table["upper"] = lower - ROW_TOLERANCE / 2, upper + ROW_TOLERANCE / 2
         table["aim_lower"], table["aim_upper"] = lower + margin, upper - margin
         table["price"], table["scale"] = price, scale
         table["limit"] = priced_limits(price, lower + margin, upper - margin)
         table["value"] = mix @ rows.totals_of(start)
-        table["softest"] = tuning.least_stiffness * tuning.first_stiffness * self.typical / scale**2
+        table["softest"] = LEAST_STIFFNESS * FIRST_STIFFNESS * self.typical / scale**2
         table["stiffest"] = (
-            tuning.most_stiffness * self.typical / scale**2 + tuning.stiffness_a_price * np.abs(price) / scale
+            MOST_STIFFNESS * self.typical / scale**2 + STIFFNESS_PER_PRICE * np.abs(price) / scale
         )
-        slackness = np.where(is_real | is_stepped, tuning.slack_if_real, tuning.slack_if_whole)
+        slackness = np.where(is_real | is_stepped, SLACK_IF_REAL, SLACK_IF_WHOLE)
         table["slackness_allowed"] = slackness * np.abs(price) * scale + self.typical
         self._describe_allowances(start)
 
@@ -149,7 +144,7 @@ class LocalSearch(ABC, Generic[Pool]):
         chain = self._chain = self._chains[0]
         chain["random_state"] = 1 + (12344 + 7919 * seed) % LAST_STATE  # any state but 0 will do
         chain["best_total"] = np.inf
-        chain["least_noise"] = self.tuning.noise * self.typical
+        chain["least_noise"] = NOISE * self.typical
         chain["fewest"], chain["most"] = twins.fewest_leaves, twins.most_leaves
         chain["one_sided"] = len(twins.sides) > 1
         units["is_listed"] = (units["center"] == OUT) & units["must_be_placed"]
@@ -174,8 +169,8 @@ class LocalSearch(ABC, Generic[Pool]):
 
     def build(self) -> None:
         """Place the units by their prices alone."""
-        self._chain["temperature"] = self.tuning.temperature * self.typical
-        self._sweep(self.tuning.building_moves)
+        self._chain["temperature"] = TEMPERATURE * self.typical
+        self._sweep(BUILDING_MOVES)
 
     def hold_rows(self, stiffness: float) -> None:
         """In place of `build`, for a start that nearly meets the rows."""
@@ -183,22 +178,18 @@ class LocalSearch(ABC, Generic[Pool]):
 
     def improve(self, best: Incumbent, moves: float) -> None:
         """Cool down over this many moves for each unit, or until the incumbent is good enough."""
-        chain, rows, tuning = self._chain, self._rows, self.tuning
-        first_stiffness = 1 / tuning.least_stiffness * rows["softest"]
+        chain, rows = self._chain, self._rows
+        first_stiffness = 1 / LEAST_STIFFNESS * rows["softest"]
         rows["stiffness"] = np.where(rows["stiffness"] > 0, rows["stiffness"], first_stiffness)
-        pace = min(1.0, tuning.full_pace_units / len(self._units))
+        pace = min(1.0, FULL_PACE_UNITS / len(self._units))
         chain["stiffening"], chain["easing"], chain["softening"] = np.power(
-            [tuning.stiffening, tuning.easing, tuning.softening], pace
+            [STIFFENING, EASING, SOFTENING], pace
         )
-        for level in range(tuning.temperatures):
-            chain["temperature"] = (
-                tuning.temperature * self.typical * (1.01 - (level + 1) / tuning.temperatures) ** 2
-            )
+        for level in range(TEMPERATURES):
+            chain["temperature"] = TEMPERATURE * self.typical * (1.01 - (level + 1) / TEMPERATURES) ** 2
             self._raise_least_surcharge()
-            if level and (chain["unplaced"] or not chain["broken"]) and best.achieved_gap > tuning.far_off:
-                self._connect_misfits()
             try:
-                self._sweep(moves / tuning.temperatures)
+                self._sweep(moves / TEMPERATURES)
             finally:
                 if chain["best_total"] < self._offered:
                     self._offered = chain["best_total"]
@@ -213,17 +204,17 @@ class LocalSearch(ABC, Generic[Pool]):
         units, chain = self._units, self._chain
         if chain["unplaced"]:
             must_be_placed = units["must_be_placed"]
-            least = self.tuning.surcharge_growth * units["leaving"][must_be_placed].min()
-            least = min(least, self.tuning.highest_least_surcharge * self.typical)
+            least = SURCHARGE_GROWTH * units["leaving"][must_be_placed].min()
+            least = min(least, HIGHEST_SURCHARGE * self.typical)
             raised = np.where(must_be_placed, np.maximum(units["leaving"], least), units["leaving"])
             chain["total"] += (raised - units["leaving"])[units["center"] == OUT].sum()
             units["leaving"] = raised
 
-    def _sweep(self, moves_a_unit: float) -> None:
-        goal = self._chain["work"] + moves_a_unit * len(self._units)
+    def _sweep(self, moves_per_unit: float) -> None:
+        goal = self._chain["work"] + moves_per_unit * len(self._units)
         while self._chain["work"] < goal:
             self.clock.tick("improving the design")
-            moves = MOST_MOVES_A_CALL / max(len(self._rows) / FEW_ROWS, 1)
+            moves = MOST_MOVES_PER_CALL / max(len(self._rows) / FEW_ROWS, 1)
             until = int(min(goal + 1, self._chain["work"] + moves))
             self._anneal(Forest(self._units, self._nodes, self._arcs, *self._stacks), until)
 

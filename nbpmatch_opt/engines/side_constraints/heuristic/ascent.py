@@ -7,30 +7,63 @@ bound. OR-Tools' `set_cover_lagrangian.h` has the same relaxation for set coveri
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ....arrays import Floats
-from ....problem.parameters import AscentParameters, Stage
-from ....problem.start import Ray
+from ....problem.programme.sets import Sets
+from ....problem.start import Ray, Start
 from ....problem.task import Impossible
 from ....runtime.compiled import compiled
-from ..counting.bounds import CostlyCount
+from ...neighbours.nearest import Nearest
 from ..prices import Prices, on_finite_limits
 from ..pricing.listed_pricer import ListedPricer
 from ..pricing.pricer import PricingRound
 from ..pricing.star_pricer import StarPricer
+from ..roles.counting import CostlyCount
 from . import ascent_kernel
 from .ascent_records import LEAF, NODE, ROLES, ROW, TOTAL, Multipliers
 from .core_problem import pooled_arcs, pooled_sets, row_scales, shape_of
 from .layouts import NO_ALLOWANCE, compressed
 
 PROOF_MARGIN = 1e-7  # of the prices' sizes, so that no design within the verifier's tolerance is ruled out
-STEPS_A_SCALE = 10  # between changes of their scale
-WORK_A_CALL = 2e8  # arcs times the leaves that each is ranked among, between looks at the clock
+STEPS_PER_SCALE = 10  # between changes of their scale
+WORK_PER_CALL = 2e8  # arcs times the leaves that each is ranked among, between looks at the clock
+
+FIRST_PARTNERS = 6  # of each unit, in the first pool
+FIRST_PRICE = 0.7  # of the distance to a unit's nearest partner
+HIGHEST_FIRST_PRICE = 10.0  # above the price of a discard
+COUNT_CHARGE = 100.0  # the part of a costly count's price that the steps see
+STEP_EXPONENT = 0.7  # below 1, or a step's noise would feed itself through the price's size
+LEAST_REACH = 0.1  # of a price's size: an arc whose reduced cost is lower stays in the pool
+REACH_PER_STEP = 3.0  # what that grows by, in step lengths
+TRUST_RADIUS = 4.0  # times a price's size: on a pool that lacks arcs, a price could grow without end
+BOUNDARY_WIDTH = 0.1  # of a trust region: a price this near to an end is at its boundary
+SHARE_AT_BOUNDARY = 0.02  # of the prices: if more are there, the stage has run out of room
+RAY_SHARES = (0, -0.3, 0.3, 1, 3)  # of the way come along a ray: the steps that are tried
+
+
+class Stage(NamedTuple):
+    """Steps whose length, as a share of a price's size, shrinks from `first` to `last`."""
+
+    first: float
+    last: float
+    steps: int
+
+
+STAGES = (
+    Stage(0.35, 0.12, 60),
+    Stage(0.3, 0.07, 120),
+    Stage(0.25, 0.035, 200),
+    Stage(0.12, 0.012, 300),
+    Stage(0.035, 0.003, 400),
+    Stage(0.008, 0.0004, 400),
+)
+RESUMED_STAGES = (Stage(0.02, 0.002, 150), Stage(0.005, 0.0004, 200))  # from a start's prices
 
 
 class SubgradientAscent:
@@ -39,13 +72,16 @@ class SubgradientAscent:
     def __init__(
         self,
         pricer: StarPricer | ListedPricer,
-        by_node: Floats,
+        nearest: Nearest,
         typical: float,
         costly: CostlyCount | None,
-        tuning: AscentParameters,
+        ray: Ray | None,
     ) -> None:
         self.pricer, self.rows, self.twins, self.typical = pricer, pricer.rows, pricer.twins, typical
-        self.tuning, self.repeats = tuning, 0
+        self.repeats = 0  # of stages that ran out of room
+        units, ranks = np.nonzero(nearest.partners[:, :FIRST_PARTNERS] >= 0)
+        pricer.add_sets(Sets.pairs(*self.twins.node_of[[units, nearest.partners[units, ranks]]]))
+        by_node = self._first_prices(nearest)
         self._first_size = typical + by_node
         nodes = self._nodes = np.zeros(self.twins.n, NODE)
         nodes["count"], nodes["discard_cost"] = self.twins.counts, self.twins.discard_costs
@@ -55,15 +91,12 @@ class SubgradientAscent:
         rows["allowance_row"] = NO_ALLOWANCE
         rows["allowance_row"][self.rows.overrunning] = self.rows.allowance_row
         rows["is_allowance"][self.rows.allowance_row] = rows["is_held"][self.rows.allowance_row] = True
-        self._costly, self._charge = costly, 0.0
+        self._charge, self._ray_length = 0.0, 0.0
         self._ray: tuple[Floats, Floats] | None = None
-        self._ray_length = 0.0
-        self._held_row = len(self.twins.task.rules.rows) - 1  # the row count >= floor, if a count is costly
         if costly is not None:
-            has_spare = rows["lower"][self._held_row] > costly.floor.bound + self.tuning.spare_count
-            self._charge_count(
-                costly, typical * (self.tuning.charge_with_spare if has_spare else self.tuning.first_charge)
-            )
+            self._charge_count(costly)
+        elif ray is not None and len(ray.by_unit) == self.twins.task.n:
+            self._ray = self._by_node_and_row(ray.by_unit, ray.by_row)
         self.latest = Prices(self.rows, 1.0, nodes["price"].copy(), rows["price"].copy(), np.empty(0))
         self.prices, self.priced = self.latest, PricingRound(-np.inf, -np.inf, np.empty(0))
         if costly is not None:  # the nearest partners took no account of these prices
@@ -73,26 +106,35 @@ class SubgradientAscent:
         self.row_scale, rows["norm"] = row_scales(pricer)
         rows["scale"] = self.row_scale
 
-    def _charge_count(self, costly: CostlyCount, charge: float) -> None:
-        """Leave only `charge` of a costly count's price in the Lagrangian costs.
+    def _first_prices(self, nearest: Nearest) -> Floats:
+        """Each node pays most of the distance to its nearest partner."""
+        found, by_node = np.flatnonzero(nearest.partner >= 0), np.zeros(self.twins.n)
+        distance = nearest.graph.metric.between(found, nearest.partner[found])
+        by_node[self.twins.node_of[found]] = FIRST_PRICE * distance
+        return np.minimum(by_node, self.twins.discard_costs + HIGHEST_FIRST_PRICE * self.typical)
+
+    def _by_node_and_row(self, by_unit: Floats, by_row: Mapping[Hashable, float]) -> tuple[Floats, Floats]:
+        by_side = np.zeros(len(self._rows))
+        by_side[: self.rows.first_rounding] = [by_row.get(row.key, 0.0) for row in self.rows.stated]
+        by_node = np.bincount(self.twins.node_of, by_unit) / self.twins.counts
+        return by_node, on_finite_limits(by_side, self.rows.lower, self.rows.upper)
+
+    def _charge_count(self, costly: CostlyCount) -> None:
+        """Leave only a modest charge, of a costly count's price, in the Lagrangian costs.
 
         The rest is the fixed multiplier of the row count >= floor, which cancels it. The other multipliers
-        are measured from `charge` times the counting LP's duals: steps in proportion to the whole of such
+        are measured from that charge times the counting LP's duals: steps in proportion to the whole of such
         large multipliers would drown the distances.
         """
-        self._charge = min(charge, costly.price)
-        by_node, by_row = np.zeros(self.twins.n), np.zeros(len(self._rows))
-        by_node[self.twins.node_of] = self._charge * costly.floor.by_unit
-        by_row[: self._held_row] = self._charge * costly.floor.by_row[:-1]
-        by_row[self._held_row] = costly.price - self._charge
-        self._rows["is_held"][self._held_row] = True
+        self._charge = min(COUNT_CHARGE * self.typical, costly.price)
+        nodes, rows, held = self._nodes, self._rows, len(self.twins.task.rules.rows) - 1
+        nodes["offset"][self.twins.node_of] = self._charge * costly.floor.by_unit
+        rows["offset"][:held] = self._charge * costly.floor.by_row[:-1]
+        rows["offset"][held], rows["is_held"][held] = costly.price - self._charge, True
         if self.twins.task.discards_are_rationed:
-            by_row[self._held_row + 1] = self._charge * costly.floor.by_row[-1]
-        for table, offset in ((self._nodes, by_node), (self._rows, by_row)):
-            table["price"] += offset - table["offset"]
-            table["offset"] = offset
-        rows = self._rows
-        rows["price"] = on_finite_limits(rows["price"], rows["lower"], rows["upper"])
+            rows["offset"][held + 1] = self._charge * costly.floor.by_row[-1]
+        nodes["price"] += nodes["offset"]
+        rows["price"] = on_finite_limits(rows["offset"], rows["lower"], rows["upper"])
 
     @property
     def size(self) -> Floats:
@@ -105,24 +147,15 @@ class SubgradientAscent:
         size = self.typical / self.row_scale + np.abs(rows["mean_price"] - rows["offset"])
         return np.where(rows["is_held"], size + self._charge, size)
 
-    def follow(self, ray: Ray) -> None:
-        """End each stage with a line search along this ray, which steps would take too long to climb."""
-        by_node = np.bincount(self.twins.node_of, ray.by_unit) / self.twins.counts
-        by_side = np.zeros(len(self._rows))
-        by_side[: self.rows.first_rounding] = [ray.by_row.get(row.key, 0.0) for row in self.rows.stated]
-        self._ray = by_node, on_finite_limits(by_side, self.rows.lower, self.rows.upper)
-
     def _search_ray(self, by_node: Floats, by_side: Floats) -> None:
-        """Later steps are measured from the point on the ray, as they are from a costly count's charge."""
+        """A line search along a ray, which steps would be slow to climb. They go on from its best point."""
         latest, rows = self.latest, self.rows
 
         def along(length: float) -> Prices:
             moved = on_finite_limits(latest.by_side + length * by_side, rows.lower, rows.upper)
             return replace(latest, by_node=latest.by_node + length * by_node, by_side=moved)
 
-        lengths = [
-            share * (self._ray_length + self.typical * (share > 0)) for share in self.tuning.ray_shares
-        ]
+        lengths = [share * (self._ray_length + self.typical * (share > 0)) for share in RAY_SHARES]
         length = max(lengths, key=lambda each: self.pricer.bound_on_pool(along(each)))
         self._ray_length, self.latest = self._ray_length + length, along(length)
         for table, step in ((self._nodes, by_node), (self._rows, by_side)):
@@ -131,25 +164,13 @@ class SubgradientAscent:
         self._rows["price"] = on_finite_limits(self._rows["price"], rows.lower, rows.upper)
         self._rows["price"][rows.allowance_row] = 0
 
-    def climb(self) -> Iterator[int | None]:
-        """Yields each stage's number, or None before it is repeated. Raises `Impossible` on a proof."""
-        tuning = self.tuning
-        for number, stage in enumerate(tuning.stages):
-            while not self.take(stage) and self.repeats < tuning.most_repeats:
-                self.repeats += 1
-                yield None
-            yield number
-            if self._costly is not None and stage.last > tuning.least_step_for_charges:
-                count = (self.rows.mix @ self._mean_totals)[self._held_row]
-                if count > self.rows.lower[self._held_row] + tuning.excess_count:
-                    self._charge_count(self._costly, tuning.charge_growth * self._charge)
-
-    def resume(self, by_node: Floats, by_side: Floats, least_bound: float) -> bool:
-        """Go on from these prices, if they prove `least_bound`. Returns whether they do."""
-        by_side = on_finite_limits(by_side, self.rows.lower, self.rows.upper)
+    def resume(self, start: Start, least_bound: float) -> bool:
+        """Go on from the start's prices, if they prove `least_bound`. Returns whether they do."""
+        assert start.by_unit is not None
+        by_node, by_side = self._by_node_and_row(start.by_unit[self.twins.task.graph.units], start.by_row)
         np.minimum.at(by_side, self.rows.allowance_row, by_side[self.rows.overrunning])
         prices = replace(self.latest, by_node=by_node, by_side=by_side)
-        reach = self.tuning.least_reach * (self.typical + np.abs(by_node))
+        reach = LEAST_REACH * (self.typical + np.abs(by_node))
         priced = self.pricer.refresh(prices, reach, prune=False)
         if priced.bound < least_bound:
             return False
@@ -164,30 +185,13 @@ class SubgradientAscent:
             table["price"] = table["mean_price"] = table["offset"] = price
         self.latest = self.prices = prices
         for prune in (True, False):
-            self.priced = self.pricer.refresh(prices, self.tuning.least_reach * self.size, prune)
-
-    def tighten_broken_rows(self, totals: Floats) -> None:
-        """Move the prices against the rows that these totals break, by aiming further inside them.
-
-        Bounds still come from the true limits.
-        """
-        rows, values = self._rows, self.rows.mix @ totals
-        short, over = np.maximum(self.rows.lower - values, 0), np.maximum(values - self.rows.upper, 0)
-        shift = np.where(
-            rows["is_held"] & ~rows["is_allowance"],
-            0.0,
-            short - over + np.sign(short - over) * self.row_scale,
-        )
-        rows["lower"] += shift
-        rows["upper"] += shift
-        for stage in self.tuning.stages[-3:]:
-            self.take(stage)
+            self.priced = self.pricer.refresh(prices, LEAST_REACH * self.size, prune)
 
     def take(self, stage: Stage) -> bool:
         """Returns whether the pool and the trust regions were large enough for this stage."""
-        nodes, tuning = self._nodes, self.tuning
+        nodes = self._nodes
         for table, unit in ((nodes, self.typical), (self._rows, self.typical / self.row_scale)):
-            room = tuning.trust_radius * (unit + np.abs(table["price"] - table["offset"]))
+            room = TRUST_RADIUS * (unit + np.abs(table["price"] - table["offset"]))
             table["least"], table["most"] = table["price"] - room, table["price"] + room
         pool_value = self._take_steps(stage)
         by_node, by_side = nodes["mean_price"].copy(), self._rows["mean_price"].copy()
@@ -195,13 +199,13 @@ class SubgradientAscent:
         self.latest = replace(self.latest, by_node=by_node, by_side=by_side)
         size = self.twins.counts * self.size
         room_left = np.minimum(by_node - nodes["least"], nodes["most"] - by_node)
-        at_boundary = room_left < tuning.boundary_width * (nodes["most"] - nodes["least"])
-        had_room = size[at_boundary].sum() < tuning.share_at_boundary * size.sum()
+        at_boundary = room_left < BOUNDARY_WIDTH * (nodes["most"] - nodes["least"])
+        had_room = size[at_boundary].sum() < SHARE_AT_BOUNDARY * size.sum()
         if not had_room:
             self._prove_if_diverging()
         if self._ray is not None:
             self._search_ray(*self._ray)
-        reach = (tuning.least_reach + tuning.reach_a_step * stage.last) * self.size
+        reach = (LEAST_REACH + REACH_PER_STEP * stage.last) * self.size
         priced = self.pricer.refresh(self.latest, reach, prune=had_room)
         if priced.bound > self.priced.bound:
             self.prices, self.priced = self.latest, priced
@@ -232,17 +236,16 @@ class SubgradientAscent:
         else:
             ascend = partial(kernel.ascend, pooled_arcs(pricer))
         common = (shape, by_node, compressed(self.rows.mix), multipliers)
-        work_a_step = len(self.pricer) * shape["most"][0] + len(by_node.values)
-        steps_a_call = STEPS_A_SCALE if STEPS_A_SCALE * work_a_step <= WORK_A_CALL else 1
-        for first in range(0, stage.steps, steps_a_call):
+        work_per_step = len(self.pricer) * shape["most"][0] + len(by_node.values)
+        steps_per_call = STEPS_PER_SCALE if STEPS_PER_SCALE * work_per_step <= WORK_PER_CALL else 1
+        for first in range(0, stage.steps, steps_per_call):
             clock.tick("pricing the units")
-            if first % STEPS_A_SCALE == 0:
+            if first % STEPS_PER_SCALE == 0:
                 self._nodes["scale"] = self._step_scale()
-            part = slice(first, first + steps_a_call)
+            part = slice(first, first + steps_per_call)
             pool_value = ascend(*common, steps[part], averaged[part], 1 / stage.steps)
-        self._mean_totals = totals["mean"]
         return float(pool_value)
 
     def _step_scale(self) -> Floats:
         size = self.typical + np.abs(self._nodes["price"] - self._nodes["offset"])
-        return self._first_size * (size / self._first_size) ** self.tuning.step_exponent
+        return self._first_size * (size / self._first_size) ** STEP_EXPONENT

@@ -50,10 +50,6 @@ class ComparisonSearch(LocalSearch[StarPricer]):
         keys = design.center_of_leaf * self.twins.n + design.leaves
         return self._place_in_list[np.searchsorted(self._pricer.keys, keys)]
 
-    def _connect(self, nodes: Ints) -> None:
-        first, second = np.triu_indices(len(nodes), 1)
-        self._pricer.add(nodes[first], nodes[second])
-
     def _anneal(self, forest: Forest, until: int) -> None:
         coefficients = Coefficients(*self._matrices, self._functions)
         compiled(annealing_kernel, self.clock).anneal(forest, self._chains, self._ledger, coefficients, until)
@@ -98,9 +94,6 @@ class SetSearch(LocalSearch[ListedPricer]):
     def _arcs_of(self, design: Sets) -> Ints:
         keys = self._pricer.pool.keys[self._by_key]
         return self._by_key[np.searchsorted(keys, design.keys)][design.owner]
-
-    def _connect(self, nodes: Ints) -> None:
-        self._pricer.connect_at(self.prices, nodes)
 
     def _anneal(self, forest: Forest, until: int) -> None:
         coefficients = Coefficients(*self._matrices, np.empty((0, 0)))

@@ -10,10 +10,12 @@ import math
 
 import numpy as np
 
-from ....problem.parameters import IntegerParameters
 from ....problem.task import Impossible
 from ..column_generation.generation import ColumnGeneration
 from ..column_generation.rounding import fractional_part
+
+WORTH_TRYING = 0.1  # of the allowance: what the duals must promise for a branch on a total
+MOST_TRIES = 4  # totals branched on; each solves the LP up to twice more
 
 
 def round_totals(
@@ -21,12 +23,11 @@ def round_totals(
     allowance: float,
     precision: float,
     may_shut_out: bool,
-    tuning: IntegerParameters,
 ) -> float:
     """Narrow the rows, and return a bound on the designs that this shuts out; inf if there are none."""
     rows, shut_out = generation.master.rows, math.inf
     untried = np.ones(len(rows.roundable), bool)
-    for _ in range(tuning.most_tries):
+    for _ in range(MOST_TRIES):
         relaxation = generation.relaxation
         assert relaxation is not None
         value = relaxation.totals[rows.roundable]
@@ -35,7 +36,7 @@ def round_totals(
         ]
         to_whole = fractional_part(np.where(dual_value > 0, -value, value))
         gain = np.where(untried, np.abs(dual_value) * to_whole, 0.0)
-        if gain.max(initial=0) <= tuning.worth_trying * allowance:
+        if gain.max(initial=0) <= WORTH_TRYING * allowance:
             break
         k = int(gain.argmax())
         untried[k] = False

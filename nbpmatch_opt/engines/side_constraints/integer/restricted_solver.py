@@ -31,33 +31,26 @@ class RestrictedSolver:
         threshold = np.partition(reduced_costs, count)[count] if count < len(reduced_costs) else math.inf
         return max(min(float(threshold), self.best.cost - bound), 0.0) + self.tolerance
 
-    def improve(
-        self,
-        candidates: Candidates,
-        fixed: Sets,
-        most_nodes: int | None,
-        gap_share: float = PROOF_SHARE_OF_GAP,
-    ) -> float:
-        """Look for the cheapest design that has the fixed sets. Returns a bound on those of this model."""
+    def improve(self, candidates: Candidates, most_nodes: int | None) -> float:
+        """Look for the cheapest design. Returns a bound on those of this model."""
         self.clock.tick("building the integer model")
-        best = self.best
-        start = None if best.design is None else _less(best.design, fixed)
-        model = RestrictedModel(best.rows, candidates, fixed, start or Sets.none())
+        best, start = self.best, self.best.design
+        model = RestrictedModel(best.rows, candidates, start or Sets.none())
         if model.hopeless:
             return math.inf
         request = Request(
             self.options.solver,
-            self.scale * best.allowance * gap_share,
+            self.scale * best.allowance * PROOF_SHARE_OF_GAP,
             most_nodes,
             None if start is None else model.values_of(start),
             first_design=self.options.any_design,
-            target=self.scale * (best.bound + best.allowance - model.fixed_cost),
+            target=self.scale * (best.bound + best.allowance),
             options=self.options.solver_options,
         )
         bound = self._solve(model, request).bound
         if bound == math.inf and start is not None:
             return -math.inf  # it was given a design, so this verdict is its rounding, and proves nothing
-        return bound / self.scale + model.fixed_cost
+        return bound / self.scale
 
     def _solve(self, model: RestrictedModel, request: Request) -> Answer:
         def offer(answer: Answer) -> None:
@@ -69,9 +62,3 @@ class RestrictedSolver:
         answer = solve_mip(model.formulation(self.scale * model.cost), request, self.clock, step, offer)
         offer(answer)
         return answer
-
-
-def _less(design: Sets, fixed: Sets) -> Sets | None:
-    """The design's sets other than the fixed ones, or None if it lacks some of those."""
-    rest = design[~design.are_in(fixed)]
-    return rest if len(rest) + len(fixed) == len(design) else None

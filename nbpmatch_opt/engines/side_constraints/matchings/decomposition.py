@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from ....arrays import Floats, Ints
+from ....problem.metrics import FunctionMetric
 from ....problem.price_list import PriceList, strongest
 from ....problem.programme.candidates import Candidates
 from ....problem.programme.sets import Sets
@@ -23,54 +24,92 @@ from ..roles.model import roles_decide
 from ..roles.search import RoleSearch
 from .cycles import Cycles
 from .master import Blend, CycleMaster, Trial
-from .pair_rows import PairRows
-from .recombination import Recombination, best_pairing, offer_pairing
+from .pair_rows import PairRows, rows_suit_matchings
+from .recombination import LARGEST_RADIUS, MODEL_SECONDS, Recombination, best_pairing, offer_pairing
 from .subproblem import PairingSubproblem
+
+MOST_ROWS = 300  # with more, the LP over cycles is no quicker than one over all pairs
+MOST_ROUNDS = 80
+FIRST_CHARGE = 3.0  # on a single, by a limit on discards
+HIGHEST_PRICE = 1e9  # beyond this, rounding would drown the distances
+INERTIA = 1e-5  # of a unit's mean cost: the extra cost of each pair that the last pairing lacks
+MOST_PRICINGS = 4  # at one set of prices
+LOSS_PER_GAIN = 0.5  # they stop once pairs outside the pool could take only this share of a gain
+REMEMBERED = 10  # of the latest pairings, beside those that the LP uses
+
+# The box around the prices.
+LEAST_SIZE = 0.3  # of a unit's mean cost: added to a price's magnitude, to give its size
+FIRST_RADIUS, LEAST_RADIUS = 1.0, 0.01  # in sizes. Below the least, the prices have stalled.
+SERIOUS_STEP, GOOD_STEP = 0.02, 0.5  # of the promised gain: with more, the box moves, and then grows
+DOUBT = 10.0  # times what the prices seem to have left to gain, while their box holds them back
+
+# A design is sought whenever the prices have little left to gain.
+FIRST_GAP = 0.01  # of the objective, the first time
+SHARE_OF_GAP = 0.2  # of the gap that is left, after that
+LEAST_GAP = 1e-4  # a narrower one is left to the integer models
+PATIENCE = 3  # tries that may fail in a row, the last time
+FAR_OFF = 0.03  # if they leave a wider gap, the best pairing is mended by its roles
+UNITS_FOR_MODEL_SECONDS = 10_000  # with more, mending gets longer in proportion
+ROUNDS_BEFORE_ROLES = 7  # if there is no design by then, the roles are asked for one or for a proof
+
+
+def suits_matchings(best: Incumbent, nearest: Nearest, options: Options) -> bool:
+    task = best.twins.task
+    if options.method == "mip" or options.any_design or not rows_suit_matchings(task):
+        return False
+    is_slow_to_price = isinstance(task.graph.metric.distances, FunctionMetric)
+    # Where free discards far outnumber those who lack a free partner, the bound is likely to be zero.
+    free_discards = min(task.rules.max_discards, int((task.discard_costs == 0).sum()))
+    may_be_free = best.design is None and 2 * (nearest.cheapest > 0).sum() <= free_discards
+    return len(best.rows.stated) <= MOST_ROWS and not is_slow_to_price and not may_be_free
 
 
 class MatchingDecomposition:
     """`center` is the trial with the best prices so far, and `limits` are those that the prices aim at."""
 
-    def __init__(self, best: Incumbent, nearest: Nearest, typical: float, options: Options) -> None:
+    def __init__(
+        self, best: Incumbent, nearest: Nearest, roles: Callable[[], RoleSearch], options: Options
+    ) -> None:
+        typical, self._roles = nearest.typical_cost(), roles
         self.best, self.clock, self.typical, self.options = best, best.clock, typical, options
-        self.rows, self.tuning = PairRows(best.twins.task), options.parameters.matchings
-        self.subproblem = PairingSubproblem(best.twins.task, typical, self.clock, self.tuning)
+        self.rows = PairRows(best.twins.task)
+        self.subproblem = PairingSubproblem(best.twins.task, typical, self.clock)
         self.subproblem.add(edge_keys(self.rows.n, nearest.nodes, nearest.partners))
-        self.recombination = Recombination(best, self.rows, self.subproblem, options.seed, self.tuning)
+        self.recombination = Recombination(best, self.rows, self.subproblem, options.seed)
         self._met: list[Ints] = []  # pairings whose cycles the LP gets
-        self._radius = self.tuning.first_radius
+        self._radius = FIRST_RADIUS
 
     def run(self) -> bool:
         """Returns whether it went on to the end, with a design. Raises `Impossible` if the roles prove it."""
-        best, tuning = self.best, self.tuning
+        best = self.best
         if not len(self.rows.discard_counts):
             return False
         self._pool_the_best()
         prices = self._first_prices()
         self.limits = self.rows.limits_to_aim_at(prices)
         self.center = self._try(prices, None)
-        gap, finest_gap = tuning.first_gap, tuning.share_of_gap * max(best.gap, tuning.least_gap)
-        highest_price = tuning.highest_price * max(self.typical, self.rows.discard_costs.max())
-        for number in range(tuning.most_rounds):
-            if number == tuning.rounds_before_roles and best.design is None:
-                self._offer(self._roles.any_design(0, persist=False))  # whatever its distance
+        gap, finest_gap = FIRST_GAP, SHARE_OF_GAP * max(best.gap, LEAST_GAP)
+        highest_price = HIGHEST_PRICE * max(self.typical, self.rows.discard_costs.max())
+        for number in range(MOST_ROUNDS):
+            if number == ROUNDS_BEFORE_ROLES and best.design is None:
+                self._offer(self._roles().any_design(0, persist=False))  # whatever its distance
             blend, promised = self._blend()
             to_gain = promised - self.center.value(self.limits) + self.center.loss
             if blend.shortfall > FEASIBLE:  # The box holds the prices back, so they may gain more.
-                to_gain *= tuning.doubt
+                to_gain *= DOUBT
             if to_gain <= gap * best.avoidable + FEASIBLE * self.typical:
                 if not best.avoidable:
                     return False
                 self._search_for_designs(patience=1)
-                gap = min(gap / 2, tuning.share_of_gap * best.achieved_gap)
+                gap = min(gap / 2, SHARE_OF_GAP * best.achieved_gap)
                 if blend.shortfall <= FEASIBLE and to_gain <= finest_gap * best.avoidable:
                     break
             if best.good_enough or (np.abs(blend.prices) * self.rows.scale).max() > highest_price:
                 return False
             self._step(blend.prices, promised)
-            if self._radius < tuning.least_radius:
+            if self._radius < LEAST_RADIUS:
                 break
-        self._search_for_designs(tuning.patience)
+        self._search_for_designs(PATIENCE)
         return best.design is not None
 
     @property
@@ -100,25 +139,21 @@ class MatchingDecomposition:
             prices[: len(rows.stated)] = [start.by_row.get(row.key, 0.0) for row in rows.stated]
         limits_discards = rows.is_count & (rows.per_discard > 0) & (prices == 0)
         limits_discards[rows.placing_row] = np.isinf(rows.task.discard_costs).any()
-        prices[limits_discards] = -self.tuning.first_charge * self.typical
+        prices[limits_discards] = -FIRST_CHARGE * self.typical
         return on_finite_limits(prices, rows.lower, rows.upper)
-
-    @cached_property
-    def _roles(self) -> RoleSearch:
-        return RoleSearch(self.rows.task, self.clock, self.options.parameters.roles)
 
     def _search_for_designs(self, patience: int) -> None:
         """Where no cycles meet the limits, a change of roles does. Its own cycles then join the others."""
         best, twins = self.best, self.best.twins
         self.recombination.search(self.center, self.limits, self.mean_cost, patience)
-        if best.achieved_gap <= max(self.tuning.far_off, best.gap) or not roles_decide(twins.task):
+        if best.achieved_gap <= max(FAR_OFF, best.gap) or not roles_decide(twins.task):
             return
         low, high, reduced = self.subproblem.reduced_costs(self.center.pairing)
         pairs = Candidates(Sets.pairs(twins.node_of[high], twins.node_of[low]), reduced)
         # Sets that miss by much take long to mend, and later ones will miss by less.
-        seconds = self.tuning.model_seconds * max(1, self.rows.n / self.tuning.units_for_model_seconds)
+        seconds = MODEL_SECONDS * max(1, self.rows.n / UNITS_FOR_MODEL_SECONDS)
         with self.clock.share(1.0, seconds), self.clock.absorbing():
-            self._offer(self._roles.mended(self.sets, self.prices_of_nodes(), pairs, self.mean_cost, False))
+            self._offer(self._roles().mended(self.sets, self.prices_of_nodes(), pairs, self.mean_cost, False))
         self.recombination.search(self.center, self.limits, self.mean_cost, patience=1)
 
     def _offer(self, stars: Stars | None) -> None:
@@ -135,15 +170,15 @@ class MatchingDecomposition:
         charges, pairing, to_beat, inertia = self.rows.charges(prices), None, -math.inf, 0.0
         if center is not None:
             pairing, to_beat = center.pairing, center.value(self.limits)
-            inertia = self.tuning.inertia * self.best.avoidable / self.rows.n
-        for _ in range(self.tuning.most_pricings):
+            inertia = INERTIA * self.best.avoidable / self.rows.n
+        for _ in range(MOST_PRICINGS):
             pairing = self.subproblem.solve(charges, pairing, inertia)
             proof = self.subproblem.price_graph(pairing)
             self._offer_bound(prices, proof)
             cost, values = self.rows.totals_of(pairing.mate)
             trial = Trial(prices, pairing, cost, values, loss=cost - prices @ values - proof.bound)
             gain = trial.value(self.limits) - to_beat
-            if gain < 0 or trial.loss <= self.tuning.loss_a_gain * gain:
+            if gain < 0 or trial.loss <= LOSS_PER_GAIN * gain:
                 break
         self._met.append(trial.pairing.mate)
         self.recombination.library.append(trial.pairing.mate)
@@ -165,9 +200,9 @@ class MatchingDecomposition:
 
     def _blend(self) -> tuple[Blend, float]:
         """The next prices to try, and the Lagrangian value that the cycles in hand promise for them."""
-        rows, center, tuning = self.rows, self.center, self.tuning
+        rows, center = self.rows, self.center
         self.limits = rows.limits_to_aim_at(center.prices)
-        size = np.abs(center.prices) * rows.scale + tuning.least_size * self.mean_cost
+        size = np.abs(center.prices) * rows.scale + LEAST_SIZE * self.mean_cost
         # Rows that count discards can cancel each other, so their prices must be able to move together.
         counts_discards = rows.is_count | (np.arange(len(size)) >= rows.placing_row)
         size[counts_discards] = max(size[counts_discards].max(), self.mean_cost)
@@ -175,20 +210,20 @@ class MatchingDecomposition:
         master = CycleMaster(cycles, center, self.limits, self.mean_cost, self.clock)
         blend = master.blend(self._radius * size / rows.scale)
         used = set(cycles.source[blend.amount > FEASIBLE].tolist())
-        first_recent = len(self._met) - tuning.remembered
+        first_recent = len(self._met) - REMEMBERED
         self._met = [mate for place, mate in enumerate(self._met) if place in used or place >= first_recent]
         reduced = cycles.cost - cycles.on_rows @ blend.prices
         return blend, center.value(self.limits, blend.prices) + float(reduced @ blend.amount)
 
     def _step(self, prices: Floats, promised: float) -> None:
         """Move the center if the prices keep some of their promise. The box grows if they keep most."""
-        center, limits, tuning = self.center, self.limits, self.tuning
+        center, limits = self.center, self.limits
         trial = self._try(prices, center)
         before = min(center.value(limits), trial.value(limits, center.prices))  # the pool may have grown
         kept = (trial.value(limits) - before) / max(promised - before, FEASIBLE * self.typical)
-        if kept > tuning.serious_step or center.loss > promised - before:
+        if kept > SERIOUS_STEP or center.loss > promised - before:
             self.center = trial
-        if kept > tuning.good_step:
-            self._radius = min(2 * self._radius, tuning.largest_radius)
-        elif kept <= tuning.serious_step:
+        if kept > GOOD_STEP:
+            self._radius = min(2 * self._radius, LARGEST_RADIUS)
+        elif kept <= SERIOUS_STEP:
             self._radius /= 2

@@ -7,7 +7,6 @@ from collections import deque
 import numpy as np
 
 from ....arrays import Ints
-from ....problem.parameters import MatchingParameters
 from ....problem.stars import Stars
 from ...blossom.priced import pairs_of
 from ..incumbent import Incumbent
@@ -15,6 +14,18 @@ from .cycles import Cycles
 from .master import CycleMaster, Trial
 from .pair_rows import Charges, Limits, PairRows
 from .subproblem import PairingSubproblem
+
+LARGEST_RADIUS = 3.0  # of the box around the prices, in their sizes
+LIBRARY = 60  # of the latest pairings, whose cycles a design may use
+SHAKES = 6  # noisy pairings, for each try at a design
+SHAKEN_UNITS = 150  # whose role a noisy pairing should change
+FIRST_NOISE = 0.03  # of a unit's mean cost
+MOST_NOISE = 1e-3  # of the whole cost
+INERTIA = 0.02  # of the noise: the extra cost of each pair that the center's pairing lacks
+DEAREST_CYCLE = 60.0  # times a unit's mean cost: the highest reduced cost of a cycle, at first
+CYCLES_PER_TRY = 500  # in the integer model, which grows by as many after each failure
+TREE_NODES, MODEL_SECONDS = 100, 2.0  # for that model
+WORTH_A_TRY = 0.1  # of the gap: a try that closes less has failed
 
 
 def offer_pairing(best: Incumbent, mate: Ints) -> None:
@@ -39,55 +50,49 @@ class Recombination:
         rows: PairRows,
         subproblem: PairingSubproblem,
         seed: int,
-        tuning: MatchingParameters,
     ) -> None:
-        self.best, self.rows, self.subproblem, self.tuning = best, rows, subproblem, tuning
-        self.library: deque[Ints] = deque(maxlen=tuning.library)
-        self._random, self._noise = np.random.default_rng(seed), tuning.first_noise
+        self.best, self.rows, self.subproblem = best, rows, subproblem
+        self.library: deque[Ints] = deque(maxlen=LIBRARY)
+        self._random, self._noise = np.random.default_rng(seed), FIRST_NOISE
 
     def search(self, center: Trial, limits: Limits, mean_cost: float, patience: int) -> None:
         """Look for whole cycles that meet the limits, until so many tries in a row gain little."""
-        best, tuning, failures = self.best, self.tuning, 0
+        best, failures = self.best, 0
         while failures < patience and not best.good_enough:
             before = best.cost
-            self.library += [self._shaken(center, mean_cost) for _ in range(tuning.shakes)]
+            self.library += [self._shaken(center, mean_cost) for _ in range(SHAKES)]
             cycles = self._promising_cycles(center, limits, mean_cost, breadth=1 + failures)
             if len(cycles):
                 master = CycleMaster(cycles, center, limits, mean_cost, best.clock)
-                effort = tuning.search_tree_nodes, min(tuning.model_seconds, best.clock.remaining)
-                if (
-                    chosen := master.choose(best.cost - center.cost, best.allowance / 2, *effort)
-                ) is not None:
+                effort = TREE_NODES, min(MODEL_SECONDS, best.clock.remaining)
+                chosen = master.choose(best.cost - center.cost, best.allowance / 2, *effort)
+                if chosen is not None:
                     offer_pairing(best, chosen.applied())
-            has_paid = before > best.cost + tuning.worth_a_try * (best.cost - best.bound)
+            has_paid = before > best.cost + WORTH_A_TRY * (best.cost - best.bound)
             failures = 0 if has_paid and patience > 1 else failures + 1
 
     def _promising_cycles(self, center: Trial, limits: Limits, mean_cost: float, breadth: int) -> Cycles:
-        """Those that the LP uses, those of least reduced cost, and the cheapest few that move each row."""
-        best, tuning = self.best, self.tuning
+        """Those that the LP uses, and those of least reduced cost."""
+        best = self.best
         cycles = Cycles.between(center.pairing.mate, [*self.library, *best_pairing(best)], self.rows)
-        room = tuning.largest_radius * (np.abs(center.prices) + mean_cost / self.rows.scale)
+        room = LARGEST_RADIUS * (np.abs(center.prices) + mean_cost / self.rows.scale)
         is_used = CycleMaster(cycles, center, limits, mean_cost, best.clock).blend(room).amount > 0
         # A design costs at least the center's value plus its cycles' reduced costs.
-        dearest = min(best.cost - center.value(limits), tuning.dearest_cycle * mean_cost * breadth)
+        dearest = min(best.cost - center.value(limits), DEAREST_CYCLE * mean_cost * breadth)
         reduced = cycles.cost - cycles.on_rows @ center.prices
         order = np.argsort(reduced, kind="stable")
-        is_wanted = (np.arange(len(order)) < tuning.cycles_a_try * breadth) & (reduced[order] < dearest)
+        is_wanted = (np.arange(len(order)) < CYCLES_PER_TRY * breadth) & (reduced[order] < dearest)
         is_wanted |= is_used[order]
-        for sign in (1, -1):
-            moves = sign * cycles.on_rows[order] > 0
-            is_wanted |= (moves & (np.cumsum(moves, axis=0) <= self.tuning.cycles_a_row)).any(axis=1)
         return cycles[order[is_wanted]]
 
     def _shaken(self, center: Trial, mean_cost: float) -> Ints:
-        """The best pairing under prices and charges with some noise, which is tuned to change a few roles."""
-        rows, near, tuning, noise = self.rows, center.pairing, self.tuning, self._noise * mean_cost
-        on_rows = tuning.noise_on_rows * noise * self._random.normal(size=len(rows.scale)) / rows.scale
-        tilt, for_pair, for_single = rows.charges(center.prices + on_rows)
+        """The best pairing under charges with some noise, which is tuned to change a few roles."""
+        rows, near, noise = self.rows, center.pairing, self._noise * mean_cost
+        tilt, for_pair, for_single = rows.charges(center.prices)
         on_tilt, on_singles = self._random.normal(0, noise, (2, rows.n))
         charges = Charges(tilt + on_tilt, for_pair, for_single + on_singles)
-        mate = self.subproblem.solve(charges, near, tuning.inertia_a_noise * min(noise, mean_cost)).mate
+        mate = self.subproblem.solve(charges, near, INERTIA * min(noise, mean_cost)).mate
         old, new = (rows.shares(np.arange(rows.n), each).sign for each in (near.mate, mate))
-        self._noise *= 2 if (old != new).sum() < tuning.shaken_units else 2 / 3
-        self._noise = min(self._noise, tuning.most_noise * rows.n)
+        self._noise *= 2 if (old != new).sum() < SHAKEN_UNITS else 2 / 3
+        self._noise = min(self._noise, MOST_NOISE * rows.n)
         return mate

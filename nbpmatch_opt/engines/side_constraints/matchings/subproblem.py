@@ -17,7 +17,6 @@ import numpy as np
 from ....arrays import Floats, Ints
 from ....problem.graph import Graph
 from ....problem.metrics import PointMetric
-from ....problem.parameters import MatchingParameters
 from ....problem.price_list import OddSetPrices, PriceList
 from ....problem.programme.sets import is_among
 from ....problem.rules import Within
@@ -33,6 +32,11 @@ from .pair_rows import Charges
 
 SIGNS = np.array([-1, 0, 1])  # of a unit's end: low, between equal doses, or high
 HEADROOM = 2.0**12  # the charges may grow so many times before the quantum must change
+
+MOST_UNITS_SIEVED = 30_000  # with more, a tree may be the quicker way to price every pair
+PARTNERS = 4  # that a pricing adds for each unit, on each side of its dose
+REACH = 100.0  # the highest reduced cost of those
+MOST_PAIRS = 30  # per unit: a larger pool is halved
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +56,10 @@ class ChargedPairing:
 class PairingSubproblem:
     """Keeps a pool of pairs, as keys."""
 
-    def __init__(self, task: Task, typical: float, clock: Clock, tuning: MatchingParameters) -> None:
+    def __init__(self, task: Task, typical: float, clock: Clock) -> None:
         self.graph, self.dose, self.typical = task.graph, task.dose, typical
-        self.clock, self.tuning = clock, tuning
-        self._searches = {sign: _search_in(graph, clock, tuning) for sign, graph in _by_sign(task).items()}
+        self.clock = clock
+        self._searches = {sign: _search_in(graph, clock) for sign, graph in _by_sign(task).items()}
         self._keys, self._cost = np.empty(0, np.int64), np.empty(0)
 
     def add(self, keys: Ints) -> None:
@@ -103,8 +107,8 @@ class PairingSubproblem:
         for sign, search in self._searches.items():
             reward, limit = own - sign * charges.tilt, own + sign * charges.tilt
             limit += 2 * search.resolution(size)
-            reach = limit + self.tuning.reach * self.typical
-            query = Query(units, self.tuning.partners, reward, reach, odd_sets=sets, scale=pairing.quantum)
+            reach = limit + REACH * self.typical
+            query = Query(units, PARTNERS, reward, reach, odd_sets=sets, scale=pairing.quantum)
             partners, values = search.best(query, "pricing every comparison")
             found.append(edge_keys(n, units, partners))
             if sign >= 0:  # every pair is seen from its high end
@@ -122,7 +126,7 @@ class PairingSubproblem:
         return low, high, pairing.quantum * pairing.matching.slack(low, high, gain)
 
     def _prune(self, pairing: ChargedPairing) -> None:
-        most = self.tuning.most_pairs * self.graph.n
+        most = MOST_PAIRS * self.graph.n
         if len(self._keys) > most:
             _, _, slack = self.reduced_costs(pairing)
             kept = slack <= max(np.partition(slack, most // 2)[most // 2], 0)
@@ -133,10 +137,10 @@ def _in_quanta(values: Floats, quantum: float) -> Ints:
     return GAIN_STEP * np.rint(values / (GAIN_STEP * quantum)).astype(np.int64)
 
 
-def _search_in(graph: Graph, clock: Clock, tuning: MatchingParameters) -> PartnerSearch:
+def _search_in(graph: Graph, clock: Clock) -> PartnerSearch:
     """A tree prunes poorly when the rewards are far larger than the distances."""
     is_plain = isinstance(graph.metric, PointMetric) and not graph.allowed
-    if is_plain and graph.n <= tuning.most_units_sieved:
+    if is_plain and graph.n <= MOST_UNITS_SIEVED:
         return Sieve(graph, clock)
     return partner_search(graph, clock, compile_small=True)
 

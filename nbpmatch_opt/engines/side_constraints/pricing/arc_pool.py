@@ -9,9 +9,8 @@ from ....arrays import Floats, Ints, located
 from ....problem.objective import weighed
 from ....problem.programme.rows import Rows
 from ....problem.programme.sets import Sets, is_among
-from ....problem.task import Options
 from ....runtime.progress import Clock
-from ...neighbours.nearest import Nearest, distinct
+from ...neighbours.nearest import distinct
 from ...neighbours.scan import smallest
 from ..prices import Prices
 from .pricer import Pricer
@@ -19,12 +18,16 @@ from .ranking import by_center
 
 OUT_OF_REACH = 1e100  # stands for a leaf that a center lacks, where inf would give inf - inf
 
+RANKED_LEAVES = 8  # a center's best leaves, from which an arc's reduced cost is estimated
+KEPT_PER_TWIN = 2  # of a center's arcs, when the pool is pruned
+KEPT_IF_NEAR = 6  # more that are kept if their reduced cost is nearly zero
+
 
 class ArcPool(Pricer):
     """Holds each comparison in both directions, sorted by center and leaf."""
 
-    def __init__(self, rows: Rows, clock: Clock, typical: float, options: Options) -> None:
-        super().__init__(rows, clock, typical, options)
+    def __init__(self, rows: Rows, clock: Clock, typical: float, seed: int) -> None:
+        super().__init__(rows, clock, typical, seed)
         twins = self.twins
         self.keys, self.cost = np.empty(0, np.int64), np.empty(0)
         self._banned = np.empty(0, np.int64)  # keys that a scan turned up, and that proved inadmissible
@@ -60,11 +63,8 @@ class ArcPool(Pricer):
     def prune(self, reduced_cost: Floats, reach: Floats) -> None:
         """Keep each center's most promising arcs, and more if their `reduced_cost` is within its `reach`."""
         twins, order = self.twins, by_center(self.center, reduced_cost)
-        room = (
-            min(twins.fewest_leaves, self.tuning.ranked_leaves)
-            + self.tuning.kept_a_twin * twins.counts[self.center]
-        )
-        room[reduced_cost[order] < reach[self.center]] += self.tuning.kept_if_near
+        room = min(twins.fewest_leaves, RANKED_LEAVES) + KEPT_PER_TWIN * twins.counts[self.center]
+        room[reduced_cost[order] < reach[self.center]] += KEPT_IF_NEAR
         chosen = np.zeros(len(self), bool)
         chosen[order[self._rank_at_center() < room]] = True
         chosen[np.searchsorted(self.keys, self._lasting)] = True
@@ -84,12 +84,12 @@ class ArcPool(Pricer):
         Also, for each center, a value above which a leaf cannot lower the bound.
         """
         twins, value = self.twins, self.values(prices)
-        ranked = self.best_values(value, min(twins.most_leaves, self.tuning.ranked_leaves))
+        ranked = self.best_values(value, min(twins.most_leaves, RANKED_LEAVES))
         is_needed = np.arange(ranked.shape[1]) < twins.fewest_leaves
         taken = np.minimum(ranked, np.where(is_needed, OUT_OF_REACH, 0))
         # A new leaf takes the last place in its center's best set, or a place that is empty.
         last = np.maximum(taken[:, -1], taken[:, is_needed.sum() - 1])
-        if twins.most_leaves > self.tuning.ranked_leaves:
+        if twins.most_leaves > RANKED_LEAVES:
             last = np.maximum(last, 0)
         others = prices.of_center + (taken.sum(axis=1) - last)
         reduced_cost = others[self.center] + np.maximum(value, last[self.center])
@@ -97,7 +97,7 @@ class ArcPool(Pricer):
         if twins.fewest_leaves == 1:
             alone = np.maximum(-prices.of_center, 0)
             return reduced_cost, np.minimum(last, alone) if len(twins.sides) == 1 else alone
-        if twins.fewest_leaves > self.tuning.ranked_leaves or len(twins.sides) > 1:
+        if twins.fewest_leaves > RANKED_LEAVES or len(twins.sides) > 1:
             return reduced_cost, np.full(twins.n, np.inf)
         return reduced_cost, last
 
@@ -116,11 +116,6 @@ class ArcPool(Pricer):
         ranked = np.full((self.twins.n, count), np.inf)
         ranked[center[rank < count], rank[rank < count]] = value[order[rank < count]]
         return ranked
-
-    def connect(self, nodes: Ints) -> None:
-        if len(nodes) > 1:
-            partners = Nearest(self.twins.graph.subgraph(nodes), self.clock).partners
-            self.add(nodes[np.nonzero(partners >= 0)[0]], nodes[partners[partners >= 0]])
 
     def values(self, prices: Prices) -> Floats:
         """`Prices.of_leaves` for each arc."""

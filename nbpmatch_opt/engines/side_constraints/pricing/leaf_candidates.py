@@ -47,12 +47,12 @@ class LeafCandidates:
         terms = SetTerms(prices.set_charges, scale, self.twins.most_leaves + 1, self.least_weight)
         in_tree = self.tree is not None and width <= WIDEST_IN_TREE and self.tree.can_price(prices)
         found = (self._from_tree if in_tree else self._from_blocks)(prices, terms, centers, width + 1)
-        entries_a_row = width**2 if self.twins.task.objective.compares_leaves else width
-        height = max(ENTRIES_AT_ONCE // entries_a_row, 1)
+        entries_per_row = width**2 if self.twins.task.objective.compares_leaves else width
+        height = max(ENTRIES_AT_ONCE // entries_per_row, 1)
         for rows, side, leaves, beyond in found:
             for start in range(0, len(rows), height):
                 part = slice(start, start + height)
-                yield self.batch(prices, rows[part], side, leaves[part], beyond[part], threshold)
+                yield self._batch(prices, rows[part], side, leaves[part], beyond[part], threshold)
 
     def _from_tree(
         self, prices: Prices, terms: SetTerms, centers: Ints, count: int
@@ -101,7 +101,7 @@ class LeafCandidates:
             )
         return block
 
-    def batch(
+    def _batch(
         self, prices: Prices, centers: Ints, side: int, leaves: Ints, beyond: Floats, threshold: Floats
     ) -> Batch:
         """With exact values for these leaves, of which -1 is none."""

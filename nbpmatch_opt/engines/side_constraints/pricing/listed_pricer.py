@@ -9,28 +9,43 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ....arrays import Bools, Floats, Ints
+from ....arrays import Bools, Floats
 from ....problem.objective import weighed
 from ....problem.programme.candidates import Candidates, require_listable
 from ....problem.programme.rows import Rows
 from ....problem.programme.sets import Sets
-from ....problem.task import Options
 from ....runtime.progress import Clock
 from ..prices import Prices
-from .pricer import Pricer, PricingRound
+from .pricer import FIRST_SETS, Pricer, PricingRound
 from .ranking import best_at_each_center
 from .set_lister import Effort, SetLister
 
 CLEARLY_NEGATIVE = 1e3  # times the tolerance, for a reduced cost
 
+# Counts are per center, and most are for each size of set.
+FIRST_WIDTH = 16  # leaves from which sets are listed
+GROWTH = 4  # of that width or of a list's length, while a floor is too low
+LONGEST_LIST = 1 << 18
+ADDED_PER_REFRESH = 4  # sets added between subgradient stages
+KEPT_PER_CENTER, KEPT_PER_LEAF = 12, 8  # of all sizes together, when the pool is pruned
+SETS_PER_ROUND = 3  # columns that enter the LP
+SETS_FOR_MOVES = 8  # listed for a local search
+REACH_OF_MOVES = 0.5  # of a price's size: the highest reduced cost of those
+
+# The floors under unlisted sets take a *loss* off a bound. These say when more listing would pay.
+LOSS_ALLOWED = 1e-4  # of a typical objective, between subgradient stages
+LOSS_PER_DISCOVERY = 0.5  # of what new sets have just taken off the bound, at any time
+SMALL_LOSS = 1e-3  # of a typical objective
+WORK_FOR_SMALL_LOSS = 10.0  # times the entries that the pool may gain
+
 
 class ListedPricer(Pricer):
     """The pool holds allowed sets, with their costs and what they add to the totals."""
 
-    def __init__(self, rows: Rows, clock: Clock, typical: float, options: Options) -> None:
-        super().__init__(rows, clock, typical, options)
+    def __init__(self, rows: Rows, clock: Clock, typical: float, seed: int) -> None:
+        super().__init__(rows, clock, typical, seed)
         require_listable(self.twins.task)
-        self.listing, self._lister = options.parameters.listing, SetLister(self)
+        self._lister = SetLister(self)
         self._typical_objective = typical * self.twins.task.n
         self._hold(Sets.none(), np.empty(0), rows.on_sets(Sets.none()))
 
@@ -70,18 +85,14 @@ class ListedPricer(Pricer):
     def improving(self, prices: Prices) -> Sets:
         reduced = self.reduced_costs(prices)
         some = np.flatnonzero(reduced < -self.tolerance)
-        return self.pool[
-            some[best_at_each_center(self.pool.center[some], reduced[some], self.listing.sets_a_round)]
-        ]
+        return self.pool[some[best_at_each_center(self.pool.center[some], reduced[some], SETS_PER_ROUND)]]
 
     def promising(self, prices: Prices, threshold: Floats) -> Sets:
         """Sets whose reduced cost is below their center's `threshold`, in some variety."""
         rank = self.reduced_costs(prices) / threshold[self.pool.center]
         some = np.flatnonzero(rank < 1)
         center, rank = self.pool.center[some], rank[some] + self.random.random(len(some))
-        return self.pool[
-            some[best_at_each_center(center, rank, self.tuning.first_sets * self.twins.counts[center])]
-        ]
+        return self.pool[some[best_at_each_center(center, rank, FIRST_SETS * self.twins.counts[center])]]
 
     def candidates(self, prices: Prices) -> Candidates:
         return Candidates(self.pool, self.reduced_costs(prices))
@@ -99,19 +110,15 @@ class ListedPricer(Pricer):
         """Bring in each center's best few sets from the whole graph, of those within `reach` of zero."""
         if prune:
             self._prune(prices)
-        reach, room = np.broadcast_to(reach, self.twins.n), self.listing.kept_a_center * self.twins.n
-        return self._price(prices, reach, self.listing.added_a_refresh, room, must_cover=False)
+        reach, room = np.broadcast_to(reach, self.twins.n), KEPT_PER_CENTER * self.twins.n
+        return self._price(prices, reach, ADDED_PER_REFRESH, room, must_cover=False)
 
     def _prune(self, prices: Prices) -> None:
         """Keep each center's best sets, and the best that each node is a leaf in."""
         pool, reduced, counts = self.pool, self.reduced_costs(prices), self.twins.counts
         kept = np.zeros(len(pool), bool)
-        kept[best_at_each_center(pool.center, reduced, self.listing.kept_a_center * counts[pool.center])] = (
-            True
-        )
-        as_leaf = best_at_each_center(
-            pool.leaves, reduced[pool.owner], self.listing.kept_a_leaf * counts[pool.leaves]
-        )
+        kept[best_at_each_center(pool.center, reduced, KEPT_PER_CENTER * counts[pool.center])] = True
+        as_leaf = best_at_each_center(pool.leaves, reduced[pool.owner], KEPT_PER_LEAF * counts[pool.leaves])
         kept[pool.owner[as_leaf]] = True
         self._hold(pool[kept], self.cost[kept], self.on_rows[kept])
 
@@ -122,24 +129,17 @@ class ListedPricer(Pricer):
 
     def enrich(self, prices: Prices, size: Floats) -> None:
         """Add the sets that a local search may want, by the size of their center's price."""
-        tuning, shapes = self.listing, self._lister.shapes(prices, self.pool)
-        effort = Effort(tuning.first_width, tuning.sets_for_moves, tuning.sets_for_moves)
+        shapes = self._lister.shapes(prices, self.pool)
+        effort = Effort(FIRST_WIDTH, SETS_FOR_MOVES, SETS_FOR_MOVES)
         centers = np.arange(self.twins.n)
-        self._add_allowed(
-            self._lister.around(prices, shapes, centers, tuning.reach_of_moves * size, effort).sets
-        )
-
-    def connect_at(self, prices: Prices, nodes: Ints) -> None:
-        """Add sets of these few nodes, so that they can be matched to each other."""
-        effort = Effort(len(nodes), self.listing.listed_for_misfits, self.listing.added_a_refresh)
-        self._add_allowed(self._lister.among(prices, self._lister.shapes(prices, self.pool), nodes, effort))
+        self._add_allowed(self._lister.around(prices, shapes, centers, REACH_OF_MOVES * size, effort).sets)
 
     def _price(
         self, prices: Prices, threshold: Floats, most: int, room: int, must_cover: bool
     ) -> PricingRound:
         """List sets below `threshold`, with more effort at each center while that would raise the bound."""
-        twins, tuning, shapes = self.twins, self.listing, self._lister.shapes(prices, self.pool)
-        width, length = np.full(twins.n, tuning.first_width), np.full(twins.n, most)
+        twins, shapes = self.twins, self._lister.shapes(prices, self.pool)
+        width, length = np.full(twins.n, FIRST_WIDTH), np.full(twins.n, most)
         dropped, unseen = np.empty((2, twins.n))
         is_open, chosen_before = np.ones(twins.n, bool), self._chosen(prices)
         while is_open.any():
@@ -149,15 +149,15 @@ class ListedPricer(Pricer):
                 self._add_allowed(listed.sets)
                 dropped[centers], unseen[centers] = listed.dropped[centers], listed.unseen[centers]
             chosen, outside = self._chosen(prices), np.minimum(dropped, unseen)
-            work = tuning.growth * (width + length * len(self._lister.sizes))
+            work = GROWTH * (width + length * len(self._lister.sizes))
             is_loose = self._loose(chosen_before, chosen, outside, work / max(room, 1), must_cover)
             needs_leaves = is_loose & (unseen < chosen)
-            needs_sets = is_loose & (dropped < chosen) & (length < tuning.longest_list)
+            needs_sets = is_loose & (dropped < chosen) & (length < LONGEST_LIST)
             # Prices with a clearly negative set will not last, so they are not worth covering.
             if must_cover and chosen.min() >= -CLEARLY_NEGATIVE * self.tolerance:
                 needs_leaves |= unseen < np.minimum(threshold - self.tolerance, dropped)
-            width[needs_leaves] = np.minimum(tuning.growth * width[needs_leaves], twins.n)
-            length[needs_sets] *= tuning.growth
+            width[needs_leaves] = np.minimum(GROWTH * width[needs_leaves], twins.n)
+            length[needs_sets] *= GROWTH
             is_open = needs_leaves | needs_sets
         lowest = np.minimum(self._best_in_pool(prices), outside)
         return PricingRound(prices.bound(lowest), float(outside.min()), lowest)
@@ -168,10 +168,10 @@ class ListedPricer(Pricer):
 
     def _loose(self, before: Floats, chosen: Floats, outside: Floats, work: Floats, is_exact: bool) -> Bools:
         """The centers whose floors take so much off the bound that more `work` on them pays."""
-        tuning, counts = self.listing, self.twins.counts
+        counts = self.twins.counts
         loss = counts * np.maximum(chosen - outside, 0)
-        allowed = self.tolerance * len(loss) if is_exact else tuning.loss_allowed * self._typical_objective
-        allowed = max(allowed, tuning.loss_a_discovery * float(counts @ (before - chosen)))
+        allowed = self.tolerance * len(loss) if is_exact else LOSS_ALLOWED * self._typical_objective
+        allowed = max(allowed, LOSS_PER_DISCOVERY * float(counts @ (before - chosen)))
         is_loose = (loss > allowed / len(loss) / 2) & (loss.sum() > allowed)
-        is_small = loss.sum() <= tuning.small_loss * self._typical_objective
-        return is_loose & (not is_small or work[is_loose].sum() <= tuning.work_a_room)
+        is_small = loss.sum() <= SMALL_LOSS * self._typical_objective
+        return is_loose & (not is_small or work[is_loose].sum() <= WORK_FOR_SMALL_LOSS)

@@ -13,7 +13,6 @@ from ....problem.metrics import FunctionMetric, PointMetric
 from ....problem.programme.candidates import Candidates
 from ....problem.programme.rows import Rows
 from ....problem.programme.sets import Sets
-from ....problem.task import Options
 from ....runtime.progress import Clock
 from ...neighbours.scan import row_blocks
 from ..prices import Prices
@@ -23,6 +22,8 @@ ZERO_REDUCED_COST = 1e-9  # of a typical cost: a reduced cost this near to zero 
 PRICE_ROUNDING = 16 * np.finfo(float).eps  # of a price, over the few sums that give a reduced cost
 TIE_SHARE = 1 / 8  # of the tolerance: the tree need not tell such close values apart
 TINY = 1e-300  # keeps an allowance for rounding above zero
+TREE_FROM_NODES = 1000  # with fewer, a scan of every pair is as quick as the k-d tree
+FIRST_SETS = 3  # per center, in the first LP
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +38,11 @@ class PricingRound:
 class Pricer(ABC):
     """Keeps a pool of promising comparisons or sets, and widens it by scanning the whole graph."""
 
-    def __init__(self, rows: Rows, clock: Clock, typical: float, options: Options) -> None:
+    def __init__(self, rows: Rows, clock: Clock, typical: float, seed: int) -> None:
         self.rows, self.twins, self.clock = rows, rows.twins, clock
         self.tolerance = ZERO_REDUCED_COST * typical
-        self.tuning, self.random = options.parameters.pricing, np.random.default_rng(options.seed)
-        is_large = (
-            isinstance(self.twins.graph.metric, PointMetric) and self.twins.n >= self.tuning.tree_from_nodes
-        )
+        self.random = np.random.default_rng(seed)
+        is_large = isinstance(self.twins.graph.metric, PointMetric) and self.twins.n >= TREE_FROM_NODES
         self.tree = LeafTree(rows, typical, clock) if is_large else None
 
     @abstractmethod
@@ -65,9 +64,6 @@ class Pricer(ABC):
     @abstractmethod
     def candidates(self, prices: Prices) -> Candidates:
         """The whole pool, with its reduced costs."""
-
-    def connect(self, nodes: Ints) -> None:  # noqa: B027  A pool of whole sets has no cheap way to do it.
-        """Give each of these nodes its nearest few among them, so that they can be matched to each other."""
 
     def blocks(self, centers: Ints) -> Iterator[tuple[Ints, Floats, Ints]]:
         """Centers, their costs, and the leaves that those are costs to."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -74,18 +73,6 @@ class SetLister:
         batches = self._leaves.batches(
             prices, shapes.scale, centers, min(effort.width, self.twins.n), threshold
         )
-        return self._listed(prices, shapes, batches, effort)
-
-    def among(self, prices: Prices, shapes: Shapes, nodes: Ints, effort: Effort) -> Sets:
-        """The best sets of these few nodes alone, however far apart they are."""
-        leaves, unlimited = np.tile(nodes, (len(nodes), 1)), np.full(self.twins.n, np.inf)
-        batches = (
-            self._leaves.batch(prices, nodes, side, leaves, unlimited[nodes], unlimited)
-            for side in self.twins.sides
-        )
-        return self._listed(prices, shapes, batches, effort).sets
-
-    def _listed(self, prices: Prices, shapes: Shapes, batches: Iterable[Batch], effort: Effort) -> Listed:
         dropped, unseen = np.full((2, self.twins.n), np.inf)
         found, most_leaves = [], self.twins.most_leaves
         height = max(LISTED_AT_ONCE // (max(effort.length, effort.width) * most_leaves), 1)

@@ -13,9 +13,17 @@ from ....arrays import Floats, Ints
 from ....problem.programme.candidates import Candidates
 from ....problem.programme.sets import Sets
 from ..prices import Prices
-from .arc_pool import ArcPool
-from .pricer import PricingRound
+from .arc_pool import RANKED_LEAVES, ArcPool
+from .pricer import FIRST_SETS, PricingRound
 from .ranking import Ranking, best_at_each_center
+
+# Counts are per center.
+ADDED_PER_REFRESH = 5  # arcs added between subgradient stages, at first
+MOST_ADDED, ADDED_ANYWAY = 16, 1600  # and at most on average, beside so many in all
+LEAVES_PER_SCAN = 8  # in column generation
+SCAN_GROWTH = 4  # in leaves, for a center that takes all that a scan finds
+PAIRS_PER_ROUND = 2  # columns that enter the LP
+VARIATIONS = 4  # perturbed rankings of the leaves, from which the first LP's sets are drawn
 
 
 class StarPricer(ArcPool):
@@ -26,13 +34,13 @@ class StarPricer(ArcPool):
         """
         twins = self.twins
         reach = np.broadcast_to(reach, twins.n)
-        needed = min(twins.fewest_leaves, self.tuning.ranked_leaves)
+        needed = min(twins.fewest_leaves, RANKED_LEAVES)
         reduced_cost, limit = self.promise(prices)
         if prune:
             self.prune(reduced_cost, reach)
         beyond = self._nothing_beyond()
         centers = np.arange(twins.n)
-        count = (needed + self.tuning.added_a_refresh) // len(twins.sides)
+        count = (needed + ADDED_PER_REFRESH) // len(twins.sides)
         while True:
             is_short = np.zeros(len(centers), bool)
             scanned = self.scan(prices, centers, count, (limit + reach)[centers])
@@ -42,8 +50,8 @@ class StarPricer(ArcPool):
                 beyond[side][centers] = values[:, -1]
                 is_short |= (values[:, -1] < -self.tolerance) & (count < twins.most_leaves)
             # A center that would take every leaf that was found may want many more.
-            centers, count = centers[is_short], self.tuning.scan_growth * count
-            if not 0 < len(centers) * count <= self.tuning.most_added * (twins.n + self.tuning.spare_nodes):
+            centers, count = centers[is_short], SCAN_GROWTH * count
+            if not 0 < len(centers) * count <= MOST_ADDED * twins.n + ADDED_ANYWAY:
                 return self._pricing_round(prices, beyond)[0]
 
     def bound_on_pool(self, prices: Prices) -> float:
@@ -77,23 +85,19 @@ class StarPricer(ArcPool):
         return Ranking(twins.n, center, leaf, value, supply)
 
     def improving(self, prices: Prices) -> Sets:
-        return self._best_sets(
-            self.values(prices), prices.of_center + self.tolerance, self.tuning.pairs_a_round
-        )
+        return self._best_sets(self.values(prices), prices.of_center + self.tolerance, PAIRS_PER_ROUND)
 
     def promising(self, prices: Prices, threshold: Floats) -> Sets:
         """Sets whose reduced cost is below their center's `threshold`, in some variety."""
         value, opening = self.values(prices), prices.of_center - threshold
-        found = [self._best_sets(value, opening, self.tuning.ranked_leaves)]
-        for _ in range(self.tuning.variations):
+        found = [self._best_sets(value, opening, RANKED_LEAVES)]
+        for _ in range(VARIATIONS):
             shaken = value + threshold[self.center] * self.random.uniform(-0.5, 0.5, len(self))
             found.append(self._best_sets(shaken, opening, 0))
         sets = Sets.joined(found).distinct()
         # Among ties there are far more such sets than an LP needs, and each makes it slower.
         rank = (prices.of_sets(sets) / threshold[sets.center]) + self.random.random(len(sets))
-        return sets[
-            best_at_each_center(sets.center, rank, self.tuning.first_sets * self.twins.counts[sets.center])
-        ]
+        return sets[best_at_each_center(sets.center, rank, FIRST_SETS * self.twins.counts[sets.center])]
 
     def _best_sets(self, value: Floats, opening: Floats, most_pairs: int) -> Sets:
         """Each center's best pairs and best larger set, if `opening` plus their values is negative."""
@@ -117,15 +121,15 @@ class StarPricer(ArcPool):
     def widen(self, prices: Prices, threshold: float, room: int) -> PricingRound:
         full_size = len(self) + room
         beyond = self._nothing_beyond()
-        centers, count = np.arange(self.twins.n), self.tuning.leaves_a_scan
+        centers, count = np.arange(self.twins.n), LEAVES_PER_SCAN
         while True:
             before = len(self)
             self._add_wanted(prices, threshold, centers, count, beyond)
             priced, outside = self._pricing_round(prices, beyond)
             centers = np.flatnonzero(outside < threshold - self.tolerance)
-            room_a_center = (full_size - len(self)) // (2 * len(centers) + 1)
-            count = min(self.tuning.scan_growth * count, self.twins.n, room_a_center)
-            if not len(centers) or count < self.tuning.leaves_a_scan // 2 or len(self) == before:
+            room_per_center = (full_size - len(self)) // (2 * len(centers) + 1)
+            count = min(SCAN_GROWTH * count, self.twins.n, room_per_center)
+            if not len(centers) or count < LEAVES_PER_SCAN // 2 or len(self) == before:
                 return priced
 
     def _add_wanted(

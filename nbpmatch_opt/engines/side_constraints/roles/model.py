@@ -7,7 +7,7 @@ break a soft caliper. The rows are
 
     placing     centers + leaves + discards = the node's units
     sizes       fewest · centers <= ends at centers <= most · centers
-    Hall's      in each lane and stratum, by ascending dose, no high end comes before a low end for it has
+    Hall's      in each lane and stratum, the high ends up to any dose are no more than the low ends in reach
     the totals  and the limits on them, as in `Rows`
     parity      an odd level with as many high ends as low has a discard or an extra leaf
 """
@@ -30,7 +30,7 @@ from ....problem.rules import Row, Within
 from ....problem.sample import combined
 from ....problem.task import Task
 from ....problem.traits import traits_of
-from ..counting.programme import Programme
+from .programme import Programme
 
 ELASTIC_COST = 1000.0  # of an unplaced unit or a broken row, beside a count that is minimized
 MARGIN = 12.0  # on a row's own scale: about the most that rounding some twenty units moves it
@@ -74,10 +74,20 @@ def _sees_only_roles(row: Row) -> bool:
     return row.coefficient is None and row.set_sum is None
 
 
+def reaches(task: Task) -> dict[bool, Ints]:
+    """Each unit may be the high end for the units below its reach: without a break, and with one."""
+    first_equal = np.searchsorted(task.dose, task.dose)
+    outside = {False: np.minimum(task.graph.below, first_equal)}
+    return outside | {True: first_equal} if math.isfinite(task.graph.penalty) else outside
+
+
 class RoleModel:
     """It minimizes how far the `widened` rows must give, or if there are none, how far all others must."""
 
-    def __init__(self, task: Task, widened: Sequence[Row] = ()) -> None:
+    def __init__(
+        self, task: Task, widened: Sequence[Row] = (), coarse: tuple[Ints, Ints] | None = None
+    ) -> None:
+        """`coarse` gives each unit's bin of doses and its node. A bin reaches as far as any of its units."""
         own = list(filter(_sees_only_roles, task.rules.rows))
         traits = [
             *task.rules.traits,
@@ -85,7 +95,12 @@ class RoleModel:
             *traits_of(widened, [], int(task.graph.units.max()) + 1, True),
         ]
         stated = task.with_strata_as_edges().with_rules(rows=[*own, *widened], traits=traits)
-        self.twins = Twins(stated, 0.0)
+        dose_bin, node_of = coarse or (task.dose, None)
+        self.twins = Twins(stated, 0.0, node_of=node_of)
+        bin_of_node = dose_bin[np.unique(self.twins.node_of, return_index=True)[1]]
+        self._bin_start, self._bin_stop = (
+            np.searchsorted(dose_bin, bin_of_node, end) for end in ("left", "right")
+        )
         self.rows, self.programme = Rows(self.twins, implied=False), Programme()
         self._count, self._elastic_cost = self.twins.counts.astype(float), ELASTIC_COST if widened else 1.0
         self._singly = sparse.eye_array(self.twins.n, format="csr")
@@ -115,14 +130,16 @@ class RoleModel:
         return self.programme.add_variables(np.minimum(most, self.twins.task.n))
 
     def _add_lanes(self) -> None:
-        twins, graph = self.twins, self.twins.graph
-        first_equal, is_soft = np.searchsorted(twins.dose, twins.dose), math.isfinite(graph.penalty)
-        kinds = [(np.minimum(graph.below, first_equal), False), *([(first_equal, True)] if is_soft else [])]
+        twins, is_soft = self.twins, math.isfinite(self.twins.graph.penalty)
+        kinds = [
+            (np.searchsorted(self._bin_start, reach[self._bin_stop - 1]), is_break)
+            for is_break, reach in reaches(twins.task).items()
+        ]
         only_pairs, has_ties = twins.most_leaves == 1, twins.task.compares_equal_doses
         for signs in [(1,)] if only_pairs else [(1,), (-1,)] if twins.task.rules.one_sided else [(1, -1)]:
             shapes = [(sign, is_break, reach) for sign in signs for reach, is_break in kinds]
             centers = np.empty(0, np.int64) if only_pairs else self._by_node(self._count)
-            for sign, is_break, reach in shapes + [(0, is_soft, first_equal)] * has_ties:
+            for sign, is_break, reach in shapes + [(0, is_soft, np.empty(0, np.int64))] * has_ties:
                 at_centers, at_leaves = (
                     self._by_node(self._count * twins.most_leaves),
                     self._by_node(self._count),
@@ -179,7 +196,7 @@ class RoleModel:
         """Hall's condition, with a variable for the low ends that still wait after each step of doses."""
         n, nodes = self.twins.n, np.arange(self.twins.n)
         if not lane.sign:
-            alike = combined([self.stratum, self.twins.dose], n)
+            alike = combined([self.stratum, self._bin_start], n)
             in_group = sparse.csr_array((np.ones(n), (alike, nodes)))
             units = in_group @ self._count
             self.programme.forbid(np.r_[lane.at_centers[units[alike] < 2], lane.at_leaves[units[alike] < 2]])

@@ -14,38 +14,41 @@ import numpy as np
 from scipy import sparse
 
 from ....arrays import Bools, Floats
-from ....problem.parameters import RoleParameters
 from ....problem.programme.sets import occurrence
 from ....problem.sample import combined
 from ....runtime.progress import Clock
 from ....solvers import highs_lp
 from ....solvers.worker import borrowed
 from ...edge_cover.price_lists import ROUNDING
-from ..counting.bounds import PROOF_MARGIN
 from ..prices import on_finite_limits, priced_limits
 from .model import RoleModel
 from .rounding import NEARLY_WHOLE
 
+PROOF_MARGIN = 1e-6  # so that rounding never lifts a bound over a whole number
 TIE_BREAK = 1e-4  # beside a cost of 1 for a count, and well above the solver's tolerance
 MARGIN_REWARD = 1e-2  # outweighs that, and is far below the cost of a broken row
+
+FIRST_BINS = 8  # of doses, by which the first cells are formed
+PARTS = 8  # into which a cell with mixed roles is split, on the way to whole ones
 
 
 class RoleRelaxation:
     """`bound` is proved by `duals` on the rows and `by_node`. `values` are those of the last solution."""
 
-    def __init__(self, model: RoleModel, clock: Clock, tuning: RoleParameters) -> None:
-        self.model, self.clock, self.tuning = model, clock, tuning
+    def __init__(self, model: RoleModel, clock: Clock, at_once: bool = False) -> None:
+        """A small model is solved `at_once`, with a cell for each node."""
+        self.model, self.clock = model, clock
         self.matrix, self.most, self.lower, self.upper = model.programme.stated
         self.cost, n = model.programme.cost, model.twins.n
         self.roles = model.pure_roles()
         is_forbidden = self.most[: model.n_roles].reshape(-1, n) == 0
         self.is_open = self.roles @ is_forbidden == 0  # by pure role and node
-        dose_bin = np.arange(n) * tuning.first_bins // n
+        dose_bin = np.arange(n) * (n if at_once else FIRST_BINS) // n
         self.cell = combined([model.stratum, dose_bin, *self.is_open], n)
         # A count of waiting low ends is left out, and its two rows added up, until it leaves its range.
         self.is_left_out = np.zeros(len(self.most), bool)
         for chain in model.chains:
-            self.is_left_out[chain.waiting] = ~chain.is_last
+            self.is_left_out[chain.waiting] = ~chain.is_last & (not at_once)
         self.bound, self.objective = -math.inf, math.inf
         self.is_solved = False
 
@@ -66,15 +69,14 @@ class RoleRelaxation:
         """An optimum in which few nodes have mixed roles, and which leaves room to round those."""
         self.solve()
         if self.most[self.model.margins].any():
-            for _ in range(self.tuning.rounds_for_margins):
-                self._split(self._favouring_room, self._solve_within_hall(self.is_open))
+            self._split(self._favouring_room, self._solve_within_hall(self.is_open))
             self._solve_within_hall(self.is_open)
         while True:  # From here on, each node keeps to the roles that its cell has.
             is_taken, place = self._is_taken[:, self.cell], occurrence(self.cell)
             is_mixed = is_taken.sum(axis=0) > 1
             if not place[is_mixed].any():
                 return self.values
-            parts = [is_mixed * self.cell, is_mixed * (place % self.tuning.parts)]
+            parts = [is_mixed * self.cell, is_mixed * (place % PARTS)]
             self.cell = combined([*parts, *is_taken], len(place))
             self._solve_within_hall(is_taken)
 

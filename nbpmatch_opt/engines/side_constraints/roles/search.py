@@ -9,7 +9,6 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 
 from ....arrays import Bools, Floats, Ints
-from ....problem.parameters import RoleParameters
 from ....problem.programme.candidates import Candidates
 from ....problem.programme.sets import Sets
 from ....problem.rules import Row
@@ -17,24 +16,33 @@ from ....problem.stars import Stars
 from ....problem.start import Ray
 from ....problem.task import Impossible, Task
 from ....runtime.progress import Clock
-from ..counting.bounds import PROOF_MARGIN
 from ..prices import Prices
 from .joining import joined
 from .model import RoleModel, roles_decide
-from .relaxation import RoleRelaxation
+from .relaxation import PROOF_MARGIN, RoleRelaxation
 from .rounding import NEARLY_WHOLE, moved, split_nodes
 
 NO_ARCS = np.empty(0, np.int64), np.empty(0, np.int64)
+
+SPARE_LEVELS = (0, 1, 3, 8)  # above the LP's own, at which whole roles are sought in turn
+FIRST_IN_LP = 1500  # nodes whose roles may change, in the first LP that mends a near miss
+FIRST_WHOLE = 100  # nodes in the first integer model, beside those that the LP splits
+GROWTH = 4  # of either, after a model without a solution
+QUICK_MODELS = 2  # integer models, unless the search has no other way to a design
+MODEL_SECONDS = 1.5  # for each of them. HiGHS has no other limit on its work at the root.
+CHANGE_COST = 0.05  # of any new role, on top of its reduced cost
+UNKNOWN_COST = 5.0  # of a role that no arc of the pool gives
+HIGHEST_COST = 1e4
 
 
 class RoleSearch:
     """`widened` rows may be broken, all by the same *excess*, which the programme makes least."""
 
-    def __init__(self, task: Task, clock: Clock, tuning: RoleParameters, widened: Sequence[Row] = ()) -> None:
-        self.task, self.clock, self.tuning, self.is_widened = task, clock, tuning, bool(widened)
+    def __init__(self, task: Task, clock: Clock, widened: Sequence[Row] = ()) -> None:
+        self.task, self.clock, self.is_widened = task, clock, bool(widened)
         clock.tick("choosing roles")
         self.model, self._random = RoleModel(task, widened), np.random.default_rng(0)
-        self._relaxation = RoleRelaxation(self.model, clock, tuning)
+        self._relaxation = RoleRelaxation(self.model, clock)
 
     @property
     def least_excess(self) -> float:
@@ -89,7 +97,7 @@ class RoleSearch:
         """A floor under the whole excess, and sets at or just above it if any are found."""
         floor = possible_from(max(math.ceil(self.least_excess - PROOF_MARGIN), 0))
         with self.clock.absorbing():
-            for most in dict.fromkeys(possible_from(floor + spare) for spare in self.tuning.spare_levels):
+            for most in dict.fromkeys(possible_from(floor + spare) for spare in SPARE_LEVELS):
                 if (stars := self.any_design(most, persist=False)) is not None:
                     return floor, stars
         return floor, None
@@ -101,64 +109,52 @@ class RoleSearch:
         model, twins = self.model, self.model.twins
         node = np.empty(prices.rows.twins.n, np.int64)
         node[prices.rows.twins.node_of] = twins.node_of
-        start = model.roles_of(Sets(node[near_miss.center], near_miss.n_leaves, node[near_miss.leaves]))
+        own_sets = Sets(node[near_miss.center], near_miss.n_leaves, node[near_miss.leaves])
+        start = model.roles_of(own_sets)
         sets = Sets.joined([candidates.sets, near_miss])
         arcs = node[np.r_[sets.center_of_leaf, candidates.center]], node[np.r_[sets.leaves, candidates.leaf]]
         by_set = np.r_[candidates.set_reduced_cost, prices.of_sets(near_miss)]
         cost = self._gain_costs(arcs, np.r_[by_set[sets.owner], candidates.arc_reduced_cost] / typical)
-        cost[model.discards[node]] = self.tuning.change_cost + np.clip(
-            prices.of_discards / typical, 0, self.tuning.highest_cost
-        )
+        cost[model.discards[node]] = CHANGE_COST + np.clip(prices.of_discards / typical, 0, HIGHEST_COST)
         by_role = np.where(start > 0, np.inf, cost)[: model.n_roles].reshape(-1, twins.n)
-        order = np.where(by_role > 0, by_role, np.inf).min(
-            axis=0
-        ) + self.tuning.change_cost * self._random.random(twins.n)
-        order[
-            twins.left_out(Sets(node[near_miss.center], near_miss.n_leaves, node[near_miss.leaves]))
-            * np.isinf(twins.discard_costs)
-            != 0
-        ] = -1
-        for is_free in self._ever_more(order, self.tuning.first_in_lp):
+        order = np.where(by_role > 0, by_role, np.inf).min(axis=0) + self._noise()
+        order[(twins.left_out(own_sets) != 0) & np.isinf(twins.discard_costs)] = -1
+        for is_free in self._ever_more(order, FIRST_IN_LP):
             if (found := moved(model, start, cost, is_free, 0.0, self.clock)).values is not None:
                 break
         else:
             if persist:
                 self.require_possible()
             return None
-        whole = self._whole(
-            found.values,
-            cost,
-            found.slack + self.tuning.change_cost * self._random.random(twins.n),
-            0.0,
-            persist,
-        )
+        whole = self._whole(found.values, cost, found.slack + self._noise(), 0.0, persist)
         if whole is None:
             return None
         has_changed = (np.rint(whole - start)[: model.n_roles] != 0).reshape(-1, twins.n).any(axis=0)
         return twins.stars_of(joined(model, whole, arcs, has_changed, self.clock))
 
+    def _noise(self) -> Floats:
+        return CHANGE_COST * self._random.random(self.model.twins.n)
+
     def _gain_costs(self, arcs: tuple[Ints, Ints], reduced_cost: Floats) -> Floats:
         """For each role at each node, half the least reduced cost of a comparison that gives it that role."""
-        model, tuning = self.model, self.tuning
+        model = self.model
         cost = np.zeros(model.programme.n_variables)
         center, leaf = np.r_[arcs[0], arcs[1]], np.r_[arcs[1], arcs[0]]
-        share = np.tile(np.clip(reduced_cost / 2, 0, tuning.highest_cost), 2)
+        share = np.tile(np.clip(reduced_cost / 2, 0, HIGHEST_COST), 2)
         sign, is_break = model.twins.sign(center, leaf), model.twins.breaks(center, leaf)
         for lane in model.lanes:
             is_in = (sign == lane.sign) & (is_break == lane.is_break)
             for ends, nodes in ((lane.at_centers, center), (lane.at_leaves, leaf)):
                 cost[ends] = np.inf
                 np.minimum.at(cost, ends[nodes[is_in]], share[is_in])
-                cost[ends] = tuning.change_cost + np.where(
-                    np.isinf(cost[ends]), tuning.unknown_cost, cost[ends]
-                )
+                cost[ends] = CHANGE_COST + np.where(np.isinf(cost[ends]), UNKNOWN_COST, cost[ends])
         return cost
 
     def _ever_more(self, order: Floats, first: int) -> list[Bools]:
         """The nodes that come first in this order, then more, and at last all."""
         rank, sizes = np.argsort(np.argsort(order, kind="stable")), [first]
         while sizes[-1] < len(order):
-            sizes.append(sizes[-1] * self.tuning.growth)
+            sizes.append(sizes[-1] * GROWTH)
         return [rank < size for size in sizes]
 
     def _whole(
@@ -169,9 +165,9 @@ class RoleSearch:
         start = model.completed(np.floor(values + NEARLY_WHOLE))
         if not split.any() and values[model.excess] - values[model.room] <= most_excess + NEARLY_WHOLE:
             return start
-        tries = self._ever_more(np.where(split, -np.inf, order), split.sum() + self.tuning.first_whole)
-        for is_free in tries if persist else tries[: self.tuning.quick_models]:
-            found = moved(model, start, cost, is_free, most_excess, self.clock, self.tuning.model_seconds)
+        tries = self._ever_more(np.where(split, -np.inf, order), split.sum() + FIRST_WHOLE)
+        for is_free in tries if persist else tries[:QUICK_MODELS]:
+            found = moved(model, start, cost, is_free, most_excess, self.clock, MODEL_SECONDS)
             if found.values is not None:
                 return found.values
             if not found.is_settled:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....problem.rules import Row
-from ....problem.task import Impossible, Task
-from ...edge_cover.full import require_partners
-from ...neighbours.nearest import Nearest
+from ...problem.rules import Row
+from ...problem.task import Impossible, Task
+from ..edge_cover.full import require_partners
+from ..neighbours.nearest import Nearest
 
 
 def screen_sizes(task: Task) -> Task:

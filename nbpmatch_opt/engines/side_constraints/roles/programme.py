@@ -1,8 +1,4 @@
-"""A small linear programme over bounded variables, with a bound that does not rest on the solver.
-
-For any multipliers y of the rows, the least cost is at least y · (the rows' limits), plus each variable's
-upper bound times its reduced cost, where that is negative.
-"""
+"""A linear programme over bounded variables, which is stated one block at a time."""
 
 from __future__ import annotations
 
@@ -13,11 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from ....arrays import Floats, Ints
-from ....runtime.progress import Clock
-from ....solvers import highs_lp
-from ....solvers.worker import borrowed
-from ...edge_cover.price_lists import ROUNDING
-from ..prices import on_finite_limits, priced_limits
 
 
 class Programme:
@@ -70,18 +61,3 @@ class Programme:
         self._upper.append(np.full(count, upper, float))
         self.n_rows += count
         return np.arange(self.n_rows - count, self.n_rows)
-
-    def solve(self, clock: Clock, step: str) -> tuple[float, Floats, Floats]:
-        """A true bound, and the solver's values and duals. The programme must be feasible."""
-        (matrix, most, lower, upper), cost = self.stated, self.cost
-        entries = matrix.indptr, matrix.indices, matrix.data
-        # The solver gets no upper bounds but zeros, so that its duals all lie on the rows.
-        free = np.where(most > 0, np.inf, 0.0)
-        with borrowed("lp") as worker:
-            model = cost, free, lower, upper, entries
-            values, duals = worker.call(clock, step, highs_lp.solve_once, *model, grace=0.0)
-        duals = on_finite_limits(duals, lower, upper)
-        from_rows = duals * priced_limits(duals, lower, upper)
-        from_variables = most @ np.minimum(cost - duals @ matrix, 0)
-        size = np.abs(from_rows).sum() + most @ (np.abs(duals) @ abs(matrix))
-        return float(from_rows.sum() + from_variables - ROUNDING * size), values, duals

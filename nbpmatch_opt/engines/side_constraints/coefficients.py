@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....arrays import Floats, Ints
-from ....problem.rules import Differs, Row
-from ....problem.task import Task
-from ....runtime.progress import Clock
-from ...neighbours.nearest import Nearest
-from ...neighbours.scan import row_blocks
+from ...arrays import Floats, Ints
+from ...problem.rules import Differs, Row
+from ...problem.task import Task
+from ...runtime.progress import Clock
+from ..neighbours.nearest import Nearest
+from ..neighbours.scan import row_blocks
 
 Coefficient = Callable[[Ints, Ints], Floats]
 SAMPLED_PAIRS = 1000  # beside each unit and its nearest partner

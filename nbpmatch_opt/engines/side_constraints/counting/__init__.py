@@ -1,1 +1,0 @@
-"""What counting alone proves, before any search."""

@@ -1,0 +1,86 @@
+"""What the steps of a search share: the incumbent, the prices, and the sets where the last step ended."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...problem.programme.sets import Sets
+from ...problem.task import Options, Outcome
+from ...solvers.mip import warm_up
+from ..neighbours.nearest import Nearest
+from .column_generation.generation import ColumnGeneration
+from .column_generation.starting import generation_from
+from .heuristic.ascent import SubgradientAscent
+from .incumbent import Incumbent
+from .prices import Prices
+from .pricing.listed_pricer import ListedPricer
+from .pricing.pricers import pricer_for
+from .pricing.star_pricer import StarPricer
+from .roles.counting import CostlyCount
+from .roles.search import RoleSearch
+
+
+class SearchState:
+    """`sets` may break some rows. Each method's own memory is set up when a step first asks for it."""
+
+    def __init__(
+        self,
+        best: Incumbent,
+        nearest: Nearest,
+        costly: CostlyCount | None,
+        relaxed: Outcome,
+        known: Outcome | None,
+        options: Options,
+    ) -> None:
+        self.best, self.nearest, self.costly, self.options = best, nearest, costly, options
+        self.task, self.clock, self.typical = best.twins.task, best.clock, nearest.typical_cost()
+        self.relaxed, self.sets = relaxed, Sets.none()
+        self.has_prices = False  # whether the ascent's are as good as it can make them
+        self.n_local_searches = 0
+        self._exits = ExitStack()
+        if known is not None:
+            best.offer(best.twins.sets_of(known.stars))
+        if options.start is not None:
+            best.step = "the start"
+            best.offer(given := best.twins.sets_of(options.start.stars_in(self.task.graph)))
+            self.sets = given[best.twins.fits(given)]
+
+    def close(self) -> None:
+        self._exits.close()
+
+    @property
+    def prices(self) -> Prices | None:
+        """The LP's latest, or before that the ascent's best. A search that skips the ascent has none."""
+        if not self.has_prices:
+            return None
+        relaxation = self.lp.relaxation if "lp" in vars(self) else None
+        return self.ascent.prices if relaxation is None else replace(relaxation.prices, by_cut=np.empty(0))
+
+    @cached_property
+    def roles(self) -> RoleSearch:
+        return RoleSearch(self.task, self.clock)
+
+    @cached_property
+    def pricer(self) -> StarPricer | ListedPricer:
+        return pricer_for(self.best.rows, self.clock, self.typical, self.options.seed)
+
+    @cached_property
+    def ascent(self) -> SubgradientAscent:
+        self.best.note_step("ejection chains")
+        return SubgradientAscent(self.pricer, self.nearest, self.typical, self.costly, self.options.ray)
+
+    @cached_property
+    def lp(self) -> ColumnGeneration:
+        warm_up()
+        self.best.note_step("column generation")
+        seeds, ascent = [self.sets, self.best.design or Sets.none()], None
+        if self.has_prices:
+            ascent = self.ascent
+        else:
+            seeds.append(self.best.twins.sets_of(self.relaxed.stars))
+        lp = generation_from(self.pricer, self.nearest, self.typical, Sets.joined(seeds), ascent)
+        return self._exits.enter_context(lp)
