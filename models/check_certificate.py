@@ -4,7 +4,8 @@
 
 Take any prices u on units, y on rows, and z >= 0 on sets S of units. Call one comparison of each matched set
 its first; at most |S| // 2 firsts lie inside S. A set's reduced cost is its cost, less its members' u, less
-y times what it adds to the rows, plus the z of each S around its first. Then every design costs at least
+y times what it adds to the rows, plus the z of each S around its first. Under a cap, S may also hold a
+center's spare places, which count in |S|; its other leaves in S then pay z too. Every design costs at least
 
     sum u + y · limits - sum z (|S| // 2) + sum over units of min(0, least reduced cost as center or discard).
 
@@ -369,17 +370,18 @@ def bound_of(study, units, prices):
             terms.append(price)
 
     odd = prices["odd_sets"]
-    members = units[np.array(odd["members"], int)]
-    around = [[] for _ in range(study.n)]  # the odd sets that hold each unit, with their prices
+    listed = np.array(odd["members"], int)  # -1 - j stands for the spare places of unit j
+    members = np.where(listed < 0, study.n, 0) + units[np.where(listed < 0, -1 - listed, listed)]
+    most = 1 if limits["extra_leaves"][1] == 0 else study.most
+    around = [[] for _ in range(2 * study.n)]  # the odd sets that hold each unit, and then its spare places
     for start, size, z in zip(odd["starts"], odd["sizes"], odd["prices"], strict=True):
         inside = members[start : start + size]
         if z < 0 or len(set(inside.tolist())) != size:
             raise ValueError("an odd set has a price below zero, or lists a unit twice")
-        terms.append(-z * (size // 2))
-        odd_set = (inside, z)
+        odd_set = (inside[inside < study.n], z)
+        terms.append(-z * (np.where(inside < study.n, 1, max(most - 1, 0)).sum() // 2))
         for unit in inside.tolist():
             around[unit].append(odd_set)
-    most = 1 if limits["extra_leaves"][1] == 0 else study.most
     if study.settings["objective"] == "pairwise" and study.most > 1:
         raise Unreadable("the objective is not a sum over comparisons")
 
@@ -390,6 +392,9 @@ def bound_of(study, units, prices):
         odd_price = zeros.copy()
         for inside, z in around[center]:
             odd_price[inside] += z
+        for inside, z in around[study.n + center]:
+            reduced[inside] += z
+            odd_price[inside] -= z
         options = [0.0]
         if limits["discards"][1] > 0:
             options.append(study.discard_cost[center] - u[center] - discard[center] - on["discards"])

@@ -48,7 +48,8 @@ def explain(problem: Problem, proof: Impossible, options: Options, clock: Clock)
         looser = conflict.removing_fewer()
         cause, advice = _stranded(problem, proof.stranded, looser, clock)
         # A partner for every unit is enough for a design only if the rules ask for nothing else.
-        enough = Task.of(problem).is_cover and not problem.rules.max_discards
+        task = Task.of(problem)
+        enough = task.is_cover and not task.has_matchable_cap and not problem.rules.max_discards
         return InfeasibleError(cause, " ", advice if enough else conflict.advice_for_stranded(looser))
 
 

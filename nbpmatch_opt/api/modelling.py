@@ -56,9 +56,10 @@ def build_model(problem: Problem, formulation: str = "auto", *, edges: Any = Non
     problem
         The units, their distances and the constraints.
     formulation
-        "edge_cover" has `compare[high, low]` on the exactly reduced graph, and takes no side constraints.
+        "edge_cover" has `compare[high, low]` on the exactly reduced graph, or under `MaxSize` on the whole
+        graph. It takes no other side constraints.
         "star" has `pair[high, low]`, `center[i]`, `leaf[i, j]` and `discard[i]` on the whole graph, and is
-        the one to extend. "auto" is the edge cover where that applies.
+        the one to extend. "auto" is the edge cover where the reduction applies.
     edges
         Pairs of ids. The model then holds only those of these comparisons that are admissible.
 
@@ -80,8 +81,11 @@ def build_model(problem: Problem, formulation: str = "auto", *, edges: Any = Non
         raise InputError(
             "formulation='edge_cover' cannot hold these constraints or this objective. Use 'star'."
         )
+    is_plain = is_cover and not task.has_matchable_cap
     keys = None if edges is None else _stated_edges(problem, edges)
-    build = _edge_cover if is_cover and formulation != "star" else _star_model
+    build = (
+        _edge_cover if formulation == "edge_cover" or (formulation == "auto" and is_plain) else _star_model
+    )
     try:
         return build(problem, task, keys)
     except Impossible as proof:
@@ -136,11 +140,14 @@ def _admissible(task: Task, keys: Ints) -> tuple[Ints, Ints]:
 
 
 def _edge_cover(problem: Problem, task: Task, keys: Ints | None) -> Any:
-    low, high = _admissible(task, _reduced_edges(task) if keys is None else keys)
+    cap = task.rules.max_size if task.has_matchable_cap else math.inf
+    if keys is None:
+        keys = every_edge(task) if task.has_matchable_cap else _reduced_edges(task)
+    low, high = _admissible(task, keys)
     if len(np.union1d(low, high)) < task.n:
         raise Impossible
     cost = task.graph.cost(high, low)
-    model, _ = EdgeCover(_names(problem), high, low, cost, task.settings.size_penalty).build()
+    model, _ = EdgeCover(_names(problem), high, low, cost, task.settings.size_penalty, cap).build()
     model._way_back = WayBack(problem, False, objective_form(model), edges=(high, low))
     return model
 

@@ -27,8 +27,7 @@ def solve_by_engine(task: Task, options: Options, clock: Clock) -> Outcome:
     if options.method == "mip" and task.is_cover and not task.rules.max_discards:
         from .edge_cover.mip import MipMatcher
 
-        match = pair_match if task.is_pairing else full_match
-        return match(task, MipMatcher(Nearest.of(task.graph, clock, options.cache), clock, options))
+        return full_match(task, MipMatcher(Nearest.of(task.graph, clock, options.cache), clock, options))
     from .side_constraints.priced_counts import constrained_match
 
     return constrained_match(task, options, clock)
@@ -47,7 +46,7 @@ def _by_or_tools(task: Task, options: Options, clock: Clock) -> Outcome:
     if not task.is_matching:
         raise InputError(
             Argument("method='blossom'"),
-            " takes only constraints that remove comparisons, a price on discards, or pairs, and "
+            " takes only constraints that remove comparisons, a size cap or a price on discards, and "
             "only the star objective. Use ",
             Argument("method='auto'"),
             ".",

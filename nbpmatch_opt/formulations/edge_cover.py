@@ -2,14 +2,17 @@
 
     minimize    Σ (cost[i, j] + 2λ) · compare[i, j]  -  λ · n
     subject to  Σ compare over the comparisons of unit i  >=  1,  for every unit i
+                the same sum  <=  cap - 1,  if sets have a cap
                 compare[i, j] in {0, 1}
 
 A cover of stars with m comparisons has 2m - n extra leaves, which gives the objective. The optional rows
-`odd_set` hold for every cover: at least (|S| + 1) / 2 comparisons touch a set S of odd size.
+`odd_set` hold for every cover: at least |S| / 2 comparisons, rounded up, touch a set S. Under a cap, some
+members may be taken as full. Add up their caps less the other members' rows, halve that, and round it down.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -27,7 +30,8 @@ class EdgeCover:
     low: Ints
     cost: Floats
     size_penalty: float
-    odd_sets: Sequence[Ints] = ()
+    cap: float = math.inf
+    odd_sets: Sequence[Ints] = ()  # A member that is taken as full is also listed as ~member.
 
     def build(self) -> tuple[Any, list[Any]]:
         import pyomo.environ as pyo
@@ -43,16 +47,27 @@ class EdgeCover:
         total = weighted_sum(compare, self.cost + 2 * self.size_penalty)
         model.cost = pyo.Objective(expr=total - self.size_penalty * n)
 
-        def at_least(edges: Ints, count: int) -> Any:
-            return (count, weighted_sum(compare, np.ones(len(edges)), edges), None)
-
         edges_at = [ends % m for ends in grouped(np.r_[self.high, self.low], n)]
         model.covered = pyo.Constraint(
-            names, rule={name: at_least(edges, 1) for name, edges in zip(names, edges_at, strict=True)}
+            names,
+            rule={
+                name: (1, weighted_sum(compare, np.ones(len(edges)), edges), None)
+                for name, edges in zip(names, edges_at, strict=True)
+            },
         )
+        if math.isfinite(self.cap):
+            model.within_cap = pyo.Constraint(
+                names, rule={name: (None, model.covered[name].body, self.cap - 1) for name in names}
+            )
         if self.odd_sets:
             model.odd_set = pyo.ConstraintList()
-        for members in self.odd_sets:
-            touching = np.unique(np.concatenate([edges_at[unit] for unit in members]))
-            model.odd_set.add(at_least(touching, (len(members) + 1) // 2))
+        for listed in self.odd_sets:
+            members, full = listed[listed >= 0], ~listed[listed < 0]
+            others = np.setdiff1d(members, full)
+            edges = np.unique(np.concatenate([edges_at[unit] for unit in members]))
+            at = np.array([self.high[edges], self.low[edges]])
+            weights = np.isin(at, others).sum(axis=0) - np.isin(at, members).all(axis=0)
+            places = len(others) + (int(self.cap - 1) * len(full) if len(full) else 0)
+            if weights.any():
+                model.odd_set.add((len(others) - places // 2, weighted_sum(compare, weights, edges), None))
         return model, compare

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,7 +19,10 @@ DISCARDS = Row(per_discard=1)
 
 @dataclass(frozen=True, eq=False)
 class OddSetPrices:
-    """Set k is `members[starts[k] : starts[k] + sizes[k]]`, so that nested sets share their storage."""
+    """Set k is `members[starts[k] : starts[k] + sizes[k]]`, so that nested sets share their storage.
+
+    Under a size cap, a member ~j, which is -1 - j, stands for node j's spare places for extra leaves.
+    """
 
     members: Ints
     starts: Ints
@@ -32,10 +35,15 @@ class OddSetPrices:
         members = np.concatenate([np.empty(0, np.int64), *sets])
         return cls(members, np.cumsum(sizes) - sizes, sizes, np.array(prices, float))
 
-    @property
-    def total(self) -> float:
-        """What the sets take from a bound: a set of m nodes has room for m // 2 pairs."""
-        return math.fsum(self.prices * (self.sizes // 2))
+    def total(self, spare_places: int = 0) -> float:
+        """What the sets take from a bound: a set of m places has room for m // 2 comparisons."""
+        before = np.r_[0, np.cumsum(np.where(self.members < 0, spare_places, 1))]
+        return math.fsum(self.prices * ((before[self.starts + self.sizes] - before[self.starts]) // 2))
+
+    def listed(self) -> Iterator[Ints]:
+        return (
+            self.members[start : start + size] for start, size in zip(self.starts, self.sizes, strict=True)
+        )
 
     def plus(self, other: OddSetPrices, times: float) -> OddSetPrices:
         """These sets and the other's, whose prices are multiplied by `times`."""

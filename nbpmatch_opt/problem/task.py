@@ -26,6 +26,8 @@ from .stars import Stars
 from .start import Ray, Start
 from .trace import Trace
 
+SMALL_CAP, MOST_COPIES = 12, 1_000_000  # a larger cap is matched only if it times the units is at most this
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -126,10 +128,18 @@ class Task:
         return self.pricing is Pricing.BY_COMPARISON
 
     @property
+    def has_matchable_cap(self) -> bool:
+        """Whether there is a cap beyond pairs, which a matching on copies of the units can hold."""
+        cap = self.rules.max_size
+        has_few_copies = cap <= SMALL_CAP or self.n * cap <= MOST_COPIES
+        return 2 < cap < self.n and has_few_copies and math.isfinite(self.rules.discard_price)
+
+    @property
     def is_cover(self) -> bool:
-        """Whether the rules at most remove edges or put a price on leaving a unit out."""
+        """Whether the rules at most remove edges, cap the sets or put a price on leaving a unit out."""
         rules = self.rules
-        any_shape = rules.min_size == 2 and rules.max_size >= self.n and not rules.one_sided
+        any_size = rules.min_size == 2 and (rules.max_size >= self.n or self.has_matchable_cap)
+        any_shape = any_size and not rules.one_sided
         if math.isinf(self.settings.size_penalty) and not self.has_one_discard_price:
             return False
         return self.adds_up and any_shape and not rules.rows and not self.discards_are_rationed
@@ -167,7 +177,7 @@ class Task:
         any_discards = self.n if rules.max_discards else 0
         loose = self.with_rules(
             min_size=2,
-            max_size=math.inf,
+            max_size=rules.max_size if self.has_matchable_cap else math.inf,
             one_sided=False,
             rows=[],
             allowed_sets=[],

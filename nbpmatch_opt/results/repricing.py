@@ -1,9 +1,11 @@
 """Work out the bound that a certificate's prices prove. It uses no engine, and trusts no price.
 
 Take any prices u on units, y on rows, and z >= 0 on sets S of units. Call one comparison of each matched set
-its first. First comparisons share no unit, so at most |S| // 2 of them lie inside S. A set's reduced cost is
+its first. First comparisons share no unit, so at most |S| // 2 of them lie inside S.
+Under a cap, S may also hold some units' spare places, one for each extra leaf allowed, and |S| counts them.
+An extra leaf lies inside S if S holds it and its center's spare places. A set's reduced cost is
 
-    its cost  -  its members' u  -  y · (what it adds to the rows)  +  the z of each S around its first,
+    its cost  -  its members' u  -  y · (what it adds to the rows)  +  the z of the S around its comparisons,
 
 and a discard's is alike. A unit centers one set, or is discarded, or neither. So a design costs at least
 
@@ -153,7 +155,13 @@ class Repricing:
         priced = zip((*task.rules.rows, *self.part.counts), (*prices.by_row, *prices.by_count), strict=True)
         on_limits = [y * (row.lower if y > 0 else row.upper) for row, y in priced if y]
         on_limits += self.on_allowances()
-        terms = np.r_[prices.by_unit, lowest, on_limits, prices.by_level, -prices.odd_sets.total]
+        terms = np.r_[
+            prices.by_unit,
+            lowest,
+            on_limits,
+            prices.by_level,
+            -prices.odd_sets.total(max(self.part.most_leaves - 1, 0)),
+        ]
         size = np.abs(terms).sum()
         if not size < math.inf:
             raise InvalidCertificate("it prices a limit that the problem does not have, or overflows")
@@ -185,11 +193,16 @@ class Repricing:
         leaves, reduced = leaves[useful], reduced[useful]
         if not len(leaves):
             return 0.0
-        odd_price = self.odd_sets.around(center, leaves) * (1 - ROUNDING)
+        reduced, odd_price = self.with_odd_sets(center, leaves, reduced)
         rise = self.task.dose[leaves] - self.task.dose[center]
         sides = (rise >= 0, rise <= 0) if self.task.rules.one_sided else (slice(None),)
         by_side = [cheapest_leaves(reduced[s], odd_price[s], extra_leaf, fewest, most) for s in sides]
         return min(by_side) - center_price
+
+    def with_odd_sets(self, center: int, leaves: Ints, reduced: Floats) -> tuple[Floats, Floats]:
+        """What each leaf adds as an extra one, and how much more it adds as the first."""
+        as_first, as_extra = (self.odd_sets.around(place, leaves) for place in (center, ~center))
+        return reduced + as_extra * (1 - ROUNDING), as_first * (1 - ROUNDING) - as_extra
 
     def leaf_reduced_costs(self, center: int, leaves: Ints, cost: Floats) -> Floats:
         """What each leaf adds to a reduced cost, apart from the size penalty and the odd sets."""
@@ -224,7 +237,8 @@ class _OddSets:
     """Adds up the prices of the sets that hold two units, without listing nested sets one by one."""
 
     def __init__(self, sets: OddSetPrices, n: int) -> None:
-        self.sets, self.n = sets, n
+        self.sets, self.n = replace(sets, members=sets.members % (2 * n)), 2 * n  # Spare places come last.
+        sets, n = self.sets, self.n
         self.stops = sets.starts + sets.sizes
         # Unit u stands in `members` at places[first_place[u] : first_place[u + 1]].
         self.places = np.argsort(sets.members, kind="stable")
@@ -237,9 +251,12 @@ class _OddSets:
 
     def around(self, center: int, leaves: Ints) -> Floats:
         """For each leaf, the total price of the sets that hold both it and the center."""
-        sets = self.sets
+        sets, center = self.sets, center % self.n
+        places = self.places[self.first_place[center] : self.first_place[center + 1]].tolist()
+        if not places:
+            return np.zeros(len(leaves))
         total = np.zeros(self.n)
-        for place in self.places[self.first_place[center] : self.first_place[center + 1]].tolist():
+        for place in places:
             holding = np.flatnonzero((sets.starts <= place) & (place < self.stops))
             if not len(holding):
                 continue
@@ -275,7 +292,7 @@ def _require_fit(part: Part, prices: PartPrices) -> None:
     if (sets.prices < 0).any() or (prices.by_level < 0).any():
         raise InvalidCertificate("an odd set or a level has a price below zero")
     in_range = (sets.starts >= 0) & (sets.sizes > 0) & (sets.sizes <= len(sets.members) - sets.starts)
-    if not in_range.all() or not ((sets.members >= 0) & (sets.members < task.n)).all():
+    if not in_range.all() or not ((sets.members >= -task.n) & (sets.members < task.n)).all():
         raise InvalidCertificate("an odd set lists units that do not exist")
     for level, price in zip(task.rules.even_levels, prices.by_level.tolist(), strict=True):
         if price and not part.needs_an_odd_one_out(level):

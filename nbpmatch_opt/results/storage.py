@@ -20,7 +20,7 @@ from ..problem.sample import Sample
 from .joining import Fingerprint
 from .record import DesignRecord
 
-FORMAT, VERSION = "nbpmatch-opt design", 3
+FORMAT, VERSION = "nbpmatch-opt design", 4
 RESULT_FIELDS = ("bound", "gap", "status", "engine", "seconds", "bound_scope", "unconstrained_objective")
 
 

@@ -150,7 +150,7 @@ def _further_runs(methods: Methods, named: list[str] | None) -> list[_Planned]:
     if is_tiny(problem):
         plan.append(_Planned("brute force", methods.brute_force, True))
     is_edge_cover = task.is_cover and not task.rules.max_discards and not limits
-    if not is_edge_cover:
+    if not is_edge_cover or task.has_matchable_cap:
         plan.append(_Planned("whole graph", methods.whole_graph, True))
     for solver in installed_solvers() if named is None else dict.fromkeys(named):
         work = partial(methods.matching, "mip", solver) if is_edge_cover else partial(methods.model, solver)

@@ -25,7 +25,7 @@ from .screening import Shortlist
 def is_taken_whole(task: Task) -> bool:
     """Whether the exact reduction is likely to leave few enough comparisons, so that no prices are needed."""
     is_small = task.n * (task.n - 1) // 2 <= EDGES_ANYWAY + EDGES_A_UNIT * task.n
-    return is_small or (task.is_cover and task.settings.size_penalty == 0)
+    return is_small or (task.is_cover and task.settings.size_penalty == 0 and not task.has_matchable_cap)
 
 
 def match_on(among: Shortlist, task: Task, options: Options, clock: Clock) -> Outcome:

@@ -60,7 +60,7 @@ class VerifiedPrices:
         return among.excess_of(self.cost) <= max(absolute_gap, OPTIMAL_GAP * self.cost.yardstick)
 
     def odd_sets(self) -> list[Ints]:
-        """The sets that have a price, by the sample's units: from the smallest up, while there is room."""
+        """The priced sets without spare places, by the sample's units: the smallest, while there is room."""
         spans = [
             (part, slice(start, start + size))
             for part in self.parts
@@ -70,4 +70,5 @@ class VerifiedPrices:
         spans.sort(key=lambda found: found[1].stop - found[1].start)
         members = np.cumsum([span.stop - span.start for _, span in spans])
         spans = spans[: np.searchsorted(members, ODD_SET_MEMBERS_A_UNIT * self.problem.n_units)]
-        return [part.task.graph.units[part.prices.odd_sets.members[span]] for part, span in spans]
+        listed = ((part.task.graph.units, part.prices.odd_sets.members[span]) for part, span in spans)
+        return [units[members] for units, members in listed if members.min() >= 0]

@@ -95,7 +95,7 @@ def _uses(
     if not len(leaves):
         return np.empty(0, USE)
 
-    odd_price = part.odd_sets.around(center, leaves) * (1 - ROUNDING)
+    reduced, odd_price = part.with_odd_sets(center, leaves, reduced)
     as_pair = np.where((leaves < center) & (fewest == 1), reduced + odd_price, np.inf)
     in_larger_set = np.full(len(leaves), np.inf)
     others = max(fewest - 1, 1), most - 1

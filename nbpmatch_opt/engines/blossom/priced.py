@@ -43,10 +43,17 @@ class Pairing:
     mate: Ints
     bound: float
     finished: bool
+    joins: Ints | None = None  # in a cover: the unit whose set each single joins, or -1
 
     @property
     def singles(self) -> int:
         return int((self.mate < 0).sum())
+
+    def comparisons(self) -> tuple[Ints, Ints]:
+        """The ends of a cover's comparisons."""
+        assert self.joins is not None
+        (low, high), singles = pairs_of(self.mate), np.flatnonzero(self.joins >= 0)
+        return np.r_[singles, low], np.r_[self.joins[singles], high]
 
 
 @dataclass(frozen=True, eq=False)

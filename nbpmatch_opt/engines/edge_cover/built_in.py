@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from ...problem.task import Outcome, Task
@@ -24,12 +25,17 @@ def built_in_match(task: Task, clock: Clock, cache: Cache) -> Outcome:
     if task.n >= COMPILED_FROM_NODES:
         expect_large_matching()
     nearest, rules = Nearest.of(task.graph, clock, cache), task.rules
-    asked = (nearest, task.is_pairing, task.settings.size_penalty, rules.max_discards, rules.discard_price)
+    cap = rules.max_size if task.is_pairing or task.has_matchable_cap else math.inf
+    asked = (nearest, cap, task.settings.size_penalty, rules.max_discards, rules.discard_price)
     reusable = rules.discard_surcharge is None  # `asked` does not tell surcharges apart
     if reusable and (latest := cache.latest(_Match)) and latest.asked == asked:
         return latest.outcome
-    match = pair_match if task.is_pairing else full_match
-    outcome = match(task, Matcher(nearest, clock))
+    outcome = None
+    if task.has_matchable_cap:  # Many a cap is met by the match without it.
+        outcome = built_in_match(task.with_rules(max_size=math.inf), clock, cache)
+    if outcome is None or outcome.stars.sizes.max(initial=0) > cap:
+        match = pair_match if task.is_pairing else full_match
+        outcome = match(task, Matcher(nearest, clock))
     if reusable and clock.remaining > 0:
         cache.keep(_Match(asked, outcome))
     return outcome

@@ -2,6 +2,7 @@
 
 Each unit has a mirror image. Both copies of the graph carry the comparisons' costs, and the edge from a unit
 to its image costs twice the unit's price. A unit matched to its image is a single.
+Under a size cap, the graph that is doubled is that of `copies`.
 
 OR-Tools' blossom algorithm runs if it can, else its CP-SAT solver, else the built-in engine.
 
@@ -11,19 +12,25 @@ The bound is the optimum for costs rounded down to quanta, less all that roundin
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import SolverError
+from ...problem.graph import Graph
+from ...problem.metrics import EdgeMetric
 from ...problem.task import Caveat
 from ...runtime.progress import OutOfTime
 from ...solvers import cp_sat, or_tools
 from ...solvers.worker import borrowed
 from ..blossom.priced import Pairing, PricedMatching, total_cost, trivial_bound
+from ..neighbours.nearest import Nearest
 from ..neighbours.partners import TINY
-from .candidates import Candidates, candidate_edges, suggested_odd_sets
+from .candidates import Candidates, candidate_edges, candidates_under_cap, suggested_odd_sets
+from .capped import PREMIUM_GROWTH
+from .copies import Comparisons, Copies
 from .pairing import BUILT_IN, Matcher
 
 BLOSSOM, CP_SAT = "OR-Tools blossom", "OR-Tools CP-SAT"
@@ -65,6 +72,41 @@ class OrToolsMatcher(Matcher):
             else:
                 self._hand_over(cause.caveat, str(cause))
         return self.pair(price)
+
+    def pair_under_cap(self, cap: int, size_penalty: float, leaving: Floats) -> Pairing:
+        """The built-in engine suggests hosts and a premium. Any give a relaxation, so they need no trust."""
+        built_in, cover = super().pair_under_cap(cap, size_penalty, leaving), self.capped
+        assert cover is not None
+        with self.clock.absorbing():
+            self.clock.tick("copying the units")
+            edges = candidates_under_cap(self, built_in)
+            pool, hosts = Comparisons(len(leaving), edges.low, edges.high, edges.cost), cover.hosts
+            premium = 2 * cover.premium
+            while (found := self._pair_copies(copies := cover.copies(pool, hosts, premium))).finished:
+                if copies.overfull(found.mate).any():
+                    hosts = copies.more_hosts(pool, found.mate)
+                elif copies.stranded(found.mate, leaving):
+                    premium *= PREMIUM_GROWTH
+                else:
+                    return replace(
+                        copies.pairing(found.mate), bound=min(found.bound, edges.bound), finished=True
+                    )
+        self.engine = BUILT_IN
+        self._hand_over(Caveat.SOLVER_STOPPED, "It did not finish in time.")
+        return built_in
+
+    def _pair_copies(self, copies: Copies) -> Pairing:
+        # An unused copy is a single too, so a leaf in a copy must pay the tie-break for both, and once more.
+        tie_break = 4 * TIE_BREAK * 2 * copies.price.max() / LARGEST_COST
+        cost, nodes = copies.cost + tie_break * (copies.second >= copies.n), np.arange(len(copies.unit))
+        graph = Graph(
+            EdgeMetric(len(nodes), copies.first, copies.second, cost), nodes, nodes + 1, np.inf, nodes
+        )
+        matcher = OrToolsMatcher(Nearest(graph, self.clock), self.clock)
+        matcher.next_engine, matcher.notes, matcher.caveats = self.next_engine, self.notes, self.caveats
+        found = matcher.pair(copies.price)
+        self.engine, self.next_engine = matcher.engine, matcher.next_engine
+        return replace(found, bound=found.bound - tie_break * (len(nodes) - copies.n))
 
     def _hand_over(self, caveat: Caveat, reason: str) -> None:
         self.next_engine = BUILT_IN
@@ -111,7 +153,10 @@ class OrToolsMatcher(Matcher):
         return self._in_worker(edges, or_tools.perfect_matching, 2 * n, i, j, np.r_[cost, cost, 2 * alone])
 
     def _by_cp_sat(self, edges: Candidates, cost: Ints, alone: Ints, rival: PricedMatching) -> Ints:
-        advice = suggested_odd_sets(rival), rival.pairing.mate  # CP-SAT need trust neither
+        advice = (
+            suggested_odd_sets(rival.blossoms.members(), len(alone)),
+            rival.pairing.mate,
+        )  # CP-SAT need trust neither
         return self._in_worker(edges, cp_sat.mirrored_matching, edges.low, edges.high, cost, alone, *advice)
 
     def _in_worker(self, edges: Candidates, match: Callable[..., Ints], *graph: Any) -> Ints:

@@ -1,4 +1,4 @@
-"""What every engine for an unconstrained design computes: pairs, and singles at a price."""
+"""What every engine for a matching computes: pairs, and singles at a price."""
 
 from __future__ import annotations
 
@@ -16,13 +16,14 @@ from ...problem.task import Caveat, Outcome
 from ...runtime.progress import Clock, OutOfTime
 from ..blossom.priced import Pairing, PricedMatching, priced_matching
 from ..neighbours.nearest import Nearest
+from .capped import CappedCover
 from .price_lists import PairingProof, floor_by_caliper
 
 BUILT_IN = "built-in blossom"
 
 
 class Matcher:
-    """Finds the cheapest pairing of one graph, at one price after another. Other engines override `pair`."""
+    """The cheapest pairings of one graph, at one price after another. Other engines override `pair…`."""
 
     def __init__(self, nearest: Nearest, clock: Clock) -> None:
         self.nearest, self.clock = nearest, clock
@@ -32,9 +33,17 @@ class Matcher:
         self.proofs: list[PairingProof] = []
         self.fewest_proof: PriceList | None = None  # of the fewest singles, once they have been counted
         self._edges: Ints | None = None
+        self.capped: CappedCover | None = None
 
     def pair(self, price: Floats) -> Pairing:
         return self.priced(price).pairing
+
+    def pair_under_cap(self, cap: int, size_penalty: float, leaving: Floats) -> Pairing:
+        """Each single joins a set that has room, or is left out at its price of `leaving`."""
+        self.capped = self.capped or CappedCover(self.nearest, cap, self.clock)
+        pairing = self.capped.solve(size_penalty, leaving)
+        self.proofs.append(PairingProof(self.nearest.cheapest + size_penalty, self.capped.prices))
+        return pairing
 
     def priced(self, price: Floats) -> PricedMatching:
         """Run the built-in engine, and keep its proof and its edges."""

@@ -53,8 +53,8 @@ class PairingProof:
 
 
 def _price_list(potential: Floats, odd_sets: OddSetPrices) -> PriceList:
-    rounding = ROUNDING * (float(np.abs(potential).sum()) + odd_sets.total)
-    return PriceList(potential, float(potential.sum()) - odd_sets.total - rounding, odd_sets=odd_sets)
+    rounding = ROUNDING * (float(np.abs(potential).sum()) + odd_sets.total())
+    return PriceList(potential, float(potential.sum()) - odd_sets.total() - rounding, odd_sets=odd_sets)
 
 
 def for_pairs(task: Task, proofs: Sequence[PairingProof], most_discards: int) -> PriceList | None:

@@ -116,8 +116,8 @@ class PairingSubproblem:
         self._prune(pairing)
         self.add(np.concatenate(found))
         odd_sets = OddSetPrices(sets.order, sets.starts, sets.sizes, pairing.quantum * sets.duals)
-        rounding = ROUNDING * (size.sum() + odd_sets.total)
-        bound = float((potential - shortfall).sum() - odd_sets.total - rounding)
+        rounding = ROUNDING * (size.sum() + odd_sets.total())
+        bound = float((potential - shortfall).sum() - odd_sets.total() - rounding)
         return PriceList(potential - shortfall, bound, odd_sets=odd_sets)
 
     def reduced_costs(self, pairing: ChargedPairing) -> tuple[Ints, Ints, Floats]:
