@@ -120,6 +120,9 @@ class Breaks(Count):
     def of(self, stated: Problem | Task, stars: Stars) -> int:
         return int(stated.graph.inside_caliper(stars.high, stars.low).sum())
 
+    def at_most(self, task: Task, count: int) -> Task:
+        return super().at_most(task, count) if count else self.priced_at(task, math.inf)
+
 
 class ExtraLeaves(Count):
     name = "extra leaves"

@@ -40,6 +40,14 @@ class OddSetPrices:
         before = np.r_[0, np.cumsum(np.where(self.members < 0, spare_places, 1))]
         return math.fsum(self.prices * ((before[self.starts + self.sizes] - before[self.starts]) // 2))
 
+    def shared_out(self, n: int) -> Floats:
+        """For each node, half the price of the sets that hold it. No pair inside one pays less for that."""
+        change = np.zeros(len(self.members) + 1)
+        np.add.at(change, self.starts, self.prices)
+        np.subtract.at(change, self.starts + self.sizes, self.prices)
+        is_node = self.members >= 0
+        return np.bincount(self.members[is_node], np.cumsum(change)[:-1][is_node], n) / 2
+
     def listed(self) -> Iterator[Ints]:
         return (
             self.members[start : start + size] for start, size in zip(self.starts, self.sizes, strict=True)

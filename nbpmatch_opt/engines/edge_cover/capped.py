@@ -25,14 +25,16 @@ from ...problem.task import Impossible
 from ...runtime.progress import Clock, OutOfTime
 from ..blossom.blossom import GAIN_STEP, Matching, max_gain_matching
 from ..blossom.priced import LARGEST_GAIN, NEAR_MISS, Pairing, trivial_potential
-from ..neighbours.nearest import PARTNERS, Nearest, distinct, edge_keys
+from ..neighbours.nearest import PARTNERS, Nearest, distinct, edge_keys, suits_a_sieve
 from ..neighbours.odd_sets import OddSets
 from ..neighbours.partners import SHUT_OUT, Query
+from ..neighbours.sieve import Sieve
+from ..neighbours.tree import TreeSearch
 from .copies import Comparisons, Copies
 from .price_lists import ROUNDING
 
 FIRST_PREMIUM = 16.0  # times the typical cost
-PREMIUM_GROWTH = 4.0
+PREMIUM_GROWTH, PREMIUM_LEAP = 4.0, 16.0  # It leaps if no comparison is worth adding at the old one.
 HEADROOM = 64  # the gains may grow so many times before the quantum must change
 TIE_BREAK = 64  # quanta on each extra leaf: more than rounding can be worth, so that ties favour more sets
 
@@ -55,6 +57,7 @@ class CappedCover:
         self.nearest, self.graph, self.cap, self.clock = nearest, nearest.graph, cap, clock
         self.keys, self.hosts = np.empty(0, np.int64), np.empty(0, np.int64)
         self.pool = Comparisons(self.graph.n, self.keys, self.keys, np.empty(0))
+        self.search = nearest.search
         self.premium = FIRST_PREMIUM * nearest.typical_cost()
 
     def solve(self, size_penalty: float, leaving: Floats) -> Pairing:
@@ -85,7 +88,8 @@ class CappedCover:
                 finished = not (has_grown or stranded) and clock.remaining > 0
                 if stranded and (stranded >= last_stranded or not has_grown):
                     self._require_room(self.duals.potential > self.least + self.premium / 2)
-                    self.premium *= PREMIUM_GROWTH
+                    self._leave_the_tree()
+                    self.premium *= PREMIUM_GROWTH if has_grown else PREMIUM_LEAP
                 last_stranded = stranded or math.inf
         if found is None:
             raise OutOfTime
@@ -101,6 +105,11 @@ class CappedCover:
         assert self.duals is not None
         pool, shared = self.pool, self.duals.of_units.shared(self.pool.low, self.pool.high)
         return self.quantum * shared - _gains(self.duals.potential, pool.low, pool.high, pool.cost)
+
+    def _leave_the_tree(self) -> None:
+        """A tree prunes poorly once the potentials are far larger than the distances."""
+        if isinstance(self.search, TreeSearch) and suits_a_sieve(self.graph):
+            self.search = Sieve(self.graph, self.clock)
 
     def _add(self, keys: Ints) -> None:
         new = self._unknown(keys)
@@ -184,29 +193,28 @@ class CappedCover:
 
     def _price_graph(self, duals: Duals) -> bool:
         """Prove a bound, and add each unit's best partners to the pool. Returns whether any would help."""
-        nearest, pool, potential, search = self.nearest, self.pool, duals.potential, self.nearest.search
-        # The pool has every listed partner that the others could want, and the unlisted are too far.
-        tie_break = self.quantum * TIE_BREAK
-        nodes = np.flatnonzero((2 * potential > nearest.reach) | (potential > self.least + tie_break))
+        nearest, potential, search = self.nearest, duals.potential, self.search
+        tie_break, n = self.quantum * TIE_BREAK, self.graph.n
+        nodes = np.flatnonzero(2 * potential > nearest.reach)  # the rest are too far from unlisted partners
         resolution = search.resolution(np.maximum(self.least, np.abs(potential)))
         limit = (potential - resolution)[nodes]
         wider = limit + NEAR_MISS * search.list_factor * nearest.typical_spread()
         query = Query(
-            nodes, PARTNERS * search.list_factor, potential, wider, False, duals.of_units, self.quantum
+            nodes, PARTNERS * search.list_factor, potential, wider, True, duals.of_units, self.quantum
         )
         partners, values = search.best(query, "proving the match")
 
-        shortfall = np.minimum(nearest.noise, resolution) + tie_break
+        shortfall = np.minimum(nearest.noise, resolution)
         shortfall[nodes] += 2 * resolution[nodes] + np.maximum(limit - values[:, 0], 0)
-        in_pool = np.zeros(len(potential))
-        np.maximum.at(in_pool, pool.high, -self.reduced_costs())
-        self._offer_bound(potential - np.maximum(shortfall, in_pool + resolution), duals)
+        violated = edge_keys(n, nodes, np.where(values < limit[:, None] - tie_break, partners, -1))
+        has_grown = len(self._unknown(violated)) > 0
 
-        violated = edge_keys(pool.n, nodes, np.where(values < limit[:, None] - tie_break, partners, -1))
-        if not len(self._unknown(violated)):
-            return False
-        self._add(edge_keys(pool.n, nodes, partners))
-        return True
+        listed = self._unknown(nearest.listed_edges(potential))
+        self._add(np.r_[listed, edge_keys(n, nodes, partners)] if has_grown else listed)
+        reduced_costs, in_pool = self.reduced_costs(), np.zeros(n)
+        np.maximum.at(in_pool, self.pool.high, -reduced_costs)
+        self._offer_bound(potential - np.maximum(shortfall, in_pool + resolution) - tie_break, duals)
+        return has_grown or bool((reduced_costs[np.searchsorted(self.keys, listed)] < -4 * tie_break).any())
 
     def _offer_bound(self, potential: Floats, duals: Duals) -> None:
         potential = np.minimum(potential, self.leaving)
@@ -220,7 +228,7 @@ class CappedCover:
         """Raise `Impossible` if these units are too many for all the partners that they have."""
         crowded, nodes = crowded & np.isinf(self.leaving), self.nearest.nodes
         query = Query(nodes, 1, np.where(crowded, 0.0, SHUT_OUT), np.full(len(nodes), -SHUT_OUT / 2))
-        is_partner = self.nearest.search.best(query, "counting places")[0][:, 0] >= 0
+        is_partner = self.search.best(query, "counting places")[0][:, 0] >= 0
         needy, partners = int((crowded & ~is_partner).sum()), int(is_partner.sum())
         if needy > (self.cap - 1) * partners:
             raise Impossible

@@ -15,6 +15,8 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ..blossom.priced import Pairing
 
+MOST_STEPS, FEW_HOSTS = 4, 0.005  # New hosts lie up to so many comparisons away, while they are so few.
+
 
 @dataclass(frozen=True, eq=False)
 class Comparisons:
@@ -64,10 +66,14 @@ class Copies:
         return int(((mate[: self.n] < 0) & (self.fallback < 0) & (self.price[: self.n] < leaving)).sum())
 
     def more_hosts(self, pool: Comparisons, mate: Ints) -> Ints:
-        """With the overfull units. Their leaves would soon fill their other partners, so with those too."""
+        """With the overfull units. Their leaves would soon fill the units around, so with those too."""
         is_new, joins = self.overfull(mate), self._joins(mate)
-        must_move = (joins >= 0) & is_new[joins]
-        is_new[pool.low[must_move[pool.high]]] = is_new[pool.high[must_move[pool.low]]] = True
+        is_near = (joins >= 0) & is_new[joins]
+        for _ in range(MOST_STEPS):
+            is_new[pool.low[is_near[pool.high]]] = is_new[pool.high[is_near[pool.low]]] = True
+            if is_new.sum() > FEW_HOSTS * self.n:
+                break
+            is_near = is_new
         is_new[self.hosts] = False
         return np.r_[self.hosts, np.flatnonzero(is_new)]
 

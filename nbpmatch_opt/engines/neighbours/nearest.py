@@ -32,6 +32,7 @@ LIST_GROWTH = 4  # the edge reduction lengthens each full list by this factor
 ENTRIES_AN_EDGE = 8  # and gives up when the lists would have this many entries for each edge allowed
 COMPILED_FROM_NODES = 4_000  # below this, a scan takes less time than loading Numba
 COMPILED_IF_LOADED_FROM_NODES = 300
+MOST_NODES_SIEVED = 30_000
 
 
 def partner_search(graph: Graph, clock: Clock, compile_small: bool = False) -> PartnerSearch:
@@ -49,6 +50,11 @@ def partner_search(graph: Graph, clock: Clock, compile_small: bool = False) -> P
             )
         return Filtered(Sieve(graph, clock)) if graph.allowed else Sieve(graph, clock)
     return BlockScan(graph, clock)
+
+
+def suits_a_sieve(graph: Graph) -> bool:
+    """Whether a sieve is the quickest search under rewards that are far larger than the distances."""
+    return isinstance(graph.metric, PointMetric) and not graph.allowed and graph.n <= MOST_NODES_SIEVED
 
 
 def _either_search_serves(graph: Graph) -> bool:

@@ -57,5 +57,5 @@ def _converge(state: SearchState, share: float, patience: int | None = None) -> 
 
 
 def _precision(state: SearchState) -> float:
-    objective_size = min(max(state.best.avoidable, state.relaxed.bound), state.typical * state.task.n)
+    objective_size = min(max(state.best.avoidable, state.relaxed.outcome.bound), state.typical * state.task.n)
     return LP_SHARE_OF_GAP * min(state.best.gap, WIDEST_GAP_FOR_LP) * objective_size

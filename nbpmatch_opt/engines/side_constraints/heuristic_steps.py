@@ -148,6 +148,8 @@ def _climb(state: SearchState, stages: Sequence[Stage]) -> None:
     """A stage is repeated while it runs out of room. Raises `Impossible` on a proof."""
     best, ascent = state.best, state.ascent
     for stage in stages:
+        if stage in STAGES[1:-1] and not best.good_enough:  # The last steps are too short to follow it.
+            ascent.charge_more_if_needed()
         while not best.good_enough:
             had_room = ascent.take(stage)
             best.offer_prices(ascent.prices, ascent.priced.bound)

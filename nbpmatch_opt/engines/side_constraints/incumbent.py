@@ -79,7 +79,7 @@ class Incumbent:
 
     def offer_prices(self, prices: Prices | None, bound_on_cost: float) -> None:
         """Raise the bound to what these prices prove under rows that no branch has narrowed."""
-        if bound_on_cost > self.priced_bound and prices is not None and not prices.rest_on_full_nodes:
+        if bound_on_cost > self.priced_bound and prices is not None and not prices.rest_on_sizes:
             self.prices, self.priced_bound = prices, bound_on_cost
         self.raise_bound(bound_on_cost)
 

@@ -39,7 +39,7 @@ def price_list_of(best: Incumbent, costly: CostlyCount | None) -> PriceList | No
     price = max(by_row[len(own_rows)], 0.0)
     others = tuple((row, row_price) for row, row_price in found.rows if row is not held)
     found = replace(found, rows=others, bound=found.bound - price * held.lower)
-    return _with_floor(found, task.with_rules(rows=own_rows), costliest_count(task), costly.floor, price)
+    return with_floor(found, task.with_rules(rows=own_rows), costliest_count(task), costly.floor, price)
 
 
 def _priced_cuts(prices: Prices) -> tuple[OddSetPrices, tuple[tuple[Ints, float], ...]]:
@@ -75,10 +75,10 @@ def with_count_charged(
         else:
             rows.append((row, price))
     uncapped = replace(prices, rows=tuple(rows), bound=bound, is_priced_in_full=False)
-    return _with_floor(uncapped, task, count, floor, max(rest, 0.0))
+    return with_floor(uncapped, task, count, floor, max(rest, 0.0))
 
 
-def _with_floor(
+def with_floor(
     prices: PriceList, task: Task, count: Count, floor: CountingBound | None, price: float
 ) -> PriceList:
     """Lay a price on the least that the count can be shown to be, by counting or else by parity."""

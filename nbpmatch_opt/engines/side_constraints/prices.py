@@ -53,10 +53,12 @@ class Prices:
         return np.r_[self.by_side @ self.rows.mix, self.by_cut, later]
 
     @property
-    def rest_on_full_nodes(self) -> bool:
-        """Whether a cut that takes some node as full has a price. A certificate has no place for one."""
-        priced = np.flatnonzero(self.by_cut)
-        return self.rows.cuts[:, priced].nnz > self.rows.spared[:, priced].count_nonzero()
+    def rest_on_sizes(self) -> bool:
+        """Whether a cut that rests on the allowed sizes has a price. A certificate cannot state it."""
+        rows, priced = self.rows, np.flatnonzero(self.by_cut)
+        if rows.twins.fewest_leaves > 1 and (rows.cut_limits[priced] >= 0).any():
+            return True
+        return rows.cuts[:, priced].nnz > rows.spared[:, priced].count_nonzero()
 
     @cached_property
     def of_center(self) -> Floats:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...arrays import Floats
+from ...problem.goals import costliest_count
 from ...problem.programme.rows import Rows
 from ...problem.programme.sets import Sets
 from ...problem.programme.twins import Twins
@@ -18,14 +20,60 @@ from ..edge_cover.full import require_partners
 from ..edge_cover.pairs import require_enough_pairs
 from ..neighbours.nearest import Nearest
 from .column_generation.starting import generation_from
+from .price_lists import with_floor
 from .pricing.pricers import pricer_for
+from .roles.counting import CostlyCount, floor_by_counting
 
 MOST_UNITS_PAIRED = 2500  # with more, optimal pairs can take longer than a constrained design
+FIRST_CHARGE, CHARGE_GROWTH = 100.0, 8.0  # for a count with a high price
 MOST_REFUSED = 0.2  # of a matching's pairs: if the rules on whole sets refuse more, a guide is of no help
 
 
-def matching_relaxation(task: Task, options: Options, clock: Clock) -> Outcome:
-    """A floor, and sets that may happen to meet every rule."""
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """`outcome` has a floor, and sets that may happen to meet every rule."""
+
+    outcome: Outcome
+    by_unit: Floats | None = None  # prices that are likely to lie near the task's own
+    costly: CostlyCount | None = None
+
+
+def by_matching(task: Task, options: Options, clock: Clock) -> Relaxed:
+    matched = _matched(task, options, clock)
+    return Relaxed(matched, _first_prices(task, matched))
+
+
+def with_count_held(task: Task, typical: float, options: Options, clock: Clock) -> tuple[Task, Relaxed]:
+    """For a count with a high price: the task with a row that holds it at or above its floor.
+
+    The matching is charged only as much as brings the count down to that floor. Every design pays the rest of
+    the price for at least so many.
+    """
+    count = costliest_count(task)
+    price, floor = count.price(task), floor_by_counting(task, [count.none], clock)
+    fewest, charge = count.possible_from(task, floor.least), min(FIRST_CHARGE * typical, price)
+    matched = _matched(count.priced_at(task, charge), options, clock)
+    while count.of(task, matched.stars) > fewest and charge < price:
+        charge = min(CHARGE_GROWTH * charge, price)
+        matched = _matched(count.priced_at(task, charge), options, clock)
+    by_unit = _first_prices(task, matched) if count.of(task, matched.stars) >= fewest else None
+    (prices,) = matched.prices
+    if prices is not None:
+        prices = with_floor(prices, task, count, floor, price - charge)
+    matched = replace(matched, bound=matched.bound + (price - charge) * fewest, prices=(prices,))
+    return count.at_least(task, fewest), Relaxed(matched, by_unit, CostlyCount(price, floor, charge))
+
+
+def _first_prices(task: Task, matched: Outcome) -> Floats | None:
+    """A matching's prices are of use where it has the task's own costs and sizes."""
+    (prices,), rules = matched.prices, task.rules
+    has_same_sets = rules.min_size == 2 < rules.max_size and not task.discards_are_rationed
+    if prices is None or not (has_same_sets and task.objective.is_edge_sum):
+        return None
+    return prices.by_node - prices.odd_sets.shared_out(task.n)
+
+
+def _matched(task: Task, options: Options, clock: Clock) -> Outcome:
     relaxed = task.relaxed()
     if relaxed.is_pairing and task.n > MOST_UNITS_PAIRED:
         require_enough_pairs(relaxed, clock)
@@ -43,14 +91,15 @@ def needs_a_guide(task: Task, matched: Outcome, options: Options) -> bool:
     return bool((~twins.allows(pairs.center, pairs.leaves[:, None])).sum() <= MOST_REFUSED * len(pairs))
 
 
-def with_all_rows(guide: Outcome, task: Task) -> Outcome:
-    """The guide's prices, with a price of zero on each row that it left out. They prove as much here."""
+def guided(relaxed: Relaxed, guide: Outcome, task: Task) -> Relaxed:
+    """The guide's prices prove as much here, with a price of zero on each row that it left out."""
     (prices,) = guide.prices
     if prices is None:
-        return guide
+        return replace(relaxed, outcome=guide)
     others = {id(row): (row, price) for row, price in prices.rows}
     own = [others.pop(id(row), (row, 0.0)) for row in task.rules.rows]
-    return replace(guide, prices=(replace(prices, rows=(*own, *others.values())),))
+    prices = replace(prices, rows=(*own, *others.values()))
+    return replace(relaxed, outcome=replace(guide, prices=(prices,)))
 
 
 def start_from(relaxed: Outcome, task: Task) -> Start:

@@ -23,8 +23,7 @@ from ..neighbours.nearest import Nearest
 from . import exact_steps, heuristic_steps
 from .incumbent import Incumbent
 from .price_lists import price_list_of
-from .relaxations import matching_relaxation, needs_a_guide, start_from, with_all_rows
-from .roles.counting import CostlyCount, floor_by_counting
+from .relaxations import Relaxed, by_matching, guided, needs_a_guide, start_from, with_count_held
 from .state import SearchState
 
 Step = Callable[[SearchState], None]
@@ -61,54 +60,54 @@ def cheapest_design(
     task: Task, nearest: Nearest, options: Options, clock: Clock, known: Outcome | None
 ) -> Outcome:
     """`known` is a design that meets the task's rules. Easier tasks come first, where they give a start."""
-    count, costly, is_large = costliest_count(task), None, task.n > FEW_UNITS
-    if is_large and count.price(task) > COSTLY_PRICE * nearest.typical_cost():
-        costly = CostlyCount(count.price(task), floor_by_counting(task, [count.none], clock))
-        task = count.at_least(task, count.possible_from(task, costly.floor.least))
-    relaxed = matching_relaxation(task, options, clock)
+    is_large, typical = task.n > FEW_UNITS, nearest.typical_cost()
+    if is_large and costliest_count(task).price(task) > COSTLY_PRICE * typical:
+        task, relaxed = with_count_held(task, typical, options, clock)
+    else:
+        relaxed = by_matching(task, options, clock)
 
     def search(stated: Task, options: Options, known: Outcome | None) -> Outcome:
-        return _take_steps(stated, nearest, costly, relaxed, known, options, clock)
+        return _take_steps(stated, nearest, relaxed, known, options, clock)
 
     if is_large and known is None and not (task.objective.is_edge_sum or task.rules.judge_whole_sets):
         known = search(task.with_plain_objective(), options.for_any_design, None)
-    if is_large and costly is None and needs_a_guide(task, relaxed, options):
+    if is_large and relaxed.costly is None and needs_a_guide(task, relaxed.outcome, options):
         quick = replace(options, gap=min(options.gap, GUIDE_GAP), is_quick=True)
         with clock.absorbing(), suppress(Undecided):
-            relaxed = with_all_rows(search(task.without_whole_set_rules(), quick, None), task)
-            options = replace(options, start=start_from(relaxed, task))
+            relaxed = guided(relaxed, search(task.without_whole_set_rules(), quick, None), task)
+            options = replace(options, start=start_from(relaxed.outcome, task))
     return search(task, options, known)
 
 
 def _take_steps(
     task: Task,
     nearest: Nearest,
-    costly: CostlyCount | None,
-    relaxed: Outcome,
+    relaxed: Relaxed,
     known: Outcome | None,
     options: Options,
     clock: Clock,
 ) -> Outcome:
     steps = HEURISTIC_STEPS if options.is_quick else HEURISTIC_STEPS * (task.n > FEW_UNITS) + EXACT_STEPS
     always = SOLVER_STEPS if options.method == "mip" else ()
-    floor = relaxed.bound if task.objective.is_edge_sum and not always else 0.0
-    mean_cost = min(nearest.typical_cost(), relaxed.bound / task.n or math.inf)
-    (prices,) = relaxed.prices
+    loose = relaxed.outcome
+    floor = loose.bound if task.objective.is_edge_sum and not always else 0.0
+    mean_cost = min(nearest.typical_cost(), loose.bound / task.n or math.inf)
+    (prices,) = loose.prices
     trace: Trace = ()
     # A gap that the first pass leaves is due to the tie-break or to a branch set aside.
     for tie_break in (TIE_BREAK * mean_cost, 0.0):
         twins = Twins(task, task.settings.size_penalty + tie_break)
         best = Incumbent(Rows(twins), tie_break, options.gap, floor, clock)
         if not always:
-            best.offer(twins.sets_of(relaxed.stars))
+            best.offer(twins.sets_of(loose.stars))
         if best.good_enough:
-            return replace(relaxed, bound=floor)
-        with closing(SearchState(best, nearest, costly, relaxed, known, options)) as state, clock.absorbing():
+            return replace(loose, bound=floor)
+        with closing(SearchState(best, nearest, relaxed, known, options)) as state, clock.absorbing():
             for step in steps:
                 if step in always or not best.good_enough:
                     step(state)
         clock.standing = ""
-        prices = strongest([prices, best.price_list, price_list_of(best, costly)])
+        prices = strongest([prices, best.price_list, price_list_of(best, relaxed.costly)])
         known, floor, trace = best.outcome(), best.bound, (*trace, *best.trace)
         if best.good_enough or clock.remaining <= 0 or options.is_quick:
             break

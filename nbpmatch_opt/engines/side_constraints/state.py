@@ -20,7 +20,7 @@ from .prices import Prices
 from .pricing.listed_pricer import ListedPricer
 from .pricing.pricers import pricer_for
 from .pricing.star_pricer import StarPricer
-from .roles.counting import CostlyCount
+from .relaxations import Relaxed
 from .roles.search import RoleSearch
 
 
@@ -31,12 +31,11 @@ class SearchState:
         self,
         best: Incumbent,
         nearest: Nearest,
-        costly: CostlyCount | None,
-        relaxed: Outcome,
+        relaxed: Relaxed,
         known: Outcome | None,
         options: Options,
     ) -> None:
-        self.best, self.nearest, self.costly, self.options = best, nearest, costly, options
+        self.best, self.nearest, self.costly, self.options = best, nearest, relaxed.costly, options
         self.task, self.clock, self.typical = best.twins.task, best.clock, nearest.typical_cost()
         self.relaxed, self.sets = relaxed, Sets.none()
         self.has_prices = False  # whether the ascent's are as good as it can make them
@@ -71,7 +70,11 @@ class SearchState:
     @cached_property
     def ascent(self) -> SubgradientAscent:
         self.best.note_step("ejection chains")
-        return SubgradientAscent(self.pricer, self.nearest, self.typical, self.costly, self.options.ray)
+        if self.relaxed.by_unit is not None:
+            self.pricer.add_sets(self.best.twins.sets_of(self.relaxed.outcome.stars))
+        return SubgradientAscent(
+            self.pricer, self.nearest, self.typical, self.relaxed.by_unit, self.costly, self.options.ray
+        )
 
     @cached_property
     def lp(self) -> ColumnGeneration:
@@ -81,6 +84,6 @@ class SearchState:
         if self.has_prices:
             ascent = self.ascent
         else:
-            seeds.append(self.best.twins.sets_of(self.relaxed.stars))
+            seeds.append(self.best.twins.sets_of(self.relaxed.outcome.stars))
         lp = generation_from(self.pricer, self.nearest, self.typical, Sets.joined(seeds), ascent)
         return self._exits.enter_context(lp)

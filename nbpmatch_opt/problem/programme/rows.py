@@ -4,6 +4,9 @@ A unit's comparisons, less its extra leaves, are at most 1. Or, if it is taken a
 most the cap on leaves. Add up one or the other over a set S of nodes, to an odd sum m. Then the comparisons
 inside S, less the extra leaves of the centers in S that are not taken as full, are at most (m - 1) / 2. This
 cut holds for every design, and keeps the LP from splitting odd cycles in halves.
+
+If no node is taken as full, only a set that lies wholly in S adds to that total, and it adds 1. So where sets
+have at least s units, the limit is the number of sets that fit: m / s, rounded down.
 """
 
 from __future__ import annotations
@@ -167,8 +170,9 @@ class Rows:
         self.cuts = sparse.hstack([self.cuts, new], format="csr")
         self.spared = sparse.hstack([self.spared, new * ~is_full[:, None]], format="csr")
         self._inside = np.r_[self._inside, np.ones(len(odd_sets))]
+        divisor = np.where(is_full @ new > 0, 2, self.twins.fewest_leaves + 1)
         capacity = self.twins.counts * np.where(is_full, self.twins.most_leaves, 1)
-        self.cut_limits = np.r_[self.cut_limits, (capacity @ new) // 2]
+        self.cut_limits = np.r_[self.cut_limits, (capacity @ new) // divisor]
 
     def _count(self, total: int, times: int, width: int) -> sparse.csr_array:
         """Each of `times` things adds 1 to a count, unless no row looks at that count."""

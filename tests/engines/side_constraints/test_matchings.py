@@ -9,6 +9,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import nbpmatch_opt as nbp
+from nbpmatch_opt.engines.neighbours import nearest
 from nbpmatch_opt.engines.side_constraints.matchings import decomposition
 from nbpmatch_opt.engines.side_constraints.matchings import subproblem as pricing_by_matchings
 from nbpmatch_opt.engines.side_constraints.matchings.cycles import Cycles
@@ -104,7 +105,7 @@ def test_the_bound_holds_from_an_empty_pool_and_ends_at_the_best_pairing(most_un
     problem, rows = stated(case)
     prices = any_prices(rows, seed, size)
     least = min(cost - prices @ values for cost, values in map(rows.totals_of, pairings(problem, rows)))
-    with shrunk([(pricing_by_matchings, {"MOST_UNITS_SIEVED": most_units_sieved})]):
+    with shrunk([(nearest, {"MOST_NODES_SIEVED": most_units_sieved})]):
         subproblem, pairing = PairingSubproblem(rows.task, 1.0, Clock()), None
     for _ in range(12):
         pairing = subproblem.solve(rows.charges(prices), pairing, 0.0)

@@ -225,7 +225,7 @@ def test_an_lp_that_lacks_sets_proves_nothing_of_the_graph():
 def test_the_lp_takes_over_the_ascents_bound_and_no_claim_about_its_pruned_pool():
     rows, sets = rows_and_sets("balance")
     pricer, nearest = StarPricer(rows, Clock(), 1.0, 0), Nearest(rows.twins.task.graph, Clock())
-    ascent = SubgradientAscent(pricer, nearest, 1.0, None, None)
+    ascent = SubgradientAscent(pricer, nearest, 1.0, None, None, None)
     ascent.take(STAGES[0])
     with generation_from(pricer, nearest, 1.0, Sets.none(), ascent) as generation:
         admitted = least_threshold_that_admits(pricer.candidates(generation.prices), sets, rows.twins)

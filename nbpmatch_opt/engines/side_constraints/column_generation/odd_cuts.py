@@ -2,6 +2,7 @@
 
 The cut for an odd set S says that the comparisons that leave S, and what its nodes have to spare, add up to
 at least 1. A node spares its extra leaves and discards or, if it is taken as full, its room for more leaves.
+Where sets have at least s > 2 units, a cut can be broken whenever s does not divide the count of S.
 Clusters grow by merging along the heaviest ties, and each is tried.
 """
 
@@ -29,7 +30,8 @@ def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> tuple[list[Ints],
     ties = ties + ties.T
     spare = np.bincount(sets.center, amount * (sets.n_leaves - 1), n) + relaxation.discarded
     room = twins.most_leaves * twins.counts - ties.sum(axis=1)
-    is_full = room < spare - LEAST_VIOLATION
+    least_size = twins.fewest_leaves + 1
+    is_full = (room < spare - LEAST_VIOLATION) & (least_size == 2)
     spare = np.where(is_full, room, spare)
     # A whole comparison cannot cross a violated cut, so its ends start in one cluster.
     count, cluster = connected_components(ties >= 1 - LEAST_VIOLATION, directed=False)
@@ -37,9 +39,9 @@ def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> tuple[list[Ints],
     capacity = twins.counts * np.where(is_full, twins.most_leaves, 1)
     members = np.split(merging.indices, merging.indptr[1:-1])
     clusters = [
-        _Cluster(nodes.tolist(), spared, is_odd)
-        for nodes, spared, is_odd in zip(
-            members, (merging @ spare).tolist(), ((merging @ capacity) % 2 == 1).tolist(), strict=True
+        _Cluster(nodes.tolist(), spared, size, least_size)
+        for nodes, spared, size in zip(
+            members, (merging @ spare).tolist(), (merging @ capacity).tolist(), strict=True
         )
     ]
     between = (merging @ ties @ merging.T).tocoo()
@@ -54,14 +56,15 @@ def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> tuple[list[Ints],
 class _Cluster:
     members: list[int]
     spare: float
-    is_odd: bool
+    count: int
+    least_size: int
     ties: dict[int, float] = field(default_factory=dict)  # the amount of comparisons with each other cluster
     leaving: float = 0.0  # their sum
     found_inside: int = 0  # nodes in the cuts already found within it
 
     @property
     def is_violated(self) -> bool:
-        return self.is_odd and self.leaving + self.spare < 1 - LEAST_VIOLATION
+        return self.leaving + self.spare < self.count - 2 * (self.count // self.least_size) - LEAST_VIOLATION
 
 
 def _merge_and_try(clusters: list[_Cluster]) -> list[Ints]:
@@ -84,7 +87,8 @@ def _merge_and_try(clusters: list[_Cluster]) -> list[Ints]:
         if len(clusters[a].ties) < len(clusters[b].ties):
             a, b = b, a
         kept, merged = clusters[a], clusters[b]
-        spares_too_much = kept.spare + merged.spare >= 1 - LEAST_VIOLATION
+        count, size = kept.count + merged.count, kept.least_size
+        spares_too_much = kept.spare + merged.spare >= count - 2 * (count - size + 1) / size - LEAST_VIOLATION
         if is_stale or spares_too_much or len(kept.members) + len(merged.members) > MOST_NODES:
             continue
         del kept.ties[b], merged.ties[a]
@@ -96,7 +100,7 @@ def _merge_and_try(clusters: list[_Cluster]) -> list[Ints]:
         kept.members += merged.members
         kept.leaving += merged.leaving + 2 * negated_tie
         kept.spare += merged.spare
-        kept.is_odd ^= merged.is_odd
+        kept.count = count
         kept.found_inside += merged.found_inside
         note_if_violated(kept)
     return found

@@ -37,7 +37,7 @@ WORK_PER_CALL = 2e8  # arcs times the leaves that each is ranked among, between 
 FIRST_PARTNERS = 6  # of each unit, in the first pool
 FIRST_PRICE = 0.7  # of the distance to a unit's nearest partner
 HIGHEST_FIRST_PRICE = 10.0  # above the price of a discard
-COUNT_CHARGE = 100.0  # the part of a costly count's price that the steps see
+EXCESS_COUNT, CHARGE_GROWTH = 0.25, 3.0  # A costly count's charge grows while it lies so far above its floor.
 STEP_EXPONENT = 0.7  # below 1, or a step's noise would feed itself through the price's size
 LEAST_REACH = 0.1  # of a price's size: an arc whose reduced cost is lower stays in the pool
 REACH_PER_STEP = 3.0  # what that grows by, in step lengths
@@ -74,9 +74,11 @@ class SubgradientAscent:
         pricer: StarPricer | ListedPricer,
         nearest: Nearest,
         typical: float,
+        by_unit: Floats | None,
         costly: CostlyCount | None,
         ray: Ray | None,
     ) -> None:
+        """Steps are measured from a matching's prices `by_unit`, where there are any."""
         self.pricer, self.rows, self.twins, self.typical = pricer, pricer.rows, pricer.twins, typical
         self.repeats = 0  # of stages that ran out of room
         units, ranks = np.nonzero(nearest.partners[:, :FIRST_PARTNERS] >= 0)
@@ -91,15 +93,20 @@ class SubgradientAscent:
         rows["allowance_row"] = NO_ALLOWANCE
         rows["allowance_row"][self.rows.overrunning] = self.rows.allowance_row
         rows["is_allowance"][self.rows.allowance_row] = rows["is_held"][self.rows.allowance_row] = True
-        self._charge, self._ray_length = 0.0, 0.0
+        self._costly, self._charge, self._ray_length = costly, 0.0, 0.0
         self._ray: tuple[Floats, Floats] | None = None
+        self._held_row = len(self.twins.task.rules.rows) - 1  # the row count >= floor, if a count is costly
+        if by_unit is not None:
+            nodes["price"] = nodes["offset"] = self._by_node_and_row(by_unit, {})[0]
         if costly is not None:
-            self._charge_count(costly)
+            rows["price"][self._held_row] = rows["offset"][self._held_row] = costly.price
+            rows["is_held"][self._held_row] = True
+            self._add_charge(costly, costly.charge, is_in_prices=by_unit is not None)
         elif ray is not None and len(ray.by_unit) == self.twins.task.n:
             self._ray = self._by_node_and_row(ray.by_unit, ray.by_row)
         self.latest = Prices(self.rows, 1.0, nodes["price"].copy(), rows["price"].copy(), np.empty(0))
         self.prices, self.priced = self.latest, PricingRound(-np.inf, -np.inf, np.empty(0))
-        if costly is not None:  # the nearest partners took no account of these prices
+        if costly is not None or by_unit is not None:  # the nearest partners took no account of these prices
             self.priced = pricer.refresh(self.prices, np.inf, prune=False)
         elif isinstance(pricer, ListedPricer):
             self.priced = pricer.refresh(self.prices, self._first_size, prune=False)
@@ -119,22 +126,29 @@ class SubgradientAscent:
         by_node = np.bincount(self.twins.node_of, by_unit) / self.twins.counts
         return by_node, on_finite_limits(by_side, self.rows.lower, self.rows.upper)
 
-    def _charge_count(self, costly: CostlyCount) -> None:
-        """Leave only a modest charge, of a costly count's price, in the Lagrangian costs.
+    def _add_charge(self, costly: CostlyCount, more: float, is_in_prices: bool = False) -> None:
+        """Move this much of a costly count's price from its row's fixed price into the Lagrangian costs.
 
-        The rest is the fixed multiplier of the row count >= floor, which cancels it. The other multipliers
-        are measured from that charge times the counting LP's duals: steps in proportion to the whole of such
-        large multipliers would drown the distances.
+        The other prices, and the offsets that their steps are measured from, move by as much times the
+        counting LP's duals. Steps in proportion to the whole of such large prices would drown the distances.
         """
-        self._charge = min(COUNT_CHARGE * self.typical, costly.price)
-        nodes, rows, held = self._nodes, self._rows, len(self.twins.task.rules.rows) - 1
-        nodes["offset"][self.twins.node_of] = self._charge * costly.floor.by_unit
-        rows["offset"][:held] = self._charge * costly.floor.by_row[:-1]
-        rows["offset"][held], rows["is_held"][held] = costly.price - self._charge, True
-        if self.twins.task.discards_are_rationed:
-            rows["offset"][held + 1] = self._charge * costly.floor.by_row[-1]
-        nodes["price"] += nodes["offset"]
-        rows["price"] = on_finite_limits(rows["offset"], rows["lower"], rows["upper"])
+        by_node, by_row, held = np.zeros(self.twins.n), np.zeros(len(self._rows)), self._held_row
+        if not is_in_prices:
+            by_node[self.twins.node_of], by_row[:held] = costly.floor.by_unit, costly.floor.by_row[:-1]
+            if self.twins.task.discards_are_rationed:
+                by_row[held + 1] = costly.floor.by_row[-1]
+        by_row[held] = -1
+        for table, step in ((self._nodes, by_node), (self._rows, by_row)):
+            table["price"] += more * step
+            table["offset"] += more * step
+        self._rows["price"] = on_finite_limits(self._rows["price"], self.rows.lower, self.rows.upper)
+        self._charge += more
+
+    def charge_more_if_needed(self) -> None:
+        """While the last stage's sets have more of a costly count than its floor."""
+        costly, held = self._costly, self._held_row
+        if costly and (self.rows.mix @ self._mean_totals)[held] > self.rows.lower[held] + EXCESS_COUNT:
+            self._add_charge(costly, min(CHARGE_GROWTH * self._charge, costly.price) - self._charge)
 
     @property
     def size(self) -> Floats:
@@ -244,6 +258,7 @@ class SubgradientAscent:
                 self._nodes["scale"] = self._step_scale()
             part = slice(first, first + steps_per_call)
             pool_value = ascend(*common, steps[part], averaged[part], 1 / stage.steps)
+        self._mean_totals = totals["mean"]
         return float(pool_value)
 
     def _step_scale(self) -> Floats:

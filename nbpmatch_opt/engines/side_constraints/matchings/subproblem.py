@@ -16,7 +16,6 @@ import numpy as np
 
 from ....arrays import Floats, Ints
 from ....problem.graph import Graph
-from ....problem.metrics import PointMetric
 from ....problem.price_list import OddSetPrices, PriceList
 from ....problem.programme.sets import is_among
 from ....problem.rules import Within
@@ -25,7 +24,7 @@ from ....runtime.progress import Clock
 from ...blossom.blossom import GAIN_STEP, Matching, max_gain_matching
 from ...blossom.priced import LARGEST_GAIN
 from ...edge_cover.price_lists import ROUNDING
-from ...neighbours.nearest import distinct, edge_keys, partner_search
+from ...neighbours.nearest import distinct, edge_keys, partner_search, suits_a_sieve
 from ...neighbours.partners import PartnerSearch, Query
 from ...neighbours.sieve import Sieve
 from .pair_rows import Charges
@@ -33,7 +32,6 @@ from .pair_rows import Charges
 SIGNS = np.array([-1, 0, 1])  # of a unit's end: low, between equal doses, or high
 HEADROOM = 2.0**12  # the charges may grow so many times before the quantum must change
 
-MOST_UNITS_SIEVED = 30_000  # with more, a tree may be the quicker way to price every pair
 PARTNERS = 4  # that a pricing adds for each unit, on each side of its dose
 REACH = 100.0  # the highest reduced cost of those
 MOST_PAIRS = 30  # per unit: a larger pool is halved
@@ -138,11 +136,7 @@ def _in_quanta(values: Floats, quantum: float) -> Ints:
 
 
 def _search_in(graph: Graph, clock: Clock) -> PartnerSearch:
-    """A tree prunes poorly when the rewards are far larger than the distances."""
-    is_plain = isinstance(graph.metric, PointMetric) and not graph.allowed
-    if is_plain and graph.n <= MOST_UNITS_SIEVED:
-        return Sieve(graph, clock)
-    return partner_search(graph, clock, compile_small=True)
+    return Sieve(graph, clock) if suits_a_sieve(graph) else partner_search(graph, clock, compile_small=True)
 
 
 def _by_sign(task: Task) -> dict[int, Graph]:

@@ -45,10 +45,14 @@ class CountingBound:
 
 @dataclass(frozen=True, eq=False)
 class CostlyCount:
-    """A count of this price, which the task's last row holds at or above its floor."""
+    """A count of this price, which the task's last row holds at or above its floor.
+
+    Only a modest `charge` need be left in the Lagrangian costs, as that row's price cancels the rest.
+    """
 
     price: float
     floor: CountingBound
+    charge: float
 
 
 def require_countable(task: Task, clock: Clock) -> None:
