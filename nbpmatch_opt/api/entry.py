@@ -26,7 +26,14 @@ from .unconstrained import optimum_of_all, optimum_of_matched
 
 METHODS = ("auto", "mip", "blossom")
 DEFAULT_GAP = 1e-3
-DEFAULT_TIME_LIMIT = 600
+PATIENCE = 12.0  # work without a real gain, after which a search with every default stops
+
+
+class _NotGiven(int):
+    """A default that can be told from the same number when a user gives it."""
+
+
+DEFAULT_TIME_LIMIT = _NotGiven(600)
 
 
 def match(
@@ -165,7 +172,8 @@ def solve(
         Stop once the design is proved this close to the optimum. By default 0 with no constraint or only
         `MaxSize`, and otherwise 0.001.
     time_limit
-        Seconds for the whole call, or None. It and Ctrl-C return the best design so far.
+        Seconds for the whole call, or None. It and Ctrl-C return the best design so far. With neither this
+        nor `gap` given, a search that has a design also stops once more work has ceased to pay.
     progress
         Whether to write progress to standard error. By default, only once a call runs long.
     start
@@ -211,7 +219,7 @@ def start_clock(time_limit: float | None, progress: bool | None) -> Clock:
             Wording("Pass None for no limit", command="Give inf for no limit"),
             ".",
         )
-    return Clock(seconds, progress)
+    return Clock(seconds, progress, is_default=isinstance(time_limit, _NotGiven))
 
 
 def require_problem(problem: Any) -> None:
@@ -261,6 +269,7 @@ def solve_on_clock(
         None if start is None else start_from(start, problem),
         whole_number("seed", seed),
         checked_options(solver, solver_options),
+        PATIENCE if gap is None and clock.is_default and method == "auto" else math.inf,
     )
     # The search starts from this same match, so it is found first and kept.
     unconstrained = None if problem.rules.max_discards else optimum_of_all(problem, clock, options.cache)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ..constraints.sizes import MaxSize
 from ..engines.widening import widened
 from ..errors import InputError, SolverError
-from ..messages import Wording
+from ..messages import Message, Wording
 from ..problem.constraint import Levels
 from ..problem.gap import Cost, status_of
 from ..problem.goals import open_limits
@@ -26,6 +26,13 @@ from .design import Design
 
 BOUND_TOLERANCE = 1e-7  # how far a solver's tolerances may lift its bound over its own design
 SMALLEST_SCALE = 1e-3  # below this objective, those tolerances are absolute
+STALLED = Message(
+    "The search stopped because more work had ceased to pay. To go on from this design, ",
+    Wording(
+        "solve again with start=design and a time_limit", command="run again with --start and --time-limit"
+    ),
+    ".",
+)
 
 
 def finished_design(
@@ -53,6 +60,8 @@ def finished_design(
         notes += ("No sets can meet these constraints, so every unit is discarded. Loosen one of them.",)
     if clock.interrupted and status == Status.TIME_LIMIT:
         notes += ("Ctrl-C stopped the search. This is the best design found by then.",)
+    elif clock.has_stalled and clock.remaining > 0 and status == Status.TIME_LIMIT:
+        notes += (STALLED,)
     return Design(
         sample,
         outcome.stars,

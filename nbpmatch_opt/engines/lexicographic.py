@@ -7,6 +7,7 @@ describes the same order of solves, under "Solving multiple objective problems".
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable
 from dataclasses import replace
@@ -62,11 +63,15 @@ class Lexicographic(Generic[Stated]):
             if needs_trials and (is_coarse or self.is_large):
                 narrow(self.quick_trial, precision=COARSE_PRECISION * is_coarse)
             if not is_coarse:
+                clock.work_left = self.options.patience
                 narrow(self.trial, share=SHARE_OF_TIME)
+                clock.work_left = math.inf
             had_time = clock.remaining > 0
         level = levels.best
         outcome = self.best_at(level)
-        if not is_coarse:  # A hard trial gets whatever time the objective has left.
+        if not is_coarse and math.isinf(
+            self.options.patience
+        ):  # A hard trial gets whatever time the objective has left.
             narrow(self.trial)
         if levels.best < level:
             outcome = self.best_at(levels.best)
@@ -84,6 +89,7 @@ class Lexicographic(Generic[Stated]):
 
     def trial(self, level: int, is_quick: bool = False) -> Witness[Outcome]:
         self.clock.tick(f"finding {self.goal.aim}")  # with thousands of rows, stating a trial takes a while
+        self.clock.spend(0)
         options = replace(self.options.for_any_design, is_quick=is_quick or self.options.is_quick)
         outcome = self.solve(self.goal.at_most(self.stated, level), options, self.clock, None)
         # A real-valued limit is met only to a tolerance, which must not count as the next level.

@@ -209,6 +209,7 @@ class Options:
     start: Start | None = None
     seed: int = 0
     solver_options: Mapping[str, Any] = field(default_factory=dict)
+    patience: float = math.inf  # the `Clock.spend` that a search with a design may do without a real gain
     is_quick: bool = False  # whether to stop after the heuristic, and raise `Undecided` without a design
     ray: Ray | None = None  # for a limit that was just shown to be tight
     cache: Cache = field(default_factory=Cache, compare=False, repr=False)  # copies of the options share it

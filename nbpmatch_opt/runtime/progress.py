@@ -103,10 +103,14 @@ class OutOfTime(Exception):
 class Clock(Progress):
     """A time limit shared by every step of a call."""
 
-    def __init__(self, time_limit: float = math.inf, progress: bool | None = False) -> None:
+    def __init__(
+        self, time_limit: float = math.inf, progress: bool | None = False, is_default: bool = False
+    ) -> None:
+        """`is_default` says that the user did not choose the limit."""
         super().__init__(progress)
-        self.time_limit = time_limit
+        self.time_limit, self.is_default = time_limit, is_default
         self.interrupted = False
+        self.work_left, self.has_stalled = math.inf, False
         self._spent_limit = -math.inf  # the limit that `run_out` gave up on
         self.standing = ""  # the incumbent and the gap, once there are any
         self.part = ""  # the stratum under way, if there are several
@@ -178,6 +182,17 @@ class Clock(Progress):
         if self.remaining <= 0:
             raise OutOfTime
         self.note(step)
+
+    def spend(self, work: float) -> None:
+        """Count some work, and stop the step if none is left. Unlike time, the count is the same on each run.
+
+        It is worked out from a step's size, in units of about a second on a laptop.
+        """
+        if math.isfinite(self.work_left):
+            self.work_left -= work
+        if self.work_left < 0:
+            self.has_stalled = True
+            raise OutOfTime
 
     def run_out(self) -> None:
         """Count the time as up, for this share of it, when too little is left to use."""

@@ -11,6 +11,7 @@ from ..arrays import Bools, Floats, Ints
 
 Entries = tuple[Ints, Ints, Floats]  # compressed rows or columns: starts, indices, values
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4  # values of HiGHS's `simplex_strategy`
+PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 WHOLE_TOLERANCE = 1e-7
 INTERIOR_FROM_COLUMNS = 5000  # from a cold start, the simplex method is quicker only below this
 
@@ -66,11 +67,14 @@ def solve(algorithm: str) -> tuple[Floats, Floats, int]:
     _highs.setOptionValue("solver", "ipm" if algorithm in ("interior", "crossover") else "simplex")
     _highs.setOptionValue("run_crossover", "off" if algorithm == "interior" else "on")
     _highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX if algorithm == "primal" else DUAL_SIMPLEX)
+    # HiGHS perturbs costs in proportion to the largest. That would lose a basis that is nearly right.
+    _highs.setOptionValue(PERTURBATION, 0.0 if _highs.getBasis().valid else 1.0)
     _highs.run()
     rough_will_do = algorithm == "interior" and _highs.getSolution().dual_valid
     if _highs.getModelStatus().name != "kOptimal" and not rough_will_do:
         # A basis carried through many changes can go bad; a fresh start nearly always recovers.
         _highs.clearSolver()
+        _highs.setOptionValue(PERTURBATION, 1.0)
         _highs.setOptionValue("solver", "simplex")
         _highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
         _highs.run()

@@ -11,12 +11,14 @@ from ...problem.stars import Stars
 from .heuristic.annealing import LocalSearch
 from .heuristic.ascent import RESUMED_STAGES, STAGES, Stage
 from .heuristic.moves import ComparisonSearch, SetSearch
+from .incumbent import FAR_OFF
 from .matchings.decomposition import MatchingDecomposition, suits_matchings
 from .prices import Prices
 from .pricing.listed_pricer import ListedPricer
 from .roles.counting import require_countable
 from .roles.model import roles_decide
 from .roles.search import RoleSearch
+from .roles.shapes import shapes_of
 from .state import SearchState
 
 ROUGH_STAGES = 3  # of the ascent, before a first design is built
@@ -31,10 +33,10 @@ REPAIRS_PER_STAGE = 3  # quick coolings of a start
 SLOW_LP_NODES = 8000  # with more, further coolings are a quicker way to a design than the LP
 COOLINGS_IF_LP_IS_SLOW = 4
 WORTH_A_COOLING = 0.1  # of the gap: what a cooling must close for another to follow
-FAR_OFF = 0.05  # while the gap is wider, the roles mend the sets
+WIDE_GAP, SLOW_COOLING = 0.005, 4.0  # While the gap is wider, the last coolings are so many times as long.
 
 # The penalty for breaking a row by one comparison, at the start of a cooling from given sets.
-HOLDING_STIFFNESS = 1.0
+HOLDING_STIFFNESS, YIELDING_STIFFNESS = 1.0, 0.01
 REPAIRING_STIFFNESS = 0.001  # A start is mended more cheaply if it may break the rows at first.
 SEARCHES_PER_SEED = 1009  # keeps the random numbers of different seeds apart
 
@@ -80,6 +82,12 @@ def resume(state: SearchState) -> None:
             state.sets = search.current
 
 
+def decide_by_roles(state: SearchState) -> None:
+    """Under a view of whole sets, the other steps are slow to find a design or to prove there is none."""
+    if state.best.design is None and state.task.rules.judge_whole_sets and shapes_of(state.task):
+        _offer_from_roles(state, state.roles.any_design(0, persist=False))
+
+
 def price_roughly(state: SearchState) -> None:
     if not state.has_prices:
         _climb(state, STAGES[:ROUGH_STAGES])
@@ -119,7 +127,10 @@ def mend(state: SearchState) -> None:
         _offer_from_roles(state, state.roles.any_design(0, persist=False))
     if best.good_enough:
         return
-    given, stars = (state.sets, prices, state.pricer.candidates(prices), state.typical), None
+    near_miss = state.sets
+    if state.costly and state.relaxed.by_unit is not None and not state.has_lp:  # It has the count's floor.
+        near_miss = best.twins.sets_of(state.relaxed.outcome.stars)
+    given, stars = (near_miss, prices, state.pricer.candidates(prices), state.typical), None
     if state.costly is not None:  # One more of that count would outweigh all the distances.
         held = costliest_count(state.task).at_most(state.task, int(state.task.rules.rows[-1].lower))
         stars = RoleSearch(held, state.clock).mended(*given, persist=False)
@@ -129,19 +140,26 @@ def mend(state: SearchState) -> None:
         _cool_while_it_pays(state, _local_search(state, prices, best.twins.sets_of(stars), HOLDING_STIFFNESS))
 
 
-def complete_the_lp(state: SearchState) -> None:
-    """Complete the LP's whole sets, first held to the rows and then loose, while that pays."""
-    best, start, prices = state.best, state.sets, state.prices
-    has_paid = True
-    while prices is not None and has_paid:
+def complete_the_lp(state: SearchState, length: float = 1.0) -> None:
+    """Complete the LP's whole sets. No one start is best, so a few each get a cooling of this `length`."""
+    best, start, lp_prices = state.best, state.sets, state.prices
+    if lp_prices is None:
+        return
+    # The ascent's prices are more central, but know nothing of a branch.
+    central = lp_prices if best.rows.is_narrowed else state.ascent.prices
+    stiffnesses = HOLDING_STIFFNESS, HOLDING_STIFFNESS, YIELDING_STIFFNESS, None
+    for prices, stiffness in zip((lp_prices, central) * 2, stiffnesses, strict=True):
+        if not best.good_enough:
+            _local_search(state, prices, start, stiffness).improve(best, length * _moves(state))
+
+
+def complete_the_lp_slowly(state: SearchState) -> None:
+    """While that pays, since an integer model seldom finds a better design."""
+    best, has_paid = state.best, True
+    while has_paid and not best.good_enough:
         before = best.cost
-        # The ascent's prices are more central, but know nothing of a branch.
-        loose_prices = prices if best.rows.is_narrowed else state.ascent.prices
-        for at, stiffness in ((prices, HOLDING_STIFFNESS), (loose_prices, None)):
-            if not best.good_enough:
-                _cool_while_it_pays(state, _local_search(state, at, start, stiffness))
-        has_paid = not best.good_enough and before - best.cost > WORTH_A_COOLING * (best.cost - best.bound)
-    state.sets = start
+        complete_the_lp(state, SLOW_COOLING if best.achieved_gap > WIDE_GAP else 1.0)
+        has_paid = before - best.cost > WORTH_A_COOLING * (best.cost - best.bound)
 
 
 def _climb(state: SearchState, stages: Sequence[Stage]) -> None:
@@ -187,12 +205,16 @@ def _local_search(
     return search
 
 
+def _moves(state: SearchState) -> float:
+    return MOVES * max(1, LEAST_UNITS / state.task.n)
+
+
 def _cool_while_it_pays(state: SearchState, search: LocalSearch[Any], most_coolings: int = 1) -> None:
     """Each cooling is twice as long as the one before."""
     best = state.best
     for doublings in range(most_coolings):
         before = best.cost
-        search.improve(best, MOVES * 2**doublings * max(1, LEAST_UNITS / state.task.n))
+        search.improve(best, 2**doublings * _moves(state))
         state.sets = search.current
         if best.good_enough or before - best.cost < WORTH_A_COOLING * (before - best.bound):
             return

@@ -16,13 +16,18 @@ from ...runtime.progress import Clock
 from .prices import Prices
 
 NARROWEST_GAP = 0.9 * OPTIMAL_GAP  # so that the verifier's own sums still find the design optimal
+REAL_GAIN = 0.25  # of the gap
+FAR_OFF, PATIENCE_IF_FAR = 0.05, 2.0  # With a wider gap, the search does so many times the work for a gain.
 
 
 class Incumbent:
     """`cost` includes `tie_break` for each extra leaf, as every model does. `objective` does not."""
 
-    def __init__(self, rows: Rows, tie_break: float, gap: float, floor: float, clock: Clock) -> None:
+    def __init__(
+        self, rows: Rows, tie_break: float, gap: float, floor: float, clock: Clock, patience: float = math.inf
+    ) -> None:
         self.rows, self.twins, self.tie_break, self.clock = rows, rows.twins, tie_break, clock
+        self.patience, self._gap_to_beat = patience, math.inf
         self.gap = max(gap, NARROWEST_GAP)
         self.design: Sets | None = None
         self.near_miss: Sets | None = None
@@ -114,7 +119,14 @@ class Incumbent:
         """A bound on the models' objective that would be good enough."""
         return self.cost - self.allowance
 
+    def _allow_more_work(self) -> None:
+        """A first design starts the count of work, and each real gain starts it again."""
+        if self.achieved_gap < self._gap_to_beat and math.isfinite(self.gap):
+            self._gap_to_beat = (1 - REAL_GAIN) * self.achieved_gap
+            self.clock.work_left = self.patience * (PATIENCE_IF_FAR if self.achieved_gap > FAR_OFF else 1)
+
     def _publish(self) -> None:
+        self._allow_more_work()
         if not self.trace or self.trace[-1][2:] != (self.objective, self.bound):
             self.trace.append(Improvement(self.clock.elapsed, self.step, self.objective, self.bound))
         if self.design is None:

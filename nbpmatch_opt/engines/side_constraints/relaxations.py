@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,16 +53,24 @@ def with_count_held(task: Task, typical: float, options: Options, clock: Clock) 
     count = costliest_count(task)
     price, floor = count.price(task), floor_by_counting(task, [count.none], clock)
     fewest, charge = count.possible_from(task, floor.least), min(FIRST_CHARGE * typical, price)
+    costly, held = CostlyCount(price, floor, charge), count.at_least(task, fewest)
+    if (
+        floor.by_row[:-1].any()
+        and floor_by_counting(task.with_rules(rows=[]), [count.none], clock).least < fewest - 1
+    ):
+        # The rows raise the count, so that a matching's sets and prices lie far from the task's own.
+        uncapped = task if task.rules.max_size == 2 else task.with_rules(max_size=math.inf)
+        return held, Relaxed(_matched(uncapped, options, clock), None, costly)
     matched = _matched(count.priced_at(task, charge), options, clock)
     while count.of(task, matched.stars) > fewest and charge < price:
         charge = min(CHARGE_GROWTH * charge, price)
         matched = _matched(count.priced_at(task, charge), options, clock)
-    by_unit = _first_prices(task, matched) if count.of(task, matched.stars) >= fewest else None
+    by_unit = _first_prices(task, matched)
     (prices,) = matched.prices
     if prices is not None:
         prices = with_floor(prices, task, count, floor, price - charge)
     matched = replace(matched, bound=matched.bound + (price - charge) * fewest, prices=(prices,))
-    return count.at_least(task, fewest), Relaxed(matched, by_unit, CostlyCount(price, floor, charge))
+    return held, Relaxed(matched, by_unit, replace(costly, charge=charge))
 
 
 def _first_prices(task: Task, matched: Outcome) -> Floats | None:

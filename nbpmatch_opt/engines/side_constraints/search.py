@@ -32,6 +32,7 @@ HEURISTIC_STEPS: tuple[Step, ...] = (
     heuristic_steps.count,
     heuristic_steps.match_pairs,
     heuristic_steps.resume,
+    heuristic_steps.decide_by_roles,
     heuristic_steps.price_roughly,
     heuristic_steps.build_a_design,
     heuristic_steps.price_finely,
@@ -45,7 +46,7 @@ EXACT_STEPS: tuple[Step, ...] = (
     heuristic_steps.mend,
     exact_steps.solve_lp,
     exact_steps.branch_on_totals,
-    heuristic_steps.complete_the_lp,
+    heuristic_steps.complete_the_lp_slowly,
     exact_steps.solve_integer_models,
 )
 # With method="mip" the solver proves the design itself, as a check on the other engines.
@@ -97,7 +98,7 @@ def _take_steps(
     # A gap that the first pass leaves is due to the tie-break or to a branch set aside.
     for tie_break in (TIE_BREAK * mean_cost, 0.0):
         twins = Twins(task, task.settings.size_penalty + tie_break)
-        best = Incumbent(Rows(twins), tie_break, options.gap, floor, clock)
+        best = Incumbent(Rows(twins), tie_break, options.gap, floor, clock, options.patience)
         if not always:
             best.offer(twins.sets_of(loose.stars))
         if best.good_enough:
@@ -106,15 +107,18 @@ def _take_steps(
             for step in steps:
                 if step in always or not best.good_enough:
                     step(state)
+        has_stalled = clock.work_left < 0
+        if not options.any_design:  # A goal's trials share one allowance of work.
+            clock.work_left = math.inf
         clock.standing = ""
         prices = strongest([prices, best.price_list, price_list_of(best, relaxed.costly)])
         known, floor, trace = best.outcome(), best.bound, (*trace, *best.trace)
-        if best.good_enough or clock.remaining <= 0 or options.is_quick:
+        if best.good_enough or clock.remaining <= 0 or options.is_quick or has_stalled:
             break
     if known is not None:
         return replace(known, prices=(prices,), trace=trace)
     if clock.remaining <= 0:
         raise OutOfTime if best.near_miss is None else NearMiss(twins.stars_of(best.near_miss))
-    if options.is_quick:
+    if options.is_quick or has_stalled:
         raise Undecided
     raise SolverError(f"{options.solver} found no design and proved none impossible. Try another solver.")

@@ -52,11 +52,15 @@ class SearchState:
         self._exits.close()
 
     @property
+    def has_lp(self) -> bool:
+        return "lp" in vars(self)
+
+    @property
     def prices(self) -> Prices | None:
         """The LP's latest, or before that the ascent's best. A search that skips the ascent has none."""
         if not self.has_prices:
             return None
-        relaxation = self.lp.relaxation if "lp" in vars(self) else None
+        relaxation = self.lp.relaxation if self.has_lp else None
         return self.ascent.prices if relaxation is None else replace(relaxation.prices, by_cut=np.empty(0))
 
     @cached_property

@@ -11,7 +11,7 @@ the slope, and the set's size for the weighted view. A set of one dose adds noth
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,11 @@ class SetTotals:
 
     def place_of_mass(self, view: View) -> int:
         return len(self._view_of) + self.views.index(view)
+
+    def weighed(self, weights: Mapping[View, float]) -> Floats:
+        """A row for each node, with its values times their view's weight, and 0 for each mass."""
+        by_total = np.array([weights[view] for view in self.views])[self._view_of]
+        return np.pad(self._values * by_total, ((0, 0), (0, len(self.views))))
 
     def on_sets(self, sets: Sets) -> Floats:
         """A row for each set, with what it adds to each total."""

@@ -22,6 +22,7 @@ FEASIBLE = 1e-7  # HiGHS's feasibility tolerance: a smaller shortfall is none
 PROVED_SHORTFALL = 10 * FEASIBLE  # safely above it, so that a bound this high proves infeasibility
 NEGLIGIBLE_SHORTFALL = 2 * PROVED_SHORTFALL  # no proof would come of it, so the integer models decide
 
+NODES_PER_WORK = 20_000  # in a pricing
 POOL_REACH = 0.1  # sets with a reduced cost up to this join the pool early
 LEAST_ROOM, ROOM_PER_NODE = 2000, 40  # entries that one pricing may add to the pool
 ELASTIC_GROWTH = 16.0  # of the elastic cost, each time that the LP still needs an elastic column
@@ -97,6 +98,7 @@ class ColumnGeneration:
     def _price_graph(self, relaxation: Relaxation, precision: float) -> bool:
         """Price the whole graph. Returns whether that gave sets worth another round."""
         prices, before = relaxation.prices, len(self.pricer)
+        self.clock.spend(self.twins.n / NODES_PER_WORK)
         room = LEAST_ROOM + ROOM_PER_NODE * self.twins.n
         priced = self.pricer.widen(prices, POOL_REACH * self.typical * prices.cost_weight, room)
         if not prices.cost_weight:

@@ -30,6 +30,7 @@ from ..prices import Prices, on_finite_limits
 TYPICAL_COST = 100.0  # in the solver's units
 UNUSED = 1e-7  # HiGHS's feasibility tolerance: a smaller amount of a set is none
 
+STEPS_PER_WORK = 2e7  # nodes times pivots. An interior solve is like a pivot for every third set.
 INTERIOR_FROM_NODES = 2000  # from here on, the interior-point method is the quicker start
 MANY_PIVOTS = 3000  # after a solve with more, the next is quicker by that method too
 ROUGH_FALL = 0.003  # while the objective falls by more than this share, an old basis is no help
@@ -81,7 +82,7 @@ class Master:
         self.cost_weight, self.elastic_cost = 1.0, 0.0
         self.at_vertex = False  # whether the last solution was a basic one
         self.settled = False  # once it is, every change is small enough for the simplex method
-        self._objective = np.inf
+        self._objective, self._last_pivots = np.inf, 0
         self._algorithm = "crossover" if rows.twins.n >= INTERIOR_FROM_NODES else "dual"
         worker.post(highs_lp.start)
         self._add_rows()
@@ -178,9 +179,12 @@ class Master:
     def solve(self) -> Relaxation:
         rows, n = self.rows, self.rows.twins.n
         step = f"solving the LP over {len(self.sets):,} sets"
-        values, duals, pivots = self.worker.call(self.clock, step, highs_lp.solve, self._algorithm)
+        self.clock.spend(n * self._last_pivots / STEPS_PER_WORK)
+        if self._algorithm in ("interior", "crossover"):
+            self.clock.spend(n * len(self.sets) / (3 * STEPS_PER_WORK))
+        values, duals, self._last_pivots = self.worker.call(self.clock, step, highs_lp.solve, self._algorithm)
         objective = float(values @ self._costs())
-        self._choose_algorithm(objective, pivots)
+        self._choose_algorithm(objective, self._last_pivots)
         ends = np.cumsum([len(rows.lower), n, rows.n_totals])
         by_side, by_node, _, by_cut = np.split(duals / self.scale, ends)
         by_side = on_finite_limits(by_side, rows.lower, rows.upper)

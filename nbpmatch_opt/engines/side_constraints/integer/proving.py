@@ -24,6 +24,8 @@ MODEL_GROWTH = 3  # in variables, from one model to the next
 MOST_VARIABLES = 3_000_000  # a larger model would not fit in memory
 POOL_ROOM = 4  # entries that the pool may gain, for each variable of a model
 TREE_NODES = 2000  # of branch and bound, unless the model is the last
+VARIABLES_PER_WORK = 400
+NODES_TIMES_VARIABLES = 500_000  # the limit on branch and bound, where work is counted
 
 
 class ColumnEnumeration:
@@ -52,11 +54,21 @@ class ColumnEnumeration:
         covered = min(self.priced.covered, reduced_costs[reduced_costs > threshold].min(initial=math.inf))
         beyond = self.priced.bound + max(covered, 0)
         last = beyond >= self.best.target or variables > MOST_VARIABLES
-        allowance = self.best.allowance
-        within = self.solver.improve(candidates.up_to(threshold), None if last else TREE_NODES)
+        allowance, candidates, most_nodes = (
+            self.best.allowance,
+            candidates.up_to(threshold),
+            None if last else TREE_NODES,
+        )
+        is_rationed, size = math.isfinite(self.lp.clock.work_left), len(candidates.reduced_costs) + 1
+        if is_rationed:
+            self.lp.clock.spend(size / VARIABLES_PER_WORK)
+            most_nodes = NODES_TIMES_VARIABLES // size + 1
+        within = self.solver.improve(candidates, most_nodes)
         bound = min(within, beyond, self.lp.shut_out)
         if bound == math.inf and self.best.design is None:
             raise Impossible
         self.best.raise_bound(bound)
+        if is_rationed and last and within < self.best.target and not self.best.good_enough:
+            self.lp.clock.spend(math.inf)  # The limit on nodes has stopped it.
         # A design with fewer counted prices may have less distance too, and so need a closer bound.
         return last and (variables > MOST_VARIABLES or self.best.allowance >= allowance)

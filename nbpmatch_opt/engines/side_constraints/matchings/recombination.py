@@ -21,9 +21,11 @@ SHAKES = 6  # noisy pairings, for each try at a design
 SHAKEN_UNITS = 150  # whose role a noisy pairing should change
 FIRST_NOISE = 0.03  # of a unit's mean cost
 MOST_NOISE = 1e-3  # of the whole cost
+NOISE_ON_ROWS = 0.3  # of that on units
 INERTIA = 0.02  # of the noise: the extra cost of each pair that the center's pairing lacks
 DEAREST_CYCLE = 60.0  # times a unit's mean cost: the highest reduced cost of a cycle, at first
 CYCLES_PER_TRY = 500  # in the integer model, which grows by as many after each failure
+CYCLES_PER_ROW = 5  # on top of those
 TREE_NODES, MODEL_SECONDS = 100, 2.0  # for that model
 WORTH_A_TRY = 0.1  # of the gap: a try that closes less has failed
 
@@ -72,7 +74,7 @@ class Recombination:
             failures = 0 if has_paid and patience > 1 else failures + 1
 
     def _promising_cycles(self, center: Trial, limits: Limits, mean_cost: float, breadth: int) -> Cycles:
-        """Those that the LP uses, and those of least reduced cost."""
+        """Those that the LP uses, those of least reduced cost, and the cheapest few that move each row."""
         best = self.best
         cycles = Cycles.between(center.pairing.mate, [*self.library, *best_pairing(best)], self.rows)
         room = LARGEST_RADIUS * (np.abs(center.prices) + mean_cost / self.rows.scale)
@@ -83,12 +85,16 @@ class Recombination:
         order = np.argsort(reduced, kind="stable")
         is_wanted = (np.arange(len(order)) < CYCLES_PER_TRY * breadth) & (reduced[order] < dearest)
         is_wanted |= is_used[order]
+        for sign in (1, -1):
+            moves = sign * cycles.on_rows[order] > 0
+            is_wanted |= (moves & (np.cumsum(moves, axis=0) <= CYCLES_PER_ROW)).any(axis=1)
         return cycles[order[is_wanted]]
 
     def _shaken(self, center: Trial, mean_cost: float) -> Ints:
-        """The best pairing under charges with some noise, which is tuned to change a few roles."""
+        """The best pairing under prices and charges with some noise, which is tuned to change a few roles."""
         rows, near, noise = self.rows, center.pairing, self._noise * mean_cost
-        tilt, for_pair, for_single = rows.charges(center.prices)
+        on_rows = NOISE_ON_ROWS * noise * self._random.normal(size=len(rows.scale)) / rows.scale
+        tilt, for_pair, for_single = rows.charges(center.prices + on_rows)
         on_tilt, on_singles = self._random.normal(0, noise, (2, rows.n))
         charges = Charges(tilt + on_tilt, for_pair, for_single + on_singles)
         mate = self.subproblem.solve(charges, near, INERTIA * min(noise, mean_cost)).mate

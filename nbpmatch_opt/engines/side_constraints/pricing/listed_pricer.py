@@ -25,6 +25,7 @@ CLEARLY_NEGATIVE = 1e3  # times the tolerance, for a reduced cost
 # Counts are per center, and most are for each size of set.
 FIRST_WIDTH = 16  # leaves from which sets are listed
 GROWTH = 4  # of that width or of a list's length, while a floor is too low
+LEAVES_PER_WORK = 1e6  # or sets, for all centers together
 LONGEST_LIST = 1 << 18
 ADDED_PER_REFRESH = 4  # sets added between subgradient stages
 KEPT_PER_CENTER, KEPT_PER_LEAF = 12, 8  # of all sizes together, when the pool is pruned
@@ -145,6 +146,8 @@ class ListedPricer(Pricer):
         while is_open.any():
             for wide, long in np.unique(np.column_stack([width, length])[is_open], axis=0).tolist():
                 centers = np.flatnonzero(is_open & (width == wide) & (length == long))
+                if must_cover:
+                    self.clock.spend(len(centers) * (wide + long) * len(self._lister.sizes) / LEAVES_PER_WORK)
                 listed = self._lister.around(prices, shapes, centers, threshold, Effort(wide, long, most))
                 self._add_allowed(listed.sets)
                 dropped[centers], unseen[centers] = listed.dropped[centers], listed.unseen[centers]

@@ -3,7 +3,7 @@
     discards, centers, and in each lane the comparisons that end there at a center and at a leaf.
 
 A *lane* is a kind of comparison: its center has the higher, the lower or the same dose, and it may or may not
-break a soft caliper. The rows are
+break a soft caliper. Centers of each kind have their own lanes; `shapes` gives more kinds. The rows are
 
     placing     centers + leaves + discards = the node's units
     sizes       fewest · centers <= ends at centers <= most · centers
@@ -16,6 +16,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ from ....problem.sample import combined
 from ....problem.task import Task
 from ....problem.traits import traits_of
 from .programme import Programme
+from .shapes import Shape, places_in, shapes_of
 
 ELASTIC_COST = 1000.0  # of an unplaced unit or a broken row, beside a count that is minimized
 MARGIN = 12.0  # on a row's own scale: about the most that rounding some twenty units moves it
@@ -41,6 +43,7 @@ class Lane(NamedTuple):
 
     sign: int
     is_break: bool
+    kind: int  # of center
     centers: Ints  # by node, the variable of the centers that these ends belong to
     at_centers: Ints
     at_leaves: Ints
@@ -66,12 +69,14 @@ def roles_decide(task: Task) -> bool:
     """Whether only a caliper and strata restrict the pairs, and every row depends on the roles alone."""
     rules, graph = task.rules, task.graph
     has_only_strata = all(isinstance(test, Within) and test.width == 0 for test in graph.allowed)
-    by_roles = not rules.allowed_sets and all(map(_sees_only_roles, rules.rows))
+    by_roles = not rules.allowed_sets and len(_rows_on_roles(task, rules.rows)) == len(rules.rows)
     return isinstance(graph.metric, PointMetric) and has_only_strata and by_roles
 
 
-def _sees_only_roles(row: Row) -> bool:
-    return row.coefficient is None and row.set_sum is None
+def _rows_on_roles(task: Task, rows: Sequence[Row]) -> list[Row]:
+    rows = [row for row in rows if row.coefficient is None]
+    on_comparisons = [row for row in rows if row.set_sum is None]
+    return rows if len(on_comparisons) < len(rows) and shapes_of(task) else on_comparisons
 
 
 def reaches(task: Task) -> dict[bool, Ints]:
@@ -88,7 +93,7 @@ class RoleModel:
         self, task: Task, widened: Sequence[Row] = (), coarse: tuple[Ints, Ints] | None = None
     ) -> None:
         """`coarse` gives each unit's bin of doses and its node. A bin reaches as far as any of its units."""
-        own = list(filter(_sees_only_roles, task.rules.rows))
+        own = _rows_on_roles(task, task.rules.rows)
         traits = [
             *task.rules.traits,
             *task.rules.strata,
@@ -113,6 +118,9 @@ class RoleModel:
         self.center_kinds: list[Ints] = []
         self.lanes: list[Lane] = []
         self.chains: list[Chain] = []
+        self.shapes = shapes_of(task) if len(self.rows.set_totals) else []
+        self._only_pairs = self.twins.most_leaves == 1 and not self.shapes
+        self._center_roles: list[list[tuple[Ints, int]]] = []  # each extreme one, as amounts of variables
         self._add_lanes()
         self._place_units()
         self.rows_within_nodes = np.arange(self.programme.n_rows)
@@ -135,25 +143,56 @@ class RoleModel:
             (np.searchsorted(self._bin_start, reach[self._bin_stop - 1]), is_break)
             for is_break, reach in reaches(twins.task).items()
         ]
-        only_pairs, has_ties = twins.most_leaves == 1, twins.task.compares_equal_doses
-        for signs in [(1,)] if only_pairs else [(1,), (-1,)] if twins.task.rules.one_sided else [(1, -1)]:
-            shapes = [(sign, is_break, reach) for sign in signs for reach, is_break in kinds]
-            centers = np.empty(0, np.int64) if only_pairs else self._by_node(self._count)
-            for sign, is_break, reach in shapes + [(0, is_soft, np.empty(0, np.int64))] * has_ties:
-                at_centers, at_leaves = (
-                    self._by_node(self._count * twins.most_leaves),
-                    self._by_node(self._count),
-                )
-                self.lanes.append(
-                    Lane(sign, is_break, at_centers if only_pairs else centers, at_centers, at_leaves, reach)
-                )
-                if only_pairs:
-                    self.center_kinds.append(at_centers)
-            if not only_pairs:
-                self.center_kinds.append(centers)
-                held = [(self._singly, lane.at_centers) for lane in self.lanes if lane.centers is centers]
-                self.programme.require([*held, (-twins.most_leaves * self._singly, centers)], -math.inf, 0)
-                self.programme.require([*held, (-twins.fewest_leaves * self._singly, centers)], 0, math.inf)
+        equal = [(0, is_soft, np.empty(0, np.int64))] * twins.task.compares_equal_doses
+
+        def unequal(*signs: int) -> list[tuple[int, bool, Ints]]:
+            return [(sign, is_break, reach) for sign in signs for reach, is_break in kinds]
+
+        if self.shapes:
+            for shape in self.shapes:
+                self._add_shape(shape, unequal(shape.sign), equal)
+        elif self._only_pairs:
+            for lane in unequal(1) + equal:
+                self._add_pairs(*lane)
+        else:
+            for signs in [(1,), (-1,)] if twins.task.rules.one_sided else [(1, -1)]:
+                self._add_centers(unequal(*signs) + equal)
+
+    def _add_pairs(self, sign: int, is_break: bool, reach: Ints) -> None:
+        """A pair's end at its center stands for the center too."""
+        at_centers, at_leaves = self._by_node(self._count), self._by_node(self._count)
+        self.lanes.append(Lane(sign, is_break, 0, at_centers, at_centers, at_leaves, reach))
+        self.center_kinds.append(at_centers)
+        self._center_roles.append([(at_centers, 1)])
+
+    def _add_centers(self, lanes: list[tuple[int, bool, Ints]]) -> None:
+        self.center_kinds.append(centers := self._by_node(self._count))
+        fewest, most = self.twins.fewest_leaves, self.twins.most_leaves
+        for ends in self._add_ends(lanes, fewest, most):
+            self._center_roles += [[(centers, 1), (ends, size)] for size in sorted({fewest, most})]
+
+    def _add_shape(
+        self, shape: Shape, unequal: list[tuple[int, bool, Ints]], equal: list[tuple[int, bool, Ints]]
+    ) -> None:
+        self.center_kinds.append(centers := self._by_node(self._count))
+        choices = [
+            [(ends, count) for ends in self._add_ends(lanes, count, count)]
+            for lanes, count in ((unequal, shape.unequal), (equal, shape.equal))
+            if count
+        ]
+        self._center_roles += [[(centers, 1), *ends] for ends in product(*choices)]
+
+    def _add_ends(self, lanes: list[tuple[int, bool, Ints]], fewest: int, most: int) -> list[Ints]:
+        """Give each center of the latest kind so many leaves in these lanes. Returns its ends in each."""
+        kind, centers, held = len(self.center_kinds) - 1, self.center_kinds[-1], []
+        for sign, is_break, reach in lanes:
+            at_centers, at_leaves = self._by_node(self._count * most), self._by_node(self._count)
+            self.lanes.append(Lane(sign, is_break, kind, centers, at_centers, at_leaves, reach))
+            held.append(at_centers)
+        terms = [(self._singly, ends) for ends in held]
+        self.programme.require([*terms, (-most * self._singly, centers)], -math.inf, 0)
+        self.programme.require([*terms, (-fewest * self._singly, centers)], 0, math.inf)
+        return held
 
     def _place_units(self) -> None:
         self.discards = self._by_node(self._count * (self.twins.discard_costs < np.inf))
@@ -167,27 +206,18 @@ class RoleModel:
 
         Any values that meet the rows within a node are a mix of these.
         """
-        twins = self.twins
-        singly = np.eye(self.n_roles // twins.n)
-
-        def one_of(variables: Ints) -> Floats:
-            return singly[variables[0] // twins.n]
-
-        roles = [one_of(self.discards), one_of(self.unplaced)]
-        for lane in self.lanes:
-            roles.append(one_of(lane.at_leaves))
-            if twins.most_leaves == 1:
-                roles.append(one_of(lane.at_centers))
-            else:
-                sizes = sorted({twins.fewest_leaves, twins.most_leaves})
-                roles += [one_of(lane.centers) + size * one_of(lane.at_centers) for size in sizes]
-        return np.array(roles)
+        singly = np.eye(self.n_roles // self.twins.n)
+        alone = [self.discards, self.unplaced, *(lane.at_leaves for lane in self.lanes)]
+        roles = [[(variables, 1)] for variables in alone] + self._center_roles
+        return np.array(
+            [sum(amount * singly[each[0] // self.twins.n] for each, amount in role) for role in roles]
+        )
 
     def _require_parity(self) -> None:
         for nodes in odd_levels(self.twins):
             ones = np.ones((1, len(nodes)))
             terms = [(ones, role[nodes]) for role in (self.discards, self.unplaced)]
-            if self.twins.most_leaves > 1:
+            if not self._only_pairs:
                 terms += [(ones, lane.at_centers[nodes]) for lane in self.lanes]
                 terms += [(-ones, centers[nodes]) for centers in self.center_kinds]
             self.programme.require(terms, 1, math.inf)
@@ -296,6 +326,15 @@ class RoleModel:
                 lane.at_centers, [COMPARISONS, *[BREAKS] * lane.is_break], lane.sign * rows.contrast
             )
             total += adds(lane.at_leaves, [], -lane.sign * rows.contrast)
+        before, after = rows.of_sets.start - COUNTS, rows.n_totals - rows.of_sets.stop
+        for kind, shape in enumerate(self.shapes):
+            at_center, at_unequal, at_equal = (
+                sparse.csr_array(np.pad(values, ((0, 0), (before, after))))
+                for values in shape.adds(rows.set_totals)
+            )
+            total += adds(self.center_kinds[kind], [], at_center)
+            for lane in (lane for lane in self.lanes if lane.kind == kind):
+                total += adds(lane.at_leaves, [], at_unequal if lane.sign else at_equal)
         total = sparse.diags_array(1.0 * (abs(rows.mix).sum(axis=0) > 0)) @ total
         total.eliminate_zeros()
         return total.tocsr()
@@ -309,18 +348,18 @@ class RoleModel:
     def roles_of(self, design: Sets) -> Floats:
         """The values of the roles in these sets. A unit that is in none is discarded if it may be."""
         twins, values = self.twins, np.zeros(self.programme.n_variables)
-        if twins.most_leaves == 1:
+        if self._only_pairs or self.shapes:
             design = design.with_pairs_turned()
         center, leaf = design.center_of_leaf, design.leaves
         sign, is_break = twins.sign(center, leaf), twins.breaks(center, leaf)
-        kind_of_set = np.zeros(len(design), np.int64)
-        if twins.most_leaves > 1:
-            kind_of_set += (design.total(sign < 0) > 0) & twins.task.rules.one_sided
-            np.add.at(values, np.stack(self.center_kinds)[kind_of_set, design.center], 1)
+        kind = np.zeros(len(design), np.int64)
+        if not self._only_pairs:
+            kind += (design.total(sign < 0) > 0) & twins.task.rules.one_sided
+            kind = places_in(self.shapes, twins, design) if self.shapes else kind
+            np.add.at(values, np.stack(self.center_kinds)[kind, design.center], 1)
         for lane in self.lanes:
             is_in = (sign == lane.sign) & ((is_break == lane.is_break) | (lane.sign == 0))
-            if twins.most_leaves > 1:
-                is_in &= kind_of_set[design.owner] == (lane.centers is not self.center_kinds[0])
+            is_in &= kind[design.owner] == lane.kind
             np.add.at(values, np.r_[lane.at_centers[center[is_in]], lane.at_leaves[leaf[is_in]]], 1)
         values[self.discards] = twins.left_out(design) * (twins.discard_costs < np.inf)
         return self.completed(values)
