@@ -9,7 +9,7 @@ from ...problem.goals import costliest_count
 from ...problem.programme.sets import Sets
 from ...problem.stars import Stars
 from .heuristic.annealing import LocalSearch
-from .heuristic.ascent import RESUMED_STAGES, STAGES, Stage
+from .heuristic.ascent import NEAR_STAGES, RESUMED_STAGES, STAGES, Stage
 from .heuristic.moves import ComparisonSearch, SetSearch
 from .incumbent import FAR_OFF
 from .matchings.decomposition import MatchingDecomposition, suits_matchings
@@ -89,14 +89,20 @@ def decide_by_roles(state: SearchState) -> None:
 
 
 def price_roughly(state: SearchState) -> None:
-    if not state.has_prices:
+    """A matching's prices need fewer steps, though long ones beside a costly count."""
+    if state.has_prices:
+        return
+    if state.relaxed.by_unit is None:
         _climb(state, STAGES[:ROUGH_STAGES])
+    else:
+        _climb(state, STAGES[ROUGH_STAGES - 1 : ROUGH_STAGES] if state.costly else NEAR_STAGES)
 
 
 def build_a_design(state: SearchState) -> None:
     """A quick cooling at rough prices, so that an early time limit finds a design."""
     if not state.has_prices:
-        search = _local_search(state, state.ascent.latest, Sets.none())
+        start = state.relaxed_sets
+        search = _local_search(state, state.ascent.latest, start, YIELDING_STIFFNESS if len(start) else None)
         search.improve(state.best, QUICK_MOVES)
         state.sets = search.current
 
@@ -127,9 +133,8 @@ def mend(state: SearchState) -> None:
         _offer_from_roles(state, state.roles.any_design(0, persist=False))
     if best.good_enough:
         return
-    near_miss = state.sets
-    if state.costly and state.relaxed.by_unit is not None and not state.has_lp:  # It has the count's floor.
-        near_miss = best.twins.sets_of(state.relaxed.outcome.stars)
+    has_least_count = state.costly and len(state.relaxed_sets) and not state.has_lp
+    near_miss = state.relaxed_sets if has_least_count else state.sets
     given, stars = (near_miss, prices, state.pricer.candidates(prices), state.typical), None
     if state.costly is not None:  # One more of that count would outweigh all the distances.
         held = costliest_count(state.task).at_most(state.task, int(state.task.rules.rows[-1].lower))

@@ -64,6 +64,14 @@ class SearchState:
         return self.ascent.prices if relaxation is None else replace(relaxation.prices, by_cut=np.empty(0))
 
     @cached_property
+    def relaxed_sets(self) -> Sets:
+        """Those of the matching whose prices the search starts from, as far as they have an allowed shape."""
+        if self.relaxed.by_unit is None:
+            return Sets.none()
+        sets = self.best.twins.sets_of(self.relaxed.outcome.stars)
+        return sets[self.best.twins.fits(sets)]
+
+    @cached_property
     def roles(self) -> RoleSearch:
         return RoleSearch(self.task, self.clock)
 
@@ -74,8 +82,7 @@ class SearchState:
     @cached_property
     def ascent(self) -> SubgradientAscent:
         self.best.note_step("ejection chains")
-        if self.relaxed.by_unit is not None:
-            self.pricer.add_sets(self.best.twins.sets_of(self.relaxed.outcome.stars))
+        self.pricer.add_sets(self.relaxed_sets)
         return SubgradientAscent(
             self.pricer, self.nearest, self.typical, self.relaxed.by_unit, self.costly, self.options.ray
         )

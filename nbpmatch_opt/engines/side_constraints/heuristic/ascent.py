@@ -36,6 +36,7 @@ WORK_PER_CALL = 2e8  # arcs times the leaves that each is ranked among, between 
 
 FIRST_PARTNERS = 6  # of each unit, in the first pool
 FIRST_PRICE = 0.7  # of the distance to a unit's nearest partner
+HIGH_PRICES = 1.5  # If the mean first price is higher, the nearest partners are too small a pool.
 HIGHEST_FIRST_PRICE = 10.0  # above the price of a discard
 EXCESS_COUNT, CHARGE_GROWTH = 0.25, 3.0  # A costly count's charge grows while it lies so far above its floor.
 STEP_EXPONENT = 0.7  # below 1, or a step's noise would feed itself through the price's size
@@ -63,6 +64,10 @@ STAGES = (
     Stage(0.035, 0.003, 400),
     Stage(0.008, 0.0004, 400),
 )
+NEAR_STAGES = (
+    Stage(0.12, 0.02, 100),
+    Stage(0.04, 0.005, 60),
+)  # from a matching's prices, for the first three
 RESUMED_STAGES = (Stage(0.02, 0.002, 150), Stage(0.005, 0.0004, 200))  # from a start's prices
 
 
@@ -93,6 +98,7 @@ class SubgradientAscent:
         rows["allowance_row"] = NO_ALLOWANCE
         rows["allowance_row"][self.rows.overrunning] = self.rows.allowance_row
         rows["is_allowance"][self.rows.allowance_row] = rows["is_held"][self.rows.allowance_row] = True
+        self._mean_totals = np.zeros(self.rows.n_totals)  # of the last stage's sets
         self._costly, self._charge, self._ray_length = costly, 0.0, 0.0
         self._ray: tuple[Floats, Floats] | None = None
         self._held_row = len(self.twins.task.rules.rows) - 1  # the row count >= floor, if a count is costly
@@ -106,8 +112,8 @@ class SubgradientAscent:
             self._ray = self._by_node_and_row(ray.by_unit, ray.by_row)
         self.latest = Prices(self.rows, 1.0, nodes["price"].copy(), rows["price"].copy(), np.empty(0))
         self.prices, self.priced = self.latest, PricingRound(-np.inf, -np.inf, np.empty(0))
-        if costly is not None or by_unit is not None:  # the nearest partners took no account of these prices
-            self.priced = pricer.refresh(self.prices, np.inf, prune=False)
+        if costly is not None or np.abs(nodes["price"]).mean() > HIGH_PRICES * typical:
+            self.priced = pricer.refresh(self.prices, np.inf if by_unit is None else typical, prune=False)
         elif isinstance(pricer, ListedPricer):
             self.priced = pricer.refresh(self.prices, self._first_size, prune=False)
         self.row_scale, rows["norm"] = row_scales(pricer)
