@@ -1,6 +1,14 @@
 """Print the size, LP bound and optimum of every model on the example instance, as a Markdown table."""
 
-from models import doubled_matching, edge_cover, penalized_edge_cover, set_partitioning, star
+from models import (
+    capped_cover,
+    doubled_matching,
+    edge_cover,
+    matching_with_copies,
+    penalized_edge_cover,
+    set_partitioning,
+    star,
+)
 from models.instance import example
 from models.solving import lp_bound, optimum
 
@@ -13,6 +21,8 @@ def table() -> str:
         ("no constraint", "star", star.build(instance)),
         ("λ = 0.5", "penalized_edge_cover", penalized_edge_cover.build(instance, 0.5)),
         ("λ = 0.5", "doubled_matching", doubled_matching.build(instance, 0.5)),
+        ("cap 3", "capped_cover", capped_cover.build(instance, 3)),
+        ("cap 3", "matching_with_copies", matching_with_copies.build(instance, 3)),
         ("cap 4, fine balance", "star", star.build(instance, 4, fine_balance=True)),
         ("cap 4, fine balance", "set_partitioning", set_partitioning.build(instance, 4, fine_balance=True)),
     ]

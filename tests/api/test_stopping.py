@@ -28,6 +28,8 @@ PROBLEMS = {
     "pairs": ({"constraints": [nbp.MaxSize(2), nbp.Discard(4)]}, "auto"),
     "strata": ({"constraints": [nbp.ExactMatch("half"), nbp.MaxSize(3)], "caliper": 0}, "mip"),
     "least slack": ({"constraints": [nbp.FineBalance("half", "min")]}, "auto"),
+    "cap": ({"constraints": [nbp.MaxSize(3)], "caliper": 0.4, "caliper_penalty": 9}, "auto"),
+    "cap by blossom": ({"constraints": [nbp.MaxSize(3)], "caliper": 0.4, "caliper_penalty": 9}, "blossom"),
 }
 
 
@@ -94,14 +96,14 @@ RANKED = {
     "in strata": {
         "size_penalty": math.inf,
         "caliper": 0.3,
-        "constraints": [nbp.ExactMatch("half"), nbp.MaxSize(4)],
+        "constraints": [nbp.ExactMatch("half"), nbp.MaxSize(4), nbp.OneSided()],
     },
 }
 
 
 @pytest.mark.parametrize("name", RANKED)
 def test_a_goal_that_ranks_first_is_not_called_settled_before_it_is(stopping, name, monkeypatch):
-    """A dear price is made no guide, so that each first design has too many of its count."""
+    """A matching starts from a low price, so that each first design has too many of its count."""
     monkeypatch.setattr(full, "FIRST_PENALTY", 1e-3)
     data = nbp.datasets.simulated(18, seed=1).assign(half=np.arange(18) % 2)
     given = nbp.Problem.from_data(data, "dose", ["x1", "x2"], **RANKED[name])

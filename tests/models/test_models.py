@@ -10,13 +10,22 @@ import pandas as pd
 import pytest
 
 import nbpmatch_opt as nbp
-from models import doubled_matching, edge_cover, penalized_edge_cover, set_partitioning, star
+from models import (
+    capped_cover,
+    doubled_matching,
+    edge_cover,
+    matching_with_copies,
+    penalized_edge_cover,
+    set_partitioning,
+    star,
+)
 from models.__main__ import table
 from models.instance import example
 from models.solving import chosen, lp_bound, optimum
 
 ROOT = Path(__file__).parents[2]
 FORMULATIONS = ["edge_cover", "penalized_edge_cover", "doubled_matching", "star", "set_partitioning"]
+FORMULATIONS += ["capped_cover", "matching_with_copies"]
 
 
 def as_problem(instance, **options):
@@ -51,6 +60,16 @@ def test_size_penalty_means_the_same_in_every_model(size_penalty):
     assert edges(design) == doubled_matching.comparisons(instance, doubled)
     assert design.objective == pytest.approx(optimum(penalized_edge_cover.build(instance, size_penalty)))
     assert design.objective == pytest.approx(optimum(star.build(instance, size_penalty=size_penalty)))
+
+
+@pytest.mark.parametrize(("max_size", "size_penalty"), [(3, 0), (4, 0.01)])
+def test_a_cap_means_the_same_in_every_model(max_size, size_penalty):
+    instance = example(31, seed=2, caliper=0.4)
+    design = nbp.solve(as_problem(instance, size_penalty=size_penalty, constraints=[nbp.MaxSize(max_size)]))
+    assert design.objective > optimum(penalized_edge_cover.build(instance, size_penalty)) + 1e-3
+    for formulation in (capped_cover, matching_with_copies, star):
+        model = formulation.build(instance, max_size, size_penalty=size_penalty)
+        assert design.objective == pytest.approx(optimum(model))
 
 
 def test_package_lp_bound_is_the_edge_cover_relaxation():

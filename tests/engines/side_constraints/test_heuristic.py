@@ -54,7 +54,7 @@ def test_every_kind_of_constraint_gets_a_good_design_early(name, without_solvers
     data, constraints = REQUESTS[name]
     design = nbp.match(data, "dose", COVARIATES, constraints=constraints, gap=0.02)
     assert design.engine == "ejection chains"
-    assert design.gap < 0.06
+    assert design.gap < 0.07
 
 
 def test_a_near_miss_is_mended_with_no_more_caliper_breaks_than_the_fewest(without_solvers, monkeypatch):

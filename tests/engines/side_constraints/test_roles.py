@@ -61,6 +61,18 @@ def role_cases(draw, kinds=BY_ROLES):
     )
 
 
+@st.composite
+def two_dose_cases(draw):
+    """A view of whole sets, which the roles follow by the shape of each set."""
+    case = draw(role_cases())
+    dose = np.random.default_rng(draw(st.integers(0, 999))).integers(2, size=len(case.data)) * 0.2
+    assume(np.ptp(dose) and case.data["age"].nunique() > 1)
+    view = nbp.MeanBalance("age", draw(one_of(0.1, 0.3, 0.02)), draw(one_of("weighted", "slope")))
+    constraints = (view, *case.constraints[: draw(one_of(0, 1, 4))])
+    assume(not any(isinstance(each, nbp.TargetMeans) for each in constraints))
+    return replace(case, data=case.data.assign(dose=dose), constraints=constraints)
+
+
 def task_of(case):
     problem = problem_of(case)
     assume(problem.rules.min_size <= min(problem.rules.max_size, problem.n_units))  # screened out earlier
@@ -99,8 +111,8 @@ def test_roles_never_rule_out_a_design_nor_ask_for_more_than_the_fewest(case):
         assert RoleSearch(task, Clock(), [count.none]).least_excess <= by_design.min() + PROOF_MARGIN
 
 
-@examples(50)
-@given(case=role_cases())
+@examples(60)
+@given(case=role_cases() | two_dose_cases())
 def test_roles_give_a_design_exactly_when_there_is_one(case):
     problem, task = task_of(case)
     assert roles_decide(task)
@@ -145,8 +157,8 @@ def test_whole_roles_reach_the_fewest_of_a_count_and_no_fewer(case, which):
             roles.any_design(fewest - 1, persist=True)
 
 
-@examples(40)
-@given(case=role_cases(), seed=st.integers(0, 999))
+@examples(60)
+@given(case=role_cases() | two_dose_cases(), seed=st.integers(0, 999))
 def test_a_near_miss_is_mended_exactly_when_there_is_a_design(case, seed):
     problem, task = task_of(case)
     # A near miss has admissible sets, but may break any row and leave out any unit.

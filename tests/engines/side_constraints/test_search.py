@@ -78,7 +78,7 @@ def test_a_soft_caliper_with_a_cap_is_proved_although_the_lp_pays_for_half_a_bre
 
 def test_the_named_solver_runs_even_where_the_chains_would_do():
     data = nbp.datasets.simulated(80, seed=2)
-    design = nbp.match(data, "dose", COVARIATES, constraints=[nbp.MaxSize(3)], method="mip", gap=0.5)
+    design = nbp.match(data, "dose", COVARIATES, constraints=[nbp.OneSided()], method="mip", gap=0.5)
     assert design.engine.endswith("star MIP, highs")
 
 
