@@ -2,7 +2,7 @@
 
 python -m benchmarks.requests 10                  # a table of more than 10,000 rows gets at least 20 s
 python -m benchmarks.requests 60 elderly:pairs
-python -m benchmarks.requests 20 whole-sets       # a list: ordinary (the default), whole-sets or hard
+python -m benchmarks.requests 20 whole-sets       # a list: ordinary (the default), whole-sets, hard or caps
 """
 
 import argparse
@@ -48,8 +48,14 @@ HARD = [
     "clinic:triples",
     "colleges:soft",
     "colleges:strong",
+    "liver:soft",
+    "liver:triples",
+    "homes:triples",
+    "schooling:weighted",
 ]
-LISTS = {"ordinary": REQUESTS, "whole-sets": WHOLE_SETS, "hard": HARD}
+CAPS = [f"{name}:cap" for name in ("homes", "counties", "elderly")]
+CAPS += [f"{name}:far" for name in ("homes", "liver", "colleges", "elderly", "tumours")]
+LISTS = {"ordinary": REQUESTS, "whole-sets": WHOLE_SETS, "hard": HARD, "caps": CAPS}
 LARGE_ROWS, LEAST_SECONDS_IF_LARGE = 10_000, 20.0
 
 
@@ -69,6 +75,7 @@ def arguments_for(design: str, source: Table, data: pd.DataFrame) -> dict[str, A
         "levels": [nbp.MaxSize(6), nbp.FineBalance(source.many_levels or source.category, slack="min")],
         "soft": [nbp.MaxSize(4), fine],
         "mean": [loose],
+        "far": [nbp.MaxSize(4)],
         "cap": [nbp.MaxSize(4)],
         "most": [nbp.MaxSize(2), fine, tight, nbp.Discard(price=math.inf)],
         "like": [nbp.MaxSize(4), a_third, loose, nbp.TargetMeans(covariates, 0.05)],
@@ -77,7 +84,8 @@ def arguments_for(design: str, source: Table, data: pd.DataFrame) -> dict[str, A
         "slope": [nbp.MaxSize(5), nbp.MeanBalance(covariates, 0.01, "slope")],
         "slope_with_discards": [nbp.MaxSize(4), a_third, nbp.MeanBalance(covariates, 0.02, "slope")],
     }[design]
-    calipers = {"strong": {"caliper": 0}, "soft": {"caliper": wide, "caliper_penalty": 1e5}}
+    soft = {"caliper": wide, "caliper_penalty": 1e5}
+    calipers = {"strong": {"caliper": 0}, "soft": soft, "far": soft}
     caliper = calipers.get(design, {"caliper": half})
     return {"dose": source.dose, "covariates": covariates, "constraints": constraints, **caliper}
 
@@ -85,11 +93,13 @@ def arguments_for(design: str, source: Table, data: pd.DataFrame) -> dict[str, A
 def row_for(request: str, time_limit: float) -> str:
     name, design = request.split(":")
     data = load(name)
-    if len(data) > LARGE_ROWS:
+    if time_limit and len(data) > LARGE_ROWS:
         time_limit = max(time_limit, LEAST_SECONDS_IF_LARGE)
     arguments, started = arguments_for(design, TABLES[name], data), perf_counter()
     try:
-        found = nbp.match(data, **arguments, time_limit=time_limit, progress=False)
+        found = nbp.match(
+            data, **arguments, **({"time_limit": time_limit} if time_limit else {}), progress=False
+        )
         result = f"{found.gap:.3%}"
         if design == "most":
             is_proved = Discards().unproved not in found.notes
@@ -103,7 +113,7 @@ def row_for(request: str, time_limit: float) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.requests", description=__doc__)
-    parser.add_argument("time_limit", type=float, help="seconds for each request")
+    parser.add_argument("time_limit", type=float, help="seconds for each request, or 0 for every default")
     listed = "; ".join(f"{name}: {', '.join(requests)}" for name, requests in LISTS.items())
     parser.add_argument("requests", nargs="*", help=f"requests or lists, by default ordinary. {listed}")
     args = parser.parse_args()

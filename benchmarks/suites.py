@@ -74,6 +74,7 @@ BENCHMARKS = [
     Benchmark("scale/20k", simulation, 20_000, METHODS | TUNED),
     Benchmark("scale/100k", simulation, 100_000, AUTO | TUNED | {"cross_check": contenders.cross_check}),
     Benchmark("scale/1m", simulation, 1_000_000, AUTO | TUNED),
+    Benchmark("cap/1m", simulation, 1_000_000, AUTO | {"match, cap 3": match(3)}, one_problem=False),
     Benchmark("pairs/sim2000", sim2000, 2000, PAIRS),
     Benchmark("pairs/growth", simulation, 200_000, GROWTH_OF_PAIRS, one_problem=False),
     Benchmark("banned/50k", simulation, 50_000, AUTO | BANS, one_problem=False),

@@ -41,7 +41,7 @@ CENTERS_UNSETTLED = (
 def evaluate(problem: Problem, sets: Any, *, centers: Any = None, strict: bool = True) -> Design:
     """Verify and score your own sets, so that every diagnostic and test works on them.
 
-    The bound is the optimum without the side constraints; `solve` gives a sharper one.
+    The bound is the optimum under those constraints that a matching can hold; `solve` gives a sharper one.
 
     Parameters
     ----------

@@ -145,7 +145,7 @@ def test_what_no_model_can_hold_is_refused():
     for settings, formulation, words in [
         ({"size_penalty": math.inf}, "auto", "finite size_penalty"),
         ({"constraints": [nbp.FineBalance("half", "min")]}, "auto", "a number for slack"),
-        ({"constraints": [nbp.MaxSize(3)]}, "edge_cover", "Use 'star'"),
+        ({"constraints": [nbp.MinSize(3)]}, "edge_cover", "Use 'star'"),
     ]:
         with pytest.raises(nbp.InputError, match=words):
             nbp.build_model(problem(8, **settings), formulation)

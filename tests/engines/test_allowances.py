@@ -10,6 +10,7 @@ from nbpmatch_opt.engines.blossom import priced
 from nbpmatch_opt.engines.edge_cover import candidates, doubled, full, mip
 from nbpmatch_opt.engines.edge_cover.pairing import fewest_singles
 from nbpmatch_opt.engines.neighbours import nearest
+from nbpmatch_opt.engines.side_constraints import search
 from nbpmatch_opt.runtime.progress import OutOfTime
 from tests.api.problems import costs, problem
 from tests.engines.shrunk import shrunk
@@ -29,7 +30,7 @@ COARSE = {
     ),
     "tie-break of the MIP": ("mip", [(mip, {"TIE_BREAK": 5.0, "LEAST_GAP": 0, "CLOSED_GAP": 100.0})]),
     "quanta of OR-Tools": ("blossom", [(doubled, {"LARGEST_COST": 300.0})]),
-    "tie-break of the search": ("mip", [("search", {"tie_break": 1.0})]),
+    "tie-break of the search": ("mip", [(search, {"TIE_BREAK": 1.0})]),
 }
 
 
@@ -37,7 +38,7 @@ COARSE = {
 def test_a_bound_stays_true_when_an_approximation_spoils_the_design(name):
     method, thresholds = COARSE[name]
     size = 60 if name in ("stopped", "pricing cut short") else 30
-    constraints = [nbp.MaxSize(size - 1)] if "search" in name else []  # which never binds
+    constraints = [nbp.SetCount(1)] if "search" in name else []  # which never binds
     best = least_cover(costs(size))
     with shrunk(thresholds):
         design = nbp.solve(

@@ -347,7 +347,7 @@ def test_version_1_opens_without_a_certificate_and_saves_as_the_newest(tmp_path)
     old, path = nbp.load(DATA / "design_version_1.json"), tmp_path / "design.json"
     old.save(path)
     new = nbp.load(path)
-    assert json.loads(path.read_text())["version"] == 3
+    assert json.loads(path.read_text())["version"] == 4
     assert (new.certified_bound, new.bound, new.summary()) == (None, old.bound, old.summary())
     assert "version 1" in new.why_uncertified
     assert main(["check", str(path)]) == 0

@@ -53,7 +53,7 @@ def test_tiny_problems_are_also_tried_by_brute_force(settings):
         assert runs["objective"].to_numpy() == pytest.approx(best)
 
 
-@pytest.mark.parametrize(("constraint", "status"), [(nbp.MinSize(3), "floor"), (nbp.MaxSize(9), "optimal")])
+@pytest.mark.parametrize(("constraint", "status"), [(nbp.MinSize(3), "floor"), (nbp.SetCount(2), "optimal")])
 def test_the_matching_is_a_floor_or_else_the_answer(constraint, status):
     run = nbp.cross_check(problem(12, constraints=[constraint]), solvers=[]).table.iloc[1]
     assert (run["method"], run["status"]) == ("blossom, relaxed", status)

@@ -116,7 +116,7 @@ def test_the_shortlist_is_short():
 def test_a_shortlist_without_room_for_the_best_design_proves_no_more_than_its_floor(monkeypatch):
     for name in ("LISTED_ANYWAY", "LISTED_A_UNIT", "MOST_LISTED"):
         monkeypatch.setattr(prices_module, name, 0)
-    problem = problems.problem(12, constraints=[nbp.MaxSize(3)])
+    problem = problems.problem(12, constraints=[nbp.MaxSize(3), nbp.SetCount(2)])
     best = nbp.solve(problem)
     worse = nbp.evaluate(problem, nbp.solve(problem.replace(size_penalty=math.inf)).sets)
     assert worse.objective > best.objective + 0.01

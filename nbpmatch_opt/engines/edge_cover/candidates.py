@@ -58,10 +58,8 @@ def candidates_under_cap(matcher: Matcher, built_in: Pairing) -> Candidates:
         tightest = np.argsort(cover.reduced_costs(), kind="stable")[
             : PRICED_EDGES_ANYWAY + PRICED_EDGES_A_UNIT * n
         ]
-        keys, bound = (
-            distinct(np.r_[cover.keys[tightest], edge_keys(n, *built_in.comparisons())]),
-            built_in.bound,
-        )
+        keys = distinct(np.r_[cover.keys[tightest], edge_keys(n, *built_in.comparisons())])
+        bound = built_in.bound
         matcher.notes.append(PRICED_NOTE)
         matcher.caveats.add(Caveat.SHARED_PRICING)
     low, high = np.divmod(keys, n)

@@ -27,6 +27,7 @@ from .roles.counting import CostlyCount, floor_by_counting
 
 MOST_UNITS_PAIRED = 2500  # with more, optimal pairs can take longer than a constrained design
 FIRST_CHARGE, CHARGE_GROWTH = 100.0, 8.0  # for a count with a high price
+HIGHEST_PRICE = 1e7  # of a unit, in a start: steps from a higher one would be lost in its rounding
 MOST_REFUSED = 0.2  # of a matching's pairs: if the rules on whole sets refuse more, a guide is of no help
 
 
@@ -39,9 +40,9 @@ class Relaxed:
     costly: CostlyCount | None = None
 
 
-def by_matching(task: Task, options: Options, clock: Clock) -> Relaxed:
+def by_matching(task: Task, typical: float, options: Options, clock: Clock) -> Relaxed:
     matched = _matched(task, options, clock)
-    return Relaxed(matched, _first_prices(task, matched))
+    return Relaxed(matched, _first_prices(task, matched, typical))
 
 
 def with_count_held(task: Task, typical: float, options: Options, clock: Clock) -> tuple[Task, Relaxed]:
@@ -65,7 +66,7 @@ def with_count_held(task: Task, typical: float, options: Options, clock: Clock) 
     while count.of(task, matched.stars) > fewest and charge < price:
         charge = min(CHARGE_GROWTH * charge, price)
         matched = _matched(count.priced_at(task, charge), options, clock)
-    by_unit = _first_prices(task, matched)
+    by_unit = _first_prices(task, matched, typical)
     (prices,) = matched.prices
     if prices is not None:
         prices = with_floor(prices, task, count, floor, price - charge)
@@ -73,13 +74,14 @@ def with_count_held(task: Task, typical: float, options: Options, clock: Clock) 
     return held, Relaxed(matched, by_unit, replace(costly, charge=charge))
 
 
-def _first_prices(task: Task, matched: Outcome) -> Floats | None:
+def _first_prices(task: Task, matched: Outcome, typical: float) -> Floats | None:
     """A matching's prices are of use where it has the task's own costs and sizes."""
     (prices,), rules = matched.prices, task.rules
     has_same_sets = rules.min_size == 2 < rules.max_size and not task.discards_are_rationed
     if prices is None or not (has_same_sets and task.objective.is_edge_sum):
         return None
-    return prices.by_node - prices.odd_sets.shared_out(task.n)
+    by_unit = prices.by_node - prices.odd_sets.shared_out(task.n)
+    return by_unit if np.abs(by_unit).max() <= HIGHEST_PRICE * typical else None
 
 
 def _matched(task: Task, options: Options, clock: Clock) -> Outcome:
@@ -129,6 +131,7 @@ def lp_relaxation(task: Task, clock: Clock) -> float:
     rows = Rows(Twins(task, task.settings.size_penalty), implied=False)
     require_partners(nearest, task.rules.max_discards)
     typical = nearest.typical_cost()
-    with generation_from(pricer_for(rows, clock, typical, 0), nearest, typical, Sets.none(), None) as lp:
+    pricer = pricer_for(rows, clock, typical, 0)
+    with generation_from(pricer, nearest, typical, Sets.none(), None, has_cuts=False) as lp:
         lp.converge(0.0, cuts=False)
     return max(lp.priced.bound, 0.0)

@@ -65,7 +65,7 @@ def cheapest_design(
     if is_large and costliest_count(task).price(task) > COSTLY_PRICE * typical:
         task, relaxed = with_count_held(task, typical, options, clock)
     else:
-        relaxed = by_matching(task, options, clock)
+        relaxed = by_matching(task, typical, options, clock)
 
     def search(stated: Task, options: Options, known: Outcome | None) -> Outcome:
         return _take_steps(stated, nearest, relaxed, known, options, clock)

@@ -170,7 +170,7 @@ LARGE = [
     ("cap fine mean", 41, {}),
     ("floor cap separation sides", 64, {"sizes": (3, 4, 5)}),
     ("cap fine sets", 90, {"tied": True, "spread": 3}),
-    ("cap fine", 75, {"settings": SOFT}),
+    ("cap fine mean", 75, {"settings": SOFT, "spread": 3}),
     ("cap mean", 81, {"settings": {"size_penalty": 1e9}, "spread": 3, "sizes": (2,)}),
     ("cap targets discards fine", 120, {"discards": 9, "sizes": (2,)}),
     ("forced near mismatches cap", 200, {"spread": 1}),
@@ -178,7 +178,7 @@ LARGE = [
     ("cap fine mean separation", 400, {"tied": True, "spread": 1}),
     ("cap quantiles unlike", 60, {"tied": True, "spread": 10}),
     ("cap contrast distance", 70, {"spread": 1}),
-    ("cap unlike distance quantiles contrast", 200, {"spread": 1}),
+    ("cap unlike distance quantiles contrast", 200, {"spread": 10}),
     ("cap slope total", 41, {"spread": 10}),
     ("cap weighted span discards", 80, {"tied": True, "spread": 3, "discards": 4}),
     ("cap total fine", 150, {"spread": 3}),
@@ -193,7 +193,7 @@ LARGE = [
 @pytest.mark.parametrize(("names", "n", "shape"), LARGE, ids=[f"{names}, {n}" for names, n, _ in LARGE])
 def test_no_proof_denies_a_planted_design(names, n, shape):
     problem, center, cost = request(names, n, n, **shape)
-    most_bounds = 12 if n <= 100 else 7  # the first six are the ascent's, and the next the LP's
+    most_bounds = 12 if n <= 100 else 7 if n < 1000 else 5  # the first five are the ascent's, then the LP's
     with (
         shrunk(SMALL_MODELS * (n <= 100)),
         witnessed(problem, center, most_bounds) as held,

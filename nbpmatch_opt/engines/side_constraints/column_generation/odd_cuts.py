@@ -15,12 +15,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ....arrays import Bools, Ints
+from ....arrays import Bools, Ints, grouped
 from ....problem.programme.twins import Twins
 from .master import Relaxation
 
 LEAST_VIOLATION = 0.02  # a cut that is broken by less would hardly move the LP
 MOST_NODES = 1000  # a larger cut slows the LP more than it helps
+MOST_CLUSTER_NODES = 2000  # likewise, for a cut that is found from nearest partners
 
 
 def violated_odd_sets(twins: Twins, relaxation: Relaxation) -> tuple[list[Ints], Bools]:
@@ -104,3 +105,16 @@ def _merge_and_try(clusters: list[_Cluster]) -> list[Ints]:
         kept.found_inside += merged.found_inside
         note_if_violated(kept)
     return found
+
+
+def odd_clusters(twins: Twins, partners: Ints) -> list[Ints]:
+    """Groups with an odd count that are linked within by nearest partners, and to no other group.
+
+    The LP would find such a large set only after cutting off its smaller parts one by one.
+    """
+    units, ranks = np.nonzero(partners >= 0)
+    ends = twins.node_of[units], twins.node_of[partners[units, ranks]]
+    links = sparse.csr_array((np.ones(len(units)), ends), (twins.n, twins.n))
+    count, cluster = connected_components(links, directed=False)
+    clusters = grouped(cluster, count) if count > 1 else []
+    return [nodes for nodes in clusters if twins.counts[nodes].sum() % 2 and len(nodes) <= MOST_CLUSTER_NODES]

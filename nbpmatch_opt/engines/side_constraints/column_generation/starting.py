@@ -17,6 +17,7 @@ from ..prices import Prices
 from ..pricing.pricer import Pricer
 from .generation import HIGH_ELASTIC_COST, ColumnGeneration
 from .master import Master, StabilityCenter
+from .odd_cuts import odd_clusters
 
 # From the ascent, as shares of a price's size:
 FIRST_ROOM = 0.5  # the first box around each price
@@ -33,6 +34,7 @@ def generation_from(
     typical: float,
     seeds: Sets,
     ascent: SubgradientAscent | None,
+    has_cuts: bool = True,
 ) -> Iterator[ColumnGeneration]:
     twins = pricer.twins
     cheapest = np.zeros(twins.n)
@@ -51,6 +53,8 @@ def generation_from(
     ):
         master.set_goal(1.0, elastic_cost)
         master.add(Sets.joined([seeds[twins.fits(seeds)], sets]))
+        if has_cuts and (clusters := odd_clusters(twins, nearest.partners)):
+            master.cut(clusters)
         generation = ColumnGeneration(master, pricer, typical)
         if ascent is not None:
             # The pool may have been pruned since then, so the bound holds but the round covers nothing.
