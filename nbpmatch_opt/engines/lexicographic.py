@@ -21,6 +21,7 @@ from ..runtime.progress import Clock
 from .bracket import Bracket, Witness
 
 SHARE_OF_TIME = 0.5  # for any one part of the search, so that a hard one leaves time for the next
+SHARE_FOR_LAST_TRIALS = 0.8  # The rest is for the objective, should they find a lower level.
 COARSE_PRECISION = 0.03  # to which quick trials settle a limit on a mean
 FEW_UNITS = 40  # with no more, a full search is quicker than loading the heuristics
 
@@ -72,7 +73,8 @@ class Lexicographic(Generic[Stated]):
         if not is_coarse and math.isinf(
             self.options.patience
         ):  # A hard trial gets whatever time the objective has left.
-            narrow(self.trial)
+            with clock.share(SHARE_FOR_LAST_TRIALS):
+                narrow(self.trial)
         if levels.best < level:
             outcome = self.best_at(levels.best)
         is_settled = had_time if is_coarse else levels.proved

@@ -27,7 +27,7 @@ from .roles.limits import bracket_by_roles
 from .screening import screen_partners, screen_sizes
 from .search import cheapest_design
 
-OVERWHELMING_PRICE = 1e6  # a count with a higher price cannot share a sum with the distances
+OVERWHELMING_PRICE = 1e8  # a count with a higher price cannot share a sum with the distances
 
 
 def constrained_match(task: Task, options: Options, clock: Clock, known: Outcome | None = None) -> Outcome:

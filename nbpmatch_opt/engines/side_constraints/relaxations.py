@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...problem.goals import costliest_count
+from ...problem.price_list import count_in
 from ...problem.programme.rows import Rows
 from ...problem.programme.sets import Sets
 from ...problem.programme.twins import Twins
@@ -42,7 +43,9 @@ class Relaxed:
 
 def by_matching(task: Task, typical: float, options: Options, clock: Clock) -> Relaxed:
     matched = _matched(task, options, clock)
-    return Relaxed(matched, _first_prices(task, matched, typical))
+    # A limit on a count, or one that is as tight as can be, moves the prices far from a matching's.
+    is_far = options.ray is not None or any(map(count_in, task.rules.rows))
+    return Relaxed(matched, None if is_far else _first_prices(task, matched, typical))
 
 
 def with_count_held(task: Task, typical: float, options: Options, clock: Clock) -> tuple[Task, Relaxed]:
