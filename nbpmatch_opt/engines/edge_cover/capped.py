@@ -35,6 +35,9 @@ from .price_lists import ROUNDING
 
 FIRST_PREMIUM = 16.0  # times the typical cost
 PREMIUM_GROWTH, PREMIUM_LEAP = 4.0, 16.0  # It leaps if no comparison is worth adding at the old one.
+SLOW_FALL = 0.85  # It rises once a round leaves more than this share of the units that had no room.
+LARGE_POOL, PRUNED_POOL = 12, 6  # comparisons per unit
+MOST_PRUNINGS = 20  # Endless pruning could go round in a circle.
 HEADROOM = 64  # the gains may grow so many times before the quantum must change
 TIE_BREAK = 64  # quanta on each extra leaf: more than rounding can be worth, so that ties favour more sets
 
@@ -57,7 +60,7 @@ class CappedCover:
         self.nearest, self.graph, self.cap, self.clock = nearest, nearest.graph, cap, clock
         self.keys, self.hosts = np.empty(0, np.int64), np.empty(0, np.int64)
         self.pool = Comparisons(self.graph.n, self.keys, self.keys, np.empty(0))
-        self.search = nearest.search
+        self.search, self._prunings = nearest.search, 0
         self.premium = FIRST_PREMIUM * nearest.typical_cost()
 
     def solve(self, size_penalty: float, leaving: Floats) -> Pairing:
@@ -84,9 +87,10 @@ class CappedCover:
                 stranded = copies.stranded(mate, leaving)
                 found = found if stranded else copies.pairing(mate)
                 self.duals = self._duals(copies)
+                self._prune()
                 has_grown = self._price_graph(self.duals)
                 finished = not (has_grown or stranded) and clock.remaining > 0
-                if stranded and (stranded >= last_stranded or not has_grown):
+                if stranded and (stranded > SLOW_FALL * last_stranded or not has_grown):
                     self._require_room(self.duals.potential > self.least + self.premium / 2)
                     self._leave_the_tree()
                     self.premium *= PREMIUM_GROWTH if has_grown else PREMIUM_LEAP
@@ -117,6 +121,15 @@ class CappedCover:
         self.keys = np.insert(self.keys, places, new)
         cost = np.insert(self.pool.cost, places, self.graph.cost(*np.divmod(new, self.graph.n)))
         self.pool = Comparisons(self.graph.n, *np.divmod(self.keys, self.graph.n), cost)
+
+    def _prune(self) -> None:
+        """Drop the comparisons that are furthest from use. Pricing finds any that come to matter again."""
+        pool, most = self.pool, PRUNED_POOL * self.graph.n
+        if len(self.keys) > LARGE_POOL * pool.n and self._prunings < MOST_PRUNINGS:
+            reduced_costs, self._prunings = self.reduced_costs(), self._prunings + 1
+            kept = reduced_costs <= max(np.partition(reduced_costs, most)[most], 4 * self.quantum * TIE_BREAK)
+            self.keys = self.keys[kept]
+            self.pool = Comparisons(pool.n, pool.low[kept], pool.high[kept], pool.cost[kept])
 
     def _unknown(self, keys: Ints) -> Ints:
         keys = distinct(keys)
