@@ -64,9 +64,8 @@ class Lexicographic(Generic[Stated]):
             if needs_trials and (is_coarse or self.is_large):
                 narrow(self.quick_trial, precision=COARSE_PRECISION * is_coarse)
             if not is_coarse:
-                clock.work_left = self.options.patience
-                narrow(self.trial, share=SHARE_OF_TIME)
-                clock.work_left = math.inf
+                with clock.allowing(self.options.patience):
+                    narrow(self.trial, share=SHARE_OF_TIME)
             had_time = clock.remaining > 0
         level = levels.best
         outcome = self.best_at(level)

@@ -183,6 +183,15 @@ class Clock(Progress):
             raise OutOfTime
         self.note(step)
 
+    @contextmanager
+    def allowing(self, work: float) -> Iterator[None]:
+        """Give one step its own allowance of work."""
+        outer, self.work_left = self.work_left, work
+        try:
+            yield
+        finally:
+            self.work_left = outer
+
     def spend(self, work: float) -> None:
         """Count some work, and stop the step if none is left. Unlike time, the count is the same on each run.
 

@@ -1,11 +1,16 @@
 """With neither a gap nor a time limit given, a search that has a design stops once more work does not pay."""
 
+import math
+
 import pytest
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.api import entry
 from nbpmatch_opt.api.finishing import STALLED
 from nbpmatch_opt.cli import main
+from nbpmatch_opt.engines.strata import solve_task
+from nbpmatch_opt.problem.task import Options, Task
+from nbpmatch_opt.runtime.progress import Clock
 
 DATA = nbp.datasets.simulated(61, seed=2)
 TRIPLES = nbp.Problem.from_data(
@@ -36,6 +41,18 @@ def test_a_search_without_a_design_goes_on():
     """So few units go straight to the LP, which is where work is counted."""
     constraints = [nbp.MinSize(3), nbp.MaxSize(4), nbp.FineBalance("region", 1)]
     assert nbp.match(DATA[:20], "dose", ["x1", "x2"], constraints=constraints).violations == ()
+
+
+def test_a_stratum_that_a_matching_settles_leaves_no_count_of_work_to_the_next():
+    data = DATA[:22].assign(site=[0] * 2 + [1] * 20)
+    constraints = [nbp.ExactMatch("site"), nbp.OneSided(), nbp.MaxSize(3)]
+    options = Options(gap=1e-3, patience=1e-9)
+    solve_task(
+        Task.of(nbp.Problem.from_data(data, "dose", ["x1"], constraints=constraints)),
+        options,
+        clock := Clock(),
+    )
+    assert clock.work_left == math.inf
 
 
 def test_a_goal_whose_trials_are_cut_short_is_not_called_proved(monkeypatch):

@@ -85,7 +85,8 @@ class CappedCover:
                     self.hosts = copies.more_hosts(self.pool, mate)
                     continue
                 stranded = copies.stranded(mate, leaving)
-                found = found if stranded else copies.pairing(mate)
+                if not stranded and (found is None or clock.remaining > 0):  # One cut short may be worse.
+                    found = copies.pairing(mate)
                 self.duals = self._duals(copies)
                 self._prune()
                 has_grown = self._price_graph(self.duals)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from dataclasses import replace
 
 from ...errors import SolverError
@@ -68,7 +68,9 @@ def cheapest_design(
         relaxed = by_matching(task, typical, options, clock)
 
     def search(stated: Task, options: Options, known: Outcome | None) -> Outcome:
-        return _take_steps(stated, nearest, relaxed, known, options, clock)
+        # A goal's trials share one allowance of work. Any other search gets its own with its first design.
+        with nullcontext() if options.any_design else clock.allowing(math.inf):
+            return _take_steps(stated, nearest, relaxed, known, options, clock)
 
     if is_large and known is None and not (task.objective.is_edge_sum or task.rules.judge_whole_sets):
         known = search(task.with_plain_objective(), options.for_any_design, None)
@@ -108,8 +110,6 @@ def _take_steps(
                 if step in always or not best.good_enough:
                     step(state)
         has_stalled = clock.work_left < 0
-        if not options.any_design:  # A goal's trials share one allowance of work.
-            clock.work_left = math.inf
         clock.standing = ""
         prices = strongest([prices, best.price_list, price_list_of(best, relaxed.costly)])
         known, floor, trace = best.outcome(), best.bound, (*trace, *best.trace)
