@@ -38,6 +38,7 @@ WIDE_GAP, SLOW_COOLING = 0.005, 4.0  # While the gap is wider, the last coolings
 # The penalty for breaking a row by one comparison, at the start of a cooling from given sets.
 HOLDING_STIFFNESS, YIELDING_STIFFNESS = 1.0, 0.01
 REPAIRING_STIFFNESS = 0.001  # A start is mended more cheaply if it may break the rows at first.
+MISS_PER_COUNT = 10  # One too many of a costly count is about as hard to mend as rows broken by so much.
 SEARCHES_PER_SEED = 1009  # keeps the random numbers of different seeds apart
 
 
@@ -133,9 +134,7 @@ def mend(state: SearchState) -> None:
         _offer_from_roles(state, state.roles.any_design(0, persist=False))
     if best.good_enough:
         return
-    has_least_count = state.costly and len(state.relaxed_sets) and not state.has_lp
-    near_miss = state.relaxed_sets if has_least_count else state.sets
-    given, stars = (near_miss, prices, state.pricer.candidates(prices), state.typical), None
+    given, stars = (_nearest_miss(state), prices, state.pricer.candidates(prices), state.typical), None
     if state.costly is not None:  # One more of that count would outweigh all the distances.
         held = costliest_count(state.task).at_most(state.task, int(state.task.rules.rows[-1].lower))
         stars = RoleSearch(held, state.clock).mended(*given, persist=False)
@@ -143,6 +142,18 @@ def mend(state: SearchState) -> None:
     _offer_from_roles(state, stars)
     if stars is not None and not best.good_enough:
         _cool_while_it_pays(state, _local_search(state, prices, best.twins.sets_of(stars), HOLDING_STIFFNESS))
+
+
+def _nearest_miss(state: SearchState) -> Sets:
+    """The matching's sets have the least of a costly count, but may break the other rows by far more."""
+    if state.costly is None or state.has_lp or not len(state.relaxed_sets):
+        return state.sets
+    best, count = state.best, costliest_count(state.task)
+
+    def to_mend(sets: Sets) -> float:
+        return best.miss_of(sets) + MISS_PER_COUNT * count.of(state.task, best.twins.stars_of(sets))
+
+    return min(state.relaxed_sets, state.sets, key=to_mend)
 
 
 def complete_the_lp(state: SearchState, length: float = 1.0) -> None:

@@ -75,12 +75,15 @@ class Incumbent:
 
     def offer_near_miss(self, design: Sets) -> None:
         """Remember the sets that come nearest to a design, in case none is found."""
+        if (miss := self.miss_of(design)) < self._miss:
+            self._miss, self.near_miss = miss, design
+
+    def miss_of(self, design: Sets) -> float:
+        """The units that these sets fail to place, plus how far they break the rows."""
         rows, twins = self.rows, self.twins
         values = rows.mix @ rows.totals_of(design)
         unplaced = twins.left_out(design) @ np.isinf(twins.discard_costs)
-        miss = unplaced + np.maximum(np.maximum(rows.lower - values, values - rows.upper), 0).sum()
-        if miss < self._miss:
-            self._miss, self.near_miss = miss, design
+        return float(unplaced + np.maximum(np.maximum(rows.lower - values, values - rows.upper), 0).sum())
 
     def offer_prices(self, prices: Prices | None, bound_on_cost: float) -> None:
         """Raise the bound to what these prices prove under rows that no branch has narrowed."""
