@@ -5,7 +5,7 @@ from .api.entry import match, solve
 from .api.evaluation import evaluate
 from .api.model_solutions import design_from_model
 from .api.modelling import build_model
-from .api.penalty_path import size_penalty_path
+from .api.price_paths import frontier, size_penalty_path
 from .api.relaxation import lp_bound
 from .api.tuning import sweep
 from .constraints import (
@@ -68,6 +68,7 @@ __all__ = [
     "datasets",
     "design_from_model",
     "evaluate",
+    "frontier",
     "load",
     "lp_bound",
     "match",

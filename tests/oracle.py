@@ -203,7 +203,13 @@ class Case:
         if self.comparison_cost is None:
             return np.zeros((n, n))
         ends = ({c: self.data[c].to_numpy()[end] for c in self.data} for end in np.divmod(range(n * n), n))
-        row_is_high = np.asarray(self.comparison_cost(*ends), dtype=float).reshape(n, n)
+        reads_distance = self.comparison_cost.__code__.co_argcount == 3
+        more = (
+            {"distance": np.where(np.isinf(self.distances), 0, self.distances).ravel()}
+            if reads_distance
+            else {}
+        )
+        row_is_high = np.asarray(self.comparison_cost(*ends, **more), dtype=float).reshape(n, n)
         direction, mean = self._direction(), (row_is_high + row_is_high.T) / 2
         return np.select([direction > 0, direction < 0], [row_is_high, row_is_high.T], mean)
 

@@ -126,6 +126,13 @@ COMPARISON_COSTS = {
     "doses": lambda high, low: 1 / (0.25 + abs(high["dose"] - low["dose"])),
     "bans": lambda high, low: np.where(high["age"] > low["age"] + 1, math.inf, 0.5 * high["exposed"]),
 }
+SIGNED_COSTS = {
+    "signed": lambda high, low: 0.75 * (low["age"] - high["age"]),
+    "rewards": lambda high, low: -20 * (high["dose"] - low["dose"]) ** 2 - 1,
+    "rare": lambda high, low: np.where(high["age"] == low["age"] + 4, -30, 0.25),
+    "the farther the better": lambda high, low, distance: -2 * distance,
+    "cancelling": lambda high, low, distance: 0.5 * (high["age"] - low["age"]) - distance,
+}
 HUGE_COSTS = {
     "huge": lambda high, low: 1e12 * (high["sex"] != low["sex"]),
     "huge and small": lambda high, low: 1e12 * (high["age"] >= low["age"]) + 0.25 * low["age"],

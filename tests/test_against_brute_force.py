@@ -13,11 +13,13 @@ from hypothesis import HealthCheck, currently_in_test_context, given, note, sett
 from hypothesis import strategies as st
 
 import nbpmatch_opt as nbp
+from tests.engines.shrunk import HEURISTICS, SMALL_MODELS, shrunk
 from tests.oracle import DISCARDED, Designs
 from tests.random_cases import (
     COMPARISON_COSTS,
     HUGE_COSTS,
     KINDS,
+    SIGNED_COSTS,
     WHOLE_SET_KINDS,
     binding_cases,
     cases,
@@ -104,9 +106,9 @@ def check(case, gap=0, **options):
     assert design.objective == pytest.approx(case.cost(stars)[0], rel=1e-12, abs=1e-8)
 
     # Relative to what is left without penalties of 100,000, which would hide any error in the distances.
-    rounding = 1e-14 * best.objective
-    tolerance = 1e-6 * max(1, best.objective % 100_000) + rounding
-    assert design.objective - best.objective <= tolerance + gap * design.objective
+    rounding = 1e-14 * abs(best.objective)
+    tolerance = 1e-6 * max(1, abs(best.objective) % 100_000) + rounding
+    assert design.objective - best.objective <= tolerance + gap * abs(design.objective)
     assert design.bound <= best.objective + 1e-8 + rounding
     assert design.gap <= max(gap, 1e-6)
     assert design.status == ("optimal" if design.gap <= 1e-6 else "within_gap")
@@ -233,6 +235,15 @@ def test_the_gap_is_true_of_the_distances_beside_a_huge_comparison_cost(case):
     rest = design.objective % 5e11  # Equal doses may pay half of the 1e12.
     assert design.objective - best.objective <= design.gap * rest + 1e-15 * best.objective + 1e-8
     assert design.bound <= best.objective * (1 + 1e-14) + 1e-8
+
+
+@pytest.mark.parametrize("thresholds", [[], SMALL_MODELS + HEURISTICS], ids=["few units", "as if many"])
+@examples(25)
+@given(case=charged(cases(8) | constrained_cases(max_units=7) | weighted_cases("pairwise"), SIGNED_COSTS))
+def test_negative_comparison_costs(thresholds, case):
+    with shrunk(thresholds):
+        design, _ = check(case)
+    assert design is None or design.certified_bound is None or design.certified_bound <= design.bound
 
 
 @examples(12)

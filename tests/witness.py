@@ -96,7 +96,7 @@ def cost_in(task, stars):
 
 
 def assert_at_most(bound, cost):
-    assert bound <= cost * (1 + 1e-13) + ROUNDING * max(min(cost, 1e3), 1)
+    assert bound <= cost + 1e-13 * abs(cost) + ROUNDING * max(min(abs(cost), 1e3), 1)
 
 
 @contextmanager

@@ -43,7 +43,9 @@ def certificate_of(problem: Problem, outcome: Outcome, bound: float) -> Certific
     if any(part.task.rules.judge_whole_sets for part in parts):
         # The engine priced whole sets, so only pricing the comparisons shows what the checkers will prove.
         return Certificate(tuple(by_part), reason=_beyond_comparisons(parts[0], by_part[0]))
-    proved = math.fsum(max(found.bound, 0.0) for found in price_lists)
+    proved = math.fsum(
+        max(found.bound, part.task.graph.floor) for found, part in zip(price_lists, parts, strict=True)
+    )
     return Certificate(tuple(by_part), min(proved, bound) if is_proved else None)
 
 

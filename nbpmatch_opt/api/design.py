@@ -33,7 +33,7 @@ class Design(InferenceMethods):
     Attributes
     ----------
     bound
-        No design that meets the constraints has a lower objective.
+        No design that meets the constraints has a lower objective, or a higher one if a model maximizes it.
     gap
         (objective - bound) / objective, leaving caliper penalties and huge prices out of the divisor.
     status

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..arguments import choice, number, whole_number
@@ -104,9 +105,9 @@ def match(
     set_weight
         A function of a set's size that multiplies its mean distance, in place of size - 1.
     comparison_cost
-        A function `f(high, low)` that gives what each comparison pays beside its distance: at least 0, or inf
-        to forbid it. `high["column"]` is an array with an entry for each comparison's high-dose end. Equal
-        doses get the mean of their two orientations.
+        A function `f(high, low)` that gives what each comparison pays beside its distance: any number, or inf
+        to forbid it. `high["column"]` is an array with an entry for each comparison's high-dose end. A third
+        parameter named `distance` gets their distances. Equal doses get the mean of their two orientations.
     method, solver, gap, time_limit, progress, start, seed, solver_options
         As in `solve`.
 
@@ -146,7 +147,7 @@ def match(
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | Any,
     *,
     method: str = "auto",
     solver: str = "highs",
@@ -162,7 +163,8 @@ def solve(
     Parameters
     ----------
     problem
-        The units, their distances and the constraints.
+        The units, their distances and the constraints. Or a model from `build_model(problem, "totals")`,
+        whose variables then get their values.
     method
         "auto" picks the quickest exact engine, "mip" solves a Pyomo model, and "blossom" runs OR-Tools'
         perfect matching on the doubled graph.
@@ -206,7 +208,16 @@ def solve(
     'optimal'
     """
     with start_clock(time_limit, progress) as clock:
-        return solve_on_clock(problem, clock, method, solver, gap, start, seed, solver_options)
+        if not hasattr(problem, "_totals_of"):
+            return solve_on_clock(problem, clock, method, solver, gap, start, seed, solver_options)
+        from .totals import solve_totals
+
+        if method != "auto":
+            raise InputError("A model of totals has one method. Leave out `method`.")
+        options = _options(
+            problem._totals_of.problem, clock, method, solver, gap, start, seed, solver_options
+        )
+        return solve_totals(problem, replace(options, gap=DEFAULT_GAP) if gap is None else options, clock)
 
 
 def start_clock(time_limit: float | None, progress: bool | None) -> Clock:
@@ -223,6 +234,11 @@ def start_clock(time_limit: float | None, progress: bool | None) -> Clock:
 
 
 def require_problem(problem: Any) -> None:
+    if hasattr(problem, "_way_back"):
+        raise InputError(
+            "problem is a model with a variable for each comparison. Solve it with Pyomo, and pass it to "
+            "design_from_model. Only a model of totals goes to solve."
+        )
     if not isinstance(problem, Problem):
         raise InputError(
             f"problem must be a Problem, not a {type(problem).__name__}. "
@@ -239,7 +255,8 @@ def require_distances(problem: Problem) -> None:
 def wanted_gap(problem: Problem, gap: float | None) -> float:
     if gap is None:
         only_caps = all(isinstance(constraint, MaxSize) for constraint in problem.settings.constraints)
-        return 0.0 if only_caps else DEFAULT_GAP
+        is_hard = problem.graph.is_signed and problem.rules.max_size > 2
+        return 0.0 if only_caps and not is_hard else DEFAULT_GAP
     gap = number("gap", gap)
     if gap >= 1:
         raise InputError(
@@ -260,17 +277,7 @@ def solve_on_clock(
 ) -> Design:
     require_problem(problem)
     require_distances(problem)
-    choice("method", method, METHODS)
-    require_solver(solver)
-    options = Options(
-        method,
-        solver,
-        wanted_gap(problem, gap),
-        None if start is None else start_from(start, problem),
-        whole_number("seed", seed),
-        checked_options(solver, solver_options),
-        PATIENCE if gap is None and clock.is_default and method == "auto" else math.inf,
-    )
+    options = _options(problem, clock, method, solver, gap, start, seed, solver_options)
     # The search starts from this same match, so it is found first and kept.
     unconstrained = None if problem.rules.max_discards else optimum_of_all(problem, clock, options.cache)
     try:
@@ -293,6 +300,29 @@ def solve_on_clock(
             raise
         clock.interrupted = True
         return finished_design(problem, outcome, options.gap, clock, unconstrained)
+
+
+def _options(
+    problem: Problem,
+    clock: Clock,
+    method: str,
+    solver: str,
+    gap: float | None,
+    start: Design | None,
+    seed: int,
+    solver_options: Mapping[str, Any] | None,
+) -> Options:
+    choice("method", method, METHODS)
+    require_solver(solver)
+    return Options(
+        method,
+        solver,
+        wanted_gap(problem, gap),
+        None if start is None else start_from(start, problem),
+        whole_number("seed", seed),
+        checked_options(solver, solver_options),
+        PATIENCE if gap is None and clock.is_default and method == "auto" else math.inf,
+    )
 
 
 def _no_design_in_time(problem: Problem, clock: Clock, cause: BaseException) -> SolverError:

@@ -111,7 +111,12 @@ def _with_best_centers(problem: Problem, set_of: Ints, sizes: Ints, notes: list[
 
 
 def supplied_design(
-    problem: Problem, stars: Stars, engine: str, strict: bool, bound: float = 0.0, notes: tuple[str, ...] = ()
+    problem: Problem,
+    stars: Stars,
+    engine: str,
+    strict: bool,
+    bound: float = -math.inf,
+    notes: tuple[str, ...] = (),
 ) -> Design:
     """Verify sets from elsewhere. Their bound is the better of `bound` and a matching's."""
     sample, settings = problem.sample, problem.settings
@@ -130,26 +135,28 @@ def supplied_design(
             f" {CENTERS_UNSETTLED}" if CENTERS_UNSETTLED in notes else "",
         )
     bound = float(min(max(bound, _floor(problem, stars, clock)), checked.objective))
+    cost = Cost.of(Task.of(problem), stars)
     return Design(
         sample,
         stars,
         checked,
         settings,
         bound=bound,
-        gap=Cost.of(Task.of(problem), stars).gap_to(bound),
+        gap=cost.gap_to(bound),
         status=Status.SUPPLIED,
         engine=engine,
         seconds=clock.elapsed,
         bound_scope=bound_scope(problem),
         notes=(*sample.notes, *notes),
+        gap_divisor=cost.yardstick if problem.graph.is_signed else None,
     )
 
 
 def _floor(problem: Problem, stars: Stars, clock: Clock) -> float:
     """A bound from the matching engine alone, which drops every rule that a matching cannot hold."""
     task, options = Task.of(problem).relaxed(), Options()
-    if not task.settings.is_edge_sum:
-        return 0.0
+    if not task.settings.is_edge_sum or task.graph.is_signed:
+        return task.graph.floor
     with clock.absorbing(), suppress(Impossible):
         best = solve_task(task, options, clock)
         if math.isinf(task.rules.discard_price) and stars.n_discarded > best.stars.n_discarded:

@@ -40,28 +40,22 @@ def finished_design(
 ) -> Design:
     sample, settings = problem.sample, problem.settings
     outcome, checked = _audited(problem, outcome)
-    if checked.violations:
-        raise SolverError(
-            f"The verifier rejected the sets from {outcome.engine}: {'; '.join(checked.violations)}. "
-            "Try another method or solver."
-        )
-    if outcome.bound > checked.objective + BOUND_TOLERANCE * max(checked.objective, SMALLEST_SCALE):
+    require_verified(outcome, checked.violations)
+    cost = Cost.of(Task.of(problem), outcome.stars)
+    size = max(abs(checked.objective), cost.size, cost.charged, SMALLEST_SCALE)
+    if outcome.bound > checked.objective + BOUND_TOLERANCE * size:
         raise SolverError(
             f"{outcome.engine} gave the bound {outcome.bound:.10g} for sets that cost only "
             f"{checked.objective:.10g}. Try another method or solver."
         )
     _refuse_a_vacuous_goal(problem, outcome.stars)
-    bound = float(min(max(outcome.bound, 0.0), checked.objective))
-    cost = Cost.of(Task.of(problem), outcome.stars)
+    bound = float(min(max(outcome.bound, cost.floor), checked.objective))
     gap = cost.gap(cost.excess_in(outcome))
     status = status_of(gap, wanted_gap) if outcome.settled else Status.TIME_LIMIT
     notes = (*sample.notes, *outcome.notes, *single_precision_notes(outcome.stars, sample, settings.caliper))
     if outcome.settled and not outcome.stars.n_sets and math.isinf(problem.rules.discard_price):
         notes += ("No sets can meet these constraints, so every unit is discarded. Loosen one of them.",)
-    if clock.interrupted and status == Status.TIME_LIMIT:
-        notes += ("Ctrl-C stopped the search. This is the best design found by then.",)
-    elif clock.has_stalled and clock.remaining > 0 and status == Status.TIME_LIMIT:
-        notes += (STALLED,)
+    notes += notes_on_stopping(status, clock)
     return Design(
         sample,
         outcome.stars,
@@ -79,7 +73,24 @@ def finished_design(
         improvements=ending_at(
             outcome.trace, Improvement(clock.elapsed, "verified", checked.objective, bound)
         ),
+        gap_divisor=cost.yardstick if problem.graph.is_signed else None,
     )
+
+
+def require_verified(outcome: Outcome, violations: tuple[str, ...]) -> None:
+    if violations:
+        raise SolverError(
+            f"The verifier rejected the sets from {outcome.engine}: {'; '.join(violations)}. "
+            "Try another method or solver."
+        )
+
+
+def notes_on_stopping(status: Status, clock: Clock) -> tuple[str, ...]:
+    if status != Status.TIME_LIMIT:
+        return ()
+    if clock.interrupted:
+        return ("Ctrl-C stopped the search. This is the best design found by then.",)
+    return (STALLED,) if clock.has_stalled and clock.remaining > 0 else ()
 
 
 def _audited(problem: Problem, outcome: Outcome) -> tuple[Outcome, Audit]:
@@ -115,6 +126,9 @@ def has_implied_cap(problem: Problem) -> bool:
 
 
 def bound_scope(problem: Problem, cap: int | None = None) -> str:
+    scope, charge = EVERY_COMPARISON, problem.graph.charge
     if cap is not None:
-        return f"{EVERY_COMPARISON}, in sets of up to {cap} units"
-    return f"{EVERY_COMPARISON}, in sets of two or three" if has_implied_cap(problem) else EVERY_COMPARISON
+        scope += f", in sets of up to {cap} units"
+    elif has_implied_cap(problem):
+        scope += ", in sets of two or three"
+    return scope if charge is None or charge.is_scanned else f"{scope}, if no comparison_cost is below 0"

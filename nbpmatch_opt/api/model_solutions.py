@@ -41,6 +41,8 @@ def design_from_model(model: Any, results: Any = None) -> Design:
     Design
         The verified sets, with their bound.
     """
+    if hasattr(model, "_totals_of"):
+        raise InputError("A model of totals holds no sets. Pass it to solve, which returns the design.")
     way_back = getattr(model, "_way_back", None)
     if not isinstance(way_back, WayBack):
         raise InputError("model did not come from build_model. For sets found another way, use evaluate.")
@@ -57,7 +59,7 @@ def design_from_model(model: Any, results: Any = None) -> Design:
             )
         stars = way_back.star.twins.stars_of(sets)
     reported = None if solution else _reported_bound(results)
-    bound = 0.0
+    bound = -math.inf
     if solution is not None:
         notes = [
             f"The sets are from a solution file of {solution.solver} (status: {solution.status}). "

@@ -27,6 +27,7 @@ from ..runtime.memory import in_bytes, memory_budget, require_memory
 from ..runtime.progress import Clock
 from .entry import require_distances, require_problem
 from .infeasibility import explain
+from .totals import Functions, model_of_totals
 
 ROWS_SAMPLED = 32  # of the costs, to refuse a model that is too large before any search
 
@@ -45,23 +46,30 @@ class WayBack:
         return self  # a cloned model shares it
 
 
-def build_model(problem: Problem, formulation: str = "auto", *, edges: Any = None) -> Any:
+def build_model(
+    problem: Problem, formulation: str = "auto", *, edges: Any = None, totals: Functions | None = None
+) -> Any:
     """A plain Pyomo model of the problem, to extend, solve or export with `model.write("match.lp")`.
 
-    Variables are indexed by the units' ids, or by row position if those repeat. After solving, pass the model
-    to `design_from_model`.
+    Pass a model of totals to `solve`. The others' variables are indexed by the units' ids, or by row position
+    if those repeat. Solve one of those yourself, and then pass it to `design_from_model`.
 
     Parameters
     ----------
     problem
         The units, their distances and the constraints.
     formulation
+        "totals" has only `total[name]`, for sums over a design, and suits thousands of units.
         "edge_cover" has `compare[high, low]` on the exactly reduced graph, or under `MaxSize` on the whole
         graph. It takes no other side constraints.
-        "star" has `pair[high, low]`, `center[i]`, `leaf[i, j]` and `discard[i]` on the whole graph, and is
-        the one to extend. "auto" is the edge cover where the reduction applies.
+        "star" has `pair[high, low]`, `center[i]`, `leaf[i, j]` and `discard[i]` on the whole graph, for a
+        rule on single units. "auto" is the totals if any are given, and otherwise the edge cover where the
+        reduction applies.
     edges
         Pairs of ids. The model then holds only those of these comparisons that are admissible.
+    totals
+        A name and a function `f(high, low)`, as for `comparison_cost`, for each sum over comparisons. The
+        model also has "distance", "comparisons", "sets" and "discards".
 
     Returns
     -------
@@ -75,7 +83,11 @@ def build_model(problem: Problem, formulation: str = "auto", *, edges: Any = Non
     20
     """
     task = stated_task(problem, "build_model")
-    choice("formulation", formulation, ("auto", "edge_cover", "star"))
+    choice("formulation", formulation, ("auto", "totals", "edge_cover", "star"))
+    if formulation == "totals" or totals is not None:
+        if edges is not None or formulation not in ("auto", "totals"):
+            raise InputError("Only formulation='totals' takes `totals`, and it takes no `edges`.")
+        return model_of_totals(problem, task, totals)
     is_cover = task.is_cover and not task.rules.max_discards
     if formulation == "edge_cover" and not is_cover:
         raise InputError(

@@ -91,7 +91,9 @@ def as_outcome(start: Start | None, problem: Problem) -> Outcome | None:
         return None
     if audit(start.stars, problem.sample, problem.settings).violations:
         return None
-    return Outcome(start.stars, 0.0, ENGINE, settled=not any(priorities(problem, start.stars)))
+    return Outcome(
+        start.stars, problem.graph.floor, ENGINE, settled=not any(priorities(problem, start.stars))
+    )
 
 
 def no_worse_than(start: Start | None, outcome: Outcome, problem: Problem) -> Outcome:

@@ -35,6 +35,8 @@ def optimum_of_matched(problem: Problem, stars: Stars, clock: Clock) -> float | 
 
 
 def _optimum(task: Task, for_discards: float, clock: Clock, cache: Cache) -> float | None:
+    if task.graph.is_signed:
+        return None
     if task.n == 0:
         return for_discards
     with clock.absorbing(), suppress(Impossible):

@@ -3,6 +3,7 @@
 Write the objective as C + D, where C is the counted part. A first solve at the true prices settles C. A
 second one, with C's prices times some s < 1, finds a design with the same C, within e of its own optimum. A
 design with a larger C gains less at the true prices than at these, so none beats that one by more than e.
+The argument needs costs of at least 0.
 """
 
 from __future__ import annotations
@@ -30,7 +31,7 @@ def solve_with_prices_apart(
 ) -> Outcome:
     """`solve` finds a task's best design to within `gap`, as far as its rounding allows."""
     outcome, prices, gap = solve(task), task.counted_prices, max(gap, OPTIMAL_GAP)
-    if not prices or math.isinf(gap) or not outcome.settled:
+    if not prices or math.isinf(gap) or not outcome.settled or task.graph.is_signed:
         return outcome
     cost = Cost.of(task, outcome.stars)
     excess = cost.excess_in(outcome)

@@ -83,7 +83,7 @@ class Lexicographic(Generic[Stated]):
         """The best design of this level or less, or if time runs out the known one."""
         known = known or self.levels.found
         assert known is not None
-        known = known.without_bound()
+        known = known.without_bound(self.stated.graph)
         with self.clock.absorbing():
             return self.solve(self.goal.at_most(self.stated, level), self.options, self.clock, known)
         return known

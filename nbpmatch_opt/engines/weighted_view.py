@@ -112,7 +112,7 @@ def _with_bound_of(relaxed: Outcome, stars: Stars, task: Task) -> Outcome:
     if counts_first(task, stars) == counts_first(task, relaxed.stars):
         return outcome
     note = "The number of discards, or of extra leaves, is not proved least."
-    return replace(outcome.without_bound(), prices=(None,)).unsettled(note)
+    return replace(outcome.without_bound(task.graph), prices=(None,)).unsettled(note)
 
 
 class _WeightedView:

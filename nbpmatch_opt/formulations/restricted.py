@@ -68,9 +68,13 @@ class RestrictedModel:
         on_rows = sparse.vstack([*parts, rows.on_discards(self.discards)], format="csr").T.tocsr()
         on_rows.eliminate_zeros()
         filled = np.diff(on_rows.indptr) > 0
-        filled[rows.overruns] = True
+        filled[rows.overruns] = filled[rows.variables] = True
         totals = np.flatnonzero(filled[: rows.n_totals])
-        self.overruns = np.searchsorted(totals, rows.overruns)
+        self.overruns, self._variables = (
+            np.searchsorted(totals, at) for at in (rows.overruns, rows.variables)
+        )
+        if len(rows.variables):
+            self.cost = np.r_[self.cost, np.bincount(self._variables, rows.variable_costs, len(totals))]
         cuts = rows.n_totals + np.flatnonzero(filled[rows.n_totals :])
         self.sums, self.whole_totals = on_rows[totals], rows.is_whole[totals]
         mix = rows.mix[:, totals]
@@ -78,17 +82,17 @@ class RestrictedModel:
         is_open = (np.diff(mix.indptr) > 0) & (np.isfinite(lower) | np.isfinite(upper))
         self.hopeless = bool((np.maximum(lower, -upper)[~is_open] > ROW_TOLERANCE).any())
         self.hopeless |= bool((rows.cut_limits < 0)[~filled[rows.n_totals :]].any())
-        blocks = [[self.sums, -sparse.eye_array(len(totals))], [None, mix[is_open]], [on_rows[cuts], None]]
-        self.side = sparse.block_array(blocks, format="csr")
-        self._kept_totals, self._kept_rows = totals, np.flatnonzero(is_open)
-        zeros = np.zeros(len(totals))
+        is_a_sum = ~np.isin(totals, rows.variables)
+        summing = [self.sums[is_a_sum], -sparse.eye_array(len(totals), format="csr")[is_a_sum]]
+        self.side = sparse.block_array([summing, [None, mix[is_open]], [on_rows[cuts], None]], format="csr")
+        self._kept_totals, self._kept_rows = totals[is_a_sum], np.flatnonzero(is_open)
         self.side_range = (
             np.r_[
-                np.where(np.isin(totals, rows.overruns), -np.inf, 0.0),
+                np.where(np.isin(self._kept_totals, rows.overruns), -np.inf, 0.0),
                 lower[is_open],
                 np.full(len(cuts), -np.inf),
             ],
-            np.r_[zeros, upper[is_open], rows.cut_limits[cuts - rows.n_totals]],
+            np.r_[np.zeros(is_a_sum.sum()), upper[is_open], rows.cut_limits[cuts - rows.n_totals]],
         )
 
     def side_names(self, rows: Rows) -> list[str]:
@@ -116,14 +120,15 @@ class RestrictedModel:
             side_range=self.side_range,
         )
 
-    def values_of(self, design: Sets) -> Floats:
-        """The variables' values for these sets, which must be among `also`."""
+    def values_of(self, design: Sets, chosen: Floats | float = 0.0) -> Floats:
+        """The values for these sets, which must be among `also`, and with these for `Rows.variables`."""
         order = np.argsort(self.sets.keys)
         places = order[np.searchsorted(self.sets.keys[order], design.keys)]
         times = np.bincount(places, minlength=len(order))
         left_out = self.twins.left_out(design)[self.discards]
         values = np.r_[times, np.zeros(len(self.hub_node) + len(self.leaf)), left_out]
         totals = self.sums @ values
+        totals[self._variables] = chosen
         if len(self.overruns):
             totals[self.overruns] = self.rows.totals_of(design)[self.rows.overruns]
         return np.r_[values, totals]

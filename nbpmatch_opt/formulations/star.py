@@ -45,7 +45,7 @@ class StarModel:
     arcs: tuple[Ints, Ints]  # each leaf's hub and node
     discards: Ints
     leaves_range: tuple[int, int]
-    cost: Floats
+    cost: Floats  # It may stop short of the totals.
     most: Ints  # each variable's upper bound
     whole_totals: Bools
     placed: Compressed
@@ -75,10 +75,10 @@ class StarModel:
         for k in np.flatnonzero(self.most > 1).tolist():
             variables[k].domain = pyo.NonNegativeIntegers
             variables[k].setub(int(self.most[k]))
-        model.cost = pyo.Objective(expr=weighted_sum(variables, self.cost))
         domains = [pyo.Integers if whole else pyo.Reals for whole in self.whole_totals]
         model.total = pyo.Var(range(len(domains)), domain=lambda _, k: domains[k])
         variables += model.total.values()
+        model.cost = pyo.Objective(expr=weighted_sum(variables[: len(self.cost)], self.cost))
 
         placed = zip(names, _sums(variables, self.placed), self.counts.tolist(), strict=True)
         model.placed = pyo.Constraint(names, rule={name: (total, count) for name, total, count in placed})

@@ -21,6 +21,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
 from ..arrays import Floats
+from ..problem.totals import LinearModel
 from .expressions import limit, weighted_sum
 
 
@@ -79,3 +80,29 @@ class WholeGraphModel:
             ("shape", self.shape, zeros - np.inf, zeros),
             ("side", hstack([self.side, -overruns], format="csr"), self.lower, self.upper),
         ]
+
+
+@dataclass(frozen=True, eq=False)
+class ModelOnPieces:
+    """A user's model, whose variables come last. Total k equals Σ_p on_totals[k, p] · use[p]."""
+
+    pieces: WholeGraphModel
+    on_totals: Floats
+    linear: LinearModel
+
+    def build(self) -> tuple[Any, list[Any]]:
+        import pyomo.environ as pyo
+
+        (model, variables), linear = self.pieces.build(), self.linear
+        domains = [pyo.Integers if is_whole else pyo.Reals for is_whole in linear.is_whole]
+        model.own = pyo.Var(range(len(domains)), domain=lambda _, k: domains[k])
+        own = list(model.own.values())
+        model.cost.expr = weighted_sum(own, linear.cost)
+        model.stated = pyo.ConstraintList()
+        for total, terms in zip(own, self.on_totals, strict=False):
+            at = np.flatnonzero(terms)
+            model.stated.add(weighted_sum(variables, terms[at], at) == total)
+        for lower, weights, upper in zip(linear.lower, linear.matrix, linear.upper, strict=True):
+            if np.isfinite([lower, upper]).any():
+                model.stated.add((limit(lower), weighted_sum(own, weights), limit(upper)))
+        return model, variables + own

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def convergence(design: DesignRecord, *, ax: Axes | None = None) -> Axes:
-    """The steps of `design.trace`: the best objective from above, and the bound from below.
+    """The steps of `design.trace`: the best objective, and the bound that closes in on it.
 
     Parameters
     ----------
@@ -30,7 +30,7 @@ def convergence(design: DesignRecord, *, ax: Axes | None = None) -> Axes:
         ax.plot(trace["seconds"], values, drawstyle="steps-post", marker=".", color=color)[0]
         for values, color in (
             (trace["objective"], COLORS[1]),
-            (trace["bound"].where(trace["bound"] > 0), COLORS[0]),
+            (trace["bound"].where(trace["bound"] != 0), COLORS[0]),
         )
     ]
     ax.set(xlabel="Seconds", ylabel="Objective", xlim=(0, None))

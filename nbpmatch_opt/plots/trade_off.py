@@ -1,4 +1,4 @@
-"""One figure of a sweep, or of a path of size penalties, against another."""
+"""One figure of a sweep, or of a path of prices, against another."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..diagnostics.sweep import Sweep
 from ..errors import InputError
-from ..results.penalty_path import SizePenaltyPath
+from ..results.price_path import PricePath
 from .drawing import COLORS, GREY, GUIDE, LITERAL, add_legend, axes_or_new, label
 
 if TYPE_CHECKING:
@@ -25,6 +25,8 @@ _TITLES = {
 _PATH_TITLES = {
     "size_penalty": "Size penalty",
     "extra_leaves": "Extra leaves",
+    "price": "Price",
+    "total": "Total",
     "distance": "Total distance",
     "n_sets": "Sets",
 }
@@ -32,17 +34,17 @@ _LABEL_SIZE = (0.07, 0.06)  # of the points' range, across and up
 
 
 def trade_off(
-    sweep: Sweep | SizePenaltyPath, *, ax: Axes | None = None, x: str = "dose_gap_mean", y: str | None = None
+    sweep: Sweep | PricePath, *, ax: Axes | None = None, x: str = "dose_gap_mean", y: str | None = None
 ) -> Axes:
     """Two columns of a sweep's table: by default, what a wider dose gap costs in balance.
 
     A line joins the settings that differ only in the caliper, or if that is fixed, in the size penalty.
-    Of a path, the default is what fewer extra leaves cost in distance.
+    Of a path, the default is what a better total, such as fewer extra leaves, costs in distance.
 
     Parameters
     ----------
     sweep
-        The result of `sweep`, or of `size_penalty_path`.
+        The result of `sweep`, `frontier` or `size_penalty_path`.
     ax
         The axes to draw on. By default, those of a new figure.
     x, y
@@ -51,11 +53,14 @@ def trade_off(
     """
     from matplotlib.lines import Line2D
 
-    if isinstance(sweep, SizePenaltyPath):
-        return _path(sweep, ax, "extra_leaves" if x == "dose_gap_mean" else x, "distance" if y is None else y)
+    if isinstance(sweep, PricePath):
+        return _path(
+            sweep, ax, sweep.table.columns[1] if x == "dose_gap_mean" else x, "distance" if y is None else y
+        )
     if not isinstance(sweep, Sweep):
         raise InputError(
-            f"trade_off takes the result of sweep() or size_penalty_path(), not a {type(sweep).__name__}."
+            "trade_off takes the result of sweep(), frontier() or size_penalty_path(), "
+            f"not a {type(sweep).__name__}."
         )
     table, y = sweep.table, sweep.imbalance_column if y is None else y
     figures = list(table.select_dtypes("number").columns)
@@ -99,21 +104,21 @@ def trade_off(
     return ax
 
 
-def _path(path: SizePenaltyPath, ax: Axes | None, x: str, y: str) -> Axes:
+def _path(path: PricePath, ax: Axes | None, x: str, y: str) -> Axes:
     from matplotlib.ticker import MaxNLocator
 
-    table = path.table
+    table, price = path.table, path.table.columns[0]
     for name in (x, y):
         if name not in table:
             raise InputError(f"The path has no figure {name!r}. Choose from {', '.join(table)}.")
     ax = axes_or_new(ax, (7.5, 4.8))
-    # A design holds from its own penalty to the next one's.
-    steps = "steps-post" if x == "size_penalty" else "steps-pre" if y == "size_penalty" else "default"
+    # A design holds from its own price to the next one's.
+    steps = "steps-post" if x == price else "steps-pre" if y == price else "default"
     ax.plot(table[x], table[y], "o-", color=COLORS[0], linewidth=1, markersize=3, drawstyle=steps)
     remarks = [] if path.exact else ["the path is not exact"]
     if steps == "default":
-        _label_points(ax, table[[x, y]], [f"{start:.3g}" for start in table["size_penalty"]])
-        remarks.insert(0, "labels give the size penalty from which a design is best")
+        _label_points(ax, table[[x, y]], [f"{start:.3g}" for start in table[price]])
+        remarks.insert(0, f"labels give the {_PATH_TITLES[price].lower()} from which a design is best")
     for name, axis in ((x, ax.xaxis), (y, ax.yaxis)):
         if name in ("extra_leaves", "n_sets"):
             axis.set_major_locator(MaxNLocator(integer=True))

@@ -1,7 +1,8 @@
 """The gap, and the status that follows from it.
 
 The gap is a share of the objective without its *counted* part: the soft caliper's penalties, and any huge
-size penalties, discard prices and comparison costs. Those would make a poor design look close.
+size penalties, discard prices and comparison costs. Those would make a poor design look close. Where costs of
+both signs cancel, it is a share of their standard error: the root of the sum of their squares.
 """
 
 from __future__ import annotations
@@ -32,7 +33,9 @@ class Cost:
     counted: float
     rest: float
     least_price: float = math.inf  # of those in `counted`
-    charged: float = 0.0  # the part of `counted` that is comparison costs
+    charged: float = 0.0  # the size of the comparison costs in `counted`
+    floor: float = 0.0  # under any design's total
+    standard_error: float = 0.0  # of `rest`, if its terms may cancel
 
     @classmethod
     def of(cls, task: Task, stars: Stars) -> Cost:
@@ -50,17 +53,24 @@ class Cost:
         rest = total_distance(stars, graph.metric.distances, task.settings) + float(
             prices @ (counts * ~is_huge)
         )
-        charged = 0.0
+        charged = standard_error = 0.0
         if graph.charge is not None:
             whole, remainder = graph.charge.split(graph.units[stars.high], graph.units[stars.low])
-            charged = math.fsum(whole)
+            counted.append(math.fsum(whole))
+            charged = math.fsum(np.abs(whole))
             counted_prices += [graph.counted_charge] if whole.any() else []
             rest += float(remainder.sum())
+            if graph.is_signed:
+                standard_error = math.hypot(
+                    *graph.metric.distances.between(stars.high, stars.low), *remainder
+                )
         return cls(
-            counted=math.fsum([*counted, charged]),
+            counted=math.fsum(counted),
             rest=rest,
             least_price=float(min(counted_prices, default=math.inf)),
             charged=charged,
+            floor=graph.floor,
+            standard_error=standard_error,
         )
 
     @property
@@ -73,15 +83,19 @@ class Cost:
         return Fraction(self.counted) + Fraction(self.rest)
 
     @property
+    def size(self) -> float:
+        """That of the rest, by which tolerances are set."""
+        return max(abs(self.rest), self.standard_error)
+
+    @property
     def yardstick(self) -> float:
         """What the gap is a share of. With no rest, a design can gain only by saving a whole price."""
-        return self.rest if self.rest or not self.counted else self.least_price
+        return self.size if self.size or not self.counted else self.least_price
 
     def excess_over(self, bound: float) -> float:
         """The most by which this can exceed the optimum, given a bound that holds both parts in one sum."""
-        return (
-            max(self.total - max(bound, 0.0), 0.0) + LAST_DIGITS * self.counted + SOLVER_DIGITS * self.charged
-        )
+        rounding = LAST_DIGITS * abs(self.counted) + SOLVER_DIGITS * self.charged
+        return max(self.total - max(bound, self.floor), 0.0) + rounding
 
     def excess_in(self, outcome: Outcome) -> float:
         return self.excess_over(outcome.bound) if outcome.excess is None else outcome.excess

@@ -76,7 +76,9 @@ class TightestLimit(Goal[Problem]):
     def at_most(self, problem: Problem, level: int) -> Problem:
         constraints = list(problem.settings.constraints)
         constraints[self.place] = self.limit.at_level(level)
-        return Problem(problem.sample, replace(problem.settings, constraints=tuple(constraints)))
+        return Problem(
+            problem.sample, replace(problem.settings, constraints=tuple(constraints)), problem.graph.charge
+        )
 
 
 class Count(Goal[Task]):

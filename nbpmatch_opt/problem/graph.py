@@ -28,7 +28,8 @@ class Graph:
     charge: ComparisonCost | None = None  # by the sample's units
 
     @classmethod
-    def of(cls, sample: Sample, settings: Settings) -> Graph:
+    def of(cls, sample: Sample, settings: Settings, charge: ComparisonCost | None = None) -> Graph:
+        """`charge` is the settings' comparison cost, if that has been surveyed already."""
         nodes = np.arange(sample.n)
         if sample.dose is None or settings.caliper is None or settings.caliper_penalty == 0:
             graph = cls(sample.metric, nodes, nodes + 1, math.inf, nodes)
@@ -38,13 +39,13 @@ class Graph:
             graph = cls(sample.metric, below, above, settings.caliper_penalty, nodes)
         if settings.comparison_cost is None:
             return graph
-        return graph._with_charge(ComparisonCost.surveyed(sample, settings))
+        return graph._with_charge(charge or ComparisonCost.of(sample, settings).surveyed())
 
     def _with_charge(self, charge: ComparisonCost) -> Graph:
         return replace(self, metric=charged(self.metric.distances, charge, self.units), charge=charge)
 
     def without_charge(self) -> Graph:
-        """Its costs are a floor under this graph's."""
+        """Unless this graph `is_signed`, its costs are a floor under this graph's."""
         return self if self.charge is None else replace(self, metric=self.metric.distances, charge=None)
 
     def with_counted_prices_times(self, scale: float) -> Graph:
@@ -61,6 +62,16 @@ class Graph:
     @property
     def n(self) -> int:
         return len(self.units)
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether some comparison may cost less than 0."""
+        return self.metric.least < 0
+
+    @property
+    def floor(self) -> float:
+        """A bound that needs no search. A design has fewer comparisons than units."""
+        return self.n * self.metric.least
 
     @property
     def soft_penalty(self) -> float:

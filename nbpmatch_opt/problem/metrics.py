@@ -24,6 +24,8 @@ NEAR_ZERO = 1e-4  # of a squared norm: below this, a product has lost too many d
 class Metric(ABC):
     """Distances among units 0 .. n-1; inf where a pair is not allowed."""
 
+    least = 0.0  # No value is lower. Only a metric that adds costs to the distances has any below 0.
+
     @abstractmethod
     def between(self, i: Ints, j: Ints) -> Floats:
         """The distance of each pair (i[k], j[k]), computed directly."""
@@ -55,7 +57,7 @@ class Metric(ABC):
 
     def short_distance(self, n: int) -> float:
         """One that nine in ten of the distances among the n units exceed, of those above zero."""
-        distance = self._some_distances(n)
+        distance = np.abs(self._some_distances(n))
         distance = distance[(distance > 0) & np.isfinite(distance)]
         return float(np.quantile(distance, SHORT_QUANTILE)) if len(distance) else 1.0
 

@@ -15,6 +15,7 @@ from ..io.columns import clear_blanks
 from ..io.conversion import gaps_in
 from ..io.frames import as_frame, as_names, column
 from ..messages import Argument
+from .comparison_cost import ComparisonCost
 from .constraint import Constraint, as_constraints, rules_of
 from .given import sample_from_distances
 from .graph import Graph
@@ -31,13 +32,15 @@ REPLACEABLE = (*SHOWN, "objective", "set_weight", "comparison_cost")
 class Problem:
     """Units, the cost of comparing them, and constraints. Make one with a `from_` method."""
 
-    def __init__(self, sample: Sample, settings: Settings) -> None:
+    def __init__(self, sample: Sample, settings: Settings, charge: ComparisonCost | None = None) -> None:
         self.sample = sample
         self.settings = settings
         self.rules = rules_of(settings.constraints, sample, settings.has_hard_caliper)
         if math.isinf(self.rules.max_size):
             self.rules.max_size = objective_named(settings.objective, settings.set_weight).default_max_size
-        self.graph = dataclasses.replace(Graph.of(sample, settings), allowed=tuple(self.rules.allowed))
+        self.graph = dataclasses.replace(
+            Graph.of(sample, settings, charge), allowed=tuple(self.rules.allowed)
+        )
 
     @classmethod
     def from_data(
@@ -198,7 +201,10 @@ class Problem:
             # The old constraints count too, so that no row which they dropped comes back.
             both = (*self.settings.constraints, *settings.constraints)
             sample = sample_from_data(sample.data, dataclasses.replace(settings, constraints=both))
-        return Problem(sample, settings)
+        same_costs = sample is self.sample and not {"comparison_cost", "caliper", "caliper_penalty"} & {
+            *changes
+        }
+        return Problem(sample, settings, self.graph.charge if same_costs else None)
 
     @property
     def n_units(self) -> int:

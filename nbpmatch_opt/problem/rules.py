@@ -68,6 +68,15 @@ class Allowance:
 
 
 @dataclass(frozen=True)
+class Variable:
+    """One of a user's model. No set adds to it. `place` orders the variables."""
+
+    place: int
+    cost: float
+    is_whole: bool
+
+
+@dataclass(frozen=True)
 class Row:
     """lower <= (sum over comparisons) + (sum over sets) + (sum over discards) <= upper.
 
@@ -75,6 +84,8 @@ class Row:
     (nothing if the doses are equal), plus `coefficient(high, low)`, plus `per_break` inside the caliper.
     A set adds `per_set`, plus its `set_sum`, plus `per_mass` times its mass in that sum's view.
     A discard adds `per_discard`, plus its value in `discarded`.
+
+    A row of a user's model is instead a weighted sum of `parts`. Each is a `variable`, or a row as above.
     """
 
     lower: float = -math.inf
@@ -91,6 +102,8 @@ class Row:
     set_sum: SetSum | None = None
     per_mass: float = 0.0
     allowance: Allowance | None = None
+    parts: tuple[tuple[float, Row], ...] | None = None
+    variable: Variable | None = None
 
     @property
     def name(self) -> str:
@@ -142,6 +155,23 @@ class Differs:
 
     def __call__(self, high: Ints, low: Ints) -> Floats:
         return (self.codes[high] != self.codes[low]).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class BlockCoefficient:
+    """A coefficient that is quicker for a whole block, from some units to others that ascend."""
+
+    between: Callable[[Ints, Ints], Floats]
+    block: Callable[[Ints, Ints], Floats]
+    weight: float = 1.0
+
+    def __call__(self, high: Ints, low: Ints) -> Floats:
+        return self.weight * self.between(high, low)
+
+    def weighed_block(self, rows: Ints, columns: Ints, times: float = 1.0) -> Floats:
+        block = self.block(rows, columns)
+        block *= times * self.weight
+        return block
 
 
 class SetTest(Protocol):

@@ -140,7 +140,9 @@ class Task:
         rules = self.rules
         any_size = rules.min_size == 2 and (rules.max_size >= self.n or self.has_matchable_cap)
         any_shape = any_size and not rules.one_sided
-        if math.isinf(self.settings.size_penalty) and not self.has_one_discard_price:
+        if self.graph.is_signed or (
+            math.isinf(self.settings.size_penalty) and not self.has_one_discard_price
+        ):
             return False
         return self.adds_up and any_shape and not rules.rows and not self.discards_are_rationed
 
@@ -149,7 +151,8 @@ class Task:
         """Whether the rules ask for pairs, and otherwise at most remove edges or allow discards."""
         rules = self.rules
         only_pairs = rules.min_size == rules.max_size == 2 and self.objective.pairs_cost_their_distance
-        return only_pairs and not (rules.rows or rules.allowed_sets) and self.has_one_discard_price
+        has_more = rules.rows or rules.allowed_sets or self.graph.is_signed
+        return only_pairs and not has_more and self.has_one_discard_price
 
     @property
     def is_matching(self) -> bool:
@@ -168,7 +171,10 @@ class Task:
         return replace(self, graph=replace(self.graph, allowed=allowed), rules=rules)
 
     def relaxed(self) -> Task:
-        """Only the rules that a matching can hold. Its optimum is a floor under this task's."""
+        """Only the rules that a matching can hold. Its optimum is a floor under this task's.
+
+        With costs below 0, no matching solves it.
+        """
         rules = self.rules
         if self.is_matching:
             return self
@@ -252,8 +258,8 @@ class Outcome:
     floors: Mapping[int, int] = field(default_factory=dict)  # under each open limit's level, by its place
     cap: int | None = None  # The bound covers only sets of up to this size, though the rules allow larger.
 
-    def without_bound(self) -> Outcome:
-        return replace(self, bound=0.0, excess=None, trace=())
+    def without_bound(self, graph: Graph) -> Outcome:
+        return replace(self, bound=graph.floor, excess=None, trace=())
 
     def unsettled(self, note: str) -> Outcome:
         return replace(self, settled=False, notes=tuple(dict.fromkeys((*self.notes, note))))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -26,8 +26,8 @@ def shifted(trace: Trace, charge: float) -> Trace:
 
 def summed(traces: Sequence[Trace]) -> Trace:
     """The trace of a problem whose parts have these. It has a design once every part has."""
-    objectives, bounds = [math.inf] * len(traces), [0.0] * len(traces)
-    objective = bound = 0.0
+    objectives, bounds = [math.inf] * len(traces), [min(trace[0].bound, 0.0) for trace in traces]
+    objective, bound = 0.0, sum(bounds)
     waiting, rows = len(traces), []
     for row, part in sorted((row, part) for part, trace in enumerate(traces) for row in trace):
         if math.isinf(objectives[part]) and math.isfinite(row.objective):
@@ -41,9 +41,9 @@ def summed(traces: Sequence[Trace]) -> Trace:
     return tuple(rows)
 
 
-def ending_at(trace: Iterable[Improvement], last: Improvement) -> Trace:
+def ending_at(trace: Trace, last: Improvement) -> Trace:
     """The rows that improve on those before them, and the verified result, which rounding must not pass."""
-    rows, objective, bound = [], math.inf, 0.0
+    rows, objective, bound = [], math.inf, min(trace[0].bound if trace else 0.0, 0.0)
     for row in trace:
         best = max(min(objective, row.objective), last.objective), min(max(bound, row.bound), last.bound)
         if best != (objective, bound):

@@ -169,13 +169,14 @@ def _constraints(
 
 
 def _optimality(design: DesignRecord) -> dict[str, Any]:
-    values = {"Objective": f"{design.audit.objective:,.10g}", "Status": design.status}
+    values = {"Objective": f"{design.objective:,.10g}", "Status": design.status}
+    is_maximized = design.solution is not None and design.solution.model.sense < 0
     if design.settings.comparison_cost is not None:
         values["Comparison costs in the objective"] = f"{design.audit.comparison_cost:,.10g}"
     solved = design.status != Status.SUPPLIED
     if solved:
         values |= {
-            "Lower bound": f"{design.bound:,.10g}",
+            "Upper bound" if is_maximized else "Lower bound": f"{design.bound:,.10g}",
             "Gap": f"{design.gap:.3g}",
             "The bound covers": design.bound_scope,
             "Engine": design.engine,

@@ -40,8 +40,10 @@ def misrecorded(recorded: Audit, found: Audit) -> list[str]:
 def contradictions(design: DesignRecord) -> list[str]:
     """Where the recorded objective, bound, gap and status cannot all be true."""
     objective, bound, certified = design.objective, design.bound, design.certificate.bound
-    if not 0 <= bound <= objective:
+    if design.gap_divisor is None and not 0 <= bound <= objective:
         return [f"the recorded bound {bound:,.10g} is not between 0 and the objective {objective:,.10g}"]
+    if not excess_of(design) >= 0:
+        return [f"the recorded bound {bound:,.10g} is better than the objective {objective:,.10g}"]
     if certified is not None and not certified <= bound:
         return [f"the certified bound {certified:,.10g} is above the recorded bound {bound:,.10g}"]
     if math.isfinite(objective) and not _gap_fits(design):
@@ -53,12 +55,23 @@ def contradictions(design: DesignRecord) -> list[str]:
     return []
 
 
+def excess_of(design: DesignRecord) -> float:
+    """How far the objective is from the bound. A model of totals may maximize."""
+    return (design.objective - design.bound) * (1 if design.solution is None else design.solution.model.sense)
+
+
 def _gap_fits(design: DesignRecord) -> bool:
-    """In every release the gap is a share of at least the distances, and of at most the whole objective."""
-    objective, gap, excess = design.objective, design.gap, design.objective - design.bound
+    """In every release the gap is a share of at least the distances, and of at most the whole objective.
+
+    Where terms may be negative, the record says what it is a share of.
+    """
+    objective, gap, excess = design.objective, design.gap, excess_of(design)
+    rounding = 2 * SUM_ROUNDING * abs(objective)
+    if design.gap_divisor is not None:
+        return 0 <= gap <= 1 and excess <= (gap + OPTIMAL_GAP) * max(design.gap_divisor, excess) + rounding
     distance = float(design.audit.distance.sum()) if design.settings.is_edge_sum else 0.0
     is_wide_enough = excess <= (gap + OPTIMAL_GAP) * objective
-    return 0 <= gap <= 1 and is_wide_enough and gap * distance <= excess + 2 * SUM_ROUNDING * objective
+    return 0 <= gap <= 1 and is_wide_enough and gap * distance <= excess + rounding
 
 
 def _possible_statuses(design: DesignRecord) -> list[Status]:

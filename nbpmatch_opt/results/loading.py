@@ -27,6 +27,7 @@ from .joining import Fingerprint, SavedRows, declare_categories
 from .json_values import decode, decode_column, decode_index
 from .record import DesignRecord
 from .saved_certificate import decode_certificate
+from .saved_model import decode_solution
 from .saved_settings import decode_settings
 from .storage import FORMAT, RESULT_FIELDS, VERSION, LoadedSample, checksum, columns_present
 from .verify import Audit, findings_table
@@ -92,6 +93,8 @@ def _design(document: dict[str, Any], data: pd.DataFrame | None) -> DesignRecord
         settings=settings,
         notes=(*result["notes"], *sample.notes),
         certificate=decode_certificate(document),
+        gap_divisor=result.get("gap_divisor"),
+        solution=decode_solution(document["model"]) if "model" in document else None,
         **{name: decode(result[name]) for name in RESULT_FIELDS},
     )
 

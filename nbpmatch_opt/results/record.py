@@ -10,18 +10,20 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Bools
+from ..constraints.base import between
 from ..problem.rules import Limit
 from ..problem.sample import Sample
 from ..problem.settings import Settings
 from ..problem.stars import Stars
 from ..problem.status import Status
+from ..problem.totals import BUILT_IN, ModelSolution
 from ..problem.trace import Improvement
 from ..runtime.progress import Clock
 from .certificate import Certificate, parts_of
 from .repricing import proved_bound
 from .shadow_prices import prices_by_limit, shadow_price_table
 from .table import with_notes
-from .verify import Audit
+from .verify import Audit, findings_table
 
 EVERY_COMPARISON = "all admissible comparisons"
 SUPPLIED = Certificate(reason="The sets were supplied, so no search left prices.")
@@ -46,7 +48,9 @@ class DesignRecord:
     unconstrained_objective: float | None = None
     notes: tuple[str, ...] = ()
     certificate: Certificate = SUPPLIED  # not public
-    improvements: tuple[Improvement, ...] = ()  # likewise
+    improvements: tuple[Improvement, ...] = ()  # likewise, as are the next two
+    gap_divisor: float | None = None  # only where the objective's terms may be negative
+    solution: ModelSolution | None = None  # only for a model of totals
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "status", Status(self.status))  # a file holds the string
@@ -87,7 +91,9 @@ class DesignRecord:
     @property
     def trace(self) -> pd.DataFrame:
         """The seconds, step, objective and bound at each improvement. It is empty unless just solved."""
-        return pd.DataFrame(self.improvements, columns=list(Improvement._fields)).replace(np.inf, np.nan)
+        return pd.DataFrame(self.improvements, columns=list(Improvement._fields)).replace(
+            [np.inf, -np.inf], np.nan
+        )
 
     @property
     def why_uncertified(self) -> str | None:
@@ -96,8 +102,19 @@ class DesignRecord:
 
     @property
     def objective(self) -> float:
-        """Distances plus comparison costs, penalties and discard prices, from the raw data."""
-        return self.audit.objective
+        """Distances plus comparison costs, penalties and discard prices, from the raw data.
+
+        For a model of totals, it is that model's own objective.
+        """
+        return self.audit.objective if self.solution is None else self.solution.objective
+
+    @property
+    def totals(self) -> pd.Series:
+        """The distance, the counts of comparisons, sets and discards, and any other totals of its model."""
+        stars = self.stars
+        built_in = self.audit.distance.sum(), len(stars.leaves), stars.n_sets, stars.n_discarded
+        others = {} if self.solution is None else self.solution.totals
+        return pd.Series(dict(zip(BUILT_IN, built_in, strict=True)) | others, dtype=float, name="total")
 
     @property
     def n_units(self) -> int:
@@ -119,7 +136,22 @@ class DesignRecord:
     @property
     def constraints(self) -> pd.DataFrame:
         """Each constraint's limit beside what was achieved."""
-        return with_notes(self.audit.constraints.copy(), [])
+        findings = self.audit.constraints.to_dict("records")
+        if self.solution is not None:
+            model, values = self.solution.model, self.solution.values
+            rows = zip(
+                model.row_names, model.linear.lower, model.linear.upper, model.linear.matrix, strict=False
+            )
+            findings += [
+                {
+                    "constraint": name,
+                    "limit": between(lower, upper),
+                    "achieved": f"{row @ values:,.6g}",
+                    "met": True,
+                }
+                for name, lower, upper, row in rows
+            ]
+        return with_notes(findings_table(findings), [])
 
     @property
     def violations(self) -> tuple[str, ...]:

@@ -62,12 +62,12 @@ def repriced(certificate: Certificate, parts: list[Part], clock: Clock) -> list[
 
 
 def total_bound(parts: list[Repricing]) -> float:
-    return math.fsum(max(part.bound, 0.0) for part in parts)  # no cost is below zero
+    return math.fsum(max(part.bound, part.graph.floor) for part in parts)
 
 
 def falls_short(proved: float, stated: float) -> bool:
     """Whether less is proved than is stated. NaN falls short."""
-    return not proved >= stated * (1 - TOLERANCE)
+    return not proved >= stated - TOLERANCE * abs(stated)
 
 
 class Repricing:
@@ -206,7 +206,7 @@ class Repricing:
 
     def leaf_reduced_costs(self, center: int, leaves: Ints, cost: Floats) -> Floats:
         """What each leaf adds to a reduced cost, apart from the size penalty and the odd sets."""
-        reduced = cost * (1 - ROUNDING) - self.unit_price[leaves]
+        reduced = cost * (1 - np.copysign(ROUNDING, cost)) - self.unit_price[leaves]
         if not self.rows:
             return reduced
         sign = np.sign(self.task.dose[center] - self.task.dose[leaves])

@@ -35,18 +35,18 @@ def encode_settings(settings: Settings) -> dict[str, Any]:
     values = {field.name: getattr(settings, field.name) for field in fields(settings)}
     if values.pop("independent_rows"):  # as the user typed it
         values["cluster"] = False
-    record = {name: _encode_setting(value) for name, value in values.items() if name != "constraints"}
+    record = {name: encode_setting(value) for name, value in values.items() if name != "constraints"}
     return record | {"constraints": list(map(_encode_constraint, settings.constraints))}
 
 
 def decode_settings(record: Mapping[str, Any]) -> Settings:
-    values = {name: _decode_setting(value) for name, value in record.items() if name != "constraints"}
+    values = {name: decode_setting(value) for name, value in record.items() if name != "constraints"}
     if values.get("cluster") is False:
         values |= {"cluster": None, "independent_rows": True}
     return Settings(**values, constraints=tuple(map(_decode_constraint, record["constraints"])))
 
 
-def _encode_setting(value: Any) -> Any:
+def encode_setting(value: Any) -> Any:
     if isinstance(value, Described):
         return {"described": value.description}
     if callable(value):
@@ -54,7 +54,7 @@ def _encode_setting(value: Any) -> Any:
     return encode(value)
 
 
-def _decode_setting(value: Any) -> Any:
+def decode_setting(value: Any) -> Any:
     if isinstance(value, dict) and "described" in value:
         return Described(value["described"])
     return decode(value)

@@ -24,6 +24,7 @@ from .joining import Fingerprint, kind_of
 from .json_values import encode, encode_column, encode_index
 from .record import DesignRecord
 from .saved_certificate import encode_certificate
+from .saved_model import encode_solution
 from .saved_settings import encode_settings
 from .storage import FORMAT, RESULT_FIELDS, VERSION, LoadedSample, checksum, columns_present, looks_saved
 
@@ -77,10 +78,9 @@ def _document(design: DesignRecord, with_covariates: bool) -> dict[str, Any]:
         "software": _versions(),
         "settings": encode_settings(settings),
         "result": {
-            **{
-                name: encode(getattr(design, name))
-                for name in ("objective", "certified_bound", *RESULT_FIELDS)
-            },
+            "objective": encode(audit.objective),
+            **{name: encode(getattr(design, name)) for name in ("certified_bound", *RESULT_FIELDS)},
+            **({} if design.gap_divisor is None else {"gap_divisor": design.gap_divisor}),
             "notes": list(design.notes),
             "caliper_breaks": audit.caliper_breaks,
             **({"comparison_cost": encode(audit.comparison_cost)} if audit.comparison_cost else {}),
@@ -96,6 +96,7 @@ def _document(design: DesignRecord, with_covariates: bool) -> dict[str, Any]:
         "members": members and {"row": members.rows.tolist(), "unit": members.unit.tolist()},
         "dose_score": sample.dose_score.tolist() if recomputable and sample.dose_score is not None else None,
         "certificate": encode_certificate(design.certificate),
+        **({} if design.solution is None else {"model": encode_solution(design.solution)}),
         "leaf_distances": encode_column(pd.Series(audit.distance, dtype=float))["values"],
         "set_distances": None if recomputable else _set_distances(design),
         "index": encode_index(data.index),

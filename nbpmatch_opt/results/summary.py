@@ -44,6 +44,7 @@ def summarize(design: DesignRecord, balance: Lines) -> Summary:
     sections = [
         ("Non-bipartite full match", _sets(design) + _doses(design)),
         ("Largest standardized difference", balance),
+        ("Totals", _totals(design)),
         ("Proof", _proof(design)),
         ("Constraints", _constraints(design)),
         ("Dearest limits", _dearest_limits(design)),
@@ -108,11 +109,17 @@ def _discarded(design: DesignRecord) -> Lines:
     return lines
 
 
+def _totals(design: DesignRecord) -> Lines:
+    return [(str(name), f"{total:,.8g}") for name, total in design.totals.items()] if design.solution else []
+
+
 def _proof(design: DesignRecord) -> Lines:
     settings = design.settings
     criterion = " (pairwise)" if settings.objective == "pairwise" else ""
+    if design.solution is not None:
+        criterion = f" (the model's, {'minimized' if design.solution.model.sense > 0 else 'maximized'})"
     lines = [("status", str(design.status)), ("objective", f"{design.objective:,.6f}{criterion}")]
-    if settings.comparison_cost is not None:
+    if settings.comparison_cost is not None and design.solution is None:
         lines.append(("comparison cost", f"{design.audit.comparison_cost:,.6f} of the objective"))
     if settings.size_penalty:
         lines.append(

@@ -16,9 +16,11 @@ from ..errors import listed
 from ..messages import Argument, Message
 from ..problem.comparison_cost import ComparisonCost
 from ..problem.gap import total_distance
+from ..problem.problem import Problem
 from ..problem.sample import Sample, within
 from ..problem.settings import Settings
 from ..problem.stars import Stars
+from ..problem.totals import ModelSolution, pair_functions
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ def audit(stars: Stars, sample: Sample, settings: Settings, floors: Mapping[int,
         violations.append(f"the distances forbid comparing {_named(stars, sample, np.isinf(distance))}")
     costs = np.zeros(len(distance))
     if settings.comparison_cost is not None:
-        costs = ComparisonCost(sample, settings)(stars.high, stars.low)
+        costs = ComparisonCost.of(sample, settings)(stars.high, stars.low)
     if np.isinf(costs).any():
         violations.append(f"comparison_cost forbids comparing {_named(stars, sample, np.isinf(costs))}")
     if breaks and math.isinf(settings.caliper_penalty):
@@ -75,13 +77,38 @@ def audit(stars: Stars, sample: Sample, settings: Settings, floors: Mapping[int,
             )
 
     objective = total_distance(stars, sample.metric, settings) + float(costs.sum())
-    objective += settings.soft_penalty * breaks
-    objective += settings.finite_size_penalty * stars.extra_leaves
-    if discard is not None:
-        objective += float(discard.prices_of(sample)[stars.center < 0].sum())
+    objective += _prices_paid(stars, sample, settings, breaks)
     if math.isinf(objective) and not violations:
         violations.append("two units of one set have an infinite distance")
     return Audit(objective, distance, breaks, findings_table(findings), tuple(violations), float(costs.sum()))
+
+
+def _prices_paid(stars: Stars, sample: Sample, settings: Settings, breaks: int) -> float:
+    """For breaks of a soft caliper, extra leaves and discards."""
+    paid = settings.soft_penalty * breaks + settings.finite_size_penalty * stars.extra_leaves
+    for constraint in settings.constraints:
+        if isinstance(constraint, Discard):
+            paid += float(constraint.prices_of(sample)[stars.center < 0].sum())
+    return paid
+
+
+def audit_model(
+    solution: ModelSolution, stars: Stars, problem: Problem, checked: Audit
+) -> tuple[ModelSolution, tuple[str, ...]]:
+    """The same variables beside totals from the raw data, and all of the model that they break."""
+    model, sample, settings = solution.model, problem.sample, problem.settings
+    penalties = np.array([_prices_paid(stars, sample, settings, checked.caliper_breaks)])
+    if settings.comparison_cost is not None:
+        penalties = np.r_[penalties, ComparisonCost.of(sample, settings)(stars.high, stars.low)]
+    terms = [checked.distance, *np.c_[[len(stars.leaves), stars.n_sets, stars.n_discarded]], penalties]
+    terms += [function(stars.high, stars.low) for function in pair_functions(problem, model.functions)]
+    totals, sizes = np.array([(math.fsum(each), np.abs(each).sum()) for each in terms]).T
+    values = np.r_[totals, solution.values[len(totals) :]]
+    names = [*model.row_names, *(f"the bounds of {name}" for name in model.variable_names)]
+    broken = [f"they break {names[at]}" for at in np.flatnonzero(~model.linear.rows_met(values, sizes))]
+    fractional = np.flatnonzero(model.linear.is_whole & (values != np.rint(values)))
+    broken += [f"{model.variable_names[at]} is not whole" for at in fractional]
+    return ModelSolution(model, values), tuple(broken)
 
 
 def findings_table(rows: list[Any]) -> pd.DataFrame:

@@ -13,6 +13,12 @@ Entries = tuple[Ints, Ints, Floats]  # compressed rows or columns: starts, indic
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4  # values of HiGHS's `simplex_strategy`
 PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 WHOLE_TOLERANCE = 1e-7
+SMALL_MODEL_OPTIONS = {
+    "presolve": "off",
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-9,
+}
 INTERIOR_FROM_COLUMNS = 5000  # from a cold start, the simplex method is quicker only below this
 
 _highs: Any = None
@@ -109,6 +115,52 @@ def solve_if_feasible(
     is_solved, solution = _highs.getModelStatus().name == "kOptimal", _highs.getSolution()
     finish()
     return (np.array(solution.col_value), np.array(solution.row_dual)) if is_solved else (None, None)
+
+
+def solve_small(
+    cost: Floats, matrix: Floats, lower: Floats, upper: Floats, least: Floats, most: Floats, is_whole: Bools
+) -> tuple[Floats, Floats, float] | None:
+    """The values, the duals with the whole variables held, and the bound. None if it is infeasible."""
+    columns, rows = np.nonzero(matrix.T)
+    every = np.arange(len(cost), dtype=np.int32)
+    _state(
+        cost,
+        most,
+        lower,
+        upper,
+        (np.searchsorted(columns, np.r_[every, len(cost)]), rows, matrix[rows, columns]),
+    )
+    _highs.changeColsBounds(len(cost), every, least, most)
+    for name, value in SMALL_MODEL_OPTIONS.items():
+        _highs.setOptionValue(name, value)
+    bound = None
+    if is_whole.any():
+        _highs.changeColsIntegrality(len(cost), every, is_whole.astype(np.uint8))
+        if not _has_an_optimum():
+            return None
+        bound, values = _highs.getInfo().mip_dual_bound, np.array(_highs.getSolution().col_value)
+        held = np.rint(values)
+        _highs.changeColsIntegrality(len(cost), every, np.zeros(len(cost), np.uint8))
+        _highs.changeColsBounds(
+            len(cost), every, np.where(is_whole, held, least), np.where(is_whole, held, most)
+        )
+        if not _has_an_optimum():  # Rounding has broken a row, which proves nothing.
+            return np.where(is_whole, held, values), np.zeros(len(lower)), bound
+    elif not _has_an_optimum():
+        return None
+    values, duals = np.array(_highs.getSolution().col_value), np.array(_highs.getSolution().row_dual)
+    return values, duals, float(cost @ values) if bound is None else bound
+
+
+def _has_an_optimum() -> bool:
+    """False only if the programme is infeasible."""
+    _highs.run()
+    status = _highs.getModelStatus().name
+    if status not in ("kOptimal", "kInfeasible", "kModelEmpty"):
+        raise ArithmeticError(
+            f"HiGHS ended the model by itself with {status}. Check its coefficients' sizes."
+        )
+    return status != "kInfeasible"
 
 
 def solve_whole(

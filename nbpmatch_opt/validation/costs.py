@@ -22,7 +22,7 @@ def require_true_costs(problem: Problem) -> None:
 
     expected = sample.metric.between(high, low).astype(float)
     if settings.comparison_cost is not None:
-        expected += ComparisonCost(sample, settings)(high, low)
+        expected += ComparisonCost.of(sample, settings)(high, low)
     if settings.caliper is not None and sample.dose is not None:
         expected[within(sample.dose[high], sample.dose[low], settings.caliper)] += settings.caliper_penalty
     for allows in problem.rules.allowed:

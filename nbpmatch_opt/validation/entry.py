@@ -27,6 +27,7 @@ from .brute_force import is_tiny
 from .given import given_run, problem_of
 from .methods import Methods
 from .runs import Run
+from .totals import ModelCheck
 from .verdicts import CrossCheck, judged
 
 FAIR_SHARES = 2  # a run may take this many even shares of the time that is left
@@ -94,21 +95,29 @@ def cross_check(
     for solver in named or ():
         require_solver(solver)
 
+    if design is not None and design.solution is not None:
+        return _check_of_model(ModelCheck(stated, design, gap, clock), named)
     if design is None and is_unlisted(Task.of(stated)):  # Its design shows how large the sets need be.
         with clock.share(1 / FAIR_SHARES):
             design = solve_on_clock(stated, clock, gap=gap)
     capped = _with_listable_sets(stated, design)
     methods = Methods(capped, gap, clock)
     plan = _first_runs(methods, stated, design) + _further_runs(methods, named)
-    with clock:
-        for done, planned in enumerate(plan):
-            with clock.share(min(1.0, FAIR_SHARES / (len(plan) - done))):
-                methods.runs.append(_carry_out(planned, stated, clock))
+    _carry_out_all(plan, methods.runs, stated, clock)
     if capped is not stated:
         scope = f"in sets of up to {capped.rules.max_size:g} units"
         for run in methods.runs:
             run.note = run.note if run.is_given else "; ".join(filter(None, [scope, run.note]))
     return judged(methods.runs, gap)
+
+
+def _check_of_model(check: ModelCheck, named: list[str] | None) -> CrossCheck:
+    runs: list[Run] = []
+    plan = [_Planned("design", check.given, False)]
+    for solver in installed_solvers() if named is None else dict.fromkeys(named or ["highs"]):
+        plan.append(_Planned(f"whole graph, {solver}", partial(check.whole_graph, solver), True))
+    _carry_out_all(plan, runs, check.problem, check.clock)
+    return check.as_stated(judged(runs, check.gap))
 
 
 def _with_listable_sets(problem: Problem, design: Design | None) -> Problem:
@@ -142,7 +151,7 @@ def _further_runs(methods: Methods, named: list[str] | None) -> list[_Planned]:
     limits, plan = open_limits(problem), []
     if task.is_matching and not limits:
         plan.append(_Planned("blossom", partial(methods.matching, "blossom"), True, MOST_UNITS["blossom"]))
-    elif task.settings.is_edge_sum and math.isfinite(task.rules.discard_price):
+    elif task.settings.is_edge_sum and math.isfinite(task.rules.discard_price) and not task.graph.is_signed:
         # With the fewest discards first, a looser problem may keep more units and so cost more.
         plan.append(_Planned("blossom, relaxed", methods.relaxed_matching, True, MOST_UNITS["blossom"]))
     if task.rules.max_size == 2 and (limits or not task.is_matching):
@@ -162,6 +171,13 @@ def _further_runs(methods: Methods, named: list[str] | None) -> list[_Planned]:
     if problem.settings.constraints:
         plan.append(_Planned("constraints", methods.constraints, True))
     return [*plan, _Planned("certificate", methods.certificate, True)]
+
+
+def _carry_out_all(plan: list[_Planned], runs: list[Run], problem: Problem, clock: Clock) -> None:
+    with clock:
+        for done, planned in enumerate(plan):
+            with clock.share(min(1.0, FAIR_SHARES / (len(plan) - done))):
+                runs.append(_carry_out(planned, problem, clock))
 
 
 def _carry_out(planned: _Planned, problem: Problem, clock: Clock) -> Run:

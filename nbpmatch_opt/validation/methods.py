@@ -171,7 +171,9 @@ class Methods:
         if falls_short(proved, stated):
             return Run(Status.FAILED, bound=proved, note=f"the prices do not prove the stated {stated:,.6f}")
         run = replace(priced, status=Status.CERTIFIED, engine="stored prices", bound=proved, note="")
-        run = replace(run, by_prices=True, is_given=False, least_rest=0.0)  # they prove their bound alone
+        run = replace(
+            run, by_prices=True, is_given=False, least_rest=-math.inf
+        )  # they prove their bound alone
         if (left := priced.cost.gap_to(proved)) > max(self.gap, OPTIMAL_GAP):
             return replace(run, status=Status.FLOOR, note=f"prices alone leave a gap of {left:.3%}")
         return run
@@ -213,7 +215,7 @@ class Methods:
         gap, searched = self.gap, self._priced_run()
         if searched is not None and searched.design is not None and searched.status == Status.TIME_LIMIT:
             gap = max(gap, searched.design.gap + OPTIMAL_GAP)
-        return max(gap - OPTIMAL_GAP / 2, 0.0) * prices.cost.rest
+        return max(gap - OPTIMAL_GAP / 2, 0.0) * prices.cost.size
 
     def _on_shortlist(self, prices: VerifiedPrices, solve: Callable[[Shortlist], Outcome]) -> Run:
         """Extend a solver's bound on the shortlist to every design."""
@@ -241,7 +243,7 @@ class Methods:
         problem, gap, clock, best = self.problem, self.gap, self.clock, self._best()
         hint, absolute_gap = None, 0.0
         if best is not None and best.design is not None:
-            hint, absolute_gap = best.design.stars, GAP_SHARE * gap * best.cost.rest
+            hint, absolute_gap = best.design.stars, GAP_SHARE * gap * best.cost.size
         clock.tick("listing the whole graph")
         solve = partial(solve_whole_graph, problem, absolute_gap, clock, hint, solver=solver)
         return run_of(problem, solve_with_prices_apart(self.task, solve, gap, clock), gap, clock)

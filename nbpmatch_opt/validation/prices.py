@@ -45,7 +45,7 @@ class VerifiedPrices:
         """The comparisons that a design as cheap as this one may hold, as far as there is room for them."""
         if self._shortlist is None:
             cost, n = self.cost, self.problem.n_units
-            ceiling = cost.total + MARGIN * (cost.rest or 1.0) / max(len(self.stars.leaves), 1)
+            ceiling = cost.total + MARGIN * (cost.size or 1.0) / max(len(self.stars.leaves), 1)
             found = shortlist(self.parts, ceiling, LISTED_ANYWAY + LISTED_A_UNIT * n, self.stars, clock)
             if not self._is_enough(found, absolute_gap):
                 found = shortlist(self.parts, ceiling, MOST_LISTED + LISTED_A_UNIT * n, self.stars, clock)

@@ -44,7 +44,9 @@ def probe_constraints(problem: Problem, known: Stars | None, clock: Clock) -> Ru
     """`known` is a design that meets them. Without one, the walk starts from the unconstrained match."""
     bare = Task.of(problem.replace(constraints=()))
     try:
-        start = known or solve_task(bare.with_plain_objective().relaxed(), Options(), clock).stars
+        start = (
+            known or solve_task(bare.with_plain_objective().relaxed(), Options().for_any_design, clock).stars
+        )
     except Impossible:
         return Run(Status.SKIPPED, note="there is no design to start from, even without constraints")
     designs, sides, not_reached = 0, 0, []

@@ -39,7 +39,7 @@ class Run:
     floors: tuple[int, ...] = ()  # under each of the priorities, as far as it has proved them
     design: Design | None = None
     cost: Cost = NO_COST
-    least_rest: float = 0.0  # that it allows a design with the same counted prices
+    least_rest: float = -math.inf  # that it allows a design with the same counted prices
     leans_on_engine: bool = False
     independent: bool = False
     by_prices: bool = False  # so that it claims nothing of the goals that rank first
@@ -60,10 +60,10 @@ class Run:
             return self.finished and next(
                 theirs < min(own, floor) for own, theirs, floor in levels if own != theirs
             )
-        tolerance = OPTIMAL_GAP * other.cost.rest + NEARLY_ZERO
+        tolerance = OPTIMAL_GAP * other.cost.size + NEARLY_ZERO
         if self.cost.counted == other.cost.counted and self.least_rest > other.cost.rest + tolerance:
             return True
-        return self.bound > other.objective + tolerance + SUM_ROUNDING * other.objective
+        return self.bound > other.objective + tolerance + SUM_ROUNDING * abs(other.objective)
 
     def confirms(self, other: Run, gap: float) -> bool:
         """Whether this run's proof puts the other's design within the gap."""

@@ -38,7 +38,9 @@ class Shortlist:
 
     def excess_of(self, cost: Cost) -> float:
         """The most by which a design of this cost can exceed one that needs another comparison."""
-        return 0.0 if self.beyond > cost.total * (1 + LAST_DIGITS) else cost.excess_over(self.beyond)
+        return (
+            0.0 if self.beyond > cost.total + LAST_DIGITS * abs(cost.total) else cost.excess_over(self.beyond)
+        )
 
     def ends(self) -> tuple[Ints, Ints]:
         """The low and the high end of each distinct comparison."""
@@ -50,7 +52,7 @@ def shortlist(parts: list[Repricing], ceiling: float, most: int, known: Stars, c
     """The comparisons of `known`, and those with a floor under `ceiling`, or the `most` with the lowest."""
     found, count, total = [np.empty(0, USE)], 0, total_bound(parts)
     for part in parts:
-        base = total + min(part.bound, 0.0)  # `total` counts this part's bound only if it is above zero
+        base = total + min(part.bound - part.graph.floor, 0.0)  # `total` counts no bound below its floor
         for unit, leaves, cost in part.comparisons(clock, "ruling out comparisons"):
             uses = _uses(part, unit, leaves, cost, base, ceiling)
             found.append(uses)
@@ -65,7 +67,7 @@ def shortlist(parts: list[Repricing], ceiling: float, most: int, known: Stars, c
     leaf = np.where(is_pair, known.low, known.leaves)
     listed = np.c_[[kept["center"], kept["leaf"], kept["is_pair"]], [center, leaf, is_pair]]
     center, leaf, is_pair = np.unique(listed, axis=1)
-    return Shortlist(center, leaf, is_pair.astype(bool), ceiling * (1 - ROUNDING))
+    return Shortlist(center, leaf, is_pair.astype(bool), ceiling - ROUNDING * abs(ceiling))
 
 
 def _lowest(uses: np.ndarray, most: int, ceiling: float) -> tuple[np.ndarray, float]:

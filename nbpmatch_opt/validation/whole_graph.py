@@ -82,6 +82,26 @@ def solve_shortlist(prices: VerifiedPrices, absolute_gap: float, clock: Clock, s
     return search.cheapest([*whole.task.rules.rows, *whole.counts], absolute_gap, by_cutoff=True)
 
 
+def model_of(
+    pieces: Pieces, cost: Floats, rows: list[Row], cuts: Sequence[tuple[csr_array, Floats]] = ()
+) -> WholeGraphModel:
+    """Raises `Impossible` if some row has no piece to meet it with."""
+    rows = [*rows, Row(upper=pieces.rules.max_discards, per_discard=1)]
+    side = vstack([csr_array(pieces.adds_to(row)[None]) for row in rows], format="csr")
+    lower, upper = np.array([(row.lower, row.upper) for row in rows], float).T
+    for matrix, limits in cuts:
+        side = vstack([side, matrix], format="csr")
+        lower, upper = np.r_[lower, np.full(len(limits), -np.inf)], np.r_[upper, limits]
+    allowances = [
+        ([k for k, row in enumerate(rows) if row.allowance is each], each.total)
+        for each in dict.fromkeys(row.allowance for row in rows if row.allowance is not None)
+    ]
+    model = WholeGraphModel(cost, pieces.places(), pieces.shape(), side, lower, upper, allowances)
+    if model.breaks_an_empty_row:
+        raise Impossible
+    return model
+
+
 @dataclass(frozen=True)
 class _Search:
     """Solves models on the same pieces, each from the same start."""
@@ -109,7 +129,7 @@ class _Search:
         pieces, start = self.pieces, self.start
         scale = min(TYPICAL_COST / pieces.typical_cost(), LARGEST_COST / np.abs(pieces.cost).max(initial=1))
         cost, gap = scale * pieces.cost, scale * absolute_gap
-        if by_cutoff and start is not None and gap > LEAST_CUTOFF_GAP * (cost @ start):
+        if by_cutoff and start is not None and gap > LEAST_CUTOFF_GAP * (np.abs(cost) @ start):
             used, bound = self._under(float(cost @ start - gap), start > 0, cost, rows, gap)
         else:
             used, bound = self.minimize(cost, rows, gap)
@@ -129,20 +149,7 @@ class _Search:
         self, cost: Floats, rows: list[Row], absolute_gap: float, options: Mapping[str, int] | None = None
     ) -> tuple[Bools, float]:
         """The pieces that the best design found uses, and a bound."""
-        pieces = self.pieces
-        rows = [*rows, Row(upper=pieces.rules.max_discards, per_discard=1)]
-        side = vstack([csr_array(pieces.adds_to(row)[None]) for row in rows], format="csr")
-        lower, upper = np.array([(row.lower, row.upper) for row in rows], float).T
-        for cuts, limits in self.cuts:
-            side = vstack([side, cuts], format="csr")
-            lower, upper = np.r_[lower, np.full(len(limits), -np.inf)], np.r_[upper, limits]
-        allowances = [
-            ([k for k, row in enumerate(rows) if row.allowance is each], each.total)
-            for each in dict.fromkeys(row.allowance for row in rows if row.allowance is not None)
-        ]
-        model = WholeGraphModel(cost, pieces.places(), pieces.shape(), side, lower, upper, allowances)
-        if model.breaks_an_empty_row:
-            raise Impossible
+        model = model_of(self.pieces, cost, rows, self.cuts)
         step = f"{self.engine} on {len(cost):,} variables"
         start = None if self.start is None else model.values_of(self.start)
         known = math.inf if self.start is None else float(cost @ self.start)

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import assume, given
 
 import nbpmatch_opt as nbp
-from nbpmatch_opt.api import penalty_path
+from nbpmatch_opt.api import envelope
 from tests.api.problems import problem
 from tests.oracle import is_open
 from tests.random_cases import cases, constrained_cases
@@ -65,7 +65,7 @@ def test_a_path_that_is_cut_short_says_so(monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(penalty_path._Search, "_solve_between", interrupted)
+    monkeypatch.setattr(envelope.Envelope, "_solve_between", interrupted)
     path = nbp.size_penalty_path(problem(60, caliper=0.35))
     assert (path.exact, len(path.designs)) == (False, 2) and "pieces may be missing" in path.notes[0]
 

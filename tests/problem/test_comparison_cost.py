@@ -216,7 +216,7 @@ UNITS = r"units \d+ \(high\) and \d+ \(low\)"
     ("cost", "message"),
     [
         (3, "must be a function"),
-        (lambda high, low: high["age"] - low["age"], rf"gave -\d for {UNITS}. Return a number"),
+        (lambda high, low: -np.inf, f"gave -inf for {UNITS}. Return a number"),
         (lambda high, low: np.sqrt(high["x"]), f"gave nan for {UNITS}"),
         (lambda high, low: 1e300, rf"gave 1e\+300 for {UNITS}"),
         (lambda high, low: high["age"][:, None], f"of shape .*{UNITS}. Return one number"),

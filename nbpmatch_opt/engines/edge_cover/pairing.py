@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...problem.derived_metrics import Flat
 from ...problem.graph import Graph
-from ...problem.metrics import EdgeMetric, Metric, PointMetric
+from ...problem.metrics import EdgeMetric, PointMetric
 from ...problem.price_list import PriceList
 from ...problem.stars import Stars
 from ...problem.task import Caveat, Outcome
@@ -68,27 +69,10 @@ def fewest_singles(graph: Graph, clock: Clock) -> tuple[int, PriceList | None]:
         fits = np.maximum.accumulate(graph.above[lowest] - lowest) <= n - 1 - lowest
         return n - 2 * int(fits.sum()), floor_by_caliper(graph)
     # Where pairs are free and singles cost 1, the cheapest pairing is a largest matching.
-    metric = graph.metric.free_of_charge() if isinstance(graph.metric, EdgeMetric) else _Free(graph.metric)
+    metric = graph.metric.free_of_charge() if isinstance(graph.metric, EdgeMetric) else Flat(graph.metric)
     free = replace(graph, metric=metric, penalty=graph.penalty if math.isinf(graph.penalty) else 0)
     nearest = Nearest(free, clock)
     found = priced_matching(nearest, np.ones(n), clock)
     if not found.pairing.finished:
         raise OutOfTime
     return found.pairing.singles, PairingProof.of(found, nearest, np.ones(n)).prices
-
-
-class _Free(Metric):
-    """Zero wherever another distance is finite."""
-
-    def __init__(self, metric: Metric) -> None:
-        self.metric = metric
-
-    def between(self, i: Ints, j: Ints) -> Floats:
-        return np.where(np.isinf(self.metric.between(i, j)), np.inf, 0.0)
-
-    def subset(self, units: Ints) -> Metric:
-        return _Free(self.metric.subset(units))
-
-    def fill(self, out: Floats, rows: Ints, columns: slice) -> None:
-        self.metric.fill(out, rows, columns)
-        out[np.isfinite(out)] = 0

@@ -39,6 +39,8 @@ def partner_search(graph: Graph, clock: Clock, compile_small: bool = False) -> P
     """The quickest way to find each node's partners."""
     if isinstance(graph.metric, EdgeMetric):
         return EdgeList(graph, clock)
+    if graph.is_signed:
+        return BlockScan(graph, clock)
     if graph.charge is not None:
         floor = partner_search(graph.without_charge(), clock, compile_small)
         return BlockScan(graph, clock) if isinstance(floor, BlockScan) else Surcharged(graph, floor)
@@ -128,9 +130,16 @@ class Nearest:
         return bool((tied & (self.partners[:, 1:] >= 0)).any())
 
     def _nearest_distances(self) -> Floats:
-        """Without any caliper penalty, for the nodes that have a partner."""
-        found = self.partner >= 0
-        return self.graph.metric.between(self.nodes[found], self.partner[found])
+        """Without any caliper penalty, for the nodes that have a partner.
+
+        A cost that may be negative says nothing of the scale, so it is taken from that of the last partner.
+        """
+        metric, nodes = self.graph.metric, np.flatnonzero(self.partner >= 0)
+        nearest = metric.between(nodes, self.partner[nodes])
+        if not self.graph.is_signed:
+            return nearest
+        last = self.partners[nodes, (self.partners[nodes] >= 0).sum(axis=1) - 1]
+        return np.abs(metric.between(nodes, last) - nearest)
 
     @classmethod
     def of(cls, graph: Graph, clock: Clock, cache: Cache) -> Nearest:
@@ -151,7 +160,9 @@ class Nearest:
         if distance.any():
             median = np.quantile(distance[distance > 0], 0.5, method="lower")
             return float(np.minimum(distance, OUTLIER_RATIO * median).mean())
-        distance = self.graph.metric.between(self.nodes[:SAMPLED_PAIRS], self.nodes[::-1][:SAMPLED_PAIRS])
+        distance = abs(
+            self.graph.metric.between(self.nodes[:SAMPLED_PAIRS], self.nodes[::-1][:SAMPLED_PAIRS])
+        )
         return float(distance[(distance > 0) & np.isfinite(distance)].min(initial=1.0))
 
     def typical_spread(self) -> float:

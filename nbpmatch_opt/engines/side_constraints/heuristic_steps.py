@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from ...problem.goals import costliest_count
@@ -53,7 +54,14 @@ def match_pairs(state: SearchState) -> None:
     if not suits_matchings(state.best, state.nearest, state.options):
         return
     state.best.note_step("Lagrangian matchings")
-    matchings = MatchingDecomposition(state.best, state.nearest, lambda: state.roles, state.options)
+    run_matchings(
+        state,
+        MatchingDecomposition(state.best, state.nearest, state.typical, lambda: state.roles, state.options),
+    )
+
+
+def run_matchings(state: SearchState, matchings: MatchingDecomposition) -> None:
+    """If they leave a gap, the later steps go on from their prices and their pairs."""
     if matchings.run() and not state.best.good_enough:
         state.typical, state.sets, state.has_prices = matchings.mean_cost, matchings.sets, True
         state.ascent.adopt(matchings.prices_of_nodes())
@@ -94,9 +102,9 @@ def price_roughly(state: SearchState) -> None:
     if state.has_prices:
         return
     if state.relaxed.by_unit is None:
-        _climb(state, STAGES[:ROUGH_STAGES])
+        climb(state, STAGES[:ROUGH_STAGES])
     else:
-        _climb(state, STAGES[ROUGH_STAGES - 1 : ROUGH_STAGES] if state.costly else NEAR_STAGES)
+        climb(state, STAGES[ROUGH_STAGES - 1 : ROUGH_STAGES] if state.costly else NEAR_STAGES)
 
 
 def build_a_design(state: SearchState) -> None:
@@ -111,7 +119,7 @@ def build_a_design(state: SearchState) -> None:
 def price_finely(state: SearchState) -> None:
     if not state.has_prices:
         state.has_prices = True
-        _climb(state, STAGES[ROUGH_STAGES:])
+        climb(state, STAGES[ROUGH_STAGES:])
 
 
 def ask_the_roles(state: SearchState) -> None:
@@ -122,7 +130,7 @@ def ask_the_roles(state: SearchState) -> None:
 
 def improve(state: SearchState) -> None:
     coolings = COOLINGS_IF_LP_IS_SLOW if state.best.twins.n > SLOW_LP_NODES else 1
-    _cool_while_it_pays(state, _local_search(state, state.ascent.prices, Sets.none()), coolings)
+    _cool_ever_longer(state, _local_search(state, state.ascent.prices, Sets.none()), coolings)
 
 
 def mend(state: SearchState) -> None:
@@ -141,7 +149,7 @@ def mend(state: SearchState) -> None:
     stars = stars or state.roles.mended(*given, persist=best.design is None and not state.options.is_quick)
     _offer_from_roles(state, stars)
     if stars is not None and not best.good_enough:
-        _cool_while_it_pays(state, _local_search(state, prices, best.twins.sets_of(stars), HOLDING_STIFFNESS))
+        _cool_ever_longer(state, _local_search(state, prices, best.twins.sets_of(stars), HOLDING_STIFFNESS))
 
 
 def _nearest_miss(state: SearchState) -> Sets:
@@ -156,7 +164,9 @@ def _nearest_miss(state: SearchState) -> Sets:
     return min(state.relaxed_sets, state.sets, key=to_mend)
 
 
-def complete_the_lp(state: SearchState, length: float = 1.0) -> None:
+def complete_the_lp(
+    state: SearchState, length: float = 1.0, restated: Callable[[Prices], Prices] = lambda prices: prices
+) -> None:
     """Complete the LP's whole sets. No one start is best, so a few each get a cooling of this `length`."""
     best, start, lp_prices = state.best, state.sets, state.prices
     if lp_prices is None:
@@ -164,21 +174,25 @@ def complete_the_lp(state: SearchState, length: float = 1.0) -> None:
     # The ascent's prices are more central, but know nothing of a branch.
     central = lp_prices if best.rows.is_narrowed else state.ascent.prices
     stiffnesses = HOLDING_STIFFNESS, HOLDING_STIFFNESS, YIELDING_STIFFNESS, None
-    for prices, stiffness in zip((lp_prices, central) * 2, stiffnesses, strict=True):
+    for prices, stiffness in zip((restated(lp_prices), restated(central)) * 2, stiffnesses, strict=True):
         if not best.good_enough:
             _local_search(state, prices, start, stiffness).improve(best, length * _moves(state))
 
 
 def complete_the_lp_slowly(state: SearchState) -> None:
-    """While that pays, since an integer model seldom finds a better design."""
+    cool_while_it_pays(state, partial(complete_the_lp, state))
+
+
+def cool_while_it_pays(state: SearchState, cool: Callable[[float], None]) -> None:
+    """An integer model seldom finds a better design than another cooling does."""
     best, has_paid = state.best, True
     while has_paid and not best.good_enough:
         before = best.cost
-        complete_the_lp(state, SLOW_COOLING if best.achieved_gap > WIDE_GAP else 1.0)
+        cool(SLOW_COOLING if best.achieved_gap > WIDE_GAP else 1.0)
         has_paid = before - best.cost > WORTH_A_COOLING * (best.cost - best.bound)
 
 
-def _climb(state: SearchState, stages: Sequence[Stage]) -> None:
+def climb(state: SearchState, stages: Sequence[Stage]) -> None:
     """A stage is repeated while it runs out of room. Raises `Impossible` on a proof."""
     best, ascent = state.best, state.ascent
     for stage in stages:
@@ -225,7 +239,7 @@ def _moves(state: SearchState) -> float:
     return MOVES * max(1, LEAST_UNITS / state.task.n)
 
 
-def _cool_while_it_pays(state: SearchState, search: LocalSearch[Any], most_coolings: int = 1) -> None:
+def _cool_ever_longer(state: SearchState, search: LocalSearch[Any], most_coolings: int = 1) -> None:
     """Each cooling is twice as long as the one before."""
     best = state.best
     for doublings in range(most_coolings):

@@ -30,9 +30,10 @@ class Incumbent:
         self.patience, self._gap_to_beat = patience, math.inf
         self.gap = max(gap, NARROWEST_GAP)
         self.design: Sets | None = None
+        self.chosen = np.empty(0)  # the values of `Rows.variables` in that design
         self.near_miss: Sets | None = None
         self.cost = self.objective = self._miss = math.inf
-        self.bound = max(floor, 0.0)
+        self.bound = max(floor, self.twins.task.graph.floor)
         self.parts = Cost(0.0, math.inf)  # of the objective
         self._counted_prices = self.twins.task.counted_prices
         self.prices: Prices | None = None  # those of the best bound that rests on prices alone
@@ -64,12 +65,16 @@ class Incumbent:
             or not twins.fits(design).all()
         ):
             return
+        self._consider(design)
+
+    def _consider(self, design: Sets) -> None:
+        twins = self.twins
         cost = twins.cost_of_design(design)
         if cost < self.cost and self.rows.are_met(design):
             extra_leaves = len(design.leaves) - len(design)
             self.design, self.cost, self.objective = design, cost, cost - self.tie_break * extra_leaves
             self.parts = Cost(0.0, self.objective)
-            if self._counted_prices:
+            if self._counted_prices or twins.graph.is_signed:
                 self.parts = Cost.of(twins.task, twins.stars_of(design))
             self._publish()
 
@@ -98,7 +103,9 @@ class Incumbent:
     @property
     def achieved_gap(self) -> float:
         """0 once only rounding is left, which no search can close."""
-        is_rounding = self.design is not None and self.objective - self.bound <= SUM_ROUNDING * self.objective
+        is_rounding = self.design is not None and self.objective - self.bound <= SUM_ROUNDING * abs(
+            self.objective
+        )
         return 0.0 if is_rounding else self.parts.gap_to(self.bound)
 
     @property
@@ -108,6 +115,8 @@ class Incumbent:
     @property
     def avoidable(self) -> float:
         """About what the best design's gap will be a share of."""
+        if self.twins.graph.is_signed:
+            return abs(self.bound) if self.design is None else self.parts.yardstick
         if self.bound >= self.parts.counted and self.design is not None:
             return self.bound - self.parts.counted
         return min(without_whole_prices(self.bound, self._counted_prices), self.parts.yardstick)

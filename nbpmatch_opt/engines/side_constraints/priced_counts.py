@@ -49,7 +49,8 @@ def _with_count_first(task: Task, count: Count, options: Options, clock: Clock) 
     """Every task that this poses has the count free of charge, and so one count fewer to settle."""
     price, free = count.price(task), count.priced_at(task, 0.0)
     if options.any_design:
-        return replace(constrained_match(free, options, clock).without_bound(), settled=math.isfinite(price))
+        found = constrained_match(free, options, clock)
+        return replace(found.without_bound(task.graph), settled=math.isfinite(price))
     search, floor = Lexicographic(count, free, constrained_match, options, clock), None
     levels = search.levels
     bracket_by_roles(search, free, [count.none])
@@ -67,7 +68,9 @@ def _with_count_first(task: Task, count: Count, options: Options, clock: Clock) 
         return replace(_allowing_more(task, price, search, outcome), prices=prices, trace=trace)
     # A finite price is part of the objective, so the gap says all that is left open.
     notes = tuple(note for note in outcome.notes if note != count.unproved)
-    return Outcome(outcome.stars, price * levels.floor, outcome.engine, notes, prices=prices)
+    return Outcome(
+        outcome.stars, price * levels.floor + task.graph.floor, outcome.engine, notes, prices=prices
+    )
 
 
 def _allowing_more(task: Task, price: float, search: Lexicographic[Task], outcome: Outcome) -> Outcome:
@@ -75,9 +78,9 @@ def _allowing_more(task: Task, price: float, search: Lexicographic[Task], outcom
     most, clock = search.levels.best, search.clock
     bound = outcome.bound + price * most
     rest = Cost.of(search.stated, outcome.stars)
-    if rest.total < price:  # one more would cost more than all that it could save
+    if rest.total - rest.floor < price:  # one more would cost more than all that it could save
         return replace(outcome, bound=bound, excess=rest.excess_in(outcome))
-    unlimited = search.best_at(task.n, outcome).bound if clock.remaining > 0 else 0.0  # a bound on D(n)
+    unlimited = search.best_at(task.n, outcome).bound if clock.remaining > 0 else rest.floor  # under D(n)
     while price * (most + 1) + unlimited < bound and clock.remaining > 0:
         most += 1
         looser = search.best_at(most, outcome)

@@ -21,6 +21,8 @@ from ...problem.programme.set_totals import SetCharges
 from ...problem.programme.sets import Sets
 from ..edge_cover.price_lists import ROUNDING
 
+DUAL_TOLERANCE = 1e-8  # A user's variable has no reduced cost if it is within this share of its terms.
+
 
 def priced_limits(prices: Floats, lower: Floats, upper: Floats) -> Floats:
     """The limit that each row's price is laid on; 0 for a row without a price."""
@@ -100,6 +102,8 @@ class Prices:
         whatever the duals are, so it does not rest on the LP solver.
         """
         rows, twins, side = self.rows, self.rows.twins, self.by_side
+        if not self._suit_the_variables():
+            return -np.inf
         if twins.task.rules.max_discards:
             lowest = np.minimum(lowest, self.of_discards)
         limits = priced_limits(side, rows.lower, rows.upper)
@@ -109,11 +113,20 @@ class Prices:
         from_nodes = twins.counts * (self.by_node + np.minimum(lowest, 0))
         return float(from_nodes.sum() + from_rows.sum() - ROUNDING * self._size(from_rows))
 
+    def _suit_the_variables(self) -> bool:
+        """A user's variable has its bounds as rows, so any reduced cost would let it gain without end."""
+        rows = self.rows
+        if not len(rows.variables):
+            return True
+        cost, on_rows = self.cost_weight * rows.variable_costs, rows.mix[:, rows.variables]
+        size = 1 + np.abs(cost) + np.abs(self.by_side) @ abs(on_rows)
+        return bool((np.abs(cost - self.by_side @ on_rows) <= DUAL_TOLERANCE * size).all())
+
     def _size(self, from_rows: Floats) -> float:
         """The sum of the sizes of the terms that reduced costs and the bound are made of."""
         rows, twins, dual_value = self.rows, self.rows.twins, np.abs(self.by_total)
         on_totals = abs(rows.contrast) + abs(rows.discarded)
         by_node = np.abs(self.by_node) + on_totals @ dual_value[COUNTS : rows.first_function]
-        by_unit = self.cost_weight * twins.size_penalty + dual_value[:BREAKS].sum()
+        by_unit = self.cost_weight * abs(twins.size_penalty) + dual_value[:BREAKS].sum()
         by_node += rows.set_totals.sizes_of_terms(dual_value[rows.of_sets])
         return float(twins.counts @ (by_node + by_unit) + np.abs(from_rows).sum())

@@ -91,8 +91,9 @@ def _matched(task: Task, options: Options, clock: Clock) -> Outcome:
     relaxed = task.relaxed()
     if relaxed.is_pairing and task.n > MOST_UNITS_PAIRED:
         require_enough_pairs(relaxed, clock)
-        return Outcome(Stars(np.full(task.n, -1)), 0.0, "ejection chains")
-    return built_in_match(relaxed, clock, options.cache)
+    elif relaxed.is_matching:
+        return built_in_match(relaxed, clock, options.cache)
+    return Outcome(Stars(np.full(task.n, -1)), task.graph.floor, "ejection chains")
 
 
 def needs_a_guide(task: Task, matched: Outcome, options: Options) -> bool:
@@ -137,4 +138,4 @@ def lp_relaxation(task: Task, clock: Clock) -> float:
     pricer = pricer_for(rows, clock, typical, 0)
     with generation_from(pricer, nearest, typical, Sets.none(), None, has_cuts=False) as lp:
         lp.converge(0.0, cuts=False)
-    return max(lp.priced.bound, 0.0)
+    return max(lp.priced.bound, task.graph.floor)

@@ -93,8 +93,8 @@ def _take_steps(
     steps = HEURISTIC_STEPS if options.is_quick else HEURISTIC_STEPS * (task.n > FEW_UNITS) + EXACT_STEPS
     always = SOLVER_STEPS if options.method == "mip" else ()
     loose = relaxed.outcome
-    floor = loose.bound if task.objective.is_edge_sum and not always else 0.0
-    mean_cost = min(nearest.typical_cost(), loose.bound / task.n or math.inf)
+    floor = loose.bound if task.objective.is_edge_sum and not always else task.graph.floor
+    mean_cost = min(nearest.typical_cost(), max(loose.bound, 0.0) / task.n or math.inf)
     (prices,) = loose.prices
     trace: Trace = ()
     # A gap that the first pass leaves is due to the tie-break or to a branch set aside.

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Bools, Floats, Ints, located
-from ..rules import Limit, Row
+from ..rules import BlockCoefficient, Limit, Row
 from .set_totals import SetTotals
 from .sets import Sets
 from .twins import Twins
@@ -36,11 +36,14 @@ class Rows:
     """A design adds up to some totals, and each row limits a combination of them, given by `mix`.
 
     The totals are the counts of comparisons, sets, discards and caliper breaks, then the contrasts, the sums
-    over discards, the totals of whole sets, the overruns and the coefficient functions. The cuts follow. With
-    a variable a total, a model is sparse.
+    over discards, the totals of whole sets, the overruns, the variables of a user's model and the coefficient
+    functions. The cuts follow. With a variable for each total, a model is sparse.
 
     An *overrun* is how far a row with an allowance passes its limit. No set adds to it: a model chooses it,
     from 0 up, and a further row holds the overruns of each allowance to its total.
+
+    The rows `of_model` are a user's model. No set adds to its `variables`, and a design is taken to have the
+    values `chosen`. Whether a design meets those rows is for the model to say.
     """
 
     def __init__(self, twins: Twins, implied: bool = True) -> None:
@@ -65,19 +68,30 @@ class Rows:
     def _state_totals(self) -> None:
         """Rows that share a contrast or a function, as the two sides of a mean do, share its total."""
         rows = self.stated
-        contrasts = {id(row.contrast): row.contrast for row in rows if row.contrast is not None}
-        over_discards = {id(row.discarded): row.discarded for row in rows if row.discarded is not None}
+        self.of_model = np.flatnonzero([row.parts is not None for row in rows])
+        weighed = [(k, *part) for k, row in enumerate(rows) for part in row.parts or [(1.0, row)]]
+        parts = [part for _, _, part in weighed]
+        contrasts = {id(part.contrast): part.contrast for part in parts if part.contrast is not None}
+        over_discards = {id(part.discarded): part.discarded for part in parts if part.discarded is not None}
         by_unit = contrasts | over_discards
-        functions = {id(row.coefficient): row.coefficient for row in rows if row.coefficient is not None}
+        functions = {id(part.coefficient): part.coefficient for part in parts if part.coefficient is not None}
         self.coefficients = list(functions.values())
         sums = {id(row.set_sum): row.set_sum for row in rows if row.set_sum is not None}
         self.set_totals = SetTotals(self.twins, list(sums.values()))
         self.of_sets = slice(COUNTS + len(by_unit), COUNTS + len(by_unit) + len(self.set_totals))
         self.overrunning = np.flatnonzero([row.allowance is not None for row in rows])
         self.overruns = self.of_sets.stop + np.arange(len(self.overrunning))
-        by_no_unit = [(np.empty(0, np.int64), np.empty(0))] * (len(self.set_totals) + len(self.overruns))
+        variables = sorted({part.variable for part in parts if part.variable}, key=lambda each: each.place)
+        self.variables = self.of_sets.stop + len(self.overruns) + np.arange(len(variables))
+        self.variable_costs, self.chosen = (
+            np.array([each.cost for each in variables]),
+            np.zeros(len(variables)),
+        )
+        n_by_no_unit = len(self.set_totals) + len(self.overruns) + len(variables)
+        by_no_unit = [(np.empty(0, np.int64), np.empty(0))] * n_by_no_unit
         columns, steps = _contrasts([*by_unit.values(), *by_no_unit], self.twins.graph.units)
         steps[self.overruns - COUNTS] = 1
+        steps[self.variables - COUNTS] = [each.is_whole for each in variables]
         # The two matrices share their columns, and each is zero in the other's.
         is_contrast = np.arange(len(steps)) < len(contrasts)
         self.contrast = _only_columns(columns, is_contrast)
@@ -88,28 +102,33 @@ class Rows:
 
         total_of = {key: COUNTS + k for k, key in enumerate([*by_unit, *sums])}
         total_of |= {key: self.first_function + k for k, key in enumerate(functions)}
+        total_of |= dict(zip(map(id, variables), self.variables.tolist(), strict=True))
         unit = np.r_[np.ones(COUNTS), np.where(steps > 0, steps, 1), np.ones(len(functions))]
         mix = sparse.lil_array((len(rows), self.n_totals))
         self.is_listed = np.zeros(self.n_totals, bool)  # whether only `listed_pairs` add to the total
-        for k, row in enumerate(rows):
+        for k, times, row in weighed:
             for total, weight in enumerate((row.per_comparison, row.per_set, row.per_discard, row.per_break)):
-                mix[k, total] = weight
-            for part in (row.contrast, row.discarded, row.set_sum, row.coefficient):
+                if weight:
+                    mix[k, total] += times * weight
+            for part in (row.contrast, row.discarded, row.set_sum, row.coefficient, row.variable):
                 if part is not None:
-                    mix[k, total_of[id(part)]] = unit[total_of[id(part)]]
+                    mix[k, total_of[id(part)]] = times * unit[total_of[id(part)]]
             if row.set_sum is not None:
                 mix[k, self.of_sets.start + self.set_totals.place_of_mass(row.set_sum.view)] = row.per_mass
             if row.support is not None:
                 self.is_listed[total_of[id(row.coefficient)]] = True
-        # The allowances' own rows come last, in the order of their first use.
-        allowances = [rows[k].allowance for k in self.overrunning]
+        self._share_allowances(mix)
+        self.mix = mix.tocsr()
+
+    def _share_allowances(self, mix: sparse.lil_array) -> None:
+        """The allowances' own rows come last, in the order of their first use."""
+        allowances = [self.stated[k].allowance for k in self.overrunning]
         distinct = list(dict.fromkeys(allowances))
-        self.first_allowance = len(rows) - len(distinct)
+        self.first_allowance = len(self.stated) - len(distinct)
         self.allowance_row = self.first_allowance + np.array(list(map(distinct.index, allowances)), np.int64)
         for row_of, weight in ((self.overrunning, -1), (self.allowance_row, 1)):
             for k, overrun in zip(row_of.tolist(), self.overruns.tolist(), strict=True):
                 mix[k, overrun] = weight
-        self.mix = mix.tocsr()
 
     def names(self) -> tuple[list[str], list[str]]:
         """A name for each total, and for each stated row."""
@@ -254,6 +273,7 @@ class Rows:
         by_unit = high_less_low @ self.contrast + left_out @ self.discarded
         totals = np.r_[counts, by_unit, self.on_functions(center, leaf).sum(axis=0)]
         totals[self.of_sets] = self.set_totals.on_sets(design).sum(axis=0)
+        totals[self.variables] = self.chosen
         totals[self.overruns] = np.maximum(self.mix @ totals - self.upper, 0)[self.overrunning]
         return totals
 
@@ -265,6 +285,7 @@ class Rows:
             sizes = of_functions @ np.abs(self.on_functions(design.center_of_leaf, design.leaves)).sum(axis=0)
             slack = np.where(of_functions.sum(axis=1) > 0, np.minimum(slack, ROW_TOLERANCE * sizes), slack)
         met = (self.lower - slack <= values) & (values <= self.upper + slack)
+        met[self.of_model] = True
         return bool(met[: self.first_rounding].all())
 
     def subtract_from_block(self, block: Floats, centers: Ints, leaves: Ints, dual_value: Floats) -> None:
@@ -285,7 +306,9 @@ class Rows:
             difference *= np.sign(dose[centers, None] - dose[leaves])
             block -= difference
         for price, coefficient in zip(by_function, self.coefficients, strict=True):
-            if price:
+            if price and isinstance(coefficient, BlockCoefficient):
+                block -= coefficient.weighed_block(units[centers], units[leaves], price)
+            elif price:
                 ends = units[centers, None], units[None, leaves]
                 block -= price * coefficient(np.maximum(*ends), np.minimum(*ends))
 
@@ -333,14 +356,14 @@ def _contrasts(contrasts: list[tuple[Ints, Floats]], units: Ints) -> tuple[spars
     places, entries, steps = [np.empty(0, np.int64)], [np.empty(0)], []
     for contrast in contrasts:
         nodes, values = among_units(contrast, units)
-        steps.append(step := _step_of(values))
+        steps.append(step := step_of(values))
         places.append(nodes)
         entries.append(np.rint(values / step) if step else values)
     by_column = np.concatenate(entries), np.concatenate(places), np.cumsum(list(map(len, places)))
     return sparse.csc_array(by_column, (len(units), len(contrasts))).tocsr(), np.array(steps)
 
 
-def _step_of(values: Floats) -> float:
+def step_of(values: Floats) -> float:
     """The number of which all these values are small whole multiples, or 0 if there is none."""
     step = np.diff(np.unique(np.r_[0.0, values])).min(initial=np.inf)
     multiples = values / step

@@ -34,7 +34,7 @@ STALL_ROUNDS, MOST_CUT_ROUNDS = 3, 60  # cuts end once so many rounds together g
 
 
 class ColumnGeneration:
-    """`relaxation` is the latest LP solution. `prices` and `priced` give the best bound so far."""
+    """`relaxation` is the latest LP solution. `prices` and `priced` give the best bound, or a proof."""
 
     def __init__(self, master: Master, pricer: Pricer, typical: float) -> None:
         self.master, self.pricer, self.typical = master, pricer, typical
@@ -103,6 +103,7 @@ class ColumnGeneration:
         priced = self.pricer.widen(prices, POOL_REACH * self.typical * prices.cost_weight, room)
         if not prices.cost_weight:
             if priced.bound > PROVED_SHORTFALL * self.master.elastic_cost:
+                self.prices, self.priced = prices, priced
                 raise Impossible
         elif priced.bound > self.priced.bound:
             self.prices, self.priced = prices, priced

@@ -91,9 +91,11 @@ class Master:
     def _add_rows(self) -> None:
         rows, counts, zeros = self.rows, self.rows.twins.counts, np.zeros(self.rows.n_totals)
         least = zeros.copy()  # of what the sets add to a total, less the total
-        least[rows.overruns] = -np.inf
+        most = zeros.copy()
+        least[rows.overruns] = least[rows.variables] = -np.inf
+        most[rows.variables] = np.inf
         lower = np.r_[rows.lower, counts, least, np.full(len(rows.cut_limits), -np.inf)]
-        upper = np.r_[rows.upper, counts, zeros, rows.cut_limits]
+        upper = np.r_[rows.upper, counts, most, rows.cut_limits]
         self.worker.post(highs_lp.add_rows, lower, upper, _entries(sparse.csr_array((len(lower), 0))))
 
     def _add_first_columns(self) -> None:
@@ -122,6 +124,7 @@ class Master:
 
     def _costs(self) -> Floats:
         costs = np.r_[np.zeros(self._elastic.stop), self.cost_weight * self._set_cost]
+        costs[self.rows.variables] = self.cost_weight * self.rows.variable_costs
         costs[self._discards] = self.cost_weight * self.rows.twins.discard_costs[self.rows.twins.discardable]
         middle = self.cost_weight * self.stability.prices
         room = self.elastic_cost * (self.stability.room if self.cost_weight else np.ones(len(middle)))

@@ -127,6 +127,10 @@ class LocalSearch(ABC, Generic[Pool]):
         )
         slackness = np.where(is_real | is_stepped, SLACK_IF_REAL, SLACK_IF_WHOLE)
         table["slackness_allowed"] = slackness * np.abs(price) * scale + self.typical
+        is_variable = np.isin(np.arange(rows.n_totals), rows.variables)
+        is_beyond_reach = rows.of_model[(abs(mix) @ ~is_variable)[rows.of_model] == 0]
+        table["lower"][is_beyond_reach] = -np.inf
+        table["upper"][is_beyond_reach] = table["slackness_allowed"][is_beyond_reach] = np.inf
         self._describe_allowances(start)
 
     def _describe_allowances(self, start: Sets) -> None:

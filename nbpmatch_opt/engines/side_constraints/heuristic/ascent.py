@@ -89,7 +89,7 @@ class SubgradientAscent:
         units, ranks = np.nonzero(nearest.partners[:, :FIRST_PARTNERS] >= 0)
         pricer.add_sets(Sets.pairs(*self.twins.node_of[[units, nearest.partners[units, ranks]]]))
         by_node = self._first_prices(nearest)
-        self._first_size = typical + by_node
+        self._first_size = typical + np.abs(by_node)
         nodes = self._nodes = np.zeros(self.twins.n, NODE)
         nodes["count"], nodes["discard_cost"] = self.twins.counts, self.twins.discard_costs
         nodes["price"] = by_node
@@ -263,9 +263,15 @@ class SubgradientAscent:
             if first % STEPS_PER_SCALE == 0:
                 self._nodes["scale"] = self._step_scale()
             part = slice(first, first + steps_per_call)
+            before = totals["mean"].copy()
             pool_value = ascend(*common, steps[part], averaged[part], 1 / stage.steps)
+            mean_totals = (totals["mean"] - before) * stage.steps / len(steps[part])
+            self._after_steps(mean_totals, float(steps[part].sum()) / STEPS_PER_SCALE)
         self._mean_totals = totals["mean"]
         return float(pool_value)
+
+    def _after_steps(self, mean_totals: Floats, length: float) -> None:
+        """A subclass may move the held prices here."""
 
     def _step_scale(self) -> Floats:
         size = self.typical + np.abs(self._nodes["price"] - self._nodes["offset"])

@@ -42,7 +42,7 @@ class RestrictedSolver:
             self.options.solver,
             self.scale * best.allowance * PROOF_SHARE_OF_GAP,
             most_nodes,
-            None if start is None else model.values_of(start),
+            None if start is None else model.values_of(start, best.chosen),
             first_design=self.options.any_design,
             target=self.scale * (best.bound + best.allowance),
             options=self.options.solver_options,

@@ -45,6 +45,8 @@ class Cycles:
             changes * is_single
         ) @ at_units @ rows.discarded
         on_rows = by_end.toarray() + np.outer(changes @ is_single, rows.per_discard - rows.per_pair / 2)
+        on_functions = rows.function_shares(units, mates) - rows.function_shares(units, base[units])
+        on_rows += changes @ on_functions @ rows.on_functions.T
         on_rows[np.abs(on_rows) < CANCELLED] = 0
         source = source[changes.indices[changes.indptr[:-1]]]
         found = cls(base, units, mates, changes, source, changes @ cost, on_rows)

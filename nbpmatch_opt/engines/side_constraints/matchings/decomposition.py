@@ -60,7 +60,7 @@ def suits_matchings(best: Incumbent, nearest: Nearest, options: Options) -> bool
     is_slow_to_price = isinstance(task.graph.metric.distances, FunctionMetric)
     # Where free discards far outnumber those who lack a free partner, the bound is likely to be zero.
     free_discards = min(task.rules.max_discards, int((task.discard_costs == 0).sum()))
-    may_be_free = best.design is None and 2 * (nearest.cheapest > 0).sum() <= free_discards
+    may_be_free = best.design is None and 2 * (nearest.cheapest != 0).sum() <= free_discards
     return len(best.rows.stated) <= MOST_ROWS and not is_slow_to_price and not may_be_free
 
 
@@ -68,16 +68,20 @@ class MatchingDecomposition:
     """`center` is the trial with the best prices so far, and `limits` are those that the prices aim at."""
 
     def __init__(
-        self, best: Incumbent, nearest: Nearest, roles: Callable[[], RoleSearch], options: Options
+        self,
+        best: Incumbent,
+        nearest: Nearest,
+        typical: float,
+        roles: Callable[[], RoleSearch],
+        options: Options,
     ) -> None:
-        typical, self._roles = nearest.typical_cost(), roles
+        self._roles = roles
         self.best, self.clock, self.typical, self.options = best, best.clock, typical, options
         self.rows = PairRows(best.twins.task)
         self.subproblem = PairingSubproblem(best.twins.task, typical, self.clock)
         self.subproblem.add(edge_keys(self.rows.n, nearest.nodes, nearest.partners))
         self.recombination = Recombination(best, self.rows, self.subproblem, options.seed)
         self._met: list[Ints] = []  # pairings whose cycles the LP gets
-        self._radius = FIRST_RADIUS
 
     def run(self) -> bool:
         """Returns whether it went on to the end, with a design. Raises `Impossible` if the roles prove it."""
@@ -85,7 +89,7 @@ class MatchingDecomposition:
         if not len(self.rows.discard_counts):
             return False
         self._pool_the_best()
-        prices = self._first_prices()
+        prices, self._radius = self._first_prices(), FIRST_RADIUS
         self.limits = self.rows.limits_to_aim_at(prices)
         self.center = self._try(prices, None)
         gap, finest_gap = FIRST_GAP, SHARE_OF_GAP * max(best.gap, LEAST_GAP)
@@ -104,13 +108,17 @@ class MatchingDecomposition:
                 gap = min(gap / 2, SHARE_OF_GAP * best.achieved_gap)
                 if blend.shortfall <= FEASIBLE and to_gain <= finest_gap * best.avoidable:
                     break
-            if best.good_enough or (np.abs(blend.prices) * self.rows.scale).max() > highest_price:
+            if self.is_done or (np.abs(blend.prices) * self.rows.scale).max() > highest_price:
                 return False
             self._step(blend.prices, promised)
             if self._radius < LEAST_RADIUS:
                 break
         self._search_for_designs(PATIENCE)
         return best.design is not None
+
+    @property
+    def is_done(self) -> bool:
+        return self.best.good_enough
 
     @property
     def mean_cost(self) -> float:
@@ -207,7 +215,7 @@ class MatchingDecomposition:
         counts_discards = rows.is_count | (np.arange(len(size)) >= rows.placing_row)
         size[counts_discards] = max(size[counts_discards].max(), self.mean_cost)
         cycles = Cycles.between(center.pairing.mate, self._met + best_pairing(self.best), rows)
-        master = CycleMaster(cycles, center, self.limits, self.mean_cost, self.clock)
+        master = CycleMaster(cycles, rows, center, self.limits, self.mean_cost, self.clock)
         blend = master.blend(self._radius * size / rows.scale)
         used = set(cycles.source[blend.amount > FEASIBLE].tolist())
         first_recent = len(self._met) - REMEMBERED

@@ -4,6 +4,7 @@
     subject to  lower <= Σ on_rows[k] · amount[k] <= upper, which are the limits less the base's values
                 the cycles through any one unit add up to at most 1
 
+A user's model adds its own variables to the rows, each as a part above 0 and a part below.
 In the LP, elastic columns hold each price in a box, as in `column_generation.master`.
 """
 
@@ -22,7 +23,7 @@ from ....solvers.worker import borrowed
 from ..column_generation.master import TYPICAL_COST
 from ..prices import on_finite_limits, priced_limits
 from .cycles import Cycles
-from .pair_rows import Limits
+from .pair_rows import Limits, PairRows
 from .subproblem import ChargedPairing
 
 
@@ -49,11 +50,18 @@ class Blend(NamedTuple):
 
 
 class CycleMaster:
-    def __init__(self, cycles: Cycles, base: Trial, limits: Limits, typical: float, clock: Clock) -> None:
+    def __init__(
+        self, cycles: Cycles, rows: PairRows, base: Trial, limits: Limits, typical: float, clock: Clock
+    ) -> None:
         self.prices, (lower, upper) = base.prices, (limit - base.values for limit in limits)
         self.cycles, self.clock, self.scale, self.n_rows = cycles, clock, TYPICAL_COST / typical, len(lower)
         conflicts = cycles.conflicts()
-        self.matrix = sparse.vstack([sparse.csr_array(cycles.on_rows.T), conflicts], format="csc")
+        on_rows = sparse.csr_array(cycles.on_rows.T)
+        variables = sparse.csr_array(np.hstack([rows.on_variables, -rows.on_variables]))
+        self.matrix = sparse.block_array([[on_rows, variables], [conflicts, None]], format="csc")
+        self.cost = np.r_[cycles.cost, rows.variable_costs, -rows.variable_costs]
+        self.most = np.r_[np.ones(len(cycles)), np.full(variables.shape[1], np.inf)]
+        self.is_whole = np.r_[np.ones(len(cycles), bool), rows.is_whole, rows.is_whole]
         at_most_once = np.ones(conflicts.shape[0])
         self.lower, self.upper = np.r_[lower, -np.inf * at_most_once], np.r_[upper, at_most_once]
 
@@ -62,18 +70,18 @@ class CycleMaster:
         count, rows = len(self.cycles), slice(self.n_rows)
         singly = sparse.eye_array(len(self.lower), self.n_rows)
         matrix = sparse.hstack([self.matrix, singly, -singly], format="csc")
-        cost = self.scale * np.r_[self.cycles.cost, room + self.prices, room - self.prices]
-        most = np.r_[np.ones(count), np.full(2 * self.n_rows, np.inf)]
+        cost = self.scale * np.r_[self.cost, room + self.prices, room - self.prices]
+        most = np.r_[self.most, np.full(2 * self.n_rows, np.inf)]
         stated = cost, most, self.lower, self.upper, (matrix.indptr, matrix.indices, matrix.data)
         with borrowed("lp") as worker:
             values, duals = worker.call(self.clock, "pricing the limits", highs_lp.solve_once, *stated)
         found = on_finite_limits(duals[rows] / self.scale, self.lower[rows], self.upper[rows])
-        return Blend(values[:count], found, float(values[count:].sum()))
+        return Blend(values[:count], found, float(values[len(self.cost) :].sum()))
 
     def choose(self, cutoff: float, gap: float, most_nodes: int, seconds: float) -> Cycles | None:
         """Cycles that meet the rows and cost less than `cutoff`, if any are found."""
-        matrix, ones = self.matrix, np.ones(len(self.cycles))
-        stated = self.scale * self.cycles.cost, ones, self.lower, self.upper
+        matrix = self.matrix
+        stated = self.scale * self.cost, self.most, self.lower, self.upper
         options = {
             "objective_bound": self.scale * cutoff,
             "mip_rel_gap": 0.0,
@@ -84,5 +92,7 @@ class CycleMaster:
         with borrowed("lp") as worker:
             columns = matrix.indptr, matrix.indices, matrix.data
             step = "choosing among cycles"
-            values, _ = worker.call(self.clock, step, highs_lp.solve_whole, *stated, columns, ones, options)
-        return None if values is None else self.cycles[values > 0.5]
+            values, _ = worker.call(
+                self.clock, step, highs_lp.solve_whole, *stated, columns, self.is_whole, options
+            )
+        return None if values is None else self.cycles[values[: len(self.cycles)] > 0.5]

@@ -7,6 +7,7 @@ indicator's imbalance, can be rounded. A finely balanced level keeps an even num
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from scipy import sparse
 from ....arrays import Floats, Ints
 from ....problem.programme.rows import COMPARISONS, COUNTS, DISCARDS, ROW_TOLERANCE, SETS, Rows, odd_levels
 from ....problem.programme.twins import Twins
-from ....problem.rules import Row
+from ....problem.rules import BlockCoefficient, Row
 from ....problem.task import Task
 from ...edge_cover.price_lists import ROUNDING
 from ..prices import priced_limits
@@ -26,18 +27,25 @@ ROUNDING_MARGIN = 100 * ROW_TOLERANCE  # for each unit: wider than what the veri
 
 
 def rows_suit_matchings(task: Task) -> bool:
-    """Whether it asks for pairs, and prices on its rows add to a pair only what they add at its two ends."""
+    """Whether it asks for pairs, and prices on its rows add to a pair only what they add at its two ends.
+
+    A row of a user's model may also add a function of the pair.
+    """
     rules = task.rules
     is_by_ends = all(row.coefficient is None and row.allowance is None for row in rules.rows)
     return rules.max_size == 2 and task.adds_up and is_by_ends and math.isinf(task.graph.penalty)
 
 
 class Charges(NamedTuple):
-    """What the prices add: `for_pair` - tilt[high] + tilt[low] to a pair, and `for_single` to a discard."""
+    """What the prices add: `for_pair` - tilt[high] + tilt[low] to a pair, and `for_single` to a discard.
+
+    A pair also pays its value under each of `functions`.
+    """
 
     tilt: Floats
     for_pair: float
     for_single: Floats
+    functions: tuple[BlockCoefficient, ...] = ()
 
 
 class Shares(NamedTuple):
@@ -63,15 +71,22 @@ class PairRows:
         on_counts, on_totals = mix[:, :COUNTS].toarray(), mix[:, COUNTS:]
         self.per_pair = np.r_[on_counts[:, COMPARISONS] + on_counts[:, SETS], no_more]
         self.per_discard = np.r_[on_counts[:, DISCARDS], no_more]
-        in_groups = _members(groups, self.n)
-        self.contrast = sparse.hstack([rows.contrast @ on_totals.T, 0 * in_groups], format="csr")
-        self.discarded = sparse.hstack([rows.discarded @ on_totals.T, in_groups], format="csr")
+        in_groups, by_ends = _members(groups, self.n), mix[:, COUNTS : rows.first_function].T
+        beyond = np.zeros((len(groups), rows.n_totals))
+        on_functions, on_variables = slice(rows.first_function, None), rows.variables
+        self.on_functions = np.r_[mix[:, on_functions].toarray(), beyond[:, on_functions]]
+        self.on_variables = np.r_[mix[:, on_variables].toarray(), beyond[:, on_variables]]
+        self.functions = [each for each in rows.coefficients if isinstance(each, BlockCoefficient)]
+        self.variable_costs, self.is_whole = rows.variable_costs, rows.is_whole[rows.variables]
+        self.contrast = sparse.hstack([rows.contrast @ by_ends, 0 * in_groups], format="csr")
+        self.discarded = sparse.hstack([rows.discarded @ by_ends, in_groups], format="csr")
         self.lower = np.r_[rows.lower[stated], -np.inf, ones]
         self.upper = np.r_[rows.upper[stated], 0, np.inf * ones]
         self.placing_row = len(self.stated)
 
         # A row on one whole total moves in steps of its coefficient.
         is_stepped = (np.diff(on_totals.indptr) == 1) & (abs(on_totals) @ rows.is_whole[COUNTS:] > 0)
+        is_stepped &= ~self.on_variables[stated].any(axis=1)  # A model's cuts take its limits as stated.
         self._step = np.r_[abs(on_totals).sum(axis=1) * is_stepped, no_more]
         self.is_count = np.r_[abs(on_totals).sum(axis=1) == 0, no_more > 0]
         self._margin = ROUNDING_MARGIN * self.n
@@ -125,11 +140,22 @@ class PairRows:
         sizes = abs(self.contrast) + abs(self.discarded)
         scale = np.sqrt((sizes * sizes).sum(axis=0) / np.maximum((sizes > 0).sum(axis=0), 1))
         scale = np.maximum(scale, np.abs(self.per_discard - self.per_pair / 2))
+        scale = np.maximum(scale, np.abs(self.on_functions).max(axis=1, initial=0))
         return np.where(scale > 0, scale, 1.0)
 
     def charges(self, prices: Floats) -> Charges:
         for_single = self.discard_costs - self.discarded @ prices - self.per_discard @ prices
-        return Charges(self.contrast @ prices, -float(self.per_pair @ prices), for_single)
+        priced = zip(self.functions, prices @ self.on_functions, strict=True)
+        functions = tuple(replace(each, weight=-price * each.weight) for each, price in priced if price)
+        return Charges(self.contrast @ prices, -float(self.per_pair @ prices), for_single, functions)
+
+    def function_shares(self, units: Ints, mates: Ints) -> Floats:
+        """For each of these units and each function, half of the value of its pair with that mate."""
+        shares, is_paired = np.zeros((len(units), len(self.functions))), mates >= 0
+        low, high = self.task.graph.units[np.sort([units[is_paired], mates[is_paired]], axis=0)]
+        for column, function in enumerate(self.functions):
+            shares[is_paired, column] = function(high, low) / 2
+        return shares
 
     def shares(self, units: Ints, mates: Ints) -> Shares:
         """What each of these units adds, if it has that mate. Each end has half of its pair."""
@@ -142,7 +168,10 @@ class PairRows:
         """A pairing's cost, and its value in each row."""
         cost, sign, is_single = self.shares(np.arange(self.n), mate)
         (from_counts,) = self._from_counts(np.array([(mate < 0).sum()]), np.arange(len(self.lower)))
-        return float(cost.sum()), sign @ self.contrast + is_single @ self.discarded + from_counts
+        values = sign @ self.contrast + is_single @ self.discarded + from_counts
+        return float(cost.sum()), values + self.on_functions @ self.function_shares(
+            np.arange(self.n), mate
+        ).sum(axis=0)
 
 
 def _members(groups: list[Ints], n: int) -> sparse.csr_array:

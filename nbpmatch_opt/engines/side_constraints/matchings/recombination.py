@@ -12,7 +12,7 @@ from ...blossom.priced import pairs_of
 from ..incumbent import Incumbent
 from .cycles import Cycles
 from .master import CycleMaster, Trial
-from .pair_rows import Charges, Limits, PairRows
+from .pair_rows import Limits, PairRows
 from .subproblem import PairingSubproblem
 
 LARGEST_RADIUS = 3.0  # of the box around the prices, in their sizes
@@ -65,7 +65,7 @@ class Recombination:
             self.library += [self._shaken(center, mean_cost) for _ in range(SHAKES)]
             cycles = self._promising_cycles(center, limits, mean_cost, breadth=1 + failures)
             if len(cycles):
-                master = CycleMaster(cycles, center, limits, mean_cost, best.clock)
+                master = CycleMaster(cycles, self.rows, center, limits, mean_cost, best.clock)
                 effort = TREE_NODES, min(MODEL_SECONDS, best.clock.remaining)
                 chosen = master.choose(best.cost - center.cost, best.allowance / 2, *effort)
                 if chosen is not None:
@@ -78,7 +78,7 @@ class Recombination:
         best = self.best
         cycles = Cycles.between(center.pairing.mate, [*self.library, *best_pairing(best)], self.rows)
         room = LARGEST_RADIUS * (np.abs(center.prices) + mean_cost / self.rows.scale)
-        is_used = CycleMaster(cycles, center, limits, mean_cost, best.clock).blend(room).amount > 0
+        is_used = CycleMaster(cycles, self.rows, center, limits, mean_cost, best.clock).blend(room).amount > 0
         # A design costs at least the center's value plus its cycles' reduced costs.
         dearest = min(best.cost - center.value(limits), DEAREST_CYCLE * mean_cost * breadth)
         reduced = cycles.cost - cycles.on_rows @ center.prices
@@ -94,9 +94,9 @@ class Recombination:
         """The best pairing under prices and charges with some noise, which is tuned to change a few roles."""
         rows, near, noise = self.rows, center.pairing, self._noise * mean_cost
         on_rows = NOISE_ON_ROWS * noise * self._random.normal(size=len(rows.scale)) / rows.scale
-        tilt, for_pair, for_single = rows.charges(center.prices + on_rows)
+        charges = rows.charges(center.prices + on_rows)
         on_tilt, on_singles = self._random.normal(0, noise, (2, rows.n))
-        charges = Charges(tilt + on_tilt, for_pair, for_single + on_singles)
+        charges = charges._replace(tilt=charges.tilt + on_tilt, for_single=charges.for_single + on_singles)
         mate = self.subproblem.solve(charges, near, INERTIA * min(noise, mean_cost)).mate
         old, new = (rows.shares(np.arange(rows.n), each).sign for each in (near.mate, mate))
         self._noise *= 2 if (old != new).sum() < SHAKEN_UNITS else 2 / 3

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....arrays import Floats, Ints
+from ....problem.derived_metrics import WithFunctions
 from ....problem.graph import Graph
 from ....problem.price_list import OddSetPrices, PriceList
 from ....problem.programme.sets import is_among
@@ -71,7 +72,8 @@ class PairingSubproblem:
     def solve(self, charges: Charges, near: ChargedPairing | None, inertia: float) -> ChargedPairing:
         """Each pair that `near` lacks costs `inertia` more, lest ties join many changes into one cycle."""
         worth = (charges.for_single - charges.for_pair / 2)[:, None] + np.outer(charges.tilt, SIGNS)
-        largest = 2 * np.abs(worth).max() + self.typical
+        cost = self._charged_costs(charges)
+        largest = 2 * np.abs(worth).max() + self.typical - cost.min(initial=0)
         if near is None or largest > near.quantum * LARGEST_GAIN:
             near, quantum = None, 2.0 ** np.ceil(np.log2(HEADROOM * largest / LARGEST_GAIN))
         else:
@@ -81,19 +83,27 @@ class PairingSubproblem:
             sign = np.sign(self.dose - self.dose[near.mate]).astype(np.int64)
             moved = (whole_worth - near.worth)[np.arange(self.graph.n), 1 + sign] * (near.mate >= 0)
             start = replace(near.matching, dual=np.maximum(near.matching.dual + moved, 0))
-        low, high, gain = self._gains(whole_worth, quantum)
+        low, high, gain = self._gains(cost, whole_worth, quantum)
         if near is not None:
             gain -= _in_quanta(np.array(inertia), quantum) * (near.mate[low] != high)
         pays = gain > 0
         matching = max_gain_matching(self.graph.n, low[pays], high[pays], gain[pays], self.clock, start)
         return ChargedPairing(charges, matching, whole_worth, quantum)
 
-    def _gains(self, worth: Ints, quantum: float) -> tuple[Ints, Ints, Ints]:
+    def _charged_costs(self, charges: Charges) -> Floats:
+        if not charges.functions:
+            return self._cost
+        low, high = self.graph.units[np.array(np.divmod(self._keys, self.graph.n))]
+        return self._cost + sum(function(high, low) for function in charges.functions)
+
+    def _gains(self, cost: Floats, worth: Ints, quantum: float) -> tuple[Ints, Ints, Ints]:
         """The ends of the pool's pairs, and what each saves over two singles."""
         low, high = np.divmod(self._keys, self.graph.n)
         sign = (self.dose[high] > self.dose[low]).astype(np.int64)
-        cost = _in_quanta(np.minimum(self._cost, 2 * quantum * LARGEST_GAIN), quantum)
-        return low, high, worth[high, 1 + sign] + worth[low, 1 - sign] - cost
+        in_quanta = _in_quanta(
+            np.clip(cost, -2 * quantum * LARGEST_GAIN, 2 * quantum * LARGEST_GAIN), quantum
+        )
+        return low, high, worth[high, 1 + sign] + worth[low, 1 - sign] - in_quanta
 
     def price_graph(self, pairing: ChargedPairing) -> PriceList:
         """Prove a bound from this pairing's duals, and bring each unit's best partners into the pool."""
@@ -103,6 +113,9 @@ class PairingSubproblem:
         size = np.abs(own) + np.abs(charges.tilt) + np.abs(charges.for_single)
         units, shortfall, found = np.arange(n), np.zeros(n), []
         for sign, search in self._searches.items():
+            if charges.functions:
+                metric = WithFunctions(self.graph.metric, charges.functions, self.graph.units)
+                search = _search_in(replace(search.graph, metric=metric), self.clock)
             reward, limit = own - sign * charges.tilt, own + sign * charges.tilt
             limit += 2 * search.resolution(size)
             reach = limit + REACH * self.typical
@@ -120,7 +133,7 @@ class PairingSubproblem:
 
     def reduced_costs(self, pairing: ChargedPairing) -> tuple[Ints, Ints, Floats]:
         """The ends of the pool's pairs, and their reduced costs under this pairing's duals."""
-        low, high, gain = self._gains(pairing.worth, pairing.quantum)
+        low, high, gain = self._gains(self._charged_costs(pairing.charges), pairing.worth, pairing.quantum)
         return low, high, pairing.quantum * pairing.matching.slack(low, high, gain)
 
     def _prune(self, pairing: ChargedPairing) -> None:

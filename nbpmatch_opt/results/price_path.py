@@ -1,4 +1,4 @@
-"""The best designs for every size penalty."""
+"""The best designs at every price on one total."""
 
 from __future__ import annotations
 
@@ -14,16 +14,16 @@ DesignType = TypeVar("DesignType", bound=DesignRecord)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SizePenaltyPath(Generic[DesignType]):
-    """The least objective is piecewise linear in `size_penalty`, and one design is best on each piece.
+class PricePath(Generic[DesignType]):
+    """The least objective is piecewise linear in the price, and one design is best on each piece.
 
     Attributes
     ----------
     table
-        A row for each piece: the `size_penalty` where it starts, its `extra_leaves`, its `distance` and its
-        `n_sets`. On that piece the objective is `distance + size_penalty * extra_leaves`.
+        A row for each piece: the price where it starts, its total, its `distance` and its `n_sets`. The first
+        two are named `size_penalty` and `extra_leaves`, or `price` and `total`.
     designs
-        The design of each row, as solved at some penalty on or near its piece.
+        The design of each row, as solved at some price on or near its piece.
     exact
         Whether every piece is proved optimal, and none is missing. If not, `notes` says what holds.
     notes
