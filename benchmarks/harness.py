@@ -46,7 +46,7 @@ def measure(name: str, contender: str, *, smoke: bool, timeout: float, memory_li
         deadline = monotonic() + timeout
         try:
             while worker.poll() is None and not measurement.stopped:
-                measurement.peak_bytes = max(measurement.peak_bytes, _resident_bytes(worker))
+                measurement.peak_bytes = max(measurement.peak_bytes, resident_bytes(worker))
                 if monotonic() > deadline:
                     measurement.stopped = f"stopped after {timeout:g} s"
                 elif measurement.peak_bytes > memory_limit:
@@ -69,7 +69,7 @@ def _family(worker: subprocess.Popen) -> list[psutil.Process]:
     return []
 
 
-def _resident_bytes(worker: subprocess.Popen) -> int:
+def resident_bytes(worker: subprocess.Popen) -> int:
     total = 0
     for process in _family(worker):
         with suppress(psutil.NoSuchProcess):

@@ -8,12 +8,11 @@ Each runs in a fresh process, to 0.5% for pairs and 1% under a cap of 4, with a 
 """
 
 import argparse
-import resource
 import subprocess
 import sys
 from collections.abc import Callable
 from itertools import product
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Any
 
 import pandas as pd
@@ -21,6 +20,7 @@ import pyomo.environ as pyo
 
 import nbpmatch_opt as nbp
 from benchmarks import table
+from benchmarks.harness import SAMPLE_SECONDS, resident_bytes
 from benchmarks.public_tables import TABLES, load
 
 TIME_LIMIT, MOST_COVARIATES = 60, 8
@@ -102,29 +102,30 @@ def stated(request: str) -> tuple[Any, int]:
 def row_for(request: str) -> str:
     (model, rows), started = stated(request), perf_counter()
     design = nbp.solve(model, gap=GAPS[request.split(":")[1]], time_limit=TIME_LIMIT, progress=False)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return (
-        f"| `{request}` | {rows:,} | {perf_counter() - started:.1f} | {design.gap:.3%} | {megabytes:,.0f} |"
-    )
+    return f"| `{request}` | {rows:,} | {perf_counter() - started:.1f} | {design.gap:.2%} |"
+
+
+def measured(request: str) -> str:
+    """Its row from a fresh process, with the peak memory of that process and its workers."""
+    command, peak = [sys.executable, "-m", "benchmarks.totals", "--here", request], 0
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as worker:
+        while worker.poll() is None:
+            peak = max(peak, resident_bytes(worker))
+            sleep(SAMPLE_SECONDS)
+        return f"{worker.communicate()[0].strip() or f'| `{request}` | | | failed |'} {peak / 1e6:,.0f} |"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.totals", description=__doc__)
     parser.add_argument("requests", nargs="*")
-    requests = parser.parse_args().requests or list(map(":".join, product(STUDIES, GAPS, MODELS)))
-    if len(requests) == 1:
-        print(row_for(*requests))
+    parser.add_argument("--here", help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.here:
+        print(row_for(args.here))
         return
-    print(
-        table.machine(),
-        "",
-        "| Request | Rows | Seconds | Gap | MB |",
-        "|---|--:|--:|--:|--:|",
-        sep="\n",
-        flush=True,
-    )
-    for request in requests:
-        subprocess.run([sys.executable, "-m", "benchmarks.totals", request], check=True)
+    print(table.machine(), "", "| Request | Rows | Seconds | Gap | MB |", "|---|--:|--:|--:|--:|", sep="\n")
+    for request in args.requests or map(":".join, product(STUDIES, GAPS, MODELS)):
+        print(measured(request), flush=True)
 
 
 if __name__ == "__main__":

@@ -445,6 +445,8 @@ def main(path):
         content = json.dumps(file, sort_keys=True, separators=(",", ":")).encode()
         if checksum != hashlib.sha256(content).hexdigest():
             raise ValueError("the file was changed after it was saved")
+        if "gap_divisor" in file["result"]:
+            raise Unreadable("its objective is a model's, or has negative costs")
         require_consistent(file)
         if stated is None:
             raise Unreadable("the file holds no certificate")

@@ -7,6 +7,7 @@ The optimum is concave, so an envelope that is within the gap at every breakpoin
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
@@ -52,6 +53,7 @@ class Envelope(ABC):
     """A subclass says what the total is, and how a price is laid on it. `problem` lays none."""
 
     share_of_gap = 1.0  # that each solve may leave
+    patience = math.inf  # of each solve, as in `Options`
     sign = 1  # -1 where the price is a reward
     columns: ClassVar[tuple[str, str]]  # the names of the price and of the total
     least: ClassVar[str]  # words for the least total
@@ -113,16 +115,17 @@ class Envelope(ABC):
             )
         return PricePath(table, tuple(line.design for line in lines), not notes, tuple(notes))
 
-    def solve(self, problem: Problem, near: Line) -> Design:
-        clock, task = self.clock, Task.of(problem)
-        clock.tick(f"tracing the path: {len(self._found):,} designs so far")
-        start = None if task.is_matching else start_from(near.design, problem)
+    def options(self, problem: Problem, near: Line) -> Options:
+        start = None if Task.of(problem).is_matching else start_from(near.design, problem)
         gap = self.share_of_gap * self.gap
-        with clock.share(self._share(task)):
-            outcome = solve_problem(
-                problem, Options("auto", self.solver, gap, start, cache=self.cache), clock
-            )
-        return finished_design(problem, outcome, gap, clock)
+        return Options("auto", self.solver, gap, start, patience=self.patience, cache=self.cache)
+
+    def solve(self, problem: Problem, near: Line) -> Design:
+        clock, options = self.clock, self.options(problem, near)
+        clock.tick(f"tracing the path: {len(self._found):,} designs so far")
+        with clock.share(self._share(Task.of(problem))):
+            outcome = solve_problem(problem, options, clock)
+        return finished_design(problem, outcome, options.gap, clock)
 
     def _share(self, task: Task) -> float:
         return 1.0 if task.is_matching else SHARE_OF_TIME
@@ -148,9 +151,10 @@ class Envelope(ABC):
         design = self.solve(problem, steeper)
         found = self._line(design)
         yardstick = Cost.of(Task.of(problem), design.stars).yardstick
-        saving = float(steeper.at(price) - found.at(price))
-        gap = design.gap + saving / (yardstick or 1.0)  # of the envelope here
-        if found.is_below(steeper, price) and (gap > self.gap or not self.gap):
+        saving = float(steeper.at(price) - found.at(price)) / (yardstick or 1.0)
+        gap = design.gap + saving  # of the envelope here
+        is_needed = saving + min(design.gap, self.share_of_gap * self.gap) > self.gap or not self.gap
+        if is_needed and found.is_below(steeper, price):
             self._found.append(found)
             gap = design.gap
         self._widest_gap = max(self._widest_gap, gap)

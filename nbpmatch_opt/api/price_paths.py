@@ -10,15 +10,14 @@ from ..errors import InputError
 from ..problem.goals import open_limits
 from ..problem.pair_function import PairFunction, weighted_sum_of
 from ..problem.problem import Problem
-from ..problem.task import Options, Task
+from ..problem.task import Task
 from ..results.price_path import PricePath
 from ..runtime.progress import Clock
 from ..solvers.available import require_solver
 from .design import Design
-from .entry import DEFAULT_TIME_LIMIT, require_problem, start_clock, wanted_gap
+from .entry import DEFAULT_TIME_LIMIT, PATIENCE, require_problem, start_clock, wanted_gap
 from .envelope import SHARE_OF_TIME, Envelope, Line
 from .modelling import stated_task
-from .starting import start_from
 from .totals import model_of_totals, solve_totals
 
 FRONTIER_GAP = 0.01  # A table of thousands of rows has thousands of pieces, and this keeps about ten.
@@ -143,6 +142,7 @@ class _OnExtraLeaves(Envelope):
 
 class _OnTotal(Envelope):
     columns, least = ("price", "total"), "the best total"
+    patience = PATIENCE / 4
     share_of_gap = 0.5  # A total has so many values that the errors of the solves would pass for new pieces.
 
     def __init__(
@@ -169,8 +169,5 @@ class _OnTotal(Envelope):
 
     def least_total(self, cheapest: Line) -> Design:
         self._model.cost.expr = self.sign * self._model.total["total"]
-        options = Options(
-            "auto", self.solver, self.share_of_gap * self.gap, start_from(cheapest.design, self.problem)
-        )
         with self.clock.share(SHARE_OF_TIME):
-            return solve_totals(self._model, options, self.clock)
+            return solve_totals(self._model, self.options(self.problem, cheapest), self.clock)

@@ -99,7 +99,8 @@ def _design_of(problem: Problem, model: TotalsModel, options: Options, clock: Cl
     except Impossible as proof:
         raise explain(problem, proof, options, clock) from None
     try:
-        found = solve_model(problem, model, first, options, clock)
+        with clock.allowing(math.inf):  # The search sets its own allowance of work, with its first design.
+            found = solve_model(problem, model, first, options, clock)
     except Impossible:
         rows = f"rows ({listed(model.row_names)}) and bounds" if model.row_names else "bounds"
         raise InfeasibleError(

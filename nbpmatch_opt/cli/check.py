@@ -17,7 +17,7 @@ from ..problem.problem import Problem
 from ..problem.status import Status
 from ..problem.task import Task
 from ..results.certificate import parts_of
-from ..results.claims import contradictions, misrecorded
+from ..results.claims import contradictions, excess_of, misrecorded
 from ..results.repricing import InvalidCertificate, falls_short, proved_bound
 from ..results.verify import Audit, audit
 from ..runtime.progress import Clock
@@ -100,6 +100,8 @@ def _proved_again(design: nbp.Design) -> tuple[bool | None, float, str]:
 
 
 def _gap_to(design: nbp.Design, bound: float) -> float:
+    if design.gap_divisor is not None:
+        return Cost(0.0, design.gap_divisor).gap(excess_of(replace(design, bound=bound)))
     cost = Cost.of(Task.of(_problem_of(design)), design.stars)
     return replace(cost, rest=cost.rest + design.audit.comparison_cost).gap_to(bound)
 
@@ -111,7 +113,9 @@ def _problem_of(design: nbp.Design) -> Problem:
 def _with_bound(design: nbp.Design, proved: float) -> nbp.Design:
     """The sets of a file whose word cannot be taken, as if they were supplied."""
     bound = min(max(proved, 0.0), design.objective)
-    gap = _gap_to(design, bound) if math.isfinite(design.objective) else math.inf
+    if design.gap_divisor is not None:  # Its terms may be negative, and no prices have been checked.
+        bound = -math.inf if design.solution is None else design.solution.model.as_stated(-math.inf)
+    gap = _gap_to(design, bound) if math.isfinite(design.objective + bound) else math.inf
     return replace(design, bound=bound, gap=gap, status=Status.SUPPLIED, unconstrained_objective=None)
 
 
@@ -121,6 +125,8 @@ def _left_unchecked(design: nbp.Design, proved: float | None) -> list[str]:
     sentences = []
     if design.settings.comparison_cost is not None:
         sentences.append(f"The stated comparison cost {design.audit.comparison_cost:,.6f} was NOT checked.")
+    if design.solution is not None:
+        sentences.append("The model's totals, rows and objective were NOT checked.")
     if proved is None:
         sentences.append(f"The stated {claimed} were NOT checked.")
     elif (left := _gap_to(design, proved)) > design.gap + OPTIMAL_GAP:

@@ -54,6 +54,8 @@ def compare(
     measured_by = [(d.settings.distance, d.settings.covariates, d.settings.weights) for d in named.values()]
     if any(repr(other) != repr(measured_by[0]) for other in measured_by):
         notes.append("The designs differ in distance or covariates: do not compare objective, HM, nu or SS.")
+    if any(design.solution is not None for design in named.values()):
+        notes.append("A design from a model of totals has that model's own objective.")
     return with_notes(table.rename_axis("measure"), notes)
 
 

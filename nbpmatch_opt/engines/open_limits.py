@@ -82,18 +82,16 @@ def _floor(problem: Problem, goal: TightestLimit, clock: Clock) -> int:
 
     task = Task.of(problem)
     if goal.limit.is_bottleneck:
-        return goal.limit.level_at(_furthest_nearest_partner(problem, task, clock))
+        return goal.limit.level_at(_furthest_nearest_partner(task, clock))
     if goal.limit.rows_to_widen is None:
         return 0
     return floor_by_counting(task, goal.limit.rows_to_widen(), clock).least
 
 
-def _furthest_nearest_partner(problem: Problem, task: Task, clock: Clock) -> float:
+def _furthest_nearest_partner(task: Task, clock: Clock) -> float:
     """Some unit that stays is at least this far from each of its admissible partners."""
-    graph = task.with_strata_as_edges().graph
-    graph = replace(
-        graph, metric=problem.sample.metric, penalty=graph.penalty if math.isinf(graph.penalty) else 0.0
-    )
+    graph = task.with_strata_as_edges().graph.without_charge()
+    graph = replace(graph, penalty=graph.penalty if math.isinf(graph.penalty) else 0.0)
     nearest = Nearest(graph, clock)
     distance = np.maximum(nearest.cheapest - nearest.noise, 0)
     of_kept = distance[np.isinf(task.discard_costs)].max(initial=0)

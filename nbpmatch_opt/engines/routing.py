@@ -47,7 +47,7 @@ def _by_or_tools(task: Task, options: Options, clock: Clock) -> Outcome:
         raise InputError(
             Argument("method='blossom'"),
             " takes only constraints that remove comparisons, a size cap or a price on discards, and "
-            "only the star objective. Use ",
+            "only the star objective, with no negative cost. Use ",
             Argument("method='auto'"),
             ".",
         )

@@ -48,6 +48,10 @@ class Graph:
         """Unless this graph `is_signed`, its costs are a floor under this graph's."""
         return self if self.charge is None else replace(self, metric=self.metric.distances, charge=None)
 
+    def unsigned(self) -> Graph:
+        """Without the comparison costs, if any may be negative."""
+        return self.without_charge() if self.is_signed else self
+
     def with_counted_prices_times(self, scale: float) -> Graph:
         graph, charge = replace(self, penalty=self.penalty * scale), self.charge
         if charge is None or not charge.price:

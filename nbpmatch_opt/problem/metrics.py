@@ -190,7 +190,7 @@ class EdgeMetric(Metric):
     def free_of_charge(self) -> EdgeMetric:
         """The same admissible pairs, at distance zero."""
         free = copy(self)
-        free.distance = np.where(np.isinf(self.distance), np.inf, 0.0)
+        free.distance, free.least = np.where(np.isinf(self.distance), np.inf, 0.0), 0.0
         return free
 
     def subset(self, units: Ints) -> EdgeMetric:

@@ -70,7 +70,7 @@ class ModelSolution:
 
     @property
     def objective(self) -> float:
-        return self.model.as_stated(self.model.linear.cost @ self.values)
+        return self.model.as_stated(float(self.model.linear.cost @ self.values))
 
     @property
     def totals(self) -> dict[str, float]:

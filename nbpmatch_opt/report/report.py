@@ -153,10 +153,12 @@ def _proof(design: DesignRecord) -> str:
 def _constraints(
     design: DesignRecord, label: Labeller, worded: Callable[[str], str]
 ) -> dict[str, Any] | None:
-    if design.audit.constraints.empty:
+    table, free = pd.DataFrame(design.constraints).set_index("constraint"), design.unconstrained_objective
+    if table.empty:
         return None
-    table, free = design.audit.constraints.set_index("constraint"), design.unconstrained_objective
-    table.index = pd.Index([in_words(each, label) for each in design.settings.constraints], name="constraint")
+    words = [in_words(each, label) for each in design.settings.constraints]
+    words += [f"A rule on totals written for this study, named {name}" for name in table.index[len(words) :]]
+    table.index = pd.Index(words, name="constraint")
     table["achieved"] = table["achieved"].map(worded)
     if free is not None and design.audit.objective < free * (1 - SAME_COST):
         free = None  # An older file holds the optimum with every unit matched, which is not comparable.
@@ -171,7 +173,10 @@ def _constraints(
 def _optimality(design: DesignRecord) -> dict[str, Any]:
     values = {"Objective": f"{design.objective:,.10g}", "Status": design.status}
     is_maximized = design.solution is not None and design.solution.model.sense < 0
-    if design.settings.comparison_cost is not None:
+    if design.solution is not None:
+        values["The objective is"] = "that of a model of totals, written for this study"
+        values |= {f"Total of {name}": f"{total:,.10g}" for name, total in design.totals.items()}
+    elif design.settings.comparison_cost is not None:
         values["Comparison costs in the objective"] = f"{design.audit.comparison_cost:,.10g}"
     solved = design.status != Status.SUPPLIED
     if solved:

@@ -122,14 +122,11 @@ def solve_small(
 ) -> tuple[Floats, Floats, float] | None:
     """The values, the duals with the whole variables held, and the bound. None if it is infeasible."""
     columns, rows = np.nonzero(matrix.T)
-    every = np.arange(len(cost), dtype=np.int32)
-    _state(
-        cost,
-        most,
-        lower,
-        upper,
-        (np.searchsorted(columns, np.r_[every, len(cost)]), rows, matrix[rows, columns]),
+    starts, every = (
+        np.r_[0, np.cumsum(np.count_nonzero(matrix, axis=0))],
+        np.arange(len(cost), dtype=np.int32),
     )
+    _state(cost, most, lower, upper, (starts, rows, matrix[rows, columns]))
     _highs.changeColsBounds(len(cost), every, least, most)
     for name, value in SMALL_MODEL_OPTIONS.items():
         _highs.setOptionValue(name, value)

@@ -10,12 +10,14 @@ from scipy.spatial.distance import cdist
 import nbpmatch_opt as nbp
 from models import check_certificate as script
 from nbpmatch_opt.cli import main
+from nbpmatch_opt.engines.neighbours import nearest
 from nbpmatch_opt.engines.neighbours.filtered import Surcharged
 from nbpmatch_opt.engines.neighbours.partners import BlockScan, Query
 from nbpmatch_opt.engines.side_constraints.prices import Prices
 from nbpmatch_opt.engines.side_constraints.pricing.leaf_candidates import LeafCandidates
 from nbpmatch_opt.engines.side_constraints.pricing.leaf_tree import SetTerms
 from nbpmatch_opt.engines.side_constraints.pricing.star_pricer import StarPricer
+from nbpmatch_opt.problem import comparison_cost
 from nbpmatch_opt.problem.programme.rows import Rows
 from nbpmatch_opt.problem.programme.twins import Twins
 from nbpmatch_opt.problem.task import Task
@@ -198,6 +200,87 @@ def test_an_infinite_cost_forbids_a_comparison():
         nbp.solve(problem(data, not_the_oldest))
     with pytest.raises(nbp.InputError, match="comparison_cost forbids comparing"):
         nbp.evaluate(problem(data, not_the_oldest), nbp.solve(problem(data)).sets)
+
+
+def rewarding(high, low):
+    return -3 * (high["dose"] - low["dose"]) ** 2
+
+
+@pytest.mark.parametrize(
+    "constraints", [[], [nbp.Discard(price=0.01)], [nbp.FineBalance("site", 1)]], ids=repr
+)
+def test_pairs_under_negative_costs_are_those_of_the_costs_shifted_up(constraints):
+    data, pairs = table(120), nbp.MaxSize(2)
+    design = nbp.solve(problem(data, rewarding, constraints=[pairs, *constraints]), gap=0)
+    dearer = [nbp.Discard(price=1.51) if isinstance(each, nbp.Discard) else each for each in constraints]
+    shifted = by_matrix(data, lambda high, low: rewarding(high, low) + 3, constraints=[pairs, *dearer])
+    assert (design.objective, design.status) == (pytest.approx(shifted.objective - 3 * 60), "optimal")
+    assert design.certified_bound <= design.bound < 0
+
+
+@pytest.mark.parametrize(
+    "constraints", [[], [nbp.MaxSize(2)], [nbp.MaxSize(3), nbp.ExactMatch("site")]], ids=repr
+)
+def test_the_other_entry_points_take_negative_costs(constraints, tmp_path):
+    given = problem(table(24), rewarding, constraints=constraints)
+    design = nbp.solve(given, gap=0)
+    assert design.objective == pytest.approx(solve_whole_graph(given, 0.0, Clock()).bound)
+    assert nbp.cross_check(design, solvers=["highs"]).agree
+    assert nbp.lp_bound(given) <= design.objective + 1e-9 < 0
+    assert (design.trace["bound"] <= design.objective).all()
+    in_order = nbp.evaluate(problem(table(24), rewarding, caliper=None), np.arange(24) // 2)
+    assert in_order.bound <= design.objective < in_order.objective
+    design.save(tmp_path / "design.json")
+    assert nbp.load(tmp_path / "design.json").summary() == design.summary()
+    assert main(["check", str(tmp_path / "design.json")]) == 0
+
+
+def test_one_far_pair_with_a_reward_is_found():
+    data = table(4200).assign(marked=lambda units: units["x"].isin([units["x"].min(), units["x"].max()]))
+    given = problem(data, lambda high, low: -50.0 * high["marked"] * low["marked"], caliper=None)
+    design = nbp.solve(given, gap=0.3)
+    assert design.sets[data["marked"]].nunique() == 1
+
+
+def test_costs_that_cancel_leave_a_gap_that_means_something():
+    given = problem(table(200), None, constraints=[nbp.MaxSize(2)])
+    mean = nbp.solve(given).objective / 100
+    design = nbp.solve(given.replace(comparison_cost=lambda high, low: -mean))
+    assert (design.objective, design.status) == (pytest.approx(0, abs=1e-9), "optimal")
+
+
+def test_a_cost_may_read_the_distance():
+    data = table(40)
+    squared = nbp.solve(problem(data, lambda high, low, distance: distance**2 - distance / 2))
+    whole = distances(data) ** 2 + distances(data) / 2
+    assert squared.objective == pytest.approx(
+        nbp.solve(nbp.Problem.from_distances(whole, dose="dose", data=data)).objective
+    )
+
+
+def test_a_table_too_large_to_scan_takes_no_negative_cost(monkeypatch):
+    monkeypatch.setattr(comparison_cost, "MOST_UNITS_SCANNED", 10)
+    with pytest.raises(nbp.InputError, match="negative only in a problem of up to 10 units"):
+        problem(table(20), rewarding)
+    assert nbp.solve(problem(table(20))).bound_scope.endswith("if no comparison_cost is below 0")
+
+
+def test_a_cost_that_turns_negative_later_is_refused():
+    weights = [1]
+    given = problem(table(20), lambda high, low: weights[-1] * high["age"])
+    weights.append(-1)
+    with pytest.raises(nbp.InputError, match="state the problem again"):
+        nbp.solve(given)
+
+
+def test_the_least_largest_distance_takes_no_notice_of_the_costs(monkeypatch):
+    monkeypatch.setattr(nearest, "COMPILED_FROM_NODES", 0)
+    goal = [nbp.MaxDistance("min")]
+    costly = nbp.solve(
+        problem(table(400), lambda high, low: 3.0 * (high["site"] == low["site"]), constraints=goal)
+    )
+    free = nbp.solve(problem(table(400), None, constraints=goal))
+    assert costly.comparisons["distance"].max() == free.comparisons["distance"].max()
 
 
 def test_no_cost_is_needed_inside_a_hard_caliper():

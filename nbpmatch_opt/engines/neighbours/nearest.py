@@ -90,9 +90,12 @@ class Nearest:
     """`cheapest[i]` is node i's least cost (inf if it has no partner), met at `partner[i]`.
 
     Every pair that neither of its ends lists in `partners` costs at least the `reach` of both.
+
+    Where costs may be negative, they are left out, since the same few nodes would be everyone's cheapest.
     """
 
     def __init__(self, graph: Graph, clock: Clock) -> None:
+        graph = graph.unsigned()
         self.graph, self.nodes = graph, np.arange(graph.n)
         started = time.process_time()
         may_compile = _either_search_serves(graph)
@@ -130,22 +133,17 @@ class Nearest:
         return bool((tied & (self.partners[:, 1:] >= 0)).any())
 
     def _nearest_distances(self) -> Floats:
-        """Without any caliper penalty, for the nodes that have a partner.
-
-        A cost that may be negative says nothing of the scale, so it is taken from that of the last partner.
-        """
-        metric, nodes = self.graph.metric, np.flatnonzero(self.partner >= 0)
-        nearest = metric.between(nodes, self.partner[nodes])
-        if not self.graph.is_signed:
-            return nearest
-        last = self.partners[nodes, (self.partners[nodes] >= 0).sum(axis=1) - 1]
-        return np.abs(metric.between(nodes, last) - nearest)
+        """Without any caliper penalty, for the nodes that have a partner."""
+        found = self.partner >= 0
+        return self.graph.metric.between(self.nodes[found], self.partner[found])
 
     @classmethod
     def of(cls, graph: Graph, clock: Clock, cache: Cache) -> Nearest:
         """The search is not repeated if this call's last one was on the same graph."""
         latest = cache.latest(cls)
-        return latest if latest and graph.is_same_as(latest.graph) else cache.keep(cls(graph, clock))
+        return (
+            latest if latest and graph.unsigned().is_same_as(latest.graph) else cache.keep(cls(graph, clock))
+        )
 
     def typical_cost(self) -> float:
         """The mean distance to a nearest partner, or failing that some positive distance.
@@ -160,9 +158,7 @@ class Nearest:
         if distance.any():
             median = np.quantile(distance[distance > 0], 0.5, method="lower")
             return float(np.minimum(distance, OUTLIER_RATIO * median).mean())
-        distance = abs(
-            self.graph.metric.between(self.nodes[:SAMPLED_PAIRS], self.nodes[::-1][:SAMPLED_PAIRS])
-        )
+        distance = self.graph.metric.between(self.nodes[:SAMPLED_PAIRS], self.nodes[::-1][:SAMPLED_PAIRS])
         return float(distance[(distance > 0) & np.isfinite(distance)].min(initial=1.0))
 
     def typical_spread(self) -> float:

@@ -88,12 +88,14 @@ def _first_prices(task: Task, matched: Outcome, typical: float) -> Floats | None
 
 
 def _matched(task: Task, options: Options, clock: Clock) -> Outcome:
+    if task.graph.is_signed:  # The match on distance alone is at least a first design.
+        matched = _matched(replace(task, graph=task.graph.unsigned()), options, clock)
+        return replace(matched, bound=matched.bound + task.graph.floor, prices=(None,), excess=None)
     relaxed = task.relaxed()
     if relaxed.is_pairing and task.n > MOST_UNITS_PAIRED:
         require_enough_pairs(relaxed, clock)
-    elif relaxed.is_matching:
-        return built_in_match(relaxed, clock, options.cache)
-    return Outcome(Stars(np.full(task.n, -1)), task.graph.floor, "ejection chains")
+        return Outcome(Stars(np.full(task.n, -1)), 0.0, "ejection chains")
+    return built_in_match(relaxed, clock, options.cache)
 
 
 def needs_a_guide(task: Task, matched: Outcome, options: Options) -> bool:

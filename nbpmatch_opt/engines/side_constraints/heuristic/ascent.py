@@ -89,7 +89,7 @@ class SubgradientAscent:
         units, ranks = np.nonzero(nearest.partners[:, :FIRST_PARTNERS] >= 0)
         pricer.add_sets(Sets.pairs(*self.twins.node_of[[units, nearest.partners[units, ranks]]]))
         by_node = self._first_prices(nearest)
-        self._first_size = typical + np.abs(by_node)
+        self._first_size = typical + by_node
         nodes = self._nodes = np.zeros(self.twins.n, NODE)
         nodes["count"], nodes["discard_cost"] = self.twins.counts, self.twins.discard_costs
         nodes["price"] = by_node

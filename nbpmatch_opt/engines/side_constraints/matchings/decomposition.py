@@ -30,7 +30,7 @@ from .subproblem import PairingSubproblem
 
 MOST_ROWS = 300  # with more, the LP over cycles is no quicker than one over all pairs
 MOST_ROUNDS = 80
-FIRST_CHARGE = 3.0  # on a single, by a limit on discards
+FIRST_CHARGE, CHARGE_GROWTH = 3.0, 4.0  # on a single, by a limit on discards
 HIGHEST_PRICE = 1e9  # beyond this, rounding would drown the distances
 INERTIA = 1e-5  # of a unit's mean cost: the extra cost of each pair that the last pairing lacks
 MOST_PRICINGS = 4  # at one set of prices
@@ -60,7 +60,9 @@ def suits_matchings(best: Incumbent, nearest: Nearest, options: Options) -> bool
     is_slow_to_price = isinstance(task.graph.metric.distances, FunctionMetric)
     # Where free discards far outnumber those who lack a free partner, the bound is likely to be zero.
     free_discards = min(task.rules.max_discards, int((task.discard_costs == 0).sum()))
-    may_be_free = best.design is None and 2 * (nearest.cheapest != 0).sum() <= free_discards
+    may_be_free = (
+        best.design is None and not task.graph.is_signed and 2 * (nearest.cheapest > 0).sum() <= free_discards
+    )
     return len(best.rows.stated) <= MOST_ROWS and not is_slow_to_price and not may_be_free
 
 
@@ -92,6 +94,8 @@ class MatchingDecomposition:
         prices, self._radius = self._first_prices(), FIRST_RADIUS
         self.limits = self.rows.limits_to_aim_at(prices)
         self.center = self._try(prices, None)
+        if not (self.rows.stated or self.rows.odd_levels):
+            return self._match_exactly()
         gap, finest_gap = FIRST_GAP, SHARE_OF_GAP * max(best.gap, LEAST_GAP)
         highest_price = HIGHEST_PRICE * max(self.typical, self.rows.discard_costs.max())
         for number in range(MOST_ROUNDS):
@@ -150,6 +154,20 @@ class MatchingDecomposition:
         prices[limits_discards] = -FIRST_CHARGE * self.typical
         return on_finite_limits(prices, rows.lower, rows.upper)
 
+    def _match_exactly(self) -> bool:
+        """With no limits, as under negative costs alone, the charge on a single need only be high enough."""
+        before = None
+        for _ in range(MOST_ROUNDS):
+            prices, has_singles = self.center.prices, self.center.values[self.rows.placing_row] > 0
+            is_stuck = not has_singles and before == (self.center.cost, self.center.loss)
+            if self.is_done or is_stuck or np.abs(prices).max() > HIGHEST_PRICE * self.typical:
+                break
+            before = self.center.cost, self.center.loss
+            self.center = self._try(
+                prices * (CHARGE_GROWTH if has_singles else 1), self.center, has_inertia=False
+            )
+        return self.best.design is not None
+
     def _search_for_designs(self, patience: int) -> None:
         """Where no cycles meet the limits, a change of roles does. Its own cycles then join the others."""
         best, twins = self.best, self.best.twins
@@ -173,12 +191,12 @@ class MatchingDecomposition:
         for mate in best_pairing(self.best):
             self.subproblem.add(edge_keys(self.rows.n, *pairs_of(mate)))
 
-    def _try(self, prices: Floats, center: Trial | None) -> Trial:
+    def _try(self, prices: Floats, center: Trial | None, has_inertia: bool = True) -> Trial:
         """Solve and price until it is clear whether these prices are better than the center's."""
         charges, pairing, to_beat, inertia = self.rows.charges(prices), None, -math.inf, 0.0
         if center is not None:
             pairing, to_beat = center.pairing, center.value(self.limits)
-            inertia = INERTIA * self.best.avoidable / self.rows.n
+            inertia = has_inertia * INERTIA * self.best.avoidable / self.rows.n
         for _ in range(MOST_PRICINGS):
             pairing = self.subproblem.solve(charges, pairing, inertia)
             proof = self.subproblem.price_graph(pairing)
