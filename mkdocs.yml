@@ -37,6 +37,7 @@ nav:
   - Guide:
       - concepts.md
       - constraints.md
+      - totals.md
       - solvers.md
       - certificates.md
       - cross-check.md

@@ -26,7 +26,7 @@ from ..runtime.cache import Cache
 from ..runtime.progress import Clock
 from .design import Design
 from .entry import solve_on_clock
-from .finishing import finished_design
+from .finishing import STALLED, finished_design
 from .starting import start_from
 
 SHARE_OF_TIME = 0.5  # of what is left, for one search under side constraints
@@ -93,7 +93,8 @@ class Envelope(ABC):
         with self.clock.absorbing():
             self._add(self.least_total(self._found[0]))
             self._refine()
-            is_complete = all(line.design.status != Status.TIME_LIMIT for line in self._found[:2])
+            ends = [line.design for line in self._found[:2]]
+            is_complete = all(end.status != Status.TIME_LIMIT or STALLED in end.notes for end in ends)
         lines, (price, total) = _envelope(self._found), self.columns
         table = pd.DataFrame(
             {

@@ -2,7 +2,7 @@
 
 The gap is a share of the objective without its *counted* part: the soft caliper's penalties, and any huge
 size penalties, discard prices and comparison costs. Those would make a poor design look close. Where costs of
-both signs cancel, it is a share of their standard error: the root of the sum of their squares.
+both signs cancel, the objective may be near 0, and so the divisor is at least half of the sum of their sizes.
 """
 
 from __future__ import annotations
@@ -23,6 +23,8 @@ OPTIMAL_GAP = 1e-6  # about what the solvers' own tolerances leave open
 SUM_ROUNDING = 1e-11  # the relative error of a long sum
 LAST_DIGITS = 4 * np.finfo(float).eps  # of a sum: a part that is smaller may be lost in it
 SOLVER_DIGITS = 1e-10  # of huge comparison costs: they set a solver's scale, and so its tolerances
+SHARE_OF_TERMS = 0.5
+LEAST_TERM = 1e-3  # of a comparison's distance: its size, if its cost takes all of that off
 WHOLE_PENALTY = 1e-9  # a bound that rounding leaves this short of a whole penalty has paid it
 
 
@@ -35,7 +37,7 @@ class Cost:
     least_price: float = math.inf  # of those in `counted`
     charged: float = 0.0  # the size of the comparison costs in `counted`
     floor: float = 0.0  # under any design's total
-    standard_error: float = 0.0  # of `rest`, if its terms may cancel
+    least_size: float = 0.0  # of `rest`, if its terms may cancel
 
     @classmethod
     def of(cls, task: Task, stars: Stars) -> Cost:
@@ -53,7 +55,7 @@ class Cost:
         rest = total_distance(stars, graph.metric.distances, task.settings) + float(
             prices @ (counts * ~is_huge)
         )
-        charged = standard_error = 0.0
+        charged = least_size = 0.0
         if graph.charge is not None:
             whole, remainder = graph.charge.split(graph.units[stars.high], graph.units[stars.low])
             counted.append(math.fsum(whole))
@@ -61,8 +63,9 @@ class Cost:
             counted_prices += [graph.counted_charge] if whole.any() else []
             rest += float(remainder.sum())
             if graph.is_signed:
-                standard_error = math.hypot(
-                    *graph.metric.distances.between(stars.high, stars.low), *remainder
+                distance = graph.metric.distances.between(stars.high, stars.low)
+                least_size = (
+                    SHARE_OF_TERMS * np.maximum(np.abs(distance + remainder), LEAST_TERM * distance).sum()
                 )
         return cls(
             counted=math.fsum(counted),
@@ -70,7 +73,7 @@ class Cost:
             least_price=float(min(counted_prices, default=math.inf)),
             charged=charged,
             floor=graph.floor,
-            standard_error=standard_error,
+            least_size=float(least_size),
         )
 
     @property
@@ -85,7 +88,7 @@ class Cost:
     @property
     def size(self) -> float:
         """That of the rest, by which tolerances are set."""
-        return max(abs(self.rest), self.standard_error)
+        return max(abs(self.rest), self.least_size)
 
     @property
     def yardstick(self) -> float:

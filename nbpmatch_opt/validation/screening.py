@@ -67,7 +67,7 @@ def shortlist(parts: list[Repricing], ceiling: float, most: int, known: Stars, c
     leaf = np.where(is_pair, known.low, known.leaves)
     listed = np.c_[[kept["center"], kept["leaf"], kept["is_pair"]], [center, leaf, is_pair]]
     center, leaf, is_pair = np.unique(listed, axis=1)
-    return Shortlist(center, leaf, is_pair.astype(bool), ceiling - ROUNDING * abs(ceiling))
+    return Shortlist(center, leaf, is_pair.astype(bool), ceiling * (1 - np.copysign(ROUNDING, ceiling)))
 
 
 def _lowest(uses: np.ndarray, most: int, ceiling: float) -> tuple[np.ndarray, float]:

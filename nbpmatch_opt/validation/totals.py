@@ -103,7 +103,7 @@ class ModelCheck:
         return np.array([distance, *counts, pieces.cost - distance, *others])
 
     def _cost(self, cost: float) -> Cost:
-        return Cost(0.0, cost, floor=-np.inf, standard_error=self.yardstick)
+        return Cost(0.0, cost, floor=-np.inf, least_size=self.yardstick)
 
     def as_stated(self, check: CrossCheck) -> CrossCheck:
         """With the objectives and the bounds in the model's own terms."""

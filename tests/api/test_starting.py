@@ -67,7 +67,7 @@ def test_a_start_for_looser_limits_is_repaired_from_its_own_prices(close, saved,
     assert nbp.evaluate(
         balanced(0.005), close.sets, centers=close.matched_data()["center"], strict=False
     ).violations
-    monkeypatch.setattr(heuristic_steps, "_climb", lambda *_: pytest.fail("it began again"))
+    monkeypatch.setattr(heuristic_steps, "climb", lambda *_: pytest.fail("it began again"))
     design = nbp.solve(
         balanced(0.005), gap=0.02, start=nbp.load(tmp_path / "design.json") if saved else close
     )

@@ -74,7 +74,7 @@ def test_a_clone_is_solved_apart_and_a_changed_limit_is_read_again():
     assert nbp.solve(clone).objective > first.objective == model.total["information"].value
 
 
-def test_an_objective_near_zero_has_a_gap_against_its_standard_error():
+def test_an_objective_near_zero_has_a_gap_against_the_sizes_of_its_terms():
     model = nbp.build_model(problem(200), totals=TOTALS)
     model.size = pyo.Var()
     model.rows = pyo.Constraint([1, -1], rule=lambda m, sign: sign * m.total["x1"] <= m.size)
@@ -83,7 +83,7 @@ def test_an_objective_near_zero_has_a_gap_against_its_standard_error():
     x1 = table(200).set_index("id")["x1"]
     differences = x1[design.comparisons["center"]].to_numpy() - x1[design.comparisons["leaf"]].to_numpy()
     assert design.bound == 0 < design.objective
-    assert 0.01 >= design.gap == pytest.approx(design.objective / np.linalg.norm(differences))
+    assert 0.01 >= design.gap == pytest.approx(design.objective / (abs(differences).sum() / 2))
 
 
 def test_a_constant_hides_nothing_in_the_gap():

@@ -161,6 +161,15 @@ class Nearest:
         distance = self.graph.metric.between(self.nodes[:SAMPLED_PAIRS], self.nodes[::-1][:SAMPLED_PAIRS])
         return float(distance[(distance > 0) & np.isfinite(distance)].min(initial=1.0))
 
+    def spread_of_signed_costs(self, graph: Graph) -> float:
+        """How much the costs that were left out of this graph typically vary, between nearest partners."""
+        if not graph.is_signed or graph.charge is None:
+            return 0.0
+        found = self.partner >= 0
+        costs = graph.charge(graph.units[found], graph.units[self.partner[found]])
+        costs = costs[costs < np.inf]
+        return float(np.median(np.abs(costs - np.median(costs)))) if len(costs) else 0.0
+
     def typical_spread(self) -> float:
         """How much more a node's last listed partner costs than its first, for the median node."""
         full = self.partners[:, -1] >= 0

@@ -36,7 +36,8 @@ class SearchState:
         options: Options,
     ) -> None:
         self.best, self.nearest, self.costly, self.options = best, nearest, relaxed.costly, options
-        self.task, self.clock, self.typical = best.twins.task, best.clock, nearest.typical_cost()
+        self.task, self.clock = best.twins.task, best.clock
+        self.typical = nearest.typical_cost() + nearest.spread_of_signed_costs(self.task.graph)
         self.relaxed, self.sets = relaxed, Sets.none()
         self.has_prices = False  # whether the ascent's are as good as it can make them
         self.n_local_searches = 0

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats
-from ...problem.gap import Cost
+from ...problem.gap import SHARE_OF_TERMS, Cost
 from ...problem.programme.rows import Rows
 from ...problem.programme.sets import Sets
 from ...problem.task import Options, Outcome
@@ -59,10 +59,11 @@ class ModelIncumbent(Incumbent):
         self.design, self.cost, self.objective = design, cost, cost
         self.values, self.chosen = values, solved.values[model.n_totals :]
         slopes = np.abs(self.alone.prices_of_totals(solved.by_row))
-        errors = slopes * measured.standard_errors / statement.scales
-        errors = errors[(slopes > NO_PRICE) & (errors > 0)]
+        # The objective may be near 0, so the divisor is at least a share of some total that moves it.
+        terms = SHARE_OF_TERMS * slopes * measured.sizes / statement.scales
+        terms = terms[(slopes > NO_PRICE) & (terms > 0)]
         size = abs(statement.stated_cost(cost)) / statement.cost_unit
-        size = max(size, errors.min() if len(errors) else 0.0, LEAST_YARDSTICK)
+        size = max(size, terms.min() if len(terms) else 0.0, LEAST_YARDSTICK)
         self.parts = Cost(cost - size, size, floor=-np.inf)
         self._publish()
 

@@ -31,11 +31,10 @@ CANCELLED = 1e-12  # of two numbers: a smaller difference between them is roundi
 
 
 class Measured(NamedTuple):
-    """For each total of the restated model, three sums of its terms, before scaling."""
+    """For each total of the restated model, the sum of its terms and of their sizes, before scaling."""
 
     sums: Floats
     sizes: Floats
-    standard_errors: Floats
 
 
 class Statement:
@@ -157,7 +156,7 @@ class Statement:
 
     def measured(self, stars: Stars) -> Measured:
         terms = np.array([each.terms(stars) for each in self.summands]).reshape(-1, self.own.n)
-        return Measured(terms.sum(axis=1), np.abs(terms).sum(axis=1), np.linalg.norm(terms, axis=1))
+        return Measured(terms.sum(axis=1), np.abs(terms).sum(axis=1))
 
     def stated_values(self, values: Floats, measured: Measured) -> Floats | None:
         """The user's variables for these of the restated model, if they meet the user's rows."""

@@ -94,20 +94,23 @@ def test_every_method_proves_the_optimum_and_the_prices_certify_it(options):
             assert least - 1e-4 <= design.certified_bound <= repriced(design) + 1e-7 <= least + 1e-5
 
 
+@pytest.mark.parametrize("cap", [3, 4, 5])
 @pytest.mark.parametrize("seed", range(6))
-def test_the_bound_of_every_round_is_true(seed, monkeypatch):
-    problem, bounds = crowded(seed, 3, caliper_penalty=5.0, size_penalty=0.2), []
+def test_the_prices_of_every_round_prove_its_bound(seed, cap, monkeypatch):
+    problem, rounds = crowded(seed, cap, caliper_penalty=5.0, size_penalty=0.2), []
 
     def offer_bound(cover, *arguments, offer=capped.CappedCover._offer_bound):
         cover.prices = replace(cover.prices, bound=-math.inf)
         offer(cover, *arguments)
-        bounds.append(cover.prices.bound)
+        rounds.append(cover.prices)
 
     monkeypatch.setattr(capped.CappedCover, "_offer_bound", offer_bound)
     with shrunk(FEW_PARTNERS):
-        nbp.solve(problem)
-    assert len(bounds) > 2
-    assert max(bounds) == pytest.approx(least_cost(problem), abs=1e-6)
+        design = nbp.solve(problem)
+    assert max(prices.bound for prices in rounds) == pytest.approx(least_cost(problem), abs=1e-6)
+    for prices in rounds:
+        part = replace(design.certificate.parts[0], by_unit=prices.by_node, odd_sets=prices.odd_sets)
+        assert prices.bound <= repriced(design, replace(design.certificate, parts=(part,))) + 1e-7
 
 
 @pytest.mark.parametrize("zeros", [30, 31])

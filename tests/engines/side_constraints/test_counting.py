@@ -73,12 +73,24 @@ def mostly_zero(zeros, others):
     return pd.DataFrame({"dose": dose, "x": random.normal(size=len(dose))})
 
 
-def test_the_breaks_that_a_cap_forces_are_counted_exactly():
+@pytest.mark.parametrize("more", [[], [nbp.OneSided()]], ids=["by the matching", "by the search"])
+def test_the_breaks_that_a_cap_forces_are_counted_exactly(more):
     # 50 centers hold 150 of the 231 zeros. The other 81 need 39 pairs and a set of three.
-    options = {"caliper": 0.5, "caliper_penalty": 1e5, "constraints": [nbp.MaxSize(4)]}
+    options = {"caliper": 0.5, "caliper_penalty": 1e5, "constraints": [nbp.MaxSize(4), *more]}
     design = nbp.match(mostly_zero(231, 50), "dose", ["x"], **options)
     assert design.objective // 1e5 == design.bound // 1e5 == 41
     assert design.gap <= 1e-3
+
+
+@pytest.mark.parametrize(
+    ("zeros", "constraint"), [(10, nbp.FineBalance("site")), (30, nbp.Discard(20, keep="is_first"))], ids=repr
+)
+def test_the_first_unit_of_a_bin_does_not_stand_for_unlike_ones(zeros, constraint):
+    data = mostly_zero(zeros, 10).assign(dose=lambda units: units["dose"].round(), is_first=False)
+    data.loc[0, "is_first"] = True
+    data["site"] = ["a", "b"] * (zeros // 2) + ["b", "a"] * 5
+    problem = nbp.Problem.from_data(data, "dose", ["x"], constraints=[nbp.MaxSize(2), constraint])
+    assert counting.floor_by_counting(Task.of(problem), [], Clock()).least == 0
 
 
 def test_too_few_centers_are_ruled_out_and_the_least_cap_is_named():

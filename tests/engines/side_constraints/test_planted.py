@@ -10,11 +10,13 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import nbpmatch_opt as nbp
+from nbpmatch_opt.engines.side_constraints import exact_steps
 from nbpmatch_opt.engines.side_constraints.integer import restricted_solver
 from nbpmatch_opt.solvers.exchange import Answer
 from tests.engines.shrunk import BRANCHES, EAGER_BRANCHES, SMALL_MODELS, shrunk
 from tests.oracle import Case, Designs
 from tests.random_cases import CenterAbove, Rise, Spans, TotalGain
+from tests.results.test_certificate import repriced
 from tests.witness import unless_out_of_time, witnessed
 
 
@@ -129,6 +131,26 @@ def test_an_optimum_in_a_branch_that_was_set_aside_is_not_lost(seed, penalty):
     settings = {"caliper": 0.8, "caliper_penalty": penalty} if penalty < math.inf else {}
     held = shrunk_search("cap mean", 10, seed, SMALL_MODELS + EAGER_BRANCHES, settings=settings)
     assert held["models without its branch"]
+
+
+def test_the_bound_of_a_branch_counts_only_up_to_that_of_the_one_set_aside():
+    def with_a_dear_branch(lp, *_):
+        shut_out, lp.priced = lp.priced.bound, replace(lp.priced, bound=1e6)
+        return shut_out
+
+    problem, center, _ = request("cap fine mean", 14, 0, spread=5)
+    with (
+        shrunk([*BRANCHES, (exact_steps, {"round_totals": with_a_dear_branch})]),
+        witnessed(problem, center) as held,
+    ):
+        design = nbp.solve(problem, gap=0)
+    assert held["bounds"] and design.bound < design.objective
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_certificate_rests_on_no_cut_that_needs_the_least_size(seed):
+    design = nbp.solve(request("cap floor", 20, seed, spread=3, sizes=(3, 4))[0], gap=0)
+    assert design.certified_bound <= repriced(design) + 1e-9
 
 
 def test_a_solver_that_denies_the_design_it_was_given_proves_nothing(monkeypatch):

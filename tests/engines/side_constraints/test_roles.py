@@ -17,9 +17,11 @@ from nbpmatch_opt.engines.side_constraints.roles.limits import tightest_by_roles
 from nbpmatch_opt.engines.side_constraints.roles.model import roles_decide
 from nbpmatch_opt.engines.side_constraints.roles.relaxation import PROOF_MARGIN
 from nbpmatch_opt.engines.side_constraints.roles.search import RoleSearch
+from nbpmatch_opt.engines.side_constraints.roles.shapes import shapes_of
 from nbpmatch_opt.problem.goals import Breaks, Discards, ExtraLeaves, open_limits
 from nbpmatch_opt.problem.programme.candidates import Candidates
 from nbpmatch_opt.problem.programme.rows import Rows
+from nbpmatch_opt.problem.programme.sets import Sets
 from nbpmatch_opt.problem.programme.twins import Twins
 from nbpmatch_opt.problem.task import Impossible, Task
 from nbpmatch_opt.runtime.progress import Clock
@@ -98,6 +100,24 @@ def counts_of(case, designs):
         (ExtraLeaves(), designs.extra_leaves),
         (Discards(), designs.n_discarded),
     ]
+
+
+@pytest.mark.parametrize("view", ["weighted", "slope"])
+def test_the_members_of_each_shape_add_up_to_its_set(view):
+    data = nbp.datasets.simulated(12).assign(dose=[0.0] * 6 + [3.0] * 6)
+    rules = [nbp.MaxSize(5), nbp.MeanBalance("x1", 0.1, view)]
+    task = Task.of(nbp.Problem.from_data(data, "dose", ["x1"], caliper=None, constraints=rules))
+    totals = Rows(Twins(task, 0.0)).set_totals
+    for shape in shapes_of(task):
+        center, other = (6, 0) if shape.sign > 0 else (0, 6)
+        unequal, equal = other + np.arange(shape.unequal), center + 1 + np.arange(shape.equal)
+        one_set = Sets(np.array([center]), np.array([shape.unequal + shape.equal]), np.r_[unequal, equal])
+        by_role = zip(shape.adds(totals), ([center], unequal, equal), strict=True)
+        assert sum(adds[nodes].sum(axis=0) for adds, nodes in by_role) == pytest.approx(
+            totals.on_sets(one_set)[0]
+        )
+    three_doses = nbp.Problem.from_data(data.assign(dose=[0.0, 1, 3] * 4), "dose", ["x1"], constraints=rules)
+    assert shapes_of(task) and not shapes_of(Task.of(three_doses))
 
 
 @examples(40)

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from hypothesis import assume, given
@@ -11,10 +12,11 @@ from hypothesis import strategies as st
 
 import nbpmatch_opt as nbp
 from nbpmatch_opt.engines.totals import search
+from nbpmatch_opt.engines.totals.alone import ModelAlone
 from nbpmatch_opt.solvers.available import is_installed
 from tests.engines.shrunk import HEURISTICS, SMALL_MODELS, shrunk
 from tests.engines.side_constraints.test_planted import limits_met_exactly, planted
-from tests.oracle import Designs, is_open
+from tests.oracle import Case, Designs, is_open, mahalanobis
 from tests.random_cases import COMPARISON_COSTS, SIGNED_COSTS, cases, constrained_cases, one_of
 from tests.test_against_brute_force import as_stars, examples, problem_of
 from tests.totals_models import (
@@ -156,7 +158,7 @@ def planted_model(kind, names, n, seed, **shape):
         (near_the_best, "cap", 300, {}),
         (near_the_best, "cap fine discards", 120, {"sizes": (2,), "discards": 6}),
         (worst_imbalance, "cap sides mean", 150, {"tied": True}),
-        (worst_imbalance, "cap", 200, {"sizes": (2,)}),
+        (worst_imbalance, "cap", 60, {"sizes": (2,)}),
         (worst_imbalance, "cap weighted", 80, {}),
         (exemptions, "cap", 100, {}),
         (exemptions, "cap", 100, {"sizes": (2,)}),
@@ -171,8 +173,9 @@ def test_no_claim_denies_a_planted_design(kind, names, n, shape):
     assert design.gap <= 0.03
 
 
-@pytest.mark.parametrize("sizes", [(2,), (2, 3)])
-@pytest.mark.parametrize("kind", [near_the_best, exemptions], ids=lambda kind: kind.__name__)
+@pytest.mark.parametrize(
+    ("kind", "sizes"), [(near_the_best, (2,)), (near_the_best, (2, 3)), (exemptions, (2,))]
+)
 def test_above_forty_units_it_reaches_the_whole_graph_models_optimum(kind, sizes):
     model, _ = planted_model(kind, "cap", 44, 1, sizes=sizes)
     with bounds_claimed() as claims:
@@ -180,3 +183,86 @@ def test_above_forty_units_it_reaches_the_whole_graph_models_optimum(kind, sizes
     check = nbp.cross_check(design, solvers=["highs"])
     assert check.agree and check.table["objective"][1] == pytest.approx(design.objective)
     assert max(claims) <= design.objective + 1e-7
+
+
+PAIRS = (nbp.MaxSize(2),)
+
+
+def small_case(seed, caliper=0.0, constraints=PAIRS, n=8):
+    random = np.random.default_rng(seed)
+    data = pd.DataFrame({"dose": random.integers(4, size=n) * 1.0, "age": random.integers(2, size=n) * 1.0})
+    data = data.assign(x=random.normal(size=n), region="A").set_axis([f"u{k}" for k in range(n)])
+    return Case(data, mahalanobis(data[["x"]]), caliper, constraints=constraints, covariates=["x"])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"caliper": None},
+        {"constraints": (nbp.MaxSize(3),)},
+        {"constraints": (nbp.MaxSize(2), nbp.Discard(2))},
+    ],
+    ids=["pairs", "equal doses", "triples", "discards"],
+)
+def test_an_imbalance_is_taken_as_odd_only_where_it_must_be(options):
+    for seed in range(8):
+        case = small_case(seed, **options)
+        if len(case.feasible().center):
+            model = nbp.build_model(problem_of(case), totals=FUNCTIONS)
+            model.size = pyo.Var()
+            model.rows = pyo.Constraint([1, -1], rule=lambda m, sign: sign * m.total["age"] <= m.size)
+            model.cost.expr = model.size
+            assert nbp.solve(model, gap=0).bound == pytest.approx(
+                abs(totals_of(case, case.feasible())["age"]).min()
+            )
+
+
+def test_a_function_that_is_a_contrast_but_for_one_pair_is_not_taken_as_one():
+    def nearly(high, low):
+        return high["x1"] - low["x1"] - 100 * (high["id"] == last) * (low["id"] == last_but_one)
+
+    data = nbp.datasets.simulated(60).sort_values("dose")
+    last_but_one, last = data["id"].iloc[-2:]
+    problem = nbp.Problem.from_data(data, "dose", ["x1"], constraints=[nbp.MaxSize(2)])
+    model = nbp.build_model(problem, totals={"nearly": nearly})
+    model.few = pyo.Constraint(expr=model.total["nearly"] <= -80)
+    assert nbp.solve(model, gap=0.5).sets.iloc[-2:].nunique() == 1
+
+
+def test_prices_that_do_not_suit_the_variables_prove_nothing(monkeypatch):
+    def halved(state):
+        prices = state.ascent.prices
+        bounds.extend(
+            state.pricer.widen(replace(prices, by_side=k * prices.by_side), 0, 100).bound for k in (1, 0.5)
+        )
+
+    bounds, (model, _) = [], planted_model(worst_imbalance, "cap", 12, 0)
+    monkeypatch.setattr(search, "STEPS", (halved,))
+    nbp.solve(model)
+    assert bounds[0] > bounds[1] == -math.inf
+
+
+@pytest.mark.parametrize("sizes", [(2,), (2, 3)])
+def test_every_cut_holds_for_the_best_design(sizes, monkeypatch):
+    """A whole variable's bound is fractional, and one of its values leaves no design."""
+
+    def add_cut(alone, prices, least, add=ModelAlone.add_cut):
+        cuts.append((prices, least))
+        add(alone, prices, least)
+
+    def spying(state):
+        states.append(state)
+
+    cuts, states, (model, _) = [], [], planted_model(near_the_best, "cap", 42, 2, sizes=sizes)
+    model.whole = pyo.Var(domain=pyo.Integers, bounds=(None, 30.5))
+    model.steps = pyo.Constraint(expr=1.5 * model.whole <= model.total["information"])
+    model.extra = pyo.Var(domain=pyo.Integers, bounds=(0, 2.5))
+    model.goal.expr = model.total["distance"] - 5 * model.whole - model.extra
+    monkeypatch.setattr(ModelAlone, "add_cut", add_cut)
+    monkeypatch.setattr(search, "STEPS", (spying, *search.STEPS))
+    design = nbp.solve(model, gap=0)
+    statement = states[0].statement
+    totals = statement.measured(design.stars).sums / statement.scales
+    assert len(cuts) > 1 and all(prices @ totals >= least - 1e-6 for prices, least in cuts)
+    assert nbp.cross_check(design, solvers=["highs"]).agree

@@ -45,6 +45,7 @@ REACH_PER_STEP = 3.0  # what that grows by, in step lengths
 TRUST_RADIUS = 4.0  # times a price's size: on a pool that lacks arcs, a price could grow without end
 BOUNDARY_WIDTH = 0.1  # of a trust region: a price this near to an end is at its boundary
 SHARE_AT_BOUNDARY = 0.02  # of the prices: if more are there, the stage has run out of room
+RANDOM_ARCS = 4  # per node
 RAY_SHARES = (0, -0.3, 0.3, 1, 3)  # of the way come along a ray: the steps that are tried
 
 
@@ -223,6 +224,8 @@ class SubgradientAscent:
         had_room = size[at_boundary].sum() < SHARE_AT_BOUNDARY * size.sum()
         if not had_room:
             self._prove_if_diverging()
+        if not had_room and self.twins.graph.is_signed:
+            self._add_random_arcs()
         if self._ray is not None:
             self._search_ray(*self._ray)
         reach = (LEAST_REACH + REACH_PER_STEP * stage.last) * self.size
@@ -230,6 +233,11 @@ class SubgradientAscent:
         if priced.bound > self.priced.bound:
             self.prices, self.priced = self.latest, priced
         return bool(had_room and pool_value - priced.bound <= stage.first * size.sum())
+
+    def _add_random_arcs(self) -> None:
+        """Under rewards for far pairs, pricing would bring in the same few leaves for every center."""
+        centers = np.repeat(np.arange(self.twins.n), RANDOM_ARCS)
+        self.pricer.add_sets(Sets.pairs(centers, self.pricer.random.permutation(centers)))
 
     def _prove_if_diverging(self) -> None:
         """Where no design exists the prices grow without end. With the costs left out, they may prove it."""
