@@ -22,6 +22,8 @@ INTERNAL = (
     "stars",
     "audit",
     "certificate",
+    "gap_divisor",
+    "solution",
     "improvements",
     "rules",
     "graph",
