@@ -101,8 +101,14 @@ def stated(request: str) -> tuple[Any, int]:
 
 def row_for(request: str) -> str:
     (model, rows), started = stated(request), perf_counter()
-    design = nbp.solve(model, gap=GAPS[request.split(":")[1]], time_limit=TIME_LIMIT, progress=False)
-    return f"| `{request}` | {rows:,} | {perf_counter() - started:.1f} | {design.gap:.2%} |"
+    try:
+        design = nbp.solve(model, gap=GAPS[request.split(":")[1]], time_limit=TIME_LIMIT, progress=False)
+        result = f"{design.gap:.2%}"
+    except nbp.InfeasibleError:
+        result = "proved impossible"
+    except nbp.SolverError:
+        result = "no design"
+    return f"| `{request}` | {rows:,} | {perf_counter() - started:.1f} | {result} |"
 
 
 def measured(request: str) -> str:
@@ -112,7 +118,7 @@ def measured(request: str) -> str:
         while worker.poll() is None:
             peak = max(peak, resident_bytes(worker))
             sleep(SAMPLE_SECONDS)
-        return f"{worker.communicate()[0].strip() or f'| `{request}` | | | failed |'} {peak / 1e6:,.0f} |"
+        return f"{worker.communicate()[0].strip()} {peak / 1e6:,.0f} |"
 
 
 def main() -> None:

@@ -98,7 +98,9 @@ def test_a_wrong_cost_in_the_record(design):
 def test_a_wrong_cost_that_every_method_reads(monkeypatch):
     """The graph bars comparisons that the caliper allows."""
     real = Graph.of
-    monkeypatch.setattr(Graph, "of", lambda sample, settings, _: real(sample, replace(settings, caliper=0.25)))
+    monkeypatch.setattr(
+        Graph, "of", lambda sample, settings, _: real(sample, replace(settings, caliper=0.25))
+    )
     agree, rows = checked(nbp.solve(problem(30)))
     assert not agree and "inf in the graph" in rows.loc["certificate", "note"]
 

@@ -9,6 +9,8 @@ from ...problem.price_list import PriceList
 from ..side_constraints.matchings.decomposition import MatchingDecomposition
 from .state import ModelState
 
+HOPELESS = 10.0  # times the size of the first bound: limits that cost more probably leave no design
+
 
 class ModelMatchings(MatchingDecomposition):
     """Each trial gives the model a cut. A run aims at the limits that the search's rows have at the time."""
@@ -17,6 +19,7 @@ class ModelMatchings(MatchingDecomposition):
         super().__init__(state.best, state.nearest, state.typical, lambda: state.roles, state.options)
         self._state, self._of_model = state, state.best.rows.of_model
         self._bound_within_limits = -np.inf
+        self._ceiling = HOPELESS * (abs(state.best.bound) + state.typical * state.task.n)
 
     def run(self) -> bool:
         rows, of_model = self.best.rows, self._of_model
@@ -26,7 +29,7 @@ class ModelMatchings(MatchingDecomposition):
 
     @property
     def is_done(self) -> bool:
-        return self.best.good_enough or self._bound_within_limits >= self.best.target
+        return self.best.good_enough or self._bound_within_limits >= min(self.best.target, self._ceiling)
 
     def _first_prices(self) -> Floats:
         prices, stated = super()._first_prices(), slice(len(self.rows.stated))
