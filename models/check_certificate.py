@@ -38,6 +38,7 @@ ARGUMENTS = {
     "AntiExact": {"columns"},
     "Discard": {"max_units", "price", "keep"},
     "DoseSeparation": {"minimum"},
+    "EveryPair": set(),
     "ExactMatch": {"columns"},
     "FineBalance": {"columns", "slack", "total"},
     "Forbid": {"pairs"},
@@ -199,6 +200,8 @@ class Study:
             self.most = min(self.most, given["size"] - 1)
         elif kind == "MinSize":
             self.fewest = max(self.fewest, given["size"] - 1)
+        elif kind == "EveryPair":
+            pass  # It only forbids sets, so a bound without it holds with it.
         elif kind == "OneSided":
             self.one_sided = True
         elif kind == "SetCount":

@@ -77,6 +77,16 @@ class Designs:
         """The sum of matrix[center, leaf] over the comparisons."""
         return self.at_leaves(matrix).sum(axis=1)
 
+    def largest(self, matrix, every_pair):
+        """The largest entry of a symmetric matrix over the comparisons, or over any two members of a set."""
+        if not every_pair:
+            return self.at_leaves(matrix).max(axis=1)
+        largest = np.zeros(len(self.center))
+        for i, j in combinations(self.units, 2):
+            together = (self.center[:, i] == self.center[:, j]) & ~self.is_discarded[:, i]
+            largest = np.maximum(largest, np.where(together, matrix[i, j], 0))
+        return largest
+
     def by_set(self, matrix):
         """The same sum for each set, at its center."""
         values = self.at_leaves(matrix)
@@ -159,7 +169,7 @@ class Case:
             case nbp.FineBalance(columns=columns, total=total):
                 return self.imbalance(designs, columns, total)
             case nbp.MaxDistance():
-                return designs.at_leaves(self.distances).max(axis=1)
+                return designs.largest(self.distances, self._every_pair)
             case nbp.DoseSeparation():
                 dose = self.data["dose"].to_numpy(dtype=float)
                 return designs.total(np.ptp(dose) - abs(dose[:, None] - dose)) / comparisons
@@ -254,9 +264,16 @@ class Case:
     def _discard(self):
         return next((c for c in self.constraints if isinstance(c, nbp.Discard)), None)
 
+    @property
+    def _every_pair(self):
+        return nbp.EveryPair() in self.constraints
+
+    def _avoids(self, designs, forbidden):
+        return designs.largest(forbidden, self._every_pair) == 0
+
     def _feasible(self, designs):
         admissible = np.isfinite(self.distances + self.caliper_costs() + self.comparison_costs())
-        designs = Designs(designs.center[designs.total(~admissible) == 0])
+        designs = Designs(designs.center[self._avoids(designs, ~admissible)])
         constraints = list(self.constraints)
         if self.objective == "pairwise" and not any(isinstance(c, nbp.MaxSize) for c in constraints):
             constraints.append(nbp.MaxSize(3))
@@ -283,7 +300,7 @@ class Case:
     def _meets(self, designs, constraint):
         dose = self.data["dose"].to_numpy(dtype=float)
         match constraint:
-            case _ if is_open(constraint):
+            case _ if is_open(constraint) or constraint == nbp.EveryPair():
                 return np.ones(len(designs.center), dtype=bool)
             case nbp.MaxSize(size=size):
                 return designs.sizes().max(axis=1) <= size
@@ -313,9 +330,9 @@ class Case:
                 return self.quantile_gap(designs, columns, quantiles) <= tol + ROUNDING
             case nbp.AntiExact(columns=columns):
                 levels = [self._levels(column) for column in _names(columns)]
-                return sum(designs.total(level[:, None] == level) for level in levels) == 0
+                return self._avoids(designs, sum(level[:, None] == level for level in levels))
             case nbp.MaxDistance(limit=limit):
-                return designs.total(self.distances > limit + ROUNDING) == 0
+                return self._avoids(designs, self.distances > limit + ROUNDING)
             case nbp.ExactMatch(columns=columns):
                 level = self._levels(columns)
                 return designs.total(level[:, None] != level) == 0
@@ -332,9 +349,9 @@ class Case:
                         met &= _between(miss, None, tol * x.std(ddof=1))
                 return met | (count == 0)
             case nbp.Near(column=column, within=limit):
-                return designs.total(~within(self.data[column], limit)) == 0
+                return self._avoids(designs, ~within(self.data[column], limit))
             case nbp.Forbid(pairs=pairs):
-                return designs.total(self._named(pairs)) == 0
+                return self._avoids(designs, self._named(pairs))
             case nbp.Force(pairs=pairs):
                 return designs.total(self._named(pairs)) == self._named(pairs).sum() // 2
             case nbp.DoseSeparation(minimum=minimum):

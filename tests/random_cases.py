@@ -304,6 +304,30 @@ def whole_set_cases(draw, max_units=8):
     return case
 
 
+@st.composite
+def block_cases(draw, max_units=8):
+    """Sets of three or more, under the pairwise objective, `EveryPair` or both."""
+    case = draw(cases(max_units, calipers=(None, None, 0, 0.15)))
+    kinds, smallest = constraint_kinds(list(case.data.index)), draw(one_of(3, 4, 3, 2))
+    removing = ["AntiExact", "MaxDistance", "Near", "Forbid"]
+    others = draw(st.lists(one_of(*removing, "Discard", "Discard") | one_of(*KINDS), max_size=2, unique=True))
+    every_pair, objective = draw(one_of((True, "star"), (True, "pairwise"), (False, "pairwise")))
+    seeks_diameter = draw(one_of(False, False, True)) and "Discard" not in others
+    constraints = [nbp.MinSize(smallest), nbp.MaxSize(smallest + draw(one_of(1, 0, 2)))]
+    constraints += [draw(kinds[kind]) for kind in others if kind != "TargetMeans"]
+    constraints += [nbp.EveryPair()] * every_pair + [nbp.MaxDistance("min")] * seeks_diameter
+    case = replace(
+        case,
+        constraints=tuple(constraints),
+        objective=objective,
+        caliper_penalty=math.inf if every_pair else case.caliper_penalty,
+        set_weight=draw(one_of(None, None, None, weight_constant, weight_size)),
+        comparison_cost=draw(one_of(None, None, None, COMPARISON_COSTS["bans"], SIGNED_COSTS["signed"])),
+    )
+    assume(draw(one_of(False, False, False, True)) or case.optimum() is not None)
+    return case
+
+
 GOALS = {
     "distance": st.just(nbp.MaxDistance("min")),
     "separation": st.just(nbp.DoseSeparation("max")),

@@ -22,6 +22,7 @@ from tests.random_cases import (
     SIGNED_COSTS,
     WHOLE_SET_KINDS,
     binding_cases,
+    block_cases,
     cases,
     constrained_cases,
     weighted_cases,
@@ -190,6 +191,14 @@ def test_pairs_and_triples_reach_the_pairwise_optimum_over_sets_of_any_size(case
     any_size = replace(case, constraints=(nbp.MaxSize(9),)).optimum()
     design, _ = check(case)
     assert design.objective == pytest.approx(any_size.objective, rel=1e-6, abs=1e-8)
+
+
+@pytest.mark.parametrize("thresholds", [[], SMALL_MODELS + HEURISTICS], ids=["few units", "as if many"])
+@examples(30)
+@given(case=block_cases())
+def test_blocks_and_rules_between_every_pair(thresholds, case):
+    with shrunk(thresholds):
+        check(case)
 
 
 @pytest.mark.parametrize("objective", ["star", "pairwise"])

@@ -87,6 +87,10 @@ def cost_in(task, stars):
         return math.inf
     if np.isinf(task.graph.cost(stars.high, stars.low)).any():
         return math.inf
+    for members in stars.members_by_size():
+        units = task.graph.units[members]
+        if not all(test(units[:, 0], units[:, 1:]).all() for test in rules.allowed_sets):
+            return math.inf
     prices = task.graph.soft_penalty * task.graph.inside_caliper(stars.high, stars.low).sum()
     prices += task.settings.finite_size_penalty * stars.extra_leaves
     prices += task.discard_costs[stars.center < 0].sum()

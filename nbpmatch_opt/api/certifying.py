@@ -19,7 +19,7 @@ NO_PRICES = "The search ended before it had prices for every unit."
 ON_WHOLE_SETS = (
     "The bound rests on prices for the slope or the weighted view, which are no sums over comparisons."
 )
-OWN_SET_RULE = "The bound rests on a SetConstraint, which no sum over comparisons can state."
+OWN_SET_RULE = "The bound rests on EveryPair or a SetConstraint, which no sum over comparisons can state."
 
 
 def certificate_of(problem: Problem, outcome: Outcome, bound: float) -> Certificate:

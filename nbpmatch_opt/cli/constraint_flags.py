@@ -104,6 +104,7 @@ def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="D|max",
         help="a floor on the mean dose difference; max finds the greatest",
     )
+    add("--every-pair", action="store_true", help="hold the caliper and bans between any two members")
     add("--one-sided", action="store_true", help="each center has its set's highest or lowest dose")
     add("--discard", type=int, metavar="N", help="leave at most N units unmatched")
     add(
@@ -171,6 +172,8 @@ def constraints_from(args: argparse.Namespace, table: Table | None, ids: Iterabl
         constraints.append(nbp.Force(_pairs(args.force, args.force_file, ids)))
     if args.dose_separation is not None:
         constraints.append(nbp.DoseSeparation(args.dose_separation))
+    if args.every_pair:
+        constraints.append(nbp.EveryPair())
     if args.one_sided:
         constraints.append(nbp.OneSided())
     return constraints + _discard(args, column, ids) + _target_means(args, column)

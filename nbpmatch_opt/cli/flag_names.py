@@ -62,6 +62,7 @@ _CONSTRAINTS = {
     "Forbid": {"pairs": "--forbid"},
     "Force": {"pairs": "--force"},
     "DoseSeparation": {"minimum": "--dose-separation"},
+    "EveryPair": {"": "--every-pair"},
     "OneSided": {"": "--one-sided"},
     "Discard": {"max_units": "--discard", "price": "--discard-price", "keep": "--keep"},
     "TargetMeans": {"targets": "--target-means", "tol": "--target-tol"},
@@ -109,7 +110,7 @@ def _constraint(constraint: Any) -> str:
     """The flags that would state it, or its repr if a field has none."""
     name = type(constraint).__name__
     flags = _CONSTRAINTS[name]
-    if name in ("Forbid", "Force", "OneSided"):
+    if name in ("Forbid", "Force", "EveryPair", "OneSided"):
         return next(iter(flags.values()))
     given = {field.name: getattr(constraint, field.name) for field in fields(constraint)}
     if name == "Near":

@@ -3,6 +3,7 @@
 from .discards import Discard
 from .distance import MaxDistance
 from .dose import DoseSeparation, OneSided
+from .every_pair import EveryPair
 from .fine_balance import FineBalance
 from .linear import LinearConstraint
 from .mean_balance import MeanBalance
@@ -16,6 +17,7 @@ __all__ = [
     "AntiExact",
     "Discard",
     "DoseSeparation",
+    "EveryPair",
     "ExactMatch",
     "FineBalance",
     "Forbid",

@@ -47,7 +47,10 @@ class ExactMatch(Constraint):
 
 @dataclass(frozen=True, repr=False)
 class AntiExact(Constraint):
-    """A center differs from each of its leaves in every one of these columns. Two leaves may agree."""
+    """A center differs from each of its leaves in every one of these columns.
+
+    Two leaves may agree, unless there is `EveryPair`.
+    """
 
     columns: Any
     _removes_comparisons = True
@@ -189,7 +192,7 @@ class _NamedPairs(Constraint):
 
     def _compared(self, stars: Stars, sample: Sample) -> Bools:
         low, high = self._units(sample).T
-        return (stars.center[low] == high) | (stars.center[high] == low)
+        return np.isin(low * sample.n + high, stars.low * sample.n + stars.high)
 
 
 def _is_listed(keys: Ints, n: int, i: Ints, j: Ints, *, invert: bool = False) -> Bools:
@@ -203,7 +206,7 @@ def _is_listed(keys: Ints, n: int, i: Ints, j: Ints, *, invert: bool = False) ->
 
 
 class Forbid(_NamedPairs):
-    """None of these pairs of ids is a comparison. Both may still be leaves of one center."""
+    """None of these pairs of ids is a comparison. Without `EveryPair`, both may be leaves of one center."""
 
     _removes_comparisons = True
 

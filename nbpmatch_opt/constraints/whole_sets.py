@@ -52,13 +52,8 @@ class SetConstraint(Constraint):
 
     def _check(self, stars: Stars, sample: Sample) -> Finding:
         verdicts, refused = _Verdicts(self, sample), []
-        leaves = stars.leaves[np.argsort(stars.center[stars.leaves], kind="stable")]
-        size_at_leaf = stars.sizes[stars.labels[leaves]]
-        for size in np.unique(stars.sizes).tolist():
-            centers = stars.centers[stars.sizes == size]
-            refused += centers[
-                ~verdicts(centers, leaves[size_at_leaf == size].reshape(-1, size - 1))
-            ].tolist()
+        for members in stars.members_by_size():
+            refused += members[~verdicts(members[:, 0], members[:, 1:]), 0].tolist()
         achieved = f"{len(refused):,} not allowed"
         if refused:
             achieved += f", centered on {listed(sample.ids[refused])}"

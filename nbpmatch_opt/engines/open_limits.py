@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,6 @@ from ..problem.start import Start
 from ..problem.task import Impossible, Options, Outcome, Task
 from ..runtime.progress import Clock
 from .lexicographic import SHARE_OF_TIME, Lexicographic
-from .neighbours.nearest import Nearest
 from .weighted_view import solve_in_any_view
 
 
@@ -89,10 +87,10 @@ def _floor(problem: Problem, goal: TightestLimit, clock: Clock) -> int:
 
 
 def _furthest_nearest_partner(task: Task, clock: Clock) -> float:
-    """Some unit that stays is at least this far from each of its admissible partners."""
-    graph = task.with_strata_as_edges().graph.without_charge()
-    graph = replace(graph, penalty=graph.penalty if math.isinf(graph.penalty) else 0.0)
-    nearest = Nearest(graph, clock)
-    distance = np.maximum(nearest.cheapest - nearest.noise, 0)
+    """Some unit that stays is at least this far from a partner, or from a fellow if every pair counts."""
+    from .side_constraints.blocks.floor import nearest_distances
+
+    count = task.rules.min_size - 1 if task.is_clique else 1
+    distance = nearest_distances(task.with_strata_as_edges().graph, count, clock)[:, -1]
     of_kept = distance[np.isinf(task.discard_costs)].max(initial=0)
     return float(max(of_kept, np.sort(np.r_[0, distance])[max(task.n - task.rules.max_discards, 0)]))

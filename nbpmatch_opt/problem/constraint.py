@@ -19,7 +19,7 @@ from ..io.frames import as_names
 from ..messages import Argument
 from .rules import LARGEST_LISTED, Limit, Per, Row, Rules, SetTest, View
 from .sample import Sample
-from .stars import Stars
+from .stars import FullyCompared, Stars
 from .traits import traits_of
 
 LEVEL_ROUNDING = 1e-9  # of a step: sets that miss an open limit by less meet it
@@ -119,7 +119,8 @@ class Constraint(ABC):
     The underscore keeps them apart from the arguments of a user's own constraint.
     """
 
-    _removes_comparisons = False  # whether to name it when a unit has no admissible partner
+    _removes_comparisons = False  # whether all it does is to forbid some, which `EveryPair` then extends
+    _compares_leaves = False  # whether it is `EveryPair`
     _allows_discards = False  # whether it sets the limit and the prices of discards, as only one may
     _declares_traits = False  # whether `_impose` adds to `rules.traits` all that its functions read
 
@@ -142,6 +143,23 @@ class Constraint(ABC):
     def _open_limit(self, sample: Sample) -> OpenLimit | None:
         """The limit that was left to the search, if any. `_impose` must then write no rule for it."""
         return None
+
+    def _check_under(self, settings: Any, stars: Stars, sample: Sample) -> Finding:
+        """`_check`, on all the pairs for which this constraint holds under these settings."""
+        return self._check(self._judged(settings, stars), sample)
+
+    def _open_limit_under(self, settings: Any, sample: Sample) -> OpenLimit | None:
+        """Likewise for `_open_limit`."""
+        if (limit := self._open_limit(sample)) is None:
+            return None
+        return replace(
+            limit,
+            reached_by=lambda stars: limit.reached_by(self._judged(settings, stars)),
+            leeway=lambda stars: limit.leeway(self._judged(settings, stars)),
+        )
+
+    def _judged(self, settings: Any, stars: Stars) -> Stars:
+        return FullyCompared(stars.center) if self._removes_comparisons and settings.every_pair else stars
 
     def _obstacle(self, rules: Rules, sample: Sample, settings: Any) -> str | None:
         """A counting argument that rules out every design, where a solver would be slow to find it."""

@@ -31,6 +31,27 @@ class Flat(Metric):
         return self.metric.profile()
 
 
+class WithTolls(Metric):
+    """Another metric plus a matrix, in which each unit has the row and the column of its `place`."""
+
+    def __init__(self, metric: Metric, tolls: Floats, place: Ints) -> None:
+        self.metric, self.tolls, self.place = metric, tolls, place
+        self._rounding = 4 * np.finfo(float).eps * tolls.max(initial=0)
+
+    def between(self, i: Ints, j: Ints) -> Floats:
+        return self.metric.between(i, j) + self.tolls[self.place[i], self.place[j]]
+
+    def subset(self, units: Ints) -> Metric:
+        return WithTolls(self.metric.subset(units), self.tolls, self.place[units])
+
+    def fill(self, out: Floats, rows: Ints, columns: slice) -> None:
+        self.metric.fill(out, rows, columns)
+        out += self.tolls[self.place[rows]].take(self.place[columns], axis=1)
+
+    def noise(self) -> Floats | float:
+        return self.metric.noise() + self._rounding
+
+
 class WithFunctions(Metric):
     """Another metric plus functions of the sample's `units`. The rules' traits must hold what those read."""
 

@@ -166,11 +166,13 @@ class Discards(Count):
         return task.with_rules(max_discards=min(count, task.rules.max_discards))
 
     def possible_from(self, task: Task, count: int) -> int:
-        return count + (task.n - count) % 2 if task.rules.max_size == 2 else count
+        size = task.rules.min_size
+        return count + (task.n - count) % size if size == task.rules.max_size else count
 
 
 def open_limits(problem: Problem) -> tuple[TightestLimit, ...]:
-    limits = (constraint._open_limit(problem.sample) for constraint in problem.settings.constraints)
+    settings = problem.settings
+    limits = (constraint._open_limit_under(settings, problem.sample) for constraint in settings.constraints)
     return tuple(TightestLimit(place, limit) for place, limit in enumerate(limits) if limit is not None)
 
 

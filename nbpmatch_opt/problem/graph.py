@@ -48,6 +48,11 @@ class Graph:
         """Unless this graph `is_signed`, its costs are a floor under this graph's."""
         return self if self.charge is None else replace(self, metric=self.metric.distances, charge=None)
 
+    def unrestricted(self) -> Graph:
+        """The distances alone, between any two nodes."""
+        nodes = np.arange(self.n)
+        return Graph(self.metric.distances, nodes, nodes + 1, math.inf, self.units)
+
     def unsigned(self) -> Graph:
         """Without the comparison costs, if any may be negative."""
         return self.without_charge() if self.is_signed else self
@@ -140,6 +145,21 @@ class Graph:
         for allows in self.allowed:
             np.putmask(costs, ~allows(self.units[rows, None], self.units[None, columns]), np.inf)
         return costs, columns
+
+
+@dataclass(frozen=True, eq=False)
+class Clique:
+    """A rule on whole sets: any two leaves are admissible as a comparison in this graph of all the units."""
+
+    graph: Graph
+
+    def __call__(self, centers: Ints, leaves: Ints) -> Bools:
+        first, second = np.triu_indices(leaves.shape[1], 1)
+        costs = self.graph.cost(leaves[:, first].ravel(), leaves[:, second].ravel())
+        return np.isinf(costs).reshape(len(leaves), len(first)).sum(axis=1) == 0
+
+    def traits(self, sizes: range) -> list[Floats]:
+        return []
 
 
 def _first_outside(dose: Floats, caliper: float) -> Ints:

@@ -18,7 +18,7 @@ from ..messages import Argument
 from .comparison_cost import ComparisonCost
 from .constraint import Constraint, as_constraints, rules_of
 from .given import sample_from_distances
-from .graph import Graph
+from .graph import Clique, Graph
 from .objective import objective_named
 from .reading import constrained_columns, sample_from_data
 from .sample import Sample
@@ -41,6 +41,8 @@ class Problem:
         self.graph = dataclasses.replace(
             Graph.of(sample, settings, charge), allowed=tuple(self.rules.allowed)
         )
+        if settings.every_pair and self.rules.max_size > 2:
+            self.rules.allowed_sets.append(Clique(self.graph))
 
     @classmethod
     def from_data(

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arguments import choice, number
 from ..errors import InputError
+from ..messages import Argument
 from .constraint import Constraint
 from .objective import OBJECTIVES
 
@@ -51,6 +52,13 @@ class Settings:
                 "comparison_cost must be a function of the two ends, such as "
                 "`lambda high, low: abs(high['age'] - low['age'])`."
             )
+        if self.every_pair and self.soft_penalty and self.dose is not None:
+            raise InputError(
+                Argument("EveryPair"),
+                " holds the caliper between any two members, so it takes no soft caliper. Leave out ",
+                Argument("caliper_penalty"),
+                ".",
+            )
         if self.dose_score is None or isinstance(self.dose_score, np.bool_):
             object.__setattr__(self, "dose_score", bool(self.dose_score))
 
@@ -58,6 +66,11 @@ class Settings:
     def score_columns(self) -> tuple[Hashable, ...]:
         """The column that holds the dose score, if the user gave one."""
         return () if isinstance(self.dose_score, bool) else (self.dose_score,)
+
+    @property
+    def every_pair(self) -> bool:
+        """Whether any two members of a set must be admissible as a comparison."""
+        return any(constraint._compares_leaves for constraint in self.constraints)
 
     @property
     def may_hide_clusters(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -54,6 +55,13 @@ class Stars:
     def sizes(self) -> Ints:
         return np.bincount(self.labels[self.labels >= 0], minlength=self.n_sets)
 
+    def members_by_size(self) -> Iterator[Ints]:
+        """For each size in turn, a row for each set of that size: its center, and then its leaves."""
+        leaves = self.leaves[np.argsort(self.center[self.leaves], kind="stable")]
+        size_at_leaf = self.sizes[self.labels[leaves]]
+        for size in np.unique(self.sizes).tolist():
+            yield np.c_[self.centers[self.sizes == size], leaves[size_at_leaf == size].reshape(-1, size - 1)]
+
     @property
     def n_sets(self) -> int:
         return len(self.centers)
@@ -66,3 +74,23 @@ class Stars:
     def extra_leaves(self) -> int:
         """Σ (size - 2) over the sets."""
         return len(self.leaves) - self.n_sets
+
+
+class FullyCompared(Stars):
+    """The same sets, whose `high` and `low` are the ends of every pair of members."""
+
+    @cached_property
+    def _ends(self) -> Ints:
+        ends = [np.empty((0, 2), np.int64)]
+        for members in self.members_by_size():
+            places = np.column_stack(np.triu_indices(members.shape[1], 1))
+            ends.append(members[:, places].reshape(-1, 2))
+        return np.concatenate(ends)
+
+    @cached_property
+    def high(self) -> Ints:
+        return self._ends.max(axis=1)
+
+    @cached_property
+    def low(self) -> Ints:
+        return self._ends.min(axis=1)

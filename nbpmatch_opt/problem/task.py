@@ -15,7 +15,7 @@ from ..arrays import Floats, Ints
 from ..runtime.cache import Cache
 from ..runtime.progress import OutOfTime
 from .comparison_cost import HUGE_PRICE
-from .graph import Graph
+from .graph import Clique, Graph
 from .objective import Objective, Pricing, objective_named
 from .price_list import PriceList
 from .problem import Problem
@@ -119,6 +119,21 @@ class Task:
         return not kept_apart.all()
 
     @property
+    def is_clique(self) -> bool:
+        """Whether any two members of a set must be admissible as a comparison."""
+        return any(isinstance(test, Clique) for test in self.rules.allowed_sets)
+
+    @property
+    def has_free_centers(self) -> bool:
+        """Whether it makes no difference to a set's cost, or to its being allowed, which is its center."""
+        graph, rules = self.graph, self.rules
+        if not self.objective.compares_leaves or graph.soft_penalty or graph.charge is not None:
+            return False
+        bans_none = not graph.allowed and bool((graph.above - graph.below == 1).all())
+        has_no_other_rule = len(rules.allowed_sets) == self.is_clique and not rules.one_sided
+        return has_no_other_rule and (self.is_clique or bans_none)
+
+    @property
     def pricing(self) -> Pricing:
         return Pricing.BY_LISTING if self.rules.judge_whole_sets else self.objective.pricing
 
@@ -193,6 +208,12 @@ class Task:
 
     def without_whole_set_rules(self) -> Task:
         return self.with_rules(allowed_sets=[], rows=[row for row in self.rules.rows if row.set_sum is None])
+
+    def with_free_centers(self) -> Task:
+        """A relaxation of a pairwise task, in which no rule and no cost tells a center from a leaf."""
+        graph = self.graph.without_charge() if self.is_clique else self.graph.unrestricted()
+        cliques = [test for test in self.rules.allowed_sets if isinstance(test, Clique)]
+        return replace(self, graph=graph).with_rules(rows=[], allowed_sets=cliques, one_sided=False)
 
     def with_rules(self, **changes: object) -> Task:
         return replace(self, rules=replace(self.rules, **changes))  # type: ignore[arg-type]

@@ -60,6 +60,8 @@ def in_words(constraint: Constraint, label: Labeller) -> str:
             return f"High and low doses have close distributions of {named(columns)}"
         case built_in.DoseSeparation():
             return "Compared units are far apart in dose, on average"
+        case built_in.EveryPair():
+            return "The caliper and the rules on comparisons hold between any two members of a set"
         case built_in.OneSided():
             return "Each center has its set's highest or lowest dose"
         case built_in.Discard(price=price):

@@ -81,7 +81,7 @@ def parts_of(sample: Sample, settings: Settings, stars: Stars, as_one: bool = Fa
     """
     constraints = list(settings.constraints)
     for place, constraint in enumerate(constraints):
-        if limit := constraint._open_limit(sample):
+        if limit := constraint._open_limit_under(settings, sample):
             constraints[place] = limit.held_at(stars)
     whole = Task.of(Problem(sample, replace(settings, constraints=tuple(constraints))))
     if as_one or whole.rules.rows or whole.discards_are_rationed:

@@ -65,8 +65,8 @@ def audit(stars: Stars, sample: Sample, settings: Settings, floors: Mapping[int,
         violations.append(Message(f"units {left_out} are in no set, and there is no ", Argument("Discard")))
     findings = []
     for place, constraint in enumerate(settings.constraints):
-        found = constraint._check(stars, sample)
-        open_limit = constraint._open_limit(sample) if floors and place in floors else None
+        found = constraint._check_under(settings, stars, sample)
+        open_limit = constraint._open_limit_under(settings, sample) if floors and place in floors else None
         limit = (
             found.limit if open_limit is None or floors is None else open_limit.proved(stars, floors[place])
         )

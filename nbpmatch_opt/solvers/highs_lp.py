@@ -97,11 +97,11 @@ def _state(cost: Floats, most: Floats, lower: Floats, upper: Floats, columns: En
 
 
 def solve_once(
-    cost: Floats, most: Floats, lower: Floats, upper: Floats, columns: Entries
+    cost: Floats, most: Floats, lower: Floats, upper: Floats, columns: Entries, algorithm: str = ""
 ) -> tuple[Floats, Floats]:
     """The values and duals of a programme that is not kept. Its variables lie between 0 and `most`."""
     _state(cost, most, lower, upper, columns)
-    values, duals, _ = solve("dual" if len(cost) < INTERIOR_FROM_COLUMNS else "crossover")
+    values, duals, _ = solve(algorithm or ("dual" if len(cost) < INTERIOR_FROM_COLUMNS else "crossover"))
     finish()
     return values, duals
 

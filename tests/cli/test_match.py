@@ -99,6 +99,7 @@ PAIRS = [("0001", "0008"), ("0002", "0006")]
         ("--force-file pairs.csv", [nbp.Force(PAIRS)]),
         ("--dose-separation 0.5", [nbp.DoseSeparation(0.5)]),
         ("--one-sided", [nbp.OneSided()]),
+        ("--max-size 3 --every-pair", [nbp.MaxSize(3), nbp.EveryPair()]),
         ("--discard 2 --discard-price 0.1", [nbp.Discard(2, 0.1)]),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -193,6 +194,7 @@ def test_infeasible_exits_with_3_and_speaks_in_flags(nbpmatch):
         (nbp.Discard(price=float("inf"), keep=[4, 7]), "--discard-price inf --keep-ids 4,7"),
         (nbp.TargetMeans({"a": 1.5}, 0.1), "--target-means a=1.5 --target-tol 0.1"),
         (nbp.OneSided(), "--one-sided"),
+        (nbp.EveryPair(), "--every-pair"),
         (nbp.Discard(3, 2.5), "--discard 3 --discard-price 2.5"),
     ],
 )

@@ -10,7 +10,7 @@ from ...problem.goals import costliest_count
 from ...problem.programme.sets import Sets
 from ...problem.stars import Stars
 from .heuristic.annealing import LocalSearch
-from .heuristic.ascent import NEAR_STAGES, RESUMED_STAGES, STAGES, Stage
+from .heuristic.ascent import MOST_REPEATS, NEAR_STAGES, RESUMED_STAGES, STAGES, Stage
 from .heuristic.moves import ComparisonSearch, SetSearch
 from .incumbent import FAR_OFF
 from .matchings.decomposition import MatchingDecomposition, suits_matchings
@@ -23,7 +23,6 @@ from .roles.shapes import shapes_of
 from .state import SearchState
 
 ROUGH_STAGES = 3  # of the ascent, before a first design is built
-MOST_REPEATS = 12  # of stages that ran out of room
 REPEATS_BEFORE_PROOF = 5  # after so many, the roles are asked whether any design exists
 STALE_PRICES = 0.95  # of the bound so far: a start's prices must prove this much
 UNSETTLED_GAIN = 0.01  # of the bound: if short steps from a start's prices gain more, long ones follow
@@ -40,7 +39,6 @@ WIDE_GAP, SLOW_COOLING = 0.005, 4.0  # While the gap is wider, the last coolings
 HOLDING_STIFFNESS, YIELDING_STIFFNESS = 1.0, 0.01
 REPAIRING_STIFFNESS = 0.001  # A start is mended more cheaply if it may break the rows at first.
 MISS_PER_COUNT = 10  # One too many of a costly count is about as hard to mend as rows broken by so much.
-SEARCHES_PER_SEED = 1009  # keeps the random numbers of different seeds apart
 
 
 def count(state: SearchState) -> None:
@@ -110,7 +108,7 @@ def price_roughly(state: SearchState) -> None:
 def build_a_design(state: SearchState) -> None:
     """A quick cooling at rough prices, so that an early time limit finds a design."""
     if not state.has_prices:
-        start = state.relaxed_sets
+        start = state.blocks or state.relaxed_sets
         search = _local_search(state, state.ascent.latest, start, YIELDING_STIFFNESS if len(start) else None)
         search.improve(state.best, QUICK_MOVES)
         state.sets = search.current
@@ -219,9 +217,7 @@ def _local_search(
     state: SearchState, prices: Prices, start: Sets, stiffness: float | None = None
 ) -> LocalSearch[Any]:
     """Without a `stiffness`, the units are first placed by their prices alone."""
-    state.n_local_searches += 1
-    seed = state.n_local_searches + SEARCHES_PER_SEED * state.options.seed
-    arguments = prices, state.ascent.row_scale, state.typical, start, seed
+    arguments = prices, state.ascent.row_scale, state.typical, start, state.next_seed()
     search: LocalSearch[Any]
     if isinstance(state.pricer, ListedPricer):
         state.pricer.enrich(prices, state.ascent.size)

@@ -21,6 +21,7 @@ from ..edge_cover.built_in import built_in_match
 from ..edge_cover.full import require_partners
 from ..edge_cover.pairs import require_enough_pairs
 from ..neighbours.nearest import Nearest
+from .blocks.floor import PartnerFloor
 from .column_generation.starting import generation_from
 from .price_lists import with_floor
 from .pricing.pricers import pricer_for
@@ -39,6 +40,11 @@ class Relaxed:
     outcome: Outcome
     by_unit: Floats | None = None  # prices that are likely to lie near the task's own
     costly: CostlyCount | None = None
+    floor: PartnerFloor | None = None  # under the task's own objective, where sets are listed
+
+    def has_rows(self, task: Task) -> bool:
+        """Whether a design can break some row. None breaks the one that holds a costly count."""
+        return len(task.rules.rows) > (self.costly is not None)
 
 
 def by_matching(task: Task, typical: float, options: Options, clock: Clock) -> Relaxed:

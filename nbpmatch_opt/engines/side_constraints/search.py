@@ -20,7 +20,9 @@ from ...problem.trace import Trace
 from ...runtime.progress import Clock, OutOfTime
 from ..lexicographic import FEW_UNITS
 from ..neighbours.nearest import Nearest
-from . import exact_steps, heuristic_steps
+from . import block_steps, exact_steps, heuristic_steps
+from .blocks.floor import partner_floor
+from .blocks.rematching import REMATCHING, first_blocks, suits_blocks
 from .incumbent import Incumbent
 from .price_lists import price_list_of
 from .relaxations import Relaxed, by_matching, guided, needs_a_guide, start_from, with_count_held
@@ -33,6 +35,8 @@ HEURISTIC_STEPS: tuple[Step, ...] = (
     heuristic_steps.match_pairs,
     heuristic_steps.resume,
     heuristic_steps.decide_by_roles,
+    block_steps.rematch,
+    block_steps.price_with_free_centers,
     heuristic_steps.price_roughly,
     heuristic_steps.build_a_design,
     heuristic_steps.price_finely,
@@ -41,6 +45,7 @@ HEURISTIC_STEPS: tuple[Step, ...] = (
     heuristic_steps.mend,
 )
 EXACT_STEPS: tuple[Step, ...] = (
+    block_steps.cut_and_recombine,
     exact_steps.solve_lp_roughly,
     heuristic_steps.complete_the_lp,
     heuristic_steps.mend,
@@ -72,6 +77,12 @@ def cheapest_design(
         with nullcontext() if options.any_design else clock.allowing(math.inf):
             return _take_steps(stated, nearest, relaxed, known, options, clock)
 
+    if not task.adds_up and options.method != "mip":
+        relaxed = replace(relaxed, floor=partner_floor(task, clock))
+    if is_large and known is None and suits_blocks(task):
+        blocks = first_blocks(task, options.seed, clock)
+        if blocks is not None and not relaxed.has_rows(task):
+            return search(task, options, Outcome(blocks, task.graph.floor, REMATCHING))
     if is_large and known is None and not (task.objective.is_edge_sum or task.rules.judge_whole_sets):
         known = search(task.with_plain_objective(), options.for_any_design, None)
     if is_large and relaxed.costly is None and needs_a_guide(task, relaxed.outcome, options):
@@ -94,6 +105,7 @@ def _take_steps(
     always = SOLVER_STEPS if options.method == "mip" else ()
     loose = relaxed.outcome
     floor = loose.bound if task.objective.is_edge_sum and not always else task.graph.floor
+    floor = floor if relaxed.floor is None else max(floor, relaxed.floor.bound)
     mean_cost = min(nearest.typical_cost(), max(loose.bound, 0.0) / task.n or math.inf)
     (prices,) = loose.prices
     trace: Trace = ()

@@ -12,6 +12,7 @@ from ...problem.programme.sets import Sets
 from ...problem.task import Options, Outcome
 from ...solvers.mip import warm_up
 from ..neighbours.nearest import Nearest
+from .blocks.rematching import REMATCHING
 from .column_generation.generation import ColumnGeneration
 from .column_generation.starting import generation_from
 from .heuristic.ascent import SubgradientAscent
@@ -22,6 +23,8 @@ from .pricing.pricers import pricer_for
 from .pricing.star_pricer import StarPricer
 from .relaxations import Relaxed
 from .roles.search import RoleSearch
+
+SEARCHES_PER_SEED = 1009  # keeps the random numbers of different seeds apart
 
 
 class SearchState:
@@ -39,10 +42,13 @@ class SearchState:
         self.task, self.clock = best.twins.task, best.clock
         self.typical = nearest.typical_cost() + nearest.spread_of_signed_costs(self.task.graph)
         self.relaxed, self.sets = relaxed, Sets.none()
+        self.blocks = Sets.none()  # from rematching
         self.has_prices = False  # whether the ascent's are as good as it can make them
-        self.n_local_searches = 0
+        self._n_local_searches = 0
         self._exits = ExitStack()
         if known is not None:
+            if known.engine == REMATCHING:
+                best.note_step(REMATCHING)
             best.offer(best.twins.sets_of(known.stars))
         if options.start is not None:
             best.step = "the start"
@@ -51,6 +57,11 @@ class SearchState:
 
     def close(self) -> None:
         self._exits.close()
+
+    def next_seed(self) -> int:
+        """For a local search."""
+        self._n_local_searches += 1
+        return self._n_local_searches + SEARCHES_PER_SEED * self.options.seed
 
     @property
     def has_lp(self) -> bool:
@@ -84,8 +95,12 @@ class SearchState:
     def ascent(self) -> SubgradientAscent:
         self.best.note_step("ejection chains")
         self.pricer.add_sets(self.relaxed_sets)
+        by_unit = self.relaxed.by_unit
+        if len(self.blocks) and self.relaxed.floor is not None:
+            self.pricer.add_sets(self.blocks)  # With no whole design in the pool, the prices would run away.
+            by_unit = by_unit if self.costly else self.relaxed.floor.by_unit
         return SubgradientAscent(
-            self.pricer, self.nearest, self.typical, self.relaxed.by_unit, self.costly, self.options.ray
+            self.pricer, self.nearest, self.typical, by_unit, self.costly, self.options.ray
         )
 
     @cached_property

@@ -51,7 +51,7 @@ def require_listable(task: Task) -> None:
         return
     cause: tuple[object, ...] = ("set_weight or ", Argument("objective='pairwise'"))
     if task.rules.allowed_sets:
-        cause = ("a SetConstraint",)
+        cause = (Argument("EveryPair") if task.is_clique else "a SetConstraint",)
     elif task.rules.judge_whole_sets:
         cause = (Argument("MeanBalance"), " in any view but 'comparisons'")
     require_cap(task.rules, task.n, *cause)

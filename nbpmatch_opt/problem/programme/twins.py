@@ -109,10 +109,19 @@ class Twins:
 
     def allows(self, centers: Ints, leaves: Ints) -> Bools:
         """Whether the rules on whole sets allow each of these, which have one size and a row of `leaves`."""
-        allowed, units = np.ones(len(centers), bool), self.graph.units
+        allowed = np.ones(len(centers), bool)
         for test in self.task.rules.allowed_sets:
-            allowed[allowed] = test(units[centers[allowed]], units[leaves[allowed]])
+            units = self._units_of(np.c_[centers, leaves][allowed])
+            allowed[allowed] = test(units[:, 0], units[:, 1:])
         return allowed
+
+    def _units_of(self, members: Ints) -> Ints:
+        """The sample's units for each row of nodes. A node that repeats gives another of its twins."""
+        earlier = np.zeros_like(members)
+        for place in range(1, members.shape[1] if self.n < self.task.n else 0):
+            earlier[:, place] = (members[:, :place] == members[:, place, None]).sum(axis=1)
+        places = self._starts[members] + np.minimum(earlier, self.counts[members] - 1)
+        return self.task.graph.units[self._by_node[places]]
 
     def sets_of(self, stars: Stars) -> Sets:
         return Sets.from_owners(self.node_of, stars.center[stars.leaves], self.node_of[stars.leaves])

@@ -266,3 +266,11 @@ def test_every_cut_holds_for_the_best_design(sizes, monkeypatch):
     totals = statement.measured(design.stars).sums / statement.scales
     assert len(cuts) > 1 and all(prices @ totals >= least - 1e-6 for prices, least in cuts)
     assert nbp.cross_check(design, solvers=["highs"]).agree
+    states[0].add_cut(np.zeros(len(states[0].best.rows.lower)), 0.0, 0.0)
+    assert not cuts[-1][0].any()  # Prices that leave out the costs say nothing of the objective.
+
+
+def test_the_cross_check_refuses_totals_that_are_not_those_of_the_sets():
+    design = nbp.solve(planted_model(near_the_best, "cap", 12, 1, sizes=(2,))[0], gap=0)
+    design.solution.values[2] += 1
+    assert "the recorded totals are not" in nbp.cross_check(design, solvers=[]).table["note"][0]

@@ -46,6 +46,7 @@ TRUST_RADIUS = 4.0  # times a price's size: on a pool that lacks arcs, a price c
 BOUNDARY_WIDTH = 0.1  # of a trust region: a price this near to an end is at its boundary
 SHARE_AT_BOUNDARY = 0.02  # of the prices: if more are there, the stage has run out of room
 RANDOM_ARCS = 4  # per node
+MOST_REPEATS = 12  # of stages that ran out of room
 RAY_SHARES = (0, -0.3, 0.3, 1, 3)  # of the way come along a ray: the steps that are tried
 
 

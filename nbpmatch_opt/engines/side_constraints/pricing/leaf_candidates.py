@@ -32,6 +32,8 @@ class LeafCandidates:
             pricer.tree,
             least_weight,
         )
+        task = self.twins.task
+        self._compares_leaves = (task.objective.compares_leaves or task.is_clique) and task.rules.max_size > 2
         # No scan finds a node's own twins, or sees what a row pays for the pairs that it names.
         repeated = np.flatnonzero(self.twins.counts > 1)
         first, second = pricer.rows.listed_pairs
@@ -47,7 +49,7 @@ class LeafCandidates:
         terms = SetTerms(prices.set_charges, scale, self.twins.most_leaves + 1, self.least_weight)
         in_tree = self.tree is not None and width <= WIDEST_IN_TREE and self.tree.can_price(prices)
         found = (self._from_tree if in_tree else self._from_blocks)(prices, terms, centers, width + 1)
-        entries_per_row = width**2 if self.twins.task.objective.compares_leaves else width
+        entries_per_row = width**2 if self._compares_leaves else width
         height = max(ENTRIES_AT_ONCE // entries_per_row, 1)
         for rows, side, leaves, beyond in found:
             for start in range(0, len(rows), height):
@@ -123,7 +125,7 @@ class LeafCandidates:
             cost = twins.surcharge(center, leaf)
         value[row, column] = prices.of_leaves(center, leaf, cost)
         leaves, between = np.maximum(leaves, 0), np.empty((0, 0, 0))
-        if twins.task.objective.compares_leaves and twins.most_leaves > 1:
+        if self._compares_leaves:
             between = self._among(leaves, supply > 0)
         opening = prices.of_center[centers]
         return Batch(
@@ -133,6 +135,9 @@ class LeafCandidates:
     def _among(self, leaves: Ints, is_used: Ints) -> Floats:
         between = np.zeros((*leaves.shape, leaves.shape[1]))
         row, first, second = np.nonzero(np.triu(is_used[:, :, None] & is_used[:, None, :]))
-        distance = self.twins.graph.metric.distances.between(leaves[row, first], leaves[row, second])
+        ends = leaves[row, first], leaves[row, second]
+        distance = self.twins.graph.metric.distances.between(*ends)
+        if self.twins.task.is_clique:
+            distance[np.isinf(self.twins.cost(*ends))] = np.inf
         between[row, first, second] = between[row, second, first] = distance
         return between

@@ -30,7 +30,7 @@ LONGEST_LIST = 1 << 18
 ADDED_PER_REFRESH = 4  # sets added between subgradient stages
 KEPT_PER_CENTER, KEPT_PER_LEAF = 12, 8  # of all sizes together, when the pool is pruned
 SETS_PER_ROUND = 3  # columns that enter the LP
-SETS_FOR_MOVES = 8  # listed for a local search
+FOR_MOVES = Effort(FIRST_WIDTH, 8, 8)  # for a local search
 REACH_OF_MOVES = 0.5  # of a price's size: the highest reduced cost of those
 
 # The floors under unlisted sets take a *loss* off a bound. These say when more listing would pay.
@@ -128,10 +128,9 @@ class ListedPricer(Pricer):
         most = int(2 * (room + len(self)) / self.twins.n / len(self._lister.sizes)) + 1
         return self._price(prices, np.full(self.twins.n, threshold), most, room, must_cover=True)
 
-    def enrich(self, prices: Prices, size: Floats) -> None:
+    def enrich(self, prices: Prices, size: Floats, effort: Effort = FOR_MOVES) -> None:
         """Add the sets that a local search may want, by the size of their center's price."""
         shapes = self._lister.shapes(prices, self.pool)
-        effort = Effort(FIRST_WIDTH, SETS_FOR_MOVES, SETS_FOR_MOVES)
         centers = np.arange(self.twins.n)
         self._add_allowed(self._lister.around(prices, shapes, centers, REACH_OF_MOVES * size, effort).sets)
 

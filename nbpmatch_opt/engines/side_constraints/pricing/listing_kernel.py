@@ -84,9 +84,22 @@ def _expand(batch: Batch, shapes: Shapes, search: Search, depth: int, first: int
             if left == to_choose:
                 search.floors[depth, place] = path[depth]["partial"] + onward
             path[left]["best"] = min(path[left]["best"], onward)
+        if shapes.by_owner:
+            search.floors[depth, place] = max(search.floors[depth, place], _owner_floor(search, depth, place))
         # A twin is taken again only straight after itself, or one set would be listed many times.
         if place > first and option["column"] == options[place - 1]["column"]:
             search.floors[depth, place] = math.inf
+
+
+def _owner_floor(search: Search, depth: int, place: int) -> float:
+    """The options ascend by their floors, so the next ones are the cheapest way to finish the set."""
+    case = search.cases[0]
+    floor = case["opening"]
+    for earlier in range(depth):
+        floor += search.options[search.path[earlier]["chosen"]]["key"]
+    for later in range(place, min(place + case["n_leaves"] - depth, case["n_options"])):
+        floor += search.options[later]["key"]
+    return floor
 
 
 def _exact_term(batch: Batch, shapes: Shapes, search: Search, depth: int, option: Record) -> float:

@@ -20,8 +20,9 @@ DEPTH = np.dtype(
 )
 # What one search is for: a center's row, a number of leaves, how many members are low, and how many options
 # there are. `scale` is the s of `set_floors`, and a and b are measured from `a0` and `b0` in its losses.
+# With `opening`, the options' floors add up to a floor under a set.
 CASE = np.dtype(
-    [(name, "f8") for name in ("scale", "a0", "b0")]
+    [(name, "f8") for name in ("scale", "a0", "b0", "opening")]
     + [(name, "i8") for name in ("row", "n_leaves", "n_low", "n_options")]
 )
 
@@ -49,6 +50,8 @@ class Shapes(NamedTuple):
     dose_rank: Ints  # by node
     scale: float  # the s of `Batch.beyond`, or 0 if the slope has no price
     is_weighted: bool
+    by_owner: bool  # whether to list only the sets that a center owns, as `set_floors` defines it
+    per_set: float  # what a center adds beyond what it would add as a leaf
 
 
 class Listing(NamedTuple):

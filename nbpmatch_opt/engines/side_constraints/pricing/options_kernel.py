@@ -5,7 +5,7 @@ import math
 from ....arrays import Record, Records
 from ....problem.programme.set_totals import SetCharges
 from .listing_records import Batch, Listing, Search, Shapes
-from .set_floors import slope_loss, weighted_floor
+from .set_floors import owner_share, slope_loss, weighted_floor
 
 FRAMES_TRIED = 6
 SCALE_STEP = 3.0
@@ -23,12 +23,17 @@ def find_options(batch: Batch, shapes: Shapes, charges: SetCharges, listing: Lis
     case, least = search.cases[0], search.path
     row, n_leaves = case["row"], case["n_leaves"]
     opening = batch.opening[row] + min(charges.per_member, 0.0) * (n_leaves + 1)
+    beyond = batch.beyond[row]
+    if shapes.by_owner:
+        opening = shapes.per_set + (opening - shapes.per_set) * (n_leaves + 1) / 2
+        beyond *= owner_share(n_leaves)
+    case["opening"] = opening
     # `beyond` holds in the common frame, so a set's other leaves must be judged in that one too.
     case["scale"], case["a0"], case["b0"] = shapes.scale, 0.0, 0.0
     floor = opening + _least_floors(batch, shapes, charges, search)
-    unseen = opening + batch.beyond[row]
+    unseen = opening + beyond
     for place in range(n_leaves - 1):
-        unseen += min(least[place]["best"], batch.beyond[row])
+        unseen += min(least[place]["best"], beyond)
     listing.unseen[row] = min(listing.unseen[row], unseen)
     if shapes.scale and n_leaves > 1 and floor < batch.threshold[row]:
         _choose_frame(batch, shapes, charges, search, floor - opening)
@@ -69,6 +74,9 @@ def _least_floors(batch: Batch, shapes: Shapes, charges: SetCharges, search: Sea
             floor = batch.value[row, column] + shapes.to_center[n_leaves] * batch.distance[row, column]
             floor += a * b * n_leaves / size - loss_in_frame(a, b, case, n_leaves)
             floor += weighted_floor(charges.weighted[leaf] - charges.weighted[center], step, size)
+            if shapes.by_owner:
+                to_others = (n_leaves - 1) * shapes.to_center[n_leaves] * batch.distance[row, column]
+                floor = owner_share(n_leaves) * (floor + to_others)
         search.leaf_floors[column] = floor
         for _ in range(min(batch.supply[row, column], n_leaves)):
             place = n_leaves - 1

@@ -9,6 +9,11 @@ Write ab = p² - r², with p = (as + b/s) / 2 and r = (as - b/s) / 2 for any sca
 products of one leaf's a and another's b add up to at most Σ ((m - 1) p² + r²), by Cauchy's inequality.
 
 Each floor falls as k grows, and is concave in each of its arguments, so over a box it is least at a corner.
+
+Where any two members count alike, a set of k costs the sum over its pairs of w d + (v + v') / (k - 1), with
+d their distance and v what a member adds by itself. Its *owner* is the member whose own k - 1 pairs cost
+least. The set costs at least k / 2 times as much as those, which is again a sum over the leaves. So if any
+member may be the center, each set need only be listed, or be under a floor, at its owner.
 """
 
 from typing import TypeVar
@@ -28,6 +33,11 @@ def slope_loss(a: Real, b: Real, scale: float, leaves: int, size: int) -> Real:
 
 def slope_floor(a: Real, b: Real, scale: float, size: int) -> Real:
     return a * b * (size - 1) / size - slope_loss(a, b, scale, size - 1, size)
+
+
+def owner_share(leaves: int) -> float:
+    """An owner's floor counts (k - 1) w d + v so many times for each leaf, and its own v k / 2 times."""
+    return (leaves + 1) / (2 * leaves)
 
 
 def weighted_floor(c: Real, step: Real, size: int) -> Real:

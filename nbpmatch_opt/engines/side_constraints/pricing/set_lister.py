@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Floats, Ints
+from ....problem.programme.rows import BREAKS, COMPARISONS, SETS
 from ....problem.programme.sets import Sets
 from ....runtime.compiled import compiled
 from ..prices import Prices
@@ -46,6 +47,10 @@ class SetLister:
         for n_leaves in self.sizes:
             self._weights[:, n_leaves] = twins.task.objective.weights(n_leaves + 1)
         self._leaves = LeafCandidates(pricer, float(min(self._weights[0, self.sizes], default=1.0)))
+        self._owners = None
+        if twins.fewest_leaves > 1 and twins.task.has_free_centers:
+            least_weight = min(n_leaves * self._weights[0, n_leaves] for n_leaves in self.sizes)
+            self._owners = LeafCandidates(pricer, float(least_weight))
         self._dose_rank = np.unique(twins.dose, return_inverse=True)[1]
 
     def shapes(self, prices: Prices, pool: Sets) -> Shapes:
@@ -62,15 +67,18 @@ class SetLister:
             scale = math.sqrt(b / a)
         to_center, between_leaves = prices.cost_weight * self._weights
         is_weighted = bool(charges.per_member or charges.weighted.any())
-        return Shapes(
-            self.twins.fewest_leaves, to_center, between_leaves, self._dose_rank, scale, is_weighted
-        )
+        by_total = prices.by_total
+        by_owner = self._owners is not None and not by_total[BREAKS:].any()
+        per_set = by_total[COMPARISONS] - by_total[SETS] - 2 * prices.cost_weight * self.twins.size_penalty
+        fewest, ranks = self.twins.fewest_leaves, self._dose_rank
+        return Shapes(fewest, to_center, between_leaves, ranks, scale, is_weighted, by_owner, per_set)
 
     def around(
         self, prices: Prices, shapes: Shapes, centers: Ints, threshold: Floats, effort: Effort
     ) -> Listed:
         """Sets whose reduced cost is below their center's `threshold`."""
-        batches = self._leaves.batches(
+        candidates = self._owners if self._owners and shapes.by_owner else self._leaves
+        batches = candidates.batches(
             prices, shapes.scale, centers, min(effort.width, self.twins.n), threshold
         )
         dropped, unseen = np.full((2, self.twins.n), np.inf)
