@@ -19,7 +19,7 @@ from .heuristic.ascent import MOST_REPEATS, STAGES, SubgradientAscent
 from .pricing.listed_pricer import ListedPricer
 from .state import SearchState
 
-ROUNDS, MOST_UNITS = 20, 10_000  # in a pass of rematching. More units get fewer rounds.
+ROUNDS, MOST_UNITS = 2, 8000  # in a pass of rematching, times the square of the size. More units get fewer.
 PARENTS = 3  # new designs, which are recombined with the best one
 WORTH_MORE, MOST_MISSES = 0.04, 3  # A move that closes less of the gap, so many times, is not made again.
 
@@ -42,7 +42,7 @@ def _cooled(state: SearchState, start: Stars) -> Sets:
     best, twins = state.best, state.best.twins
     best.note_step(REMATCHING)
     search, sets = Rematching(state.task, members_of(start), state.next_seed(), state.clock), Sets.none()
-    for stars in search.cool(math.ceil(ROUNDS * min(1, MOST_UNITS / state.task.n))):
+    for stars in search.cool(math.ceil(ROUNDS * search.size**2 * min(1, MOST_UNITS / state.task.n))):
         best.offer(sets := twins.sets_of(stars))
         if best.good_enough:
             break
@@ -74,7 +74,7 @@ def cut_and_recombine(state: SearchState) -> None:
     misses: dict[Callable[[], None], int] = {partial(_breed, state): 0}
     if state.has_prices and isinstance(state.pricer, ListedPricer) and suits_cuts(best):
         cuts = ClusterCuts(best, state.pricer, state.ascent.prices, state.nearest, state.typical)
-        misses = {cuts.take_round: 0, **misses}
+        misses[cuts.take_round] = 0
     while moves := [move for move in misses if misses[move] < MOST_MISSES]:
         for move in moves:
             if best.good_enough:

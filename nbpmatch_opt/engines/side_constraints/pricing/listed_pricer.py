@@ -145,8 +145,9 @@ class ListedPricer(Pricer):
         while is_open.any():
             for wide, long in np.unique(np.column_stack([width, length])[is_open], axis=0).tolist():
                 centers = np.flatnonzero(is_open & (width == wide) & (length == long))
-                if must_cover:
-                    self.clock.spend(len(centers) * (wide + long) * len(self._lister.sizes) / LEAVES_PER_WORK)
+                if must_cover or twins.fewest_leaves > 1:
+                    leaves = len(centers) * (wide + long) * len(self._lister.sizes) * twins.fewest_leaves**2
+                    self.clock.spend(leaves / LEAVES_PER_WORK)
                 listed = self._lister.around(prices, shapes, centers, threshold, Effort(wide, long, most))
                 self._add_allowed(listed.sets)
                 dropped[centers], unseen[centers] = listed.dropped[centers], listed.unseen[centers]
