@@ -19,7 +19,7 @@ from .graph import Clique, Graph
 from .objective import Objective, Pricing, objective_named
 from .price_list import PriceList
 from .problem import Problem
-from .rules import PairTest, Rules, Within
+from .rules import PairTest, Rules, Unlike, Within
 from .sample import combined
 from .settings import Settings
 from .stars import Stars
@@ -122,6 +122,17 @@ class Task:
     def is_clique(self) -> bool:
         """Whether any two members of a set must be admissible as a comparison."""
         return any(isinstance(test, Clique) for test in self.rules.allowed_sets)
+
+    @cached_property
+    def one_of_each(self) -> Ints | None:
+        """Each node's group, from 0, if every set must have exactly one member from each group."""
+        if self.is_clique and self.rules.min_size == self.rules.max_size:
+            for test in self.graph.allowed:
+                if isinstance(test, Unlike):
+                    levels, group = np.unique(test.codes[self.graph.units], return_inverse=True)
+                    if len(levels) == self.rules.min_size:
+                        return group
+        return None
 
     @property
     def has_free_centers(self) -> bool:

@@ -13,6 +13,7 @@ from ...problem.programme.sets import Sets
 from ...problem.programme.twins import Twins
 from ...problem.stars import Stars
 from .blocks.clusters import ClusterCuts, suits_cuts
+from .blocks.group_prices import group_prices
 from .blocks.recombination import recombine
 from .blocks.rematching import REMATCHING, Rematching, first_blocks, members_of
 from .heuristic.ascent import MOST_REPEATS, STAGES, SubgradientAscent
@@ -33,7 +34,9 @@ def rematch(state: SearchState) -> None:
         start = best.twins.stars_of(best.design)
     elif best.design is None and state.relaxed.has_rows(task) and task.rules.min_size > 2:
         start = first_blocks(task, state.options.seed, state.clock)
-    if start is not None and start.n_sets:
+    if start is not None and start.n_sets and state.relaxed.floor is not None:
+        bound, state.block_prices = group_prices(task, start, state.relaxed.floor, state.clock)
+        best.raise_bound(bound)
         state.blocks = _cooled(state, start)
 
 
@@ -42,7 +45,9 @@ def _cooled(state: SearchState, start: Stars) -> Sets:
     best, twins = state.best, state.best.twins
     best.note_step(REMATCHING)
     search, sets = Rematching(state.task, members_of(start), state.next_seed(), state.clock), Sets.none()
-    for stars in search.cool(math.ceil(ROUNDS * search.size**2 * min(1, MOST_UNITS / state.task.n))):
+    for stars in search.cool(
+        math.ceil(ROUNDS * search.size**2 * min(1, MOST_UNITS / state.task.n)), state.block_prices
+    ):
         best.offer(sets := twins.sets_of(stars))
         if best.good_enough:
             break
@@ -51,15 +56,15 @@ def _cooled(state: SearchState, start: Stars) -> Sets:
 
 def price_with_free_centers(state: SearchState) -> None:
     """Sets of four or more have tight floors only where any member may be the center. So relax to that."""
-    task, best, floor = state.task, state.best, state.relaxed.floor
-    if not state.blocks or floor is None or task.rules.min_size < 4 or not task.objective.compares_leaves:
+    task, best = state.task, state.best
+    if not state.blocks or task.rules.min_size < 4 or not task.objective.compares_leaves:
         return
     if task.has_free_centers and not state.relaxed.has_rows(task):
         return
     twins = Twins(task.with_free_centers(), best.twins.size_penalty, node_of=best.twins.node_of)
     pricer = ListedPricer(Rows(twins), state.clock, state.typical, state.options.seed)
     pricer.add_sets(state.blocks)
-    ascent = SubgradientAscent(pricer, state.nearest, state.typical, floor.by_unit, None, None)
+    ascent = SubgradientAscent(pricer, state.nearest, state.typical, state.block_prices, None, None)
     for stage in STAGES:
         while not ascent.take(stage) and ascent.repeats < MOST_REPEATS:
             ascent.repeats += 1

@@ -43,6 +43,7 @@ class SearchState:
         self.typical = nearest.typical_cost() + nearest.spread_of_signed_costs(self.task.graph)
         self.relaxed, self.sets = relaxed, Sets.none()
         self.blocks = Sets.none()  # from rematching
+        self.block_prices = np.zeros(self.task.n)  # by unit, from which to price those
         self.has_prices = False  # whether the ascent's are as good as it can make them
         self._n_local_searches = 0
         self._exits = ExitStack()
@@ -96,9 +97,9 @@ class SearchState:
         self.best.note_step("ejection chains")
         self.pricer.add_sets(self.relaxed_sets)
         by_unit = self.relaxed.by_unit
-        if len(self.blocks) and self.relaxed.floor is not None:
+        if self.blocks:
             self.pricer.add_sets(self.blocks)  # With no whole design in the pool, the prices would run away.
-            by_unit = by_unit if self.costly else self.relaxed.floor.by_unit
+            by_unit = by_unit if self.costly else self.block_prices
         return SubgradientAscent(
             self.pricer, self.nearest, self.typical, by_unit, self.costly, self.options.ray
         )

@@ -22,7 +22,7 @@ from nbpmatch_opt.problem.programme.sets import Sets
 from nbpmatch_opt.problem.programme.twins import Twins
 from nbpmatch_opt.problem.task import Task
 from nbpmatch_opt.runtime.progress import Clock
-from tests.engines.shrunk import HEURISTICS, shrunk
+from tests.engines.shrunk import HEURISTICS, SMALL_MODELS, shrunk
 from tests.witness import witnessed
 
 
@@ -42,11 +42,15 @@ def blocks_of(data, size, *rules, most=None, dose=None, objective="pairwise", **
     )
 
 
-def optimum(data, size, discards=0, price=0.0):
+def optimum(data, size, discards=0, price=0.0, has_groups=False, objective="pairwise"):
     """The least cost, and each unit's center in a design that has it."""
     n, distance = len(data), cdist(data[["x", "y"]], data[["x", "y"]])
     blocks = np.array(list(combinations(range(n), size)))
-    cost = np.r_[distance[blocks[:, :, None], blocks[:, None]].sum(axis=(1, 2)) / size, [price] * n]
+    if has_groups:
+        blocks = blocks[(np.diff(np.sort(data["group"].to_numpy()[blocks])) > 0).all(axis=1)]
+    from_each = distance[blocks[:, :, None], blocks[:, None]].sum(axis=2)
+    blocks = np.take_along_axis(blocks, from_each.argsort(axis=1), axis=1)
+    cost = np.r_[from_each.mean(axis=1) if objective == "pairwise" else from_each.min(axis=1), [price] * n]
     covers = np.c_[np.eye(n)[blocks].sum(axis=1).T, np.eye(n)]
     rows = [
         LinearConstraint(covers, 1, 1),
@@ -72,7 +76,8 @@ def optimum(data, size, discards=0, price=0.0):
 )
 def test_every_bound_is_true_and_the_optimum_is_reached(n, size, shape, discards, price):
     data = table(n, **shape)
-    least, center = optimum(data, size, discards, price)
+    least, center = optimum(data, size, discards, price * (discards > 1))
+    least += price * (discards == 1)  # Every design pays it, and it would slow the integer model.
     problem = blocks_of(data, size, nbp.Discard(max_units=discards, price=price))
     with shrunk(HEURISTICS), witnessed(problem, center):
         design = nbp.solve(problem, gap=0)
@@ -158,6 +163,26 @@ def test_one_unit_from_each_group_comes_by_rematching(least_size, rules, objecti
     design = nbp.solve(blocks_of(data, least_size, *rules, most=3, objective=objective), gap=0.99)
     assert (data.groupby(design.sets)["group"].nunique() == 3).all() and design.n_sets == 200
     assert design.engine == "rematching"
+
+
+@pytest.mark.parametrize("objective", ["star", "pairwise"])
+@pytest.mark.parametrize(("n", "discards", "shift"), [(36, 0, 0.0), (36, 0, 3.0), (24, 0, 1e4), (37, 4, 1.0)])
+def test_every_bound_is_true_for_groups_that_lie_apart(n, discards, shift, objective):
+    data = table(n, apart=1.0)
+    data["x"] += shift * data["group"]
+    least, center = optimum(data, 3, discards, 1.5, has_groups=True, objective=objective)
+    problem = blocks_of(
+        data, 3, *ONE_OF_EACH, nbp.Discard(max_units=discards, price=1.5), objective=objective
+    )
+    with shrunk(HEURISTICS + SMALL_MODELS), witnessed(problem, center):
+        design = nbp.solve(problem, gap=0)
+    assert design.objective == pytest.approx(least)
+
+
+def test_many_units_start_from_greedy_blocks(monkeypatch):
+    monkeypatch.setattr(rematching, "UNITS_AT_ONCE", 40)
+    data = table(100).iloc[np.random.default_rng(0).permutation(400) % 100].reset_index(drop=True)
+    assert nbp.solve(blocks_of(data, 4), gap=0.999).trace["objective"].dropna().iloc[0] == 0
 
 
 @pytest.mark.parametrize(("rules", "dose"), [(ONE_OF_EACH, None), ([nbp.EveryPair()], "group")])

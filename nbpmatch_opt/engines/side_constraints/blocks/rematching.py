@@ -20,6 +20,7 @@ from .costs import BlockCosts
 REMATCHING = "rematching"  # the name of this engine
 EMPTY = -1
 UNITS_AT_ONCE = 2100  # in one matrix of costs
+POLES, BARRED = 16, 1e300  # units from which outliers are far; and a cost for a pair that is not admissible
 MENDING_ROUNDS, PATIENCE = 6, 3  # rounds in a pass; and passes that mend nothing, before it gives up
 HOPELESS_SHARE = 0.95  # of the blocks: if so many break a rule after one pass, the next size is tried
 # The noise of each pass, as a share of a unit's mean cost.
@@ -36,7 +37,7 @@ def suits_blocks(task: Task) -> bool:
 def first_blocks(task: Task, seed: int, clock: Clock) -> Stars | None:
     """Sets of the least size that the rules allow. They meet every rule but perhaps the rows."""
     for size in range(task.rules.min_size, int(min(task.rules.max_size, task.n)) + 1):
-        if (members := _dealt(task, size)) is None:
+        if (members := _dealt(task, size, clock)) is None:
             continue
         search = Rematching(task, members, seed, clock)
         search.take_pass(0.0, MENDING_ROUNDS)
@@ -45,16 +46,35 @@ def first_blocks(task: Task, seed: int, clock: Clock) -> Stars | None:
     return None
 
 
-def _dealt(task: Task, size: int) -> Ints | None:
-    """Dealt in order of dose, which keeps each block's doses as far apart as can be."""
+def _dealt(task: Task, size: int, clock: Clock) -> Ints | None:
+    """Dealt in order of dose, which keeps each block's doses as far apart as can be, or else greedily."""
     n_blocks, extra = divmod(task.n, size)
     must_join = extra > task.rules.max_discards or extra > np.isfinite(task.discard_costs).sum()
     width = -(-task.n // n_blocks) if must_join else size
     if width > task.rules.max_size:
         return None
+    order, dealt = np.arange(task.n), n_blocks * size
+    if task.n > UNITS_AT_ONCE and not task.rules.allowed_sets:
+        order = _greedy_order(task, size, clock)
     if must_join:
-        return np.r_[: task.n, np.full(n_blocks * width - task.n, EMPTY)].reshape(width, -1).T.copy()
-    return np.r_[np.arange(n_blocks * size).reshape(size, -1).T, _alone(np.r_[task.n - extra : task.n], size)]
+        return np.r_[order, np.full(n_blocks * width - task.n, EMPTY)].reshape(width, -1).T.copy()
+    return np.r_[order[:dealt].reshape(size, -1).T, _alone(order[dealt:], size)]
+
+
+def _greedy_order(task: Task, size: int, clock: Clock) -> Ints:
+    """The most outlying unit that is left takes its nearest. Far blocks would seldom share a region."""
+    graph, is_left, blocks = task.graph, np.ones(task.n, bool), []
+    some = np.arange(task.n)[:: task.n // POLES + 1]
+    for unit in np.argsort(-graph.unrestricted().block(some)[0].clip(max=BARRED).sum(axis=0), kind="stable"):
+        if is_left[unit] and len(blocks) < task.n // size:
+            clock.tick("forming blocks")
+            costs, columns = graph.block(np.array([unit]))
+            row = np.full(task.n, BARRED)
+            row[columns] = np.minimum(costs[0], BARRED)
+            row[~is_left], row[unit] = np.inf, -np.inf
+            blocks.append(np.argpartition(row, size - 1)[:size].copy())
+            is_left[blocks[-1]] = False
+    return np.r_[np.transpose(blocks).ravel(), np.flatnonzero(is_left)]
 
 
 def _alone(units: Ints, width: int) -> Ints:
@@ -82,6 +102,7 @@ class Rematching:
         self.size = int(np.median(self.sizes[self.sizes > 1]))
         self.cost, self.is_broken = np.zeros(len(members)), np.zeros(len(members), bool)
         self._costs: BlockCosts | None = None
+        self._prices = np.zeros(task.n)
 
     @property
     def sizes(self) -> Ints:
@@ -105,8 +126,9 @@ class Rematching:
                 return None
         return self.stars
 
-    def cool(self, rounds: int) -> Iterator[Stars]:
-        """Yields the sets after each pass of so many rounds."""
+    def cool(self, rounds: int, prices: Floats) -> Iterator[Stars]:
+        """Yields the sets after each pass of so many rounds. Prices by unit only save time."""
+        self._prices = prices
         for noise in COOLING:
             self.take_pass(noise, rounds)
             if noise < COOLING[len(COOLING) // 2]:
@@ -147,7 +169,8 @@ class Rematching:
         """Halve the blocks by which of two random units they are nearer to. Broken ones stay together."""
         if len(rows) * self.size <= UNITS_AT_ONCE:
             return [rows]
-        centers, distances = self.members[rows, 0], self.task.graph.metric.distances
+        centers = self.members[rows, self.random.integers(self.sizes[rows])]
+        distances = self.task.graph.metric.distances
         one, other = (
             np.nan_to_num(distances.between(np.full(len(rows), pole), centers))
             for pole in self.random.choice(centers, 2, replace=False)
@@ -171,9 +194,9 @@ class Rematching:
             for size, rows in by_size:
                 matrix[rows] = costs.with_each(members[rows, 1:size], newcomers, rows, random)
             matrix -= draws[random.integers(count**2) :][: count**2].reshape(count, count)
-            matrix -= matrix.min(
-                axis=1, keepdims=True
-            )  # These two change no assignment, but speed the solver.
+            # These three change no assignment, but speed the solver.
+            matrix -= self._prices[costs.nodes[newcomers]]
+            matrix -= matrix.min(axis=1, keepdims=True)
             matrix -= matrix.min(axis=0)
             members[:, 0] = newcomers[linear_sum_assignment(matrix)[1]]
 

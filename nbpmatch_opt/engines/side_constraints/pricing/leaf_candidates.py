@@ -34,6 +34,11 @@ class LeafCandidates:
         )
         task = self.twins.task
         self._compares_leaves = (task.objective.compares_leaves or task.is_clique) and task.rules.max_size > 2
+        self._group = None
+        if task.one_of_each is not None:
+            self._group = task.one_of_each[np.unique(self.twins.node_of, return_index=True)[1]]
+            self._shift = np.zeros((self.twins.n, task.rules.min_size))  # by center and group of leaves
+            self.tree = None
         # No scan finds a node's own twins, or sees what a row pays for the pairs that it names.
         repeated = np.flatnonzero(self.twins.counts > 1)
         first, second = pricer.rows.listed_pairs
@@ -73,12 +78,26 @@ class LeafCandidates:
         pricer, noise = self.pricer, self.pricer.noise(prices) * max(self.least_weight, 1)
         for rows, costs, columns in pricer.blocks(centers):
             block = self._floors(prices, terms, costs, rows, columns)
+            if self._group is not None:
+                block -= self._level_groups(block, rows, self._group[columns])
             for side in self.twins.sides:
                 picked, least = smallest(
                     pricer.on_side(block, rows, columns, side), count, noise[rows], pricer.random
                 )
                 leaves = np.where(least < np.inf, np.r_[columns, -1].take(picked, mode="clip"), -1)
                 yield rows, side, leaves[:, :-1], least[:, -1] - 2 * noise[rows]
+
+    def _level_groups(self, block: Floats, centers: Ints, group: Ints) -> Floats:
+        """Shifts that make each group's best leaf as good as the others', or one group would fill the list.
+
+        A center's shifts add up to 0, so they change the value of no set that has a leaf from each group.
+        """
+        best = [block[:, group == each].min(axis=1, initial=np.inf) for each in range(self._shift.shape[1])]
+        has_leaves = np.transpose(best) < np.inf
+        least = np.where(has_leaves, np.transpose(best), 0.0)
+        mean = least.sum(axis=1) / np.maximum(has_leaves.sum(axis=1), 1)
+        self._shift[centers] = has_leaves * (least - mean[:, None])
+        return self._shift[centers][:, group]
 
     def _floors(self, prices: Prices, terms: SetTerms, costs: Floats, rows: Ints, columns: Ints) -> Floats:
         graph, charges = self.twins.graph, terms.charges
@@ -124,6 +143,8 @@ class LeafCandidates:
             distance[row, column] = twins.graph.metric.distances.between(center, leaf)
             cost = twins.surcharge(center, leaf)
         value[row, column] = prices.of_leaves(center, leaf, cost)
+        if self._group is not None:
+            value[row, column] -= self._shift[center, self._group[leaf]]
         leaves, between = np.maximum(leaves, 0), np.empty((0, 0, 0))
         if self._compares_leaves:
             between = self._among(leaves, supply > 0)
