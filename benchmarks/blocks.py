@@ -26,7 +26,7 @@ CASES = [
     *(
         f"{table}:{request}"
         for table in ("counties", "tumours", "elderly")
-        for request in ("three", "four", "groups")
+        for request in ("three", "four", "groups", "groups-star")
     ),
 ]
 ROWS = {"nhefs": 1560, "rand": 19_992}  # the others take 1,992; twelve divides each

@@ -94,6 +94,24 @@ def test_every_method_proves_the_optimum_and_the_prices_certify_it(options):
             assert least - 1e-4 <= design.certified_bound <= repriced(design) + 1e-7 <= least + 1e-5
 
 
+def test_a_blossom_keeps_its_dual_only_if_it_holds_each_of_its_hosts_whole(monkeypatch):
+    def checked(blossoms, copies, hold=capped._hold_hosts_whole):
+        found = hold(blossoms, copies)
+        for start, size, is_whole in zip(blossoms.starts, blossoms.sizes, found, strict=True):
+            nodes = blossoms.order[start : start + size]
+            hosts = copies.unit[nodes[nodes >= copies.n]]
+            assert is_whole == set(np.flatnonzero(np.isin(copies.unit, hosts))).issubset(nodes)
+            seen.add(bool(is_whole))
+        return found
+
+    seen = set()
+    monkeypatch.setattr(capped, "_hold_hosts_whole", checked)
+    with shrunk(FEW_PARTNERS):
+        for seed in (87, 91, 99):
+            nbp.solve(crowded(seed, 3, caliper_penalty=5.0, size_penalty=0.2))
+    assert seen == {True, False}
+
+
 @pytest.mark.parametrize("cap", [3, 4, 5])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_prices_of_every_round_prove_its_bound(seed, cap, monkeypatch):

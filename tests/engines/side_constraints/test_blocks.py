@@ -114,22 +114,26 @@ def test_free_centers_give_a_true_bound_where_centers_matter(rule, monkeypatch):
     assert 1.05 * bounds[-1][0] < bounds[-1][1] <= optimum(data, 4)[0] + 1e-9
 
 
+@pytest.mark.parametrize("price", [0.4, 1.0, 2.0])
 @pytest.mark.parametrize("seed", range(4))
-def test_each_set_is_listed_or_above_a_floor_at_one_of_its_members(seed):
+def test_each_set_is_listed_or_above_a_floor_at_its_owner(seed, price):
     random = np.random.default_rng(seed)
     problem = blocks_of(table(14, seed, apart=1.0), 3, most=5, size_penalty=0.3 * seed)
     twins = Twins(Task.of(problem), 0.3 * seed)
     rows, nodes = Rows(twins), np.arange(14)
-    prices = Prices(rows, 1.0, random.normal(0.7, 0.3, 14), np.array([seed % 2, -seed / 4]), np.empty(0))
+    prices = Prices(rows, 1.0, random.normal(price, 0.1, 14), np.array([seed % 2, -seed / 4]), np.empty(0))
     lister = SetLister(ListedPricer(rows, Clock(), 1.0, 0))
     shapes = lister.shapes(prices, Sets.none())
-    listed = lister.around(prices, shapes, nodes, np.full(14, 1.0), Effort(3 + 2 * seed, 2, 2))
+    listed = lister.around(prices, shapes, nodes, np.full(14, 1.0), Effort(1 + 3 * seed, 2, 2))
     assert shapes.by_owner
     floor = np.minimum(listed.dropped, listed.unseen)
     for size in (3, 4, 5):
         members = np.array(list(combinations(nodes, size)))
         sets = Sets(members[:, 0], np.full(len(members), size - 1), members[:, 1:].ravel())
-        is_covered = prices.of_sets(sets) >= floor[members].min(axis=1) - 1e-9
+        distance = twins.graph.metric.between(members[:, :, None], members[:, None]).sum(axis=2)
+        own_pairs = 2 / size * distance - (size - 2) / (size - 1) * prices.by_node[members]
+        owner = members[np.arange(len(members)), own_pairs.argmin(axis=1)]
+        is_covered = prices.of_sets(sets) >= floor[owner] - 1e-9
         assert (is_covered | np.isin(sets.member_keys, listed.sets.member_keys)).all()
 
 
@@ -166,7 +170,7 @@ def test_one_unit_from_each_group_comes_by_rematching(least_size, rules, objecti
 
 
 @pytest.mark.parametrize("objective", ["star", "pairwise"])
-@pytest.mark.parametrize(("n", "discards", "shift"), [(36, 0, 0.0), (36, 0, 3.0), (24, 0, 1e4), (37, 4, 1.0)])
+@pytest.mark.parametrize(("n", "discards", "shift"), [(36, 0, 0.0), (36, 0, 3.0), (24, 0, 1e4), (37, 7, 3.0)])
 def test_every_bound_is_true_for_groups_that_lie_apart(n, discards, shift, objective):
     data = table(n, apart=1.0)
     data["x"] += shift * data["group"]
@@ -177,6 +181,17 @@ def test_every_bound_is_true_for_groups_that_lie_apart(n, discards, shift, objec
     with shrunk(HEURISTICS + SMALL_MODELS), witnessed(problem, center):
         design = nbp.solve(problem, gap=0)
     assert design.objective == pytest.approx(least)
+
+
+def test_assignments_between_groups_are_no_bound_on_stars_of_squared_distances():
+    data = table(36, apart=0.0)
+    data["x"] += 3 * data["group"]
+    center = optimum(data, 3, has_groups=True, objective="star")[1]
+    constraints = [nbp.MinSize(3), nbp.MaxSize(3), *ONE_OF_EACH]
+    problem = nbp.Problem.from_data(data, None, ["x"], constraints=constraints)
+    with shrunk(HEURISTICS), witnessed(problem, center) as held:
+        nbp.solve(problem, gap=0.02)
+    assert held["bounds"]
 
 
 def test_many_units_start_from_greedy_blocks(monkeypatch):
