@@ -45,16 +45,14 @@ class EveryPair(Constraint):
         caliper, dose = settings.caliper if settings.has_hard_caliper else None, sample.dose
         if caliper is not None and dose is not None and within(dose[high], dose[low], caliper).any():
             broken.append("the caliper")
-        if (
-            settings.comparison_cost is not None
-            and np.isinf(ComparisonCost.of(sample, settings)(high, low)).any()
-        ):
+        charge = None if settings.comparison_cost is None else ComparisonCost.of(sample, settings)
+        if charge is not None and np.isinf(charge(high, low)).any():
             broken.append("comparison_cost")
         removing = (each for each in settings.constraints if each._removes_comparisons)
         broken += [repr(each) for each in removing if not each._check(pairs, sample).met]
-        achieved = (
-            f"pairs forbidden by {' and '.join(broken)}" if broken else f"all {len(high):,} pairs admissible"
-        )
+        achieved = f"all {len(high):,} pairs admissible"
+        if broken:
+            achieved = f"pairs forbidden by {' and '.join(broken)}"
         return Finding("any two members admissible as a comparison", achieved, not broken)
 
     def _obstacle(self, rules: Rules, sample: Sample, settings: Settings) -> None:

@@ -45,9 +45,8 @@ def _cooled(state: SearchState, start: Stars) -> Sets:
     best, twins = state.best, state.best.twins
     best.note_step(REMATCHING)
     search, sets = Rematching(state.task, members_of(start), state.next_seed(), state.clock), Sets.none()
-    for stars in search.cool(
-        math.ceil(ROUNDS * search.size**2 * min(1, MOST_UNITS / state.task.n)), state.block_prices
-    ):
+    rounds = math.ceil(ROUNDS * search.size**2 * min(1, MOST_UNITS / state.task.n))
+    for stars in search.cool(rounds, state.block_prices):
         best.offer(sets := twins.sets_of(stars))
         if best.good_enough:
             break

@@ -79,7 +79,7 @@ def cheapest_design(
 
     if not task.adds_up and options.method != "mip":
         relaxed = replace(relaxed, floor=partner_floor(task, clock))
-    if is_large and known is None and suits_blocks(task):
+    if is_large and known is None and suits_blocks(task, relaxed.outcome.stars):
         blocks = first_blocks(task, options.seed, clock)
         if blocks is not None and not relaxed.has_rows(task):
             return search(task, options, Outcome(blocks, task.graph.floor, REMATCHING))
@@ -105,7 +105,8 @@ def _take_steps(
     always = SOLVER_STEPS if options.method == "mip" else ()
     loose = relaxed.outcome
     floor = loose.bound if task.objective.is_edge_sum and not always else task.graph.floor
-    floor = floor if relaxed.floor is None else max(floor, relaxed.floor.bound)
+    if relaxed.floor is not None and not task.adds_up:
+        floor = max(floor, relaxed.floor.bound)
     mean_cost = min(nearest.typical_cost(), max(loose.bound, 0.0) / task.n or math.inf)
     (prices,) = loose.prices
     trace: Trace = ()

@@ -42,10 +42,9 @@ TRUST_RADIUS = 0.5  # of a price's size, in the LP
 
 def suits_cuts(best: Incumbent) -> bool:
     task, size = best.twins.task, best.twins.task.rules.min_size
-    counts_pairs = (
-        task.has_free_centers and 2 < size == task.rules.max_size and task.objective.weights(size)[1] > 0
-    )
-    return counts_pairs and not task.rules.rows and 0 < best.cost < np.inf and best.twins.n <= MOST_NODES
+    if task.rules.rows or not task.has_free_centers or not 2 < size == task.rules.max_size:
+        return False
+    return task.objective.weights(size)[1] > 0 and 0 < best.cost < np.inf and best.twins.n <= MOST_NODES
 
 
 class ClusterCuts:
@@ -54,13 +53,8 @@ class ClusterCuts:
     def __init__(
         self, best: Incumbent, pricer: ListedPricer, prices: Prices, nearest: Nearest, typical: float
     ) -> None:
-        self.best, self.pricer, self.prices, self.nearest, self.typical = (
-            best,
-            pricer,
-            prices,
-            nearest,
-            typical,
-        )
+        self.best, self.pricer, self.prices = best, pricer, prices
+        self.nearest, self.typical = nearest, typical
         self.twins, self.size, self.random = best.twins, best.twins.task.rules.min_size, pricer.random
         self.unit = best.cost / self.twins.task.n
         self.clusters, self.tolls = sparse.csr_array((0, self.twins.n)), np.empty(0)
@@ -82,12 +76,9 @@ class ClusterCuts:
         pool, rows = self.pricer.pool, self._rows_with_tolls()
         self.pricer = ListedPricer(rows, self.best.clock, self.typical, int(self.random.integers(1 << 30)))
         self.pricer.add_sets(self._with_design(pool))
-        ascent = SubgradientAscent(
-            self.pricer, self.nearest, self.typical, by_node[self.twins.node_of], None, None
-        )
-        ascent.adopt(
-            Prices(rows, 1.0, by_node, on_finite_limits(by_side, rows.lower, rows.upper), np.empty(0))
-        )
+        by_unit, by_side = by_node[self.twins.node_of], on_finite_limits(by_side, rows.lower, rows.upper)
+        ascent = SubgradientAscent(self.pricer, self.nearest, self.typical, by_unit, None, None)
+        ascent.adopt(Prices(rows, 1.0, by_node, by_side, np.empty(0)))
         for stage in STAGES[3:]:
             ascent.take(stage)
         self.prices = ascent.prices
@@ -102,9 +93,8 @@ class ClusterCuts:
         by_cluster = self.tolls / task.objective.weights(self.size)[1]
         tolls = (self.clusters.T.multiply(by_cluster) @ self.clusters).toarray()
         graph = replace(task.graph, metric=WithTolls(task.graph.metric, tolls, twins.node_of))
-        return Rows(
-            Twins(replace(task, graph=graph), twins.size_penalty, node_of=twins.node_of), implied=False
-        )
+        tolled = Twins(replace(task, graph=graph), twins.size_penalty, node_of=twins.node_of)
+        return Rows(tolled, implied=False)
 
     def _solve_lp(self) -> tuple[Floats, Floats]:
         """Sets the tolls and the ties. Returns the prices on the nodes, and on any limit to the discards.

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....arrays import Bools, Floats, Ints
+from ....problem.programme.sets import Sets
 from ....problem.programme.twins import Twins
 from ....problem.stars import Stars
 from ....problem.task import Task
@@ -29,14 +30,20 @@ LEAST_NOISE = 1e-4  # breaks ties at random
 TYPICAL_QUANTILE = 0.95  # No block counts for more in that mean.
 
 
-def suits_blocks(task: Task) -> bool:
-    """Whether sets are listed, and a matching's pairs may be of no use."""
-    return not task.adds_up and (task.rules.min_size > 2 or bool(task.rules.allowed_sets))
+def suits_blocks(task: Task, matched: Stars) -> bool:
+    """Whether sets are listed, and the rules allow no pairs: neither a matching's, nor some random ones."""
+    if task.adds_up or task.rules.min_size > 2:
+        return not task.adds_up
+    ends = np.r_[
+        np.c_[matched.high, matched.low], np.random.default_rng(0).integers(task.n, size=(task.n, 2))
+    ]
+    pairs = Sets.pairs(*ends[ends[:, 0] != ends[:, 1]].T)
+    return bool(task.rules.allowed_sets) and not Twins(task, 0.0, merge=False).fits(pairs).any()
 
 
 def first_blocks(task: Task, seed: int, clock: Clock) -> Stars | None:
-    """Sets of the least size that the rules allow. They meet every rule but perhaps the rows."""
-    for size in range(task.rules.min_size, int(min(task.rules.max_size, task.n)) + 1):
+    """Sets of the least size above two that the rules allow. They meet every rule but perhaps the rows."""
+    for size in range(max(task.rules.min_size, 3), int(min(task.rules.max_size, task.n)) + 1):
         if (members := _dealt(task, size, clock)) is None:
             continue
         search = Rematching(task, members, seed, clock)
