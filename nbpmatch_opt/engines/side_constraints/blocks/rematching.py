@@ -70,7 +70,8 @@ def _dealt(task: Task, size: int, clock: Clock) -> Ints | None:
 
 def _greedy_order(task: Task, size: int, clock: Clock) -> Ints:
     """The most outlying unit that is left takes its nearest. Far blocks would seldom share a region."""
-    graph, is_left, blocks = task.graph, np.ones(task.n, bool), []
+    graph, is_left = task.graph, np.ones(task.n, bool)
+    blocks: list[Ints] = []
     some = np.arange(task.n)[:: task.n // POLES + 1]
     for unit in np.argsort(-graph.unrestricted().block(some)[0].clip(max=BARRED).sum(axis=0), kind="stable"):
         if is_left[unit] and len(blocks) < task.n // size:
