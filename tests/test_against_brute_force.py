@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, currently_in_test_context, given, note, sett
 from hypothesis import strategies as st
 
 import nbpmatch_opt as nbp
+from nbpmatch_opt.engines.huge_prices import LOST_IN_ROUNDING
 from tests.engines.shrunk import HEURISTICS, SMALL_MODELS, shrunk
 from tests.oracle import DISCARDED, Designs
 from tests.random_cases import (
@@ -111,6 +112,12 @@ def check(case, gap=0, **options):
     tolerance = 1e-6 * max(1, abs(best.objective) % 100_000) + rounding
     assert design.objective - best.objective <= tolerance + gap * abs(design.objective)
     assert design.bound <= best.objective + 1e-8 + rounding
+    if (
+        LOST_IN_ROUNDING in design.notes
+    ):  # Only a small penalty beside a huge price can be lost in its digits.
+        assert case.caliper_penalty < 1 and design.objective >= 1e12
+        assert design.objective - design.bound <= rounding
+        return design, best
     assert design.gap <= max(gap, 1e-6)
     assert design.status == ("optimal" if design.gap <= 1e-6 else "within_gap")
     return design, best

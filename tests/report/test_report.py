@@ -117,6 +117,7 @@ def test_every_built_in_constraint_has_words():
         nbp.Force([(0, 1)]),
         nbp.FineBalance("x"),
         nbp.OneSided(),
+        nbp.EveryPair(),
     ]
     rules += [
         nbp.MeanBalance("x", 0.1),

@@ -24,11 +24,12 @@ class PartnerFloor(NamedTuple):
 
 def partner_floor(task: Task, clock: Clock) -> PartnerFloor:
     """Share each set's distances out among its members. No member's share is below that from its nearest."""
-    sizes = range(task.rules.min_size, int(min(task.rules.max_size, task.n)) + 1)
+    largest = max(int(min(task.rules.max_size, task.n)), task.rules.min_size)  # a stratum may have one unit
+    sizes = range(task.rules.min_size, largest + 1)
     compares_leaves = task.objective.compares_leaves
     # Unless the rules hold between leaves too, any unit may be a leaf's fellow.
     graph = task.graph if task.is_clique or not compares_leaves else task.graph.unrestricted()
-    nearest = nearest_distances(graph, sizes[-1] - 1, clock)
+    nearest = nearest_distances(graph, largest - 1, clock)
     share = np.full(task.n, np.inf)
     for size in sizes:
         to_center, between = task.objective.weights(size)
