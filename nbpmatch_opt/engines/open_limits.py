@@ -13,6 +13,7 @@ from ..problem.start import Start
 from ..problem.task import Impossible, Options, Outcome, Task
 from ..runtime.progress import Clock
 from .lexicographic import SHARE_OF_TIME, Lexicographic
+from .neighbours.nearest import nearest_distances
 from .weighted_view import solve_in_any_view
 
 
@@ -88,8 +89,6 @@ def _floor(problem: Problem, goal: TightestLimit, clock: Clock) -> int:
 
 def _furthest_nearest_partner(task: Task, clock: Clock) -> float:
     """Some unit that stays is at least this far from a partner, or from a fellow if every pair counts."""
-    from .side_constraints.blocks.floor import nearest_distances
-
     count = task.rules.min_size - 1 if task.is_clique else 1
     distance = nearest_distances(task.with_strata_as_edges().graph, count, clock)[:, -1]
     of_kept = distance[np.isinf(task.discard_costs)].max(initial=0)

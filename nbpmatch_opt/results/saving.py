@@ -127,13 +127,11 @@ def _versions() -> dict[str, str]:
 
 def _set_distances(design: DesignRecord) -> dict[str, list[Any]]:
     """The distances between leaves of one set, which the homogeneity within sets needs."""
-    stars = design.stars
-    leaves = stars.leaves[np.argsort(stars.labels[stars.leaves], kind="stable")]
-    sizes = stars.sizes[stars.labels[leaves]]
     pairs = [np.empty((2, 0), np.int64)]
-    for size in np.unique(sizes[sizes <= LARGEST_SET_IN_FULL]).tolist():
-        members = leaves[sizes == size].reshape(-1, size - 1)
-        pairs.append(np.array([members[:, end].ravel() for end in np.triu_indices(size - 1, 1)]))
+    for members in design.stars.members_by_size():
+        if (size := members.shape[1]) <= LARGEST_SET_IN_FULL:
+            leaves = members[:, 1:]
+            pairs.append(np.array([leaves[:, end].ravel() for end in np.triu_indices(size - 1, 1)]))
     first, second = np.hstack(pairs)
     distance = design.sample.metric.between(first, second)
     known = np.isfinite(distance)

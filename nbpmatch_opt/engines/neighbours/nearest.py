@@ -54,6 +54,15 @@ def partner_search(graph: Graph, clock: Clock, compile_small: bool = False) -> P
     return BlockScan(graph, clock)
 
 
+def nearest_distances(graph: Graph, count: int, clock: Clock) -> Floats:
+    """A row for each unit: floors under its distances to so many admissible partners, the nearest first."""
+    graph = replace(graph.without_charge(), penalty=0.0 if graph.soft_penalty else graph.penalty)
+    search = partner_search(graph, clock)
+    distance = search.nearest(count, "nearest partners")[1]
+    noise = search.resolution(distance.max(axis=1, initial=0, where=distance < np.inf))
+    return np.maximum(distance - noise[:, None], 0)
+
+
 def suits_a_sieve(graph: Graph) -> bool:
     """Whether a sieve is the quickest search under rewards that are far larger than the distances."""
     return isinstance(graph.metric, PointMetric) and not graph.allowed and graph.n <= MOST_NODES_SIEVED

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ....arrays import Floats
-from ....problem.graph import Graph
 from ....problem.objective import weighed
 from ....problem.task import Impossible, Task
 from ....runtime.progress import Clock
 from ...edge_cover.price_lists import ROUNDING
-from ...neighbours.nearest import partner_search
+from ...neighbours.nearest import nearest_distances
 
 
 class PartnerFloor(NamedTuple):
     bound: float
-    by_unit: Floats  # prices under which no set has a negative reduced cost
+    by_unit: Floats  # prices from which the ascent starts
 
 
 def partner_floor(task: Task, clock: Clock) -> PartnerFloor:
@@ -47,12 +45,3 @@ def partner_floor(task: Task, clock: Clock) -> PartnerFloor:
     saving = share - least
     kept = np.sort(saving)[: max(task.n - task.rules.max_discards, 0)]
     return PartnerFloor((1 - ROUNDING) * math.fsum([*least, *kept]) + task.graph.floor, least)
-
-
-def nearest_distances(graph: Graph, count: int, clock: Clock) -> Floats:
-    """A row for each unit: floors under its distances to so many admissible partners, the nearest first."""
-    graph = replace(graph.without_charge(), penalty=0.0 if graph.soft_penalty else graph.penalty)
-    search = partner_search(graph, clock)
-    distance = search.nearest(count, "nearest partners")[1]
-    noise = search.resolution(distance.max(axis=1, initial=0, where=distance < np.inf))
-    return np.maximum(distance - noise[:, None], 0)

@@ -177,11 +177,11 @@ class Rematching:
         """Halve the blocks by which of two random units they are nearer to. Broken ones stay together."""
         if len(rows) * self.size <= UNITS_AT_ONCE:
             return [rows]
-        centers = self.members[rows, self.random.integers(self.sizes[rows])]
+        delegates = self.members[rows, self.random.integers(self.sizes[rows])]
         distances = self.task.graph.metric.distances
         one, other = (
-            np.nan_to_num(distances.between(np.full(len(rows), pole), centers))
-            for pole in self.random.choice(centers, 2, replace=False)
+            np.nan_to_num(distances.between(np.full(len(rows), pole), delegates))
+            for pole in self.random.choice(delegates, 2, replace=False)
         )
         halves = np.array_split(rows[np.lexsort((one - other, self.is_broken[rows]))], 2)
         return [region for half in halves for region in self._regions(half)]
