@@ -24,6 +24,10 @@ class InputError(PackageError, ValueError):
     """The data or an argument cannot be used. The message names it and the way out."""
 
 
+class TooFewError(InputError):
+    """The units or the events cannot bear an estimate. Another subgroup may still have one."""
+
+
 class InfeasibleError(PackageError, RuntimeError):
     """It is proved that no design meets the request."""
 

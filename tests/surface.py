@@ -84,7 +84,8 @@ def flags():
         described[command] = []
         for action in parser._actions:
             for flag in action.option_strings or [action.dest]:
-                described[command] += [flag, *(f"{flag} {choice}" for choice in action.choices or ())]
+                words = str(action.metavar).split("|") if "|" in str(action.metavar) else action.choices or ()
+                described[command] += [flag, *(f"{flag} {word}" for word in words)]
     return described
 
 

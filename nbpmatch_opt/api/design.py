@@ -21,6 +21,7 @@ from .design_inference import InferenceMethods
 if TYPE_CHECKING:
     from ..diagnostics.balance_columns import Names
     from ..diagnostics.labels import Labels
+    from ..diagnostics.table_one import Levels
     from ..diagnostics.table_one_files import TableOne
     from ..inference.result import Result
     from ..io.atomic import PathLike
@@ -106,7 +107,7 @@ class Design(InferenceMethods):
         covariates: Names = None,
         squares: bool = False,
         interactions: bool = False,
-        by: str = "cluster",
+        by: Hashable = "cluster",
         view: str = "weighted",
     ) -> pd.DataFrame:
         """The balance table: a row for each covariate or level of a category, and six groups of columns.
@@ -114,7 +115,7 @@ class Design(InferenceMethods):
         It prints ``before`` and one `view`, and holds them all.
 
         - ``before``: all units, split by dose into the most even halves.
-        - ``after``: the paper's view. Each set is split at its own median dose; a unit counts once.
+        - ``after``: each set is split at its own median dose; a unit counts once.
         - ``comparisons``: the two ends of each center-leaf comparison; a center counts once per leaf.
         - ``dose_correlation``: Pearson's, ``overall`` and ``within_sets`` (set means removed).
         - ``weighted``: the split of ``after`` under `Design.weights`, so that a set counts equally on both
@@ -133,7 +134,8 @@ class Design(InferenceMethods):
         squares, interactions
             Add rows for those terms, with numbers measured from their means.
         by
-            For a design of clusters, what counts once: "cluster", or "row", such as a patient.
+            A column, such as sex, gives the table for each of its levels, with mixed sets split. For a
+            design of clusters, "cluster" or "row" says which of those counts once.
         view
             The group that is printed beside ``before``, or "all".
 
@@ -150,33 +152,45 @@ class Design(InferenceMethods):
         )
 
     def table_one(
-        self, covariates: Names = None, *, labels: Labels = None, view: str = "weighted", by: str = "cluster"
+        self,
+        covariates: Names = None,
+        *,
+        labels: Labels = None,
+        medians: Names = None,
+        levels: Levels = None,
+        view: str = "weighted",
+        by: Hashable = "cluster",
     ) -> TableOne:
         """Table 1 of a paper: low and high doses, before and after matching, as mean (SD) or n (%).
 
         Parameters
         ----------
         covariates, by
-            As in `balance`. A binary covariate has one row.
+            As in `balance`. The dose has a row too.
         labels
             Words for columns, as in ``{"age": "Age, years"}``. By default, those of a Stata or SPSS file.
+        medians
+            Columns to show as median [quartiles]. The dose may be one.
+        levels
+            The level to show a column by, as in ``{"sex": "female"}``. By default a column with two levels
+            is shown by the later one.
         view
             Which view of `balance` is shown after matching: "weighted", "after" or "comparisons".
 
         Returns
         -------
         pandas.DataFrame
-            With ``save(path)``, which writes LaTeX (.tex), HTML, xlsx or CSV.
+            With ``save(path)``, which writes LaTeX (.tex), Word (.docx), HTML, xlsx or CSV.
 
         Examples
         --------
         >>> design = nbp.match(nbp.datasets.hospitals().head(80), "preference", ["beds", "teaching"])
         >>> list(design.table_one(labels={"beds": "Beds"}).index)
-        ['n', 'Beds', 'teaching']
+        ['n', 'preference', 'Beds', 'teaching']
         """
         from ..diagnostics.table_one import table_one
 
-        return table_one(self, covariates, labels, view, by)
+        return table_one(self, covariates, labels, view, by, medians, levels)
 
     def homogeneity(self, *, by_set: bool = False) -> pd.DataFrame:
         """The paper's measures of a design, ``before`` and ``after`` matching.
@@ -209,10 +223,12 @@ class Design(InferenceMethods):
         covariates: Names = None,
         results: Result | Iterable[Result] = (),
         labels: Labels = None,
+        medians: Names = None,
+        levels: Levels = None,
         view: str = "weighted",
         individuals: bool = False,
     ) -> Path:
-        """Write a supplement: the flow of units, Table 1, balance, settings, plots and the proof.
+        """Write a supplement: methods, the flow of units, Table 1, balance, results and the proof.
 
         Parameters
         ----------
@@ -223,9 +239,8 @@ class Design(InferenceMethods):
         covariates
             As in `balance`.
         results
-            What this design's `test`, `confidence_set`, `regress`, `average_effect` or `sensitivity`
-            returned. Without them the page shows no outcome.
-        labels, view
+            What this design's methods of inference returned. Without them the page shows no outcome.
+        labels, medians, levels, view
             As in `table_one`. The view is that of Table 1, the Love plot and the verdict on balance.
         individuals
             True lets the page name and draw single units: their ids in notes, the discarded units, the least
@@ -240,6 +255,8 @@ class Design(InferenceMethods):
             covariates=covariates,
             results=results,
             labels=labels,
+            medians=medians,
+            levels=levels,
             view=view,
             individuals=individuals,
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from ..results.record import DesignRecord
@@ -13,9 +13,11 @@ if TYPE_CHECKING:
         AverageEffect,
         BalanceTest,
         ConfidenceSet,
+        DoseResponse,
         RandomizationTest,
         Regression,
         Sensitivity,
+        Subgroups,
     )
     from ..inference.covariate_model import Covariates
     from ..inference.scores import Scores
@@ -114,6 +116,7 @@ class InferenceMethods(DesignRecord):
         treatment: Any = None,
         *,
         level: float = 0.95,
+        per: float = 1.0,
         constant_effect: bool | None = None,
         alternative: str = "two-sided",
         method: str = "auto",
@@ -141,6 +144,8 @@ class InferenceMethods(DesignRecord):
             As in `Design.test`.
         level
             The confidence level.
+        per
+            The step that the effect is for, such as 10 for ten units of the dose or of the treatment.
         constant_effect
             True assumes that the effect is the same for all units. The set then holds the effects that
             `Design.test` does not reject, and the estimate is Hodges and Lehmann's. Scores other than ranks,
@@ -169,7 +174,7 @@ class InferenceMethods(DesignRecord):
         options = TestOptions(
             alternative, method, draws, seed, dose_scores, outcome_scores, covariates, expand
         )
-        return confidence_set(self, variables, options, level, constant_effect)
+        return confidence_set(self, variables, options, level, constant_effect, per)
 
     def regress(
         self,
@@ -178,6 +183,8 @@ class InferenceMethods(DesignRecord):
         *,
         family: str = "gaussian",
         event: Any = None,
+        per: float = 1.0,
+        by: Any = None,
         covariates: Covariates = None,
         expand: bool = False,
         level: float = 0.95,
@@ -188,7 +195,7 @@ class InferenceMethods(DesignRecord):
         missing: str = "error",
         cluster_weights: Any = None,
         cluster: bool | None = None,
-    ) -> Regression:
+    ) -> Regression | Subgroups:
         """Regress the outcome on the dose and covariates, with a fixed effect for each set.
 
         Given a ``treatment``, estimate its effect by two-stage least squares with the dose as the instrument.
@@ -201,6 +208,8 @@ class InferenceMethods(DesignRecord):
             "gaussian" is least squares. "binomial" is conditional logistic regression, and "cox", with
             ``event``, is Cox's model stratified by set. Those two take no ``treatment``.
             Their errors are the model's, or clustered by set where units have several rows.
+        per, by
+            As in `Design.average_effect`.
         level
             The confidence level.
         standard_errors
@@ -215,18 +224,84 @@ class InferenceMethods(DesignRecord):
             With ``estimate``, ``standard_error``, ``lower``, ``upper``, ``p_value``, ``table`` and
             ``covariance``, and for the last two families ``ratio``, ``ratio_lower`` and ``ratio_upper``.
         """
-        from ..inference import Variables, regress
+        from ..inference import Variables, by_subgroup, regress
 
         variables = Variables(
             outcome, treatment, data, id, aggregate, missing, cluster_weights, cluster, event
         )
-        return regress(self, variables, covariates, expand, family, level, standard_errors)
+        options = (covariates, expand, family, level, standard_errors, per)
+        return by_subgroup(self, variables, by, lambda each: regress(self, each, *options))
+
+    def dose_response(
+        self,
+        outcome: Any,
+        treatment: None = None,
+        *,
+        reference: float | str | None = None,
+        doses: Iterable[float | str] | None = None,
+        family: str = "gaussian",
+        event: Any = None,
+        by: Any = None,
+        covariates: Covariates = None,
+        expand: bool = False,
+        level: float = 0.95,
+        data: Any = None,
+        id: Hashable = None,
+        aggregate: str | None = None,
+        missing: str = "error",
+        cluster_weights: Any = None,
+        cluster: bool | None = None,
+    ) -> DoseResponse | Subgroups:
+        """Estimate the mean outcome at each dose, less that at a reference dose, over the matched units.
+
+        The curve is a natural cubic spline. A dose with up to ten values gets a contrast for each.
+
+        Parameters
+        ----------
+        outcome, event, covariates, expand, data, id, aggregate, missing, cluster_weights, cluster
+            As in `Design.test`.
+        treatment
+            It is refused, since an instrument does not identify a curve.
+        reference
+            The dose at which the curve is 0. By default, the matched units' median.
+        doses
+            The doses for the table. By default it has about 40, and leaves out the sparse tails.
+        family
+            As in `Design.regress`. The curve is then of log odds ratios or log hazard ratios.
+        by
+            As in `Design.average_effect`.
+        level
+            The confidence level, of each interval and of the band.
+
+        Returns
+        -------
+        DoseResponse
+            Its ``table`` has ``dose``, ``estimate``, ``lower`` and ``upper``, and ``band_lower`` and
+            ``band_upper``, which cover the whole curve at once. ``p_value`` tests for any dependence on the
+            dose, and ``nonlinear_p_value`` for a bend.
+
+        Examples
+        --------
+        >>> design = nbp.match(nbp.datasets.hospitals().head(300), "preference", ["beds", "nurses"])
+        >>> design.dose_response("treatment_rate").p_value < 0.001
+        True
+        """
+        from ..inference import Variables, by_subgroup, dose_response
+
+        variables = Variables(
+            outcome, treatment, data, id, aggregate, missing, cluster_weights, cluster, event
+        )
+        doses = list(doses) if isinstance(doses, Iterator) else doses  # Each subgroup reads them.
+        options = (covariates, expand, family, level, reference, doses)
+        return by_subgroup(self, variables, by, lambda each: dose_response(self, each, *options))
 
     def average_effect(
         self,
         outcome: Any,
         treatment: Any = None,
         *,
+        per: float = 1.0,
+        by: Any = None,
         estimand: str | None = None,
         contrast: str | None = None,
         level: float = 0.95,
@@ -240,7 +315,7 @@ class InferenceMethods(DesignRecord):
         missing: str = "error",
         cluster_weights: Any = None,
         cluster: bool | None = None,
-    ) -> AverageEffect:
+    ) -> AverageEffect | Subgroups:
         """Estimate the average change in the outcome for a unit change in the treatment.
 
         Effects may differ among units, and the outcome may be binary. Validity needs many sets, but no
@@ -252,6 +327,11 @@ class InferenceMethods(DesignRecord):
             As in `Design.test`.
         data, id, aggregate, missing, cluster_weights, cluster
             As in `Design.test`.
+        per
+            The step that the effect is for, such as 10 for ten units of the dose or of the treatment.
+        by
+            A column of baseline levels, such as sex. The result then has ``results``, one for each level, a
+            ``table`` of them, ``difference_p_value`` and ``n_lost``. Sets that mix levels are split.
         estimand
             For a dose with two values: "ATE", the default, is the average over the matched units, and "ATT"
             that over the units with the higher dose.
@@ -268,12 +348,11 @@ class InferenceMethods(DesignRecord):
         AverageEffect
             With ``estimate``, ``lower``, ``upper``, ``intervals``, ``shape`` and ``p_value``.
         """
-        from ..inference import Variables, average_effect
+        from ..inference import Variables, average_effect, by_subgroup
 
         variables = Variables(outcome, treatment, data, id, aggregate, missing, cluster_weights, cluster)
-        return average_effect(
-            self, variables, covariates, expand, contrast, estimand, level, effect, alternative
-        )
+        options = (covariates, expand, contrast, estimand, level, effect, alternative, per)
+        return by_subgroup(self, variables, by, lambda each: average_effect(self, each, *options))
 
     def balance_test(self, covariates: Names = None, *, expand: bool = False, seed: int = 0) -> BalanceTest:
         """Test whether the covariates, taken together, still move with the dose within sets.

@@ -217,7 +217,8 @@ def solve(
         options = _options(
             problem._totals_of.problem, clock, method, solver, gap, start, seed, solver_options
         )
-        return solve_totals(problem, replace(options, gap=DEFAULT_GAP) if gap is None else options, clock)
+        design = solve_totals(problem, replace(options, gap=DEFAULT_GAP) if gap is None else options, clock)
+        return replace(design, search=_as_asked(options, gap, clock))
 
 
 def start_clock(time_limit: float | None, progress: bool | None) -> Clock:
@@ -278,6 +279,7 @@ def solve_on_clock(
     require_problem(problem)
     require_distances(problem)
     options = _options(problem, clock, method, solver, gap, start, seed, solver_options)
+    search = _as_asked(options, gap, clock)
     # The search starts from this same match, so it is found first and kept.
     unconstrained = None if problem.rules.max_discards else optimum_of_all(problem, clock, options.cache)
     try:
@@ -294,12 +296,26 @@ def solve_on_clock(
     try:
         if problem.rules.max_discards and not clock.interrupted:
             unconstrained = optimum_of_matched(problem, outcome.stars, clock)
-        return finished_design(problem, outcome, options.gap, clock, unconstrained)
+        design = finished_design(problem, outcome, options.gap, clock, unconstrained)
     except KeyboardInterrupt:
         if clock.interrupted:  # A second Ctrl-C gives up the design.
             raise
         clock.interrupted = True
-        return finished_design(problem, outcome, options.gap, clock, unconstrained)
+        design = finished_design(problem, outcome, options.gap, clock, unconstrained)
+    return replace(design, search=search)
+
+
+def _as_asked(options: Options, gap: float | None, clock: Clock) -> dict[str, Any]:
+    """The arguments of the search that are not their defaults. A report states them."""
+    defaults, names = Options(), ("method", "solver", "seed", "solver_options")
+    asked = {
+        name: getattr(options, name) for name in names if getattr(options, name) != getattr(defaults, name)
+    }
+    if gap is not None:
+        asked["gap"] = options.gap
+    if not clock.is_default:
+        asked["time_limit"] = clock.time_limit
+    return asked if options.start is None else asked | {"start": True}
 
 
 def _options(

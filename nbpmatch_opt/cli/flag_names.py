@@ -42,6 +42,11 @@ _WORDS = {
     "aggregate",
     "event",
     "treatment",
+    "by",
+    "reference",
+    "doses",
+    "medians",
+    "levels",
 }
 _WORDS |= {"header_row", "sep", "decimal", "encoding", "sheet", "format", "na", "categorical", "numeric"}
 _NEEDS_NO_QUOTES = re.compile(r"[\w.,+-]+")

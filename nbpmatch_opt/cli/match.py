@@ -15,6 +15,7 @@ from ..io.table import Table
 from ..io.writer import check_output, write_table
 from . import options, shared_flags, values
 from .output import print_design
+from .plot_flags import OF_A_DESIGN, add_plot_argument, plot_paths, save_plots
 
 ARM = "arm"
 
@@ -67,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--save", metavar="FILE", help="save the design as JSON, for report, test and check")
     add("--no-save-covariates", action="store_true", help="keep the covariates out of the saved design")
+    add_plot_argument(parser, *OF_A_DESIGN, "convergence")
     shared_flags.add_json_argument(parser)
 
 
@@ -95,6 +97,7 @@ def run(args: argparse.Namespace) -> int:
     if args.out and table is not None:
         write_table(args.out, table, _new_columns(args, design))
     print_design(design, as_json=args.json, file=sys.stderr if args.out == "-" else None)
+    save_plots(args, design, {})
     return 0
 
 
@@ -117,7 +120,7 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise InputError("--search-seed is a whole number of at least 0.")
     if args.start and args.out and args.out != "-":
         check_writable(args.out, not_over=[args.start])  # --save may replace it, as a newer design
-    options.check_outputs(args, None if args.out == "-" else args.out, args.save)
+    options.check_outputs(args, None if args.out == "-" else args.out, args.save, *plot_paths(args))
     if args.save:
         check_target(args.save)
 

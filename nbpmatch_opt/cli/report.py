@@ -8,6 +8,7 @@ from ..report.report import TITLE, check_report_path, report
 from . import options, shared_flags
 from .flag_names import in_flags
 from .output import design_record, print_json
+from .plot_flags import OF_A_DESIGN, add_plot_argument, plot_paths, save_plots
 from .table import add_display_arguments, display_options
 
 
@@ -18,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--title", default=TITLE, metavar="TEXT", help="the page's heading")
     add_individuals_argument(parser)
     add_display_arguments(parser)
+    add_plot_argument(parser, *OF_A_DESIGN)
     shared_flags.add_json_argument(parser)
 
 
@@ -28,7 +30,7 @@ def add_individuals_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options.check_outputs(args, args.out)
+    options.check_outputs(args, args.out, *plot_paths(args))
     check_report_path(args.out)
     # Sets that break a rule still get their report, which says what they break.
     design = options.design_from(args, strict=False)
@@ -40,6 +42,7 @@ def run(args: argparse.Namespace) -> int:
         spell=in_flags,
         **display_options(args, design),
     )
+    save_plots(args, design, {}, **display_options(args, design))
     if args.json:
         print_json(design_record(design) | {"report": args.out})
     else:

@@ -15,6 +15,7 @@ from ..io.writer import write_table
 from . import options, shared_flags, values
 from .flag_names import in_flags
 from .output import design_record, print_json
+from .plot_flags import add_plot_argument, plot_paths, save_plots
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,13 +56,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--treatment", metavar="COL", help="show how strongly the dose moves this column in each design")
     add("--out", metavar="FILE", help="write the whole table, a row for each setting, as CSV")
     add("--save", metavar="FILE", help="save the picked design as JSON, for report, test and check")
+    add_plot_argument(parser, "trade_off")
     shared_flags.add_json_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     if args.out and not args.out.lower().endswith(".csv"):
         raise InputError(f"--out writes CSV: give a name that ends in .csv, not {args.out!r}.")
-    options.check_outputs(args, args.out, args.save)
+    options.check_outputs(args, args.out, args.save, *plot_paths(args))
     limits = args.discards
     if (
         limits and len(limits) == 1 and limits[0].is_integer()
@@ -94,6 +96,7 @@ def run(args: argparse.Namespace) -> int:
         print_json(_record(result))
     else:
         print(with_messages(result, in_flags))
+    save_plots(args, result, {})
     if args.save and result.best is None:
         raise SolverError(f"No design qualifies, so {args.save} was not written.")
     return 0

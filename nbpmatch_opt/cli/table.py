@@ -15,7 +15,9 @@ from ..diagnostics.table_one_files import check_table_path
 from ..errors import InputError
 from ..io.table import position_of
 from . import options, shared_flags, values
+from .flag_names import in_flags
 from .output import note_lines
+from .plot_flags import OF_A_DESIGN, add_plot_argument, plot_paths, save_plots
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,10 +27,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out",
         action="append",
         metavar="FILE",
-        help="write the table too: .tex, .html, .xlsx or .csv; repeatable",
+        help="write the table too: .tex, .docx, .html, .xlsx or .csv; repeatable",
     )
-    add("--by", choices=BY, default="cluster", help="with --cluster, what counts once (default cluster)")
+    add(
+        "--by",
+        default="cluster",
+        metavar="COL|cluster|row",
+        help="a part for each level of this column; or with --cluster, what counts once (default cluster)",
+    )
     add_display_arguments(parser)
+    add_plot_argument(parser, *OF_A_DESIGN)
 
 
 def add_display_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +46,14 @@ def add_display_arguments(parser: argparse.ArgumentParser) -> None:
         "--also-balance",
         **values.COLUMNS,
         help="show the balance of these columns too, without matching on them",
+    )
+    add("--medians", **values.COLUMNS, help="show these columns as median [quartiles]")
+    add(
+        "--levels",
+        type=values.names,
+        action="extend",
+        metavar="COL=LEVEL,...",
+        help="show each of these columns by this level",
     )
     add("--view", choices=(*VIEWS, "auto"), help="default weighted")
     add(
@@ -52,26 +68,41 @@ def add_display_arguments(parser: argparse.ArgumentParser) -> None:
 def display_options(args: argparse.Namespace, design: nbp.Design) -> dict[str, Any]:
     """The arguments that those flags stand for."""
     columns = list(design.sample.data.columns)
-    further = [columns[position_of(name, columns, args.file)] for name in args.also_balance or ()]
-    labels = {}
+
+    def spelled(name: str) -> Any:
+        return columns[position_of(name, columns, args.file)]
+
+    levels, labels = {}, {}
+    for text in args.levels or ():
+        name, equals, level = text.partition("=")
+        if not equals:
+            raise InputError(f"--levels takes COLUMN=LEVEL, such as sex=female, not {text!r}.")
+        levels[spelled(name.strip())] = level.strip()
     for name, text in args.label or ():
         with suppress(InputError):  # It may name one row, such as "sex = F".
-            name = columns[position_of(name, columns, args.file)]
+            name = spelled(name)
         labels[name] = text
     return {
-        "covariates": [*chosen_columns([design]), *further],
+        "covariates": [*chosen_columns([design]), *map(spelled, args.also_balance or ())],
         "labels": labels,
+        "medians": list(map(spelled, args.medians or ())),
+        "levels": levels,
         "view": args.view or "weighted",
     }
 
 
 def run(args: argparse.Namespace) -> int:
     paths = args.out or []
-    options.check_outputs(args, *paths)
+    options.check_outputs(args, *paths, *plot_paths(args))
     for path in paths:
         check_table_path(path)
     design = options.design_from(args)
-    table = design.table_one(by=args.by, **display_options(args, design))
+    columns = list(design.sample.data.columns)
+    by = args.by if args.by in BY else columns[position_of(args.by, columns, args.file)]
+    shown = display_options(args, design) | {"by": by}
+    table = design.table_one(**shown)
+    table.attrs["notes"] = list(map(in_flags, table.attrs["notes"]))
+    save_plots(args, design, {}, **shown)
     for path in paths:
         table.save(path)
     print(table, *note_lines(design), sep="\n")

@@ -12,9 +12,10 @@ import nbpmatch_opt as nbp
 from ..arguments import whole_number
 from ..diagnostics.labels import Labeller
 from ..errors import InputError
-from ..inference import arguments
+from ..inference import BalanceTest, Sensitivity, Subgroups, arguments
+from ..inference.dose_response import NO_INSTRUMENT
 from ..inference.effect_ratio import CONTRASTS
-from ..inference.hidden_bias.sensitivity import BOUNDS, checked_gammas, checked_per
+from ..inference.hidden_bias.sensitivity import BOUNDS, checked_gammas
 from ..inference.least_squares import STANDARD_ERRORS
 from ..inference.null import ALTERNATIVES, METHODS
 from ..inference.observations import CLUSTER_WEIGHTS, MISSING
@@ -27,6 +28,7 @@ from ..report.report import check_report_path, report
 from . import options, shared_flags, values
 from .flag_names import flag_of, in_flags, with_notes_in_flags
 from .output import design_record, note_lines, print_json
+from .plot_flags import OF_A_DESIGN, add_plot_argument, plot_paths, plots_asked, save_plots
 from .report import add_individuals_argument
 from .table import add_display_arguments, display_options
 
@@ -34,17 +36,29 @@ from .table import add_display_arguments, display_options
 _RENAMED = {"missing": "--missing-outcomes"}
 # Each of these flags means nothing without one of the analyses beside it.
 _GOES_WITH = {
-    "family": ("regress",),
+    "family": ("regress", "dose_response"),
+    "reference": ("dose_response",),
+    "doses": ("dose_response",),
+    "by": ("average_effect", "regress", "dose_response"),
+    "effect_per": ("confidence_set", "average_effect", "regress"),
     "standard_errors": ("regress",),
     "average_covariates": ("average_effect",),
     "contrast": ("average_effect",),
     "estimand": ("average_effect",),
     "constant_effect": ("confidence_set",),
-    **dict.fromkeys(("view", "label", "also_balance", "individuals"), ("report",)),
+    **dict.fromkeys(("view", "label", "also_balance"), ("report", "plot")),
+    **dict.fromkeys(("medians", "levels", "individuals"), ("report",)),
     "gamma": ("sensitivity",),
     "per": ("sensitivity",),
     "bound": ("sensitivity",),
-    "level": ("confidence_set", "regress", "average_effect", "sensitivity"),
+    "level": ("confidence_set", "regress", "average_effect", "dose_response", "sensitivity"),
+}
+# The results that each plot can draw, by their JSON keys. It takes the first that was asked for.
+_PLOTTED = {
+    "null_distribution": ("test",),
+    "sensitivity": ("sensitivity",),
+    "dose_response": ("dose_response",),
+    "forest": ("regression", "average_effect"),
 }
 
 
@@ -105,12 +119,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="make that set for an effect common to all units, by inverting the test",
     )
     add("--regress", action="store_true", help="fit a regression with a fixed effect for each set")
-    add("--family", choices=FAMILIES, help="of --regress (default gaussian, or cox with --event)")
+    add(
+        "--family",
+        choices=FAMILIES,
+        help="of --regress and --dose-response (default gaussian, or cox with --event)",
+    )
     add("--standard-errors", choices=STANDARD_ERRORS, help="of --regress (default CR2)")
     add("--average-effect", action="store_true", help="estimate an average effect; suits binary outcomes")
     add("--average-covariates", **values.COLUMNS, help="adjust --average-effect for these columns")
     add("--contrast", choices=CONTRASTS, help="of --average-effect (default slope)")
     add("--estimand", choices=ESTIMANDS, help="of --average-effect, for a dose with two values (default ATE)")
+    add("--dose-response", action="store_true", help="estimate the dose-response curve")
+    add(
+        "--reference",
+        type=values.number_or_name,
+        metavar="DOSE",
+        help="where the curve is 0 (default: the median)",
+    )
+    add(
+        "--doses",
+        type=values.list_of(values.number_or_name),
+        metavar="A,B,...",
+        help="the doses to print the curve at",
+    )
+    add("--by", metavar="COL", help="give --average-effect, --regress and --dose-response for each level")
+    add(
+        "--effect-per",
+        type=values.number,
+        metavar="STEP",
+        help="the step of dose that an effect or ratio is for (default 1)",
+    )
     add("--level", type=values.number, metavar="P", help="the confidence level (default 0.95)")
 
     add = parser.add_argument_group("hidden bias").add_argument
@@ -134,6 +172,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="FILE", help="write the design's HTML report, with these results")
     add_individuals_argument(parser)
     add_display_arguments(parser)
+    add_plot_argument(parser, *OF_A_DESIGN, *_PLOTTED)
     shared_flags.add_json_argument(parser)
     shared_flags.add_design_arguments(parser)
 
@@ -156,12 +195,19 @@ def run(args: argparse.Namespace) -> int:
             spell=partial(in_flags, renamed=_RENAMED),
             **display_options(args, design),
         )
+    label = Labeller(design, display_options(args, design)["labels"])
     if args.json:
         print_json(_record(design, results))
     else:
-        label = Labeller(design, display_options(args, design)["labels"])
         shown = [with_notes_in_flags(labelled(result, label), _RENAMED) for result in results.values()]
         print("\n".join([repr(design), *note_lines(design)]), *map(repr, shown), sep="\n\n")
+    plotted = {
+        name: results[key] for name, keys in _PLOTTED.items() for key in reversed(keys) if key in results
+    }
+    shown_as = display_options(args, design)
+    if subgroups := [result for result in results.values() if isinstance(result, Subgroups)]:
+        shown_as["by"] = subgroups[0].by
+    save_plots(args, design, {name: labelled(each, label) for name, each in plotted.items()}, **shown_as)
     return 0
 
 
@@ -171,7 +217,15 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise InputError("--data-id and --aggregate describe another table: give it with --data.")
     for name, analyses in _GOES_WITH.items():
         if getattr(args, name) is not None and not any(getattr(args, analysis) for analysis in analyses):
-            raise InputError(f"{flag_of(name)} goes with {' or '.join(map(flag_of, analyses))}.")
+            hint = " For the step of an estimate, give --effect-per." * (name == "per")
+            raise InputError(f"{flag_of(name)} goes with {' or '.join(map(flag_of, analyses))}.{hint}")
+    for name, _ in plots_asked(args):
+        if name in ("sensitivity", "dose_response") and not getattr(args, name):
+            raise InputError(f"--plot {name} goes with {flag_of(name)}.")
+        if name == "forest" and not (args.by and (args.regress or args.average_effect)):
+            raise InputError("--plot forest goes with --by, and with --regress or --average-effect.")
+    if args.dose_response and args.treatment:
+        raise InputError(NO_INSTRUMENT)
     if args.event is not None and (args.confidence_set or args.average_effect):
         raise InputError(
             "A censored time has no confidence set or average effect. With --event, use --regress."
@@ -180,9 +234,10 @@ def _check_flags(args: argparse.Namespace) -> None:
         arguments.checked_level(args.level)
     if args.gamma is not None:
         checked_gammas(args.gamma)
-    checked_per(args.per)
+    for step in options.given(args, "per", "effect_per").values():
+        arguments.checked_per(step)
+    options.check_outputs(args, args.report, *plot_paths(args))
     if args.report:
-        options.check_outputs(args, args.report)
         check_report_path(args.report)
     if args.draws is not None:
         arguments.checked_draws(args.draws)
@@ -218,17 +273,23 @@ def _analyse(args: argparse.Namespace, design: nbp.Design) -> dict[str, Any]:
     results: dict[str, Any] = {"test": design.test(effect=args.effect, **test)}
     if args.balance_test:
         results["balance_test"] = design.balance_test(expand=args.expand, seed=args.seed)
+    per: dict[str, Any] = {"per": args.effect_per or 1.0}
+    by: dict[str, Any] = {"by": args.by and spelled(args.by)}
+    model: dict[str, Any] = {"family": args.family or ("gaussian" if args.event is None else "cox")}
+    model["covariates"] = covariates()
     if args.confidence_set:
-        results["confidence_set"] = design.confidence_set(**test, **given("level", "constant_effect"))
+        results["confidence_set"] = design.confidence_set(**test, **per, **given("level", "constant_effect"))
     if args.regress:
-        family = args.family or ("gaussian" if args.event is None else "cox")
         results["regression"] = design.regress(
-            family=family, covariates=covariates(), **variables, **given("level", "standard_errors")
+            **model, **variables, **per, **by, **given("level", "standard_errors")
         )
     if args.average_effect:
+        average = variables | given("contrast", "estimand", "level", "effect", "alternative")
         adjust = covariates(args.average_covariates or args.test_covariates)
-        results["average_effect"] = design.average_effect(
-            covariates=adjust, **variables, **given("contrast", "estimand", "level", "effect", "alternative")
+        results["average_effect"] = design.average_effect(covariates=adjust, **average, **per, **by)
+    if args.dose_response:
+        results["dose_response"] = design.dose_response(
+            **model, **variables, **by, **given("reference", "doses", "level")
         )
     if args.sensitivity:
         results["sensitivity"] = design.sensitivity(
@@ -264,28 +325,33 @@ def _column(args: argparse.Namespace, columns: list[Any], name: str) -> Any:
 
 
 def _record(design: nbp.Design, results: dict[str, Any]) -> dict[str, Any]:
-    parts = {name: result.to_series().to_dict() | {"notes": result.notes} for name, result in results.items()}
-    for name in results.keys() - {"balance_test"}:
-        parts[name] |= {"terms": results[name].terms, "population": results[name].population}
-    for name in results.keys() & {"confidence_set", "average_effect"}:
-        found = results[name]
-        parts[name] |= {
-            "lower": _json_end(found.lower),
-            "upper": _json_end(found.upper),
+    parts = {name: _part(result) for name, result in results.items()}
+    return design_record(design) | {name: parts["test"][name] for name in ("statistic", "p_value")} | parts
+
+
+def _part(result: Any) -> dict[str, Any]:
+    part = result.to_series().to_dict() | {"notes": result.notes}
+    if not isinstance(result, BalanceTest):
+        part |= {"terms": result.terms, "population": result.population}
+    if hasattr(result, "intervals"):
+        part |= {
+            "lower": _json_end(result.lower),
+            "upper": _json_end(result.upper),
             "intervals": [
                 {"lower": _json_end(span.left), "upper": _json_end(span.right), "closed": span.closed}
-                for span in found.intervals
+                for span in result.intervals
             ],
         }
-    for name in results.keys() & {"regression", "balance_test"}:
-        parts[name]["table"] = results[name].table.reset_index()
-    if "regression" in results:
-        parts["regression"]["covariance"] = results["regression"].covariance.to_numpy()
-    if "sensitivity" in results:
-        bounds = results["sensitivity"]
-        parts["sensitivity"]["table"] = bounds.table.reset_index().map(_json_end)
-        parts["sensitivity"]["sensitivity_value"] = _json_end(bounds.sensitivity_value)
-    return design_record(design) | {name: parts["test"][name] for name in ("statistic", "p_value")} | parts
+    if isinstance(result, Subgroups):
+        part["results"] = [{"subgroup": level} | _part(each) for level, each in result.results.items()]
+    elif isinstance(result, Sensitivity):
+        part["table"] = result.table.reset_index().map(_json_end)
+        part["sensitivity_value"] = _json_end(result.sensitivity_value)
+    elif hasattr(result, "table"):
+        part["table"] = result.table.reset_index(drop=result.table.index.name is None)
+    if hasattr(result, "covariance"):
+        part["covariance"] = result.covariance.to_numpy()
+    return part
 
 
 def _json_end(value: float) -> float | str:

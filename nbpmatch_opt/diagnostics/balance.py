@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,15 @@ from ..arguments import choice, truth
 from ..arrays import Bools, Floats
 from ..errors import InputError, listed
 from ..io.conversion import date_columns
+from ..io.frames import column
+from ..io.spellings import blanks_as_gaps
+from ..messages import Argument
 from ..results.record import DesignRecord
 from ..results.table import with_notes
 from .balance_columns import Columns, Names, chosen_columns, product_terms, read_columns
 from .balance_figures import COLUMNS, Levels, Number, Views
 from .high_low import HighLow, split_sample, split_sets
+from .subgroups import Subgroup, loss_notes, subgroups_of
 from .weighted import side_weights
 
 BY = ("cluster", "row")
@@ -40,14 +45,26 @@ _FIGURES = {
 
 
 def balance(
-    design: DesignRecord, *, covariates: Names, squares: bool, interactions: bool, by: str, view: str
+    design: DesignRecord, *, covariates: Names, squares: bool, interactions: bool, by: Hashable, view: str
 ) -> pd.DataFrame:
     """The work of `Design.balance`, which describes the arguments."""
     squares, interactions = truth("squares", squares), truth("interactions", interactions)
     choice("view", view, (*list(_FIGURES)[1:], "all"))
     require_view(view, is_by_row(design, by))
     chosen = chosen_columns([design], covariates)
-    return balance_on(design, chosen, squares=squares, interactions=interactions, by=by, view=view)
+    table_of = partial(balance_on, design, chosen, squares=squares, interactions=interactions, view=view)
+    if not (subgroups := subgroups_by(design, by)):
+        return table_of(by=by)
+    tables = {each.level: table_of(subgroup=each) for each in subgroups}
+    first = next(iter(tables.values()))
+    notes = [
+        f"Each level of {by!r} is split into low and high doses on its own.",
+        *loss_notes(design, subgroups, by),
+    ]
+    notes.append(" ".join(dict.fromkeys(text for name in first.attrs["printed"] for text in _FIGURES[name])))
+    table = with_notes(pd.concat(tables, names=[by]), notes)
+    table.attrs = first.attrs | table.attrs
+    return table
 
 
 def balance_on(
@@ -56,16 +73,17 @@ def balance_on(
     *,
     squares: bool = False,
     interactions: bool = False,
-    by: str = "cluster",
+    by: Hashable = "cluster",
     view: str = "weighted",
+    subgroup: Subgroup | None = None,
 ) -> pd.DataFrame:
     """``attrs`` also holds parts of the notes (``views``, ``caveats``), and the groups to print."""
     by_row = is_by_row(design, by)
-    views, columns = views_of(design, by_row), read_columns(design, chosen, by_row=by_row)
+    views, columns = views_of(design, by_row, subgroup=subgroup), read_columns(design, chosen, by_row=by_row)
     names, figures = [], []
-    for rows, column in _terms(columns):
+    for rows, term in _terms(columns):
         names += rows
-        figures.append(views.figures(column))
+        figures.append(views.figures(term))
     for name, values in product_terms(columns, squares=squares, interactions=interactions):
         names.append(name)
         figures.append(views.figures(Number(values)))
@@ -98,16 +116,28 @@ def worst_balance(design: DesignRecord) -> list[tuple[str, str]]:
         return []
     views = views_of(design, by_row=False)
     found: dict[str, Floats] = {}
-    for names, column in _terms(read_columns(design, chosen)):
-        found |= dict(zip(names, views.differences(column), strict=True))
+    for names, term in _terms(read_columns(design, chosen)):
+        found |= dict(zip(names, views.differences(term), strict=True))
     table = pd.DataFrame(found, index=["before matching", "after, weighted"]).abs().dropna(how="all")
     return [(str(when), f"{sizes.max():.3f} ({sizes.idxmax()})") for when, sizes in table.iterrows()]
 
 
-def is_by_row(design: DesignRecord, by: str) -> bool:
+def is_by_row(design: DesignRecord, by: Hashable) -> bool:
     """Without clusters, a row is a unit and there is nothing to choose."""
-    choice("by", by, BY)
-    return by == "row" and design.sample.members is not None
+    return isinstance(by, str) and by == "row" and design.sample.members is not None
+
+
+def subgroups_by(design: DesignRecord, by: Hashable) -> list[Subgroup]:
+    """There are none if `by` says what counts once. Any other value names a column."""
+    sample = design.sample
+    if isinstance(by, str) and by in BY:
+        return []
+    if not isinstance(by, Hashable) or by not in sample.data:
+        raise InputError(
+            Argument("by"), f" must be one of {listed(BY)} or a column of the design, not {by!r}."
+        )
+    units = sample.by_row(np.arange(sample.n), -1)
+    return subgroups_of(design, blanks_as_gaps(column(sample.data, by, "by"))[units >= 0], units[units >= 0])
 
 
 def view_named(view: str, views: Collection[str]) -> str:
@@ -121,11 +151,19 @@ def require_view(view: str, by_row: bool) -> None:
         raise InputError("Comparisons join clusters, so that view has no figures by row. Choose another.")
 
 
-def views_of(design: DesignRecord, by_row: bool, purpose: str = "Balance") -> Views:
+def views_of(
+    design: DesignRecord, by_row: bool, purpose: str = "Balance", subgroup: Subgroup | None = None
+) -> Views:
     dose, stars, members = design.sample.doses(purpose), design.stars, design.sample.members
-    before, after = split_sample(dose), split_sets(dose, stars.labels)
+    is_member, labels = (
+        (np.ones(len(dose), bool), stars.labels)
+        if subgroup is None
+        else (subgroup.is_member, subgroup.labels)
+    )
+    before, after = split_sample(dose, is_member), split_sets(dose, labels)
     if members is None or not by_row:
-        return Views(dose, before, after, stars.low, stars.high, dose[stars.high] == dose[stars.low])
+        low, high = (end[is_member[stars.low] & is_member[stars.high]] for end in (stars.low, stars.high))
+        return Views(dose, before, after, low, high, dose[high] == dose[low])
     unit, none = members.unit, np.empty(0, np.int64)  # Comparisons join clusters, and no rows.
     return Views(dose[unit], before.of_members(unit), after.of_members(unit), none, none, np.empty(0, bool))
 
@@ -154,7 +192,7 @@ def _described(views: Views) -> dict[str, str]:
     return {
         "before": "all units, split by dose into the most even halves "
         f"({len(before.low):,} low, {len(before.high):,} high).",
-        "after": "the paper's view. Each set is split at its own median dose, and a unit counts once "
+        "after": "each set is split at its own median dose, and a unit counts once "
         f"({len(after.low):,} low, {len(after.high):,} high).",
         "comparisons": f"the two ends of {len(views.tied):,} center-leaf comparisons, so a center counts "
         "once per leaf.",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..messages import Argument
 from ..results.record import DesignRecord
@@ -55,14 +55,15 @@ def split_sets(dose: Floats, labels: Ints) -> HighLow:
     return HighLow(labels, units[high], units[~high & (highest > lowest)])
 
 
-def split_sample(dose: Floats) -> HighLow:
+def split_sample(dose: Floats, is_member: Bools | None = None) -> HighLow:
     """The split before matching: the whole sample as one set, at the cut that gives the most even halves."""
-    levels, counts = np.unique(dose, return_counts=True)
-    labels = np.zeros(len(dose), dtype=np.intp)
+    is_member = np.ones(len(dose), bool) if is_member is None else is_member
+    levels, counts = np.unique(dose[is_member], return_counts=True)
+    labels = np.where(is_member, 0, -1)
     if len(levels) < 2:
         return HighLow(labels, labels[:0], labels[:0])
-    is_low = dose <= levels[np.argmin(abs(2 * counts.cumsum()[:-1] - len(dose)))]
-    return HighLow(labels, np.flatnonzero(~is_low), np.flatnonzero(is_low))
+    is_low = dose <= levels[np.argmin(abs(2 * counts.cumsum()[:-1] - counts.sum()))]
+    return HighLow(labels, np.flatnonzero(is_member & ~is_low), np.flatnonzero(is_member & is_low))
 
 
 def dose_gaps(design: DesignRecord) -> Floats:

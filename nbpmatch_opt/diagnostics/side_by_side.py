@@ -20,7 +20,7 @@ _HOMOGENEITY = ("HM1", "HM2", "HM3", "HM4", "nu_median", "dose_gap_mean", "dose_
 _BALANCE = ("max_std_diff", "min_ks_p", "max_std_diff_comparisons", "max_std_diff_weighted", "max_slope")
 FIGURES = (*COUNTS, "objective", "gap", *_HOMOGENEITY, *_BALANCE)
 _BALANCE_NOTE = (
-    "max_std_diff, min_ks_p: the worst covariate in the paper's high/low view. "
+    "max_std_diff, min_ks_p: the worst covariate in the unweighted view. "
     "max_std_diff_comparisons: the worst over center-leaf comparisons. "
     "max_std_diff_weighted: the worst when each side of a set weighs as much as the set. "
     "max_slope: the steepest on the dose within sets, in standard deviations of both."

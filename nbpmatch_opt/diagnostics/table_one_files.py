@@ -1,4 +1,4 @@
-"""Table 1 as a file for a paper: LaTeX, HTML, a workbook or CSV."""
+"""Table 1 as a file for a paper: LaTeX, Word, HTML, a workbook or CSV."""
 
 from __future__ import annotations
 
@@ -14,10 +14,12 @@ from typing import IO, Any
 from ..errors import InputError, listed
 from ..io.atomic import PathLike, atomic_write, check_writable
 from ..io.guards import csv_text, for_pdflatex, latex_text, set_sheet_text
+from ..io.source import require
 from ..results.table import Table, notes_of
 
 _CAPTION = "Covariates at low and high doses, before and after matching"
 _LINES_A_PAGE, _LETTERS_A_LINE = 32, 16  # of labels, with room for the notes in a 12-point article
+_WORD_WIDTHS = (1.3, 1.1, 1.1, 0.7, 1.1, 1.1, 0.7)  # inches
 _GROUPS = ("Before matching", "After matching")
 _HEADINGS = ("Low dose", "High dose", "Std. diff.")
 
@@ -26,7 +28,7 @@ class TableOne(Table):
     """What `Design.table_one` returns: a DataFrame that can write itself as a paper shows it."""
 
     def save(self, path: PathLike) -> Path:
-        """Write the table with its notes, in the format of the path's ending: .tex, .html, .xlsx or .csv."""
+        """Write the table with its notes, as the path ends: .tex, .docx, .html, .xlsx or .csv."""
         content = _WRITERS[check_table_path(path)](self)
         with atomic_write(path) as file:
             file.write(content if isinstance(content, bytes) else content.encode())
@@ -53,6 +55,8 @@ def check_table_path(path: PathLike) -> str:
             f"The name of a file for Table 1 ends in one of {listed(_WRITERS)}, unlike {str(path)!r}."
         )
     check_writable(path)
+    if ending == ".docx":
+        require("docx", "docx", "Writing a Word file")
     return ending
 
 
@@ -167,8 +171,38 @@ def _workbook(table: TableOne) -> bytes:
     return content.getvalue()
 
 
+def _word(table: TableOne) -> bytes:
+    import docx
+    from docx.enum.text import WD_ALIGN_PARAGRAPH
+    from docx.shared import Inches, Pt
+
+    document = docx.Document()
+    document.core_properties.author = document.core_properties.comments = ""
+    document.styles["Normal"].font.size = Pt(8)
+    document.sections[0].left_margin = document.sections[0].right_margin = Inches(0.7)
+    document.add_paragraph().add_run(f"Table 1. {_CAPTION}").bold = True
+    grid = document.add_table(0, len(_WORD_WIDTHS), "Table Grid")
+    grid.autofit = False
+    for column, width in zip(grid.columns, _WORD_WIDTHS, strict=True):
+        column.width = Inches(width)
+    headings = [["", _GROUPS[0], "", "", _GROUPS[1], "", ""], ["", *_HEADINGS * 2]]
+    for number, row in enumerate([*headings, *_rows(table)]):
+        for place, (cell, text) in enumerate(zip(grid.add_row().cells, row, strict=True)):
+            (paragraph,) = cell.paragraphs
+            if text:  # A cell with an empty run would add a line to the heading that it merges with.
+                paragraph.add_run(text).bold = number < len(headings)
+            paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER if place else WD_ALIGN_PARAGRAPH.LEFT
+    for first in (1, 4):
+        grid.cell(0, first).merge(grid.cell(0, first + 2))
+    document.add_paragraph(_printable(" ".join(notes_of(table)))).paragraph_format.space_before = Pt(6)
+    content = io.BytesIO()
+    document.save(content)
+    return content.getvalue()
+
+
 _WRITERS: dict[str, Callable[[TableOne], str | bytes]] = {
     ".tex": _latex,
+    ".docx": _word,
     ".html": _html,
     ".xlsx": _workbook,
     ".csv": _csv,

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import TooFewError
 from .cluster_weights import cluster_weights
 from .covariate_model import NO_COVARIATES, CovariateModel
 from .least_squares import centered, fitted, independent_columns, remainder
@@ -65,7 +65,7 @@ def _residuals(given: Observations, model: CovariateModel) -> list[Floats]:
     rows, terms = given.rows, list(model.terms.values())
     kept, basis = independent_columns(terms, centered)
     if len(basis) <= len(kept) + 1:
-        raise InputError(
+        raise TooFewError(
             f"An intercept and {len(kept):,} covariate terms fit {len(basis):,} units exactly, which leaves "
             "nothing to test. Name fewer covariates, or none with ",
             NO_COVARIATES,
@@ -77,7 +77,7 @@ def _residuals(given: Observations, model: CovariateModel) -> list[Floats]:
         ("outcome", given.outcome_name, rows.outcome),
     ):
         if np.ptp(values) and remainder(centered(values), basis) is None:
-            raise InputError(
+            raise TooFewError(
                 f"The covariates determine the {role} {name!r}, so adjusting for them leaves nothing to "
                 "test. Name covariates without it and any column computed from it, or none with ",
                 NO_COVARIATES,

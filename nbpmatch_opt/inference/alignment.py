@@ -120,7 +120,7 @@ def values_by_row(source: Source, variable: Any, role: str, notes: list[str]) ->
 
 
 def _read(values: pd.Series, role: str, notes: list[str]) -> pd.Series:
-    return blanks_as_gaps(values) if role == "covariate" else as_quantity(values, notes)
+    return blanks_as_gaps(values) if role in ("covariate", "subgroup") else as_quantity(values, notes)
 
 
 def is_name(variable: Any) -> bool:

@@ -17,6 +17,12 @@ def checked_effect(effect: Any) -> float:
     return float(effect)
 
 
+def checked_per(per: Any) -> float:
+    if not isinstance(per, Real) or isinstance(per, bool) or not 0 < float(per) < math.inf:
+        raise InputError(f"per must be a positive gap in dose, not {per!r}.")
+    return float(per)
+
+
 def checked_level(level: Any) -> float:
     if not isinstance(level, Real) or not 0 < float(level) < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")

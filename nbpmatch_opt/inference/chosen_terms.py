@@ -14,6 +14,7 @@ from .survival import log_rank_scores
 from .term_search import choose_terms
 from .terms import Variables
 
+ON_INDICES = "An index is a weighted sum"
 _FEWEST_SEARCHED = 20  # units: with fewer, the search could fit only noise
 _SHARE_OF_FREEDOM = 1 / 3  # of what the sets and the covariates leave
 _MOST_TERMS, _MOST_CELLS = 56, 16_000_000  # The second is of terms × rows, which are held at once.
@@ -59,7 +60,7 @@ def chosen_terms(
             for name in list(found.terms)[n_rows_own:]:
                 found.terms[f"{name}, in cluster means"] = found.terms.pop(name)[rows.place]
     if found.indices:
-        notes.append(f"An index is a weighted sum: {'; '.join(found.indices)}.")
+        notes.append(f"{ON_INDICES}: {'; '.join(found.indices)}.")
     spent = _SPENT_PER_TERM * len(found.terms) + found.n_weights
     return found.terms, 1 + spent / max(given.freedom - len(model) - len(found.terms), 1)
 

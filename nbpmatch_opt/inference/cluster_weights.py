@@ -1,4 +1,4 @@
-"""How much each cluster counts. The package's own construction: docs/clusters.md has its simulation."""
+"""How much each cluster counts. The package's own construction: docs/reference/methods.md has it."""
 
 from __future__ import annotations
 
@@ -30,7 +30,8 @@ def cluster_weights(rows: Rows, choice: Any, residuals: Floats, notes: list[str]
         weights, basis = sizes if choice == "size" else _precisions(rows, sizes, residuals), f"by {choice}"
     notes.append(
         f"Clusters are weighted {basis}. If effects vary with the weight, as they may with a cluster's size, "
-        "this changes what is estimated: the heavier clusters' effects count for more."
+        "this changes what is estimated: the heavier clusters' effects count for more. These are not "
+        "survey weights."
     )
     return weights / weights.mean()
 

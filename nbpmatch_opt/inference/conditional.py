@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..errors import InputError
+from ..errors import InputError, TooFewError
 from ..messages import Argument, Message, Wording
 from .likelihoods import ConditionalLogit, Cox
 from .observations import Observations
@@ -53,7 +53,7 @@ def informative_strata(given: Observations, family: str) -> Strata:
         kept = by_row.varies(events)[label]
     sizes = np.unique(label[kept], return_counts=True)[1]
     if len(sizes) < 2:
-        raise InputError(
+        raise TooFewError(
             f"This model needs two or more sets in which the outcomes differ, and there are {len(sizes)}. "
             "Use the randomization test."
         )
@@ -85,7 +85,7 @@ def conditional_fit(strata: Strata, within: Floats, standard_errors: str) -> Con
                 break
             step /= 2
     else:
-        raise InputError(
+        raise TooFewError(
             "The model did not converge. Adjust for fewer covariates, or use the randomization test."
         )
 

@@ -15,9 +15,9 @@ from ..arguments import truth
 from ..errors import InputError
 from ..messages import Argument
 from ..results.record import DesignRecord
-from .arguments import checked_level
+from .arguments import checked_level, checked_per
 from .effect_ratio import average_effect
-from .effect_set import EffectSet, shape_notes
+from .effect_set import EffectSet, scaled, shape_notes
 from .inversion import KEPT, TOO_HIGH, TOO_LOW, EffectLine
 from .null import P_VALUE_ROUNDING, ROUGHLY_NORMAL, method_for_search, null_by
 from .observations import Variables
@@ -48,11 +48,12 @@ class ConfidenceSet(EffectSet):
     n_units: int
     n_sets: int
     constant_effect: bool
+    per: float
 
     def to_series(self) -> pd.Series:
         """The figures as one labelled row."""
         answer = ("outcome", "treatment", "estimate", "lower", "upper", "shape", "level", "alternative")
-        search = ("method", "draws", "exhaustive", "n_units", "n_sets", "constant_effect")
+        search = ("method", "draws", "exhaustive", "n_units", "n_sets", "constant_effect", "per")
         return pd.Series({name: getattr(self, name) for name in answer + search})
 
     def _facts(self) -> tuple[str, dict[str, str]]:
@@ -65,6 +66,14 @@ class ConfidenceSet(EffectSet):
             self._set_facts() | {"inverted test": f"{self.alternative}, {method}"},
         )
 
+    def _method(self) -> str:
+        test = "the randomization test" if self.constant_effect else "a t test over the sets"
+        kind = "constant" if self.constant_effect else "average"
+        return (
+            f"A {100 * self.level:g}% confidence set for the {kind} effect of {self.treatment} on "
+            f"{self.outcome} was found by inverting {test}."
+        )
+
 
 def confidence_set(
     design: DesignRecord,
@@ -72,10 +81,11 @@ def confidence_set(
     options: TestOptions,
     level: float,
     constant_effect: bool | None,
+    per: float,
 ) -> ConfidenceSet:
     """The work of `Design.confidence_set`, which describes the arguments."""
     options.check_choices()
-    level = checked_level(level)
+    level, per = checked_level(level), checked_per(per)
     needs_permutations = options.method in ("exact", "monte_carlo") or not (
         is_ranks(options.dose_scores) and is_ranks(options.outcome_scores)
     )
@@ -84,23 +94,32 @@ def confidence_set(
             "Scores, and the exact and Monte Carlo methods, apply only to a constant effect. Leave them out."
         )
     if not (constant_effect or needs_permutations):
-        return _for_the_average(design, variables, options, level)
+        return _for_the_average(design, variables, options, level, per)
     test = PreparedTest(design, variables, options)
     if test.is_tied and not constant_effect:
         insisting = Argument("constant_effect=True")
         raise InputError(NO_COMMON_SHIFT, " To invert the randomization test even so, give ", insisting, ".")
-    return _for_a_constant(test, level)
+    return _for_a_constant(test, level, per)
 
 
 def _for_the_average(
-    design: DesignRecord, variables: Variables, options: TestOptions, level: float
+    design: DesignRecord, variables: Variables, options: TestOptions, level: float, per: float
 ) -> ConfidenceSet:
     found = average_effect(
-        design, variables, options.covariates, options.expand, None, None, level, 0.0, options.alternative
+        design,
+        variables,
+        options.covariates,
+        options.expand,
+        None,
+        None,
+        level,
+        0.0,
+        options.alternative,
+        per,
     )
     shared = ("outcome", "treatment", "estimate", "level", "alternative", "intervals", "n_units", "n_sets")
     return ConfidenceSet(
-        **{name: getattr(found, name) for name in (*shared, "notes", "_scope")},
+        **{name: getattr(found, name) for name in (*shared, "per", "notes", "_scope")},
         method="normal",
         draws=None,
         exhaustive=True,
@@ -108,7 +127,7 @@ def _for_the_average(
     )
 
 
-def _for_a_constant(test: PreparedTest, level: float) -> ConfidenceSet:
+def _for_a_constant(test: PreparedTest, level: float, per: float) -> ConfidenceSet:
     given, options = test.given, test.options
     if not test.treatment_varies:
         raise InputError(
@@ -121,7 +140,7 @@ def _for_a_constant(test: PreparedTest, level: float) -> ConfidenceSet:
     intervals, crossings = _invert(test, line, method, 1 - level)
 
     notes += shape_notes(intervals, options.alternative)
-    notes += _estimate_notes(crossings)
+    notes += _estimate_notes([per * each for each in crossings])
     if test.is_tied:
         notes.append(NO_COMMON_SHIFT)
     if method == "normal" and not all(statistic.nearly_normal for statistic in typical):
@@ -129,16 +148,17 @@ def _for_a_constant(test: PreparedTest, level: float) -> ConfidenceSet:
     return ConfidenceSet(
         outcome=given.outcome_name,
         treatment=given.treatment_name,
-        estimate=crossings[len(crossings) // 2] if crossings else math.nan,
+        estimate=per * crossings[len(crossings) // 2] if crossings else math.nan,
         level=level,
         alternative=options.alternative,
-        intervals=intervals,
+        intervals=scaled(intervals, per),
         method=method,
         draws=test.draws if method == "monte_carlo" else None,
         exhaustive=line.exhaustive,
         n_units=len(given.units),
         n_sets=len(given.sets),
         constant_effect=True,
+        per=per,
         notes=tuple(notes),
         _scope=test.scope,
     )

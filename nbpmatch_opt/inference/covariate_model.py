@@ -34,6 +34,7 @@ class CovariateModel:
     in_words: str = "the sets alone"
     chosen: tuple[str, ...] = ()
     is_searched: bool = False
+    covariates: tuple[Hashable, ...] = ()
     allowance: float = 1.0  # for the search: what multiplies a variance that takes the terms as given
 
 
@@ -60,17 +61,21 @@ def observe_with_model(
 
     _require_room(design, given, matched, expand)
     terms, levels = _covariate_terms(design, given, matched)
-    if covariates is None and not expand and not _vary_within_sets(given, terms.values()):
+    needs_terms = expand or variables.is_for_curve  # Even in exact sets, they may modify the effect.
+    if covariates is None and not needs_terms and not _vary_within_sets(given, terms.values()):
         return given, CovariateModel(in_words="the sets alone, which are exact in the covariates")
-    model = CovariateModel(terms, ", ".join(map(str, names)))
+    model = CovariateModel(terms, ", ".join(map(str, names)), covariates=names)
     if expand:
         numbers = {name: values for name, values in terms.items() if name not in levels}
         freedom = given.freedom if for_regression else len(given.units)
         more = second_order_terms(numbers, len(terms), freedom, notes)
-        model = CovariateModel(terms | more, f"{model.in_words}, and {len(more):,} squares and products")
+        in_words = f"{model.in_words}, and {len(more):,} squares and products"
+        model = replace(model, terms=terms | more, in_words=in_words)
     if expand or covariates is None:
         chosen, allowance = chosen_terms(given, terms, model.terms, notes)
-        model = CovariateModel(model.terms | chosen, model.in_words, tuple(chosen), True, allowance)
+        model = replace(
+            model, terms=model.terms | chosen, chosen=tuple(chosen), is_searched=True, allowance=allowance
+        )
     return replace(given, notes=tuple(notes)), model
 
 

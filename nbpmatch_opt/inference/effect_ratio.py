@@ -7,7 +7,7 @@ tested by Student's t on the sets' residuals G - λH, and the λ that it keeps s
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,14 +15,15 @@ import pandas as pd
 
 from ..arguments import choice
 from ..arrays import Bools, Floats
-from ..errors import InputError
+from ..errors import InputError, TooFewError
 from ..messages import Argument
 from ..results.record import DesignRecord
 from ..results.table import p_value_text
 from .adjustment import WithinSetFit, adjusted
-from .arguments import checked_effect, checked_level
+from .arguments import checked_effect, checked_level, checked_per
 from .covariate_model import CovariateModel, Covariates, observe_with_model
 from .effect_set import EffectSet, interval_between, shape_notes
+from .joint import Estimates
 from .null import ALTERNATIVES, FEW_SETS, p_value_from_tails
 from .observations import Observations, Variables
 from .result import Scope, population
@@ -52,11 +53,12 @@ class AverageEffect(EffectSet):
     p_value: float
     n_units: int
     n_sets: int
+    per: float
 
     def to_series(self) -> pd.Series:
         """The figures as one labelled row."""
         answer = ("outcome", "treatment", "contrast", "estimate", "lower", "upper", "shape", "level")
-        of_test = ("effect", "alternative", "statistic", "p_value", "n_units", "n_sets", "estimand")
+        of_test = ("effect", "alternative", "statistic", "p_value", "n_units", "n_sets", "estimand", "per")
         return pd.Series({name: getattr(self, name) for name in answer + of_test})
 
     def _facts(self) -> tuple[str, dict[str, str]]:
@@ -67,6 +69,13 @@ class AverageEffect(EffectSet):
             "p-value": f"{p_value_text(self.p_value)} ({tested})",
             "method": f"{method}; t on {self.n_sets - 1:,} degrees of freedom",
         }
+
+    def _method(self) -> str:
+        return (
+            f"The average effect of {self.treatment} on {self.outcome} was estimated from contrasts within "
+            f"sets ({self.estimand or f'the {self.contrast} contrast'}), with a {100 * self.level:g}% "
+            "confidence set from a t test over the sets."
+        )
 
 
 def average_effect(
@@ -79,16 +88,17 @@ def average_effect(
     level: float,
     effect: float,
     alternative: str,
+    per: float,
 ) -> AverageEffect:
     """The work of `Design.average_effect`, which describes the arguments."""
     choice("alternative", alternative, ALTERNATIVES)
-    level, effect = checked_level(level), checked_effect(effect)
+    level, effect, per = checked_level(level), checked_effect(effect), checked_per(per)
     given, model = observe_with_model(design, variables, covariates, expand)
     estimand = _estimand(given, contrast, estimand)
     contrast = contrast or ("sign" if estimand else "slope")
     used = given.sets.varies(given.dose)
     if used.sum() < 2:
-        raise InputError(
+        raise TooFewError(
             f"An average effect needs two or more sets whose doses differ, and this design has {used.sum()}. "
             "Match with a caliper, or use the randomization test."
         )
@@ -99,6 +109,7 @@ def average_effect(
         ratio, whom = _contrast_ratio(design, given, model, used, contrast)
     if variables.treatment is not None:
         whom += WHOSE_TREATMENT_CHANGES
+    ratio = EffectRatio(ratio.outcome, ratio.treatment / per, ratio.weights)
     intervals = ratio.confidence_set(level, alternative)
 
     notes = given.notes_with_direction(given.dose, alternative)
@@ -112,6 +123,10 @@ def average_effect(
         notes.append(
             "The sets are few, or one carries much of the weight, so the t approximation may be poor."
         )
+    scope, is_used = (
+        Scope.of(design, given, model, whom, ratio.estimates()),
+        np.repeat(used, given.sets.sizes),
+    )
     return AverageEffect(
         outcome=given.outcome_name,
         treatment=given.treatment_name,
@@ -127,7 +142,8 @@ def average_effect(
         n_units=int(given.sets.sizes[used].sum()),
         n_sets=int(used.sum()),
         notes=tuple(notes),
-        _scope=Scope.of(design, model, whom),
+        per=per,
+        _scope=replace(scope, units=given.units[is_used], n_rows=int(is_used[given.rows.place].sum())),
     )
 
 
@@ -193,10 +209,17 @@ class EffectRatio:
     """Each set's contrast in the outcome and in the treatment, and Fieller's set for the ratio of means."""
 
     def __init__(self, outcome: Floats, treatment: Floats, weights: Floats) -> None:
-        self.outcome, self.treatment = outcome, treatment
+        self.outcome, self.treatment, self.weights = outcome, treatment, weights
         self.largest_share = float(weights.max() / weights.sum())
         moved = abs(self.treatment.sum()) > _CANCELLED * abs(self.treatment).sum()
         self.estimate = float(self.outcome.sum() / self.treatment.sum()) if moved else math.nan
+
+    def estimates(self) -> Estimates:
+        """The estimate, with its variance by the delta method."""
+        n_sets = len(self.outcome)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            variance = n_sets * self._residuals(self.estimate).var(ddof=1) / self.treatment.sum() ** 2
+        return Estimates(np.array([self.estimate]), np.array([[variance]]), n_sets - 1.0)
 
     def t(self, effect: float) -> float:
         """NaN where the effect fits every set exactly."""

@@ -6,7 +6,7 @@ import math
 
 import pandas as pd
 
-from .result import Result
+from .result import Result, step_in_words
 
 UNBOUNDED = (
     "The set is unbounded: the dose moves the treatment too little (a weak instrument), or the sets are too "
@@ -21,6 +21,8 @@ class EffectSet(Result):
 
     estimate: float
     level: float
+    per: float
+    treatment: str
     intervals: tuple[pd.Interval, ...]
 
     @property
@@ -43,14 +45,28 @@ class EffectSet(Result):
     def __contains__(self, effect: float) -> bool:
         return any(effect in interval for interval in self.intervals)
 
+    def _measure(self) -> str:
+        return f"the effect {step_in_words(self.per, self.treatment)}"
+
+    def _with_interval(self) -> str:
+        return f"{self.estimate:.4g} {self._pieces()}"
+
     def _set_facts(self) -> dict[str, str]:
+        estimate = f"{self.estimate:.4g} {step_in_words(self.per, self.treatment)}"
+        return {
+            "estimate": "none" if math.isnan(self.estimate) else estimate,
+            f"{100 * self.level:g}% confidence set": self._pieces(),
+        }
+
+    def _pieces(self) -> str:
         pieces = [_written(interval) for interval in self.intervals]
         if len(pieces) > _MOST_PRINTED:
             pieces = [*pieces[:2], f"{len(pieces) - 3} more", pieces[-1]]
-        return {
-            "estimate": "none" if math.isnan(self.estimate) else f"{self.estimate:.4g}",
-            f"{100 * self.level:g}% confidence set": " and ".join(pieces) or "empty",
-        }
+        return " and ".join(pieces) or "empty"
+
+
+def scaled(intervals: tuple[pd.Interval, ...], per: float) -> tuple[pd.Interval, ...]:
+    return tuple(pd.Interval(per * each.left, per * each.right, each.closed) for each in intervals)
 
 
 def interval_between(left: float, right: float, closed_left: bool, closed_right: bool) -> pd.Interval:

@@ -25,13 +25,15 @@ def events_of(strata: Strata) -> int:
     return int(min(strata.events.sum(), len(strata.rows) - len(strata.sets)))
 
 
-def bearable(model: CovariateModel, given: Observations, strata: Strata) -> CovariateModel:
+def bearable(
+    model: CovariateModel, given: Observations, strata: Strata, n_effects: int = 1
+) -> CovariateModel:
     """If the terms are too many, the dose that they predict stands for them, beside the strongest few.
 
     That one term removes their confounding. The others keep the ratio near that of the whole model.
     """
     rows, terms = given.rows, list(model.terms.values())
-    room = events_of(strata) // _EVENTS_PER_TERM - 1
+    room = events_of(strata) // _EVENTS_PER_TERM - n_effects
     if len(rows.place) > len(given.units):
         room = min(room, len(strata.sets) // _SETS_PER_TERM)
     room = max(room, _FEWEST_TERMS)

@@ -93,15 +93,15 @@ class ClusteredFit:
             return self._influence * math.sqrt(g / (g - 1) * (n - 1) / (n - k))
         return self._cr2_influence if kind == "CR2" else self._inflated_influence(power=1.0)
 
-    def satterthwaite(self, term: int) -> float:
-        """Degrees of freedom of a term's CR2 variance, were the errors independent and alike.
+    def satterthwaite(self, contrast: Floats) -> float:
+        """Degrees of freedom of a contrast's CR2 variance, were the errors independent and alike.
 
         The variance is then a quadratic form with the eigenvalues of P = diag(own) - shared sharedᵀ, a row
         and column for each set. The answer is trace(P)² / trace(P²), found without forming P.
         """
         from scipy.sparse import csr_array
 
-        influence = self._cr2_influence[:, term]
+        influence = self._cr2_influence @ contrast
         own = self._sets.sums(influence**2)
         n = len(influence)
         shared = csr_array((influence, np.arange(n), np.r_[self._sets.starts, n])) @ self._basis

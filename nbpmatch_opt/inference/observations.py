@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,13 +12,16 @@ import pandas as pd
 
 from ..arguments import choice
 from ..arrays import Bools, Floats, Ints
-from ..errors import InputError, listed
+from ..diagnostics.subgroups import Subgroup
+from ..errors import InputError, TooFewError, listed
+from ..io.conversion import gaps_in
 from ..io.frames import as_frame
 from ..messages import Argument, Message
 from ..problem.clusters import group_means, undeclared_clusters
 from ..results.record import DesignRecord
 from . import alignment
 from .alignment import Source
+from .pooling import pooled_labels
 from .quantities import column_and_level
 from .row_values import Term, missing_error, name_of, row_values
 from .statistic import Sets
@@ -43,6 +46,8 @@ class Variables:
     cluster_weights: Any = None
     cluster: bool | None = None
     event: Any = None
+    subgroup: Subgroup | None = None
+    is_for_curve: bool = False
 
     @property
     def has_own_weights(self) -> bool:
@@ -81,6 +86,7 @@ class Observations:
     outcome_name: str
     treatment_name: str
     notes: tuple[str, ...]
+    subgroup: Subgroup | None
     weights: Floats | None = None  # None if the units count equally
 
     @property
@@ -117,13 +123,19 @@ class _Columns(NamedTuple):
 def observe(design: DesignRecord, variables: Variables, covariates: Sequence[Hashable] = ()) -> Observations:
     """``covariates`` name further columns, which must be complete too and may hold categories."""
     _check_variables(design, variables)
-    sample, labels = design.sample, design.stars.labels
+    sample, subgroup = design.sample, variables.subgroup
+    labels = design.stars.labels if subgroup is None else subgroup.labels
+    if subgroup is not None and labels.max() < 0:
+        raise TooFewError("No set holds two of its units.")
     notes: list[str] = []
     tables = _read(design, variables, covariates, notes)
     incomplete = np.logical_or.reduce(
         [_incomplete(design, each, variables.missing, notes) for each in tables]
     )
-    units = _usable_units(labels, incomplete, variables.missing, notes)
+    units = _usable_units(labels, incomplete & (labels >= 0), variables.missing, notes)
+    if variables.is_for_curve:
+        labels = pooled_labels(design, labels, units)
+        units = units[np.argsort(labels[units], kind="stable")]
     dose = sample.doses("Inference")[units]
     rows = _rows(tables, units, dose, sample.n)
     if sample.members is not None:
@@ -142,7 +154,22 @@ def observe(design: DesignRecord, variables: Variables, covariates: Sequence[Has
         if variables.treatment is None
         else name_of(variables.treatment, "treatment"),
         notes=tuple(notes),
+        subgroup=subgroup,
     )
+
+
+def subgroup_values(design: DesignRecord, variables: Variables, by: Any) -> tuple[pd.Series, Ints]:
+    """The variable `by` on the rows whose units are matched, and those rows' units."""
+    _check_variables(design, variables)
+    sources = _by_source(design, replace(variables, outcome=by), (), [])
+    source = next(source for source, wanted in sources if wanted and wanted[0][0] == "outcome")
+    used = source.unit >= 0
+    values = alignment.values_by_row(source, by, "subgroup", [])[used].rename(name_of(by, "subgroup"))
+    if variables.missing == "error" and (absent := gaps_in(values)).any():
+        raise missing_error(
+            f"The subgroup {values.name!r} is missing in rows {listed(source.table.index[used][absent])}"
+        )
+    return values, source.unit[used]
 
 
 def _rows(tables: list[_Columns], units: Ints, dose: Floats, n_units: int) -> Rows:
@@ -205,6 +232,15 @@ def _check_variables(design: DesignRecord, variables: Variables) -> None:
                 Argument("cluster_weights"),
                 f" must be one of {listed(CLUSTER_WEIGHTS)} or a column, not {variables.cluster_weights!r}.",
             )
+    if variables.has_own_weights and design.settings.cluster is None and variables.aggregate is None:
+        raise InputError(
+            Argument("cluster_weights"),
+            " says how much each cluster counts, and these units are single rows. Survey weights are not "
+            "supported: they would need the survey's strata and sampling units. If each row is a cluster, "
+            "such as a hospital, give its id as ",
+            Argument("cluster="),
+            " in the match.",
+        )
 
 
 def _read(
@@ -316,7 +352,7 @@ def _usable_units(labels: Ints, incomplete: Bools, missing: str, notes: list[str
     sizes = np.bincount(labels[keep], minlength=labels.max() + 1)
     keep &= sizes[labels] >= 2
     if not keep.any():
-        raise InputError("No matched set is left with two units once missing values are dropped.")
+        raise TooFewError("No matched set is left with two units once missing values are dropped.")
     if incomplete.any():
         notes.append(
             f"Left out: {incomplete.sum():,} of the units for missing values and "

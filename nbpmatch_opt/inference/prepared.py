@@ -70,7 +70,7 @@ class PreparedTest:
             self.adjusted = replace(self.adjusted, outcome=given.outcome, treatment=given.treatment)
         self.dose_scores = score(given.dose, options.dose_scores, "dose_scores")
         self._within = WithinSetFit(self.adjusted, model, self.dose_scores)
-        self.scope = Scope.of(design, model, population(design, given, len(given.units)))
+        self.scope = Scope.of(design, given, model, population(design, given, len(given.units)))
 
     @cached_property
     def is_tied(self) -> bool:

@@ -58,6 +58,12 @@ class RandomizationTest(Result):
             "method": method,
         }
 
+    def _method(self) -> str:
+        return (
+            f"The effect of {self.treatment} on {self.outcome} was tested by permuting the doses within sets "
+            f"({METHOD_NAMES[self.method]})."
+        )
+
 
 def randomization_test(
     design: DesignRecord, variables: Variables, options: TestOptions, effect: float

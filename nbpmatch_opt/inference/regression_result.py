@@ -9,12 +9,12 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..results.table import p_value_text, ratio_text
-from .result import Result
+from .result import Result, step_in_words
 
 # Each family's title, and its name for the exponential of a coefficient.
 FAMILIES = {
-    "gaussian": ("Regression with set fixed effects", None),
-    "binomial": ("Conditional logistic regression", "odds ratio"),
+    "gaussian": ("regression with set fixed effects", None),
+    "binomial": ("conditional logistic regression", "odds ratio"),
     "cox": ("Cox regression stratified by set", "hazard ratio"),
 }
 
@@ -24,7 +24,7 @@ class Regression(Result):
     """What `Design.regress` found. The figures are the effect's; ``table`` and ``covariance`` have all.
 
     For the families "binomial" and "cox", ``estimate``, ``lower`` and ``upper`` are logarithms. ``ratio``,
-    ``ratio_lower`` and ``ratio_upper`` are then the odds or hazard ratio for one unit of dose.
+    ``ratio_lower`` and ``ratio_upper`` are then the odds or hazard ratio for ``per`` units of dose.
     """
 
     outcome: str
@@ -43,9 +43,32 @@ class Regression(Result):
     family: str
     table: pd.DataFrame
     covariance: pd.DataFrame
+    per: float
     ratio: float | None = None
     ratio_lower: float | None = None
     ratio_upper: float | None = None
+
+    def _measure(self) -> str:
+        return f"the {FAMILIES[self.family][1] or 'effect'} {step_in_words(self.per, self.treatment)}"
+
+    def _with_interval(self) -> str:
+        if self.ratio is None:
+            return f"{self.estimate:.4g} [{self.lower:.4g}, {self.upper:.4g}]"
+        return "{} [{}, {}]".format(
+            *map(ratio_text, self.table.iloc[0][["ratio", "ratio_lower", "ratio_upper"]])
+        )
+
+    def _method(self) -> str:
+        stages = "" if self.first_stage_f is None else " in two stages, with the dose as the instrument"
+        errors = (
+            "the model's errors"
+            if self.standard_errors == "model"
+            else f"{self.standard_errors} errors clustered by set"
+        )
+        return (
+            f"The effect of {self.treatment} on {self.outcome} was estimated by {FAMILIES[self.family][0]}"
+            f"{stages}, with {errors}."
+        )
 
     def _facts(self) -> tuple[str, dict[str, str]]:
         title, ratio = FAMILIES[self.family]
@@ -55,9 +78,10 @@ class Regression(Result):
         )
         errors = "from the model" if self.standard_errors == "model" else "clustered by set"
         coefficient = f"{self.estimate:.4g} (standard error {self.standard_error:.3g}, {errors})"
+        step = step_in_words(self.per, self.treatment)
         if ratio is None:
             facts |= {
-                "estimate": coefficient,
+                "estimate": coefficient.replace(" (", f" {step} (", 1),
                 interval: f"[{self.lower:.4g}, {self.upper:.4g}]",
                 "p-value": p_value_text(self.p_value),
                 "errors": f"{self.standard_errors}; t on {self.degrees_of_freedom:,.5g} degrees of freedom",
@@ -65,7 +89,7 @@ class Regression(Result):
         else:
             value, lower, upper = map(ratio_text, self.table.iloc[0][["ratio", "ratio_lower", "ratio_upper"]])
             facts |= {
-                ratio: f"{value} for each unit of {self.treatment}",
+                ratio: f"{value} {step}",
                 interval: f"[{lower}, {upper}]",
                 "p-value": p_value_text(self.p_value),
                 "coefficient": coefficient,
@@ -74,7 +98,7 @@ class Regression(Result):
             facts["instrument"] = f"the dose; first-stage F {self.first_stage_f:.4g}"
             if self.standard_errors != "CR1":
                 facts[interval] += " (Anderson and Rubin's, which holds for a weak instrument)"
-        return f"{title}: {self.n_units:,} units in {self.n_sets:,} sets", facts
+        return f"{title[0].upper()}{title[1:]}: {self.n_units:,} units in {self.n_sets:,} sets", facts
 
 
 def coefficient_table(
@@ -95,11 +119,15 @@ def coefficient_table(
         "lower": lower,
         "upper": upper,
     }
-    if family != "gaussian":
-        with np.errstate(over="ignore"):
-            columns |= {
-                "ratio": np.exp(estimates),
-                "ratio_lower": np.exp(lower),
-                "ratio_upper": np.exp(upper),
-            }
-    return pd.DataFrame(columns, names)
+    table = pd.DataFrame(columns, names)
+    return table if family == "gaussian" else with_ratios(table)
+
+
+def with_ratios(table: pd.DataFrame) -> pd.DataFrame:
+    """For a table of logarithms."""
+    with np.errstate(over="ignore"):
+        return table.assign(
+            ratio=np.exp(table["estimate"]),
+            ratio_lower=np.exp(table["lower"]),
+            ratio_upper=np.exp(table["upper"]),
+        )

@@ -5,17 +5,21 @@ from __future__ import annotations
 import html
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ..arrays import Ints
 from ..results.record import DesignRecord
 from .covariate_model import CovariateModel
+from .joint import Estimates
 from .observations import Observations
 
 METHOD_NAMES = {"exact": "exact", "monte_carlo": "Monte Carlo", "normal": "normal approximation"}
+_NOT_FIGURES = ("notes", "table", "covariance", "results")
 _WIDTH = 100  # characters
 
 
@@ -27,19 +31,43 @@ class Scope:
     population: str = ""
     terms: tuple[str, ...] = ()
     facts: dict[str, str] = field(default_factory=dict)
+    covariates: tuple[Hashable, ...] = ()
+    is_searched: bool = False
+    units: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # those analysed
+    n_rows: int = 0  # of their outcomes
+    estimates: Estimates | None = None  # of an effect, to compare with another subgroup's
 
     @classmethod
-    def of(cls, design: DesignRecord, model: CovariateModel, population: str) -> Scope:
+    def of(
+        cls,
+        design: DesignRecord,
+        given: Observations,
+        model: CovariateModel,
+        population: str,
+        estimates: Estimates | None = None,
+    ) -> Scope:
         facts = {"about": population, "adjusted for": model.in_words}
         if model.is_searched:
             facts["chosen terms"] = "; ".join(model.chosen) or "none"
-        return cls(design._fingerprint, population, tuple(model.terms), facts)
+        return cls(
+            design=design._fingerprint,
+            population=population,
+            terms=tuple(model.terms),
+            facts=facts,
+            covariates=model.covariates,
+            is_searched=model.is_searched,
+            units=given.units,
+            n_rows=len(given.rows.place),
+            estimates=estimates,
+        )
 
 
 def population(design: DesignRecord, given: Observations, count: int, which: str = "") -> str:
     """Whom a result is about, if it rests on `count` of the analysed units. `which` tells them apart."""
     noun = "clusters" if len(given.rows.place) > len(given.units) else "units"
     whom = f"the {count:,} matched {noun}{which}"
+    if given.subgroup is not None:
+        whom += f"{', and' * bool(which)} with {given.subgroup.name}"
     return whom if count == design.n_units else f"{whom}, of {design.n_units:,} in all"
 
 
@@ -64,10 +92,14 @@ class Result(ABC):
     def _facts(self) -> tuple[str, dict[str, str]]:
         """A title, and labelled lines."""
 
+    def _method(self) -> str:
+        """A sentence for a paper's methods, if the result is of an outcome."""
+        return ""
+
     def to_series(self) -> pd.Series:
         """The figures, without any table, as one labelled row."""
-        left_out = ("notes", "table", "covariance", "_null", "_scope")
-        return pd.Series({name: value for name, value in vars(self).items() if name not in left_out})
+        figures = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return pd.Series({name: figures[name] for name in figures if name not in _NOT_FIGURES})
 
     def __repr__(self) -> str:
         title, facts = facts_of(self)
@@ -96,6 +128,10 @@ class Result(ABC):
         )
 
 
+def step_in_words(per: float, treatment: str) -> str:
+    return f"for each {'unit' if per == 1 else f'{per:g} units'} of {treatment}"
+
+
 def facts_of(result: Result) -> tuple[str, dict[str, str]]:
     """A result's title and labelled lines."""
     title, facts = result._facts()
@@ -103,9 +139,11 @@ def facts_of(result: Result) -> tuple[str, dict[str, str]]:
 
 
 def labelled(result: Result, label: Callable[[str], str]) -> Result:
-    """A copy to print, with a paper's words for its outcome and its treatment."""
-    named = vars(result).keys() & {"outcome", "treatment"}
+    """A copy to print, with a paper's words for its variables."""
+    named = vars(result).keys() & {"outcome", "treatment", "by"}
     labels: dict[str, Any] = {role: label(getattr(result, role)) for role in named}
+    if "results" in vars(result):
+        labels["results"] = {level: labelled(each, label) for level, each in vars(result)["results"].items()}
     return replace(result, **labels)
 
 

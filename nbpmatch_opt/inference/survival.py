@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError, listed
+from ..errors import InputError, TooFewError, listed
 from .observations import Observations
 
 _TIED = np.finfo(float).eps ** 0.5  # of the mean time, as in R's survival::aeqSurv
@@ -34,7 +34,7 @@ def times_and_events(given: Observations) -> tuple[Floats, Floats]:
             f"cannot be {times.min():g}. Correct it, or empty it if that is a code for missing."
         )
     if not events.any():
-        raise InputError("No matched row has the event, so there is nothing to compare.")
+        raise TooFewError("No matched row has the event, so there is nothing to compare.")
     return _with_near_ties_joined(times), events
 
 

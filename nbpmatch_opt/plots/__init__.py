@@ -1,6 +1,8 @@
 """Matplotlib plots of a design. Each draws on ``ax``, or on a new figure, and returns the axes."""
 
 from .convergence import convergence
+from .dose_response import dose_response
+from .forest import forest
 from .love import love
 from .null_distribution import null_distribution
 from .sensitivity import sensitivity
@@ -11,6 +13,8 @@ from .trade_off import trade_off
 __all__ = [
     "convergence",
     "dose_gaps",
+    "dose_response",
+    "forest",
     "love",
     "null_distribution",
     "sensitivity",

@@ -71,5 +71,18 @@ def add_legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> Non
         text.set(text=words, **LITERAL)
 
 
+def ratio_axis(ax: Axes, name: str) -> None:
+    """Make the axis "x" or "y" logarithmic, with plain numbers. Call it once the data are drawn."""
+    from matplotlib import ticker
+
+    ax.set(**{f"{name}scale": "log"})
+    axis = getattr(ax, f"{name}axis")
+    low, high = axis.get_view_interval()
+    steps = (1, 2, 5) if high < 1000 * low else (1,)
+    axis.set_major_locator(ticker.MaxNLocator(6) if high < 5 * low else ticker.LogLocator(subs=steps))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(ticker.NullLocator())
+
+
 def dose_name(design: DesignRecord, labels: Labels) -> str:
     return Labeller(design, labels)(design.settings.dose if isinstance(design.settings.dose, str) else "dose")

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arguments import choice, number, whole_number
-from ..diagnostics.balance import balance_on, is_by_row, require_view, view_named
+from ..diagnostics.balance import balance_on, is_by_row, require_view, subgroups_by, view_named
 from ..diagnostics.balance_columns import Names, chosen_columns, first_of_two_levels, read_columns
 from ..diagnostics.labels import Labeller, Labels
 from ..diagnostics.side_by_side import named_designs
@@ -35,7 +35,7 @@ def love(
     ax: Axes | None = None,
     view: str = "weighted",
     covariates: Names = None,
-    by: str = "cluster",
+    by: Hashable = "cluster",
     labels: Labels = None,
     binary: str = "both",
     threshold: float | None = 0.1,
@@ -53,7 +53,7 @@ def love(
         "weighted", "after", "comparisons" or "slope", as in `Design.balance`. "slope" draws slopes on the
         dose, overall and within sets, in place of differences. The axis label states the view.
     covariates, by
-        As in `Design.balance`.
+        As in `Design.balance`. With a column as ``by``, each of its levels is drawn after matching.
     labels
         As in `Design.table_one`.
     binary
@@ -78,15 +78,21 @@ def love(
     first = next(iter(designs.values()))
     by_row, words = is_by_row(first, by), Labeller(first, labels)
     require_view(view, by_row)
+    whole = next(iter(tables.values()))
+    if subgroups := subgroups_by(first, by):
+        if len(designs) > 1:
+            raise InputError("Subgroups are drawn for one design at a time. Plot each on its own axes.")
+        tables = {words(each.name): balance_on(first, columns, subgroup=each) for each in subgroups}
     if binary == "once":
         mirrored = first_of_two_levels(first, read_columns(first, columns, by_row=by_row))
         tables = {name: table.drop(mirrored, errors="ignore") for name, table in tables.items()}
+        whole = whole.drop(mirrored, errors="ignore")
     measure = "Standardized difference, high minus low dose"
     unmatched, matched = ("before", "std_diff"), (view, "std_diff")
     if view == "slope":
         measure = "Slope on the dose, in standard deviations of both"
         unmatched, matched = ("slope", "overall"), ("slope", "within_sets")
-    before = next(iter(tables.values()))[unmatched]
+    before = whole[unmatched]
     if not all(table.index.equals(before.index) for table in tables.values()):
         raise InputError("These designs have different covariates or levels. Plot each on its own axes.")
     worst = np.nan_to_num([table[matched].abs() for table in tables.values()]).max(axis=0)

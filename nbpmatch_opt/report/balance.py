@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from .. import plots
 from ..diagnostics.balance import balance_on
-from ..diagnostics.balance_columns import Columns, forced_balance
+from ..diagnostics.balance_columns import Columns, Names, forced_balance
 from ..diagnostics.labels import Labeller, Labels
-from ..diagnostics.table_one import table_one
+from ..diagnostics.subgroups import Subgroup
+from ..diagnostics.table_one import Levels, table_one
 from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_BALANCE_P, MIN_KS_P
 from ..errors import listed
 from ..inference import BalanceTest
@@ -31,7 +33,16 @@ _VIEW_NAMES = {
 class BalanceSections:
     """The template's values for one design, judged in one view."""
 
-    def __init__(self, design: DesignRecord, columns: Columns, labels: Labels, view: str) -> None:
+    def __init__(
+        self,
+        design: DesignRecord,
+        columns: Columns,
+        labels: Labels,
+        view: str,
+        medians: Names,
+        levels: Levels,
+    ) -> None:
+        self._medians, self._levels = medians, levels
         self._design, self._columns, self._labels, self._view = design, columns, labels, view
         self._label = Labeller(design, labels)
         self._table = balance_on(design, columns)
@@ -63,12 +74,23 @@ class BalanceSections:
             "test": self._test(),
         }
 
+    def in_subgroups(self, subgroups: list[Subgroup]) -> page.Grid:
+        """The standardized differences after matching, with a column for each level."""
+        tables = {
+            self._label(each.name): balance_on(self._design, self._columns, subgroup=each)[self._view]
+            for each in subgroups
+        }
+        table = pd.concat(tables, axis=1).xs("std_diff", axis=1, level=1, drop_level=False)
+        return replace(page.grid(table, _flagged(table), self._label), groups=[(name, 1) for name in tables])
+
     def _tables_one(self) -> list[dict[str, Any]]:
         has_rows = self._design.sample.members is not None and self._view != "comparisons"
         titles = {"cluster": "By cluster", "row": "By row"} if has_rows else {"cluster": None}
         found = []
         for by, title in titles.items():
-            table = table_one(self._design, list(self._columns), self._labels, self._view, by)
+            table = table_one(
+                self._design, list(self._columns), self._labels, self._view, by, self._medians, self._levels
+            )
             differences = table.xs("std_diff", axis=1, level=1, drop_level=False)
             flagged = _flagged(differences).reindex(columns=table.columns, fill_value=False)
             found.append(

@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterable
 from .. import constraints as built_in
 from ..diagnostics.labels import Labeller
 from ..problem.constraint import Constraint
+from .words import in_a_list
 
 MEAN_BALANCE = {
     "comparisons": "High and low doses have close means of",
@@ -20,8 +21,7 @@ def in_words(constraint: Constraint, label: Labeller) -> str:
     """What it asks for. Its limit has a column of its own."""
 
     def named(columns: Iterable[Hashable]) -> str:
-        *others, last = map(label, columns)
-        return f"{', '.join(others)} and {last}" if others else last
+        return in_a_list(map(label, columns))
 
     match constraint:
         case built_in.MaxSize():

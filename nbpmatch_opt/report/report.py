@@ -10,32 +10,32 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .. import plots
 from ..arguments import truth
-from ..arrays import Bools
 from ..diagnostics.balance import view_named
 from ..diagnostics.balance_columns import Names, chosen_columns
-from ..diagnostics.high_low import dose_gaps, require_sets
+from ..diagnostics.high_low import require_sets
 from ..diagnostics.homogeneity import homogeneity, measure_sets
 from ..diagnostics.labels import Labeller, Labels
-from ..diagnostics.table_one import VIEWS
+from ..diagnostics.table_one import VIEWS, Levels
 from ..diagnostics.thresholds import MAX_STD_DIFF, MIN_KS_P
 from ..errors import InputError, listed
-from ..inference import Sensitivity
+from ..inference import DoseResponse, Sensitivity, Subgroups
 from ..inference.result import Result, facts_of, is_of, labelled
 from ..io.atomic import atomic_write, check_writable
+from ..plots.forest import forest_size
 from ..problem.status import Status
-from ..results.discarded import discarded_against_kept
 from ..results.record import DesignRecord
 from ..results.summary import SAME_COST
-from ..results.table import format_cell
 from . import page, words
 from .balance import BalanceSections
+from .call import repeating_call
 from .constraint_words import in_words
-from .privacy import FEWEST_DESCRIBED, without_units
+from .flow import flow, left_out
+from .methods import methods_paragraph, proof
+from .privacy import without_units
 
 TITLE = "Matched design report"
 _PACKAGES = ("nbpmatch-opt", "numpy", "scipy", "pandas", "pyomo", "highspy", "ortools", "numba", "matplotlib")
@@ -49,6 +49,8 @@ def report(
     covariates: Names = None,
     results: Result | Iterable[Result] = (),
     labels: Labels = None,
+    medians: Names = None,
+    levels: Levels = None,
     view: str = "weighted",
     individuals: bool = False,
     spell: Callable[[str], str] = str,
@@ -71,8 +73,10 @@ def report(
             "one, or write that design's report."
         )
     columns = chosen_columns([design], covariates)
-    has_balance = bool(columns) and design.sample.dose is not None
-    label = Labeller(design, labels)
+    label, balance = Labeller(design, labels), None
+    if columns and design.sample.dose is not None:
+        balance = BalanceSections(design, columns, labels, view, medians, levels)
+    results = [labelled(result, label) for result in results]
     text = page.render(
         spell,
         title=title,
@@ -80,15 +84,20 @@ def report(
         min_ks_p=MIN_KS_P,
         has_doses=design.sample.dose is not None,
         violations=list(map(worded, _violations(design, label))),
-        flow=_flow(design),
+        methods=methods_paragraph(design, results, label),
+        call=repeating_call(design, individuals),
+        knows_search=design.search is not None or design.status == Status.SUPPLIED,
+        is_timed=design.status == Status.TIME_LIMIT,
+        flow=flow(design, results),
+        left_out=list(left_out(design, results, columns, label, individuals)),
         notes=list(map(worded, design.notes)),
         settings=words.settings_in_words(design.settings, label),
         constraints=_constraints(design, label, worded),
         optimality=_optimality(design),
-        balance=BalanceSections(design, columns, labels, view).content() if has_balance else None,
+        balance=balance and balance.content(),
         sets=_sets(design, labels, individuals),
         homogeneity=_homogeneity(design, individuals),
-        results=[_result(labelled(result, label), worded) for result in results],
+        results=[_result(result, balance, worded) for result in results],
         versions=_versions(),
     )
     with atomic_write(path) as file:
@@ -102,52 +111,12 @@ def check_report_path(path: str | os.PathLike[str]) -> None:
     check_writable(path)
 
 
-def _flow(design: DesignRecord) -> dict[str, str]:
-    """From the table's rows to the matched sets, with what each step loses."""
-    sample, stars = design.sample, design.stars
-    n_rows, sizes = len(sample.data), stars.sizes
-
-    def count(units: Bools) -> str:
-        if sample.members is None:
-            return _counted(units.sum(), "unit")
-        return f"{_counted(units.sum(), 'cluster')}, with {_counted(units[sample.members.unit].sum(), 'row')}"
-
-    span = f"{sizes.min():,} to {sizes.max():,}" if sizes.max() > sizes.min() else f"{sizes.min():,}"
-    flow = {
-        "In the table": _counted(n_rows, "row"),
-        "Left out before matching": _counted(n_rows - len(sample.source_rows), "row"),
-        "Available for matching": count(np.ones(sample.n, bool)),
-        "Discarded by the match": count(stars.labels < 0),
-        "Matched": count(stars.labels >= 0),
-        "Matched sets": f"{len(sizes):,}, of size {span}",
-    }
-    if sample.dose is not None:
-        gaps = dose_gaps(design)
-        if not gaps.all():
-            flow["In sets with a single dose"] = count((stars.labels >= 0) & (gaps[stars.labels] == 0))
-        flow["Dose gap in the average set"] = format_cell(gaps.mean())
-    return flow
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _violations(design: DesignRecord, label: Labeller) -> list[str]:
     violations = list(map(str, design.violations))
     for constraint in design.settings.constraints:
         worded = f"the constraint “{in_words(constraint, label)}”"
         violations = [text.replace(repr(constraint), worded) for text in violations]
     return violations
-
-
-def _proof(design: DesignRecord) -> str:
-    if design.status == Status.SUPPLIED:
-        return "These sets were supplied and scored, not solved for: nothing is claimed about optimality."
-    if design.status == Status.OPTIMAL:
-        return "The design is proved optimal, to one part in a million."
-    stop = "The search was stopped early. " if design.status == Status.TIME_LIMIT else ""
-    return f"{stop}The design is not proved optimal: its gap is {100 * design.gap:.3g}%."
 
 
 def _constraints(
@@ -186,24 +155,16 @@ def _optimality(design: DesignRecord) -> dict[str, Any]:
             "The bound covers": design.bound_scope,
             "Engine": design.engine,
         }
-    return {"proof": _proof(design), "solved": solved, "facts": values}
+    return {"proof": proof(design), "solved": solved, "facts": values}
 
 
 def _sets(design: DesignRecord, labels: Labels, individuals: bool) -> dict[str, Any]:
-    sample, against_kept, n_discarded = (
-        design.sample,
-        discarded_against_kept(design),
-        design.stars.n_discarded,
-    )
-    is_described = individuals or min(n_discarded, sample.n - n_discarded) >= FEWEST_DESCRIBED
+    sample = design.sample
     sets = {
         "sizes": page.image(lambda ax: plots.set_sizes(design, ax=ax), (4.7, 3.4)),
         "dose_gaps": None,
         "structure": None,
         "discarded": listed(sample.ids[design.stars.labels < 0], most=20) if individuals else None,
-        "against_kept": None
-        if against_kept.empty or not is_described
-        else page.grid(against_kept, label=Labeller(design, labels)),
     }
     if sample.dose is not None:
         sets["dose_gaps"] = page.image(lambda ax: plots.dose_gaps(design, ax=ax, labels=labels), (4.7, 3.4))
@@ -228,12 +189,22 @@ def _homogeneity(design: DesignRecord, individuals: bool) -> dict[str, Any]:
     }
 
 
-def _result(result: Result, worded: Callable[[str], str]) -> dict[str, Any]:
+def _result(result: Result, balance: BalanceSections | None, worded: Callable[[str], str]) -> dict[str, Any]:
     title, facts = facts_of(result)
-    plot = None
+    found: dict[str, Any] = {"title": title, "facts": facts, "notes": list(map(worded, result.notes))}
+    found |= dict.fromkeys(("plot", "caption", "balance"))
     if isinstance(result, Sensitivity):
-        plot = page.image(lambda ax: plots.sensitivity(result, ax=ax), (6.4, 3.8))
-    return {"title": title, "facts": facts, "notes": list(map(worded, result.notes)), "plot": plot}
+        found["plot"] = page.image(lambda ax: plots.sensitivity(result, ax=ax), (6.4, 3.8))
+        found["caption"] = "The largest p-value that hidden bias of each size could give."
+    elif isinstance(result, Subgroups) and "estimate" in result.table:
+        found["plot"] = page.image(lambda ax: plots.forest(result, ax=ax), forest_size(result))
+        found["caption"] = "Forest plot: the estimate and its interval at each level."
+    elif isinstance(result, DoseResponse | Subgroups):
+        found["plot"] = page.image(lambda ax: plots.dose_response(result, ax=ax), (6.4, 4.2))
+        found["caption"] = "The dose-response curve and its band, above a histogram of the doses."
+    if isinstance(result, Subgroups) and balance is not None:
+        found["balance"] = balance.in_subgroups(result._subgroups)
+    return found
 
 
 def _versions() -> list[str]:

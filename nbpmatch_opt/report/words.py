@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..diagnostics.labels import Labeller
@@ -48,7 +48,7 @@ _OVER_SETS = {
     "q75": "upper quartile",
     "q90": "90th percentile",
 }
-_DISTANCES = {
+DISTANCES = {
     "mahalanobis": "squared Mahalanobis",
     "mahalanobis_root": "Mahalanobis",
     "rank_mahalanobis": "squared Mahalanobis, on ranks",
@@ -71,6 +71,13 @@ def heading(name: str | None) -> str:
     return "" if name is None else _HEADINGS.get(name, name.replace("_", " ").capitalize())
 
 
+def in_a_list(names: Iterable[str]) -> str:
+    *others, last = names
+    if any("," in name for name in (*others, last)) and others:
+        return f"{'; '.join(others)}; and {last}"
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def measure(name: str) -> str:
     """A row of the homogeneity table."""
     if name in _MEASURES:
@@ -86,7 +93,7 @@ def settings_in_words(settings: Settings, label: Labeller) -> dict[str, str]:
         "Covariates": list(map(label, settings.covariates)),
         "Id": settings.id,
         "Cluster": settings.cluster,
-        "Distance": _DISTANCES.get(settings.distance)
+        "Distance": DISTANCES.get(settings.distance)
         if isinstance(settings.distance, str)
         else settings.distance,
         "Covariate weights": settings.weights,

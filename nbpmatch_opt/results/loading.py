@@ -94,6 +94,7 @@ def _design(document: dict[str, Any], data: pd.DataFrame | None) -> DesignRecord
         notes=(*result["notes"], *sample.notes),
         certificate=decode_certificate(document),
         gap_divisor=result.get("gap_divisor"),
+        search=decode(result.get("search")),
         solution=decode_solution(document["model"]) if "model" in document else None,
         **{name: decode(result[name]) for name in RESULT_FIELDS},
     )

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,6 +53,7 @@ class DesignRecord:
     improvements: tuple[Improvement, ...] = ()  # likewise, as are the next two
     gap_divisor: float | None = None  # only where the objective's terms may be negative
     solution: ModelSolution | None = None  # only for a model of totals
+    search: Mapping[str, Any] | None = None  # the arguments of `solve` that were not defaults, if known
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "status", Status(self.status))  # a file holds the string

@@ -66,12 +66,15 @@ def _built_in(name: str) -> Any:
     return kind if is_dataclass(kind) else None
 
 
+def is_built_in(constraint: Constraint) -> bool:
+    return type(constraint) is _built_in(type(constraint).__name__)
+
+
 def _encode_constraint(constraint: Any) -> dict[str, Any]:
-    name = type(constraint).__name__
-    if type(constraint) is not _built_in(name):
+    if not is_built_in(constraint):
         return {"described": repr(constraint)}
     arguments = {field.name: encode(getattr(constraint, field.name)) for field in fields(constraint)}
-    return {"type": name, "arguments": arguments}
+    return {"type": type(constraint).__name__, "arguments": arguments}
 
 
 def _decode_constraint(record: Mapping[str, Any]) -> Constraint:

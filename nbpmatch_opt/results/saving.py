@@ -81,6 +81,7 @@ def _document(design: DesignRecord, with_covariates: bool) -> dict[str, Any]:
             "objective": encode(audit.objective),
             **{name: encode(getattr(design, name)) for name in ("certified_bound", *RESULT_FIELDS)},
             **({} if design.gap_divisor is None else {"gap_divisor": design.gap_divisor}),
+            **({} if design.search is None else {"search": encode(dict(design.search))}),
             "notes": list(design.notes),
             "caliper_breaks": audit.caliper_breaks,
             **({"comparison_cost": encode(audit.comparison_cost)} if audit.comparison_cost else {}),

@@ -63,7 +63,7 @@ def formatted(frame: pd.DataFrame) -> pd.DataFrame:
     ]
     text = pd.DataFrame(cells, index=frame.index, columns=frame.columns, dtype=object)
     if dates := frame.attrs.get("dates"):
-        for row in np.flatnonzero(frame.index.isin(dates)):
+        for row in np.flatnonzero(frame.index.get_level_values(-1).isin(dates)):
             for place in np.flatnonzero(frame.columns.get_level_values(-1).isin(_MEANS)):
                 text.iat[row, place] = _as_date(frame.iat[row, place])
     return text

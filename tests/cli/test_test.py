@@ -185,3 +185,66 @@ def test_the_designs_notes_are_printed(command, capsys):
         main([*command, "units.csv", "--dose", "dose", "--covariates", "x1,gappy", "--missing", "drop"]) == 0
     )
     assert "Dropped 1 of 100 rows" in capsys.readouterr().out
+
+
+def test_curves_subgroups_and_steps_are_those_of_python(units, capsys):
+    units["older"] = np.where(units["x1"] > 0, "yes", "no")
+    units.to_csv("units.csv", index=False)
+    design = nbp.match(units, "dose", ["x1", "x2"], id="id", caliper=0.2)
+    curve = ["--dose-response", "--reference", "0.5", "--doses", "0.3,0.7"]
+    assert main([*TEST, *curve, "--average-effect", "--effect-per", "0.1", "--json"]) == 0
+    record = json.loads(capsys.readouterr().out)
+    expected = design.dose_response("y", reference=0.5, doses=[0.3, 0.7])
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(record["dose_response"]["table"]), pd.DataFrame(expected.table)
+    )
+    assert record["average_effect"]["estimate"] == pytest.approx(design.average_effect("y").estimate / 10)
+
+    assert main([*TEST, "--regress", "--by", "Older", "--json"]) == 0
+    record, expected = json.loads(capsys.readouterr().out)["regression"], design.regress("y", by="older")
+    assert record["difference_p_value"] == pytest.approx(expected.difference_p_value)
+    estimates = {each["subgroup"]: each["estimate"] for each in record["results"]}
+    assert estimates == pytest.approx(expected.table["estimate"].to_dict())
+    assert main([*TEST, "--regress", "--by", "older"]) == 0
+    assert "match with --exact" in " ".join(capsys.readouterr().out.split())
+
+
+def test_the_commands_save_every_plot(units, tmp_path):
+    units.assign(older=units["x1"] > 0).to_csv("units.csv", index=False)
+    of_results = ["null_distribution", "sensitivity", "dose-response", "forest", "love"]
+    for command, names in (
+        (
+            [*TEST, "--sensitivity", "--gamma", "1", "--dose-response", "--regress", "--by", "older"],
+            of_results,
+        ),
+        (["match", "units.csv", *FLAGS], ["convergence", "set_sizes"]),
+        (["table", "units.csv", *FLAGS, "--medians", "x1", "--by", "older"], ["structure"]),
+        (
+            ["report", "units.csv", *FLAGS, "--also-balance", "older", "--levels", "older=False"],
+            ["dose_gaps"],
+        ),
+        (["sweep", "units.csv", *FLAGS], ["trade_off"]),
+    ):
+        assert main([*command, *(word for name in names for word in ("--plot", name, f"{name}.svg"))]) == 0
+    assert {path.stem.replace("-", "_") for path in tmp_path.glob("*.svg")} == set(nbp.plots.__all__)
+    assert "older = False" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert main(["match", "units.csv", *FLAGS, "--plot", "love", "love.PNG"]) == 0
+    assert (tmp_path / "love.PNG").read_bytes()[:4] == b"\x89PNG"
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--plot", "forest", "a.png"], "goes with --by"),
+        (["--plot", "dose_response", "a.png"], "goes with --dose-response"),
+        (["--plot", "pie", "a.png"], "takes one of 'love'"),
+        (["--plot", "love", "a.csv"], "ends in one of"),
+        (["--plot", "love", "a.png", "--plot", "set_sizes", "a.png"], "a.png"),
+        (["--dose-response", "--treatment", "taken"], "takes no --treatment"),
+        (["--regress", "--per", "10"], "give --effect-per"),
+        (["--by", "x1"], "--by goes with"),
+    ],
+)
+def test_flags_for_curves_and_plots_are_checked_before_the_match(flags, message, no_solving, capsys):
+    assert main([*TEST, *flags]) == 2
+    assert message in capsys.readouterr().err

@@ -132,7 +132,7 @@ def test_printing_hides_no_column_and_names_the_views(monkeypatch):
     assert "..." not in text
     assert text.count("std_diff") == 5
     assert max(map(len, text.splitlines())) <= 80
-    assert "the paper's view" in text
+    assert "after: each set is split at its own median" in text
     assert type(table["after"]) is pd.DataFrame
 
 

@@ -78,9 +78,9 @@ def test_balance_by_cluster_and_by_row(design):
 
 
 def test_constraints_read_the_clusters():
-    rules = [nbp.ExactMatch("region"), nbp.MeanBalance(["age", "race"], 0.1)]
+    rules = [nbp.ExactMatch("region"), nbp.MeanBalance(["age", "race"], 0.1, "comparisons")]
     found = nbp.match(PATIENTS, "dose", X, cluster="hospital", constraints=rules, gap=0)
-    same = [nbp.ExactMatch("region_south"), nbp.MeanBalance(SHARES[:4], 0.1)]
+    same = [nbp.ExactMatch("region_south"), nbp.MeanBalance(SHARES[:4], 0.1, "comparisons")]
     assert found.objective == pytest.approx(
         nbp.match(HOSPITALS, "dose", SHARES, constraints=same, gap=0).objective
     )
@@ -184,16 +184,25 @@ def test_the_average_effect_follows_its_definition_from_any_table(design, weight
 
 
 def test_reference_values_with_a_column_of_weights():
-    found = given(PAIRS, ["x1", "x2"]).average_effect("y", covariates=["x1", "x2"], cluster_weights="w")
+    design = given(PAIRS.assign(site=range(len(PAIRS))), ["x1", "x2"], cluster="site")
+    found = design.average_effect("y", covariates=["x1", "x2"], cluster_weights="w")
     assert (found.estimate, found.lower, found.upper, found.statistic) == pytest.approx(
         (0.333662, -0.917558, 1.046822, 0.844122), abs=1e-6
     )
 
 
+@pytest.mark.parametrize("method", ["test", "average_effect", "regress", "dose_response"])
+def test_weights_on_single_rows_do_not_pass_for_survey_weights(method):
+    with pytest.raises(nbp.InputError, match=r"Survey weights are not supported.*cluster="):
+        getattr(given(PAIRS), method)("y", cluster_weights="w")
+
+
 def test_the_weighted_test_against_every_permutation():
-    table = PAIRS.head(10).assign(group=[0, 0, 0, 1, 1, 1, 2, 2, 2, 2])
+    table = PAIRS.head(10).assign(group=[0, 0, 0, 1, 1, 1, 2, 2, 2, 2], site=range(10))
     scores = weighted_deviations(table.assign(set=table["group"]), "y")
-    found = given(table).test("y", dose_scores="raw", outcome_scores="raw", cluster_weights="w")
+    found = given(table, cluster="site").test(
+        "y", dose_scores="raw", outcome_scores="raw", cluster_weights="w"
+    )
     assert found.p_value == pytest.approx(brute_force(table, scores, list)["two-sided"])
 
 
@@ -283,6 +292,6 @@ def test_the_version_3_file_still_opens_and_holds(capsys):
     path = Path(__file__).parents[1] / "data/design_version_3.json"
     design = nbp.load(path)
     assert (len(design.sets), design.n_units, design.objective) == (45, 8, pytest.approx(32.9128968))
-    assert design.table_one().index[1] == "Age, years"
+    assert design.table_one().index[2] == "Age, years"
     assert main(["check", str(path)]) == 0
     assert "The certificate holds" in capsys.readouterr().out

@@ -161,3 +161,47 @@ def test_a_large_structure_has_few_lines_in_color(ax):
     assert 35 <= sum(colored) <= 40
     assert f"sample of {faint + sum(colored)} of" in ax.get_xlabel()
     assert f"{sum(colored)} drawn at random are in color" in ax.get_xlabel()
+
+
+@pytest.fixture(scope="module")
+def study():
+    table = simulated(300).assign(arm=["$a$", "b"] * 150)
+    table["y"] = 4 * table["dose"] ** 2 + np.sin(range(300))
+    table["graded"], table["event"] = (3 * table["dose"]).round(), table["y"] > 1
+    return table
+
+
+def test_the_curve_and_its_band_are_those_of_the_table(study, ax):
+    found = nbp.match(study, "dose", ["x1"]).dose_response("y")
+    nbp.plots.dose_response(found, ax=ax, labels={"dose": "Packs", "y": "pain"})
+    line = max(ax.lines, key=lambda line: len(line.get_xdata()))
+    assert line.get_xydata() == pytest.approx(found.table[["dose", "estimate"]].to_numpy())
+    edges = ax.collections[-1].get_paths()[0].vertices[:, 1]
+    assert (edges.min(), edges.max()) == (found.table["band_lower"].min(), found.table["band_upper"].max())
+    assert len(ax.patches) == 40
+    assert (ax.get_xlabel()[:5], ax.get_ylabel()[:23]) == ("Packs", "Difference in mean pain")
+
+
+def test_levels_are_points_and_ratios_have_a_logarithmic_axis(study, ax):
+    design = nbp.match(study, "graded", ["x1"], constraints=[nbp.ExactMatch("arm")])
+    found = design.dose_response("event", family="binomial", by="arm")
+    nbp.plots.dose_response(found, ax=ax)
+    assert ax.lines[1].get_ydata() == pytest.approx(found["b"].table["ratio"].dropna().to_numpy())
+    assert (ax.get_yscale(), ax.get_legend().get_texts()[0].get_text()) == ("log", "arm = $a$")
+
+
+def test_the_forest_plot_and_the_love_plot_show_each_level(study, ax):
+    design = nbp.match(study, "dose", ["x1"])
+    found = design.average_effect("y", by="arm", per=0.1)
+    nbp.plots.forest(found, ax=ax, labels={"arm": "Arm"})
+    ends = np.array(ax.collections[0].get_segments())[:, :, 0]
+    assert ends == pytest.approx(found.table[["lower", "upper"]].to_numpy())
+    assert ax.get_yticklabels()[1].get_text().startswith("Arm = b")
+    assert "for each 0.1 units of dose" in ax.get_xlabel()
+    nbp.plots.forest(design.average_effect("y", "x5", by="arm")).figure.savefig(io.BytesIO())
+    with pytest.raises(nbp.InputError, match="with by="):
+        nbp.plots.forest(design.regress("y"))
+    with pytest.raises(nbp.InputError, match="not a AverageEffect"):
+        nbp.plots.dose_response(found)
+    drawn = [line.get_xdata()[0] for line in nbp.plots.love(design, by="arm").lines[-2:]]
+    assert drawn == pytest.approx(design.balance(by="arm")["weighted", "std_diff"].tolist())

@@ -28,7 +28,7 @@ def test_ids_stay_out_of_notes_discards_and_results_until_asked_for(tmp_path):
         text = page(each, tmp_path, results=results)
         assert not re.search("MRN|60.125|Match structure", text)
         assert "Dropped 3 of 60 rows" in text
-        assert "Results hold for the kept units" in text
+        assert "<h3>Discarded by the match" in text
     named = page(design, tmp_path, results=results, individuals=True)
     assert all(words in named for words in ("MRN7000", "MRN9999", "Match structure", "least homogeneous"))
 
@@ -45,7 +45,16 @@ def test_what_supplied_sets_break_names_no_one(tmp_path):
 
 def test_the_means_of_one_discarded_unit_are_not_shown(tmp_path):
     design = nbp.match(TABLE.head(41), "dose", ["x2"], constraints=[nbp.MaxSize(2), nbp.Discard(max_units=1)])
-    assert "Discarded units" not in page(design, tmp_path)
+    assert "<h3>Discarded by the match" not in page(design, tmp_path)
+
+
+def test_a_column_that_few_of_those_left_out_have_is_not_described(tmp_path):
+    table = TABLE.assign(x1=np.where(TABLE.index < 8, np.nan, 1.5 * TABLE["x3"]))
+    table.loc[0, ["x1", "dose"]] = 9.87, np.nan
+    design = nbp.match(table, "dose", ["x1", "x2"], missing="drop")
+    assert "<h3>Left out before matching" in page(design, tmp_path)
+    assert ">9.9 (" not in page(design, tmp_path)
+    assert ">9.9 (" in page(design, tmp_path, individuals=True)
 
 
 def test_another_designs_result_is_refused(tmp_path):

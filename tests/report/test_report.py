@@ -63,7 +63,7 @@ def test_supplied_sets_claim_no_proof_and_own_up_to_violations(tmp_path):
     text = Page(design.report(tmp_path / "design.html")).text
     assert "nothing is claimed about optimality" in text
     assert "the constraint “Sets are limited in size” asks for at most 3 units a set" in text
-    assert "MaxSize" not in text
+    assert "MaxSize" not in text.partition("Software")[0]
 
 
 def test_a_bare_matrix_gets_the_sections_that_apply(tmp_path):
@@ -88,13 +88,13 @@ def test_lopsided_sets_dates_and_results_of_inference(tmp_path):
     assert "under 0.1) is met" in page.text
     assert "The balance test (p = 1; on squares, p = 1)" in page.text
     assert page.cells.count("2021-05-06") == 4
-    assert f"{results[0].estimate:.4g}" in page.cells
+    assert f"{results[0].estimate:.4g} for each unit of dose" in page.cells
     assert (len(page.links), "b" in page.tags) == (4, False)
     assert "Distance from the best center: 90th percentile" in page.cells
     assert "nu_" not in page.text
 
 
-def test_the_flow_comes_first_and_the_proof_last(tmp_path):
+def test_the_methods_come_first_and_the_proof_last(tmp_path):
     table = simulated(41)
     table.loc[:1, "x1"] = np.nan
     rules = [nbp.MaxSize(2), nbp.Discard(max_units=1)]
@@ -102,7 +102,7 @@ def test_the_flow_comes_first_and_the_proof_last(tmp_path):
         tmp_path / "page.html"
     )
     headings = re.findall("<h2>(.*)</h2>", path.read_text(encoding="utf-8"))
-    assert (headings[:3], headings[-1]) == (["Flow of units", "Table 1", "Balance"], "Proof of optimality")
+    assert (headings[:3], headings[-1]) == (["Methods", "Flow of units", "Table 1"], "Proof of optimality")
     cells = [cell for cell in Page(path).cells if cell.strip()]
     counts = cells[cells.index("In the table") + 1 :: 2][:6]
     assert counts == ["41 rows", "2 rows", "39 units", "1 unit", "38 units", "19, of size 2"]

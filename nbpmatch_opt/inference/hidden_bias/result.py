@@ -67,6 +67,12 @@ class Sensitivity(Result):
             raise InputError(f"gamma ({gamma:g}) must be at least 1, and dose_odds ({dose_odds:g}) larger.")
         return (gamma * dose_odds - 1) / (dose_odds - gamma)
 
+    def _method(self) -> str:
+        return (
+            f"Sensitivity to hidden bias was assessed by bounding the randomization test for {self.outcome}, "
+            f"with Γ stated for a gap in dose of {self.per:.4g}."
+        )
+
     def _facts(self) -> tuple[str, dict[str, str]]:
         facts = {
             "null": f"the effect of {self.treatment} on {self.outcome} is {self.effect:g}",

@@ -17,7 +17,7 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...results.record import DesignRecord
 from ...results.table import with_notes
-from ..arguments import checked_effect, checked_level
+from ..arguments import checked_effect, checked_level, checked_per
 from ..inversion import EffectLine
 from ..null import (
     FEW_SETS,
@@ -67,7 +67,7 @@ def sensitivity(
         raise InputError(
             f"The studentized bound uses Student's t, so method {options.method!r} does not apply to it."
         )
-    gammas, per = [] if gamma is None else checked_gammas(gamma), checked_per(per)
+    gammas, per = [] if gamma is None else checked_gammas(gamma), None if per is None else checked_per(per)
     level, effect = checked_level(level), checked_effect(effect)
     test = PreparedTest(design, variables, options)
     given = test.given
@@ -197,12 +197,6 @@ def checked_gammas(gamma: Any) -> list[float]:
     if not values or not all(_is_finite(value) and value >= 1 for value in values):
         raise InputError(f"gamma must be finite numbers of at least 1, such as (1, 1.5, 2), not {gamma!r}.")
     return list(dict.fromkeys(map(float, values)))
-
-
-def checked_per(per: Any) -> float | None:
-    if per is not None and not (_is_finite(per) and per > 0):
-        raise InputError(f"per must be a positive gap in dose, not {per!r}.")
-    return None if per is None else float(per)
 
 
 def _is_finite(value: Any) -> bool:
