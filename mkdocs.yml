@@ -18,7 +18,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            filters: ["!^_", "!^(sample|stars|audit|rules|graph|arguments|prices_of|imbalance_of|plots)$"]
+            filters: ["!^_", "!^(sample|stars|audit|rules|graph|arguments|prices_of|imbalance_of|plots|search|improvements|gap_divisor|solution|certificate)$"]
             inherited_members: true
             members_order: source
             show_bases: false
@@ -26,38 +26,39 @@ plugins:
             show_source: false
 extra_css: [site.css]
 nav:
-  - Tutorials:
-      - From a table to a finding: tutorial.md
-      - Patients in hospitals: tutorial-clusters.md
+  - Overview: index.md
+  - Guide:
+      - guide/first-study.md
+      - guide/curve.md
+      - guide/design.md
+      - guide/constraints.md
+      - guide/balance.md
+      - guide/estimating.md
+      - guide/clusters.md
+      - guide/trials.md
+      - guide/formulation.md
+      - guide/recipes.md
+      - guide/validating.md
+      - guide/files.md
+      - guide/from-r.md
+  - Reference:
+      - reference/api.md
+      - reference/command-line.md
+      - reference/matching.md
+      - reference/diagnostics.md
+      - reference/methods.md
+      - reference/models.md
+      - reference/solvers.md
+      - reference/checks.md
+      - reference/formats.md
+      - reference/limits.md
+      - reference/mathematics.md
+      - reference/performance.md
+      - reference/paper.md
   - Notebooks:
       - notebooks/1-a-real-study.md
       - notebooks/2-a-constrained-design.md
       - notebooks/3-validation-and-research.md
-  - Overview: index.md
-  - Guide:
-      - concepts.md
-      - constraints.md
-      - totals.md
-      - solvers.md
-      - certificates.md
-      - cross-check.md
-      - tuning.md
-      - diagnostics.md
-      - inference.md
-      - adjustment.md
-      - clusters.md
-      - sensitivity.md
-      - coming-from-r.md
-  - Reference:
-      - api.md
-      - signatures.md
-      - command-line.md
-      - files.md
-      - limits.md
-      - performance.md
-  - Background:
-      - mathematics.md
-      - models.md
-      - paper.md
-      - contributing.md
-      - engine.md
+  - Internals:
+      - internals/contributing.md
+      - internals/engine.md

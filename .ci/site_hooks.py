@@ -4,6 +4,7 @@ import base64
 import contextlib
 import io
 import os
+import posixpath
 import re
 import tempfile
 from functools import partial
@@ -31,12 +32,33 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, page, **_):
-    """A tutorial gets its output. The site holds no source files, so a link to one becomes its text."""
-    if page.file.name.startswith("tutorial"):
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    """The guide gets its output, and the API page its docstrings."""
+    folder = posixpath.dirname(page.file.src_uri)
+    if folder == "guide":
+        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
             markdown = PYTHON_BLOCK.sub(partial(with_output, {"__name__": "__main__"}), markdown)
+    markdown = markdown.replace("<!-- docstrings -->", docstrings())
     markdown = re.sub(r"\]\(\.\./(notebooks/[^)]*)\.ipynb\)", r"](\1.md)", markdown)
-    return re.sub(r"\[([^][]*)\]\(\.\./[^)]*\)", r"\1", markdown)
+
+    def within_site(link):
+        """The site holds no source files, so a link to one becomes its text."""
+        return link[1] if posixpath.normpath(posixpath.join(folder, link[2])).startswith("..") else link[0]
+
+    return re.sub(r"\[([^][]*)\]\((\.\./[^)]*)\)", within_site, markdown)
+
+
+def docstrings():
+    """A plot has the name of its module, so each is given by its full path."""
+    import nbpmatch_opt as nbp
+
+    parts = [
+        "::: nbpmatch_opt\n    options: {show_root_heading: false, show_root_toc_entry: false}",
+        "## plots",
+    ]
+    for name in nbp.plots.__all__:
+        module = getattr(nbp.plots, name).__module__
+        parts.append(f"::: {module}.{name}\n    options: {{heading_level: 3, show_root_full_path: false}}")
+    return "\n\n".join([*parts, "::: nbpmatch_opt.datasets", "::: nbpmatch_opt.simulation"])
 
 
 def with_output(namespace, block):

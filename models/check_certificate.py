@@ -11,7 +11,8 @@ center's spare places, which count in |S|; its other leaves in S then pay z too.
 
 Rows that share an allowance may pass their limits by that much in all, which takes off allowance · max |y|.
 
-No price is trusted. docs/certificates.md lists the rows. Memory is linear in the units, and time quadratic.
+No price is trusted. docs/reference/checks.md lists the rows.
+Memory is linear in the units, and time quadratic.
 """
 
 import gzip

@@ -1,4 +1,4 @@
-"""docs/api.md lists every public name, and the examples in their docstrings run."""
+"""docs/reference/api.md lists every public name, and the examples in their docstrings run."""
 
 import doctest
 import inspect
@@ -11,7 +11,7 @@ import pytest
 import nbpmatch_opt as nbp
 from tests.surface import parameters, public_names
 
-PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[1] / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
 DOCSTRINGS = {name: inspect.getdoc(value) or "" for name, value in public_names().items() if callable(value)}
 
 

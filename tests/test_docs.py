@@ -18,7 +18,7 @@ import pytest
 from nbpmatch_opt.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 
 
@@ -88,13 +88,31 @@ def empty_folder(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if any(samples(page))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES[1:] if any(samples(page))], ids=lambda page: page.name
+)
 def test_samples_run(page):
     run_samples(page)
 
 
+def test_the_readme_shows_what_its_example_prints(capsys):
+    run_samples(ROOT / "README.md")
+    (shown,) = (
+        block[3] for block in FENCE.finditer(PAGES[0].read_text(encoding="utf-8")) if block[2] == "text"
+    )
+    assert capsys.readouterr().out.split() == shown.split()
+
+
+def test_the_manual_stays_short():
+    words = {page: len(page.read_text(encoding="utf-8").split()) for page in PAGES[1:]}
+    assert sum(count for page, count in words.items() if page.parent.name == "guide") <= 15_000
+    assert sum(words.values()) <= 30_000
+
+
 def test_relative_links_resolve():
-    assert {page.name: broken for page in PAGES if (broken := broken_links(page))} == {}
+    assert {
+        page.name: broken for page in [*PAGES, ROOT / "CHANGELOG.md"] if (broken := broken_links(page))
+    } == {}
 
 
 def test_a_faulty_page_is_caught(tmp_path):

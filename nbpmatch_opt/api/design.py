@@ -39,8 +39,10 @@ class Design(InferenceMethods):
         (objective - bound) / objective, leaving caliper penalties and huge prices out of the divisor.
     status
         "optimal", "within_gap" or "time_limit"; "supplied" for sets that were found elsewhere.
-    engine
-        What found the sets.
+    engine, seconds
+        What found the sets, and how long it took.
+    settings
+        The problem's arguments, under the names that `match` gives them.
     bound_scope
         What the bound covers.
     unconstrained_objective

@@ -1,6 +1,6 @@
 """The dose-response curve: a regression within sets on a spline of the dose, or on its levels.
 
-The construction is the package's own. docs/reference/methods.md has the method and its simulation.
+The construction is the package's own. docs/reference/methods.md has the method.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Forward selection of the terms that predict the dose or the outcome. docs/adjustment.md has the method.
+"""Forward selection of the terms that predict the dose or the outcome. See docs/reference/methods.md.
 
 The search runs in rounds. Each shortlists the likeliest terms of several families, and then adds the best
 of them one at a time, for as long as they explain more than chance would.

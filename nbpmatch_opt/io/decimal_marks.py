@@ -28,7 +28,7 @@ def marks_shown(columns: Sequence[TextColumn]) -> set[str]:
 
 
 def settle(column: TextColumn, shown: set[str], sep: str, where: str) -> str:
-    """The column's decimal mark, by the table in docs/files.md. A list of choices stops being numbers."""
+    """The column's decimal mark, as in docs/reference/formats.md. A list of choices stops being numbers."""
     if list(column.readings) == [","] and sep != ";" and "," not in shown and _may_be_choices(column):
         column.readings = {}
     if (doubtful := column.doubtful_cell()) is None:

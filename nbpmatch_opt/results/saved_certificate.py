@@ -1,4 +1,4 @@
-"""The certificate in a saved design, which docs/certificates.md describes field by field."""
+"""The certificate in a saved design, which docs/reference/checks.md describes field by field."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What `saving` and `loading` share: the versioned JSON that docs/files.md describes field by field."""
+"""What `saving` and `loading` share: the versioned JSON that docs/reference/formats.md describes."""
 
 from __future__ import annotations
 

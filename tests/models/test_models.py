@@ -102,11 +102,11 @@ def test_pairwise_objective():
 def test_each_model_runs_as_a_script(name, capsys):
     runpy.run_path(str(ROOT / "models" / f"{name}.py"), run_name="__main__")
     objective = float(capsys.readouterr().out.split()[1])
-    assert f"| {objective:.4f} |" in (ROOT / "docs" / "models.md").read_text(encoding="utf-8")
+    assert f"| {objective:.4f} |" in (ROOT / "docs" / "reference" / "models.md").read_text(encoding="utf-8")
 
 
 def test_the_manual_shows_the_current_table():
-    assert table() in (ROOT / "docs" / "models.md").read_text(encoding="utf-8")
+    assert table() in (ROOT / "docs" / "reference" / "models.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
