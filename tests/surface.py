@@ -23,6 +23,7 @@ INTERNAL = (
     "audit",
     "certificate",
     "gap_divisor",
+    "search",
     "solution",
     "improvements",
     "rules",

@@ -100,8 +100,9 @@ class Design(InferenceMethods):
     def summary(self) -> Summary:
         """Set sizes, dose separation, the worst balance, the proof, and what each constraint achieved."""
         from ..diagnostics.balance import worst_balance
+        from ..diagnostics.left_out import most_unlike_discards
 
-        return summarize(self, worst_balance(self))
+        return summarize(self, worst_balance(self), most_unlike_discards(self))
 
     def balance(
         self,

@@ -132,7 +132,9 @@ def subgroups_by(design: DesignRecord, by: Hashable) -> list[Subgroup]:
     sample = design.sample
     if isinstance(by, str) and by in BY:
         return []
-    if not isinstance(by, Hashable) or by not in sample.data:
+    if not isinstance(by, Hashable):
+        raise InputError(f"by must be the name of a column, not a {type(by).__name__}.")
+    if by not in sample.data:
         raise InputError(
             Argument("by"), f" must be one of {listed(BY)} or a column of the design, not {by!r}."
         )

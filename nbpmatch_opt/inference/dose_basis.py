@@ -14,6 +14,7 @@ _HEAP = 0.1  # of the units: a lowest or highest dose with this many, such as 0,
 _KNOTS_PER_FIFTH_ROOT, _FEWEST_KNOTS, _MOST_KNOTS = 1.7, 3, 12  # of the number of observations
 _IN_EACH_TAIL, _LEAST_TAIL, _MOST_TAIL = 15, 0.01, 0.1  # observations beyond the curve, and their share
 _GRID = 41
+_REACH = 5  # times the range of the knots: a dose further out, such as a code of 9999, would swamp a test
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class DoseBasis:
     points: Floats
     knots: Floats
     grid: Floats  # the doses to report, in ascending order
-    is_extended: bool = False  # whether the spline runs on in a straight line past its ends
+    reach: float = 0.0  # how far the spline runs on in a straight line past its ends
 
     @property
     def anchors(self) -> Floats:
@@ -48,7 +49,7 @@ class DoseBasis:
             spline = CubicSpline(self.knots, np.eye(len(self.knots)), bc_type="natural")
             rest = ~np.isin(doses, self.anchors)
             inside = np.clip(doses[rest], self.knots[0], self.knots[-1])
-            past = (doses[rest] - inside)[:, None] * spline(inside, 1) if self.is_extended else 0.0
+            past = np.clip(doses[rest] - inside, -self.reach, self.reach)[:, None] * spline(inside, 1)
             found[np.ix_(rest, np.isin(self.anchors, self.knots))] = spline(inside) + past
         return found
 
@@ -60,19 +61,19 @@ class DoseBasis:
                 f"dose = {value!r}": (doses == value) * 1.0 for value in np.unique(doses[outside]).tolist()
             }
         terms: dict[str, Floats] = {}
-        if self.is_extended:
-            return terms
         for name, excess in (("lowest", self.knots[0] - doses), ("highest", doses - self.knots[-1])):
-            if (in_tail := outside & (excess > 0)).any():
+            if (in_tail := outside & (excess > self.reach)).any():
                 terms |= {f"{name} doses": in_tail * 1.0, f"slope among the {name} doses": in_tail * excess}
         return terms
 
     def for_tests(self) -> DoseBasis:
-        """A stiffer spline over every dose. It holds under a test's null hypothesis, and has more power."""
+        """A stiffer spline that takes in the tails. A null hypothesis fits it too, and it has more power."""
         if not (n_knots := len(self.knots)):
             return self
         places = np.linspace(0, n_knots - 1, min(max(n_knots // 2 + 1, _FEWEST_KNOTS), n_knots))
-        return replace(self, knots=np.interp(places, np.arange(n_knots), self.knots), is_extended=True)
+        return replace(
+            self, knots=np.interp(places, np.arange(n_knots), self.knots), reach=_REACH * np.ptp(self.knots)
+        )
 
 
 def median_dose(doses: Floats) -> float:

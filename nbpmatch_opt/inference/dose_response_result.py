@@ -1,51 +1,20 @@
-"""A dose-response curve as a result, and how several curves are compared."""
+"""A dose-response curve as a result."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Floats
+from ..arrays import Floats
 from ..results.table import p_value_text, ratio_text
-from .dose_basis import DoseBasis
-from .joint import Estimates
+from .curve_fit import Curve
 from .regression_result import FAMILIES
 from .result import Result
 
 _PRINTED_DOSES, _MOST_PRINTED_IN_FULL = 6, 12
-
-
-class Curve(NamedTuple):
-    """The curve's `values` at the anchors of its basis. One with no finite estimate is NaN."""
-
-    basis: DoseBasis
-    values: Floats
-    covariance: Floats
-    freedom: float
-
-    def is_known_at(self, doses: Floats) -> Bools:
-        return self.basis.covers(doses) & ~self.basis.columns(doses)[:, np.isnan(self.values)].any(axis=1)
-
-
-def common_steps(curves: Sequence[Curve]) -> list[Estimates]:
-    """Each curve's changes between successive doses that all of them cover. Empty if there are none."""
-    doses = np.unique(np.concatenate([curve.basis.grid for curve in curves]))
-    doses = doses[np.all([curve.is_known_at(doses) for curve in curves], axis=0)]
-    number = min(len(doses), *(len(curve.values) for curve in curves))
-    if number < 2:
-        return []
-    doses = doses[np.linspace(0, len(doses) - 1, number).round().astype(int)]
-    found = []
-    for curve in curves:
-        steps = np.diff(curve.basis.columns(doses), axis=0)
-        changes = steps @ np.nan_to_num(curve.values)
-        found.append(Estimates(changes, steps @ curve.covariance @ steps.T, curve.freedom))
-    return found
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -17,7 +17,8 @@ from ..messages import Message
 from ..results.record import DesignRecord
 from ..results.table import p_value_text, with_notes
 from .chosen_terms import ON_INDICES
-from .dose_response_result import DoseResponse, common_steps
+from .curve_fit import common_steps
+from .dose_response_result import DoseResponse
 from .joint import difference_p_value
 from .observations import Variables, subgroup_values
 from .result import Result, Scope

@@ -14,8 +14,6 @@ from ..problem.status import Status
 from ..results.record import DesignRecord
 from ..results.saved_settings import is_built_in
 
-_OF_COVARIATES = ("covariates", "distance", "weights", "missing", "dose_score", "cluster")
-
 
 class _Own(str):
     """A name that stands for something of the user's, which the design does not hold or must not show."""
@@ -39,16 +37,19 @@ def repeating_call(design: DesignRecord, individuals: bool) -> str:
 
     maker = "Problem.from_data"
     if settings.distance == "given":
-        maker, dose = "Problem.from_distances", settings.dose
-        arguments = {name: value for name, value in arguments.items() if name not in _OF_COVARIATES}
-        if dose not in design.sample.data and design.sample.dose is not None:
+        maker = "Problem.from_distances"
+        del arguments["distance"]
+        if settings.dose is not None:  # Doses that came as an array have a column too, which the table lacks.
             arguments["dose"] = _Own("your_doses")
+        if set(design.sample.data.columns) <= {settings.dose}:
+            del arguments["data"]
         arguments = {"distances": _Own("your_distances")} | arguments
     elif settings.formula is not None:
         maker = "Problem.from_formula"
         del arguments["dose"], arguments["covariates"]
     if design.status == Status.SUPPLIED:
-        last = _call("design", "evaluate", {"problem": _Own("problem"), "sets": _Own("your_sets")})
+        given = {"problem": _Own("problem"), "sets": _Own("your_sets"), "strict": not design.violations}
+        last = _call("design", "evaluate", given)
     elif design.solution is not None:
         last = "# Build your model of totals on this problem, as before.\n"
         last += _call("design", "solve", {"problem": _Own("your_model")} | search)
@@ -74,9 +75,8 @@ def _constraint(constraint: Any, individuals: bool) -> _Own:
         arguments["pairs"] = _Own(f"your_pairs_to_{name.lower()}")
     if not individuals and isinstance(arguments.get("keep"), tuple):
         arguments["keep"] = _Own("your_ids_to_keep")
-    return _Own(
-        f"nbp.{name}({', '.join(f'{field}={_literal(value)}' for field, value in arguments.items())})"
-    )
+    typed = ", ".join(f"{field}={_literal(value)}" for field, value in arguments.items())
+    return _Own(f"nbp.{name}({typed})")
 
 
 def _call(result: str, function: str, arguments: Mapping[str, Any]) -> str:

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools
-from ..constraints import TargetMeans
 from ..diagnostics.balance_columns import Columns
 from ..diagnostics.high_low import dose_gaps
 from ..diagnostics.labels import Labeller
-from ..diagnostics.table_one import two_groups
+from ..diagnostics.left_out import left_out_against_kept
 from ..inference.result import Result
 from ..results.record import DesignRecord
 from ..results.table import format_cell
 from . import page
 from .privacy import FEWEST_DESCRIBED
+from .words import span
 
 
 def flow(design: DesignRecord, results: Sequence[Result]) -> dict[str, str]:
@@ -31,14 +31,13 @@ def flow(design: DesignRecord, results: Sequence[Result]) -> dict[str, str]:
         n_rows = units[sample.members.unit].sum() if n_rows is None else n_rows
         return f"{_counted(units.sum(), 'cluster')}, with {_counted(n_rows, 'row')}"
 
-    span = f"{sizes.min():,} to {sizes.max():,}" if sizes.max() > sizes.min() else f"{sizes.min():,}"
     steps = {
         "In the table": _counted(n_rows, "row"),
         "Left out before matching": _counted(n_rows - len(sample.source_rows), "row"),
         "Available for matching": count(np.ones(sample.n, bool)),
         "Discarded by the match": count(~matched),
         "Matched": count(matched),
-        "Matched sets": f"{len(sizes):,}, of size {span}",
+        "Matched sets": f"{len(sizes):,}, of size {span(sizes)}",
     }
     if sample.dose is not None:
         gaps = dose_gaps(design)
@@ -57,12 +56,6 @@ def left_out(
     """For each step that loses some, a table of their rows beside those that it keeps."""
     sample, matched = design.sample, design.stars.labels >= 0
     fewest = 1 if individuals else FEWEST_DESCRIBED
-    for constraint in design.settings.constraints:
-        if isinstance(constraint, TargetMeans):  # A saved design may have left these columns behind.
-            columns = (
-                dict.fromkeys((name for name in constraint.targets if name in sample.data), False) | columns
-            )
-
     available = sample.by_row(np.ones(sample.n, bool), False)
     groups = {"Left out before matching": (available, ~available)}
     steps = [("Discarded by the match", matched, ~matched)]
@@ -74,8 +67,8 @@ def left_out(
             groups[title] = sample.by_row(kept, False), sample.by_row(lost, False)
     for title, (kept, lost) in groups.items():
         if min(kept.sum(), lost.sum()) >= fewest:
-            table = two_groups(design, columns, label, kept, lost, fewest)
-            yield {"title": title, "table": page.grid(table, as_figures=True)}
+            table = left_out_against_kept(design, columns, kept, lost, fewest)
+            yield {"title": title, "table": page.grid(table, label=label, as_figures=True)}
 
 
 def _analyses(design: DesignRecord, results: Sequence[Result]) -> list[tuple[str, Bools, int]]:
@@ -86,14 +79,11 @@ def _analyses(design: DesignRecord, results: Sequence[Result]) -> list[tuple[str
             analysed = np.isin(np.arange(design.n_units), result._scope.units)
             numbers, _ = found.setdefault((analysed.tobytes(), result._scope.n_rows), ([], analysed))
             numbers.append(str(number))
-    return [
-        (
-            "the results" if len(found) == 1 else f"result{'s' * (len(numbers) > 1)} {', '.join(numbers)}",
-            analysed,
-            n_rows,
-        )
-        for (_, n_rows), (numbers, analysed) in found.items()
-    ]
+    groups = []
+    for (_, n_rows), (numbers, analysed) in found.items():
+        where = f"{'results' if len(numbers) > 1 else 'result'} {', '.join(numbers)}"
+        groups.append((where if len(found) > 1 else "the results", analysed, n_rows))
+    return groups
 
 
 def _counted(count: int, noun: str) -> str:

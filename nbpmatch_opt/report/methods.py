@@ -12,7 +12,7 @@ from ..inference.result import Result
 from ..problem.status import Status
 from ..results.record import DesignRecord
 from .constraint_words import in_words
-from .words import DISTANCES, in_a_list
+from .words import DISTANCES, in_a_list, span
 
 _MISSING = {
     "indicator": "Missing covariates were imputed, and units were also matched on which were missing.",
@@ -47,21 +47,16 @@ def _the_match(design: DesignRecord, label: Labeller) -> Iterator[str]:
     if design.status == Status.SUPPLIED:
         yield f"The {design.n_units:,} {units} were grouped into sets that were made elsewhere."
         return
-    on = f" on {in_a_list(map(label, settings.covariates))}" if settings.covariates else ""
-    kind = (
-        "pair"
-        if design.stars.sizes.max() == 2 and any(map(_asks_for_pairs, settings.constraints))
-        else "full"
-    )
+    has_covariates = settings.covariates and settings.distance != "given"
+    on = f" on {in_a_list(map(label, settings.covariates))}" if has_covariates else ""
+    kind = "pair" if MaxSize(2) in settings.constraints else "full"
     yield (
         f"We matched {design.n_units:,} {units}{on} by non-bipartite {kind} matching (Zhang, Mackay and "
         "Baiocchi, “Statistical matching and subclassification with a continuous dose”)."
     )
     if settings.dose is not None:
         yield f"The dose was {label(settings.dose)}."
-    distance = (
-        DISTANCES[settings.distance] if isinstance(settings.distance, str) else "written for this study"
-    )
+    distance = DISTANCES.get(str(settings.distance), "written for this study")
     score = ", with a score for the dose" if settings.dose_score else ""
     yield f"The distance between units was {distance}{score}."
     if settings.weights:
@@ -85,20 +80,14 @@ def _the_match(design: DesignRecord, label: Labeller) -> Iterator[str]:
     yield f"The match minimized the distance between {', '.join([between, *further])}."
 
 
-def _asks_for_pairs(constraint: object) -> bool:
-    return isinstance(constraint, MaxSize) and constraint.size == 2
-
-
 def _its_rules(design: DesignRecord, label: Labeller) -> Iterator[str]:
     settings = design.settings
     if design.violations:  # The top of the page says which rules the sets break.
         return
     if design.sample.dose is not None and settings.caliper is not None:
-        near = f"doses within {settings.caliper:g} of each other" if settings.caliper else "equal doses"
-        if settings.has_hard_caliper:
-            yield f"Units with {near} were not compared."
-        else:
-            yield f"To compare units with {near} cost a further {settings.caliper_penalty:g}."
+        apart = f"differ in dose by more than {settings.caliper:g}" if settings.caliper else "differ in dose"
+        unless = "" if settings.has_hard_caliper else f", or else cost a further {settings.caliper_penalty:g}"
+        yield f"A center and each other member had to {apart}{unless}."
     if settings.missing in _MISSING:
         yield _MISSING[settings.missing]
     limits = zip(settings.constraints, design.constraints["limit"], strict=False)
@@ -109,13 +98,9 @@ def _its_rules(design: DesignRecord, label: Labeller) -> Iterator[str]:
 
 def _what_came_of_it(design: DesignRecord) -> str:
     sizes, n_discarded = design.stars.sizes, design.stars.n_discarded
-    span = f"{sizes.min():,} to {sizes.max():,}" if sizes.max() > sizes.min() else f"{sizes.min():,}"
-    unmatched = (
-        f"and {n_discarded:,} of the {design.n_units:,} were in none"
-        if n_discarded
-        else "with none left over"
-    )
-    return f"There were {len(sizes):,} sets of size {span}, {unmatched}. {proof(design)}"
+    sets = f"There were {len(sizes):,} sets of size {span(sizes)}"
+    unmatched = f", and {n_discarded:,} of the {design.n_units:,} were in none" if n_discarded else ""
+    return f"{sets}{unmatched}. {proof(design)}"
 
 
 def _adjustment(result: Result, label: Labeller) -> str:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ..arrays import Ints
 from ..diagnostics.labels import Labeller
 from ..problem.settings import Settings
 
@@ -76,6 +77,10 @@ def in_a_list(names: Iterable[str]) -> str:
     if any("," in name for name in (*others, last)) and others:
         return f"{'; '.join(others)}; and {last}"
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def span(sizes: Ints) -> str:
+    return f"{sizes.min():,} to {sizes.max():,}" if sizes.max() > sizes.min() else f"{sizes.min():,}"
 
 
 def measure(name: str) -> str:

@@ -53,7 +53,7 @@ class DesignRecord:
     improvements: tuple[Improvement, ...] = ()  # likewise, as are the next two
     gap_divisor: float | None = None  # only where the objective's terms may be negative
     solution: ModelSolution | None = None  # only for a model of totals
-    search: Mapping[str, Any] | None = None  # the arguments of `solve` that were not defaults, if known
+    search: Mapping[str, Any] | None = None  # not public: the arguments of `solve` that were not defaults
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "status", Status(self.status))  # a file holds the string

@@ -7,11 +7,8 @@ import math
 
 import numpy as np
 
-from .discarded import discarded_against_kept
 from .record import DesignRecord
-from .table import formatted
 
-MOST_DIFFERENCES = 6  # between the discarded and the kept; the report has them all
 MOST_SIZES = 8  # larger sets are counted together
 NARROWEST_LABEL, WIDEST_LABEL = 16, 36  # a longer label pushes only its own value aside
 SAME_COST = 1e-9  # relative: two designs of equal cost add it up in different orders
@@ -39,7 +36,7 @@ class Summary(str):
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
 
 
-def summarize(design: DesignRecord, balance: Lines) -> Summary:
+def summarize(design: DesignRecord, balance: Lines, discards: Lines) -> Summary:
     notes = [("violation", text) for text in design.violations] + [("note", text) for text in design.notes]
     sections = [
         ("Non-bipartite full match", _sets(design) + _doses(design)),
@@ -48,7 +45,7 @@ def summarize(design: DesignRecord, balance: Lines) -> Summary:
         ("Proof", _proof(design)),
         ("Constraints", _constraints(design)),
         ("Dearest limits", _dearest_limits(design)),
-        ("Discarded against kept", _discarded(design)),
+        ("Discarded against kept", discards),
         ("Notes", notes),
     ]
     sections = [(title, lines) for title, lines in sections if lines]
@@ -95,18 +92,6 @@ def _doses(design: DesignRecord) -> Lines:
         caliper = f"{settings.caliper:g}, soft with penalty {settings.caliper_penalty:,g}; {broken}"
     separation = f"mean {apart.mean():.4g}, median {np.median(apart):.4g}, smallest {apart.min():.4g}"
     return [("dose separation", separation), ("caliper", caliper)]
-
-
-def _discarded(design: DesignRecord) -> Lines:
-    table = discarded_against_kept(design)
-    shown = table.iloc[np.argsort(-table["std_diff"].abs().to_numpy(), kind="stable")[:MOST_DIFFERENCES]]
-    lines = [
-        (name, f"mean {discarded} against {kept}, standardized difference {difference}")
-        for name, kept, discarded, difference in formatted(shown).itertuples()
-    ]
-    if len(table) > len(shown):
-        lines.append((f"{len(table) - len(shown):,} more", "no larger a difference; the report has them all"))
-    return lines
 
 
 def _totals(design: DesignRecord) -> Lines:

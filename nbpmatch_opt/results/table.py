@@ -17,7 +17,7 @@ _MOST_ROWS, _FIRST_ROWS = 200, 20
 _NARROWEST, _USUAL_WIDTH = 60, 110  # in characters
 _LONGEST_NAME, _NAME_END = 60, 20  # in characters, of a row's name in a terminal
 _UNITLESS = ("std_diff", "correlation", "variance_ratio", "'ks'")
-_MEANS = ("low", "high", "kept", "discarded")  # the mean of a column of dates is shown as a date
+_MEANS = ("low", "high")  # the mean of a column of dates is shown as a date
 _SMALLEST_P, _FLOAT_DIGITS = 1e-300, 16  # about the most that a float can tell
 
 

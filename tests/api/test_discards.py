@@ -106,14 +106,18 @@ def test_summary_and_report_compare_the_discarded_with_the_kept(tmp_path):
     problem = nbp.Problem.from_data(DATA, "dose", ["x1", "exposed"], constraints=[FREE])
     design = nbp.evaluate(problem, sets)
     lines = dict(dict(design.summary().sections)["Discarded against kept"])
-    page = design.report(tmp_path / "report.html").read_text(encoding="utf-8").partition("Discarded units")[2]
+    page = (
+        design.report(tmp_path / "report.html")
+        .read_text(encoding="utf-8")
+        .partition("<h3>Discarded by the match")[2]
+    )
     for name in ("dose", "x1", "exposed"):
         difference = (DATA[name][10:].mean() - DATA[name][:10].mean()) / DATA[name].std()
         assert lines[name].endswith(f" {difference:.3f}")
         assert f"{difference:.3f}" in page.partition("</table>")[0]
     dated = DATA.assign(day=pd.date_range("2020-01-01", periods=15, freq="2D"))
     summary = nbp.evaluate(nbp.Problem.from_data(dated, "dose", "day", constraints=[FREE]), sets).summary()
-    assert "mean 2020-01-25 against 2020-01-10" in summary
+    assert "2020-01-25 (3.2 days) against 2020-01-10 (6.1 days)" in summary
     assert "Discarded" not in nbp.solve(problem_of()).summary()
 
 

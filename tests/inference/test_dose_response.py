@@ -178,6 +178,15 @@ def test_a_level_that_cannot_be_estimated_keeps_its_row_and_says_so():
     assert odds["estimate"][[-1, 1, 2]].isna().tolist() == [False, False, True]
 
 
+@pytest.mark.parametrize("far", [9999, -1e12])
+def test_one_far_dose_bends_nothing(far):
+    table = bent(400, np.square)
+    table.loc[0, "z"] = far
+    found = nbp.match(table, "z", ["a", "b"]).dose_response("y", reference=0, doses=[-1, 1])
+    assert found.table["estimate"].tolist() == pytest.approx([1, 0, 1], abs=0.25)
+    assert found.nonlinear_p_value < 1e-6
+
+
 def test_an_ordered_dose_takes_its_labels():
     table = graded()
     table["z"] = pd.Categorical.from_codes((table["z"] + 1).astype(int), list("abcd"), ordered=True)

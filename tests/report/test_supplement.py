@@ -62,7 +62,12 @@ def test_the_call_names_what_it_cannot_hold(tmp_path):
 
     distances = abs(TABLE["x1"].to_numpy()[:, None] - TABLE["x1"].to_numpy())
     design = nbp.solve(nbp.Problem.from_distances(distances, dose="dose", data=TABLE, caliper=0.1))
-    assert repeated(written(design, tmp_path), your_distances=distances).sets.equals(design.sets)
+    assert repeated(written(design, tmp_path), your_distances=distances, your_doses="dose").sets.equals(
+        design.sets
+    )
+    design = nbp.solve(nbp.Problem.from_distances(distances, dose=TABLE["dose"].to_numpy()))
+    again = repeated(written(design, tmp_path), your_distances=distances, your_doses=TABLE["dose"].to_numpy())
+    assert again.sets.equals(design.sets)
     supplied = nbp.evaluate(nbp.Problem.from_data(TABLE, "dose", ["x2"]), design.sets)
     assert repeated(written(supplied, tmp_path), your_sets=design.sets).objective == supplied.objective
 
@@ -76,7 +81,7 @@ def test_the_methods_follow_the_settings_and_the_results(tmp_path):
     for words in (
         "90 units on age and x2 by non-bipartite pair matching",
         "was Euclidean",
-        "doses within 0.05 of each other were not compared",
+        "had to differ in dose by more than 0.05.",
         "exact matching on half",
         "45 sets of size 2",
         "dose on pain was estimated by regression with set fixed effects",
