@@ -37,7 +37,7 @@ class Curve(NamedTuple):
     basis: DoseBasis
     values: Floats
     covariance: Floats
-    freedom: float
+    freedom: Floats
 
     def is_known_at(self, doses: Floats) -> Bools:
         return self.basis.covers(doses) & ~self.basis.columns(doses)[:, np.isnan(self.values)].any(axis=1)
@@ -55,7 +55,9 @@ def common_steps(curves: Sequence[Curve]) -> list[Estimates]:
     for curve in curves:
         steps = np.diff(curve.basis.columns(doses), axis=0)
         changes = steps @ np.nan_to_num(curve.values)
-        found.append(Estimates(changes, steps @ curve.covariance @ steps.T, curve.freedom))
+        at_anchors = Estimates(curve.values, curve.covariance, curve.freedom)
+        freedom = np.array([at_anchors.freedom_of(step) for step in steps])
+        found.append(Estimates(changes, steps @ curve.covariance @ steps.T, freedom))
     return found
 
 
@@ -96,8 +98,8 @@ def fitted_curve(
     def freedom(contrast: Floats) -> float:
         return fit.freedom(np.r_[contrast[is_free], np.zeros(len(fit.kept))])
 
-    typical = float(np.median([freedom(step) for step in np.diff(np.eye(len(values)), axis=0)]))
-    return Curve(basis, values, covariance, typical), freedom, model
+    by_anchor = np.array([freedom(anchor) for anchor in np.eye(len(values))])
+    return Curve(basis, values, covariance, by_anchor), freedom, model
 
 
 def _is_determined(

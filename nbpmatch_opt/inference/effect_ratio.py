@@ -219,7 +219,7 @@ class EffectRatio:
         n_sets = len(self.outcome)
         with np.errstate(divide="ignore", invalid="ignore"):
             variance = n_sets * self._residuals(self.estimate).var(ddof=1) / self.treatment.sum() ** 2
-        return Estimates(np.array([self.estimate]), np.array([[variance]]), n_sets - 1.0)
+        return Estimates(np.array([self.estimate]), np.array([[variance]]), np.array([n_sets - 1.0]))
 
     def t(self, effect: float) -> float:
         """NaN where the effect fits every set exactly."""

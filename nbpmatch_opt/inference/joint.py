@@ -19,7 +19,13 @@ Freedom = Callable[[Floats], float]  # the degrees of freedom of a contrast's va
 class Estimates(NamedTuple):
     values: Floats
     covariance: Floats
-    freedom: float
+    freedom: Floats  # of each value's variance
+
+    def freedom_of(self, contrast: Floats) -> float:
+        """A harmonic mean by the values' shares of the variance, which errs low."""
+        shares = contrast**2 * np.diag(self.covariance)
+        spread = np.sum(shares / self.freedom)
+        return float(shares.sum() / spread) if spread > 0 else math.inf
 
 
 def joint_p_value(values: Floats, covariance: Floats, contrasts: Floats, freedom: Freedom) -> float:
@@ -47,13 +53,13 @@ def difference_p_value(groups: Sequence[Estimates]) -> float:
     """The test that independent groups share the same values. Its degrees of freedom are Welch's."""
     from scipy.linalg import block_diag
 
-    groups = sorted(groups, key=lambda group: -group.freedom)
+    groups = sorted(groups, key=lambda group: -group.freedom.min())
     against_first = np.column_stack([-np.ones(len(groups) - 1), np.eye(len(groups) - 1)])
 
     def freedom(contrast: Floats) -> float:
-        parts = zip(np.split(contrast, len(groups)), groups, strict=True)
+        parts = list(zip(np.split(contrast, len(groups)), groups, strict=True))
         variances = np.array([part @ group.covariance @ part for part, group in parts])
-        spread = np.sum(variances**2 / [group.freedom for group in groups])
+        spread = np.sum(variances**2 / [group.freedom_of(part) for part, group in parts])
         return float(variances.sum() ** 2 / spread) if spread > 0 else math.inf
 
     return joint_p_value(

@@ -75,7 +75,7 @@ def regress(
     table = coefficient_table(names, fit.estimates, fit.covariance, freedom, level, family)
     for name, value in (stages.inverted or {}).items():
         table.iloc[0, table.columns.get_loc(name)] = value
-    effect = Estimates(fit.estimates[:1], fit.covariance[:1, :1], freedom[0])
+    effect = Estimates(fit.estimates[:1], fit.covariance[:1, :1], freedom[:1])
     return Regression(
         outcome=given.outcome_name,
         treatment=given.treatment_name,
