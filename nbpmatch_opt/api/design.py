@@ -64,7 +64,7 @@ class Design(InferenceMethods):
     def matched_data(
         self, *, set_column: str = "set", center_column: str = "center", weight_column: str | None = None
     ) -> pd.DataFrame:
-        """Every input row, in order, with its set number (<NA> if it has none) and whether it is a center.
+        """Every input row, in order, with its set number (`<NA>` if none) and whether it is a center.
 
         Parameters
         ----------

@@ -62,7 +62,7 @@ def forest(result: Subgroups, *, ax: Axes | None = None, labels: Labels = None) 
 
     first: Any = labelled(next(iter(levels.values())), words)
     measure = first._measure().removeprefix("the ")
-    lines = [label(f"{measure[0].upper()}{measure[1:]}, with its {100 * first.level:g}% interval", 55)]
+    lines = [label(f"{measure[0].upper()}{measure[1:]}, with its {100 * first.level:g}% interval", 70)]
     if not math.isnan(result.difference_p_value):
         lines.append(f"p-value for a difference: {p_value_text(result.difference_p_value, digits=2)}")
     ax.set_xlabel("\n".join(lines), **LITERAL)

@@ -76,9 +76,10 @@ class DesignRecord:
 
     @property
     def shadow_prices(self) -> pd.DataFrame:
-        """For each constraint, column and level, the objective saved by one more unit of its limit.
+        """For each `constraint`, `column` and `level`, the `shadow_price`: what one more `per` would save.
 
         These are the search's prices, so they are rates at the margin, and as rough as the gap is wide.
+        Where two limits bind for one reason, the price may fall on either.
         """
         notes = []
         if not self.certificate.parts:
@@ -138,7 +139,7 @@ class DesignRecord:
 
     @property
     def constraints(self) -> pd.DataFrame:
-        """Each constraint's limit beside what was achieved."""
+        """For each `constraint`, its `limit`, what was `achieved`, and whether it is `met`."""
         findings = self.audit.constraints.to_dict("records")
         if self.solution is not None:
             model, values = self.solution.model, self.solution.values
@@ -163,13 +164,13 @@ class DesignRecord:
 
     @property
     def sets(self) -> pd.Series:
-        """Each row's set number, on the input's index and in its order; <NA> for a row in no set."""
+        """Each row's set number, on the input's index and in its order; `<NA>` for a row in no set."""
         labels = self.sample.by_row(self.stars.labels, -1)
         return pd.Series(pd.arrays.IntegerArray(labels, labels < 0), self.sample.data.index, name="set")
 
     @property
     def comparisons(self) -> pd.DataFrame:
-        """One row for each center and leaf: their ids, their distance without penalties, and their set."""
+        """A row for each `center` and `leaf`, by id, with their `distance` without penalties and `set`."""
         return self._comparisons.copy()
 
     @cached_property
