@@ -23,19 +23,20 @@ SHAPES = {
     "plateau": lambda z: 0.6 * np.tanh(1.5 * z),
     "threshold": lambda z: 0.6 * np.logaddexp(0, 4 * (z - 0.5)) / 4,
 }
-# A table, its number of rows, and the family.
+# A table, its number of rows, and the family or the kind of match.
 SETTINGS = {
     "normal, 400": ("normal", 400, "gaussian"),
     "normal, 2,000": ("normal", 2000, "gaussian"),
     "12 cells, 600": ("cells", 600, "gaussian"),
     "lognormal, 150": ("lognormal", 150, "gaussian"),
     "lognormal, 1,000": ("lognormal", 1000, "gaussian"),
+    "lognormal, 1,000, wide caliper": ("lognormal", 1000, "caliper"),
     "counties, 1,000": ("counties", 1000, "gaussian"),
     "elderly, 2,000": ("elderly", 2000, "gaussian"),
     "savings, 3,000": ("savings", 3000, "gaussian"),
     "tumours, 1,000": ("tumours", 1000, "gaussian"),
     "stays, 1,500": ("stays", 1500, "gaussian"),
-    "distance, 600": ("distance", 600, "gaussian"),
+    "distance, 1,500": ("distance", 1500, "gaussian"),
     "liver, 3,000, Cox": ("liver", 3000, "cox"),
     "savings, 2,000, logistic": ("savings", 2000, "binomial"),
     "lognormal, 150 clusters": ("lognormal", 150, "clusters"),
@@ -75,13 +76,15 @@ def one_sample(setting: str, whole: tuple | None, seed: int) -> dict[str, bool]:
     x, dose, fit = units(name, n, whole, rng)
     unit = np.repeat(np.arange(n), rng.integers(2, 30, n)) if family == "clusters" else np.arange(n)
     table = pd.DataFrame(x[unit]).add_prefix("x")
-    options = {"cluster": False} if family != "clusters" else {"cluster": "unit"}
-    halves = (rng.random(n) < 0.5)[unit]
-    data = table.assign(dose=dose[unit], unit=unit, half=halves)
+    options: dict = {"cluster": "unit" if family == "clusters" else False}
+    if family == "caliper":
+        options |= {"caliper": 0.8 * dose.std(), "caliper_penalty": 1e4}
+    half = rng.random(n) < 0.5
+    data = table.assign(dose=dose[unit], unit=unit, half=half[unit])
     design = nbp.match(data, "dose", list(table), progress=False, **options)
 
     baseline = 0.7 * fit + 0.3 * np.maximum(fit, 0) + 0.3 * standard(x[:, 0])
-    modifier = 0.15 * standard(fit) + 0.15 * standard(x[:, 1])
+    modifier = 0.1 * standard(fit) + 0.2 * standard(np.tanh(fit) + 0.5 * (x[:, 1] > np.median(x[:, 1])))
 
     def z(doses: np.ndarray) -> np.ndarray:
         return (doses - np.median(dose)) / dose.std()
@@ -106,12 +109,9 @@ def one_sample(setting: str, whole: tuple | None, seed: int) -> dict[str, bool]:
         found[f"{label}: band misses"] = not truth.between(drawn["band_lower"], drawn["band_upper"]).all()
         found[f"{label}: bend"] = result.nonlinear_p_value <= ALPHA
     found["none: p"] = curve(np.zeros_like).p_value <= ALPHA
-    modifier -= (
-        pd.Series(modifier)
-        .groupby(halves[np.unique(unit, return_index=True)[1]])
-        .transform("mean")
-        .to_numpy()
-    )
+    modifier -= np.where(
+        half, modifier[half].mean(), modifier[~half].mean()
+    )  # so that the halves' curves agree
     found["by: p"] = curve(SHAPES["plateau"], by="half").difference_p_value <= ALPHA
     return found
 

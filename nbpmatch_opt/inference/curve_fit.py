@@ -17,6 +17,7 @@ from .few_events import FITTED_DOSE, bearable
 from .joint import Estimates, Freedom
 from .least_squares import ClusteredFit, fitted, independent_columns
 from .observations import Observations, Variables
+from .scores import score
 from .survival import log_rank_scores
 from .term_tuning import Unexplained
 from .within_fit import Fit, likelihood_fit, usable_terms, within_sets
@@ -138,10 +139,12 @@ def _modifiers(
     is_compared = np.repeat(sets.varies(given.dose), sets.sizes)
 
     modifiers = {name: values for name, values in terms.items() if name not in model.chosen}
-    modifiers[FITTED_DOSE] = fitted([given.dose], list(terms.values()))[0]
+    # These two mimic a bend most, so they always enter. A skewed fit alone would leave most units alike.
+    fitted_dose = fitted([given.dose], list(terms.values()))[0]
+    needed = {FITTED_DOSE: fitted_dose, f"rank of {FITTED_DOSE}": _ranks(fitted_dose)}
     products = {
         f"dose × ({name})": (given.dose - np.median(given.dose)) * (values - values[is_compared].mean())
-        for name, values in modifiers.items()
+        for name, values in (modifiers | needed).items()
         if np.sum(values[is_compared] != np.median(values[is_compared])) >= _FEWEST_MODIFIED
     }
     if not products:
@@ -150,7 +153,7 @@ def _modifiers(
     fixed = np.array([sets.demeaned(values) for values in (*of_dose, *terms.values())])
     left = Unexplained(fixed, sets.demeaned(outcome)[None])
     names, candidates = list(products), np.array([sets.demeaned(values) for values in products.values()])
-    is_needed = np.array(names) == f"dose × ({FITTED_DOSE})"  # It is the one that mimics a bend most.
+    is_needed = np.isin(names, [f"dose × ({name})" for name in needed])
     found: dict[str, Floats] = {}
     while len(found) < room:
         # The scores take all units as free, and the set means have used some of them.
@@ -161,6 +164,11 @@ def _modifiers(
         left.explain_by(candidates[best])
         found[names[best]] = products[names[best]]
     return found
+
+
+def _ranks(fit: Floats) -> Floats:
+    """Units with the same covariates tie, though a matrix product may round their fits differently."""
+    return score(np.round(fit / (fit.std() or 1.0), 9), "rank", "scores")
 
 
 def _linear_fit(

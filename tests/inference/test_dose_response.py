@@ -126,6 +126,15 @@ def test_an_effect_that_varies_is_averaged_and_is_no_bend(covariate):
     assert design.dose_response("y", covariates=[]).nonlinear_p_value < 1e-6
 
 
+def test_an_effect_that_levels_off_with_a_skewed_dose_is_no_bend():
+    table = bent(1500, lambda z: 0 * z, dose=np.exp)
+    table["y"] += np.tanh(2 * table["a"]) * table["z"]
+    found = nbp.match(table, "z", ["a", "b"]).dose_response("y", reference=1, doses=[0.3, 5])
+    truth = np.tanh(2 * table["a"]).mean() * np.array([-0.7, 0, 4])
+    assert found.table["estimate"].tolist() == pytest.approx(truth, abs=0.25)
+    assert found.nonlinear_p_value > 0.01
+
+
 def test_a_u_is_seen_where_the_match_pairs_the_ends():
     table = bent(600, np.square).assign(a=0.0, b=[0, 1] * 300)
     table["y"] = table["z"] ** 2 + np.random.default_rng(2).normal(size=600)
