@@ -14,6 +14,7 @@ from ..exchange import Answer
 from .base import Job
 
 SOLVERS_INFINITY = 1e20  # the least number that any solver writes for "none"
+NEARLY_ALL = 0.95  # of its time limit: by our clock, a solver may stop just short of it
 
 
 def modern_solver(name: str) -> Any:
@@ -85,7 +86,7 @@ def solve_legacy(
     ending, endings = results.solver.termination_condition, pyo.TerminationCondition
     said_optimal = ending == endings.optimal
     # Not every solver names the limit that stopped it.
-    ran_long = time.monotonic() - started >= seconds
+    ran_long = time.monotonic() - started >= NEARLY_ALL * seconds
     out_of_time = ending == endings.maxTimeLimit or (ran_long and not said_optimal)
     if ending in (endings.infeasible, endings.infeasibleOrUnbounded):
         # CBC also says so when its time runs out in preprocessing.
