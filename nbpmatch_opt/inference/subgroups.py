@@ -43,6 +43,8 @@ class Subgroups(Result):
     table: pd.DataFrame
     _subgroups: list[Subgroup]
 
+    __iter__ = None  # Without this, Python would try the levels 0, 1, 2 and so on.
+
     def __getitem__(self, level: Hashable) -> Any:
         return self.results[level]
 
@@ -54,10 +56,11 @@ class Subgroups(Result):
 
     def _facts(self) -> tuple[str, dict[str, str]]:
         first = self._first()
+        facts = {"effect of": f"{self.treatment} on {self.outcome}"}
         if isinstance(first, DoseResponse):
-            facts = {"reference": f"{self.treatment} {first.reference:.6g}"}
+            facts["reference"] = f"{self.treatment} {first.reference:.6g}"
         else:
-            facts = {"shown": f"{first._measure()}, with its {100 * first.level:g}% interval"}
+            facts["shown"] = f"{first._measure()}, with its {100 * first.level:g}% interval"
         for name, result in self._named().items():
             if isinstance(result, DoseResponse):
                 figures = f"p-value {p_value_text(result.p_value)}"
@@ -68,9 +71,8 @@ class Subgroups(Result):
             facts[name] = f"{figures} ({result.n_units:,} units in {result.n_sets:,} sets)"
         if not math.isnan(self.difference_p_value):
             facts["difference p-value"] = p_value_text(self.difference_p_value)
-        return f"{first._facts()[0].rpartition(': ')[0]}, by {self.by}", {
-            "effect of": f"{self.treatment} on {self.outcome}"
-        } | facts
+        title, _, _ = first._facts()[0].rpartition(": ")  # without that level's own counts
+        return f"{title}, by {self.by}", facts
 
     def _method(self) -> str:
         split = f" Splitting the sets that mixed them lost {self.n_lost:,} units." if self.n_lost else ""
@@ -101,10 +103,8 @@ def by_subgroup(
     notes = loss_notes(design, subgroups, values.name)
     notes += [Message(f"{each.name} has no estimate. ", reason) for each, reason in reasons.items()]
     notes += _notes_of_levels(results)
-    first, levels = (
-        next(iter(results.values())),
-        pd.Index([each.level for each in subgroups], name=values.name),
-    )
+    first = next(iter(results.values()))
+    levels = pd.Index([each.level for each in subgroups], name=values.name)
     figures = [name for name in _FIGURES if getattr(first, name, None) is not None]
     rows = {each.level: [getattr(result, name) for name in figures] for each, result in results.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=figures).reindex(levels)
@@ -138,10 +138,8 @@ def _notes_of_levels(results: dict[Subgroup, Any]) -> list[str]:
 def _difference(results: dict[Subgroup, Any], notes: list[str]) -> float:
     found = list(results.values())
     if isinstance(found[0], DoseResponse):
-        groups, why = (
-            common_steps([result._curve for result in found]),
-            "their curves share no range of doses",
-        )
+        groups = common_steps([result._curve for result in found])
+        why = "their curves share no range of doses"
     else:
         # The ratio that a weak instrument gives is far from normal, whatever its standard error.
         weak = [
@@ -152,9 +150,8 @@ def _difference(results: dict[Subgroup, Any], notes: list[str]) -> float:
         groups = [] if weak else [result._scope.estimates for result in found]
         why = f"the interval is unbounded for {listed(weak)}"
     if len(groups) < 2:
-        notes.append(
-            f"The levels are not compared, since {why if len(found) > 1 else 'only one has an estimate'}."
-        )
+        why = why if len(found) > 1 else "only one has an estimate"
+        notes.append(f"The levels are not compared, since {why}.")
         return math.nan
     return difference_p_value(groups)
 
