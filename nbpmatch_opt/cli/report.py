@@ -34,15 +34,16 @@ def run(args: argparse.Namespace) -> int:
     check_report_path(args.out)
     # Sets that break a rule still get their report, which says what they break.
     design = options.design_from(args, strict=False)
+    shown_as = display_options(args, design)
     report(
         design,
         args.out,
         title=args.title,
         individuals=bool(args.individuals),
         spell=in_flags,
-        **display_options(args, design),
+        **shown_as,
     )
-    save_plots(args, design, {}, **display_options(args, design))
+    save_plots(args, design, {}, **shown_as)
     if args.json:
         print_json(design_record(design) | {"report": args.out})
     else:

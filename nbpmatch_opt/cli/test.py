@@ -185,6 +185,7 @@ def run(args: argparse.Namespace) -> int:
         results = _analyse(args, design)
     except InputError as error:
         raise InputError(in_flags(error.message, _RENAMED)) from None
+    shown_as = display_options(args, design)
     if args.report:
         of_outcome = [result for name, result in results.items() if name != "balance_test"]
         report(
@@ -193,9 +194,9 @@ def run(args: argparse.Namespace) -> int:
             results=of_outcome,
             individuals=bool(args.individuals),
             spell=partial(in_flags, renamed=_RENAMED),
-            **display_options(args, design),
+            **shown_as,
         )
-    label = Labeller(design, display_options(args, design)["labels"])
+    label = Labeller(design, shown_as["labels"])
     if args.json:
         print_json(_record(design, results))
     else:
@@ -204,7 +205,6 @@ def run(args: argparse.Namespace) -> int:
     plotted = {
         name: results[key] for name, keys in _PLOTTED.items() for key in reversed(keys) if key in results
     }
-    shown_as = display_options(args, design)
     if subgroups := [result for result in results.values() if isinstance(result, Subgroups)]:
         shown_as["by"] = subgroups[0].by
     save_plots(args, design, {name: labelled(each, label) for name, each in plotted.items()}, **shown_as)

@@ -60,8 +60,8 @@ def balance(
     notes = [
         f"Each level of {by!r} is split into low and high doses on its own.",
         *loss_notes(design, subgroups, by),
+        _meanings(first.attrs["printed"]),
     ]
-    notes.append(" ".join(dict.fromkeys(text for name in first.attrs["printed"] for text in _FIGURES[name])))
     table = with_notes(pd.concat(tables, names=[by]), notes)
     table.attrs = first.attrs | table.attrs
     return table
@@ -103,7 +103,7 @@ def balance_on(
         caveats.append(f"Means of dates print as dates, and are stored as days since 1970: {listed(dates)}.")
     printed = list(table.columns.unique(0)) if view == "all" else ["before", view]
     notes = [f"{name}: {described[name]}" for name in printed if name in described]
-    notes.append(" ".join(dict.fromkeys(text for name in printed for text in _FIGURES[name])))
+    notes.append(_meanings(printed))
     table = with_notes(table, notes + caveats)
     table.attrs |= {"view": view, "printed": printed, "views": described, "caveats": caveats, "dates": dates}
     return table
@@ -187,6 +187,10 @@ def _terms(columns: pd.DataFrame) -> Iterator[tuple[list[str], Number | Levels]]
             yield [f"{name} = {level}" for level in levels], Levels(codes, len(levels))
         if values.hasnans and f"{name} (missing)" not in columns:
             yield [f"{name} (missing)"], Number(values.isna().to_numpy(dtype=float))
+
+
+def _meanings(groups: list[str]) -> str:
+    return " ".join(dict.fromkeys(text for name in groups for text in _FIGURES[name]))
 
 
 def _described(views: Views) -> dict[str, str]:

@@ -13,7 +13,7 @@ from ..errors import TooFewError
 from .conditional import Strata
 from .covariate_model import CovariateModel
 from .dose_basis import DoseBasis
-from .few_events import FITTED_DOSE, bearable
+from .few_events import FITTED_DOSE, LEAST_SCORE, bearable
 from .joint import Estimates, Freedom
 from .least_squares import ClusteredFit, fitted, independent_columns
 from .observations import Observations, Variables
@@ -24,7 +24,6 @@ from .within_fit import Fit, likelihood_fit, usable_terms, within_sets
 
 _OBSERVATIONS_PER_MODIFIER, _MOST_MODIFIERS = 50, 10
 _FEWEST_MODIFIED = 20  # units off a term's commonest value: fewer say nothing of their own slope
-_LEAST_SCORE = 4.0  # a χ² that chance passes one time in twenty
 _ROUNDING = 1e-10  # of the outcome's spread: the least standard error, so that an exact fit shows no bend
 TOO_FEW = (
     "The sets or the events are too few for a curve, or the covariates determine the dose. Adjust for fewer "
@@ -142,8 +141,9 @@ def _modifiers(
     # These two mimic a bend most, so they always enter. A skewed fit alone would leave most units alike.
     fitted_dose = fitted([given.dose], list(terms.values()))[0]
     needed = {FITTED_DOSE: fitted_dose, f"rank of {FITTED_DOSE}": _ranks(fitted_dose)}
+    from_median = given.dose - np.median(given.dose)
     products = {
-        f"dose × ({name})": (given.dose - np.median(given.dose)) * (values - values[is_compared].mean())
+        f"dose × ({name})": from_median * (values - values[is_compared].mean())
         for name, values in (modifiers | needed).items()
         if np.sum(values[is_compared] != np.median(values[is_compared])) >= _FEWEST_MODIFIED
     }
@@ -159,7 +159,7 @@ def _modifiers(
         # The scores take all units as free, and the set means have used some of them.
         scores = left.scores(candidates) * given.freedom / len(outcome)
         best = int(np.where(is_needed & (scores > 0), np.inf, scores).argmax())
-        if scores[best] <= (0 if is_needed[best] else _LEAST_SCORE):
+        if scores[best] <= (0 if is_needed[best] else LEAST_SCORE):
             break
         left.explain_by(candidates[best])
         found[names[best]] = products[names[best]]

@@ -123,10 +123,8 @@ def average_effect(
         notes.append(
             "The sets are few, or one carries much of the weight, so the t approximation may be poor."
         )
-    scope, is_used = (
-        Scope.of(design, given, model, whom, ratio.estimates()),
-        np.repeat(used, given.sets.sizes),
-    )
+    scope = Scope.of(design, given, model, whom, ratio.estimates())
+    is_used = np.repeat(used, given.sets.sizes)
     return AverageEffect(
         outcome=given.outcome_name,
         treatment=given.treatment_name,

@@ -17,7 +17,7 @@ FITTED_DOSE = "fitted dose"
 _EVENTS_PER_TERM = 15
 _SETS_PER_TERM = 8  # where errors are clustered by set
 _FEWEST_TERMS = 3
-_LEAST_SCORE = 4.0  # a χ² that chance passes one time in twenty
+LEAST_SCORE = 4.0  # a χ² that chance passes one time in twenty
 
 
 def events_of(strata: Strata) -> int:
@@ -49,7 +49,7 @@ def bearable(
     for _ in range(room - len(kept)):
         scores = left.scores(candidates)
         best = int(scores.argmax())
-        if scores[best] < _LEAST_SCORE:
+        if scores[best] < LEAST_SCORE:
             break
         left.explain_by(candidates[best])
         kept[names[best]] = terms[best]

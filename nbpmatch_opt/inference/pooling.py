@@ -63,7 +63,6 @@ def _cells(design: DesignRecord) -> Ints | None:
     columns = [values for _, values in sample.covariates.items()]
     for name in names:
         columns += sample.terms(name, "A curve")
-        columns.append(
-            sample.data[name].isna().iloc[sample.rows]
-        )  # The value that fills a gap may be real too.
+        # The value that fills a gap may be a real one too.
+        columns.append(sample.data[name].isna().iloc[sample.rows])
     return combined(columns, sample.n)

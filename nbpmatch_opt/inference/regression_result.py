@@ -54,9 +54,10 @@ class Regression(Result):
     def _with_interval(self) -> str:
         if self.ratio is None:
             return f"{self.estimate:.4g} [{self.lower:.4g}, {self.upper:.4g}]"
-        return "{} [{}, {}]".format(
-            *map(ratio_text, self.table.iloc[0][["ratio", "ratio_lower", "ratio_upper"]])
-        )
+        return "{} [{}, {}]".format(*self._ratio_texts())
+
+    def _ratio_texts(self) -> list[str]:
+        return list(map(ratio_text, self.table.iloc[0][["ratio", "ratio_lower", "ratio_upper"]]))
 
     def _method(self) -> str:
         stages = "" if self.first_stage_f is None else " in two stages, with the dose as the instrument"
@@ -77,22 +78,22 @@ class Regression(Result):
             f"{100 * self.level:g}% interval",
         )
         errors = "from the model" if self.standard_errors == "model" else "clustered by set"
-        coefficient = f"{self.estimate:.4g} (standard error {self.standard_error:.3g}, {errors})"
+        error = f"(standard error {self.standard_error:.3g}, {errors})"
         step = step_in_words(self.per, self.treatment)
         if ratio is None:
             facts |= {
-                "estimate": coefficient.replace(" (", f" {step} (", 1),
+                "estimate": f"{self.estimate:.4g} {step} {error}",
                 interval: f"[{self.lower:.4g}, {self.upper:.4g}]",
                 "p-value": p_value_text(self.p_value),
                 "errors": f"{self.standard_errors}; t on {self.degrees_of_freedom:,.5g} degrees of freedom",
             }
         else:
-            value, lower, upper = map(ratio_text, self.table.iloc[0][["ratio", "ratio_lower", "ratio_upper"]])
+            value, lower, upper = self._ratio_texts()
             facts |= {
                 ratio: f"{value} {step}",
                 interval: f"[{lower}, {upper}]",
                 "p-value": p_value_text(self.p_value),
-                "coefficient": coefficient,
+                "coefficient": f"{self.estimate:.4g} {error}",
             }
         if self.first_stage_f is not None:
             facts["instrument"] = f"the dose; first-stage F {self.first_stage_f:.4g}"
